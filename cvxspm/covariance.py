@@ -1,0 +1,81 @@
+"""The covariance of the mean, and the whitening that it defines.
+
+The entries of C can span thirty orders, so all algebra is done on the correlation matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .arrays import Array
+from .correlator import Correlator
+from .errors import InputError
+
+_SINGULAR = 1e-13
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """W with W^T W = C^-1. `matrix` is a vector where W is diagonal.
+
+    `errors` is None where nothing is known of the noise, and W is then the identity.
+    """
+
+    matrix: Array
+    errors: Array | None
+    description: str
+    shrinkage: float = 0.0
+
+    def __call__(self, values: Array) -> Array:
+        """W @ values, where the first axis is time."""
+        return self.matrix @ values if self.matrix.ndim == 2 else (values.T * self.matrix).T
+
+    def colour(self, noise: Array) -> Array:
+        """The inverse: turn white noise, time first, into noise of covariance C."""
+        if self.matrix.ndim == 1:
+            return (noise.T / self.matrix).T
+        coloured: Array = linalg.solve_triangular(self.matrix, noise, lower=True)
+        return coloured
+
+
+def correlation_matrix(correlator: Correlator) -> Array:
+    """The correlations between times, as estimated or as given."""
+    errors, given = correlator.errors, correlator.covariance
+    assert errors is not None
+    if given is None:
+        unit = correlator.deviations() / errors
+        return unit.T @ unit
+    return given / errors / errors[:, None] if given.ndim == 2 else np.eye(len(errors))
+
+
+def whiten(correlator: Correlator, diagonal: bool = False) -> Whitening:
+    """The whitening of a correlator's mean, shrunk where the samples are too few to invert it."""
+    errors, (count, times) = correlator.errors, correlator.samples.shape
+    if errors is None:
+        return Whitening(np.ones(times), None, "unknown (no weighting)")
+    if diagonal or (correlator.covariance is not None and correlator.covariance.ndim == 1):
+        return Whitening(1 / errors, errors, "diagonal")
+    correlation, shrinkage = correlation_matrix(correlator), 0.0
+    singular = linalg.eigvalsh(correlation)[0] < _SINGULAR * times
+    if count == 1 and (singular or not np.allclose(correlation, correlation.T, atol=1e-6)):
+        raise InputError(
+            f"{correlator.name}: the covariance is not symmetric and positive definite in the "
+            "window. Give it with more digits, narrow the window, or use --covariance diagonal."
+        )
+    if count > 1 and (singular or count < 2 * times):
+        shrinkage = _shrinkage(correlator.deviations() / errors, correlation)
+        correlation = (1 - shrinkage) * correlation + shrinkage * np.eye(times)
+    root = linalg.cholesky(correlation, lower=True)
+    matrix = linalg.solve_triangular(root, np.eye(times), lower=True) / errors
+    description = f"full, shrunk by {shrinkage:.2g}" if shrinkage else "full"
+    return Whitening(matrix, errors, description, shrinkage)
+
+
+def _shrinkage(unit: Array, correlation: Array) -> float:
+    """Schaefer and Strimmer's weight of the identity: the noise of the correlations over their size."""
+    count, off_diagonal = len(unit), ~np.eye(len(correlation), dtype=bool)
+    variance = (count * (unit**2).T @ unit**2 - correlation**2) / (count - 1)
+    ratio = variance[off_diagonal].sum() / max((correlation[off_diagonal] ** 2).sum(), 1e-300)
+    # With two or three samples the estimated noise can vanish, though the matrix is singular.
+    return float(np.clip(ratio, 1 / count**2, 1.0))

@@ -1,0 +1,81 @@
+"""What each CVXPY back end needs to be told, and how it hands back its raw answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+
+from ..errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Backend:
+    """`attempts` are sets of options, tried in turn until our check passes.
+
+    Each names every option that any of them sets, since Clarabel remembers options between solves.
+    """
+
+    solver: str
+    attempts: tuple[dict[str, Any], ...] = ({},)
+    time_option: str | None = None
+    generates_rows: bool = False
+    conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
+
+    def limit(self, seconds: float) -> dict[str, float]:
+        return {self.time_option: min(seconds, 1e9)} if self.time_option else {}
+
+
+def _clarabel(regularisation: float, equilibrate: bool) -> dict[str, Any]:
+    return {
+        "tol_gap_abs": 1e-11,
+        "tol_gap_rel": 1e-11,
+        "tol_feas": 1e-12,
+        "static_regularization_constant": regularisation,
+        "equilibrate_enable": equilibrate,
+        "max_threads": 1,
+        "accept_unknown": True,
+    }
+
+
+_TUNED = {
+    "clarabel": Backend(
+        cp.CLARABEL,
+        (_clarabel(1e-11, True), _clarabel(1e-13, True), _clarabel(1e-8, True)),
+        "time_limit",
+        conic_point=lambda raw: (raw.x, raw.s, raw.z),
+    ),
+    "osqp": Backend(
+        cp.OSQP,
+        tuple(
+            {"eps_abs": eps, "eps_rel": eps, "max_iter": steps, "polishing": True}
+            for eps, steps in ((1e-7, 20_000), (1e-10, 50_000))
+        ),
+        "time_limit",
+        generates_rows=True,
+        conic_point=lambda raw: (raw.x, None, raw.y),
+    ),
+    "scs": Backend(
+        cp.SCS,
+        tuple(
+            {"eps_abs": eps, "eps_rel": eps, "max_iters": steps}
+            for eps, steps in ((1e-7, 20_000), (1e-10, 50_000))
+        ),
+        "time_limit_secs",
+        generates_rows=True,
+        conic_point=lambda raw: (raw["x"], raw["s"], raw["y"]),
+    ),
+    "piqp": Backend(
+        "PIQP",
+        ({"eps_abs": 1e-10, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10},),
+    ),
+}
+
+
+def backend_named(name: str) -> Backend:
+    """A tuned back end, or any other installed one with its own defaults."""
+    backend = _TUNED.get(name.lower(), Backend(name.upper()))
+    if backend.solver not in (installed := cp.installed_solvers()):
+        known = listing(["admm", *(solver.lower() for solver in installed)], most=30)
+        raise InputError(f"The solver {name!r} is not installed. Available: {known}.")
+    return backend

@@ -1,0 +1,122 @@
+"""The splitting of the relaxed model, whose unknowns are z = (r, e) on the whole grid."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..arrays import Array
+from ..problem import Model, Point, Problem
+from .splitting import Iterate, Layout
+from .support import Support, solve_on_support
+
+
+class GridSplitting:
+    """Each step solves a banded system, bordered by the modes, the dense rows and the components."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        size, modes = model.v.shape
+        self.layout = Layout(model, np.ones(size))
+        hinged = self.layout.terms
+        self.working = np.arange(len(self.layout.lengths))
+        # All term rows in one stack, the squares last: they are rows of penalty 1 and target 0.
+        terms = hinged + [rows for rows in model.rows if rows.kind == "square"]
+        self._n_hinged = sum(len(rows.offset) for rows in hinged)
+        grids, extras = [sparse.csr_array((0, size))], [np.zeros((0, model.n_extra))]
+        offsets, banded = [np.zeros(0)], [np.zeros(0, dtype=bool)]
+        for rows in terms:
+            unit = np.ones(len(rows.offset)) if rows.kind == "square" else 1 / model.lengths[rows]
+            grids.append(sparse.diags_array(unit) @ sparse.csr_array(rows.grid))
+            extras.append(unit[:, None] * rows.extra)
+            offsets.append(unit * rows.offset)
+            banded.append(np.full(len(unit), sparse.issparse(rows.grid)))
+        self._grid, self._extra = sparse.vstack(grids, format="csr"), np.vstack(extras)
+        self._offset, self._is_banded = np.concatenate(offsets), np.concatenate(banded)
+        self._banded = self._grid[np.flatnonzero(self._is_banded)]
+        dense = self._grid[np.flatnonzero(~self._is_banded)].toarray()
+        self._border = np.asfortranarray(np.hstack([model.v, dense.T]))
+        self._fit = np.hstack([np.diag(model.s), np.zeros((modes, len(dense)))])
+        self._fit = np.hstack([self._fit, model.extra.reshape(modes, -1)])
+        self._last: Support | None = None
+        self.can_finish = not (model.rows or model.n_extra)
+
+    def start(self, problem: Problem) -> Iterate:
+        count = len(self.working)
+        z = np.zeros(len(self._model.v) + self._model.n_extra)
+        return Iterate(z, np.zeros(count), np.zeros(count), np.full(count, problem.gamma))
+
+    def _term_rows(self, r: Array, e: Array) -> Array:
+        t: Array = self._grid @ r + self._extra @ e - self._offset
+        return t
+
+    def rows_at(self, z: Array) -> Array:
+        r, e = np.split(z, [len(self._model.v)])
+        return np.concatenate([r @ self._model.v, z, self._term_rows(r, e)[: self._n_hinged]])
+
+    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> Array:
+        v, gamma, layout, border = self._model.v, problem.gamma, self.layout, self._border
+        r, e = np.split(z, [len(v)])
+        x, modes, width = r @ v, v.shape[1], border.shape[1]
+        weight, excess = np.ones(len(self._offset)), self._term_rows(r, e)
+        weight[: self._n_hinged] = penalty[layout.e.stop :]
+        excess[: self._n_hinged] -= target[layout.e.stop :]
+
+        # The small part, in u = (x, the dense rows, e): its Hessian and its gradient.
+        in_band, count = self._is_banded, width + len(e)
+        small_rows = np.eye(count)
+        small_rows[modes:width, width:] = self._extra[~in_band]
+        small_weight = np.r_[penalty[layout.x], weight[~in_band], penalty[layout.e]]
+        small_excess = np.r_[x - target[layout.x], excess[~in_band], e - target[layout.e]]
+        hessian = self._fit.T @ self._fit + (small_rows.T * small_weight) @ small_rows
+        slope = (small_weight * small_excess) @ small_rows - problem.misfit(x, e) @ self._fit
+        hessian[range(modes), range(modes)] -= gamma  # since |r - V x|^2 = |r|^2 - |x|^2
+
+        # The banded part, in r.
+        weighted = self._banded.T * weight[in_band]
+        coupling = weighted @ self._extra[in_band]
+        hessian[width:, width:] += (self._extra[in_band].T * weight[in_band]) @ self._extra[in_band]
+        slope[width:] += (weight * excess)[in_band] @ self._extra[in_band]
+        grid_slope = gamma * (r - v @ x) + penalty[layout.r] * (r - target[layout.r])
+        grid_slope += weighted @ excess[in_band]
+        columns = np.column_stack([border, coupling, grid_slope])
+        solved = _solve_banded(gamma + penalty[layout.r], weighted @ self._banded, columns)
+
+        # With dr = -solved @ (a, de, 1), eliminate dr and solve for the force a and de.
+        gram = columns[:, :-1].T @ solved
+        moves = np.vstack([-gram[:width], np.eye(count + 1)[width:count]])
+        system = hessian @ moves
+        system[:width, :width] -= np.eye(width)
+        system[width:] -= gram[width:]
+        system[:, -1] += slope
+        system /= np.abs(system[:, :-1]).max(axis=1, keepdims=True)
+        answer = linalg.lapack.dgesv(system[:, :-1], -system[:, -1])[2]
+        return z + np.r_[-solved @ np.r_[answer, 1.0], answer[width:]]
+
+    def point(self, problem: Problem, iterate: Iterate) -> Point:
+        r, e = np.split(np.maximum(iterate.z, 0.0), [len(self._model.v)])
+        of_terms = self.layout.term_multipliers(self._model, iterate.nu, r, e)
+        return Point(r, -iterate.nu[self.layout.r], e, of_terms)
+
+    def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
+        model, start = self._model, self._last
+        if not self.can_finish:
+            return None, 0
+        if iterate is not None:
+            signed = iterate.copy[self.layout.r] + iterate.nu[self.layout.r] / problem.gamma
+            start = Support.guess(model.v, signed @ model.v, np.sign(iterate.copy[self.layout.x]))
+        if start is None:
+            return None, 0
+        found, steps = solve_on_support(problem, start)
+        self._last = found or self._last
+        return found and found.point(problem.gamma), steps
+
+
+def _solve_banded(diagonal: Array, band: sparse.sparray, columns: Array) -> Array:
+    if band.nnz == 0:
+        return columns / diagonal[:, None]
+    entries = sparse.coo_array(sparse.tril(band))
+    lower = np.zeros((int((entries.row - entries.col).max()) + 1, len(diagonal)))
+    lower[entries.row - entries.col, entries.col] = entries.data
+    # The factor keeps the matrix definite when a stiff band swamps the diagonal in rounding.
+    lower[0] = lower[0] * (1 + 1e-15) + diagonal
+    solved: Array = linalg.solveh_banded(lower, columns, lower=True, check_finite=False)
+    return solved
