@@ -1,5 +1,6 @@
 """The intermediate representation (IR): the singular vectors of the whitened kernel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ class Basis:
     s: Array
     v: Array
     all_s: Array
+    _factors: tuple[Array, Array]
 
     @classmethod
     def decompose(cls, kernel: Array, whitener: Array, cut: float) -> "Basis":
@@ -25,15 +27,21 @@ class Basis:
 
         A one-dimensional `whitener` stands for a diagonal matrix.
         """
-        # The long axis is factored before whitening, so its rounding errors are the same however
-        # the covariance was summed. Only a small square factor then depends on the samples.
+        # The long axis is factored before whitening, so that only a small factor depends on the
+        # covariance, and another covariance costs next to nothing.
         q, r = linalg.qr(kernel.T, mode="economic", check_finite=False)
-        small = whitener[:, None] * r.T if whitener.ndim == 1 else whitener @ r.T
-        u, s, v_small = _svd(small)
-        kept = int(np.count_nonzero((s >= cut * s[0]) & (s > 0)))
-        v = q @ v_small[:, :kept]
-        sign = np.where(v.sum(axis=0) < 0, -1.0, 1.0)
-        return cls(u[:, :kept] * sign, s[:kept], np.asfortranarray(v * sign), s)
+        return cls._from_factors(q, r, whitener, lambda s: int(np.count_nonzero(s >= cut * s[0])))
+
+    def rewhitened(self, whitener: Array) -> "Basis":
+        """As many modes of the same kernel, under another whitening."""
+        return self._from_factors(*self._factors, whitener, lambda s: len(self.s))
+
+    @classmethod
+    def _from_factors(cls, q: Array, r: Array, whitener: Array, count: Callable[[Array], int]) -> "Basis":
+        u, s, v = _svd(whitener[:, None] * r.T if whitener.ndim == 1 else whitener @ r.T)
+        kept = count(s)
+        sign = np.where(q.sum(axis=0) @ v[:, :kept] < 0, -1.0, 1.0)
+        return cls(u[:, :kept] * sign, s[:kept], ((v[:, :kept] * sign).T @ q.T).T, s, (q, r))
 
 
 def _svd(matrix: Array) -> tuple[Array, Array, Array]:

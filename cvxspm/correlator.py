@@ -34,8 +34,8 @@ class Correlator:
     name: str = field(default="correlator", kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     origin: dict[str, Any] = field(default_factory=dict, kw_only=True)
-    # Where each value came from, for messages: the line of each row, or of each value.
-    _places: Any = field(default=None, kw_only=True, repr=False)
+    # For each time with a missing value, its place in the file. It matters only inside the window.
+    _gaps: dict[float, str] = field(default_factory=dict, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         samples = np.atleast_2d(self._real(self.samples, "samples"))
@@ -105,31 +105,37 @@ class Correlator:
     def errors(self) -> Array | None:
         """The standard errors of the mean, where they are known."""
         if len(self.samples) > 1:
-            return np.sqrt((self.deviations() ** 2).sum(axis=0))
+            return np.sqrt((self._deviations() ** 2).sum(axis=0))
         if self.covariance is None:
             return None
         variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
         return np.sqrt(np.maximum(variances, 0.0))
 
-    def deviations(self) -> Array:
+    def _deviations(self) -> Array:
         """D, such that the covariance of the mean is D^T D."""
         n = len(self.samples)
         factors = {None: 1 / (n * (n - 1)), "jackknife": (n - 1) / n, "bootstrap": 1 / (n - 1)}
         deviations: Array = (self.samples - self.mean) * np.sqrt(factors[self.resampled])
         return deviations
 
+    def _configurations(self) -> Array:
+        """The samples, with jackknife means turned back into what they were made from."""
+        if self.resampled != "jackknife":
+            return self.samples
+        return self.mean - (len(self.samples) - 1) * (self.samples - self.mean)
+
     def window(self, tau_min: float | None = None, tau_max: float | None = None) -> "Correlator":
-        """Keep tau_min <= tau <= tau_max."""
-        low = self.tau[0] if tau_min is None else tau_min
-        high = self.tau[-1] if tau_max is None else tau_max
-        kept = np.flatnonzero((self.tau >= low) & (self.tau <= high))
+        """Keep tau_min <= tau <= tau_max, and the mirror images where the period is known."""
+        tau = self.tau if self.nt is None else np.minimum(self.tau, self.nt - self.tau)
+        low = tau.min() if tau_min is None else tau_min
+        high = tau.max() if tau_max is None else tau_max
+        kept = np.flatnonzero((tau >= low) & (tau <= high))
         if not kept.size:
             self._refuse(
-                f"no time lies in {low:g}..{high:g}; the data cover {self.tau[0]:g}.."
-                f"{self.tau[-1]:g}. Change --tau-min or --tau-max."
+                f"no time lies in the window; the data cover {tau.min():g}..{tau.max():g}. "
+                "Change --tau-min or --tau-max."
             )
-        origin = self.origin | {"window": [float(self.tau[kept[0]]), float(self.tau[kept[-1]])]}
-        return replace(self._average(kept, kept), origin=origin)
+        return self._average(kept, kept)
 
     def fold(self) -> "Correlator":
         """Average G(tau) with G(nt - tau), and keep tau <= nt / 2."""
@@ -152,7 +158,6 @@ class Correlator:
             samples=(self.samples[:, first] + self.samples[:, second]) / 2,
             tau=self.tau[first] if tau is None else tau,
             covariance=covariance,
-            _places=None,
         )
 
     def bin(self, size: int) -> "Correlator":
@@ -167,14 +172,12 @@ class Correlator:
                 f"bins of {size} leave fewer than two of the {len(self.samples)} samples. "
                 "Lower --bin-size."
             )
-        rows = self.samples
-        if self.resampled == "jackknife":
-            rows = self.mean - (len(rows) - 1) * (rows - self.mean)
+        rows = self._configurations()
         note = f"Bins of {size} leave out the last {left} of {len(rows)} samples."
         return replace(
             self,
             samples=rows[: count * size].reshape(count, size, -1).mean(axis=1),
             resampled=None,
             notes=self.notes + ((note,) if left else ()),
-            _places=None,
+            origin=self.origin | {"bin_size": size * self.origin.get("bin_size", 1)},
         )

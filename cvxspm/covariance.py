@@ -27,6 +27,15 @@ class Whitening:
     description: str
     shrinkage: float = 0.0
 
+    @property
+    def chi2_spread(self) -> float:
+        """The standard deviation of chi^2: sqrt(2 M), or less where shrinking has overstated C."""
+        if not 0 < self.shrinkage < 1 or self.errors is None:
+            return float(np.sqrt(2 * len(self.matrix)))
+        unit = self.matrix * self.errors
+        whitened = (np.eye(len(unit)) - self.shrinkage * unit @ unit.T) / (1 - self.shrinkage)
+        return float(np.sqrt(2 * np.clip((whitened**2).sum(), 1.0, len(unit))))
+
     def __call__(self, values: Array) -> Array:
         """W @ values, where the first axis is time."""
         return self.matrix @ values if self.matrix.ndim == 2 else (values.T * self.matrix).T
@@ -44,17 +53,20 @@ def correlation_matrix(correlator: Correlator) -> Array:
     errors, given = correlator.errors, correlator.covariance
     assert errors is not None
     if given is None:
-        unit = correlator.deviations() / errors
+        unit = correlator._deviations() / errors
         return unit.T @ unit
     return given / errors / errors[:, None] if given.ndim == 2 else np.eye(len(errors))
 
 
-def whiten(correlator: Correlator, diagonal: bool = False) -> Whitening:
-    """The whitening of a correlator's mean, shrunk where the samples are too few to invert it."""
+def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = None) -> Whitening:
+    """The whitening of a correlator's mean, shrunk where the samples are too few to invert it.
+
+    `shrink` overrules the count of samples, so that a subsample is treated like the whole.
+    """
     errors, (count, times) = correlator.errors, correlator.samples.shape
-    if errors is None:
+    if errors is None or kind == "none":
         return Whitening(np.ones(times), None, "unknown (no weighting)")
-    if diagonal or (correlator.covariance is not None and correlator.covariance.ndim == 1):
+    if kind == "diagonal" or (correlator.covariance is not None and correlator.covariance.ndim == 1):
         return Whitening(1 / errors, errors, "diagonal")
     correlation, shrinkage = correlation_matrix(correlator), 0.0
     singular = linalg.eigvalsh(correlation)[0] < _SINGULAR * times
@@ -63,8 +75,8 @@ def whiten(correlator: Correlator, diagonal: bool = False) -> Whitening:
             f"{correlator.name}: the covariance is not symmetric and positive definite in the "
             "window. Give it with more digits, narrow the window, or use --covariance diagonal."
         )
-    if count > 1 and (singular or count < 2 * times):
-        shrinkage = _shrinkage(correlator.deviations() / errors, correlation)
+    if count > 1 and (singular or (count < 2 * times if shrink is None else shrink)):
+        shrinkage = _shrinkage(correlator._deviations() / errors, correlation)
         correlation = (1 - shrinkage) * correlation + shrinkage * np.eye(times)
     root = linalg.cholesky(correlation, lower=True)
     matrix = linalg.solve_triangular(root, np.eye(times), lower=True) / errors

@@ -60,6 +60,9 @@ class Solution:
 def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) -> Solution:
     """Recompute the objective, the feasibility and a duality gap of `point`."""
     model, e = problem.model, point.e
+    if model.positivity == "entropy":
+        x, verdict = _judge_entropy(problem, point)
+        return Solution(x, point.unknown, e, verdict, claim, iterations)
     v, relaxed = model.v, model.positivity == "relaxed"
     x, r = (point.unknown @ v, point.unknown) if relaxed else (point.unknown, v @ point.unknown)
     misfit = problem.misfit(x, e)
@@ -67,6 +70,9 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
 
     # `force` collects what the multipliers exert on r, and `pull` what they exert on e.
     gap, violation, price, pull = 0.0, 0.0, 0.0, np.zeros(e.size)
+    if e.size:
+        beyond = problem.misfit_beyond(e)
+        objective, pull = objective + 0.5 * beyond @ beyond, -beyond @ model.beyond
     if model.positivity == "none":
         force = np.zeros(len(r))
     else:
@@ -101,6 +107,19 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
     relative_gap = (gap + price) / max(objective, 1e-300)
     verdict = Verdict(float(objective), float(relative_gap), float(violation / size))
     return Solution(x, r, e, verdict, claim, iterations)
+
+
+def _judge_entropy(problem: Problem, point: Point) -> tuple[Array, Verdict]:
+    model, lam, r = problem.model, problem.lam, np.maximum(point.unknown, 0.0)
+    x, exponent = r @ model.v, model.v @ point.mu
+    misfit = problem.misfit(x, point.e)
+    logarithm = np.log(np.maximum(r, 1e-300) / model.prior)
+    objective = 0.5 * misfit @ misfit + lam * (r @ (logarithm - 1) + model.prior.sum())
+    imbalance = misfit - lam * point.mu / model.s
+    divergence = r @ (logarithm - exponent - 1) + model.prior @ np.exp(exponent)
+    gap = (0.5 * imbalance @ imbalance + lam * abs(divergence)) / objective
+    violation = max(-point.unknown.min(), 0.0) / np.linalg.norm(r)
+    return x, Verdict(float(objective), float(gap), float(violation))
 
 
 def _judge_rows(rows: Rows, t: Array, nu: Array, lengths: Array) -> tuple[float, float, float]:

@@ -2,12 +2,14 @@
 
 With IR coefficients x, grid values r and the weights e >= 0 of any extra components:
 
-    minimise  |y - s x - E e|^2 / 2 + lambda |x|_1 + terms(r, e)
+    minimise  |y - s x - E e|^2 / 2 + |y' - E' e|^2 / 2 + lambda |x|_1 + terms(r, e)
 
     strict    r = V x >= 0
     relaxed   x = V^T r, r >= 0, and gamma |r - V x|^2 / 2 is added
     none      r = V x
+    entropy   x = V^T r, and sum r log(r / prior) - r + prior takes the place of |x|_1
 
+y' and E' are the parts of the data and of the components that the basis cannot reach.
 Nothing here knows what the numbers mean.
 """
 
@@ -20,7 +22,7 @@ import numpy as np
 
 from .arrays import Array
 
-Positivity = Literal["strict", "relaxed", "none"]
+Positivity = Literal["strict", "relaxed", "none", "entropy"]
 RowKind = Literal["zero", "nonnegative", "absolute", "square"]
 
 MULTIPLIER_RANGE: dict[RowKind, tuple[float, float]] = {
@@ -43,6 +45,7 @@ class Rows:
     grid: Any
     extra: Array
     offset: Array
+    measured: bool = False  # a square that is a measurement with unit error, not a preference
 
     def residual(self, r: Any, e: Any) -> Any:
         """t, for arrays and CVXPY expressions alike."""
@@ -67,7 +70,7 @@ class Model:
     """What stays fixed along a lambda path and over resamples.
 
     `scale` is the expected size of |x|_1, and gamma = `stiffness` * lambda. The columns of `extra`
-    (E) have the norm s[0], so that e and x are of one size.
+    (E) and `beyond` (E') have the norm s[0], so that e and x are of one size.
     """
 
     s: Array
@@ -76,8 +79,10 @@ class Model:
     scale: float
     stiffness: float = 0.0
     extra: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    beyond: Array = field(default_factory=lambda: np.zeros((0, 0)))
     rows: tuple[Rows, ...] = ()
     declared: tuple[Declared, ...] = ()
+    prior: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def n_extra(self) -> int:
@@ -105,6 +110,7 @@ class Problem:
     model: Model
     y: Array
     lam: float
+    y_beyond: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def gamma(self) -> float:
@@ -115,6 +121,10 @@ class Problem:
         misfit = self.y - self.model.s * x
         return misfit - self.model.extra @ e if e.size else misfit
 
+    def misfit_beyond(self, e: Array) -> Array:
+        """y' - E' e."""
+        return self.y_beyond - self.model.beyond @ e
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -122,6 +132,7 @@ class Point:
 
     `unknown` is r in the relaxed model and x otherwise. `mu` >= 0 are the multipliers of r >= 0,
     and `nu` those of each block of rows, in the sense of a term nu . t in the Lagrangian.
+    Under the entropy, `unknown` is r and `mu` is the short vector a with r = prior exp(V a).
     """
 
     unknown: Array

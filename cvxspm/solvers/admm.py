@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,9 @@ class AdmmSolver:
     ) -> None:
         self._time_limit, self._exact_finish, self._most_steps = time_limit, exact_finish, most_steps
         self._model: Model | None = None
+        self._split: Splitting
         self._iterate: Iterate | None = None
+        self._anchor: tuple[Iterate | None, Any] | None = None
         self.work: dict[str, float] = Counter()
 
     def solve(self, problem: Problem) -> Solution:
@@ -67,12 +70,18 @@ class AdmmSolver:
         deadline = time.perf_counter() + self._time_limit
         with np.errstate(all="ignore"):  # a diverging attempt is caught by the check
             solution = self._finish(problem, None) or self._iterate_until_done(problem, deadline)
+        if self._anchor is not None:
+            self._iterate, self._split.last = self._anchor
         steps = self.work["admm_steps"] + self.work["finish_steps"] - before
         return replace(solution, iterations=int(steps))
 
+    def anchor(self) -> None:
+        """Start every later solve from the present one, so that their order cannot matter."""
+        self._anchor = (self._iterate, self._split.last)
+
     def _iterate_until_done(self, problem: Problem, deadline: float) -> Solution:
         if self._iterate is not None:
-            solution = self._run(problem, self._iterate, self._most_steps // 3, deadline)
+            solution = self._run(problem, replace(self._iterate), self._most_steps // 3, deadline)
             if solution.verdict.optimal:
                 return solution
         elif self._exact_finish and self._split.can_finish:
@@ -91,12 +100,12 @@ class AdmmSolver:
                 f"ADMM cannot handle the term {model.declared[0].name!r}, which is stated in CVXPY "
                 "only. Use the solver 'clarabel'."
             )
-        self._model, self._iterate = model, None
-        self._split: Splitting = (
-            GridSplitting(model)
-            if model.positivity == "relaxed"
-            else SubspaceSplitting(model, thinned=self._exact_finish)
-        )
+        near = self._split.last if _alike(model, self._model) else None
+        self._model, self._iterate, self._anchor = model, None, None
+        if model.positivity == "relaxed":
+            self._split = GridSplitting(model, near)
+        else:
+            self._split = SubspaceSplitting(model, thinned=self._exact_finish)
 
     def _run(self, problem: Problem, iterate: Iterate, most_steps: int, deadline: float) -> Solution:
         steps, best, claim = admm_steps(problem, self._split, iterate), None, "step limit"
@@ -134,3 +143,8 @@ class AdmmSolver:
         self.work["finish_steps"] += steps
         self.work["finish_seconds"] += time.perf_counter() - started
         return solution if solution is not None and solution.verdict.optimal else None
+
+
+def _alike(model: Model, other: Model | None) -> bool:
+    """Whether a solution of the other model is worth trying as a start."""
+    return other is not None and (model.positivity, model.v.shape) == (other.positivity, other.v.shape)

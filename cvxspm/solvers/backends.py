@@ -1,12 +1,13 @@
 """What each CVXPY back end needs to be told, and how it hands back its raw answer."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 
-from ..errors import InputError, listing
+from ..errors import InputError, SolverError, listing
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,26 @@ class Backend:
 
     def limit(self, seconds: float) -> dict[str, float]:
         return {self.time_option: min(seconds, 1e9)} if self.time_option else {}
+
+    def run(self, problem: Any, options: dict[str, Any], warm_start: bool) -> tuple[Any, Any]:
+        """Solve a CVXPY problem. Return the compiled data and the raw answer, for our own check."""
+        options = dict(options)  # CVXPY edits them
+        try:
+            data, chain, inverse = problem.get_problem_data(self.solver, solver_opts=options)
+        except cp.SolverError as error:
+            raise InputError(
+                f"The solver {self.solver.lower()!r} cannot take this model. Use 'clarabel'."
+            ) from error
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # "may be inaccurate": our check says how much
+                raw = chain.solve_via_data(problem, data, warm_start, False, options)
+                problem.unpack_results(raw, chain, inverse)
+        except (cp.SolverError, ArithmeticError, ValueError) as error:
+            raise SolverError("numerical failure") from error
+        if problem.status not in cp.settings.SOLUTION_PRESENT:
+            raise SolverError(problem.status)
+        return data, raw
 
 
 def _clarabel(regularisation: float, equilibrate: bool) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from .support import Support, solve_on_support
 class GridSplitting:
     """Each step solves a banded system, bordered by the modes, the dense rows and the components."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, near: Support | None = None) -> None:
         self._model = model
         size, modes = model.v.shape
         self.layout = Layout(model, np.ones(size))
@@ -36,7 +36,7 @@ class GridSplitting:
         self._border = np.asfortranarray(np.hstack([model.v, dense.T]))
         self._fit = np.hstack([np.diag(model.s), np.zeros((modes, len(dense)))])
         self._fit = np.hstack([self._fit, model.extra.reshape(modes, -1)])
-        self._last: Support | None = None
+        self.last = near and Support.guess(model.v, near.signed @ model.v, near.signs)
         self.can_finish = not (model.rows or model.n_extra)
 
     def start(self, problem: Problem) -> Iterate:
@@ -68,6 +68,8 @@ class GridSplitting:
         small_excess = np.r_[x - target[layout.x], excess[~in_band], e - target[layout.e]]
         hessian = self._fit.T @ self._fit + (small_rows.T * small_weight) @ small_rows
         slope = (small_weight * small_excess) @ small_rows - problem.misfit(x, e) @ self._fit
+        hessian[width:, width:] += self._model.beyond.T @ self._model.beyond
+        slope[width:] -= problem.misfit_beyond(e) @ self._model.beyond
         hessian[range(modes), range(modes)] -= gamma  # since |r - V x|^2 = |r|^2 - |x|^2
 
         # The banded part, in r.
@@ -97,7 +99,7 @@ class GridSplitting:
         return Point(r, -iterate.nu[self.layout.r], e, of_terms)
 
     def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
-        model, start = self._model, self._last
+        model, start = self._model, self.last
         if not self.can_finish:
             return None, 0
         if iterate is not None:
@@ -106,7 +108,7 @@ class GridSplitting:
         if start is None:
             return None, 0
         found, steps = solve_on_support(problem, start)
-        self._last = found or self._last
+        self.last = found or self.last
         return found and found.point(problem.gamma), steps
 
 

@@ -31,6 +31,9 @@ class PaperSolver:
     def solve(self, problem: Problem) -> Solution:
         return self.solve_together([problem])[0]
 
+    def anchor(self) -> None:
+        """Every solve starts from zero anyway."""
+
     def solve_together(self, problems: Sequence[Problem]) -> list[Solution]:
         model, mu, mu_prime = problems[0].model, self.mu, self.mu_prime
         s, v, sum_rule = model.s, model.v, _sum_rule(model)

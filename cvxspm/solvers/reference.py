@@ -1,126 +1,21 @@
-"""The reference: the model, declared in CVXPY and compiled once for all lambdas and resamples."""
+"""Drives a CVXPY back end: compile once, update the Parameters, and retry until the check passes."""
 
 import time
-import warnings
 from dataclasses import replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import InputError, SolverError
+from ..errors import SolverError
 from ..optimality import Solution, judge
-from ..problem import Model, Point, Problem
+from ..problem import Model, Problem
 from .backends import Backend, backend_named
 from .conic import judge_conic
+from .program import EntropyProgram, Program
 
 _FIRST_ROWS = 150
 _MOST_ROUNDS = 12
-
-
-class Program:
-    """One model as a parametrised CVXPY problem.
-
-    Singular values span ten orders or more, which no back end survives. So the solver's variable
-    is w, with x = centre + stretch * w, and the objective is divided by a guess of its value.
-    Both are Parameters. `kept` are the grid rows on which strict positivity is imposed.
-    """
-
-    def __init__(self, model: Model, kept: Indices) -> None:
-        self.model, self.kept = model, kept
-        v, modes = model.v, len(model.s)
-        self.centre, self.stretch, self.offset, self.gain = (cp.Parameter(modes) for _ in range(4))
-        self.lam, self.weight = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
-        w = cp.Variable(modes)
-        # x, r and e are in units of model.scale.
-        self.x = x = cp.Variable(modes)
-        self.e = e = cp.Variable(model.n_extra, nonneg=True) if model.n_extra else None
-        # A component shifts the best x; following that shift keeps w small.
-        self.follow = cp.Parameter((modes, model.n_extra)) if model.n_extra else None
-        self.leftover = cp.Parameter((modes, model.n_extra)) if model.n_extra else None
-
-        misfit = self.offset - cp.multiply(self.gain, w)
-        shifted = self.centre + cp.multiply(self.stretch, w)
-        if e is not None:
-            misfit, shifted = misfit - self.leftover @ e, shifted - self.follow @ e
-        objective = cp.sum_squares(misfit) / 2 + self.lam * cp.norm1(x)
-        constraints = [x == shifted]
-        self.positive = None
-        if model.positivity == "relaxed":
-            self.r = r = cp.Variable(len(v))
-            self.positive = r >= 0
-            objective += self.lam * (model.stiffness * model.scale / 2) * cp.sum_squares(r - v @ x)
-            constraints += [x == v.T @ r, self.positive]
-        else:
-            self.r = r = v @ x
-            if model.positivity == "strict":
-                self.positive = (v[kept] / model.row_norms[kept, None]) @ x >= 0
-                constraints.append(self.positive)
-
-        penalties, more = self._terms(model.scale * r, model.scale * x, e)
-        if penalties:
-            objective += self.weight * sum(penalties)
-        self.problem = cp.Problem(cp.Minimize(objective), constraints + more)
-
-    def _terms(self, r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
-        """The penalties and constraints of the terms. Each block of rows gets a multiplier."""
-        model, penalties, constraints = self.model, [], []
-        e = np.zeros(0) if e is None else model.scale * e
-        self.links = []
-        for rows in model.rows:
-            t, length = rows.residual(r, e), model.scale * model.lengths[rows]
-            if rows.kind == "square":
-                penalties.append(cp.sum_squares(t) / 2)
-                link = None
-            elif rows.kind == "absolute":
-                copy = cp.Variable(len(length))
-                penalties.append(length @ cp.abs(copy))
-                link = t / length - copy == 0
-            else:
-                link = t / length == 0 if rows.kind == "zero" else t / length >= 0
-            self.links.append(link)
-            constraints += [] if link is None else [link]
-        for term in model.declared:
-            own_penalties, own_constraints = term.build(r, x, e)
-            penalties, constraints = penalties + own_penalties, constraints + own_constraints
-        return penalties, constraints
-
-    def update(self, problem: Problem, unit: float) -> None:
-        """Set the Parameters for `problem`, with the objective measured in `unit`."""
-        s, scale = self.model.s, self.model.scale
-        prior = problem.lam / scale
-        variance = 1 / (s * s + prior)
-        stretch = np.sqrt(variance * min(unit, problem.lam * scale))
-        self.centre.value = s * problem.y * variance / scale
-        self.stretch.value = stretch / scale
-        self.offset.value = problem.y * prior * variance / np.sqrt(unit)
-        self.gain.value = s * stretch / np.sqrt(unit)
-        self.lam.value, self.weight.value = problem.lam * scale / unit, 1 / unit
-        if self.follow is not None and self.leftover is not None:
-            self.follow.value = (s * variance)[:, None] * self.model.extra
-            self.leftover.value = (prior * variance * scale / np.sqrt(unit))[:, None] * self.model.extra
-        self.unit = unit
-
-    def point(self) -> Point:
-        """The back end's primal-dual answer, in the problem's own units."""
-        model, to_force = self.model, self.unit / self.model.scale
-        e = np.zeros(0) if self.e is None else np.maximum(self.e.value, 0.0) * model.scale
-        r, mu = self.r.value * model.scale, np.zeros(len(model.v))
-        unknown = r if model.positivity == "relaxed" else self.x.value * model.scale
-        if self.positive is not None:
-            dual = self.positive.dual_value * to_force
-            if model.positivity == "relaxed":
-                mu = dual
-            else:
-                mu[self.kept] = dual / model.row_norms[self.kept]
-        nu = tuple(
-            rows.residual(r, e)
-            if link is None
-            else link.dual_value * to_force / model.lengths[rows] * (-1 if rows.kind == "nonnegative" else 1)
-            for rows, link in zip(model.rows, self.links, strict=True)
-        )
-        return Point(unknown, mu, e, nu)
 
 
 class CvxpySolver:
@@ -129,7 +24,7 @@ class CvxpySolver:
     def __init__(self, name: str, time_limit: float = np.inf, warm_start: bool = True) -> None:
         self.name, self._time_limit, self._warm_start = name, time_limit, warm_start
         self._backend: Backend = backend_named(name)
-        self.program: Program | None = None
+        self.program: Program | EntropyProgram | None = None
         self.builds = 0
 
     def solve(self, problem: Problem) -> Solution:
@@ -162,8 +57,15 @@ class CvxpySolver:
             raise SolverError(f"{self.name} returned no point: {failure}")
         return replace(best, iterations=iterations)
 
+    def anchor(self) -> None:
+        """A back end's warm start is its own affair."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
+        return CvxpySolver, (self.name, self._time_limit, self._warm_start)
+
     def _build(self, model: Model, kept: Indices) -> None:
-        self.program = Program(model, kept)
+        self.program = (EntropyProgram if model.positivity == "entropy" else Program)(model, kept)
         self.builds += 1
 
     def _first_rows(self, model: Model) -> Indices:
@@ -190,25 +92,8 @@ class CvxpySolver:
         program = self.program
         assert program is not None
         program.update(problem, unit)
-        try:
-            data, chain, inverse = program.problem.get_problem_data(
-                self._backend.solver, enforce_dpp=True, solver_opts=options
-            )
-        except cp.SolverError as error:
-            raise InputError(
-                f"The solver {self.name!r} cannot take this model ({str(error).rstrip('.')}). "
-                "Use the solver 'clarabel'."
-            ) from error
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # "may be inaccurate": our check says how much
-                raw = chain.solve_via_data(program.problem, data, self._warm_start, False, options)
-                program.problem.unpack_results(raw, chain, inverse)
-        except cp.SolverError as error:
-            raise SolverError("numerical failure") from error
+        data, raw = self._backend.run(program.problem, options, self._warm_start)
         claim = str(program.problem.status)
-        if program.x.value is None:
-            raise SolverError(claim)
         with np.errstate(all="ignore"):
             solution = judge(problem, program.point(), claim, program.problem.solver_stats.num_iters or 0)
             if problem.model.declared:

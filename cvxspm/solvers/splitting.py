@@ -6,7 +6,7 @@ and the whole line gives t_i = 0.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Splitting(Protocol):
 
     layout: "Layout"
     can_finish: bool
+    last: Any  # the state of the last exact finish, which is never changed in place
     working: Indices  # the rows of the layout that the iteration sees
 
     def start(self, problem: Problem) -> Iterate:

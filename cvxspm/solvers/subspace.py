@@ -33,6 +33,7 @@ class SubspaceSplitting:
 
         squares = [rows for rows in model.rows if rows.kind == "square"]
         fit = np.hstack([np.diag(model.s), model.extra.reshape(modes, -1)])
+        fit = np.vstack([fit, np.pad(model.beyond, ((0, 0), (modes, 0)))])
         ridge = _COMPONENT_RIDGE * model.s[0] * identity[modes:]
         prior = np.vstack([ridge, *map(self._dense, squares)])
         orthogonal, triangle = np.linalg.qr(prior)
@@ -41,7 +42,7 @@ class SubspaceSplitting:
         self._hessian = self._smooth.T @ self._smooth
         self.working = _working_set(self.layout) if thinned else np.arange(len(self._offset))
         self._working_rows = self._rows[self.working]
-        self._last: tuple[ActiveSet, float] | None = None
+        self.last: tuple[ActiveSet, float] | None = None
 
     def _dense(self, rows: Rows) -> Array:
         return np.hstack([rows.grid @ self._model.v, rows.extra])
@@ -56,7 +57,7 @@ class SubspaceSplitting:
 
     def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> Array:
         root = np.sqrt(penalty)
-        wanted = np.concatenate([problem.y, self._prior_target])
+        wanted = np.concatenate([problem.y, problem.y_beyond, self._prior_target])
         augmented = np.empty((len(wanted) + len(root), len(z) + 1), order="F")
         augmented[:, :-1] = np.vstack([self._smooth, root[:, None] * self._working_rows])
         augmented[:, -1] = np.r_[wanted - self._smooth @ z, root * (target - self.rows_at(z))]
@@ -80,15 +81,16 @@ class SubspaceSplitting:
         low, high = self.layout.ranges(problem.lam)
         if iterate is not None:
             state = self._guess(iterate, low, high)
-        elif self._last is not None:
-            state, lam = self._last
+        elif self.last is not None:
+            previous, lam = self.last
+            state = ActiveSet(previous.nu.copy(), list(previous.held))
             on_x = state.nu[self.layout.x]
             on_x[:] = np.where(np.abs(on_x) >= lam, np.sign(on_x), on_x / lam) * problem.lam
         else:
             return None, 0
-        linear = np.concatenate([problem.y, self._prior_target]) @ self._smooth
+        linear = np.concatenate([problem.y, problem.y_beyond, self._prior_target]) @ self._smooth
         z, pivots = solve_exactly(self._hessian, linear, self._rows, self._offset, low, high, state)
-        self._last = None if z is None else (state, problem.lam)
+        self.last = None if z is None else (state, problem.lam)
         return (None if z is None else self._point(z, state.nu)), pivots
 
     def _guess(self, iterate: Iterate, low: Array, high: Array) -> ActiveSet:

@@ -1,0 +1,39 @@
+"""Which constraints contradict each other. Asked only after a solve has failed."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from ..errors import SolverError
+from ..problem import Model, Problem
+from .backends import backend_named
+from .program import Program
+
+
+def conflicting_terms(model: Model) -> list[str]:
+    """The names of a least set of terms that nothing satisfies; empty if there is no conflict."""
+    terms = [*(rows for rows in model.rows if rows.is_constraint), *model.declared]
+    if not terms or _feasible(model, terms):
+        return []
+    for term in list(terms):
+        others = [other for other in terms if other is not term]
+        if others and not _feasible(model, others):
+            terms = others
+    return list(dict.fromkeys(term.name for term in terms))
+
+
+def _feasible(model: Model, terms: list[object]) -> bool:
+    part = replace(
+        model,
+        s=np.zeros(len(model.s)),
+        rows=tuple(rows for rows in model.rows if rows in terms),
+        declared=tuple(term for term in model.declared if term in terms),
+    )
+    program = Program(part, np.arange(len(model.v)))
+    program.update(Problem(part, part.s, 1 / model.scale, np.zeros(len(model.beyond))), 1.0)
+    try:
+        backend_named("clarabel").run(cp.Problem(cp.Minimize(0), program.problem.constraints), {}, False)
+    except SolverError as error:
+        return "infeasible" not in str(error)
+    return True

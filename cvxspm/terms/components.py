@@ -1,0 +1,62 @@
+"""Fixed shapes whose non-negative weights are fitted beside the spectrum, free of lambda."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import InputError
+from ..kernel import Kernel
+from .base import Component, Curve, Term, evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Term):
+    """A zero mode. Its weight is the constant added to G(tau); it does not appear in rho."""
+
+    def _components(self, kernel: Kernel) -> list[Component]:
+        return [Component(self._name, np.zeros(len(kernel.omega)), np.ones(len(kernel.matrix)))]
+
+
+@dataclass(frozen=True, eq=False)
+class Transport(Term):
+    """Lorentzians in rho / omega, one for each width. A weight is its integral over omega > 0."""
+
+    widths: Sequence[float]
+
+    def _components(self, kernel: Kernel) -> list[Component]:
+        widths, omega = np.atleast_1d(self.widths), kernel.omega
+        if not (widths.size and widths.dtype.kind in "if" and np.all(widths >= 2 * kernel.step)):
+            raise InputError(f"each width must be at least two grid steps, {2 * kernel.step:g}.")
+        if not np.isfinite(kernel.to_slope).all():
+            raise InputError(f"the kernel {kernel.name} has no transport peak. Use k0 or boson.")
+        shapes = [2 / np.pi * width / (omega**2 + width**2) / kernel.to_slope for width in widths]
+        return [
+            Component(f"{self._name} {width:g}", shape, kernel.matrix @ shape)
+            for width, shape in zip(widths, shapes, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Tail(Term):
+    """From `start` on, rho is a free multiple of omega^power, or of the curve `shape` if given."""
+
+    start: float
+    _: KW_ONLY
+    power: float = 2.0
+    shape: Curve = None
+
+    def _support(self, omega: Array) -> Mask:
+        return omega < self.start
+
+    def _components(self, kernel: Kernel) -> list[Component]:
+        tail, rho = ~self._support(kernel.omega), np.zeros(len(kernel.omega))
+        if self.start <= 0 or not tail.any():
+            raise InputError(f"start must lie in 0..{kernel.omega[-1]:g}, the range of the grid.")
+        omega = kernel.omega[tail]
+        rho[tail] = omega**self.power if self.shape is None else evaluate(self.shape, omega)
+        if rho.min() < 0 or not rho.any():
+            raise InputError("the shape must be non-negative and not all zero.")
+        shape = kernel.reduce(rho)
+        return [Component(self._name, shape, kernel.matrix @ shape)]

@@ -1,0 +1,83 @@
+"""Linear constraints."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import InputError
+from ..problem import Declared, Rows
+from .base import Curve, RangedTerm, Term, evaluate
+from .space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class SumRule(Term):
+    """The integral of omega^power rho from `start` to `stop` is `value`, exactly or within `error`."""
+
+    value: float
+    _: KW_ONLY
+    power: float = 0.0
+    error: float | None = None
+    start: float | None = None
+    stop: float | None = None
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        factor = np.where(space.within(self.start, self.stop), space.factor(-self.power), 0.0)
+        if not np.isfinite(factor).all():
+            raise InputError(f"omega^{self.power:g} rho is not finite at omega <= 0. Give a start.")
+        integral = space.integral(factor)
+        if self.error is None:
+            return [integral.rows(self._name, "zero", self.value)]
+        rows = integral.scaled(1 / self.error).rows(self._name, "square", self.value / self.error)
+        return [replace(rows, measured=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroBelow(Term):
+    """rho vanishes below `threshold`, apart from any components."""
+
+    threshold: float
+
+    def _support(self, omega: Array) -> Mask:
+        return omega >= self.threshold
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Envelope(RangedTerm):
+    """The quantity lies above the curve `lower`, below the curve `upper`, or both."""
+
+    lower: Curve = None
+    upper: Curve = None
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        if self.lower is None and self.upper is None:
+            raise InputError("give lower, upper or both.")
+        values, omega = self._quantity(space)
+        return [
+            values.scaled(sign).rows(self._name, "nonnegative", sign * evaluate(curve, omega))
+            for sign, curve in ((1.0, self.lower), (-1.0, self.upper))
+            if curve is not None
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Monotonic(RangedTerm):
+    """The quantity never falls over the range, or with `decreasing` never rises."""
+
+    decreasing: bool = False
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        slope = self._differences(space, 1).scaled(-1.0 if self.decreasing else 1.0)
+        return [slope.rows(self._name, "nonnegative")]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Convex(RangedTerm):
+    """The quantity curves upward over the range, or with `concave` downward."""
+
+    concave: bool = False
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        curvature = self._differences(space, 2).scaled(-1.0 if self.concave else 1.0)
+        return [curvature.rows(self._name, "nonnegative")]

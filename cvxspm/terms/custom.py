@@ -1,0 +1,180 @@
+"""A user's own term: a function that states constraints and penalties in CVXPY."""
+
+import importlib
+import importlib.util
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problem import Declared, Rows
+from .base import Term
+from .space import Space
+
+_WIDEST_BAND = 16
+_MOST_DENSE_ROWS = 100
+
+
+class Spectrum:
+    """What a user's term receives: arrays for the axes, and CVXPY expressions for the unknowns."""
+
+    def __init__(self, space: Space, r: Any, x: Any, e: Any) -> None:
+        self._space, self._r, self._x, self._e = space, r, x, e
+        self.omega: Array = space.kernel.omega
+        self.tau: Array = space.tau
+
+    @property
+    def rho(self) -> Any:
+        """rho at each `omega`."""
+        return self._space.times(self._space.factor(0))(self._r, self._e)
+
+    @property
+    def rho_over_omega(self) -> Any:
+        """rho / omega, with its limit at omega = 0; zero there if the kernel has no such limit."""
+        return self._space.times(np.nan_to_num(self._space.factor(1)))(self._r, self._e)
+
+    @property
+    def coefficients(self) -> Any:
+        """The IR coefficients x."""
+        in_grid = self._space.coefficients()
+        return in_grid(self._r, self._e) if self._x is None else self._x
+
+    @property
+    def correlator(self) -> Any:
+        """The fitted G at each `tau`."""
+        return self._space.correlator()(self._r, self._e)
+
+    def integral(self, values: Any) -> Any:
+        """The integral over omega of values on the grid, or on a stretch of it."""
+        return values.sum() * self._space.kernel.step
+
+
+@dataclass(frozen=True, eq=False)
+class Custom(Term):
+    """`function` is a callable, or the text `module:function` or `path/to/file.py:function`."""
+
+    function: Callable[[Spectrum], Any] | str
+
+    @property
+    def _name(self) -> str:
+        if isinstance(self.function, str):
+            return self.function
+        return str(getattr(self.function, "__name__", "custom"))
+
+    def _table(self) -> dict[str, Any]:
+        if not isinstance(self.function, str):
+            return super()._table()
+        return {"kind": "custom", "function": anchored(self.function, Path.cwd())}
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        import cvxpy as cp
+
+        function = _load(self.function) if isinstance(self.function, str) else self.function
+        count = space.shapes.shape[1]
+        r, e = cp.Variable(len(space.support)), cp.Variable(count) if count else None
+        pieces: list[Rows | Declared] = []
+        remaining = []
+        for position, item in enumerate(_call(function, Spectrum(space, r, None, e))):
+            _require_convex(item, position)
+            # As rows, a linear constraint is scaled for the user, and ADMM can take it.
+            if rows := _as_rows(self._name, item, r, e):
+                pieces.append(rows)
+            else:
+                remaining.append(position)
+
+        def build(r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
+            items = _call(function, Spectrum(space, r, x, e))
+            kept = [items[position] for position in remaining]
+            penalties = [item for item in kept if isinstance(item, cp.Expression)]
+            return penalties, [item for item in kept if isinstance(item, cp.Constraint)]
+
+        return [*pieces, Declared(self._name, build)] if remaining else pieces
+
+
+def anchored(reference: str, folder: Path) -> str:
+    """The reference by absolute path, if it names a file or module that lies in `folder`."""
+    module, _, name = reference.rpartition(":")
+    path = folder / (module if module.endswith(".py") else module.replace(".", "/") + ".py")
+    return f"{path.resolve()}:{name}" if path.is_file() else reference
+
+
+def _load(reference: str) -> Callable[[Spectrum], Any]:
+    source, _, name = anchored(reference, Path.cwd()).rpartition(":")
+    try:
+        if source.endswith(".py"):
+            spec = importlib.util.spec_from_file_location(f"cvxspm_user_{Path(source).stem}", source)
+            assert spec is not None and spec.loader is not None
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+        else:
+            module = importlib.import_module(source)
+        function: Callable[[Spectrum], Any] = getattr(module, name)
+    except Exception as error:  # the user's module can raise anything
+        raise InputError(
+            f"it cannot be loaded ({type(error).__name__}: {error}). Give module:function or "
+            "file.py:function."
+        ) from error
+    return function
+
+
+def _call(function: Callable[[Spectrum], Any], spectrum: Spectrum) -> list[Any]:
+    try:
+        returned = function(spectrum)
+    except Exception as error:  # so can the user's function
+        raise InputError(f"it raised {type(error).__name__}: {error}") from error
+    items = list(returned) if isinstance(returned, list | tuple) else [returned]
+    if not items:
+        raise InputError("it returned nothing. Return constraints or penalties.")
+    return items
+
+
+def _require_convex(item: Any, position: int) -> None:
+    import cvxpy as cp
+
+    which = f"item {position + 1} of what it returns"
+    if isinstance(item, cp.Constraint):
+        convex = item.is_dcp()
+    elif isinstance(item, cp.Expression) and item.is_scalar():
+        convex = item.is_convex()
+    else:
+        raise InputError(f"{which} is neither a CVXPY constraint nor a scalar CVXPY penalty.")
+    if not convex or any(any(v.attributes[a] for a in ("boolean", "integer")) for v in item.variables()):
+        raise InputError(f"{which} is not convex by CVXPY's rules (DCP). Restate it in convex form.")
+
+
+def _as_rows(name: str, item: Any, r: Any, e: Any) -> Rows | None:
+    """A linear constraint as banded or as few dense rows; None for anything else."""
+    import cvxpy as cp
+
+    equality = isinstance(item, cp.constraints.Equality)
+    if not (equality or isinstance(item, cp.constraints.Inequality)) or not item.expr.is_affine():
+        return None
+    own = [variable for variable in (r, e) if variable is not None]
+    if item.parameters() or not {v.id for v in item.variables()} <= {v.id for v in own}:
+        return None
+    t = cp.vec(-item.expr, order="F")
+    for variable in own:
+        variable.value = np.zeros(variable.size)
+    gradient = {variable.id: block for variable, block in t.grad.items()}
+    blocks = []
+    for variable in own:
+        block = gradient.get(variable.id, sparse.csr_array((variable.size, t.size)))
+        block = block if sparse.issparse(block) else np.reshape(block, (variable.size, t.size))
+        blocks.append(sparse.csr_array(block.T))
+    grid, extra = blocks[0], blocks[1].toarray() if e is not None else np.zeros((t.size, 0))
+    grid.eliminate_zeros()
+    grid.sort_indices()
+    starts, ends = grid.indptr[:-1], grid.indptr[1:]
+    reach = grid.indices[ends[ends > starts] - 1] - grid.indices[starts[ends > starts]]
+    if reach.max(initial=0) > _WIDEST_BAND:
+        if t.size > _MOST_DENSE_ROWS:
+            return None
+        grid = grid.toarray()
+    offset = -np.asarray(t.value, dtype=float).reshape(t.size)
+    return Rows(name, "zero" if equality else "nonnegative", grid, extra, offset)

@@ -1,0 +1,133 @@
+"""Penalties. Each is added to chi^2 / 2 at a fixed strength, whatever lambda is."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem import Declared, Rows
+from .base import Curve, RangedTerm, evaluate
+from .space import QUANTITIES, Space
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedL1(RangedTerm):
+    """strength * integral of weight |q|, for the quantity q.
+
+    With `of="coefficients"`, it is strength * sum of weight_l |x_l|, and `weight` is a number or a
+    function of the mode index l = 0, 1, ...
+    """
+
+    strength: float
+    _: KW_ONLY
+    weight: Curve = 1.0
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        if self.of == "coefficients":
+            values, measure = space.coefficients(), 1.0
+            where = np.arange(len(values.extra), dtype=float)
+        else:
+            (values, where), measure = self._quantity(space), space.kernel.step
+        weight = _nonnegative(evaluate(self.weight, where))
+        return [values.scaled(self.strength * measure * weight).rows(self._name, "absolute")]
+
+
+@dataclass(frozen=True, eq=False)
+class Distance(RangedTerm):
+    """strength / 2 * integral of weight (q - q_reference)^2. `reference` is a curve of rho."""
+
+    strength: float
+    reference: Curve
+    _: KW_ONLY
+    weight: Curve = 1.0
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        values, omega = self._quantity(space)
+        # Through the reduced spectrum, rho / omega gets its limit at zero.
+        rho = np.zeros(len(space.kernel.omega))
+        chosen = np.searchsorted(space.kernel.omega, omega)
+        rho[chosen] = evaluate(self.reference, omega)
+        target = (space.kernel.reduce(rho) * space.factor(QUANTITIES[self.of]))[chosen]
+        root = np.sqrt(self.strength * space.kernel.step * _nonnegative(evaluate(self.weight, omega)))
+        return [values.scaled(root).rows(self._name, "square", root * target)]
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge(RangedTerm):
+    """strength / 2 * integral of q^2."""
+
+    strength: float
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        root = np.sqrt(self.strength * space.kernel.step)
+        return [self._quantity(space)[0].scaled(root).rows(self._name, "square")]
+
+
+@dataclass(frozen=True, eq=False)
+class ElasticNet(RangedTerm):
+    """l1 * integral of |q|, plus l2 / 2 * integral of q^2."""
+
+    l1: float
+    l2: float
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        values, step = self._quantity(space)[0], space.kernel.step
+        return [
+            values.scaled(self.l1 * step).rows(self._name, "absolute"),
+            values.scaled(np.sqrt(self.l2 * step)).rows(self._name, "square"),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothness(RangedTerm):
+    """strength / 2 * integral of the square of q's first or second derivative."""
+
+    strength: float
+    _: KW_ONLY
+    order: int = 1
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        if self.order not in (1, 2):
+            raise InputError("order must be 1 or 2.")
+        root = np.sqrt(self.strength * space.kernel.step)
+        return [self._differences(space, int(self.order)).scaled(root).rows(self._name, "square")]
+
+
+@dataclass(frozen=True, eq=False)
+class TotalVariation(RangedTerm):
+    """strength * integral of |dq / d omega|."""
+
+    strength: float
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        slope = self._differences(space, 1).scaled(self.strength * space.kernel.step)
+        return [slope.rows(self._name, "absolute")]
+
+
+@dataclass(frozen=True, eq=False)
+class Entropy(RangedTerm):
+    """strength * integral of q log(q / m) - q + m. `default_model` is the curve m, of q itself."""
+
+    strength: float
+    default_model: Curve
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        values, omega = self._quantity(space)
+        model = evaluate(self.default_model, omega)
+        if model.min() <= 0:
+            raise InputError(f"the default model is not positive at omega = {omega[model.argmin()]:g}.")
+        ratio, weight = values.scaled(1 / model), self.strength * space.kernel.step * model
+
+        def build(r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
+            import cvxpy as cp
+
+            return [weight @ cp.kl_div(ratio(r, e), 1.0)], []
+
+        return [Declared(self._name, build)]
+
+
+def _nonnegative(weight: Any) -> Any:
+    if weight.min() < 0:
+        raise InputError("a negative weight would make it non-convex. Give weights >= 0.")
+    return weight

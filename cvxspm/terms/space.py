@@ -1,0 +1,108 @@
+"""Physical quantities as linear maps of the unknowns, so that no term meets our weights."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Indices
+from ..errors import InputError, suggest
+from ..kernel import Kernel
+from ..problem import RowKind, Rows
+
+QUANTITIES = {"rho": 0, "rho/omega": 1, "rho/omega^2": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """grid @ r + extra @ e."""
+
+    grid: Any
+    extra: Array
+
+    def __call__(self, r: Any, e: Any) -> Any:
+        return self.grid @ r + self.extra @ e if self.extra.shape[1] else self.grid @ r
+
+    def then(self, matrix: Any) -> "Linear":
+        return Linear(matrix @ self.grid, matrix @ self.extra)
+
+    def scaled(self, factors: Any) -> "Linear":
+        return self.then(sparse.diags_array(np.broadcast_to(factors, len(self.extra)).copy()))
+
+    def rows(self, name: str, kind: RowKind, offset: Any = 0.0) -> Rows:
+        offset = np.broadcast_to(offset, len(self.extra)).astype(float)
+        return Rows(name, kind, self.grid, self.extra, offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The reduced spectrum is `weights` * r at the grid points `support`, plus `shapes` @ e.
+
+    The components add `responses` @ e to the correlator. `v` is None where there is no IR basis.
+    """
+
+    kernel: Kernel
+    tau: Array
+    support: Indices
+    weights: Array
+    shapes: Array
+    responses: Array
+    v: Array | None
+
+    def reduced(self, r: Array, e: Array) -> Array:
+        reduced = self.shapes @ e if e.size else np.zeros(len(self.shapes))
+        if len(r) == len(reduced):
+            return reduced + self.weights * r
+        reduced[self.support] += self.weights * r
+        return reduced
+
+    def factor(self, power: float) -> Array:
+        """rho / omega^power over the reduced spectrum; NaN where that has no finite limit."""
+        omega, kernel = self.kernel.omega, self.kernel
+        with np.errstate(all="ignore"):
+            at_zero = kernel.to_slope * omega ** (1.0 - power)
+            if power <= 0:
+                at_zero = kernel.to_rho * omega**-power
+            factor = np.where(omega == 0, at_zero, kernel.to_rho / omega**power)
+        return np.where(np.isfinite(factor), factor, np.nan)
+
+    def times(self, factor: Array) -> Linear:
+        """factor * reduced, on the whole grid."""
+        count = len(self.support)
+        entries = (factor[self.support] * self.weights, (self.support, np.arange(count)))
+        grid = sparse.csr_array(entries, shape=(len(factor), count))
+        return Linear(grid, factor[:, None] * self.shapes)
+
+    def quantity(self, of: str, start: float | None, stop: float | None) -> tuple[Linear, Array]:
+        """rho, rho/omega or rho/omega^2 over a range, and the frequencies at which it is taken."""
+        if of not in QUANTITIES:
+            raise InputError(f"there is no quantity {of!r}. {suggest(of, QUANTITIES)}")
+        factor, omega = self.factor(QUANTITIES[of]), self.kernel.omega
+        chosen = np.flatnonzero(self.within(start, stop) & np.isfinite(factor) & (factor != 0))
+        whole = self.times(np.nan_to_num(factor))
+        return Linear(whole.grid[chosen], whole.extra[chosen]), omega[chosen]
+
+    def within(self, start: float | None, stop: float | None) -> Any:
+        omega, slack = self.kernel.omega, 1e-9 * self.kernel.step
+        low, high = -np.inf if start is None else start, np.inf if stop is None else stop
+        inside = (omega >= low - slack) & (omega <= high + slack)
+        if np.count_nonzero(inside) < 4:
+            raise InputError(
+                f"the range {low:g}..{high:g} holds fewer than 4 points of the grid "
+                f"{omega[0]:g}..{omega[-1]:g}. Widen it."
+            )
+        return inside
+
+    def integral(self, factor: Array) -> Linear:
+        """The sum of factor * reduced * d omega, as one dense row."""
+        row = factor * self.kernel.step
+        return Linear((row[self.support] * self.weights)[None], (row @ self.shapes)[None])
+
+    def correlator(self) -> Linear:
+        return Linear(self.kernel.matrix[:, self.support] * self.weights, self.responses)
+
+    def coefficients(self) -> Linear:
+        if self.v is None:
+            raise InputError("bounds use no IR basis, so there are no IR coefficients.")
+        return Linear(self.v.T, np.zeros((self.v.shape[1], self.shapes.shape[1])))

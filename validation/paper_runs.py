@@ -1,0 +1,33 @@
+"""The paper preset on every mock and seed. That takes an hour of CPU, so each run is kept."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cvxspm.analysis import analyse
+from cvxspm.arrays import Array, single_thread
+from cvxspm.settings import Settings
+
+from .cases import Mock
+
+_KEPT = Path(__file__).parent / "output" / "paper-runs"
+
+
+def paper_run(case: Mock, seed: int) -> dict[str, Array]:
+    """omega, rho, rho / omega, lambda and the peak position. Delete the folder to run anew."""
+    file = _KEPT / f"{case} {seed}.npz".replace(" ", "_")
+    if not file.exists():
+        settings = Settings(preset="paper", kernel=case.kernel, errors="none")
+        with single_thread():
+            analysis = analyse(case.correlator(seed), settings)
+        kernel, values = analysis.formulation.space.kernel, analysis.values()
+        _KEPT.mkdir(parents=True, exist_ok=True)
+        np.savez(
+            file,
+            omega=kernel.omega,
+            rho=kernel.to_rho * values["reduced"],
+            slope=kernel.to_slope * values["reduced"],
+            lam=values["lambda"][0],
+            peak=values["peak"][0],
+        )
+    return dict(np.load(file))
