@@ -37,7 +37,9 @@ class Basis:
         return self._from_factors(*self._factors, whitener, lambda s: len(self.s))
 
     @classmethod
-    def _from_factors(cls, q: Array, r: Array, whitener: Array, count: Callable[[Array], int]) -> "Basis":
+    def _from_factors(
+        cls, q: Array, r: Array, whitener: Array, count: Callable[[Array], int]
+    ) -> "Basis":
         u, s, v = _svd(whitener[:, None] * r.T if whitener.ndim == 1 else whitener @ r.T)
         kept = count(s)
         sign = np.where(q.sum(axis=0) @ v[:, :kept] < 0, -1.0, 1.0)

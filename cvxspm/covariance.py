@@ -66,7 +66,9 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
     errors, (count, times) = correlator.errors, correlator.samples.shape
     if errors is None or kind == "none":
         return Whitening(np.ones(times), None, "unknown (no weighting)")
-    if kind == "diagonal" or (correlator.covariance is not None and correlator.covariance.ndim == 1):
+    if kind == "diagonal" or (
+        correlator.covariance is not None and correlator.covariance.ndim == 1
+    ):
         return Whitening(1 / errors, errors, "diagonal")
     correlation, shrinkage = correlation_matrix(correlator), 0.0
     singular = linalg.eigvalsh(correlation)[0] < _SINGULAR * times

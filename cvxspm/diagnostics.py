@@ -16,7 +16,9 @@ def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
     samples, found = correlator.samples, []
     if len(samples) < 2:
         return []
-    repeats = np.setdiff1d(np.arange(len(samples)), np.unique(samples, axis=0, return_index=True)[1])
+    repeats = np.setdiff1d(
+        np.arange(len(samples)), np.unique(samples, axis=0, return_index=True)[1]
+    )
     if repeats.size and correlator.resampled != "bootstrap":
         found.append(
             f"Duplicated configurations: sample {listing(repeats + 1)} repeats an earlier one, "

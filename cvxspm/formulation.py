@@ -47,7 +47,9 @@ class Formulation:
         measurement = replace(self.measurement, whitening=whitening)
         space = replace(self.space, v=basis.v)
         model, outside = _in_basis(self.model, measurement, space, basis)
-        return replace(self, measurement=measurement, space=space, basis=basis, model=model, outside=outside)
+        return replace(
+            self, measurement=measurement, space=space, basis=basis, model=model, outside=outside
+        )
 
     def reduced(self, solution: Solution) -> Array:
         return self.space.reduced(solution.r, solution.e)
@@ -74,7 +76,9 @@ class Formulation:
         high = settings.lambda_max or high
         low = settings.lambda_min or min(low, 1e-3 * high)
         if low >= high:
-            raise InputError(f"--lambda-min {low:g} is above the data's own {high:g}. Give --lambda-max.")
+            raise InputError(
+                f"--lambda-min {low:g} is above the data's own {high:g}. Give --lambda-max."
+            )
         return np.geomspace(high, low, settings.lambda_points)
 
 
@@ -82,11 +86,15 @@ def formulate(measurement: Measurement, settings: Settings, positivity: Positivi
     kernel, data, whitening = measurement.kernel, measurement.data, measurement.whitening
     adapted = settings.positivity in ("auto", "relaxed")
     kind = settings.weights or ("adapted" if adapted else "paper")
-    size = np.maximum(np.abs(data.mean), measurement.noise if whitening.errors is None else whitening.errors)
+    size = np.maximum(
+        np.abs(data.mean), measurement.noise if whitening.errors is None else whitening.errors
+    )
     if positivity == "entropy":
         weights = capped(np.ones(len(kernel.omega)), kernel, size)
     else:
-        weights = adapted_weights(kernel, data.tau, size) if kind == "adapted" else paper_weights(kernel)
+        weights = (
+            adapted_weights(kernel, data.tau, size) if kind == "adapted" else paper_weights(kernel)
+        )
     support, cut = measurement.support, _STRICT_CUT if positivity == "strict" else _CUT
     cut = settings.sv_cut or cut
     basis = Basis.decompose(kernel.matrix[:, support] * weights[support], whitening.matrix, cut)
@@ -106,13 +114,17 @@ def formulate(measurement: Measurement, settings: Settings, positivity: Positivi
     return Formulation(measurement, space, basis, model, outside, kind, cut)
 
 
-def _in_basis(model: Model, measurement: Measurement, space: Space, basis: Basis) -> tuple[Model, Array]:
+def _in_basis(
+    model: Model, measurement: Measurement, space: Space, basis: Basis
+) -> tuple[Model, Array]:
     """The model with all that depends on the basis, and the directions of the data outside it."""
     responses = measurement.whitening(space.responses)
     outside = np.linalg.qr(np.hstack([basis.u, responses]))[0][:, len(basis.s) :]
     rows, declared = pieces_of(measurement.terms, space)
     extra, beyond = basis.u.T @ responses, outside.T @ responses
-    model = replace(model, s=basis.s, v=basis.v, extra=extra, beyond=beyond, rows=rows, declared=declared)
+    model = replace(
+        model, s=basis.s, v=basis.v, extra=extra, beyond=beyond, rows=rows, declared=declared
+    )
     return model, outside
 
 

@@ -44,18 +44,18 @@ def _no_kink(reason: str) -> str:
     return f"chi^2(lambda) has no clear kink: {reason}. Widen the range, or set --lambda."
 
 
-def discrepancy(chi2: Callable[[int], float], count: int, allowance: float, start: int = 0) -> Choice:
-    """The largest lambda whose chi^2 is within `allowance` of the best one, at the low end.
+def discrepancy(chi2: Callable[[int], float], count: int, limit: float, start: int = 0) -> Choice:
+    """The largest lambda whose chi^2 is at most `limit`.
 
     chi^2 falls along the scan, so it is asked only on the way from `start` to the crossing.
     """
-    limit, index = chi2(count - 1) + allowance, start
+    index = start
     while index > 0 and chi2(index) <= limit:
         index -= 1
-    while chi2(index) > limit:
+    while index < count - 1 and chi2(index) > limit:
         index += 1
     position = float(index)
-    if index > 0:
+    if index > 0 and chi2(index) <= limit:
         position -= (limit - chi2(index)) / (chi2(index - 1) - chi2(index))
     if index in (0, count - 1):
         advice = "the data may hold no signal" if index == 0 else "lower --lambda-min"
@@ -63,11 +63,15 @@ def discrepancy(chi2: Callable[[int], float], count: int, allowance: float, star
     return Choice(index, position)
 
 
-def averaged(chi2: Callable[[int], float], count: int, allowance: float, start: int = 0) -> Choice:
-    """The mean log lambda of the discrepancy rule, over several multiples of its allowance.
+def averaged(
+    chi2: Callable[[int], float], count: int, floor: float, spread: float, start: int = 0
+) -> Choice:
+    """The mean log lambda of the discrepancy rule, over limits of `floor` plus multiples of `spread`.
 
     chi^2 falls in steps, one for each mode, so a single crossing leaps when the noise moves a step.
     """
-    choices = [discrepancy(chi2, count, allowance * multiple, start) for multiple in _MULTIPLES]
+    choices = [
+        discrepancy(chi2, count, floor + spread * multiple, start) for multiple in _MULTIPLES
+    ]
     position = float(np.mean([choice.position for choice in choices]))
     return Choice(round(position), position, choices[0].warning or choices[-1].warning)

@@ -20,7 +20,9 @@ from .terms.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """`target` is the whitened mean. `noise` is the size of its noise: 1, unless the errors are
+    """`columns` are all the correlators that a fit may add up, and `target` is the whitened mean.
+
+    `noise` is the size of its noise: 1, unless the errors are
     unknown or no positive spectrum comes near them, and the floor has to stand in.
     """
 
@@ -30,6 +32,7 @@ class Measurement:
     terms: tuple[Term, ...]
     support: Indices
     components: tuple[Component, ...]
+    columns: Array
     target: Array
     floor: Floor
     noise: float
@@ -39,6 +42,10 @@ class Measurement:
         """The number of samples behind a full, unshrunk covariance; otherwise None."""
         plain = self.whitening.description == "full" and len(self.data.samples) > 1
         return len(self.data.samples) if plain else None
+
+    def floor_of(self, target: Array) -> float:
+        """The floor of a resample."""
+        return find_floor(self.whitening(self.columns), target).chi2
 
     def exceeds(self, chi2: float, confidence: float) -> bool:
         """Whether the noise cannot account for this chi^2. Never, where the noise is unknown."""
@@ -55,7 +62,9 @@ class Measurement:
 
     def units(self, size: float) -> Array:
         """The physical weight of each component for e = 1."""
-        return np.array([size / np.linalg.norm(self.whitening(c.response)) for c in self.components])
+        return np.array(
+            [size / np.linalg.norm(self.whitening(c.response)) for c in self.components]
+        )
 
 
 def measure(correlator: Correlator, settings: Settings) -> Measurement:
@@ -78,8 +87,12 @@ def measure(correlator: Correlator, settings: Settings) -> Measurement:
     if whitening.errors is None:
         noise = max(_scatter(columns, target), 1e-8 * np.abs(target).max())
     else:
-        noise = 1.0 if settings.positivity == "none" else max(np.sqrt(floor.chi2 / len(target)), 1.0)
-    return Measurement(data, whitening, kernel, terms, support, components, target, floor, noise)
+        noise = (
+            1.0 if settings.positivity == "none" else max(np.sqrt(floor.chi2 / len(target)), 1.0)
+        )
+    return Measurement(
+        data, whitening, kernel, terms, support, components, columns, target, floor, noise
+    )
 
 
 def _scatter(columns: Array, target: Array) -> float:
@@ -98,5 +111,7 @@ def _kernel(data: Correlator, settings: Settings) -> Kernel:
     omega[np.abs(omega) < 1e-9 * (omega[1] - omega[0])] = 0.0
     reference = data.tau[0] if settings.reference_time is None else settings.reference_time
     if reference > data.tau[-1]:
-        raise InputError(f"--reference-time {reference:g} is after the last time, {data.tau[-1]:g}.")
+        raise InputError(
+            f"--reference-time {reference:g} is after the last time, {data.tau[-1]:g}."
+        )
     return make_kernel(settings.kernel, data.tau, data.nt, omega, reference)

@@ -19,7 +19,10 @@ def exact_correlator(rho: Callable[[Array], Array], nt: int) -> Array:
     """G(tau) for tau = 0..nt/2, by quadrature of rho over 0 < omega < 4."""
     weight = rho(_OMEGA) * _STEP / -np.expm1(-_OMEGA * nt)
     return np.array(
-        [(np.exp(-_OMEGA * tau) + np.exp(-_OMEGA * (nt - tau))) @ weight for tau in range(nt // 2 + 1)]
+        [
+            (np.exp(-_OMEGA * tau) + np.exp(-_OMEGA * (nt - tau))) @ weight
+            for tau in range(nt // 2 + 1)
+        ]
     )
 
 

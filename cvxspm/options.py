@@ -70,7 +70,9 @@ class Options:
         for item in fields(self):
             value = getattr(self, item.name)
             if "option" in item.metadata and not (value is None and item.default is None):
-                object.__setattr__(self, item.name, item.metadata["option"].checked(item.name, value))
+                object.__setattr__(
+                    self, item.name, item.metadata["option"].checked(item.name, value)
+                )
 
     @classmethod
     def declared(cls) -> dict[str, Option]:

@@ -27,6 +27,7 @@ class Path:
     records: list[dict[str, Any]]
     rule: str
     choice: Choice
+    reaches_floor: bool = False
 
     @property
     def lam(self) -> float:
@@ -50,7 +51,9 @@ def scan(
         return Path(lambdas, records, "fixed", Choice(0, 0.0)), first
 
     known = formulation.measurement.whitening.errors is not None
-    rule = settings.lambda_rule or ("averaged" if formulation.weights == "adapted" and known else "kink")
+    rule = settings.lambda_rule or (
+        "averaged" if formulation.weights == "adapted" and known else "kink"
+    )
     chi2 = np.array([record["chi2_modes" if settings.preset else "chi2"] for record in records])
     # An unconverged point must not steer the choice, unless that is all there is.
     usable = np.array([record["gap"] < 1e-2 for record in records])
@@ -58,9 +61,15 @@ def scan(
         usable = np.isfinite(chi2)
     steps = np.arange(len(chi2))
     chi2 = np.exp(np.interp(steps, steps[usable], np.log(np.maximum(chi2[usable], 1e-300))))
-    choice = _choose(rule, lambdas, chi2.__getitem__, formulation, 0)
+    # Constraints, or a strict model that cannot fit, keep the scan from the floor; its own best
+    # chi^2 then stands in.
+    floor = formulation.measurement.floor.chi2
+    to_floor = abs(chi2[-1] - floor) < _spread(formulation) / 2
+    choice = _choose(
+        rule, lambdas, chi2.__getitem__, floor if to_floor else chi2[-1], _spread(formulation)
+    )
     # Solving it again leaves the solver there for the resamples, and keeps memory flat.
-    return Path(lambdas, records, rule, choice), solver.solve(problems[choice.index])
+    return Path(lambdas, records, rule, choice, to_floor), solver.solve(problems[choice.index])
 
 
 def _attempts(solver: Solver, problems: list[Problem]) -> Iterator[Solution | None]:
@@ -76,7 +85,9 @@ def _attempts(solver: Solver, problems: list[Problem]) -> Iterator[Solution | No
             yield None
 
 
-def _record(formulation: Formulation, problem: Problem, solution: Solution | None) -> dict[str, Any]:
+def _record(
+    formulation: Formulation, problem: Problem, solution: Solution | None
+) -> dict[str, Any]:
     if solution is None:
         unknown = dict.fromkeys(("chi2", "chi2_modes", "objective", "gap", "violation"), np.nan)
         return {"lambda": problem.lam, **unknown, "status": "failed", "iterations": 0}
@@ -93,12 +104,24 @@ def _record(formulation: Formulation, problem: Problem, solution: Solution | Non
     }
 
 
-def _choose(rule: str, lambdas: Array, chi2: Callable[[int], float], formulation: Formulation, start: int) -> Choice:
+def _spread(formulation: Formulation) -> float:
+    measurement = formulation.measurement
+    return measurement.whitening.chi2_spread * measurement.noise**2
+
+
+def _choose(
+    rule: str,
+    lambdas: Array,
+    chi2: Callable[[int], float],
+    floor: float,
+    spread: float,
+    start: int = 0,
+) -> Choice:
     if rule == "kink":
         return kink(lambdas, np.array([chi2(index) for index in range(len(lambdas))]))
-    measurement = formulation.measurement
-    allowance = measurement.whitening.chi2_spread * measurement.noise**2
-    return (averaged if rule == "averaged" else discrepancy)(chi2, len(lambdas), allowance, start)
+    if rule == "averaged":
+        return averaged(chi2, len(lambdas), floor, spread, start)
+    return discrepancy(chi2, len(lambdas), floor + spread, start)
 
 
 def reselect(path: Path, formulation: Formulation, solver: Solver, target: Array) -> float:
@@ -110,8 +133,15 @@ def reselect(path: Path, formulation: Formulation, solver: Solver, target: Array
 
     @cache
     def chi2(index: int) -> float:
-        return formulation.chi2(solver.solve(formulation.problem(path.lambdas[index], target)), target)
+        return formulation.chi2(
+            solver.solve(formulation.problem(path.lambdas[index], target)), target
+        )
 
-    choice = _choose(path.rule, path.lambdas, chi2, formulation, path.choice.index)
+    floor = (
+        formulation.measurement.floor_of(target)
+        if path.reaches_floor
+        else chi2(len(path.lambdas) - 1)
+    )
+    choice = _choose(path.rule, path.lambdas, chi2, floor, _spread(formulation), path.choice.index)
     ratio = path.lambdas[1] / path.lambdas[0]
     return float(path.lam * ratio ** (choice.position - path.choice.position))

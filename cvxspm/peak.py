@@ -97,7 +97,9 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
         last += _empty_run(height[last : stop + 1]) // 2
         where = slice(first, last + 1)
         omega = kernel.omega[where]
-        core = (np.abs(omega - kernel.omega[top]) <= _CORE * kernel.omega[top]) | (kernel.omega[0] < 0)
+        core = (np.abs(omega - kernel.omega[top]) <= _CORE * kernel.omega[top]) | (
+            kernel.omega[0] < 0
+        )
         part = kernel.matrix[:, where] @ (reduced[where] * core)
         shares = part / np.maximum(np.abs(data.mean), 1e-300)
         share = shares[min(_EARLY_TIMES, len(shares) // 2) :].max()

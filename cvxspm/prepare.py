@@ -21,7 +21,9 @@ def prepare(correlator: Correlator, settings: Settings) -> Correlator:
     folds = correlator.nt is not None and not two_sided
     if settings.kernel in PERIODIC and lopsided:
         notes.append(lopsided)
-    data = correlator.fold() if folds and (settings.kernel in PERIODIC or not lopsided) else correlator
+    data = (
+        correlator.fold() if folds and (settings.kernel in PERIODIC or not lopsided) else correlator
+    )
     tau_min = settings.tau_min
     if tau_min is None and not two_sided and data.tau[0] == 0 and len(data.tau) > 1:
         tau_min = data.tau[1]  # tau = 0 holds a contact term

@@ -63,6 +63,8 @@ class Declared:
 
     name: str
     build: Callable[[Any, Any, Any], tuple[list[Any], list[Any]]]
+    penalises: bool = True
+    constrains: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,6 @@ from .progress import Progress
 from .resampling import Resampler, Resamples, Scatter
 from .settings import Settings
 
-
 # The choice of lambda is not smooth on the scale of one configuration, so many are left out at
 # once: a delete-d jackknife.
 _LEFT_OUT = 0.2
@@ -63,7 +62,9 @@ def refit_errors(
     return np.nan_to_num(scatter.errors(inflation)), scatter
 
 
-def _subsamples(measurement: Measurement, settings: Settings, kept: int) -> Iterator[tuple[Array, Whitening]]:
+def _subsamples(
+    measurement: Measurement, settings: Settings, kept: int
+) -> Iterator[tuple[Array, Whitening]]:
     """The mean and the whitening of random subsets of `kept` samples."""
     data, random = measurement.data, np.random.default_rng(settings.seed)
     rows = data._configurations()

@@ -43,7 +43,9 @@ def draw_resamples(measurement: Measurement, settings: Settings) -> Resamples | 
         return Resamples("bootstrap", data.samples, count / (count - 1))
     shifts = data._deviations() * np.sqrt(count / (count - 1))  # a jackknife mean's, up to sign
     if settings.errors == "jackknife":
-        return Resamples("jackknife", data.mean + (shifts if data.resampled else -shifts), count - 1)
+        return Resamples(
+            "jackknife", data.mean + (shifts if data.resampled else -shifts), count - 1
+        )
     shifts *= -(count - 1) if data.resampled else count - 1
     means = [shifts[random.integers(count, size=count)].mean(axis=0) for _ in range(draws)]
     return Resamples("bootstrap", data.mean + np.array(means), draws / (draws - 1))

@@ -25,7 +25,9 @@ def select_model(measurement: Measurement, settings: Settings) -> tuple[Formulat
     if settings.method == "mem":
         return formulate(measurement, settings, "entropy"), "maximum entropy keeps rho positive"
     if settings.positivity != "auto":
-        return formulate(measurement, settings, cast(Positivity, settings.positivity)), "as requested"
+        return formulate(
+            measurement, settings, cast(Positivity, settings.positivity)
+        ), "as requested"
     strict, relaxed = (formulate(measurement, settings, name) for name in ("strict", "relaxed"))
     lam = _PROBE_PENALTY * measurement.noise**2 / relaxed.model.scale
     tight, loose = _probe(strict, lam, settings), _probe(relaxed, lam, settings)
@@ -46,7 +48,9 @@ def _probe(formulation: Formulation, lam: float, settings: Settings) -> Solution
     """ADMM decides if it can, so that every solver is given the same model."""
     model = formulation.model
     try:
-        solution = make_solver(settings.solver if model.declared else "admm", model).solve(formulation.problem(lam))
+        solution = make_solver(settings.solver if model.declared else "admm", model).solve(
+            formulation.problem(lam)
+        )
     except SolverError:
         return None
     return solution if solution.verdict.gap < 1e-2 else None

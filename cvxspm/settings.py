@@ -16,7 +16,10 @@ class Settings(Options):
     """Every field is a keyword of `reconstruct`, a flag of `cvxspm fit` and a run-file key."""
 
     tau_min: float | None = option(
-        None, float, "First time used. Default: the first above 0; 0 for fermion and boson.", least=0
+        None,
+        float,
+        "First time used. Default: the first above 0; 0 for fermion and boson.",
+        least=0,
     )
     tau_max: float | None = option(None, float, "Last time used. Default: all.", least=0)
     bin_size: int = option(1, int, "Average this many consecutive samples.", least=1)
@@ -122,7 +125,9 @@ class Settings(Options):
             if first is not None and last is not None and first >= last:
                 raise InputError(f"{flag(low)} {first:g} is not below {flag(high)} {last:g}.")
         if self.kernel in PERIODIC and (self.omega_min or 0) < 0:
-            raise InputError(f"The kernel {self.kernel} has no negative frequencies. Drop --omega-min.")
+            raise InputError(
+                f"The kernel {self.kernel} has no negative frequencies. Drop --omega-min."
+            )
         if self.preset:
             self._without("--preset paper", "method", "solver", "reselect_lambda", "systematics")
             if self.positivity not in ("auto", "strict") or self.weights == "adapted":

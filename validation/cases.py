@@ -70,7 +70,9 @@ class Mock:
         """The relative L2 distance of rho / omega^2 from the truth, over 0.08 < omega < 0.8."""
         inside = (omega > 0.08) & (omega < 0.8)
         omega, truth = omega[inside], self.rho(omega[inside])
-        return float(np.linalg.norm((rho[inside] - truth) / omega**2) / np.linalg.norm(truth / omega**2))
+        return float(
+            np.linalg.norm((rho[inside] - truth) / omega**2) / np.linalg.norm(truth / omega**2)
+        )
 
 
 PAPER_GRID = [
@@ -87,7 +89,9 @@ PEAKLESS = [
 ]
 TWO_PEAKS = Mock("two-peaks", "k1", 96, 5e-3)
 OTHER_SHAPES = [
-    Mock(name, "k0", 64, noise) for name in TUNING_SHAPES | HELD_OUT_SHAPES for noise in (1e-4, 5e-3)
+    Mock(name, "k0", 64, noise)
+    for name in TUNING_SHAPES | HELD_OUT_SHAPES
+    for noise in (1e-4, 5e-3)
 ]
 # The default was tuned on seeds below 100.
 FRESH_SEEDS = range(1000, 1010)

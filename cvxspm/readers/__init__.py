@@ -1,0 +1,144 @@
+"""From files, arrays and DataFrames to a correlator. The content tells the format, not the name."""
+
+import hashlib
+import os
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..correlator import Correlator
+from ..errors import InputError
+from ..options import flag
+from .binary import read_array, read_hdf5, read_npy, read_npz
+from .curves import read_matrix
+from .files import content_of, decode, head_of
+from .layouts import read_table
+from .options import ReadOptions
+from .pyerrors_json import read_pyerrors
+from .raw import Raw, average, joined, require_alike
+from .table import table_of_frame
+from .text import read_text
+from .times import times_of, with_missing_slices
+
+_HDF5 = b"\x89HDF"
+
+
+def read(source: Any, /, **options: Any) -> Correlator:
+    """Read a correlator from a file, a list of files, an array or a DataFrame.
+
+    The keywords are the input options of the command line: `nt`, `tau_first`, `key`, `element`,
+    `where`, `columns`, `layout`, `resampled`, `combine` and `covariance_file`.
+
+    >>> read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
+    array([0., 1., 2.])
+    """
+    settings = ReadOptions.of(options)
+    sources = source if isinstance(source, list | tuple) else [source]
+    paths = []
+    if sources and all(isinstance(item, str | os.PathLike) for item in sources):
+        paths = sorted(map(Path, sources), key=_natural_order)
+        twice, count = Counter(path.resolve() for path in paths).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{twice}: it is named twice. Give each file once.")
+        raw = _combine([_read_file(path, settings) for path in paths], settings)
+    elif hasattr(source, "columns"):
+        raw = read_table(table_of_frame("the DataFrame", source), settings)
+    else:
+        try:
+            array = np.asarray(source)
+        except ValueError as error:
+            raise InputError(
+                "The rows differ in length. Give an array of (samples, times)."
+            ) from error
+        raw = read_array("the array", array, settings)
+    for name in ("key", "element", "where", "columns", "layout"):
+        if getattr(settings, name) and name not in raw.used:
+            raise InputError(f"{raw.name}: {flag(name)} does not apply to these data. Drop it.")
+    return _correlator(raw, paths, settings)
+
+
+def _natural_order(path: Path) -> list[Any]:
+    """conf210 before conf1010."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+
+def _read_file(path: Path, options: ReadOptions) -> Raw:
+    name = str(path)
+    if head_of(path).startswith(_HDF5):  # read in place, as it may hold far more than we need
+        return read_hdf5(name, path, options)
+    content = content_of(path)
+    for magic, reader in ((_HDF5, read_hdf5), (b"\x93NUMPY", read_npy), (b"PK\x03\x04", read_npz)):
+        if content.startswith(magic):
+            return reader(name, content, options)
+    text = decode(name, content)
+    return (read_pyerrors if text.lstrip().startswith("{") else read_text)(name, text, options)
+
+
+def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
+    """Files of one sample each are configurations. Files of many are channels, or else streams."""
+    if len(parts) == 1:
+        return parts[0]
+    if options.combine == "concatenate" or all(len(part.values) == 1 for part in parts):
+        require_alike(parts, same_count=False)
+        if (options.resampled or parts[0].resampled) in ("jackknife", "bootstrap") and len(
+            parts[0].values
+        ) > 1:
+            raise InputError(
+                f"{parts[1].name}: resampled means of separate streams cannot be joined. Give raw samples."
+            )
+        raw = joined(parts, np.vstack([part.values for part in parts]))
+        note = "The files were taken as configurations, and their error columns left out."
+        raw = replace(raw, errors=None, notes=raw.notes + (() if raw.errors is None else (note,)))
+    else:
+        raw = average(parts)
+        note = f"The {len(parts)} files were averaged sample by sample. For separate streams, use --combine concatenate."
+        raw = replace(raw, notes=(*raw.notes, note))
+    return replace(raw, name=f"{parts[0].name} (and {len(parts) - 1} more)")
+
+
+def file_record(path: Path) -> dict[str, str]:
+    """A file's absolute path and hash."""
+    head_of(path)
+    with path.open("rb") as stream:
+        return {
+            "path": str(path.resolve()),
+            "sha256": hashlib.file_digest(stream, "sha256").hexdigest(),
+        }
+
+
+def _correlator(raw: Raw, paths: list[Path], options: ReadOptions) -> Correlator:
+    tau, nt, notes = times_of(raw, options)
+    values = raw.values
+    if np.iscomplexobj(values):
+        imaginary, real = (
+            np.abs(np.nan_to_num(part).mean(axis=0)) for part in (values.imag, values.real)
+        )
+        if np.median(imaginary - 0.1 * real) > 0:
+            notes.append("The imaginary part is not small, but only the real part is used.")
+    gaps = {float(tau[column]): place for column, place in raw.gaps.items()}
+    covariance = None if raw.errors is None else raw.errors**2
+    recorded = options.table()
+    origin: dict[str, Any] = {"files": [file_record(path) for path in paths], "options": recorded}
+    if options.covariance_file:
+        covariance = read_matrix(Path(options.covariance_file), len(tau))
+        origin["covariance_file"] = file_record(Path(options.covariance_file))
+        recorded["covariance_file"] = origin["covariance_file"]["path"]
+    values = np.where(np.isfinite(values.real), values.real, np.nan)
+    if covariance is None:
+        tau, values = with_missing_slices(raw.name, tau, values, gaps)
+    resampled = options.resampled or raw.resampled
+    return Correlator(
+        values,
+        tau,
+        nt,
+        resampled=None if resampled == "raw" else resampled,
+        covariance=covariance,
+        name=raw.name,
+        notes=(*raw.notes, *notes),
+        origin=origin | {"keys": list(raw.keys), "named": list(map(str, paths))},
+        _gaps=gaps,
+    )

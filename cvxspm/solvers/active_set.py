@@ -128,5 +128,3 @@ def _ratio_test(nu: Array, step: Array, low: Array, high: Array) -> tuple[float,
             if length < shortest:
                 shortest, blocker = length, i
     return max(shortest, 0.0), blocker
-
-

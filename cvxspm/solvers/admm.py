@@ -56,7 +56,11 @@ class AdmmSolver:
     def __init__(
         self, time_limit: float = np.inf, exact_finish: bool = True, most_steps: int = 3000
     ) -> None:
-        self._time_limit, self._exact_finish, self._most_steps = time_limit, exact_finish, most_steps
+        self._time_limit, self._exact_finish, self._most_steps = (
+            time_limit,
+            exact_finish,
+            most_steps,
+        )
         self._model: Model | None = None
         self._split: Splitting
         self._iterate: Iterate | None = None
@@ -107,7 +111,9 @@ class AdmmSolver:
         else:
             self._split = SubspaceSplitting(model, thinned=self._exact_finish)
 
-    def _run(self, problem: Problem, iterate: Iterate, most_steps: int, deadline: float) -> Solution:
+    def _run(
+        self, problem: Problem, iterate: Iterate, most_steps: int, deadline: float
+    ) -> Solution:
         steps, best, claim = admm_steps(problem, self._split, iterate), None, "step limit"
         self._iterate = None
         for checks in range(1, most_steps // _STEPS_BETWEEN_CHECKS + 1):
@@ -147,4 +153,7 @@ class AdmmSolver:
 
 def _alike(model: Model, other: Model | None) -> bool:
     """Whether a solution of the other model is worth trying as a start."""
-    return other is not None and (model.positivity, model.v.shape) == (other.positivity, other.v.shape)
+    return other is not None and (model.positivity, model.v.shape) == (
+        other.positivity,
+        other.v.shape,
+    )

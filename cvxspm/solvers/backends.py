@@ -88,7 +88,14 @@ _TUNED = {
     ),
     "piqp": Backend(
         "PIQP",
-        ({"eps_abs": 1e-10, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10},),
+        (
+            {
+                "eps_abs": 1e-10,
+                "eps_rel": 1e-11,
+                "eps_duality_gap_abs": 1e-10,
+                "eps_duality_gap_rel": 1e-10,
+            },
+        ),
     ),
 }
 

@@ -13,7 +13,10 @@ from .program import Program
 
 def conflicting_terms(model: Model) -> list[str]:
     """The names of a least set of terms that nothing satisfies; empty if there is no conflict."""
-    terms = [*(rows for rows in model.rows if rows.is_constraint), *model.declared]
+    terms = [
+        *(rows for rows in model.rows if rows.is_constraint),
+        *(term for term in model.declared if term.constrains),
+    ]
     if not terms or _feasible(model, terms):
         return []
     for term in list(terms):
@@ -33,7 +36,9 @@ def _feasible(model: Model, terms: list[object]) -> bool:
     program = Program(part, np.arange(len(model.v)))
     program.update(Problem(part, part.s, 1 / model.scale, np.zeros(len(model.beyond))), 1.0)
     try:
-        backend_named("clarabel").run(cp.Problem(cp.Minimize(0), program.problem.constraints), {}, False)
+        backend_named("clarabel").run(
+            cp.Problem(cp.Minimize(0), program.problem.constraints), {}, False
+        )
     except SolverError as error:
         return "infeasible" not in str(error)
     return True

@@ -14,7 +14,9 @@ from ..arrays import Array
 from ..optimality import Verdict
 
 
-def judge_conic(data: dict[str, Any], point: tuple[Any, Any, Any] | None, objective: float) -> Verdict:
+def judge_conic(
+    data: dict[str, Any], point: tuple[Any, Any, Any] | None, objective: float
+) -> Verdict:
     """Judge (u, slack, multipliers). Without them, or with a cone unknown to us, nothing passes."""
     dims = data["dims"]
     if point is None or dims.psd or getattr(dims, "pnd", None):
@@ -36,7 +38,9 @@ def judge_conic(data: dict[str, Any], point: tuple[Any, Any, Any] | None, object
     lengths = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
     violation = (infeasibility / (lengths * np.linalg.norm(u) + np.abs(bound) + 1e-300)).max()
     outside = _outside_cones(dims, slack[orthant.stop :], dual[orthant.stop :])
-    return Verdict(objective, float(gap / max(abs(objective), 1e-300)), float(max(violation, outside)))
+    return Verdict(
+        objective, float(gap / max(abs(objective), 1e-300)), float(max(violation, outside))
+    )
 
 
 def _outside_cones(dims: Any, slack: Array, dual: Array) -> float:

@@ -41,7 +41,9 @@ class EntropySolver:
             for stop in [*np.geomspace(lam, problem.lam, stops)[1:-1], problem.lam]:
                 a, r, taken = _newton(replace(problem, lam=stop), a)
                 steps += taken
-            solution = judge(problem, Point(r, a), "converged" if taken < _MOST_STEPS else "step limit", steps)
+            solution = judge(
+                problem, Point(r, a), "converged" if taken < _MOST_STEPS else "step limit", steps
+            )
         if not self._anchored:
             self._last = (problem, a)
         return solution
@@ -58,14 +60,20 @@ def _newton(problem: Problem, a: Array) -> tuple[Array, Array, int]:
         weighted = v * np.sqrt(r)[:, None]
         hessian = weighted.T @ weighted + np.diag(lam / (s * s))
         unit = 1 / np.sqrt(hessian.diagonal())
-        step = unit * np.linalg.solve(hessian * unit * unit[:, None] + 1e-15 * np.eye(len(s)), unit * imbalance / s)
+        step = unit * np.linalg.solve(
+            hessian * unit * unit[:, None] + 1e-15 * np.eye(len(s)), unit * imbalance / s
+        )
         change, descent, length = v @ step, step @ (imbalance / s), 1.0
         while length > 1e-12:
             # The change of the dual beyond first order, free of cancellation.
             grown = np.where(
-                length * change < 1, r * np.expm1(length * change), np.exp(exponent + length * change) - r
+                length * change < 1,
+                r * np.expm1(length * change),
+                np.exp(exponent + length * change) - r,
             )
-            curvature = (grown - length * r * change).sum() + lam * ((length * step / s) ** 2).sum() / 2
+            curvature = (grown - length * r * change).sum() + lam * (
+                (length * step / s) ** 2
+            ).sum() / 2
             if curvature <= 0.9 * length * descent:
                 break
             length /= 2

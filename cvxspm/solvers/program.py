@@ -36,7 +36,10 @@ class Program:
             misfit, shifted = misfit - self.leftover @ e, shifted - self.follow @ e
         objective = cp.sum_squares(misfit) / 2 + self.lam * cp.norm1(x)
         if e is not None and len(model.beyond):
-            self.y_beyond, self.beyond = cp.Parameter(len(model.beyond)), cp.Parameter(model.beyond.shape)
+            self.y_beyond, self.beyond = (
+                cp.Parameter(len(model.beyond)),
+                cp.Parameter(model.beyond.shape),
+            )
             objective += cp.sum_squares(self.y_beyond - self.beyond @ e) / 2
         constraints = [x == shifted]
         self.positive = None
@@ -87,7 +90,9 @@ class Program:
         self.weight.value = 1 / unit
         if self.follow is not None and self.leftover is not None:
             self.follow.value = (s * variance)[:, None] * self.model.extra
-            self.leftover.value = (prior * variance * scale / np.sqrt(unit))[:, None] * self.model.extra
+            self.leftover.value = (prior * variance * scale / np.sqrt(unit))[
+                :, None
+            ] * self.model.extra
         if len(self.model.beyond):
             self.y_beyond.value = problem.y_beyond / np.sqrt(unit)
             self.beyond.value = self.model.beyond * scale / np.sqrt(unit)
@@ -108,7 +113,10 @@ class Program:
         nu = tuple(
             rows.residual(r, e)
             if link is None
-            else link.dual_value * to_force / model.lengths[rows] * (-1 if rows.kind == "nonnegative" else 1)
+            else link.dual_value
+            * to_force
+            / model.lengths[rows]
+            * (-1 if rows.kind == "nonnegative" else 1)
             for rows, link in zip(model.rows, self.links, strict=True)
         )
         return Point(unknown, mu, e, nu)

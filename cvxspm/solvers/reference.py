@@ -54,7 +54,7 @@ class CvxpySolver:
                 if 0 < solution.verdict.objective < np.inf:
                     unit = min(solution.verdict.objective, 0.5 * problem.y @ problem.y)
         if best is None:
-            raise SolverError(f"{self.name} returned no point: {failure}")
+            raise SolverError(f"{self.name}: {failure}")
         return replace(best, iterations=iterations)
 
     def anchor(self) -> None:
@@ -95,7 +95,9 @@ class CvxpySolver:
         data, raw = self._backend.run(program.problem, options, self._warm_start)
         claim = str(program.problem.status)
         with np.errstate(all="ignore"):
-            solution = judge(problem, program.point(), claim, program.problem.solver_stats.num_iters or 0)
+            solution = judge(
+                problem, program.point(), claim, program.problem.solver_stats.num_iters or 0
+            )
             if problem.model.declared:
                 objective = float(program.problem.objective.value)
                 verdict = judge_conic(data, self._backend.conic_point(raw), objective)

@@ -13,8 +13,9 @@ from scipy.linalg.lapack import dgesv
 from ..arrays import Array, Mask
 from ..problem import Point, Problem
 
-_MOST_STEPS = 15
-_MOST_STRIDES = 200
+# After an overshoot the support shrinks by a fraction a step, so patience beats a shorter stride.
+_MOST_STEPS = 100
+_MOST_STRIDES = 40
 # A step carries a rounding error in proportion to its size, so a large one is followed by another.
 _SETTLED = 1e-3
 # The Gram matrix is updated, not rebuilt, where the support is this much wider than the change.

@@ -99,7 +99,9 @@ def evaluate(curve: Curve, omega: Array) -> Array:
         except ValueError:
             rising = False
         if not rising:
-            raise InputError("a curve is a pair (omega, values) of equal length, with rising omega.")
+            raise InputError(
+                "a curve is a pair (omega, values) of equal length, with rising omega."
+            )
         slack = 1e-9 * (known[-1] - known[0])
         if omega[0] < known[0] - slack or omega[-1] > known[-1] + slack:
             raise InputError(

@@ -14,6 +14,7 @@ from ..arrays import Indices
 from ..errors import InputError, listing, suggest
 from ..kernel import Kernel
 from ..problem import Declared, Rows
+from ..readers.curves import curve_file
 from .base import CURVE_FIELDS, Component, Term
 from .custom import Custom, anchored
 from .space import Space
@@ -77,6 +78,16 @@ def as_term(item: Any) -> Term:
     if callable(item) and not isinstance(item, type):
         return Custom(item)
     raise InputError(f"{item!r} is no term. Give one of cvxspm.terms, called, or a function.")
+
+
+def files_of(terms: Sequence[Term]) -> Iterator[Path]:
+    """The files that the terms read: tables of curves, and users' own code."""
+    for term in terms:
+        for name, value in term._table().items():
+            if isinstance(value, str) and name in CURVE_FIELDS:
+                yield curve_file(Path(value))
+            elif isinstance(value, str) and name == "function" and ".py:" in value:
+                yield Path(value.rpartition(":")[0])
 
 
 @contextmanager

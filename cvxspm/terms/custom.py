@@ -75,11 +75,11 @@ class Custom(Term):
     def _pieces(self, space: Space) -> list[Rows | Declared]:
         import cvxpy as cp
 
-        function = _load(self.function) if isinstance(self.function, str) else self.function
+        function = load_function(self.function) if isinstance(self.function, str) else self.function
         count = space.shapes.shape[1]
         r, e = cp.Variable(len(space.support)), cp.Variable(count) if count else None
         pieces: list[Rows | Declared] = []
-        remaining = []
+        remaining, is_constraint = [], []
         for position, item in enumerate(_call(function, Spectrum(space, r, None, e))):
             _require_convex(item, position)
             # As rows, a linear constraint is scaled for the user, and ADMM can take it.
@@ -87,6 +87,7 @@ class Custom(Term):
                 pieces.append(rows)
             else:
                 remaining.append(position)
+                is_constraint.append(isinstance(item, cp.Constraint))
 
         def build(r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
             items = _call(function, Spectrum(space, r, x, e))
@@ -94,7 +95,8 @@ class Custom(Term):
             penalties = [item for item in kept if isinstance(item, cp.Expression)]
             return penalties, [item for item in kept if isinstance(item, cp.Constraint)]
 
-        return [*pieces, Declared(self._name, build)] if remaining else pieces
+        declared = Declared(self._name, build, not all(is_constraint), any(is_constraint))
+        return [*pieces, declared] if remaining else pieces
 
 
 def anchored(reference: str, folder: Path) -> str:
@@ -104,20 +106,22 @@ def anchored(reference: str, folder: Path) -> str:
     return f"{path.resolve()}:{name}" if path.is_file() else reference
 
 
-def _load(reference: str) -> Callable[[Spectrum], Any]:
+def load_function(reference: str) -> Callable[..., Any]:
     source, _, name = anchored(reference, Path.cwd()).rpartition(":")
     try:
         if source.endswith(".py"):
-            spec = importlib.util.spec_from_file_location(f"cvxspm_user_{Path(source).stem}", source)
+            spec = importlib.util.spec_from_file_location(
+                f"cvxspm_user_{Path(source).stem}", source
+            )
             assert spec is not None and spec.loader is not None
             module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
         else:
             module = importlib.import_module(source)
-        function: Callable[[Spectrum], Any] = getattr(module, name)
+        function: Callable[..., Any] = getattr(module, name)
     except Exception as error:  # the user's module can raise anything
         raise InputError(
-            f"it cannot be loaded ({type(error).__name__}: {error}). Give module:function or "
+            f"{reference} cannot be loaded ({type(error).__name__}: {error}). Give module:function or "
             "file.py:function."
         ) from error
     return function
@@ -144,8 +148,12 @@ def _require_convex(item: Any, position: int) -> None:
         convex = item.is_convex()
     else:
         raise InputError(f"{which} is neither a CVXPY constraint nor a scalar CVXPY penalty.")
-    if not convex or any(any(v.attributes[a] for a in ("boolean", "integer")) for v in item.variables()):
-        raise InputError(f"{which} is not convex by CVXPY's rules (DCP). Restate it in convex form.")
+    if not convex or any(
+        any(v.attributes[a] for a in ("boolean", "integer")) for v in item.variables()
+    ):
+        raise InputError(
+            f"{which} is not convex by CVXPY's rules (DCP). Restate it in convex form."
+        )
 
 
 def _as_rows(name: str, item: Any, r: Any, e: Any) -> Rows | None:

@@ -49,7 +49,9 @@ class Distance(RangedTerm):
         chosen = np.searchsorted(space.kernel.omega, omega)
         rho[chosen] = evaluate(self.reference, omega)
         target = (space.kernel.reduce(rho) * space.factor(QUANTITIES[self.of]))[chosen]
-        root = np.sqrt(self.strength * space.kernel.step * _nonnegative(evaluate(self.weight, omega)))
+        root = np.sqrt(
+            self.strength * space.kernel.step * _nonnegative(evaluate(self.weight, omega))
+        )
         return [values.scaled(root).rows(self._name, "square", root * target)]
 
 
@@ -116,7 +118,9 @@ class Entropy(RangedTerm):
         values, omega = self._quantity(space)
         model = evaluate(self.default_model, omega)
         if model.min() <= 0:
-            raise InputError(f"the default model is not positive at omega = {omega[model.argmin()]:g}.")
+            raise InputError(
+                f"the default model is not positive at omega = {omega[model.argmin()]:g}."
+            )
         ratio, weight = values.scaled(1 / model), self.strength * space.kernel.step * model
 
         def build(r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:

@@ -1,0 +1,128 @@
+"""The commands that reconstruct spectra."""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cvxspm
+from cvxspm.tasks.crosscheck import SOLVERS
+
+from . import flags
+from .terminal import SOLVER_FAILED, deliver, progress_bars, say
+
+
+def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: Any) -> None:
+    """Call a task of the library with the correlator and the settings that the flags describe."""
+    out, overwrite = values.pop("out"), values.pop("overwrite")
+    run = flags.run_from(values)
+    deliver(
+        lambda progress: task(run.correlator(), progress=progress, **own, **run.fitting),
+        out,
+        overwrite,
+    )
+
+
+@click.command()
+@flags.output()
+@flags.fitting()
+def fit(**values: Any) -> None:
+    """Reconstruct the spectral function of the correlator in FILES.
+
+    Several files are configurations if each holds one sample, and are averaged otherwise.
+    """
+    run_task(cvxspm.reconstruct, values)
+
+
+@click.command()
+@flags.output()
+@flags.fitting("method")
+def compare(**values: Any) -> None:
+    """Overlay sparse modeling and maximum entropy."""
+    run_task(cvxspm.compare, values)
+
+
+@click.command()
+@flags.output(required=False)
+@click.option(
+    "--solver",
+    "more",
+    multiple=True,
+    metavar="NAME",
+    help="Add a CVXPY solver to admm, clarabel, osqp and scs.",
+)
+@click.option("--only", metavar="A,B,...", help="Use these solvers in place of those four.")
+@click.option("--path", "whole_path", is_flag=True, help="Check every lambda of the scan.")
+@click.option("--time-limit", default=20.0, show_default=True, help="Seconds for each solve.")
+@flags.fitting("solver", "seed", *flags.PRESET, *flags.RESAMPLING)
+def crosscheck(
+    more: tuple[str, ...], only: str | None, whole_path: bool, time_limit: float, **values: Any
+) -> None:
+    """Solve one problem with several solvers, and judge them all.
+
+    The exit status is 3 if two certified answers disagree, or if none is certified.
+    """
+    solvers = [name.strip() for name in (*(only.split(",") if only else SOLVERS), *more)]
+    run_task(
+        cvxspm.crosscheck, values, solvers=solvers, whole_path=whole_path, time_limit=time_limit
+    )
+
+
+@click.command()
+@flags.output()
+@click.option(
+    "--trial",
+    required=True,
+    metavar="FILE",
+    help="A table (omega, rho), a result folder, or a mock spectrum's name.",
+)
+@click.option("--ensembles", default=50, show_default=True, help="The number of mock ensembles.")
+@flags.fitting(*flags.RESAMPLING)
+def closure(trial: str, ensembles: int, **values: Any) -> None:
+    """Show what your data would recover of a trial spectrum."""
+    run_task(cvxspm.closure, values, trial=trial, ensembles=ensembles)
+
+
+@click.command()
+@click.argument("campaign", type=flags.PATH)
+@click.option(
+    "--out", type=flags.PATH, metavar="DIR", help="Default: NAME-results, beside the campaign file."
+)
+@click.option("--jobs", type=int, metavar="N", help="Local processes. Default: one a core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+def batch(campaign: Path, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    """Run the fits of a CAMPAIGN file, or resume them.
+
+    The exit status is 3 if a run failed or did not converge.
+    """
+    out = out or campaign.parent / f"{campaign.stem}-results"
+    with _cluster(scheduler) as executor, progress_bars() as progress:
+        result = cvxspm.run_campaign(campaign, out, executor=executor, jobs=jobs, progress=progress)
+    say(f"{result}\n{'written':12}{out / 'comparison'}")
+    if result.status != "optimal":
+        sys.exit(SOLVER_FAILED)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=10)
+    except ImportError as error:
+        raise cvxspm.InputError(
+            "--scheduler needs Dask. Install cvxspm with its extra [dask]."
+        ) from error
+    except (OSError, ValueError) as error:
+        raise cvxspm.InputError(
+            f"{address}: no Dask scheduler answers there. Check the address."
+        ) from error
+    with client:
+        yield client.get_executor(pure=False)

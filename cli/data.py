@@ -1,0 +1,59 @@
+"""The commands that make data or look at them."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cvxspm
+from cvxspm.output.atomic import require_writable
+from cvxspm.settings import Settings
+from cvxspm.spectra import SPECTRA
+from cvxspm.tasks.mocking import demonstration, write_mock
+
+from . import flags
+from .terminal import deliver, say
+
+
+@click.command()
+@flags.output()
+def demo(out: Path, overwrite: bool) -> None:
+    """Fit generated data, and draw the truth beside the result."""
+    deliver(demonstration, out, overwrite)
+
+
+@click.command()
+@click.argument("spectrum", type=click.Choice(list(SPECTRA)), default="above")
+@click.option("--nt", default=48, show_default=True, help="The period Ntau.")
+@click.option(
+    "--noise", default=5e-3, show_default=True, help="A sample's error is noise * tau * G."
+)
+@click.option("--samples", default=300, show_default=True, help="The number of configurations.")
+@click.option("--seed", default=0, show_default=True, help="Seed of the noise.")
+@flags.output()
+def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:
+    """Write a noisy correlator of a known spectrum (default: above)."""
+    write_mock(out, overwrite, spectrum, **recipe)
+    say(f"Wrote {out / 'correlator.txt'}, and the true spectrum in {out / 'truth.csv'}.")
+
+
+@click.command()
+@flags.reading
+@flags.flags_of(Settings, ("tau_min", "tau_max"))
+@click.option(
+    "--out",
+    type=flags.PATH,
+    metavar="DIR",
+    help="Write the table and the figure here. Default: a temporary folder.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace an earlier result in that folder.")
+def inspect(out: Path | None, overwrite: bool, **values: Any) -> None:
+    """Show what is understood of FILES, and how to fit them."""
+    if out is not None:
+        require_writable(out, overwrite)
+    run = flags.run_from(values)
+    result = cvxspm.inspect(run.correlator(), **run.fitting)
+    out = out or Path(tempfile.mkdtemp(prefix="cvxspm-inspect-"))
+    result.save(out, overwrite=overwrite)
+    say(f"{'figure':12}{out / 'overview.png'}\n{result}")

@@ -1,0 +1,140 @@
+"""Flags, made from the library's own declarations, and the way back from flags to a run."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cvxspm.errors import InputError
+from cvxspm.options import Option, Options, flag
+from cvxspm.readers.options import ReadOptions
+from cvxspm.runfile import Run, load_run
+from cvxspm.settings import Settings
+from cvxspm.terms.catalogue import KINDS, term_from_text
+
+Decorator = Callable[[Any], Any]
+PATH = click.Path(path_type=Path)
+PRESET = ("preset", "mu", "mu_prime", "max_steps", "tolerance")
+RESAMPLING = (
+    "errors",
+    "refits",
+    "bootstrap_samples",
+    "reselect_lambda",
+    "systematics",
+    "low_omega",
+    "jobs",
+)
+
+
+class Numbers(click.ParamType):
+    """Numbers joined by commas; `count` of them, if that is given."""
+
+    name = "numbers"
+
+    def __init__(self, count: int | None = None) -> None:
+        self._count = count
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[float, ...]:
+        try:
+            numbers = tuple(float(part) for part in value.split(","))
+        except ValueError:
+            numbers = ()
+        if not numbers or len(numbers) != (self._count or len(numbers)):
+            self.fail(
+                f"{value!r} is not {self._count or 'a list of'} numbers joined by commas.",
+                param,
+                ctx,
+            )
+        return numbers
+
+
+def _flag(name: str, option: Option, default: Any) -> Decorator:
+    """Every flag defaults to None, so that a run file's value stands unless the flag is given."""
+    shown = (
+        "" if default in (None, (), False) or "Default" in option.help else f" Default: {default}."
+    )
+    details: dict[str, Any] = {"help": option.help + shown, "default": None}
+    if option.kind is bool:
+        return click.option(flag(name), name, is_flag=True, **details)
+    details["metavar"] = option.metavar or (
+        "|".join(option.choices) or ("N" if option.kind is int else "X")
+    )
+    if option.many and option.kind is float:
+        return click.option(flag(name), name, type=Numbers(), **details | {"metavar": "X,Y,..."})
+    kind = click.Choice(option.choices, case_sensitive=False) if option.choices else option.kind
+    return click.option(flag(name), name, type=kind, multiple=option.many, **details)
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def flags_of(options: type[Options], names: Collection[str]) -> Decorator:
+    return stacked(
+        *(
+            _flag(name, option, getattr(options, name))
+            for name, option in options.declared().items()
+            if name in names
+        )
+    )
+
+
+def output(required: bool = True) -> Decorator:
+    return stacked(
+        click.option(
+            "--out", type=PATH, required=required, metavar="DIR", help="The folder to write."
+        ),
+        click.option("--overwrite", is_flag=True, help="Replace an earlier result in that folder."),
+    )
+
+
+reading = stacked(
+    click.argument("files", nargs=-1, type=PATH), flags_of(ReadOptions, ReadOptions.declared())
+)
+
+
+def fitting(*without: str) -> Decorator:
+    return stacked(
+        reading,
+        flags_of(Settings, Settings.declared().keys() - set(without)),
+        click.option(
+            "--term",
+            "term_texts",
+            multiple=True,
+            metavar="TERM",
+            help=f"Add KIND:KEY=VALUE,... or your own MODULE:FUNCTION. Kinds: {', '.join(k for k in KINDS if k != 'custom')}.",
+        ),
+        click.option(
+            "--run",
+            "run_file",
+            type=PATH,
+            metavar="FILE",
+            help="Take input and settings from a TOML run file; flags override it.",
+        ),
+    )
+
+
+def run_from(values: dict[str, Any]) -> Run:
+    """The run that the flags describe, on top of any run file."""
+    given = {name: value for name, value in values.items() if value is not None and value != ()}
+    run = load_run(given.pop("run_file")) if "run_file" in given else Run()
+    if "files" in given:
+        run = replace(run, files=given.pop("files"), hashes=())
+    if not run.files:
+        raise InputError(
+            "No data. Name a correlator file; `cvxspm mock --out DIR` makes one to try."
+        )
+    terms = (*run.fitting.get("terms", ()), *map(term_from_text, given.pop("term_texts", ())))
+    for_reading = {name: given.pop(name) for name in ReadOptions.declared() if name in given}
+    fitting = run.fitting | given | ({"terms": terms} if terms else {})
+    Settings.of(fitting)  # refuse an impossible option before reading a large file
+    return replace(run, reading=run.reading | for_reading, fitting=fitting)

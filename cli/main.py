@@ -1,0 +1,67 @@
+"""The `cvxspm` command."""
+
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+import cvxspm
+
+from . import analysis, bounds, data
+from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
+
+
+@click.group(
+    commands=[
+        data.demo,
+        data.inspect,
+        analysis.fit,
+        analysis.crosscheck,
+        analysis.compare,
+        analysis.closure,
+        bounds.bounds,
+        data.mock,
+        analysis.batch,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(cvxspm.__version__, prog_name="cvxspm")
+def cli() -> None:
+    """Spectral functions from Euclidean correlators, by sparse modeling.
+
+    Try `cvxspm demo --out demo`, then `cvxspm inspect FILE` on your own data.
+    """
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    say("Error: " + " ".join(message.splitlines()), err=True)
+    sys.exit(status)
+
+
+def _terminated(number: int, frame: Any) -> NoReturn:
+    sys.exit(128 + number)  # unwinding removes a half-written folder
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Every expected failure is one line and an exit status."""
+    signal.signal(signal.SIGTERM, _terminated)
+    try:
+        cli.main(arguments, prog_name="cvxspm", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        say(error.format_message())
+    except click.ClickException as error:
+        _stop(f"{error.format_message()} See --help.", BAD_INPUT)
+    except cvxspm.InputError as error:
+        _stop(str(error), BAD_INPUT)
+    except cvxspm.SolverError as error:
+        _stop(f"{error}. Try another --solver.", SOLVER_FAILED)
+    except click.Abort:
+        _stop("interrupted. No result folder is left half written.", INTERRUPTED)
+    except MemoryError:
+        _stop("out of memory. Lower --omega-points, or narrow the window.", WRITE_FAILED)
+    except OSError as error:
+        _stop(
+            f"{error}. The folder was not written; free some space or choose another --out.",
+            WRITE_FAILED,
+        )

@@ -1,0 +1,70 @@
+"""Progress bars, printed results and exit statuses."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cvxspm import Result
+from cvxspm.output.atomic import require_writable
+from cvxspm.progress import Progress
+
+WRITE_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
+
+
+def say(text: str, err: bool = False) -> None:
+    """Print, with control characters from a user's file shown as text and not obeyed."""
+    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """One bar a stage. It appears once the stage has taken a while, in a log as on a terminal."""
+    from tqdm import tqdm
+
+    bars: dict[str, Any] = {}
+    live = sys.stderr.isatty()
+
+    def close() -> None:
+        while bars:
+            bars.popitem()[1].close()
+
+    def report(stage: str, done: int, total: int) -> None:
+        if stage not in bars or done < bars[stage].n:
+            close()
+            bars[stage] = tqdm(
+                desc=stage,
+                total=total,
+                leave=False,
+                delay=0.3 if live else 5,
+                mininterval=0.1 if live else 10,
+                unit="",
+            )
+        bars[stage].update(done - bars[stage].n)
+
+    try:
+        yield report
+    finally:
+        close()
+
+
+def deliver(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> None:
+    """Run a task, print its result, write its folder, and exit with its status."""
+    if out is not None:
+        require_writable(out, overwrite)
+    with progress_bars() as progress:
+        result = task(progress)
+    say(str(result))
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+        say(f"{'written':12}{out}")
+    # The paper preset is not meant to converge, and says so.
+    fit = result.summary.get("fits", {}).get("sparse", result.summary)
+    if result.status in ("not_converged", "disagree") and not fit.get("settings", {}).get("preset"):
+        sys.exit(SOLVER_FAILED)

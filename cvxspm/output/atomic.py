@@ -1,0 +1,80 @@
+"""Folders that appear whole or not at all, and that never take the place of someone else's."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, listing
+
+SUMMARY = "summary.json"
+PROGRAM = "cvxspm"
+
+
+def own_summary(folder: Path) -> dict[str, Any] | None:
+    """The summary of a folder that we wrote; None for any other."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    ours = isinstance(summary, dict) and summary.get("program") == PROGRAM
+    return summary if ours and isinstance(summary.get("files"), list) else None
+
+
+def require_writable(folder: Path, overwrite: bool) -> None:
+    """Refuse at once, before any work, a folder that could not be written at the end."""
+    folder = folder.resolve()
+    parent = next(path for path in folder.parents if path.exists()) if folder.parents else folder
+    if not (parent.is_dir() and os.access(parent, os.W_OK)):
+        raise InputError(f"{folder}: it cannot be created in {parent}. Choose another --out.")
+    if not folder.exists():
+        return
+    if not folder.is_dir() or folder == Path.cwd():
+        what = "the working directory" if folder.is_dir() else "a file"
+        raise InputError(f"{folder}: this is {what}. Give --out a folder of its own.")
+    present = {path.name for path in folder.iterdir()} - {".DS_Store", "Thumbs.db"}
+    if not present:
+        return
+    if (summary := own_summary(folder)) is None:
+        raise InputError(
+            f"{folder}: it is not empty, and cvxspm did not write it. Choose another --out."
+        )
+    if not overwrite:
+        raise InputError(
+            f"{folder}: it holds an earlier result. Choose another --out, or give --overwrite."
+        )
+    if foreign := sorted(present - {SUMMARY, *map(str, summary["files"])}):
+        raise InputError(
+            f"{folder}: {listing(foreign)} would be lost with the old result. Move that away first."
+        )
+
+
+@contextmanager
+def whole_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A hidden folder to fill, which takes the name `folder` only if all goes well."""
+    require_writable(folder, overwrite)
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    token = secrets.token_hex(4)
+    draft, old = (
+        folder.with_name(f".{folder.name[:100]}.{what}-{token}") for what in ("partial", "old")
+    )
+    draft.mkdir()
+    try:
+        yield draft
+        for path in draft.iterdir():
+            with path.open("rb+") as stream:
+                os.fsync(stream.fileno())
+        require_writable(folder, overwrite)
+        if folder.exists():
+            folder.rename(old)
+        draft.rename(folder)
+    finally:
+        if old.exists() and draft.exists():  # stopped between the two renames
+            old.rename(folder)
+        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)

@@ -1,0 +1,78 @@
+"""The result folder: summary.json, CSV tables, a figure, and the run file that repeats the run."""
+
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..runfile import run_file_text
+from .atomic import PROGRAM, SUMMARY, own_summary, whole_folder
+
+FORMAT_VERSION = 1
+# A spreadsheet would run a cell that starts like this, so it gets a quote, which loading removes.
+_FORMULA = r"^(?=[=+\-@\t\r'])"
+
+
+def write_summary(folder: Path, summary: dict[str, Any], **manifest: Any) -> None:
+    """Write summary.json last, with the list of the files that are ours."""
+    files = sorted(path.name for path in folder.iterdir())
+    whole = (
+        {"program": PROGRAM, "format_version": FORMAT_VERSION}
+        | summary
+        | manifest
+        | {"files": files}
+    )
+    (folder / SUMMARY).write_text(
+        json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8"
+    )
+
+
+def write_result(
+    folder: Path, summary: dict[str, Any], tables: dict[str, Any], figure: Any, overwrite: bool
+) -> None:
+    with whole_folder(folder, overwrite) as draft:
+        text_columns = {}
+        for name, table in tables.items():
+            text_columns[name] = [str(c) for c in table.columns if table[c].dtype.kind == "O"]
+            quoted = {
+                c: table[c].str.replace(_FORMULA, "'", regex=True) for c in text_columns[name]
+            }
+            table = table.assign(**quoted).rename(columns=lambda c: re.sub(_FORMULA, "'", c))
+            table.to_csv(draft / f"{name}.csv", index=False, lineterminator="\n")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+            figure.savefig(draft / "overview.png", dpi=120, pil_kwargs={"compress_level": 3})
+        if summary["kind"] == "fit" and summary["input"].get("files"):
+            (draft / "run.toml").write_text(run_file_text(summary), encoding="utf-8")
+        write_summary(draft, summary, tables=text_columns)
+
+
+def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    import pandas as pd
+
+    if (summary := own_summary(folder)) is None:
+        raise InputError(
+            f"{folder / SUMMARY}: missing, damaged or not written by cvxspm. Give a result folder."
+        )
+    if summary.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: format version {summary.get('format_version')} is not known to this release. Upgrade cvxspm."
+        )
+    tables = {}
+    for name, text_columns in summary.pop("tables", {}).items():
+        path = folder / f"{Path(name).name}.csv"
+        as_text = {
+            re.sub(_FORMULA, "'", column): lambda cell: cell.removeprefix("'")
+            for column in text_columns
+        }
+        try:
+            table = pd.read_csv(path, float_precision="round_trip", converters=as_text)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{path}: it cannot be read ({error}). Restore it, or repeat the run."
+            ) from error
+        tables[name] = table.rename(columns=lambda column: column.removeprefix("'"))
+    del summary["files"]
+    return summary, tables

@@ -1,0 +1,109 @@
+"""Text, split into cells, whatever the separator and the spelling of the numbers."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import InputError
+
+_COMMENT = re.compile(r"[#%!]|//")
+_PAIR = re.compile(r"\(\s*([^\s(),]+)\s*,\s*([^\s(),]+)\s*\)")
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "missing", "-", "--", "?"}
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
+)
+
+
+@dataclass(frozen=True)
+class Line:
+    """`numbers` has None for a cell of text. A comment keeps its cells: it may be the header."""
+
+    number: int
+    cells: list[str]
+    numbers: list[float | complex | None]
+    comment: bool
+    text: str
+
+
+def parse_number(cell: str) -> float | complex | None:
+    """A real or complex number, with a decimal comma or a Fortran exponent; NaN if missing."""
+    if "_" in cell:  # Python would read 1_0 as 10
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        cell = cell.lower()
+    if cell in _MISSING:
+        return float("nan")
+    if "|" in cell:
+        parts = [parse_number(part) for part in cell.split("|")]
+        return complex(*parts) if len(parts) == 2 and None not in parts else None  # type: ignore[arg-type]
+    if not re.search(r"\d", cell):
+        return None
+    cell = re.sub(r"(?<=[\d.])[dq](?=[+-]?\d)", "e", cell.replace(",", "."))
+    cell = re.sub(r"^([+-]?\d*\.\d+)([+-]\d{3})$", r"\1e\2", cell)
+    try:
+        return (
+            complex(re.sub(r"i(\)?)$", r"j\1", cell))
+            if re.search(r"[ij]\)?$", cell)
+            else float(cell)
+        )
+    except ValueError:
+        return None
+
+
+def split_lines(name: object, text: str) -> list[Line]:
+    """Every line that is not blank."""
+    raw = []
+    for number, line in enumerate(text.translate(_PLAIN).split("\n"), start=1):
+        line = line.strip(" ")
+        comment = bool(_COMMENT.match(line.lstrip('"\t')))
+        if comment:
+            line = re.sub(r'^\s*("?)(?:[#%!]+|//) *', r"\1", line)
+        else:
+            line = _PAIR.sub(r"\1|\2", re.split(r"\s#(?!N/A)", line)[0])
+        if line.strip(' \t,;"'):
+            raw.append((number, line, comment))
+    split = _splitter([line for _, line, comment in raw if not comment])
+    lines = []
+    for number, line, comment in raw:
+        try:
+            cells = split(line)
+        except csv.Error as error:
+            raise InputError(f"{name}, line {number}: {error}. Check the quotes.") from error
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            lines.append(Line(number, cells, [parse_number(cell) for cell in cells], comment, line))
+    return lines
+
+
+def _splitter(lines: list[str]) -> Callable[[str], list[str]]:
+    """The separator that most lines of numbers use."""
+    sample = lines[:: max(len(lines) // 50, 1)]
+    numeric = [line for line in sample if len(re.findall(r"\d", line)) * 4 > len(line)] or sample
+    votes = Counter(map(_separator, numeric)).most_common(1)
+    separator = votes[0][0] if votes else " "
+    if separator == "[":
+        return lambda line: re.sub(r"[][,]", " ", line).split()
+    if separator == " ":
+        return lambda line: [cell.strip("\"'") for cell in line.split()]
+    return lambda line: [
+        cell.strip().strip("'")
+        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    ]
+
+
+def _separator(line: str) -> str:
+    if "[" in line:
+        return "["
+    if ";" in line:
+        return ";"
+    words = re.sub(r'"[^"]*"', "0", line).split()
+    # Between spaces or tabs, one comma inside a number that has no point is a decimal comma.
+    decimal = len(words) > 1 and all(re.fullmatch(r"[^.,]*(,\d[^.,]*)?", word) for word in words)
+    if any("," in word for word in words) and not decimal:
+        return ","
+    return "\t" if "\t" in line and " " not in line.strip() and "\t\t" not in line else " "

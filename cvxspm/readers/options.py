@@ -1,0 +1,73 @@
+"""How to read a file."""
+
+import re
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """Every field is a keyword of `read`, a flag, and a key of a run file's [input] table."""
+
+    nt: float | None = option(
+        None,
+        float,
+        "The period Ntau; beta for the fermion and boson kernels.",
+        positive=True,
+        metavar="N",
+    )
+    tau_first: float | None = option(
+        None, float, "The time of the first value, where the file names none. Default: 0.", least=0
+    )
+    key: tuple[str, ...] = option(
+        (), str, "The data set to read. Repeat it to average several.", many=True, metavar="NAME"
+    )
+    element: str | None = option(None, str, "The entry of a correlator matrix.", metavar="I,J")
+    where: tuple[str, ...] = option(
+        (),
+        str,
+        "Keep the rows of a long table with this value. Several values of a column are averaged.",
+        many=True,
+        metavar="COLUMN=VALUE",
+    )
+    columns: str | None = option(
+        None,
+        str,
+        "Names for the columns of a long table, in order: tau, value, error, config, or any other.",
+        metavar="A,B,...",
+    )
+    layout: str | None = option(
+        None,
+        str,
+        "A row is a configuration (rows), a time (transposed), or one value (long).",
+        choices=("rows", "transposed", "long"),
+    )
+    resampled: str | None = option(
+        None, str, "What the samples are.", choices=("raw", "jackknife", "bootstrap")
+    )
+    combine: str = option(
+        "average",
+        str,
+        "What to do with several files of many samples.",
+        choices=("average", "concatenate"),
+    )
+    covariance_file: str | None = option(
+        None, str, "The covariance matrix of a single mean.", metavar="FILE"
+    )
+
+    def __post_init__(self) -> None:
+        if self.element is not None and not isinstance(self.element, str):
+            entries = self.element if isinstance(self.element, list | tuple) else [self.element]
+            object.__setattr__(self, "element", ",".join(map(str, entries)))
+        if isinstance(self.where, dict):
+            object.__setattr__(self, "where", [f"{k}={v}" for k, v in self.where.items()])
+        if isinstance(self.columns, list | tuple):
+            object.__setattr__(self, "columns", ",".join(self.columns))
+        super().__post_init__()
+        if self.element is not None and not re.fullmatch(r"\s*\d+(\s*,\s*\d+)*\s*", self.element):
+            raise InputError(f"--element is {self.element!r}. Give indices from 0, such as 0,0.")
+        for condition in self.where:
+            if "=" not in condition:
+                raise InputError(f"--where is {condition!r}. Write COLUMN=VALUE.")

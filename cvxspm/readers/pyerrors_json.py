@@ -1,0 +1,47 @@
+"""The JSON format of pyerrors."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .options import ReadOptions
+from .raw import Raw, find_gaps, from_keys, pick_element
+
+
+def read_pyerrors(name: str, text: str, options: ReadOptions) -> Raw:
+    """The keys are the positions of the file's objects: 0, 1, ..."""
+    try:
+        entries = {str(i): entry for i, entry in enumerate(json.loads(text)["obsdata"])}
+        return from_keys(
+            name, entries, options, lambda key: _read_entry(name, entries[key], options)
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}: broken JSON ({error.msg}). Is the file cut short?"
+        ) from error
+    except InputError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{name}: this JSON is not in the pyerrors format ({error!r:.60}). Write it with pyerrors, or as a table."
+        ) from error
+
+
+def _read_entry(name: str, entry: dict[str, Any], options: ReadOptions) -> Raw:
+    ensembles = entry.get("data", [])
+    if len(ensembles) != 1 or entry.get("cdata"):
+        raise InputError(
+            f"{name}: it mixes several ensembles or external errors, so its rows are not samples. "
+            "Export one ensemble, or give the mean with --covariance-file."
+        )
+    rows = np.vstack(
+        [np.array(replica["deltas"], dtype=float) for replica in ensembles[0]["replica"]]
+    )
+    shape = [int(size) for size in str(entry["layout"]).split(",") if size.strip()]
+    values = (rows[:, 1:] + np.array(entry["value"], dtype=float)).reshape(len(rows), *shape)
+    used = frozenset(["element"] if values.ndim > 2 else [])
+    values = pick_element(name, values, options) if used else values
+    gaps = find_gaps(values, lambda sample, time: f"{name}: time slice {time} is missing")
+    return Raw(name, values, gaps=gaps, used=used)

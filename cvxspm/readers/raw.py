@@ -1,0 +1,129 @@
+"""What a reader found in one file, before files are joined into a correlator."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, listing, suggest
+from .options import ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Raw:
+    """`values` is (samples, times), and may be complex. `tau` is None where the file names none.
+
+    `gaps` gives, for a column, the place of a value that is missing. `used` names the options that
+    took effect, and `keys` what the file offers.
+    """
+
+    name: str
+    values: Any
+    tau: Array | None = None
+    errors: Array | None = None
+    resampled: str | None = None
+    nt: float | None = None
+    beta: float | None = None
+    gaps: dict[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    used: frozenset[str] = frozenset()
+    keys: tuple[str, ...] = ()
+
+    def using(self, *options: str) -> "Raw":
+        return replace(self, used=self.used | set(options))
+
+
+def find_gaps(values: Any, place: Callable[[int, int], str]) -> dict[int, str]:
+    """For each column with a value that is not finite, where the first one stands."""
+    bad = ~np.isfinite(values)
+    return {
+        int(column): place(int(bad[:, column].argmax()), int(column))
+        for column in np.flatnonzero(bad.any(axis=0))
+    }
+
+
+def require_alike(parts: list[Raw], same_count: bool) -> None:
+    first = parts[0]
+    for part in parts[1:]:
+        same_times = part.values.shape[1] == first.values.shape[1] and np.array_equal(
+            part.tau, first.tau
+        )  # type: ignore[arg-type]
+        if not same_times or part.resampled != first.resampled:
+            raise InputError(
+                f"{part.name}: its {part.values.shape[1]} times, or its kind of samples, differ from "
+                f"the {first.values.shape[1]} of {first.name}. Is a time slice missing, or the file cut short?"
+            )
+        if same_count and len(part.values) != len(first.values):
+            raise InputError(
+                f"{part.name}: {len(part.values)} samples cannot be averaged with the "
+                f"{len(first.values)} of {first.name}. For separate streams, use --combine concatenate."
+            )
+
+
+def joined(parts: list[Raw], values: Any) -> Raw:
+    return replace(
+        parts[0],
+        values=values,
+        gaps={column: place for part in reversed(parts) for column, place in part.gaps.items()},
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        used=frozenset().union(*(part.used for part in parts)),
+    )
+
+
+def average(parts: list[Raw]) -> Raw:
+    """The mean of several channels, sample by sample."""
+    if len(parts) == 1:
+        return parts[0]
+    require_alike(parts, same_count=True)
+    if any(part.errors is not None for part in parts):
+        raise InputError(
+            f"{parts[1].name}: means with errors cannot be averaged, since their correlation is "
+            "unknown. Give the samples, or one file."
+        )
+    if len({np.sign(np.nanmedian(part.values.real)) for part in parts}) > 1:
+        raise InputError(
+            f"{listing(part.name for part in parts)}: the signs differ, so the average would cancel. Read them apart."
+        )
+    return joined(parts, np.mean([part.values for part in parts], axis=0))
+
+
+def from_keys(
+    name: str, keys: Collection[str], options: ReadOptions, load: Callable[[str], Raw]
+) -> Raw:
+    """The average of the data sets that --key names. A single one needs no key."""
+    if not keys:
+        raise InputError(f"{name}: it holds no numerical data. Check that it is the right file.")
+    if not options.key and len(keys) > 1:
+        raise InputError(
+            f"{name}: it holds several data sets: {listing(keys, most=40)}. Choose with --key."
+        )
+    chosen = []
+    for wanted in options.key or keys:
+        inside = f"/{wanted.strip('/')}/"
+        matches = [key for key in keys if key == wanted] or [
+            key for key in keys if inside in f"/{key}/"
+        ]
+        if not matches:
+            raise InputError(f"{name}: there is no key {wanted!r}. {suggest(wanted, keys)}")
+        if len(matches) > 1:
+            raise InputError(
+                f"{name}: the key {wanted!r} fits {listing(matches)}. Give --key in full."
+            )
+        chosen.append(matches[0])
+    return replace(average([load(key) for key in chosen]).using("key"), keys=tuple(keys))
+
+
+def pick_element(name: str, values: Any, options: ReadOptions) -> Any:
+    """(samples, times) out of (samples, times, ...)."""
+    shape = values.shape[2:]
+    if options.element is None and np.prod(shape) == 1:
+        return values.reshape(values.shape[:2])
+    index = tuple(map(int, options.element.split(","))) if options.element else ()
+    if len(index) != len(shape) or any(i >= size for i, size in zip(index, shape, strict=True)):
+        raise InputError(
+            f"{name}: each time holds a {' x '.join(map(str, shape))} array. Choose an entry, "
+            f"counting from 0, as in --element {','.join('0' * len(shape))}."
+        )
+    return values[(..., *index)]

@@ -1,0 +1,32 @@
+"""Telling a column's role from its name, and the time axis from the numbers."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+_ROLES = {
+    "tau": r"t|tau|τ|time|time_?slice|(t|tau|τ)/(a|a_?t|beta|β)|x_?[04]|i_?t|n_?t|euclidean.?time",
+    "value": r"re|real|value|val|mean|avg|(re.?)?(g|c|corr|correlator)(.?(re|real|mean))?(\((t|tau|τ)\))?",
+    "imaginary": r"im|imag|imaginary|im.?(g|c|corr)|(g|c|corr).?(im|imag)",
+    "error": r"err|errors?|sigma|std|stderr|sem|d(g|c)|(g|c|corr).?(err|error)",
+    "config": r"(conf|config|configuration|cfg|traj|trajectory|sample)(.?(id|no|nr|num|number))?|index|idx|id|n|unnamed: 0",
+}
+
+
+def role_of(name: str) -> str | None:
+    """tau, value, imaginary, error or config; None for any other name. A unit is ignored."""
+    name = re.sub(r"\s*\[.*\]$|\s+\(.*\)$", "", name)
+    return next((role for role, names in _ROLES.items() if re.fullmatch(names, name)), None)
+
+
+def magnitudes(values: Any) -> Any:
+    """log |value|, with the median in place of zeros and gaps."""
+    size = np.abs(values)
+    good = np.isfinite(size) & (size > 0)
+    return np.log(np.where(good, size, np.median(size[good]) if good.any() else 1.0))
+
+
+def variation(values: Any, axis: int) -> float:
+    """How much the size changes along an axis. A correlator does so along time, not samples."""
+    return float(np.median(magnitudes(values), axis=1 - axis).var())

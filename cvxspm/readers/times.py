@@ -1,0 +1,76 @@
+"""The times and the period of what was read."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..correlator import MOST_TIMES
+from ..errors import InputError
+from .options import ReadOptions
+from .raw import Raw
+
+
+def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[str]]:
+    """The time of each column, Ntau if it can be known, and notes on what was inferred."""
+    count, nt, notes = raw.values.shape[1], options.nt or raw.nt, []
+    if options.nt and raw.nt and options.nt != raw.nt:
+        notes.append(f"{raw.name} says Ntau = {raw.nt:g}, but --nt {options.nt:g} was used.")
+    if raw.tau is not None:
+        tau = raw.tau if options.tau_first is None else raw.tau - raw.tau[0] + options.tau_first
+        if count > 2 and (tau[0], tau[-1]) == (0, 1):
+            if (nt := nt or raw.beta) is None:
+                raise InputError(
+                    f"{raw.name}: the times run from 0 to 1, as tau/beta. Give beta as --nt."
+                )
+            return tau * nt, nt, notes
+    else:
+        tau = np.arange(count) + (options.tau_first or 0.0)
+        if nt and options.tau_first is None and count not in (nt, nt // 2 + 1, nt + 1):
+            raise InputError(
+                f"{raw.name}: {count} times, but Ntau = {nt:g} needs {nt:g}, or {nt // 2 + 1:g} if "
+                f"folded. Give --nt {count} (a whole period), --nt {2 * (count - 1)} (folded), "
+                "--tau-first for a part of the times, or no --nt with --kernel exp."
+            )
+    if nt is None and (nt := _mirror_period(tau, np.median(raw.values.real, axis=0))):
+        notes.append(f"Ntau = {nt:g} was inferred from the symmetry of the data. --nt sets it.")
+    return tau, nt, notes
+
+
+def _mirror_period(tau: Array, typical: Array) -> float | None:
+    """The period about which the data fall and rise again, if exactly one stands out."""
+    good = np.isfinite(typical) & (typical != 0)
+    size = dict(zip(tau[good], np.log(np.abs(typical[good])), strict=True))
+    if len(size) < 6:
+        return None
+    mismatch = {}
+    for period in tau[0] + tau[-1] + np.array([-1, 0, 1, 2]):
+        # The outer pairs have the best signal.
+        pairs = [
+            (size[t], size[period - t])
+            for t in size
+            if t < period / 4 + tau[0] and period - t in size and 2 * t < period
+        ]
+        if len(pairs) >= 2 and period >= tau[-1]:
+            mismatch[float(period)] = np.mean(np.abs(np.diff(pairs)))
+    ranked = sorted(mismatch, key=mismatch.__getitem__)
+    depth = np.ptp(list(size.values()))
+    clear = len(ranked) > 1 and mismatch[ranked[0]] < min(mismatch[ranked[1]] / 3, depth / 20)
+    return ranked[0] if clear else None
+
+
+def with_missing_slices(
+    name: str, tau: Array, values: Array, gaps: dict[float, str]
+) -> tuple[Array, Array]:
+    """Give a lattice time that no row has a column of NaN, so that it is refused if it is needed."""
+    steps = np.diff(tau)
+    if (
+        len(tau) < 3
+        or np.any(tau % 1)
+        or np.median(steps) != 1
+        or not len(tau) <= tau[-1] - tau[0] < MOST_TIMES
+    ):
+        return tau, values
+    every = np.arange(tau[0], tau[-1] + 1)
+    filled = np.full((len(values), len(every)), np.nan)
+    filled[:, np.isin(every, tau)] = values
+    gaps.update({t: f"{name}: the time slice {t:g} is missing" for t in np.setdiff1d(every, tau)})
+    return every, filled

@@ -1,0 +1,199 @@
+"""Many fits: in parallel, resumable, and gathered into one table and one figure."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from pathlib import Path
+from typing import Any
+
+from ..campaign_file import PEAK_COLUMNS, Item, load_campaign
+from ..errors import InputError, SolverError
+from ..options import Option
+from ..output.atomic import own_summary, require_writable
+from ..progress import Progress, silent
+from ..readers import file_record
+from ..result import Result, load
+from ..settings import Settings
+from ..terms.catalogue import files_of
+from ..version import __version__
+from .fit import reconstruct
+from .record import versions
+
+_MARKER = "cvxspm-campaign.txt"
+_CURVE_POINTS = 2000
+
+
+def run_campaign(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Run a campaign file into the folder `out`, leaving alone the runs that are up to date.
+
+    `executor` is any `concurrent.futures` executor, such as a Dask client's `get_executor()`. Its
+    workers must see the input files; only this process writes. Without one, `jobs` local processes
+    are used, by default one a core.
+    """
+    import pandas as pd
+
+    items, folder = load_campaign(Path(path)), Path(out)
+    jobs = Option(int, "", least=1).checked("jobs", (os.cpu_count() or 1) if jobs is None else jobs)
+    _claim(folder)
+    prints, failures, pending = {}, {}, []
+    for item in items:
+        try:
+            prints[item.name] = _fingerprint(item)
+            if not _is_done(folder / "runs" / item.folder, prints[item.name]):
+                require_writable(folder / "runs" / item.folder, overwrite=True)
+                pending.append(item)
+        except InputError as error:
+            failures[item.name] = str(error)
+    for done, (item, outcome) in enumerate(_outcomes(pending, executor, jobs), start=1):
+        if isinstance(outcome, Result):
+            marked = Result(outcome.summary | {"fingerprint": prints[item.name]}, outcome.tables)
+            marked.save(folder / "runs" / item.folder, overwrite=True)
+        else:
+            failures[item.name] = outcome
+        progress("runs", done, len(pending))
+
+    rows, curves = [], []
+    for item in items:
+        row = {"name": item.name} | {key: str(value) for key, value in item.labels.items()}
+        if item.name in failures:
+            rows.append(row | {"status": "failed", "warnings": failures[item.name]})
+            continue
+        fit = load(folder / "runs" / item.folder)
+        row |= {
+            key: fit.summary[key]
+            for key in ("kernel", "status", "positivity", "lambda", "chi2", "n_data")
+        }
+        row |= {
+            key: value
+            for key, value in (fit.peak or {}).items()
+            if key in PEAK_COLUMNS and value is not None
+        }
+        rows.append(row | {"warnings": " ".join(fit.warnings), "folder": f"runs/{item.folder}"})
+        seen = fit.spectrum[fit.spectrum["omega"] <= fit.summary["omega_reach"]]
+        curves.append(
+            seen[["omega", "rho"]].iloc[:: len(seen) // _CURVE_POINTS + 1].assign(name=item.name)
+        )
+    labels = list(dict.fromkeys(key for item in items for key in item.labels))
+    peaks = _ordered(pd.DataFrame(rows), labels)
+    summary = {
+        "kind": "campaign",
+        "status": "optimal"
+        if (peaks["status"] == "optimal").all()
+        else "incomplete"
+        if failures
+        else "not_converged",
+        "name": str(path),
+        "labels": labels,
+        "runs": len(items),
+        "computed": sum(item.name not in failures for item in pending),
+        "failed": len(failures),
+        "warnings": [
+            f"{name} failed: {failures[name]}" for name in peaks["name"] if name in failures
+        ],
+        "versions": versions(),
+    }
+    result = Result(
+        summary,
+        {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
+    )
+    result.save(folder / "comparison", overwrite=True)
+    return result
+
+
+def _ordered(peaks: Any, labels: list[str]) -> Any:
+    text = ["name", *labels, "kernel", "status", "positivity"]
+    numbers = [
+        c
+        for c in ("lambda", "chi2", "n_data", *PEAK_COLUMNS)
+        if c in peaks or c in ("position", "error")
+    ]
+    peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])
+    return peaks.astype(dict.fromkeys([*text, "warnings", "folder"], object)).fillna(
+        dict.fromkeys([*text, "folder"], "")
+    )
+
+
+def _claim(folder: Path) -> None:
+    if not (folder / _MARKER).is_file():
+        if own_summary(folder):
+            raise InputError(
+                f"{folder}: it holds a single result. Give the campaign its own --out."
+            )
+        require_writable(folder, overwrite=False)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _MARKER).write_text(
+            "A cvxspm campaign: each fit is in runs/, and the table of peaks in comparison/.\n"
+        )
+    require_writable(folder / "comparison", overwrite=True)
+
+
+def _fingerprint(item: Item) -> str:
+    """A hash of all that a result depends on: files, options, terms and our release."""
+    run, settings = item.run, Settings.of(item.run.fitting)
+    others = [run.reading.get("covariance_file"), settings.default_model, *files_of(settings.terms)]
+    files = [file_record(Path(path)) for path in (*sorted(run.files), *filter(None, others))]
+    content = [
+        __version__,
+        files,
+        run.reading,
+        settings.table() | {"jobs": 1},
+        [term._table() for term in settings.terms],
+    ]
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _is_done(folder: Path, fingerprint: str) -> bool:
+    summary = own_summary(folder) or {}
+    return summary.get("fingerprint") == fingerprint and all(
+        (folder / name).is_file() for name in summary["files"]
+    )
+
+
+def _fit(item: Item) -> Result | str:
+    """A result, or why there is none. It runs on a worker."""
+    try:
+        return reconstruct(item.run.correlator(), **item.run.fitting)
+    except Exception as error:  # one run must not end the others
+        return str(error) if isinstance(error, InputError | SolverError) else repr(error)
+
+
+def _outcomes(
+    items: list[Item], executor: Executor | None, jobs: int
+) -> Iterator[tuple[Item, Result | str]]:
+    if executor is None and min(jobs, len(items)) <= 1:
+        yield from ((item, _fit(item)) for item in items)
+        return
+    if executor is not None:
+        for item, outcome in _submitted(items, executor):
+            yield item, repr(outcome) if isinstance(outcome, BaseException) else outcome
+        return
+    # A worker that dies takes the whole local pool with it, so its runs get a process each.
+    for item, outcome in _in_processes(items, jobs):
+        if isinstance(outcome, BrokenExecutor):
+            [(_, outcome)] = _in_processes([item], 1)
+        yield item, repr(outcome) if isinstance(outcome, BaseException) else outcome
+
+
+def _in_processes(items: list[Item], jobs: int) -> Iterator[tuple[Item, Any]]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(max_workers=min(jobs, len(items)))
+    try:
+        yield from _submitted(items, pool)
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+def _submitted(items: list[Item], executor: Executor) -> Iterator[tuple[Item, Any]]:
+    futures = {executor.submit(_fit, item): item for item in items}
+    for future in as_completed(futures):
+        yield futures.pop(future), future.exception() or future.result()

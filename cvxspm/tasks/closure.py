@@ -1,0 +1,105 @@
+"""The closure test: what would be recovered, were a trial spectrum the truth?"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..analysis import analyse
+from ..arrays import single_thread
+from ..correlator import Correlator
+from ..errors import InputError
+from ..measurement import measure
+from ..options import Option
+from ..peak import find_peak
+from ..progress import Progress, silent
+from ..result import Result
+from ..settings import Settings
+from ..spectra import SPECTRA, mock_spectrum
+from ..terms.base import Curve, evaluate
+from .record import record
+
+_ENSEMBLES = Option(int, "", least=2, most=100_000)
+
+
+def closure(
+    correlator: Correlator,
+    trial: Curve,
+    *,
+    ensembles: int = 50,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
+    """Fit mock ensembles of the `trial` spectrum, with the times and the noise of `correlator`.
+
+    `trial` is a function rho(omega), a table, its file, or the name of a mock spectrum. The mock
+    data have the user's correlations, relative errors and number of samples.
+    """
+    import pandas as pd
+
+    chosen, ensembles = Settings.of(settings), _ENSEMBLES.checked("ensembles", ensembles)
+    with single_thread():
+        measurement = measure(correlator, chosen)
+        data, kernel, whitening = measurement.data, measurement.kernel, measurement.whitening
+        if whitening.errors is None:
+            raise InputError(
+                f"{data.name}: a closure test needs the noise. Give samples or errors."
+            )
+        if isinstance(trial, str) and trial in SPECTRA:
+            trial = mock_spectrum(trial, round(data.nt or 2 * data.tau[-1]))
+        try:
+            truth = kernel.reduce(evaluate(trial, kernel.omega))
+        except InputError as error:
+            raise InputError(f"The trial spectrum: {error}") from error
+        exact = kernel.matrix @ truth
+        if not np.all(exact > 0):
+            raise InputError(
+                "The trial spectrum gives no positive correlator. Give rho >= 0, not all zero."
+            )
+        ratio, count = exact / np.maximum(np.abs(data.mean), whitening.errors), len(data.samples)
+        covariance = data.covariance
+        if covariance is not None:
+            covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
+        each = replace(chosen, errors="none", bin_size=1, reselect_lambda=False)
+        random, total, squares = (
+            np.random.default_rng(chosen.seed),
+            np.zeros(len(truth)),
+            np.zeros(len(truth)),
+        )
+        rows = []
+        for done in range(1, ensembles + 1):
+            noise = whitening.colour(random.standard_normal((len(exact), count))).T * np.sqrt(count)
+            mock = Correlator(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
+            analysis = analyse(mock, each)
+            values = analysis.values()
+            total, squares = total + values["reduced"], squares + values["reduced"] ** 2
+            peak = dict(zip(("position", "width", "weight"), values["peak"], strict=True))
+            rows.append(
+                peak | {"lambda": analysis.path.lam, "status": analysis.solution.verdict.status}
+            )
+            progress("ensembles", done, ensembles)
+        noiseless = replace(measure(mock, each), data=replace(mock, samples=exact, covariance=None))
+        window = find_peak(noiseless, truth)[0]
+
+    mean, table = total / ensembles, pd.DataFrame(rows)
+    scatter = np.sqrt(np.maximum(squares / ensembles - mean**2, 0.0) * ensembles / (ensembles - 1))
+    spectrum = {"rho_true": truth, "rho": mean, "rho_scatter": scatter, "rho_bias": mean - truth}
+    failed, positions = int((table["status"] != "optimal").sum()), table["position"]
+    summary = {
+        "kind": "closure",
+        "status": "not_converged" if failed else "optimal",
+        "ensembles": ensembles,
+        "true_peak": window.measure(truth)[0] if window else None,
+        "peaks_found": int(positions.count()),
+        "mean_peak": positions.mean(),
+        "peak_scatter": positions.std(),
+        "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
+        + list(data.notes),
+    }
+    columns = {"omega": kernel.omega} | {
+        name: kernel.to_rho * value for name, value in spectrum.items()
+    }
+    return Result(
+        summary | record(measurement, chosen),
+        {"spectrum": pd.DataFrame(columns), "ensembles": table},
+    )

@@ -1,0 +1,47 @@
+"""The part of a summary that every task has: what was asked, of which data, with which software."""
+
+import hashlib
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from ..measurement import Measurement
+from ..settings import Settings
+from ..terms.catalogue import as_term
+from ..version import __version__
+
+_PACKAGES = ("numpy", "scipy", "pandas", "cvxpy", "clarabel", "osqp", "scs")
+
+
+def versions() -> dict[str, str]:
+    found = {"cvxspm": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            found[package] = "not installed"
+    return found
+
+
+def record(measurement: Measurement, settings: Settings) -> dict[str, Any]:
+    data, table = measurement.data, settings.table()
+    if settings.default_model:
+        table["default_model"] = str(Path(settings.default_model).resolve())
+    fitted = hashlib.sha256(data.samples.tobytes()).hexdigest()
+    return {
+        "name": data.name,
+        "kernel": settings.kernel,
+        "nt": data.nt,
+        "tau_min": data.tau[0],
+        "tau_max": data.tau[-1],
+        "n_data": len(data.tau),
+        "n_samples": len(data.samples),
+        "bin_size": data.origin.get("bin_size", 1),
+        "covariance": measurement.whitening.description,
+        "chi2_floor": measurement.floor.chi2,
+        "settings": table,
+        "terms": [as_term(term)._table() for term in settings.terms],
+        "input": data.origin | {"fitted_samples_sha256": fitted},
+        "versions": versions(),
+    }
