@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64; NumPy's stubs lose that in most arithmetic
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 

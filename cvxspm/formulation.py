@@ -19,7 +19,7 @@ from .weights import adapted_weights, capped, paper_weights
 
 # Strict positivity leans on the last modes, so it may keep only those that rounding leaves intact.
 _STRICT_CUT = 1e-10
-_CUT = 1e-12
+_CUT = 1e-11
 # At the low end of the scan, lambda |x|_1 is about this much of a unit of chi^2.
 _LEAST_PENALTY = 1e-2
 
@@ -70,7 +70,7 @@ class Formulation:
         """The scan, falling from where the spectrum all but vanishes to where the data rule alone."""
         model, y = self.model, self.measurement.target @ self.basis.u
         low = _LEAST_PENALTY * self.measurement.noise**2 / model.scale
-        high = 0.1 * (y @ y) / model.scale
+        high = 0.1 * float(y @ y) / model.scale
         if model.positivity != "entropy":
             high = min(high, 0.5 * np.abs(model.s * y).max())
         high = settings.lambda_max or high

@@ -41,6 +41,11 @@ class Kernel:
         return float(self.omega[1] - self.omega[0])
 
     @property
+    def trapezoid(self) -> Array:
+        """Weights for a known shape. The model itself, like the paper, counts omega = 0 in full."""
+        return np.r_[0.5 if self.omega[0] == 0 else 1.0, np.ones(len(self.omega) - 1)]
+
+    @property
     def two_sided(self) -> bool:
         return self.name in TWO_SIDED
 

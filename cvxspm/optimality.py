@@ -77,17 +77,17 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
         force = np.zeros(len(r))
     else:
         force = np.maximum(point.mu, 0.0)
-        gap = force @ np.abs(r)
+        gap = float(force @ np.abs(r))
         if r.min() < 0:
             lengths = np.ones(len(r)) if relaxed else model.row_norms
             violation = -(r / lengths).min()
             # Any multiplier might belong on the worst row, so all of them are charged there.
-            price = violation * (force @ lengths)
+            price = violation * float(force @ lengths)
     for rows, nu in zip(model.rows, point.nu, strict=True):
         nu = np.clip(nu, *MULTIPLIER_RANGE[rows.kind])
         cost, slack, worst = _judge_rows(rows, rows.residual(r, e), nu, model.lengths[rows])
         objective, gap, violation = objective + cost, gap + slack, max(violation, worst)
-        price += worst * (np.abs(nu) @ model.lengths[rows])
+        price += worst * float(np.abs(nu) @ model.lengths[rows])
         force = force - rows.grid.T @ nu
         pull += nu @ rows.extra
 
@@ -96,7 +96,7 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
         outside = r - v @ x
         objective += 0.5 * problem.gamma * outside @ outside
         imbalance = problem.gamma * outside - force + v @ on_modes
-        gap += 0.5 * imbalance @ imbalance / problem.gamma
+        gap += 0.5 * float(imbalance @ imbalance) / problem.gamma
     slack, dual_misfit = _lasso_gap(problem, x, misfit, on_modes, objective / problem.lam)
     gap += slack
     size = max(float(np.sqrt(point.unknown @ point.unknown + e @ e)), 1e-6 * model.scale)

@@ -7,6 +7,7 @@ below zero, the dip is charged at the most spectrum that the data leave room for
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Region:
     def proven(self, cost: Array, g: Array, nu: tuple[Array, ...] = ()) -> float:
         """The lower bound on cost . f that the dual point (g, nu) proves."""
         slack = cost - g @ self.columns - _ROUNDING * np.linalg.norm(g)
-        bound = (
+        bound: Any = (
             g @ self.target
             - self.radius * np.linalg.norm(g)
             - _ROUNDING * (np.abs(g) @ np.abs(self.target))

@@ -58,7 +58,7 @@ class Settings(Options):
     sv_cut: float | None = option(
         None,
         float,
-        "Keep the modes with s/s1 above this. Default: 1e-10 if strict, otherwise 1e-12.",
+        "Keep the modes with s/s1 above this. Default: 1e-10 if strict, otherwise 1e-11.",
         positive=True,
         most=1,
     )

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cvxspm.arrays import Array
 from cvxspm.correlator import Correlator
 from cvxspm.mock import mock_correlator
+from cvxspm.readers import read
 from cvxspm.spectra import SPECTRA, resonance, smooth_step, transport_peak
 
 DATA = Path(os.environ.get("CVXSPM_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -95,3 +97,33 @@ OTHER_SHAPES = [
 ]
 # The default was tuned on seeds below 100.
 FRESH_SEEDS = range(1000, 1010)
+
+
+@dataclass(frozen=True)
+class Real:
+    """A public file with its input options, and the mass that its source gives."""
+
+    name: str
+    file: str
+    reading: dict[str, Any]
+    fitting: dict[str, Any]
+    mass: float
+    tolerance: float | None
+
+    def __str__(self) -> str:
+        return self.name
+
+    def correlator(self) -> Correlator:
+        return read(DATA / self.file, **self.reading)
+
+
+REAL = [
+    *(
+        Real(f"J/psi V{i}", f"jpsi/matrix_correlator_V{i}V{i}.json.gz", {"element": "0,0", "nt": 64}, {"tau_min": 4}, 1.0209, 0.02)
+        for i in (1, 2, 3)
+    ),
+    Real("eta_s", "hpqcd/etas.data", {"nt": 64}, {"tau_min": 5}, 0.4162, 0.005),
+    Real("eta_b", "hpqcd/etab.h5", {"key": "1s0.ll", "tau_first": 1}, {"tau_min": 3, "kernel": "exp"}, 0.2562, 0.015),
+    Real("Bielefeld", "bielefeld/corr_pure.dat", {"nt": 64}, {}, 0.2940, 0.015),
+    Real("D_s", "hpqcd/etas-Ds.h5", {"key": "Ds", "nt": 64}, {"tau_min": 5}, 1.20165, None),
+]

@@ -21,7 +21,7 @@ class Raw:
 
     name: str
     values: Any
-    tau: Array | None = None
+    tau: Any = None
     errors: Array | None = None
     resampled: str | None = None
     nt: float | None = None
@@ -49,7 +49,7 @@ def require_alike(parts: list[Raw], same_count: bool) -> None:
     for part in parts[1:]:
         same_times = part.values.shape[1] == first.values.shape[1] and np.array_equal(
             part.tau, first.tau
-        )  # type: ignore[arg-type]
+        )
         if not same_times or part.resampled != first.resampled:
             raise InputError(
                 f"{part.name}: its {part.values.shape[1]} times, or its kind of samples, differ from "

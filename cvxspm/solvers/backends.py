@@ -59,6 +59,9 @@ def _clarabel(regularisation: float, equilibrate: bool) -> dict[str, Any]:
     }
 
 
+# (tolerance, steps, penalty). Left to adapt, both first-order back ends settle on a penalty that is
+# too small for the nearly parallel rows of positivity.
+_FIRST_ORDER_EFFORT = ((1e-9, 40_000, 100.0), (1e-10, 40_000, 1.0), (1e-10, 80_000, 100.0))
 _TUNED = {
     "clarabel": Backend(
         cp.CLARABEL,
@@ -69,8 +72,8 @@ _TUNED = {
     "osqp": Backend(
         cp.OSQP,
         tuple(
-            {"eps_abs": eps, "eps_rel": eps, "max_iter": steps, "polishing": True}
-            for eps, steps in ((1e-7, 20_000), (1e-10, 50_000))
+            {"eps_abs": eps, "eps_rel": eps, "max_iter": steps, "rho": penalty, "adaptive_rho": False, "polishing": True}
+            for eps, steps, penalty in _FIRST_ORDER_EFFORT
         ),
         "time_limit",
         generates_rows=True,
@@ -79,8 +82,8 @@ _TUNED = {
     "scs": Backend(
         cp.SCS,
         tuple(
-            {"eps_abs": eps, "eps_rel": eps, "max_iters": steps}
-            for eps, steps in ((1e-7, 20_000), (1e-10, 50_000))
+            {"eps_abs": eps, "eps_rel": eps, "max_iters": steps, "scale": penalty, "adaptive_scale": False}
+            for eps, steps, penalty in _FIRST_ORDER_EFFORT
         ),
         "time_limit_secs",
         generates_rows=True,

@@ -6,14 +6,14 @@ import cvxpy as cp
 import numpy as np
 
 from ..errors import SolverError
-from ..problem import Model, Problem
+from ..problem import Declared, Model, Problem, Rows
 from .backends import backend_named
 from .program import Program
 
 
 def conflicting_terms(model: Model) -> list[str]:
     """The names of a least set of terms that nothing satisfies; empty if there is no conflict."""
-    terms = [
+    terms: list[Rows | Declared] = [
         *(rows for rows in model.rows if rows.is_constraint),
         *(term for term in model.declared if term.constrains),
     ]
@@ -26,7 +26,7 @@ def conflicting_terms(model: Model) -> list[str]:
     return list(dict.fromkeys(term.name for term in terms))
 
 
-def _feasible(model: Model, terms: list[object]) -> bool:
+def _feasible(model: Model, terms: list[Rows | Declared]) -> bool:
     part = replace(
         model,
         s=np.zeros(len(model.s)),

@@ -33,7 +33,7 @@ class EntropySolver:
         if self._last is not None and self._last[0].model is model:
             lam, a = self._last[0].lam, self._last[1]
         else:
-            lam, a = (problem.y @ problem.y) / model.scale, np.zeros(len(model.s))
+            lam, a = float(problem.y @ problem.y) / model.scale, np.zeros(len(model.s))
             self._anchored = False
         stops = int(np.ceil(abs(np.log(problem.lam / lam)) / np.log(_LARGEST_STRIDE))) + 1
         steps = 0

@@ -40,7 +40,7 @@ class ExtremeSolver:
     def minimum(self, cost: Array, scale: float) -> Bound:
         region, bound = self._region, Bound(0.0 if cost.min() >= 0 else -np.inf)
         aim, below, above = region.radius * (1 - 1e-8), 0.0, np.inf
-        t = self._t or aim**2 / np.mean(np.abs(cost) / region.capacity)
+        t = self._t or aim**2 / float(np.mean(np.abs(cost) / region.capacity))
         identity = np.eye(len(self._target))
         for _ in range(_MOST_ROUNDS):
             g, _ = solve_exactly(

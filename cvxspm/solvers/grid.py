@@ -5,6 +5,7 @@ from scipy import linalg, sparse
 
 from ..arrays import Array
 from ..problem import Model, Point, Problem
+from .band import BandedSystem
 from .splitting import Iterate, Layout
 from .support import Support, solve_on_support
 
@@ -31,7 +32,8 @@ class GridSplitting:
             banded.append(np.full(len(unit), sparse.issparse(rows.grid)))
         self._grid, self._extra = sparse.vstack(grids, format="csr"), np.vstack(extras)
         self._offset, self._is_banded = np.concatenate(offsets), np.concatenate(banded)
-        self._banded = self._grid[np.flatnonzero(self._is_banded)]
+        self._band = BandedSystem(self._grid[np.flatnonzero(self._is_banded)])
+        self._square_ends = np.cumsum([len(rows.offset) for rows in terms[len(hinged) :]], dtype=int)
         dense = self._grid[np.flatnonzero(~self._is_banded)].toarray()
         self._border = np.asfortranarray(np.hstack([model.v, dense.T]))
         self._fit = np.hstack([np.diag(model.s), np.zeros((modes, len(dense)))])
@@ -42,17 +44,14 @@ class GridSplitting:
     def start(self, problem: Problem) -> Iterate:
         count = len(self.working)
         z = np.zeros(len(self._model.v) + self._model.n_extra)
-        return Iterate(z, np.zeros(count), np.zeros(count), np.full(count, problem.gamma))
+        squares = np.zeros(len(self._offset) - self._n_hinged)
+        return Iterate(z, np.zeros(count), np.zeros(count), np.full(count, problem.gamma), squares)
 
     def _term_rows(self, r: Array, e: Array) -> Array:
         t: Array = self._grid @ r + self._extra @ e - self._offset
         return t
 
-    def rows_at(self, z: Array) -> Array:
-        r, e = np.split(z, [len(self._model.v)])
-        return np.concatenate([r @ self._model.v, z, self._term_rows(r, e)[: self._n_hinged]])
-
-    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> Array:
+    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> tuple[Array, Array, Array]:
         v, gamma, layout, border = self._model.v, problem.gamma, self.layout, self._border
         r, e = np.split(z, [len(v)])
         x, modes, width = r @ v, v.shape[1], border.shape[1]
@@ -72,17 +71,14 @@ class GridSplitting:
         slope[width:] -= problem.misfit_beyond(e) @ self._model.beyond
         hessian[range(modes), range(modes)] -= gamma  # since |r - V x|^2 = |r|^2 - |x|^2
 
-        # The banded part, in r.
-        weighted = self._banded.T * weight[in_band]
-        coupling = weighted @ self._extra[in_band]
-        hessian[width:, width:] += (self._extra[in_band].T * weight[in_band]) @ self._extra[in_band]
-        slope[width:] += (weight * excess)[in_band] @ self._extra[in_band]
-        grid_slope = gamma * (r - v @ x) + penalty[layout.r] * (r - target[layout.r])
-        grid_slope += weighted @ excess[in_band]
-        columns = np.column_stack([border, coupling, grid_slope])
-        solved = _solve_banded(gamma + penalty[layout.r], weighted @ self._banded, columns)
+        # The banded part, in r and the forces of the banded rows.
+        columns = np.zeros((len(r) + np.count_nonzero(in_band), count + 1), order="F")
+        columns[: len(r), :width], columns[len(r) :, width:count] = border, self._extra[in_band]
+        columns[: len(r), -1] = gamma * (r - v @ x) + penalty[layout.r] * (r - target[layout.r])
+        columns[len(r) :, -1] = excess[in_band]
+        solved = self._band.solve(np.r_[gamma + penalty[layout.r], -1 / weight[in_band]], columns)
 
-        # With dr = -solved @ (a, de, 1), eliminate dr and solve for the force a and de.
+        # That part is -solved @ (a, de, 1). Eliminate it, and solve for the border's force a and de.
         gram = columns[:, :-1].T @ solved
         moves = np.vstack([-gram[:width], np.eye(count + 1)[width:count]])
         system = hessian @ moves
@@ -91,11 +87,18 @@ class GridSplitting:
         system[:, -1] += slope
         system /= np.abs(system[:, :-1]).max(axis=1, keepdims=True)
         answer = linalg.lapack.dgesv(system[:, :-1], -system[:, -1])[2]
-        return z + np.r_[-solved @ np.r_[answer, 1.0], answer[width:]]
+        dr, band_force = np.split(-solved @ np.r_[answer, 1.0], [len(r)])
+        r, e = r + dr, e + answer[width:]
+        term_force = np.empty(len(weight))
+        term_force[in_band], term_force[~in_band] = band_force, answer[modes:width]
+        plain = slice(layout.e.stop)
+        force = penalty[plain] * (np.r_[r @ v, r, e] - target[plain])
+        return np.r_[r, e], np.r_[force, term_force[: self._n_hinged]], term_force[self._n_hinged :]
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         r, e = np.split(np.maximum(iterate.z, 0.0), [len(self._model.v)])
-        of_terms = self.layout.term_multipliers(self._model, iterate.nu, r, e)
+        squares = np.split(iterate.squares, self._square_ends)
+        of_terms = self.layout.term_multipliers(self._model, iterate.nu, squares)
         return Point(r, -iterate.nu[self.layout.r], e, of_terms)
 
     def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
@@ -109,16 +112,6 @@ class GridSplitting:
             return None, 0
         found, steps = solve_on_support(problem, start)
         self.last = found or self.last
-        return found and found.point(problem.gamma), steps
+        return (found.point(problem.gamma) if found else None), steps
 
 
-def _solve_banded(diagonal: Array, band: sparse.sparray, columns: Array) -> Array:
-    if band.nnz == 0:
-        return columns / diagonal[:, None]
-    entries = sparse.coo_array(sparse.tril(band))
-    lower = np.zeros((int((entries.row - entries.col).max()) + 1, len(diagonal)))
-    lower[entries.row - entries.col, entries.col] = entries.data
-    # The factor keeps the matrix definite when a stiff band swamps the diagonal in rounding.
-    lower[0] = lower[0] * (1 + 1e-15) + diagonal
-    solved: Array = linalg.solveh_banded(lower, columns, lower=True, check_finite=False)
-    return solved

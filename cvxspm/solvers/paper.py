@@ -105,7 +105,7 @@ class _Screen:
             return
         self._anchor, self._margin = x, _LOOK_AHEAD * np.linalg.norm(x - previous, axis=1)
         depth = x @ self._model.v.T / self._model.row_norms
-        near = (depth < self._margin[:, None]).any(axis=0)
+        near: Array = np.asarray((depth < self._margin[:, None]).any(axis=0))
         near[self.rows] |= (self.u < 0).any(axis=0)
         u = np.zeros(depth.shape)
         u[:, self.rows] = self.u

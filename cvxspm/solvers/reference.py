@@ -52,7 +52,7 @@ class CvxpySolver:
             if not self._add_violated_rows(solution):
                 options = next(attempts, None)
                 if 0 < solution.verdict.objective < np.inf:
-                    unit = min(solution.verdict.objective, 0.5 * problem.y @ problem.y)
+                    unit = min(solution.verdict.objective, 0.5 * float(problem.y @ problem.y))
         if best is None:
             raise SolverError(f"{self.name}: {failure}")
         return replace(best, iterations=iterations)

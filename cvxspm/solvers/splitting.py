@@ -5,23 +5,28 @@ max { nu t_i : low_i <= nu <= high_i }. The range [-w, w] gives w |t_i|, (-inf, 
 and the whole line gives t_i = 0.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..problem import MULTIPLIER_RANGE, Model, Point, Problem, Rows
+from ..problem import MULTIPLIER_RANGE, Model, Point, Problem
 
 
 @dataclass
 class Iterate:
-    """ADMM's state: the unknowns, and each row's copy of t, multiplier and penalty."""
+    """ADMM's state: the unknowns, and each row's copy of t, multiplier and penalty.
+
+    `squares` are the multipliers of the quadratic terms, where the linear step gives them.
+    """
 
     z: Array
     copy: Array
     nu: Array
     penalty: Array
+    squares: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class Splitting(Protocol):
@@ -35,11 +40,11 @@ class Splitting(Protocol):
     def start(self, problem: Problem) -> Iterate:
         """A cold start."""
 
-    def rows_at(self, z: Array) -> Array:
-        """t(z)."""
+    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> tuple[Array, Array, Array]:
+        """The minimiser of the smooth part plus sum penalty (t - target)^2 / 2, found from z.
 
-    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> Array:
-        """The minimiser of the smooth part plus sum penalty (t - target)^2 / 2, found from z."""
+        With it come each row's force, penalty (t - target), and the multipliers of the squares.
+        """
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         """The iterate in the problem's own terms."""
@@ -72,10 +77,10 @@ class Layout:
         self._low[self.x], self._high[self.x] = -lam, lam
         return self._low, self._high
 
-    def term_multipliers(self, model: Model, nu: Array, r: Array, e: Array) -> tuple[Array, ...]:
-        """The multipliers of `model.rows`. That of a square is its residual."""
-        places: dict[Rows, slice] = dict(zip(self.terms, self.of_terms, strict=True))
+    def term_multipliers(self, model: Model, nu: Array, squares: Iterable[Array]) -> tuple[Array, ...]:
+        """The multipliers of `model.rows`, in their order."""
+        of_squares, places = iter(squares), iter(self.of_terms)
         return tuple(
-            nu[places[rows]] / self.lengths[places[rows]] if rows in places else rows.residual(r, e)
+            next(of_squares) if rows.kind == "square" else nu[next(places)] / model.lengths[rows]
             for rows in model.rows
         )

@@ -52,19 +52,19 @@ class SubspaceSplitting:
         penalty = np.full(count, problem.lam / self._model.scale)
         return Iterate(np.zeros(len(self._hessian)), np.zeros(count), np.zeros(count), penalty)
 
-    def rows_at(self, z: Array) -> Array:
+    def _rows_at(self, z: Array) -> Array:
         return self._working_rows @ z - self._offset[self.working]
 
-    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> Array:
+    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> tuple[Array, Array, Array]:
         root = np.sqrt(penalty)
         wanted = np.concatenate([problem.y, problem.y_beyond, self._prior_target])
         augmented = np.empty((len(wanted) + len(root), len(z) + 1), order="F")
         augmented[:, :-1] = np.vstack([self._smooth, root[:, None] * self._working_rows])
-        augmented[:, -1] = np.r_[wanted - self._smooth @ z, root * (target - self.rows_at(z))]
+        augmented[:, -1] = np.r_[wanted - self._smooth @ z, root * (target - self._rows_at(z))]
         # QR, since the normal equations would square a condition number of 1e10.
         triangle = linalg.lapack.dgeqrf(augmented, overwrite_a=True)[0][: len(z)]
         step: Array = linalg.lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
-        return z + step
+        return z + step, penalty * (self._rows_at(z + step) - target), np.zeros(0)
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         nu = np.zeros(len(self._offset))
@@ -74,7 +74,8 @@ class SubspaceSplitting:
     def _point(self, z: Array, nu: Array) -> Point:
         model, layout = self._model, self.layout
         x, e = z[: len(model.s)], np.maximum(z[len(model.s) :], 0.0)
-        of_terms = layout.term_multipliers(model, nu, model.v @ x, e) if model.rows else ()
+        squares = (rows.residual(model.v @ x, e) for rows in model.rows if rows.kind == "square")
+        of_terms = layout.term_multipliers(model, nu, squares)
         return Point(x, -nu[layout.r] / layout.lengths[layout.r], e, of_terms)
 
     def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:

@@ -70,7 +70,7 @@ def bounds(
         for item in functionals:
             factor = factor_of(item, space)
             row = bounder.both(space, factor) if floor <= region.radius**2 else _INFEASIBLE
-            central = space.kernel.step * np.nan_to_num(factor) @ analysis.values()["reduced"]
+            central = analysis.formulation.space.integral(np.nan_to_num(factor))(analysis.solution.r, analysis.solution.e)[0]
             rows.append(
                 {"functional": item.name, "centre": item.centre, "width": item.width}
                 | row

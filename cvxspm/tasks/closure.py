@@ -51,7 +51,7 @@ def closure(
             truth = kernel.reduce(evaluate(trial, kernel.omega))
         except InputError as error:
             raise InputError(f"The trial spectrum: {error}") from error
-        exact = kernel.matrix @ truth
+        exact = kernel.matrix @ (truth * kernel.trapezoid)
         if not np.all(exact > 0):
             raise InputError(
                 "The trial spectrum gives no positive correlator. Give rho >= 0, not all zero."

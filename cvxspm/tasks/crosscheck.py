@@ -72,7 +72,7 @@ def crosscheck(
         measurement = measure(correlator, chosen)
         formulation, reason = select_model(measurement, chosen)
         lambdas, shown = _lambdas(formulation, chosen, whole_path, progress)
-        answers = []
+        answers: list[list[Answer]] = []
         for name in names:
             answers.append([])
             for answer in answer_each(name, formulation, lambdas, time_limit):
@@ -182,7 +182,7 @@ def differences(answer: Answer, other: Answer) -> tuple[float, float]:
     """The relative differences of the objective and of the spectrum (L2)."""
     if answer.verdict is None or other.verdict is None or answer.rho is None or other.rho is None:
         return np.nan, np.nan
-    size = max(np.linalg.norm(answer.rho), np.linalg.norm(other.rho), 1e-300)
+    size = np.linalg.norm([answer.rho, other.rho], axis=1).max() + 1e-300
     return abs(answer.verdict.objective / other.verdict.objective - 1), float(
         np.linalg.norm(answer.rho - other.rho) / size
     )

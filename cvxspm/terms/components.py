@@ -33,7 +33,7 @@ class Transport(Term):
             raise InputError(f"the kernel {kernel.name} has no transport peak. Use k0 or boson.")
         shapes = [2 / np.pi * width / (omega**2 + width**2) / kernel.to_slope for width in widths]
         return [
-            Component(f"{self._name} {width:g}", shape, kernel.matrix @ shape)
+            Component(f"{self._name} {width:g}", shape, kernel.matrix @ (shape * kernel.trapezoid))
             for width, shape in zip(widths, shapes, strict=True)
         ]
 

@@ -1,0 +1,33 @@
+import signal
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from cvxspm.arrays import single_thread
+from cvxspm_cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    with single_thread():
+        yield
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process: (exit status, standard output, standard error)."""
+
+    def run(*arguments):
+        status, handler = 0, signal.getsignal(signal.SIGTERM)
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        finally:
+            signal.signal(signal.SIGTERM, handler)
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,60 @@
+"""Data and small problems that several test modules use."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cvxspm
+from cvxspm.formulation import formulate
+from cvxspm.measurement import measure
+from cvxspm.problem import Model, Problem, Rows
+from cvxspm.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+_DATA = Path(os.environ.get("CVXSPM_DATA", ROOT.parent / "shared" / "data"))
+QUICK = {"omega_points": 801, "lambda_points": 30, "errors": "none"}
+QUICK_FLAGS = ["--omega-points", "401", "--lambda-points", "20"]
+
+
+def public(name):
+    """A file of the public data; those of the reference lie beside them."""
+    path = (_DATA / name).resolve()
+    if not path.exists():
+        report = pytest.fail if os.environ.get("CI") else pytest.skip
+        report(f"{path} is absent; set CVXSPM_DATA (see docs/input.md)")
+    return path
+
+
+def hot(seed=0, noise=1e-3, nt=48, samples=300):
+    return cvxspm.mock_correlator("above", nt=nt, noise=noise, seed=seed, samples=samples)
+
+
+def formulation_of(correlator, positivity, **settings):
+    settings = Settings(positivity=positivity, **settings)
+    return formulate(measure(correlator, settings), settings, positivity)
+
+
+def random_problem(seed, positivity, sum_rule=False):
+    """A small problem whose singular values span up to six orders."""
+    random = np.random.default_rng(seed)
+    modes, points = random.integers(3, 9), random.integers(20, 120)
+    grid = np.linspace(0, 1, points)
+    v = np.linalg.qr(np.cos(np.pi * np.outer(grid, np.arange(modes))) + 0.05 * random.normal(size=(points, modes)))[0]
+    s = np.geomspace(10 ** random.uniform(1, 6), 1, modes)
+    truth = np.exp(-(((grid - random.uniform()) / random.uniform(0.05, 0.4)) ** 2))
+    scale = np.abs(truth @ v).sum()
+    rows = (Rows("sum", "zero", np.ones((1, points)), np.zeros((1, 0)), np.array([truth.sum()])),)
+    model = Model(s, v, positivity, scale, 30 / scale, rows=rows * sum_rule)
+    return Problem(model, s * (truth @ v) + random.normal(size=modes), 10 ** random.uniform(-1, 2) / scale)
+
+
+def distance(one, other):
+    return np.linalg.norm(np.asarray(one) - np.asarray(other)) / np.linalg.norm(other)
+
+
+def integral(result, weight=1.0):
+    spectrum = result.spectrum
+    return float((spectrum["rho"] * weight).sum() * (spectrum["omega"][1] - spectrum["omega"][0]))

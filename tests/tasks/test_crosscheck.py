@@ -1,0 +1,44 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import QUICK_FLAGS, hot
+
+import cvxspm
+from cvxspm.solvers import AdmmSolver
+
+
+@pytest.fixture
+def file(tmp_path):
+    np.savetxt(tmp_path / "g.txt", hot(noise=1e-2).samples, header="Ntau=48")
+    return tmp_path / "g.txt"
+
+
+def test_every_solver_gets_a_row(command, file, tmp_path):
+    status, out, _ = command("crosscheck", file, *QUICK_FLAGS, "--solver", "absent", "--out", tmp_path / "out")
+    rows = cvxspm.load(tmp_path / "out").tables["crosscheck"].set_index("solver")
+    assert status == 0
+    assert list(rows.index) == ["admm", "clarabel", "osqp", "scs", "absent"]
+    assert list(rows["verdict"]) == ["optimal"] * 4 + ["failed"]
+    assert rows["distance"].max() < 1e-3
+    assert "not installed" in out
+
+
+def test_whole_path():
+    result = cvxspm.crosscheck(hot(), solvers=["admm", "clarabel"], whole_path=True, omega_points=201, lambda_points=5)
+    assert result.status == "optimal"
+    assert result.tables["crosscheck"].groupby("lambda").size().tolist() == [2] * 5
+
+
+def test_disagreement_fails(command, file, monkeypatch):
+    honest = AdmmSolver.solve
+    monkeypatch.setattr(AdmmSolver, "solve", lambda *args: replace(solution := honest(*args), r=1.01 * solution.r))
+    status, out, _ = command("crosscheck", file, "--omega-points", 201, "--lambda", 100, "--only", "admm,clarabel")
+    assert status == 3
+    assert "both certified, but differ" in out
+
+
+def test_no_certified_answer_fails(command, file, tmp_path):
+    status, out, _ = command("crosscheck", file, "--positivity", "strict", "--lambda", 1, "--only", "osqp,absent", "--time-limit", 0.05, "--out", tmp_path / "out")
+    assert status == 3
+    assert "No answer is certified" in out

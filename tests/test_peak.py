@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import cvxspm
+from cvxspm.measurement import measure
+from cvxspm.peak import find_peak
+from cvxspm.settings import Settings
+
+
+def bump(omega, centre, width):
+    return np.exp(-0.5 * ((omega - centre) / width) ** 2)
+
+
+def peak_of(rho):
+    measurement = measure(cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001))
+    reduced = measurement.kernel.reduce(rho(measurement.kernel.omega))
+    window, _ = find_peak(measurement, reduced)
+    return window and window.measure(reduced)
+
+
+def test_position_width_and_weight_between_grid_points():
+    centre, width = 0.3011, 0.02
+    position, full_width, weight = peak_of(lambda w: w**2 * bump(w, centre, width))
+    assert position == pytest.approx(centre, abs=2e-5)
+    assert full_width == pytest.approx(2 * np.sqrt(2 * np.log(2)) * width, rel=2e-3)
+    assert weight == pytest.approx(np.sqrt(2 * np.pi) * width * (centre**2 + width**2), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "distraction",
+    [
+        lambda w: 1e-4 * w * 0.01 / (w**2 + 0.01**2),
+        lambda w: 1e-5 * w**2 * bump(w, 0.15, 0.01),
+        lambda w: 100 * w**2 * bump(w, 3.0, 0.1),
+    ],
+    ids=["rise at zero", "negligible bump", "higher peak later"],
+)
+def test_it_is_not_fooled(distraction):
+    assert peak_of(lambda w: w**2 * bump(w, 0.3, 0.02) + distraction(w))[0] == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "nt"), [("below-peakless", 96), ("above-peakless", 48)])
+@pytest.mark.parametrize("seed", range(3))
+def test_peakless_mocks_give_no_peak(name, nt, seed):
+    correlator = cvxspm.mock_correlator(name, nt=nt, noise=1e-5, seed=seed)
+    assert cvxspm.reconstruct(correlator, errors="none").peak is None
+
+
+def test_a_peak_that_the_data_do_not_need_never_passes_in_silence():
+    result = cvxspm.reconstruct(cvxspm.mock_correlator("above", nt=48, noise=1e-2), errors="none")
+    assert any("no peak there fits as well" in warning for warning in result.warnings)
