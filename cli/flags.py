@@ -111,7 +111,10 @@ def fitting(*without: str) -> Decorator:
             "term_texts",
             multiple=True,
             metavar="TERM",
-            help=f"Add KIND:KEY=VALUE,... or your own MODULE:FUNCTION. Kinds: {', '.join(k for k in KINDS if k != 'custom')}.",
+            help=(
+                "Add KIND:KEY=VALUE,... or your own MODULE:FUNCTION. Kinds: "
+                f"{', '.join(k for k in KINDS if k != 'custom')}."
+            ),
         ),
         click.option(
             "--run",

@@ -1,7 +1,7 @@
 """The intermediate representation (IR): the singular vectors of the whitened kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -31,6 +31,10 @@ class Basis:
         # covariance, and another covariance costs next to nothing.
         q, r = linalg.qr(kernel.T, mode="economic", check_finite=False)
         return cls._from_factors(q, r, whitener, lambda s: int(np.count_nonzero(s >= cut * s[0])))
+
+    def cut_at(self, cut: float) -> "Basis":
+        kept = int(np.count_nonzero(self.s >= cut * self.s[0]))
+        return replace(self, u=self.u[:, :kept], s=self.s[:kept], v=self.v[:, :kept])
 
     def rewhitened(self, whitener: Array) -> "Basis":
         """As many modes of the same kernel, under another whitening."""

@@ -49,7 +49,7 @@ class Item:
 
     @property
     def folder(self) -> str:
-        """A safe file name; the hash keeps apart names that differ only in unsafe letters or case."""
+        """A safe file name. The hash keeps apart names that would otherwise coincide."""
         plain = re.sub(r"[^A-Za-z0-9.=]+", "-", self.name).strip("-.")[:60]
         return f"{plain or 'run'}-{hashlib.sha256(self.name.encode()).hexdigest()[:8]}"
 

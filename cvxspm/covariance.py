@@ -87,7 +87,7 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
 
 
 def _shrinkage(unit: Array, correlation: Array) -> float:
-    """Schaefer and Strimmer's weight of the identity: the noise of the correlations over their size."""
+    """Schaefer and Strimmer's intensity: the correlations' noise over their size."""
     count, off_diagonal = len(unit), ~np.eye(len(correlation), dtype=bool)
     variance = (count * (unit**2).T @ unit**2 - correlation**2) / (count - 1)
     ratio = variance[off_diagonal].sum() / max((correlation[off_diagonal] ** 2).sum(), 1e-300)

@@ -79,5 +79,6 @@ def asymmetry(correlator: Correlator) -> str | None:
     worst = tau[early[pulls.argmax()]]
     return (
         f"The data are not symmetric about Ntau/2 = {correlator.nt / 2:g}: G({worst:g}) and "
-        f"G({correlator.nt - worst:g}) differ by {pulls.max():.0f} errors. Check --nt and --tau-first."
+        f"G({correlator.nt - worst:g}) differ by {pulls.max():.0f} errors. Check --nt and "
+        "--tau-first."
     )

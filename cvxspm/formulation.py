@@ -20,6 +20,9 @@ from .weights import adapted_weights, capped, paper_weights
 # Strict positivity leans on the last modes, so it may keep only those that rounding leaves intact.
 _STRICT_CUT = 1e-10
 _CUT = 1e-11
+# A mode that could not move the data by this much of their noise adds nothing but ripples.
+_LEAST_EFFECT = 0.1
+_COARSEST_CUT = 1e-3
 # At the low end of the scan, lambda |x|_1 is about this much of a unit of chi^2.
 _LEAST_PENALTY = 1e-2
 
@@ -67,7 +70,7 @@ class Formulation:
         return float(residual @ residual)
 
     def lambdas(self, settings: Settings) -> Array:
-        """The scan, falling from where the spectrum all but vanishes to where the data rule alone."""
+        """The scan, falling from where the spectrum all but vanishes to where the data rule."""
         model, y = self.model, self.measurement.target @ self.basis.u
         low = _LEAST_PENALTY * self.measurement.noise**2 / model.scale
         high = 0.1 * float(y @ y) / model.scale
@@ -98,15 +101,19 @@ def formulate(measurement: Measurement, settings: Settings, positivity: Positivi
     support, cut = measurement.support, _STRICT_CUT if positivity == "strict" else _CUT
     cut = settings.sv_cut or cut
     basis = Basis.decompose(kernel.matrix[:, support] * weights[support], whitening.matrix, cut)
-    space = measurement.space(support, weights[support], basis.s[0], basis.v)
 
-    # Where no positive spectrum fits, y / s says nothing of the size of x, but the floor's fit does.
+    # Where no positive spectrum fits, y / s misjudges the size of x; the floor's fit does not.
     fit = measurement.floor.fitted
     trusted = measurement.target if positivity == "none" or not fit.any() else fit
     noise = measurement.noise if whitening.errors is None else 1.0
     sizes = measured_coefficients(basis.s / noise, trusted @ basis.u / noise)
+    scale = float(np.abs(sizes).sum())
+    if kind == "adapted" and positivity != "entropy" and settings.sv_cut is None:
+        cut = float(np.clip(_LEAST_EFFECT * noise / (basis.s[0] * scale), cut, _COARSEST_CUT))
+        basis = basis.cut_at(cut)
+    space = measurement.space(support, weights[support], basis.s[0], basis.v)
     stiffness = settings.kappa / float(np.linalg.norm(sizes))
-    model = Model(basis.s, basis.v, positivity, float(np.abs(sizes).sum()), stiffness)
+    model = Model(basis.s, basis.v, positivity, scale, stiffness)
     model, outside = _in_basis(model, measurement, space, basis)
     if positivity == "entropy":
         prior = _prior(measurement, space, settings.default_model)

@@ -10,7 +10,7 @@ from .arrays import Array
 # A kink needs chi^2 this far below the chord, and this level at the low end.
 _LEAST_KINK = 1.2
 _STEEPEST_PLATEAU = 0.1
-_MULTIPLES = np.linspace(0.5, 2.5, 9)
+_MULTIPLES = np.linspace(0.3, 1.7, 9)
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def discrepancy(chi2: Callable[[int], float], count: int, limit: float, start: i
 def averaged(
     chi2: Callable[[int], float], count: int, floor: float, spread: float, start: int = 0
 ) -> Choice:
-    """The mean log lambda of the discrepancy rule, over limits of `floor` plus multiples of `spread`.
+    """The mean log lambda of the discrepancy rule, over several limits above the `floor`.
 
     chi^2 falls in steps, one for each mode, so a single crossing leaps when the noise moves a step.
     """

@@ -53,7 +53,7 @@ class Measurement:
         return self.whitening.errors is not None and chi2 > limit
 
     def space(self, support: Indices, weights: Array, size: float, v: Array | None) -> Space:
-        """The unknowns, with each component scaled so that its whitened response has norm `size`."""
+        """The unknowns, with each component's whitened response scaled to the norm `size`."""
         shapes = np.zeros((len(self.kernel.omega), len(self.components)))
         responses = np.zeros((len(self.target), len(self.components)))
         for i, (component, unit) in enumerate(zip(self.components, self.units(size), strict=True)):
@@ -96,7 +96,7 @@ def measure(correlator: Correlator, settings: Settings) -> Measurement:
 
 
 def _scatter(columns: Array, target: Array) -> float:
-    """The noise of unweighted data: what is left of them in the directions that the kernel lacks."""
+    """The noise of unweighted data, from the directions that the kernel lacks."""
     u, s, _ = np.linalg.svd(columns[:, :: max(1, columns.shape[1] // 500)], full_matrices=False)
     kept = min(int(np.count_nonzero(s > 1e-10 * s[0])), 3 * len(target) // 4)
     rest = target - u[:, :kept] @ (target @ u[:, :kept])

@@ -6,6 +6,7 @@ cannot hide behind an objective that is too low.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -101,8 +102,10 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
     gap += slack
     size = max(float(np.sqrt(point.unknown @ point.unknown + e @ e)), 1e-6 * model.scale)
     if e.size:
-        slope = pull - dual_misfit @ model.extra
-        gap += np.abs(slope) @ np.abs(e) + size * np.maximum(-slope, 0.0).sum()
+        dual = _Dual(
+            dual_misfit - misfit, model.s * dual_misfit + on_modes, pull - dual_misfit @ model.extra
+        )
+        gap += _component_gap(problem, x, e, dual, objective / problem.lam, size)
         violation = max(violation, -e.min())
     relative_gap = (gap + price) / max(objective, 1e-300)
     verdict = Verdict(float(objective), float(relative_gap), float(violation / size))
@@ -131,6 +134,41 @@ def _judge_rows(rows: Rows, t: Array, nu: Array, lengths: Array) -> tuple[float,
         return cost, cost - float(nu @ t), 0.0
     excess = np.abs(t) if rows.kind == "zero" else np.maximum(-t, 0.0)
     return 0.0, float(np.abs(nu) @ np.abs(t)), float((excess / lengths).max())
+
+
+class _Dual(NamedTuple):
+    shift: Array  # the dual misfit less the primal one
+    subgradient: Array  # of lambda |x|_1, as the dual point has it
+    slope: Array  # of the Lagrangian in e
+
+
+def _component_gap(
+    problem: Problem, x: Array, e: Array, dual: _Dual, radius: float, size: float
+) -> float:
+    """The price of the slope in e, which must vanish where e > 0 and never fall.
+
+    Rounding in the misfit, times a large component, leaves such a slope. The dual misfit of a mode
+    with x = 0 is nearly free to move, so moving it to level the slope gives a second valid price.
+    """
+    model, slope = problem.model, dual.slope
+    columns, padding = np.vstack([model.extra, model.beyond]), (0, len(model.beyond))
+    room = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
+    rate = np.pad(model.s * np.abs(x) + np.abs(dual.shift), padding)
+    ease, prices = (
+        1 / (rate + np.pad(radius * model.s * (room < 1e-3 * problem.lam), padding) + 1e-3),
+        [],
+    )
+    for levelled in (np.zeros(len(e), dtype=bool), slope < 0, (slope < 0) | (e > 1e-6 * e.max())):
+        move = np.zeros(len(rate))
+        if levelled.any() and np.isfinite(rate).all() and np.isfinite(slope).all():
+            move = ease * np.linalg.lstsq(columns[:, levelled].T * ease, slope[levelled])[0]
+        left, move = slope - move @ columns, np.abs(move)
+        price = (
+            move @ (rate + move / 2)
+            + radius * np.maximum(model.s * move[: len(x)] - room, 0.0).sum()
+        )
+        prices.append(price + np.abs(left) @ np.abs(e) + size * np.maximum(-left, 0.0).sum())
+    return float(np.min(prices))
 
 
 def _lasso_gap(

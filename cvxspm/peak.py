@@ -1,4 +1,4 @@
-"""The first peak of rho / omega^2, or of rho itself where the grid has negative frequencies."""
+"""The first peak of rho / omega^2; on a grid with negative frequencies, the highest of rho."""
 
 from dataclasses import dataclass
 
@@ -87,7 +87,10 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
     lowest = int(kernel.omega[0] == 0)
     prominences = {top: _prominence(height[lowest:], top - lowest) for top in tops}
     prominent = [top for top in tops if prominences[top] >= _LEAST_PROMINENCE]
-    for i, top in enumerate(prominent):
+    candidates = list(enumerate(prominent))
+    if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
+        candidates.sort(key=lambda candidate: -height[candidate[1]])
+    for i, top in candidates:
         start = prominent[i - 1] if i else lowest
         stop = prominent[i + 1] if i + 1 < len(prominent) else len(height) - 1
         first = top - int(np.maximum(height[start : top + 1], 0.0)[::-1].argmin())

@@ -97,7 +97,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
 
 
 def run_file_text(summary: Mapping[str, Any]) -> str:
-    """The run file that repeats a fit. Every setting is written, in case a default should change."""
+    """The run file that repeats a fit. Defaults are written too, in case they change."""
     source = summary["input"]
     files = {
         "files": [file["path"] for file in source["files"]],

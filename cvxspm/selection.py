@@ -37,7 +37,11 @@ def select_model(measurement: Measurement, settings: Settings) -> tuple[Formulat
         return strict, "the relaxed model has no checked solution"
     tight_chi2, loose_chi2 = strict.chi2(tight), relaxed.chi2(loose)
     if tight_chi2 - loose_chi2 > _MOST_GAIN * measurement.noise**2:
-        return relaxed, f"at a trial lambda, strict positivity raises chi^2 from {loose_chi2:.4g} to {tight_chi2:.4g}"
+        return (
+            relaxed,
+            f"at a trial lambda, strict positivity raises chi^2 from {loose_chi2:.4g} to "
+            f"{tight_chi2:.4g}",
+        )
     change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) + 1e-300)
     if change > _MOST_CHANGE:
         return relaxed, f"strict positivity bends the spectrum by {change:.1%}"

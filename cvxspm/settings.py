@@ -58,11 +58,11 @@ class Settings(Options):
     sv_cut: float | None = option(
         None,
         float,
-        "Keep the modes with s/s1 above this. Default: 1e-10 if strict, otherwise 1e-11.",
+        "Keep the modes with s/s1 above this. Default: from the data; 1e-10 if strict.",
         positive=True,
         most=1,
     )
-    kappa: float = option(30.0, float, "How close relaxed stays to strict.", positive=True)
+    kappa: float = option(100.0, float, "How close relaxed stays to strict.", positive=True)
     sum_rule: float | None = option(None, float, "Fix the integral of rho to this value.")
     default_model: str | None = option(
         None, str, "Table (omega, rho) for maximum entropy. Default: free-like.", metavar="FILE"
@@ -89,7 +89,7 @@ class Settings(Options):
     bootstrap_samples: int = option(300, int, "Bootstrap draws.", least=2, most=MOST_SAMPLES)
     seed: int = option(0, int, "Seed of the random draws.", least=0)
     reselect_lambda: bool = option(False, bool, "Choose lambda anew in every resample.")
-    systematics: bool = option(False, bool, "Add the peak's spread over lambda and the window.")
+    systematics: bool = option(False, bool, "Add the peak's spread over lambda, cut and window.")
     low_omega: float | None = option(
         None, float, "Tabulate G_low/G, the share of G from below this frequency.", positive=True
     )

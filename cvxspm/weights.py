@@ -1,4 +1,4 @@
-"""Column weights w(omega). The unknown is the reduced spectrum over w, so w acts as a prior size."""
+"""Column weights. The unknown is the reduced spectrum over w(omega), so w is a prior size."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def adapted_weights(kernel: Kernel, tau: Array, size: Array) -> Array:
     slope stops that. What the data cannot tell from omega = 0 gets a narrow peak of its own.
     """
     if kernel.two_sided:
-        return paper_weights(kernel)
+        return capped(paper_weights(kernel), kernel, size)
     weights = kernel.omega - min(kernel.omega[0], 0.0)
     if kernel.name != "k1":
         width = _ZERO_MODE_WIDTH / tau[-1]

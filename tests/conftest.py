@@ -1,12 +1,19 @@
 import signal
 
 import pytest
+from cvxspm_cli.main import main
 from hypothesis import HealthCheck, settings
 
 from cvxspm.arrays import single_thread
-from cvxspm_cli.main import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 
 

@@ -42,13 +42,18 @@ def random_problem(seed, positivity, sum_rule=False):
     random = np.random.default_rng(seed)
     modes, points = random.integers(3, 9), random.integers(20, 120)
     grid = np.linspace(0, 1, points)
-    v = np.linalg.qr(np.cos(np.pi * np.outer(grid, np.arange(modes))) + 0.05 * random.normal(size=(points, modes)))[0]
+    v = np.linalg.qr(
+        np.cos(np.pi * np.outer(grid, np.arange(modes)))
+        + 0.05 * random.normal(size=(points, modes))
+    )[0]
     s = np.geomspace(10 ** random.uniform(1, 6), 1, modes)
     truth = np.exp(-(((grid - random.uniform()) / random.uniform(0.05, 0.4)) ** 2))
     scale = np.abs(truth @ v).sum()
     rows = (Rows("sum", "zero", np.ones((1, points)), np.zeros((1, 0)), np.array([truth.sum()])),)
     model = Model(s, v, positivity, scale, 30 / scale, rows=rows * sum_rule)
-    return Problem(model, s * (truth @ v) + random.normal(size=modes), 10 ** random.uniform(-1, 2) / scale)
+    return Problem(
+        model, s * (truth @ v) + random.normal(size=modes), 10 ** random.uniform(-1, 2) / scale
+    )
 
 
 def distance(one, other):

@@ -31,15 +31,21 @@ def test_fold_and_window_commute():
 def test_folding_a_mean_propagates_its_covariance(diagonal):
     data = periodic()
     covariance = np.cov(data.samples.T) / 400
-    mean = Correlator.from_mean(data.mean, nt=16, covariance=covariance.diagonal() if diagonal else covariance)
-    np.testing.assert_allclose(mean.fold().errors, data.fold().errors, rtol=0.1 if diagonal else 1e-12)
+    mean = Correlator.from_mean(
+        data.mean, nt=16, covariance=covariance.diagonal() if diagonal else covariance
+    )
+    np.testing.assert_allclose(
+        mean.fold().errors, data.fold().errors, rtol=0.1 if diagonal else 1e-12
+    )
 
 
 def test_bins_of_jackknife_means_are_bins_of_the_samples():
     data = periodic(count=23)
     means = Correlator((data.samples.sum(axis=0) - data.samples) / 22, nt=16, resampled="jackknife")
     np.testing.assert_allclose(means.errors, stats.sem(data.samples))
-    np.testing.assert_allclose(means.bin(5).samples, data.samples[:20].reshape(4, 5, 16).mean(axis=1))
+    np.testing.assert_allclose(
+        means.bin(5).samples, data.samples[:20].reshape(4, 5, 16).mean(axis=1)
+    )
     assert "last 3 of 23" in data.bin(5).notes[0]
 
 
@@ -61,7 +67,9 @@ def test_floor_is_plain_nonnegative_least_squares():
     data = hot().window(1)
     columns = np.exp(-np.outer(data.tau, np.linspace(0, 4, 3000))) / data.errors[:, None]
     target = data.mean / data.errors
-    assert find_floor(columns, target).chi2 == pytest.approx(optimize.nnls(columns, target, maxiter=10**5)[1] ** 2, rel=1e-5)
+    assert find_floor(columns, target).chi2 == pytest.approx(
+        optimize.nnls(columns, target, maxiter=10**5)[1] ** 2, rel=1e-5
+    )
 
 
 def test_chi2_limit_covers_with_an_estimated_covariance():
@@ -87,7 +95,9 @@ def spoil(kind):
     return replace(data, samples=samples)
 
 
-@pytest.mark.parametrize("kind", ["Duplicated", "Outliers", "negative overall", "not symmetric", "autocorrelation"])
+@pytest.mark.parametrize(
+    "kind", ["Duplicated", "Outliers", "negative overall", "not symmetric", "autocorrelation"]
+)
 def test_each_flaw_gets_its_own_warning(kind):
     [note] = prepare(spoil(kind), Settings()).notes
     assert kind in note
@@ -96,7 +106,9 @@ def test_each_flaw_gets_its_own_warning(kind):
 def test_the_suggested_bins_cure_the_autocorrelation():
     data = spoil("autocorrelation")
     size = int(prepare(data, Settings()).notes[0].split()[-1].rstrip("."))
-    assert not any("autocorrelation" in note for note in prepare(data, Settings(bin_size=size)).notes)
+    assert not any(
+        "autocorrelation" in note for note in prepare(data, Settings(bin_size=size)).notes
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -18,7 +18,9 @@ TEXTBOOK = {
 def test_kernel_and_conversion_give_the_textbook_kernel(name):
     omega = np.linspace(-2 if name in ("fermion", "boson") else 0.01, 2, 40)
     kernel = make_kernel(name, TAU, NT, omega, reference=3.0)
-    np.testing.assert_allclose(kernel.matrix / kernel.to_rho / kernel.step, TEXTBOOK[name](TAU[:, None], omega), rtol=1e-12)
+    np.testing.assert_allclose(
+        kernel.matrix / kernel.to_rho / kernel.step, TEXTBOOK[name](TAU[:, None], omega), rtol=1e-12
+    )
     np.testing.assert_allclose(kernel.to_slope * omega, kernel.to_rho, rtol=1e-13)
 
 
@@ -41,7 +43,12 @@ def test_no_overflow_at_huge_periods(name):
 def test_basis_is_the_truncated_svd():
     matrix = make_kernel("k0", np.arange(1.0, 25), 48, np.linspace(0, 4, 500), 1.0).matrix
     whitener = np.geomspace(1, 1e4, 24)
-    basis, plain = Basis.decompose(matrix, whitener, 1e-8), linalg.svdvals(whitener[:, None] * matrix)
+    basis, plain = (
+        Basis.decompose(matrix, whitener, 1e-8),
+        linalg.svdvals(whitener[:, None] * matrix),
+    )
     np.testing.assert_allclose(basis.s, plain[plain >= 1e-8 * plain[0]], rtol=1e-6)
     np.testing.assert_allclose(basis.v.T @ basis.v, np.eye(len(basis.s)), atol=1e-13)
-    np.testing.assert_allclose(basis.u * basis.s @ basis.v.T, whitener[:, None] * matrix, atol=1e-8 * plain[0])
+    np.testing.assert_allclose(
+        basis.u * basis.s @ basis.v.T, whitener[:, None] * matrix, atol=1e-8 * plain[0]
+    )

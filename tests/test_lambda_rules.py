@@ -12,7 +12,9 @@ def test_kink_finds_the_corner():
     assert choice.warning is None
 
 
-@pytest.mark.parametrize("chi2", [LAMBDAS, np.full(81, 7.0), np.maximum(LAMBDAS, 10 * LAMBDAS**0.4)])
+@pytest.mark.parametrize(
+    "chi2", [LAMBDAS, np.full(81, 7.0), np.maximum(LAMBDAS, 10 * LAMBDAS**0.4)]
+)
 def test_kink_warns_without_a_plateau_and_a_corner(chi2):
     assert "no clear kink" in kink(LAMBDAS, chi2).warning
 
@@ -32,5 +34,5 @@ def test_a_choice_at_an_end_warns(limit):
 
 def test_averaged_is_the_geometric_mean_of_the_crossings():
     choice = averaged((20 + LAMBDAS).__getitem__, 81, 20.0, 8.0)
-    expected = np.exp(np.log(8 * np.linspace(0.5, 2.5, 9)).mean())
+    expected = np.exp(np.log(8 * np.linspace(0.3, 1.7, 9)).mean())
     assert 1e6 * 10 ** (-choice.position / 10) == pytest.approx(expected, rel=0.01)

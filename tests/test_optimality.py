@@ -54,7 +54,10 @@ def test_gap_bounds_the_distance_from_the_optimum(seed):
     problem, random = random_problem(seed, "relaxed"), np.random.default_rng(seed)
     point = optimum(problem)
     best = judge(problem, point).verdict.objective
-    moved = Point(point.unknown * (1 + 1e-4 * random.normal(size=point.mu.size)), point.mu * random.uniform(0.5, 2))
+    moved = Point(
+        point.unknown * (1 + 1e-4 * random.normal(size=point.mu.size)),
+        point.mu * random.uniform(0.5, 2),
+    )
     verdict = judge(problem, moved).verdict
     assert 0 < verdict.objective - best <= verdict.gap * verdict.objective * (1 + 1e-6)
 

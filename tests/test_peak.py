@@ -12,7 +12,9 @@ def bump(omega, centre, width):
 
 
 def peak_of(rho):
-    measurement = measure(cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001))
+    measurement = measure(
+        cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001)
+    )
     reduced = measurement.kernel.reduce(rho(measurement.kernel.omega))
     window, _ = find_peak(measurement, reduced)
     return window and window.measure(reduced)
@@ -36,7 +38,9 @@ def test_position_width_and_weight_between_grid_points():
     ids=["rise at zero", "negligible bump", "higher peak later"],
 )
 def test_it_is_not_fooled(distraction):
-    assert peak_of(lambda w: w**2 * bump(w, 0.3, 0.02) + distraction(w))[0] == pytest.approx(0.3, abs=1e-3)
+    assert peak_of(lambda w: w**2 * bump(w, 0.3, 0.02) + distraction(w))[0] == pytest.approx(
+        0.3, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(("name", "nt"), [("below-peakless", 96), ("above-peakless", 48)])

@@ -8,7 +8,12 @@ from cvxspm.formulation import formulate
 from cvxspm.measurement import measure
 from cvxspm.selection import select_model
 from cvxspm.settings import Settings
-from cvxspm.tasks.crosscheck import OBJECTIVE_AGREEMENT, SPECTRUM_AGREEMENT, answer_each, differences
+from cvxspm.tasks.crosscheck import (
+    OBJECTIVE_AGREEMENT,
+    SPECTRUM_AGREEMENT,
+    answer_each,
+    differences,
+)
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table
@@ -19,14 +24,24 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
     correlator = case.correlator(1000) if isinstance(case, Mock) else case.correlator()
     settings = Settings(positivity=model, lambda_points=100 if model == "auto" else 9, **fitting)
     measurement = measure(correlator, settings)
-    formulation = select_model(measurement, settings)[0] if model == "auto" else formulate(measurement, settings, model)
+    formulation = (
+        select_model(measurement, settings)[0]
+        if model == "auto"
+        else formulate(measurement, settings, model)
+    )
     lambdas = formulation.lambdas(settings)
     ours = list(answer_each("admm", formulation, lambdas, 60.0))
     theirs = ours if model == "auto" else answer_each("clarabel", formulation, lambdas, 60.0)
     rows = []
     for lam, one, other in zip(lambdas, ours, theirs, strict=True):
         objective, spectrum = differences(one, other)
-        row = {"case": str(case), "model": model, "lambda": lam, "objective": objective, "spectrum": spectrum}
+        row = {
+            "case": str(case),
+            "model": model,
+            "lambda": lam,
+            "objective": objective,
+            "spectrum": spectrum,
+        }
         for name, answer in (("admm", one), ("clarabel", other)):
             row[name] = bool(answer.verdict and answer.verdict.optimal)
             row[f"{name} gap"] = answer.verdict.gap if answer.verdict else float("nan")
@@ -35,7 +50,9 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    tasks = [(case, model) for case in [*REAL, *PAPER_GRID] for model in ("auto", "strict", "relaxed")]
+    tasks = [
+        (case, model) for case in [*REAL, *PAPER_GRID] for model in ("auto", "strict", "relaxed")
+    ]
     frame = pd.DataFrame([row for rows in each(_rows, tasks) for row in rows])
     OUTPUT.mkdir(exist_ok=True)
     frame.to_csv(OUTPUT / "agreement.csv", index=False)
@@ -53,9 +70,15 @@ def main() -> None:
             }
         )
     apart = (frame["objective"] > OBJECTIVE_AGREEMENT) | (frame["spectrum"] > SPECTRUM_AGREEMENT)
-    failures = frame[~(frame["admm"] & frame["clarabel"]) | apart].drop(columns=["admm", "clarabel"])
+    failures = frame[~(frame["admm"] & frame["clarabel"]) | apart].drop(
+        columns=["admm", "clarabel"]
+    )
     listed = table(failures.to_dict("records"))
-    publish("agreement", f"{table(totals)}\n\nEvery problem with an uncertified answer or a disagreement:\n\n{listed}")
+    publish(
+        "agreement",
+        f"{table(totals)}\n\nEvery problem with an uncertified answer or a "
+        f"disagreement:\n\n{listed}",
+    )
 
 
 if __name__ == "__main__":

@@ -119,11 +119,25 @@ class Real:
 
 REAL = [
     *(
-        Real(f"J/psi V{i}", f"jpsi/matrix_correlator_V{i}V{i}.json.gz", {"element": "0,0", "nt": 64}, {"tau_min": 4}, 1.0209, 0.02)
+        Real(
+            f"J/psi V{i}",
+            f"jpsi/matrix_correlator_V{i}V{i}.json.gz",
+            {"element": "0,0", "nt": 64},
+            {"tau_min": 4},
+            1.0209,
+            0.02,
+        )
         for i in (1, 2, 3)
     ),
     Real("eta_s", "hpqcd/etas.data", {"nt": 64}, {"tau_min": 5}, 0.4162, 0.005),
-    Real("eta_b", "hpqcd/etab.h5", {"key": "1s0.ll", "tau_first": 1}, {"tau_min": 3, "kernel": "exp"}, 0.2562, 0.015),
+    Real(
+        "eta_b",
+        "hpqcd/etab.h5",
+        {"key": "1s0.ll", "tau_first": 1},
+        {"tau_min": 3, "kernel": "exp"},
+        0.2562,
+        0.015,
+    ),
     Real("Bielefeld", "bielefeld/corr_pure.dat", {"nt": 64}, {}, 0.2940, 0.015),
     Real("D_s", "hpqcd/etas-Ds.h5", {"key": "Ds", "nt": 64}, {"tau_min": 5}, 1.20165, None),
 ]

@@ -19,7 +19,10 @@ def table(rows: Sequence[Mapping[str, Any]]) -> str:
     if not rows:
         return "None."
     cells = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "\n".join("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in line) + " |" for line in cells)
+    return "\n".join(
+        "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in line) + " |"
+        for line in cells
+    )
 
 
 def publish(name: str, text: str) -> None:
@@ -35,7 +38,10 @@ def publish(name: str, text: str) -> None:
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}"
+    )
 
 
 def each(work: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:

@@ -90,7 +90,10 @@ def _fit(figure: Figure, s: Summary, tables: dict[str, Any]) -> None:
         panels.transport(figure.add_subplot(grid[2, :2]), spectrum, stop)
         panels.low_ratio(figure.add_subplot(grid[2, 2]), tables["correlator"], stop)
     poor = any(text.startswith(("Poor fit", "No positive")) for text in s["warnings"])
-    quality = f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}, {s['status'].replace('_', ' ')}"
+    quality = (
+        f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}, "
+        f"{s['status'].replace('_', ' ')}"
+    )
     _title(figure, s, quality, poor or s["status"] != "optimal")
 
 

@@ -58,9 +58,12 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         )
     if summary.get("format_version") != FORMAT_VERSION:
         raise InputError(
-            f"{folder}: format version {summary.get('format_version')} is not known to this release. Upgrade cvxspm."
+            f"{folder}: format version {summary.get('format_version')} is not known to this "
+            "release. Upgrade cvxspm."
         )
-    tables = {}
+    # From 3.1 on, pandas reads every float exactly, and warns of being asked to.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    tables, exact = {}, {"float_precision": "round_trip"} if is_old else {}
     for name, text_columns in summary.pop("tables", {}).items():
         path = folder / f"{Path(name).name}.csv"
         as_text = {
@@ -68,7 +71,7 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             for column in text_columns
         }
         try:
-            table = pd.read_csv(path, float_precision="round_trip", converters=as_text)
+            table = pd.read_csv(path, converters=as_text, **exact)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{path}: it cannot be read ({error}). Restore it, or repeat the run."

@@ -59,7 +59,8 @@ def _data(s: Summary) -> list[tuple[str, str]]:
         ("data", s["name"]),
         (
             "",
-            f"{samples}, tau {s['tau_min']:g}..{s['tau_max']:g}{period}, kernel {s['kernel']}, covariance {s['covariance']}",
+            f"{samples}, tau {s['tau_min']:g}..{s['tau_max']:g}{period}, kernel {s['kernel']}, "
+            f"covariance {s['covariance']}",
         ),
         (
             "terms",
@@ -102,9 +103,15 @@ def _fit(s: Summary, tables: dict[str, Any]) -> str:
         ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
         for c in s["components"]
     ]
-    check = f"{s['status']} ({s['solver']}; duality gap {_number(s['gap'], '.1e')}, violation {_number(s['violation'], '.1e')})"
+    check = (
+        f"{s['status']} ({s['solver']}; duality gap {_number(s['gap'], '.1e')}, violation "
+        f"{_number(s['violation'], '.1e')})"
+    )
     if s.get("optimum"):
-        check += f"; objective {s['objective']:.6g}, {s['objective'] / s['optimum'] - 1:+.1%} from the optimum"
+        check += (
+            f"; objective {s['objective']:.6g}, {s['objective'] / s['optimum'] - 1:+.1%} from the "
+            "optimum"
+        )
     rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
     errors = (
         f"{s['errors']}, {s['n_resamples']} samples; statistical only, without the method's bias"
@@ -123,7 +130,8 @@ def _fit(s: Summary, tables: dict[str, Any]) -> str:
         ("status", check),
         (
             "chi^2",
-            f"{_number(s['chi2'])} for {s['n_data']} points (best positive spectrum: {s['chi2_floor']:.4g})",
+            f"{_number(s['chi2'])} for {s['n_data']} points (best positive spectrum: "
+            f"{s['chi2_floor']:.4g})",
         ),
         ("errors", errors),
         ("reach", reach),
@@ -164,7 +172,10 @@ def _crosscheck(s: Summary, tables: dict[str, Any]) -> str:
 
 def _bounds(s: Summary, tables: dict[str, Any]) -> str:
     formats = dict.fromkeys(("centre", "width", "lower", "upper", "reconstruction"), ".5g")
-    level = f"{100 * s['confidence']:g} %, for all rows together: chi^2 <= {s['chi2_limit']:.4g} for {s['n_data']} points"
+    level = (
+        f"{100 * s['confidence']:g} %, for all rows together: chi^2 <= {s['chi2_limit']:.4g} for "
+        f"{s['n_data']} points"
+    )
     return (
         _lines(*_data(s), ("confidence", level))
         + "\n"

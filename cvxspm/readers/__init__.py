@@ -88,14 +88,18 @@ def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
             parts[0].values
         ) > 1:
             raise InputError(
-                f"{parts[1].name}: resampled means of separate streams cannot be joined. Give raw samples."
+                f"{parts[1].name}: resampled means of separate streams cannot be joined. Give raw "
+                "samples."
             )
         raw = joined(parts, np.vstack([part.values for part in parts]))
         note = "The files were taken as configurations, and their error columns left out."
         raw = replace(raw, errors=None, notes=raw.notes + (() if raw.errors is None else (note,)))
     else:
         raw = average(parts)
-        note = f"The {len(parts)} files were averaged sample by sample. For separate streams, use --combine concatenate."
+        note = (
+            f"The {len(parts)} files were averaged sample by sample. For separate streams, use "
+            "--combine concatenate."
+        )
         raw = replace(raw, notes=(*raw.notes, note))
     return replace(raw, name=f"{parts[0].name} (and {len(parts) - 1} more)")
 

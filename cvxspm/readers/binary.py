@@ -26,7 +26,8 @@ def read_array(name: str, values: Any, options: ReadOptions) -> Raw:
         values = values[fields[0]] + 1j * values[fields[1]]
     if values.dtype.kind not in "iufc" or values.size == 0:
         raise InputError(
-            f"{name}: an array of {values.dtype} and shape {values.shape}. Give numbers, as (samples, times)."
+            f"{name}: an array of {values.dtype} and shape {values.shape}. Give numbers, as "
+            "(samples, times)."
         )
     values, used = np.atleast_2d(values).astype(complex if values.dtype.kind == "c" else float), []
     if values.ndim > 2:
@@ -49,7 +50,8 @@ def load_npy(name: str, content: bytes) -> Any:
     except (ValueError, EOFError):
         pass
     raise InputError(
-        f"{name}: it is cut short, or holds Python objects (pickles are never loaded). Save an array of numbers."
+        f"{name}: it is cut short, or holds Python objects (pickles are never loaded). Save an "
+        "array of numbers."
     )
 
 
@@ -67,7 +69,8 @@ def read_npz(name: str, content: bytes, options: ReadOptions) -> Raw:
         }
         if not members:
             raise InputError(
-                f"{name}: a zip archive or spreadsheet with no NumPy array in it. Unpack it, or save it as CSV."
+                f"{name}: a zip archive or spreadsheet with no NumPy array in it. Unpack it, or "
+                "save it as CSV."
             )
 
         def load(key: str) -> Raw:

@@ -47,6 +47,7 @@ def read_matrix(path: Path, size: int) -> Array:
         matrix = _table(path).values
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise InputError(
-            f"{path}: shape {matrix.shape}, or gaps. Give a full {size} x {size} matrix, one row for each time."
+            f"{path}: shape {matrix.shape}, or gaps. Give a full {size} x {size} matrix, one row "
+            "for each time."
         )
     return np.asarray(matrix.real, dtype=float)

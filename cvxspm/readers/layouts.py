@@ -11,7 +11,7 @@ from ..errors import InputError
 from .long import is_long, read_long
 from .options import ReadOptions
 from .raw import Raw, find_gaps
-from .roles import role_of, variation
+from .roles import magnitudes, role_of, variation
 from .table import Table
 
 _TIME_LABEL = re.compile(r"(?:(?:[a-z]+\()?(?:tau|t|τ)[ _=]?|[a-z]+\()?(\d+)(?:\.0*)?\)?")
@@ -59,12 +59,14 @@ def _split_index(table: Table) -> tuple[Table, Array | None]:
             index = column
         elif 1 < len(set(column)) <= len(column) // 2:
             raise InputError(
-                f"{table.place(0)}: column {count + 1} names several channels. Keep one in the file, as its first column."
+                f"{table.place(0)}: column {count + 1} names several channels. Keep one in the "
+                "file, as its first column."
             )
         count += 1
     if text := [column for column in table.labels if column >= count]:
         raise InputError(
-            f"{table.place(0)}: column {text[0] + 1} holds text ({table.labels[text[0]][0]!s:.20}). "
+            f"{table.place(0)}: column {text[0] + 1} holds text "
+            f"({table.labels[text[0]][0]!s:.20}). "
             "Remove it, or name the columns of a long table with --columns."
         )
     return table.without(list(range(count))), index
@@ -119,8 +121,8 @@ def _interleaved(table: Table) -> bool:
         return False
     if table.header and all(re.match(r"im", name) for name in table.names()[1::2]):
         return True
-    size = np.median(np.abs(np.nan_to_num(table.values)), axis=0)
-    centre = np.abs(np.nan_to_num(table.values).mean(axis=0))
+    values = np.where(np.isfinite(table.values), table.values, 0.0)
+    size, centre = np.median(np.abs(values), axis=0), np.abs(values.mean(axis=0))
     return bool(np.all(centre[1:-1:2] < 1e-2 * np.minimum(size[:-2:2], size[2::2])))
 
 
@@ -141,14 +143,16 @@ def _read_transposed(table: Table, tau: Array | None, options: ReadOptions) -> R
         )
     elif labelled and options.resampled != labelled:
         notes.append(
-            f"The columns of {table.name} are labelled {labelled}, but were read as {options.resampled}."
+            f"The columns of {table.name} are labelled {labelled}, but were read as "
+            f"{options.resampled}."
         )
     elif summary and options.resampled is None:
         _require_raw(table, values, table.values[:, summary[-1]].real)
     if tau is not None and not np.all(np.diff(tau) > 0):
         row = int((np.diff(tau) > 0).argmin()) + 1
         raise InputError(
-            f"{table.place(row)}: the time {tau[row]:g} is out of order. Sort the rows, or give --layout long."
+            f"{table.place(row)}: the time {tau[row]:g} is out of order. Sort the rows, or give "
+            "--layout long."
         )
     gaps = find_gaps(
         values,
@@ -161,7 +165,7 @@ def _summary_columns(table: Table) -> list[int]:
     """The mean and the error that may stand before the samples."""
     if table.width < 4:
         return []
-    values = np.abs(np.nan_to_num(table.values))
+    values = np.exp(magnitudes(table.values))
     if (
         role_of(table.names()[1]) == "error"
         or np.median(values[:, 1] / values[:, 2:].mean(axis=1).clip(1e-300)) < 0.2

@@ -71,7 +71,8 @@ def read_long(table: Table, options: ReadOptions) -> Raw:
         name, _, wanted = condition.partition("=")
         if (name := name.strip().lower()) not in table.names():
             raise InputError(
-                f"{table.name}: there is no column {name!r} for --where. {suggest(name, table.names())}"
+                f"{table.name}: there is no column {name!r} for --where. "
+                f"{suggest(name, table.names())}"
             )
         conditions.setdefault(table.names().index(name), []).append(wanted.strip())
     parts = []
@@ -96,7 +97,8 @@ def _roles(table: Table) -> tuple[dict[str, int], list[str]]:
         measured = [roles["value"]]
     if time is None or not measured:
         raise InputError(
-            f"{table.place(0)}: the columns of time and value are not clear. Name them, as in --columns tau,value."
+            f"{table.place(0)}: the columns of time and value are not clear. Name them, as in "
+            "--columns tau,value."
         )
     named = "tau" in roles
     roles |= {"tau": time, "value": measured[0]}
@@ -108,7 +110,8 @@ def _roles(table: Table) -> tuple[dict[str, int], list[str]]:
         and np.all(np.sign(table.column(others[0])) == np.sign(table.column(others[0])[0]))
     ):
         raise InputError(
-            f"{table.place(0)}: column {others[0] + 1} may be an error, a second sample or neither. "
+            f"{table.place(0)}: column {others[0] + 1} may be an error, a second sample or "
+            "neither. "
             "Give --columns tau,value,error or --layout transposed or --columns tau,value."
         )
     if repeats and not named and "config" not in roles:
@@ -135,7 +138,8 @@ def _matching(table: Table, index: int, wanted: str) -> Table:
     rows = column == (wanted if index in table.labels else parse_number(wanted))
     if not np.any(rows):
         raise InputError(
-            f"{table.name}: no row has {table.names()[index]}={wanted}. It takes {_distinct(column)}."
+            f"{table.name}: no row has {table.names()[index]}={wanted}. It takes "
+            f"{_distinct(column)}."
         )
     return table.take(rows)
 
@@ -167,7 +171,8 @@ def _pivot(table: Table, roles: dict[str, int], options: ReadOptions) -> Raw:
         row = _occurrences(column)
     if (row.max() + 1) * len(tau) > _MOST_CELLS:
         raise InputError(
-            f"{table.name}: configurations by times exceed the limit of {_MOST_CELLS}. Check --columns."
+            f"{table.name}: configurations by times exceed the limit of {_MOST_CELLS}. Check "
+            "--columns."
         )
     cell = row * len(tau) + column
     if (repeat := _occurrences(cell)).any():
@@ -185,7 +190,10 @@ def _pivot(table: Table, roles: dict[str, int], options: ReadOptions) -> Raw:
     def place(sample: int, time: int) -> str:
         if source[sample, time] >= 0:
             return f"{table.place(source[sample, time])}: G({tau[time]:g}) is not a finite number"
-        return f"{table.place(source[sample].max())}: this configuration has no time slice {tau[time]:g}"
+        return (
+            f"{table.place(source[sample].max())}: this configuration has no time slice "
+            f"{tau[time]:g}"
+        )
 
     errors = (
         table.column(roles["error"])[source[0]] if "error" in roles and len(values) == 1 else None
@@ -197,7 +205,8 @@ def _pivot(table: Table, roles: dict[str, int], options: ReadOptions) -> Raw:
     resampled = any(word in name for name in table.names() for word in ("jack", "boot"))
     if resampled and options.resampled is None and len(values) > 1:
         raise InputError(
-            f"{table.name}: the header speaks of resampling. Give --resampled jackknife, bootstrap or raw."
+            f"{table.name}: the header speaks of resampling. Give --resampled jackknife, bootstrap "
+            "or raw."
         )
     return Raw(table.name, values, tau, errors, gaps=find_gaps(values, place))
 
@@ -235,5 +244,6 @@ def _require_whole_blocks(table: Table, tau: Any, source: Any) -> None:
         skips = np.flatnonzero(np.diff(np.r_[missing - len(tau), lines]) > len(tau))
         row = lines[skips[0]] - len(tau) + 1 if skips.size else len(table.values) - 1
         raise InputError(
-            f"{table.place(max(row, 0))}: a block near here lacks the time slice {tau[missing]:g}. Complete or remove it."
+            f"{table.place(max(row, 0))}: a block near here lacks the time slice {tau[missing]:g}. "
+            "Complete or remove it."
         )

@@ -25,7 +25,8 @@ def read_pyerrors(name: str, text: str, options: ReadOptions) -> Raw:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{name}: this JSON is not in the pyerrors format ({error!r:.60}). Write it with pyerrors, or as a table."
+            f"{name}: this JSON is not in the pyerrors format ({error!r:.60}). Write it with "
+            "pyerrors, or as a table."
         ) from error
 
 

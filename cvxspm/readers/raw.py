@@ -52,13 +52,16 @@ def require_alike(parts: list[Raw], same_count: bool) -> None:
         )
         if not same_times or part.resampled != first.resampled:
             raise InputError(
-                f"{part.name}: its {part.values.shape[1]} times, or its kind of samples, differ from "
-                f"the {first.values.shape[1]} of {first.name}. Is a time slice missing, or the file cut short?"
+                f"{part.name}: its {part.values.shape[1]} times, or its kind of samples, differ "
+                "from "
+                f"the {first.values.shape[1]} of {first.name}. Is a time slice missing, or the "
+                "file cut short?"
             )
         if same_count and len(part.values) != len(first.values):
             raise InputError(
                 f"{part.name}: {len(part.values)} samples cannot be averaged with the "
-                f"{len(first.values)} of {first.name}. For separate streams, use --combine concatenate."
+                f"{len(first.values)} of {first.name}. For separate streams, use --combine "
+                "concatenate."
             )
 
 
@@ -84,7 +87,8 @@ def average(parts: list[Raw]) -> Raw:
         )
     if len({np.sign(np.nanmedian(part.values.real)) for part in parts}) > 1:
         raise InputError(
-            f"{listing(part.name for part in parts)}: the signs differ, so the average would cancel. Read them apart."
+            f"{listing(part.name for part in parts)}: the signs differ, so the average would "
+            "cancel. Read them apart."
         )
     return joined(parts, np.mean([part.values for part in parts], axis=0))
 

@@ -7,10 +7,12 @@ import numpy as np
 
 _ROLES = {
     "tau": r"t|tau|τ|time|time_?slice|(t|tau|τ)/(a|a_?t|beta|β)|x_?[04]|i_?t|n_?t|euclidean.?time",
-    "value": r"re|real|value|val|mean|avg|(re.?)?(g|c|corr|correlator)(.?(re|real|mean))?(\((t|tau|τ)\))?",
+    "value": r"re|real|value|val|mean|avg|"
+    r"(re.?)?(g|c|corr|correlator)(.?(re|real|mean))?(\((t|tau|τ)\))?",
     "imaginary": r"im|imag|imaginary|im.?(g|c|corr)|(g|c|corr).?(im|imag)",
     "error": r"err|errors?|sigma|std|stderr|sem|d(g|c)|(g|c|corr).?(err|error)",
-    "config": r"(conf|config|configuration|cfg|traj|trajectory|sample)(.?(id|no|nr|num|number))?|index|idx|id|n|unnamed: 0",
+    "config": r"(conf|config|configuration|cfg|traj|trajectory|sample)(.?(id|no|nr|num|number))?|"
+    r"index|idx|id|n|unnamed: 0",
 }
 
 
@@ -29,4 +31,6 @@ def magnitudes(values: Any) -> Any:
 
 def variation(values: Any, axis: int) -> float:
     """How much the size changes along an axis. A correlator does so along time, not samples."""
-    return float(np.median(magnitudes(values), axis=1 - axis).var())
+    sizes = np.median(magnitudes(values), axis=1 - axis)
+    # A median, since one column of errors among the samples must not count.
+    return float(np.median((sizes - np.median(sizes)) ** 2))

@@ -30,9 +30,14 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
                 f"folded. Give --nt {count} (a whole period), --nt {2 * (count - 1)} (folded), "
                 "--tau-first for a part of the times, or no --nt with --kernel exp."
             )
-    if nt is None and (nt := _mirror_period(tau, np.median(raw.values.real, axis=0))):
+    if nt is None and (nt := _mirror_period(tau, _typical(raw.values.real))):
         notes.append(f"Ntau = {nt:g} was inferred from the symmetry of the data. --nt sets it.")
     return tau, nt, notes
+
+
+def _typical(values: Array) -> Array:
+    """The median at each time, over the values that are there."""
+    return np.ma.filled(np.ma.median(np.ma.masked_invalid(values), axis=0), np.nan)
 
 
 def _mirror_period(tau: Array, typical: Array) -> float | None:
@@ -47,7 +52,7 @@ def _mirror_period(tau: Array, typical: Array) -> float | None:
         pairs = [
             (size[t], size[period - t])
             for t in size
-            if t < period / 4 + tau[0] and period - t in size and 2 * t < period
+            if t <= period / 4 + tau[0] and period - t in size and 2 * t < period
         ]
         if len(pairs) >= 2 and period >= tau[-1]:
             mismatch[float(period)] = np.mean(np.abs(np.diff(pairs)))
@@ -60,7 +65,7 @@ def _mirror_period(tau: Array, typical: Array) -> float | None:
 def with_missing_slices(
     name: str, tau: Array, values: Array, gaps: dict[float, str]
 ) -> tuple[Array, Array]:
-    """Give a lattice time that no row has a column of NaN, so that it is refused if it is needed."""
+    """Fill in absent lattice times with NaN, so that they are refused where needed."""
     steps = np.diff(tau)
     if (
         len(tau) < 3

@@ -1,4 +1,4 @@
-"""Solvers. Each takes a `Problem` and returns a `Solution` that the one optimality check has judged."""
+"""Solvers. Each takes a `Problem` and returns a `Solution`, judged by the optimality check."""
 
 import math
 from collections.abc import Iterator, Sequence

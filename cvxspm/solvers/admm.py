@@ -108,7 +108,9 @@ class AdmmSolver:
         if self._exact_finish and self._split.can_finish:
             yield self._finish(problem, None)
             # ADMM is quickest at a large lambda, and the finish can walk down from there.
-            easy = replace(problem, lam=float(_EASY * (problem.y @ problem.y) / problem.model.scale))
+            easy = replace(
+                problem, lam=float(_EASY * (problem.y @ problem.y) / problem.model.scale)
+            )
             if problem.lam < easy.lam:
                 self._run(admm_steps, easy, start(easy), _STEPS_OF_A_TRY)
                 yield self._finish(problem, None)
@@ -120,7 +122,13 @@ class AdmmSolver:
             yield self._run(barrier_steps, problem, start(problem), _STEPS_OF_A_TRY)
         yield self._run(admm_steps, problem, start(problem), _MOST_STEPS)
 
-    def _run(self, method: Callable[..., Iterator[None]], problem: Problem, iterate: Iterate, most_steps: int) -> Solution:
+    def _run(
+        self,
+        method: Callable[..., Iterator[None]],
+        problem: Problem,
+        iterate: Iterate,
+        most_steps: int,
+    ) -> Solution:
         steps, best, claim = method(problem, self._split, iterate), None, "step limit"
         part, stride = ("admm", _STEPS_BETWEEN_CHECKS) if method is admm_steps else ("finish", 1)
         for checks in range(1, most_steps // stride + 1):

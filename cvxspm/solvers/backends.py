@@ -72,7 +72,14 @@ _TUNED = {
     "osqp": Backend(
         cp.OSQP,
         tuple(
-            {"eps_abs": eps, "eps_rel": eps, "max_iter": steps, "rho": penalty, "adaptive_rho": False, "polishing": True}
+            {
+                "eps_abs": eps,
+                "eps_rel": eps,
+                "max_iter": steps,
+                "rho": penalty,
+                "adaptive_rho": False,
+                "polishing": True,
+            }
             for eps, steps, penalty in _FIRST_ORDER_EFFORT
         ),
         "time_limit",
@@ -82,7 +89,13 @@ _TUNED = {
     "scs": Backend(
         cp.SCS,
         tuple(
-            {"eps_abs": eps, "eps_rel": eps, "max_iters": steps, "scale": penalty, "adaptive_scale": False}
+            {
+                "eps_abs": eps,
+                "eps_rel": eps,
+                "max_iters": steps,
+                "scale": penalty,
+                "adaptive_scale": False,
+            }
             for eps, steps, penalty in _FIRST_ORDER_EFFORT
         ),
         "time_limit_secs",

@@ -18,7 +18,9 @@ class BandedSystem:
     def __init__(self, rows: Any) -> None:
         count, size = rows.shape
         entries = sparse.coo_array(rows)
-        centres = np.bincount(entries.row, entries.col, count) / np.bincount(entries.row, minlength=count).clip(1)
+        centres = np.bincount(entries.row, entries.col, count) / np.bincount(
+            entries.row, minlength=count
+        ).clip(1)
         self._order = np.r_[np.arange(size), centres - 0.25].argsort(kind="stable")
         self._place = self._order.argsort()
         i, j = self._place[size + entries.row], self._place[entries.col]
@@ -32,5 +34,7 @@ class BandedSystem:
             return columns / diagonal[:, None]
         band = self._band.copy()
         band[self._reach] = diagonal[self._order]
-        solved: Array = linalg.solve_banded((self._reach,) * 2, band, columns[self._order], True, True, False)
+        solved: Array = linalg.solve_banded(
+            (self._reach,) * 2, band, columns[self._order], True, True, False
+        )
         return solved[self._place]

@@ -37,8 +37,12 @@ def barrier_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Itera
             slack_step = (wanted - slack * room_step) / room - slack
             length = min(_room_for(slack, slack_step), _room_for(room, room_step))
             if is_predictor:
-                reached = ((slack + length * slack_step) * (room + length * room_step))[finite].mean()
-                wanted = finite * (mean * max(reached / mean, 0.1) ** 3 - length * slack_step * room_step)
+                reached = ((slack + length * slack_step) * (room + length * room_step))[
+                    finite
+                ].mean()
+                wanted = finite * (
+                    mean * max(reached / mean, 0.1) ** 3 - length * slack_step * room_step
+                )
         length *= _TO_BOUNDARY if length < 1 else 1.0
         iterate.z = iterate.z + length * (z - iterate.z)
         iterate.nu = iterate.nu + length * (nu - iterate.nu)

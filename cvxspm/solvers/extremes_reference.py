@@ -14,7 +14,7 @@ _GAP = 1e-5
 
 
 class ReferenceExtremeSolver:
-    """Compiles once; the functional is a Parameter. `infeasible` tells what the back end claimed."""
+    """Compiles once; the functional is a Parameter. `infeasible` is the back end's claim."""
 
     def __init__(self, region: Region, name: str = "clarabel") -> None:
         self._region, self._backend, self.infeasible = region, backend_named(name), False

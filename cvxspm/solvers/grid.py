@@ -11,7 +11,7 @@ from .support import Support, solve_on_support
 
 
 class GridSplitting:
-    """Each step solves a banded system, bordered by the modes, the dense rows and the components."""
+    """Each step solves a banded system, bordered by modes, dense rows and components."""
 
     def __init__(self, model: Model, near: Support | None = None) -> None:
         self._model = model
@@ -33,11 +33,14 @@ class GridSplitting:
         self._grid, self._extra = sparse.vstack(grids, format="csr"), np.vstack(extras)
         self._offset, self._is_banded = np.concatenate(offsets), np.concatenate(banded)
         self._band = BandedSystem(self._grid[np.flatnonzero(self._is_banded)])
-        self._square_ends = np.cumsum([len(rows.offset) for rows in terms[len(hinged) :]], dtype=int)
+        self._square_ends = np.cumsum(
+            [len(rows.offset) for rows in terms[len(hinged) :]], dtype=int
+        )
         dense = self._grid[np.flatnonzero(~self._is_banded)].toarray()
         self._border = np.asfortranarray(np.hstack([model.v, dense.T]))
         self._fit = np.hstack([np.diag(model.s), np.zeros((modes, len(dense)))])
         self._fit = np.hstack([self._fit, model.extra.reshape(modes, -1)])
+        self._fit = np.vstack([self._fit, np.pad(model.beyond, ((0, 0), (modes + len(dense), 0)))])
         self.last = near and Support.guess(model.v, near.signed @ model.v, near.signs)
         self.can_finish = not (model.rows or model.n_extra)
 
@@ -51,7 +54,9 @@ class GridSplitting:
         t: Array = self._grid @ r + self._extra @ e - self._offset
         return t
 
-    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> tuple[Array, Array, Array]:
+    def minimise(
+        self, problem: Problem, z: Array, penalty: Array, target: Array
+    ) -> tuple[Array, Array, Array]:
         v, gamma, layout, border = self._model.v, problem.gamma, self.layout, self._border
         r, e = np.split(z, [len(v)])
         x, modes, width = r @ v, v.shape[1], border.shape[1]
@@ -59,16 +64,14 @@ class GridSplitting:
         weight[: self._n_hinged] = penalty[layout.e.stop :]
         excess[: self._n_hinged] -= target[layout.e.stop :]
 
-        # The small part, in u = (x, the dense rows, e): its Hessian and its gradient.
+        # The small part, in u = (x, the dense rows, e): Hessian and gradient, without the data.
         in_band, count = self._is_banded, width + len(e)
         small_rows = np.eye(count)
         small_rows[modes:width, width:] = self._extra[~in_band]
         small_weight = np.r_[penalty[layout.x], weight[~in_band], penalty[layout.e]]
         small_excess = np.r_[x - target[layout.x], excess[~in_band], e - target[layout.e]]
-        hessian = self._fit.T @ self._fit + (small_rows.T * small_weight) @ small_rows
-        slope = (small_weight * small_excess) @ small_rows - problem.misfit(x, e) @ self._fit
-        hessian[width:, width:] += self._model.beyond.T @ self._model.beyond
-        slope[width:] -= problem.misfit_beyond(e) @ self._model.beyond
+        hessian = (small_rows.T * small_weight) @ small_rows
+        slope = (small_weight * small_excess) @ small_rows
         hessian[range(modes), range(modes)] -= gamma  # since |r - V x|^2 = |r|^2 - |x|^2
 
         # The banded part, in r and the forces of the banded rows.
@@ -78,15 +81,22 @@ class GridSplitting:
         columns[len(r) :, -1] = excess[in_band]
         solved = self._band.solve(np.r_[gamma + penalty[layout.r], -1 / weight[in_band]], columns)
 
-        # That part is -solved @ (a, de, 1). Eliminate it, and solve for the border's force a and de.
+        # That part is -solved @ (a, de, 1). Solve for the border's force a, de and the new misfit.
+        # The misfit stays an unknown, since s^2 would swamp all else in rounding.
         gram = columns[:, :-1].T @ solved
         moves = np.vstack([-gram[:width], np.eye(count + 1)[width:count]])
         system = hessian @ moves
         system[:width, :width] -= np.eye(width)
         system[width:] -= gram[width:]
         system[:, -1] += slope
-        system /= np.abs(system[:, :-1]).max(axis=1, keepdims=True)
-        answer = linalg.lapack.dgesv(system[:, :-1], -system[:, -1])[2]
+        change = self._fit @ moves
+        change[:, -1] -= np.r_[problem.misfit(x, e), problem.misfit_beyond(e)]
+        matrix = np.block([[system[:, :-1], -self._fit.T], [change[:, :-1], np.eye(len(change))]])
+        wanted, unit = -np.r_[system[:, -1], change[:, -1]], np.abs(matrix).max(axis=1)
+        lu, order, answer, _ = linalg.lapack.dgesv(matrix / unit[:, None], wanted / unit)
+        answer = (answer + linalg.lapack.dgetrs(lu, order, (wanted - matrix @ answer) / unit)[0])[
+            :count
+        ]
         dr, band_force = np.split(-solved @ np.r_[answer, 1.0], [len(r)])
         r, e = r + dr, e + answer[width:]
         term_force = np.empty(len(weight))
@@ -113,5 +123,3 @@ class GridSplitting:
         found, steps = solve_on_support(problem, start)
         self.last = found or self.last
         return (found.point(problem.gamma) if found else None), steps
-
-

@@ -1,4 +1,4 @@
-"""Drives a CVXPY back end: compile once, update the Parameters, and retry until the check passes."""
+"""Drives a CVXPY back end: compile once, update Parameters, retry until the check passes."""
 
 import time
 from dataclasses import replace

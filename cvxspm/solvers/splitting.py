@@ -40,7 +40,9 @@ class Splitting(Protocol):
     def start(self, problem: Problem) -> Iterate:
         """A cold start."""
 
-    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> tuple[Array, Array, Array]:
+    def minimise(
+        self, problem: Problem, z: Array, penalty: Array, target: Array
+    ) -> tuple[Array, Array, Array]:
         """The minimiser of the smooth part plus sum penalty (t - target)^2 / 2, found from z.
 
         With it come each row's force, penalty (t - target), and the multipliers of the squares.
@@ -77,7 +79,9 @@ class Layout:
         self._low[self.x], self._high[self.x] = -lam, lam
         return self._low, self._high
 
-    def term_multipliers(self, model: Model, nu: Array, squares: Iterable[Array]) -> tuple[Array, ...]:
+    def term_multipliers(
+        self, model: Model, nu: Array, squares: Iterable[Array]
+    ) -> tuple[Array, ...]:
         """The multipliers of `model.rows`, in their order."""
         of_squares, places = iter(squares), iter(self.of_terms)
         return tuple(

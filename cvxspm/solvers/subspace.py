@@ -55,7 +55,9 @@ class SubspaceSplitting:
     def _rows_at(self, z: Array) -> Array:
         return self._working_rows @ z - self._offset[self.working]
 
-    def minimise(self, problem: Problem, z: Array, penalty: Array, target: Array) -> tuple[Array, Array, Array]:
+    def minimise(
+        self, problem: Problem, z: Array, penalty: Array, target: Array
+    ) -> tuple[Array, Array, Array]:
         root = np.sqrt(penalty)
         wanted = np.concatenate([problem.y, problem.y_beyond, self._prior_target])
         augmented = np.empty((len(wanted) + len(root), len(z) + 1), order="F")
@@ -95,7 +97,7 @@ class SubspaceSplitting:
         return (None if z is None else self._point(z, state.nu)), pivots
 
     def _guess(self, iterate: Iterate, low: Array, high: Array) -> ActiveSet:
-        """Hold the equalities, then the rows that ADMM holds hardest, while they are independent."""
+        """Hold the equalities, then the rows that ADMM holds hardest, if independent."""
         nu = np.zeros(len(low))
         nu[self.working] = iterate.nu
         inside = np.flatnonzero((nu > low) & (nu < high))
@@ -113,7 +115,7 @@ class SubspaceSplitting:
 
 
 def _working_set(layout: Layout) -> Indices:
-    """All rows of short blocks and a sample of long ones, denser at the start, where V varies fast."""
+    """Short blocks whole, and long ones sampled: densely at the start, where V varies fast."""
     chosen = []
     for block in (layout.x, layout.r, layout.e, *layout.of_terms):
         count = block.stop - block.start

@@ -29,7 +29,10 @@ from .record import record
 TIGHT = 1e-3
 _STATUS_WARNINGS = {
     "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",
-    "grid_limited": "the upper bound is set by --omega-max, not by the data; without that cutoff the functional is unbounded.",
+    "grid_limited": (
+        "the upper bound is set by --omega-max, not by the data; without that cutoff the "
+        "functional is unbounded."
+    ),
     "loose": "the bounds are valid, but no spectrum was found that comes close to them.",
     "infeasible": "no positive spectrum fits both the data and the constraints.",
 }
@@ -59,7 +62,8 @@ def bounds(
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
     if chosen.covariance == "none" or chosen.positivity == "none":
         raise InputError(
-            "Bounds rest on the noise and on positivity. Drop --covariance none or --positivity none."
+            "Bounds rest on the noise and on positivity. Drop --covariance none or --positivity "
+            "none."
         )
     with single_thread():
         analysis = analyse(correlator, chosen, progress)
@@ -70,7 +74,9 @@ def bounds(
         for item in functionals:
             factor = factor_of(item, space)
             row = bounder.both(space, factor) if floor <= region.radius**2 else _INFEASIBLE
-            central = analysis.formulation.space.integral(np.nan_to_num(factor))(analysis.solution.r, analysis.solution.e)[0]
+            central = analysis.formulation.space.integral(np.nan_to_num(factor))(
+                analysis.solution.r, analysis.solution.e
+            )[0]
             rows.append(
                 {"functional": item.name, "centre": item.centre, "width": item.width}
                 | row
@@ -81,7 +87,8 @@ def bounds(
     if floor > region.radius**2:
         warnings.insert(
             0,
-            f"No positive spectrum fits the data at {confidence:.4g} confidence: the best has chi^2 = {floor:.4g}, above {region.radius**2:.4g}. There are no bounds.",
+            f"No positive spectrum fits the data at {confidence:.4g} confidence: the best has "
+            f"chi^2 = {floor:.4g}, above {region.radius**2:.4g}. There are no bounds.",
         )
     else:
         counts = table["status"].value_counts()
@@ -134,12 +141,14 @@ def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Spac
         samples = count
     elif count > 1:
         warnings.append(
-            f"The covariance is {whitening.description}, from {count} samples of {times} times, so the confidence is not guaranteed. "
+            f"The covariance is {whitening.description}, from {count} samples of {times} times, so "
+            "the confidence is not guaranteed. "
             "That takes the full covariance, and twice as many samples as times: narrow the window."
         )
     if data.resampled == "bootstrap":
         warnings.append(
-            "The number of configurations behind the bootstrap means is unknown, so the confidence is not guaranteed."
+            "The number of configurations behind the bootstrap means is unknown, so the "
+            "confidence is not guaranteed."
         )
     radius = float(np.sqrt(chi2_limit(confidence, len(target), samples)))
     # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
@@ -150,7 +159,8 @@ def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Spac
         rows.name for rows in all_rows if not (rows.is_constraint or rows.measured)
     } | {t.name for t in declared if t.penalises}:
         warnings.append(
-            f"Penalties ({', '.join(sorted(penalties))}) shape the reconstruction only; bounds obey constraints."
+            f"Penalties ({', '.join(sorted(penalties))}) shape the reconstruction only; bounds "
+            "obey constraints."
         )
     constraints = tuple(rows for rows in all_rows if rows.is_constraint)
     declared = tuple(term for term in declared if term.constrains)
@@ -176,14 +186,15 @@ def factor_of(functional: Functional, space: Space) -> Array:
         or functional.centre > omega[-1]
     ):
         raise InputError(
-            f"The functional {functional.name!r} is outside the grid {omega[0]:g}..{omega[-1]:g}, or "
+            f"The functional {functional.name!r} is outside the grid {omega[0]:g}..{omega[-1]:g}, "
+            "or "
             "narrower than two of its steps. Move or widen it, or raise --omega-points."
         )
     return np.where(weight == 0, 0.0, weight * space.factor(functional.power))
 
 
 class Bounder:
-    """Our own solver where there are no constraints; CVXPY where there are, or where it falls short."""
+    """Our own solver first; CVXPY under constraints, or where ours falls short."""
 
     def __init__(self, region: Region, solver: str) -> None:
         own = solver.lower() == "admm" and not (region.rows or region.declared)

@@ -10,9 +10,11 @@ def no_positive_fit(measurement: Measurement) -> list[str]:
     if not measurement.exceeds(measurement.floor.chi2, 0.999):
         return []
     return [
-        f"No positive spectrum fits these data: the best one has chi^2 = {measurement.floor.chi2:.4g} "
+        "No positive spectrum fits these data: the best one has chi^2 = "
+        f"{measurement.floor.chi2:.4g} "
         f"for {len(measurement.target)} points. Do not use this spectrum. The cause may be an "
-        "oscillating (staggered) or off-diagonal correlator, a wrong --nt, --kernel or --resampled, "
+        "oscillating (staggered) or off-diagonal correlator, a wrong --nt, --kernel or "
+        "--resampled, "
         "or too early a --tau-min."
     ]
 
@@ -23,7 +25,8 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
     if not verdict.optimal:
         who = "The paper's recipe" if preset else f"The solver {analysis.solver.name}"
         found.append(
-            f"{who} has not converged ({analysis.solution.claim}): the duality gap is {verdict.gap:.2g} "
+            f"{who} has not converged ({analysis.solution.claim}): the duality gap is "
+            f"{verdict.gap:.2g} "
             f"of the objective, and the worst violation {verdict.violation:.2g}. "
             + (
                 "Its result depends on mu and on the step cap."
@@ -47,7 +50,8 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
     failed = sum(record["status"] != "optimal" for record in analysis.path.records)
     if failed and not preset and len(analysis.path.records) > 1:
         found.append(
-            f"{failed} of the {len(analysis.path.records)} points of the lambda scan did not converge."
+            f"{failed} of the {len(analysis.path.records)} points of the lambda scan did not "
+            "converge."
         )
     found += filter(None, [analysis.path.choice.warning])
     return [
@@ -74,6 +78,7 @@ def _resampling_warnings(analysis: Analysis) -> list[str]:
     lost = len(resamples.means) - int(analysis.observables.unpack(scatter.count)["peak"][0])
     if lost and np.isfinite(analysis.values()["peak"][0]):
         found.append(
-            f"The peak is absent in {lost} of {len(resamples.means)} resamples, so its errors are too small."
+            f"The peak is absent in {lost} of {len(resamples.means)} resamples, so its errors are "
+            "too small."
         )
     return found

@@ -50,7 +50,7 @@ def crosscheck(
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
-    """Solve the problem of `reconstruct` with each solver, for at most `time_limit` seconds a solve.
+    """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
 
     The status is `optimal`, `disagree` if two certified answers differ, or `not_converged` if none
     is certified at some lambda.
@@ -193,7 +193,8 @@ def _disputes(group: Sequence[Answer]) -> Iterator[str]:
         objective, spectrum = differences(one, other)
         if objective > OBJECTIVE_AGREEMENT or spectrum > SPECTRUM_AGREEMENT:
             yield (
-                f"{one.solver} and {other.solver} are both certified, but differ by {objective:.1e} "
+                f"{one.solver} and {other.solver} are both certified, but differ by "
+                f"{objective:.1e} "
                 f"in the objective and {spectrum:.1e} in the spectrum."
             )
 

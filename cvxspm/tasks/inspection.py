@@ -23,7 +23,7 @@ from .record import versions
 def inspect(
     correlator: Correlator, *, tau_min: float | None = None, tau_max: float | None = None
 ) -> Result:
-    """Shape, signal to noise, covariance, autocorrelation and effective mass; and a first command."""
+    """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
     import pandas as pd
 
     whole = bool(np.all(correlator.tau % 1 == 0))
@@ -32,7 +32,8 @@ def inspect(
     data, warnings = _usable(correlator, settings)
     if correlator.nt is None:
         warnings.append(
-            f"Ntau is unknown. If the data are periodic and folded, give --nt {2 * correlator.tau[-1]:g} in place of --kernel exp."
+            "Ntau is unknown. If the data are periodic and folded, give --nt "
+            f"{2 * correlator.tau[-1]:g} in place of --kernel exp."
         )
     errors, rank, condition = data.errors, None, None
     if errors is not None and np.all(errors > 0) and len(errors) <= 1000:

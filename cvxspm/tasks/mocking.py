@@ -19,7 +19,10 @@ def write_mock(folder: Path, overwrite: bool, spectrum: str, **recipe: Any) -> N
     """correlator.txt, with the true spectrum beside it in truth.csv."""
     correlator, omega = mock_correlator(spectrum, **recipe), np.linspace(0, 4, 8001)
     made = correlator.origin["mock"]
-    title = f"mock {spectrum}, Ntau={made['nt']}, noise {made['noise']:g}, seed {made['seed']}; one configuration a row, from tau 0"
+    title = (
+        f"mock {spectrum}, Ntau={made['nt']}, noise {made['noise']:g}, seed {made['seed']}; one "
+        "configuration a row, from tau 0"
+    )
     truth = np.column_stack([omega, mock_spectrum(spectrum, made["nt"])(omega)])
     with whole_folder(folder, overwrite) as draft:
         np.savetxt(draft / "correlator.txt", correlator.samples, fmt="%.16e", header=title)

@@ -42,6 +42,11 @@ def _changes(analysis: Analysis) -> Iterator[tuple[str, Settings]]:
     free = {"lambda_rule": None, "lambda_min": None, "lambda_max": None}
     for factor in (1 / _LAMBDA_FACTOR, _LAMBDA_FACTOR):
         yield f"lambda times {factor:.2g}", replace(base, lam=factor * analysis.path.lam, **free)  # type: ignore[arg-type]
+    for factor in (0.1, 10.0):
+        yield (
+            f"cut times {factor:g}",
+            replace(base, sv_cut=min(factor * analysis.formulation.cut, 1.0)),
+        )
     tau = analysis.formulation.measurement.data.tau
     cut = max(len(tau) // 10, 1)
     if len(tau) > 5:

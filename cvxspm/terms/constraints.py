@@ -13,7 +13,7 @@ from .space import Space
 
 @dataclass(frozen=True, eq=False)
 class SumRule(Term):
-    """The integral of omega^power rho from `start` to `stop` is `value`, exactly or within `error`."""
+    """The integral of omega^power rho over the range is `value`, exactly or within `error`."""
 
     value: float
     _: KW_ONLY

@@ -121,7 +121,8 @@ def load_function(reference: str) -> Callable[..., Any]:
         function: Callable[..., Any] = getattr(module, name)
     except Exception as error:  # the user's module can raise anything
         raise InputError(
-            f"{reference} cannot be loaded ({type(error).__name__}: {error}). Give module:function or "
+            f"{reference} cannot be loaded ({type(error).__name__}: {error}). Give module:function "
+            "or "
             "file.py:function."
         ) from error
     return function

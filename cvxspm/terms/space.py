@@ -97,7 +97,10 @@ class Space:
     def integral(self, factor: Array) -> Linear:
         """The sum of factor * reduced * d omega, as one dense row."""
         row = factor * self.kernel.step
-        return Linear((row[self.support] * self.weights)[None], ((row * self.kernel.trapezoid) @ self.shapes)[None])
+        return Linear(
+            (row[self.support] * self.weights)[None],
+            ((row * self.kernel.trapezoid) @ self.shapes)[None],
+        )
 
     def correlator(self) -> Linear:
         return Linear(self.kernel.matrix[:, self.support] * self.weights, self.responses)

@@ -48,7 +48,9 @@ def test_nothing_is_replaced_unasked(result, tmp_path):
     assert content(out) == before
 
 
-@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize(
+    "failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()]
+)
 @pytest.mark.parametrize("step", ["write_text", "rename"])
 def test_a_failed_write_leaves_the_old_result(result, tmp_path, monkeypatch, failure, step):
     result.save(tmp_path / "out")
@@ -71,7 +73,10 @@ def test_a_kill_leaves_no_half_folder(tmp_path):
         "import os, sys, cvxspm; os.fsync = lambda _: os.kill(os.getpid(), 9); "
         "cvxspm.load(sys.argv[1]).save(sys.argv[2])"
     )
-    done = subprocess.run([sys.executable, "-c", script, FIXTURES / "format-1" / "result", tmp_path / "out"], check=False)
+    done = subprocess.run(
+        [sys.executable, "-c", script, FIXTURES / "format-1" / "result", tmp_path / "out"],
+        check=False,
+    )
     assert done.returncode == -9
     assert not (tmp_path / "out").exists()
 
@@ -81,7 +86,10 @@ def test_format_1_still_opens_and_repeats(command, tmp_path):
     assert set(old.tables) == {"spectrum", "lambda_path", "correlator", "singular_values"}
     assert f"{old.peak['position']:.2f}" in str(old)
     old.save(tmp_path / "copy")
-    assert command("fit", "--run", FIXTURES / "format-1" / "run.toml", "--out", tmp_path / "new")[0] == 0
+    assert (
+        command("fit", "--run", FIXTURES / "format-1" / "run.toml", "--out", tmp_path / "new")[0]
+        == 0
+    )
     new = cvxspm.load(tmp_path / "new")
     assert distance(new.spectrum["rho"], old.spectrum["rho"]) < 1e-3
     assert new.warnings == old.warnings
@@ -98,23 +106,49 @@ def test_a_later_format_is_refused(result, tmp_path):
 def test_run_file_repeats_a_run_and_loading_runs_no_code(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("$a^$.txt", hot(samples=60).samples)
-    Path("mine.py").write_text("open('ran', 'w').close()\ndef cap(s):\n    return s.rho[40] <= 0.04\n")
-    flags = "--nt 48 --tau-min 2 --omega-points 401 --lambda 50 --bin-size 2 --refits 2 --term mine:cap --term zero_below:threshold=0.01"
+    Path("mine.py").write_text(
+        "open('ran', 'w').close()\ndef cap(s):\n    return s.rho[40] <= 0.04\n"
+    )
+    flags = (
+        "--nt 48 --tau-min 2 --omega-points 401 --lambda 50 --bin-size 2 --refits 2 --term "
+        "mine:cap --term zero_below:threshold=0.01"
+    )
     assert command("fit", "$a^$.txt", *flags.split(), "--out", "first")[0] == 0
     Path("ran").unlink()
     first = cvxspm.load("first")
     assert first.spectrum["rho"][40] == pytest.approx(0.04)
     assert not Path("ran").exists()
     monkeypatch.chdir(tmp_path.parent)
-    assert command("fit", "--run", tmp_path / "first" / "run.toml", "--out", tmp_path / "again")[0] == 0
+    assert (
+        command("fit", "--run", tmp_path / "first" / "run.toml", "--out", tmp_path / "again")[0]
+        == 0
+    )
     pd.testing.assert_frame_equal(cvxspm.load(tmp_path / "again").spectrum, first.spectrum)
     np.savetxt(tmp_path / "$a^$.txt", hot(1, samples=60).samples)
-    assert "input differs" in command("fit", "--run", tmp_path / "first" / "run.toml", "--errors", "none", "--out", tmp_path / "changed")[1]
+    assert (
+        "input differs"
+        in command(
+            "fit",
+            "--run",
+            tmp_path / "first" / "run.toml",
+            "--errors",
+            "none",
+            "--out",
+            tmp_path / "changed",
+        )[1]
+    )
 
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(1.02093, 0.0024, "1.0209(24)"), (3080.4, 8.2, "3080.4(8.2)"), (0.5, 0.0996, "0.50(10)"), (2.5e-6, 1.2e-7, "2.50(12)e-6"), (1234.0, 56.0, "1234(56)"), (0.25, None, "0.25")],
+    [
+        (1.02093, 0.0024, "1.0209(24)"),
+        (3080.4, 8.2, "3080.4(8.2)"),
+        (0.5, 0.0996, "0.50(10)"),
+        (2.5e-6, 1.2e-7, "2.50(12)e-6"),
+        (1234.0, 56.0, "1234(56)"),
+        (0.25, None, "0.25"),
+    ],
 )
 def test_value_with_error(value, error, text):
     assert with_error(value, error) == text

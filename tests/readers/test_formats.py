@@ -26,8 +26,14 @@ def test_arrays_and_data_frames():
     assert assert_reads(VALUES).nt == 8
     assert_reads(VALUES.T, nt=8)
     assert_reads(pd.DataFrame(VALUES))
-    assert_reads(pd.DataFrame(VALUES).rename_axis(index="config", columns="tau").stack().rename("G").to_frame())
-    assert "imaginary part is not small" in assert_reads(VALUES * (1 + 1j)).notes[0]
+    assert_reads(
+        pd.DataFrame(VALUES)
+        .rename_axis(index="config", columns="tau")
+        .stack()
+        .rename("G")
+        .to_frame()
+    )
+    assert "imaginary part is not small" in assert_reads(VALUES * (1 + 1j), nt=8).notes[0]
     assert_reads(np.stack([VALUES, 0 * VALUES], axis=2).reshape(12, 16), nt=8)
 
 
@@ -57,8 +63,15 @@ def test_several_files_are_averaged_or_joined(tmp_path):
 
 def test_one_file_for_each_configuration(tmp_path):
     for n, config in enumerate(CONFIGS):
-        rows = [f"+0 +0 {pz:+d} {mumu} {t} {values[n, t]:+.16e} -1e-18" for pz in (0, 1) for mumu, values in ((1, VALUES), (2, OTHER)) for t in range(8)]
-        (tmp_path / f"run_conf{config}_v.txt").write_text("\n".join(["# px py pz mumu t real imag", *rows]))
+        rows = [
+            f"+0 +0 {pz:+d} {mumu} {t} {values[n, t]:+.16e} -1e-18"
+            for pz in (0, 1)
+            for mumu, values in ((1, VALUES), (2, OTHER))
+            for t in range(8)
+        ]
+        (tmp_path / f"run_conf{config}_v.txt").write_text(
+            "\n".join(["# px py pz mumu t real imag", *rows])
+        )
     paths = sorted(tmp_path.iterdir())
     assert_reads(paths, where=["pz=0", "mumu=1"])
     assert_reads(paths, (VALUES + OTHER) / 2, where=["PZ=0", "mumu=1", "mumu=2"])
@@ -70,13 +83,20 @@ def test_hadrons_files(tmp_path):
     for n, config in enumerate(CONFIGS):
         with h5py.File(tmp_path / f"meson.{config}.h5", "w") as file:
             for i, values in ((1, VALUES), (10, OTHER)):
-                file[f"meson/meson_{i}/corr"] = np.array([(v, 1e-9) for v in values[n]], dtype=[("re", "f8"), ("im", "f8")])
+                file[f"meson/meson_{i}/corr"] = np.array(
+                    [(v, 1e-9) for v in values[n]], dtype=[("re", "f8"), ("im", "f8")]
+                )
     assert_reads(sorted(tmp_path.iterdir()), key="meson_1")
 
 
 def test_long_tables_without_names(tmp_path):
     np.savetxt(tmp_path / "blocks.txt", [(t, VALUES[n, t]) for n in range(12) for t in range(8)])
-    np.savetxt(tmp_path / "mixed.txt", RANDOM.permutation([(OTHER[n, t], CONFIGS[n], VALUES[n, t], t) for n in range(12) for t in range(8)]))
+    np.savetxt(
+        tmp_path / "mixed.txt",
+        RANDOM.permutation(
+            [(OTHER[n, t], CONFIGS[n], VALUES[n, t], t) for n in range(12) for t in range(8)]
+        ),
+    )
     assert_reads(tmp_path / "blocks.txt")
     assert "--columns value,config,-,tau" in assert_reads(tmp_path / "mixed.txt", OTHER).notes[0]
     assert_reads(tmp_path / "mixed.txt", columns="-,config,value,tau")
@@ -85,33 +105,57 @@ def test_long_tables_without_names(tmp_path):
 def test_jackknife_means_are_never_taken_for_samples(tmp_path):
     means = (VALUES.sum(axis=0) - VALUES) / 11
     table = np.column_stack([np.arange(8), VALUES.mean(axis=0), stats.sem(VALUES), means.T])
-    np.savetxt(tmp_path / "named.txt", table, header="t G(t) err\t" + " ".join(f"jack_{n + 1}" for n in range(12)), comments="#")
+    np.savetxt(
+        tmp_path / "named.txt",
+        table,
+        header="t G(t) err\t" + " ".join(f"jack_{n + 1}" for n in range(12)),
+        comments="#",
+    )
     np.savetxt(tmp_path / "bare.txt", table)
     np.savetxt(tmp_path / "rows.txt", means, header="jackknife means, one a row")
     assert "jackknife means" in cvxspm.read(tmp_path / "named.txt").notes[0]
-    for name, options in (("named.txt", {}), ("bare.txt", {"nt": 8, "resampled": "jackknife"}), ("rows.txt", {"resampled": "jackknife"})):
-        np.testing.assert_allclose(assert_reads(tmp_path / name, means, **options).errors, stats.sem(VALUES))
+    for name, options in (
+        ("named.txt", {}),
+        ("bare.txt", {"nt": 8, "resampled": "jackknife"}),
+        ("rows.txt", {"resampled": "jackknife"}),
+    ):
+        np.testing.assert_allclose(
+            assert_reads(tmp_path / name, means, **options).errors, stats.sem(VALUES)
+        )
     for name in ("bare.txt", "rows.txt"):
         with pytest.raises(InputError, match="--resampled jackknife"):
             cvxspm.read(tmp_path / name, nt=8)
 
 
 def test_a_mean_with_errors_or_a_covariance(tmp_path):
-    np.savetxt(tmp_path / "mean.txt", np.column_stack([np.arange(8), VALUES.mean(axis=0), stats.sem(VALUES)]), header="tau G err")
+    np.savetxt(
+        tmp_path / "mean.txt",
+        np.column_stack([np.arange(8), VALUES.mean(axis=0), stats.sem(VALUES)]),
+        header="tau G err",
+    )
     np.savetxt(tmp_path / "cov.txt", np.cov(OTHER.T))
     np.testing.assert_allclose(cvxspm.read(tmp_path / "mean.txt").errors, stats.sem(VALUES))
-    np.testing.assert_allclose(cvxspm.read(tmp_path / "mean.txt", covariance_file=str(tmp_path / "cov.txt")).covariance, np.cov(OTHER.T))
+    np.testing.assert_allclose(
+        cvxspm.read(tmp_path / "mean.txt", covariance_file=str(tmp_path / "cov.txt")).covariance,
+        np.cov(OTHER.T),
+    )
 
 
 @pytest.mark.parametrize("brackets", [False, True])
 def test_gvar_text(tmp_path, brackets):
     form = (lambda row: str(row.tolist())) if brackets else (lambda row: " ".join(map(str, row)))
-    lines = [f"{key} {form(rows[n])}" for n in range(12) for key, rows in (("eta.s", VALUES), ("3pt", OTHER[:, :5]))]
+    lines = [
+        f"{key} {form(rows[n])}"
+        for n in range(12)
+        for key, rows in (("eta.s", VALUES), ("3pt", OTHER[:, :5]))
+    ]
     (tmp_path / "set.data").write_text("# two keys\n" + "\n".join(lines) + "\n")
     theirs = gvar.dataset.Dataset(str(tmp_path / "set.data"))
     for key in ("eta.s", "3pt"):
         correlator = assert_reads(tmp_path / "set.data", theirs[key], key=key)
-        np.testing.assert_allclose(correlator.errors, gvar.sdev(gvar.dataset.avg_data(theirs[key], unbias=True)))
+        np.testing.assert_allclose(
+            correlator.errors, gvar.sdev(gvar.dataset.avg_data(theirs[key], unbias=True))
+        )
 
 
 def test_gvar_hdf5(tmp_path):
@@ -120,7 +164,11 @@ def test_gvar_hdf5(tmp_path):
     with h5py.File(tmp_path / "set.h5", "w") as file:
         for key, rows in dataset.items():
             file[f"group/{key}"] = np.array(rows)
-    assert_reads(tmp_path / "set.h5", gvar.dataset.Dataset(str(tmp_path / "set.h5"), h5group="group")["b"], key="b")
+    assert_reads(
+        tmp_path / "set.h5",
+        gvar.dataset.Dataset(str(tmp_path / "set.h5"), h5group="group")["b"],
+        key="b",
+    )
 
 
 def observables(values, names=("A",)):
@@ -147,7 +195,9 @@ def test_pyerrors(tmp_path, replicas):
 def test_pyerrors_that_are_not_plain_samples(tmp_path):
     one = observables(VALUES)
     with pytest.raises(InputError, match="time slice 2 is missing"):
-        cvxspm.reconstruct(cvxspm.read(written(tmp_path, pyerrors.Corr([*one[:2], None, *one[3:]])), nt=8))
+        cvxspm.reconstruct(
+            cvxspm.read(written(tmp_path, pyerrors.Corr([*one[:2], None, *one[3:]])), nt=8)
+        )
     for factor in (observables(OTHER, ("B",))[0], pyerrors.cov_Obs(1.0, 0.01, "Z")):
         with pytest.raises(InputError, match="not samples"):
             cvxspm.read(written(tmp_path, pyerrors.Corr(one) * factor))

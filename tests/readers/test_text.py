@@ -29,10 +29,16 @@ def grid(layout, spell):
     if layout == "rows":
         return [f"t{t}" for t in times], [[*map(spell, row)] for row in VALUES]
     if layout == "indexed":
-        return ["config", *times], [[str(100 + 10 * n), *map(spell, row)] for n, row in enumerate(VALUES)]
+        return ["config", *times], [
+            [str(100 + 10 * n), *map(spell, row)] for n, row in enumerate(VALUES)
+        ]
     if layout == "transposed":
-        return ["tau", *(f"s{n}" for n in range(6))], [[t, *map(spell, row)] for t, row in zip(times, VALUES.T, strict=True)]
-    return ["conf", "t", "re"], [[str(n), t, spell(VALUES[n, int(t)])] for n in range(6) for t in times]
+        return ["tau", *(f"s{n}" for n in range(6))], [
+            [t, *map(spell, row)] for t, row in zip(times, VALUES.T, strict=True)
+        ]
+    return ["conf", "t", "re"], [
+        [str(n), t, spell(VALUES[n, int(t)])] for n in range(6) for t in times
+    ]
 
 
 @settings(max_examples=300)
@@ -47,7 +53,9 @@ def grid(layout, spell):
     blanks=st.booleans(),
     pack=st.sampled_from([bytes, gzip.compress, bz2.compress, lzma.compress]),
 )
-def test_any_dialect(tmp_path, layout, spelling, separator, ending, encoding, header, title, blanks, pack):
+def test_any_dialect(
+    tmp_path, layout, spelling, separator, ending, encoding, header, title, blanks, pack
+):
     spell = SPELLINGS[spelling]
     quoted = spelling == "comma" and "," in separator
     names, rows = grid(layout, lambda x: f'"{spell(x)}"' if quoted else spell(x))
@@ -82,7 +90,11 @@ def plain(values):
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [
-        (edited("rows", 4, lambda line: line.rsplit(" ", 1)[0]), "", "line 4: 7 values, but other lines have 8"),
+        (
+            edited("rows", 4, lambda line: line.rsplit(" ", 1)[0]),
+            "",
+            "line 4: 7 values, but other lines have 8",
+        ),
         (edited("rows", 2, lambda line: line.rsplit(" ", 1)[0]), "", "line 2: 7 values"),
         (edited("rows", 7, lambda line: line[:30]), "", "line 7: 2 values"),
         (edited("rows", 2, with_cell(2, "0.0o3")), "", "line 2: '0.0o3' in column 3"),
@@ -90,8 +102,16 @@ def plain(values):
         (edited("rows", 5, with_cell(6, "nan")), "", "line 5: value 7 is not a finite"),
         (edited("transposed", 4, with_cell(2, "inf")), "", "line 4: sample 2 is not a finite"),
         (edited("transposed", 4, lambda line: ""), "--nt 8", "time slice 2 is missing"),
-        (edited("long", 13, lambda line: ""), "", "line 17: this configuration has no time slice 3"),
-        (edited("long", 13, lambda line: f"{line}\n{line}"), "", "line 14: this configuration and time came before"),
+        (
+            edited("long", 13, lambda line: ""),
+            "",
+            "line 17: this configuration has no time slice 3",
+        ),
+        (
+            edited("long", 13, lambda line: f"{line}\n{line}"),
+            "",
+            "line 14: this configuration and time came before",
+        ),
         (plain(VALUES * [1, 1, 1, 1, 0, 1, 1, 1]), "--nt 8", "G(4) has zero variance"),
         (plain(VALUES[:1]), "", "single sample"),
         (plain(VALUES[:, :5]), "", "--nt 8 if they are already folded, --nt 5 if"),
@@ -111,7 +131,9 @@ def plain(values):
 )
 def test_bad_files_get_one_line(command, tmp_path, content, flags, message):
     (tmp_path / "run7.dat").write_bytes(content)
-    status, _, error = command("fit", tmp_path / "run7.dat", *flags.split(), "--out", tmp_path / "out")
+    status, _, error = command(
+        "fit", tmp_path / "run7.dat", *flags.split(), "--out", tmp_path / "out"
+    )
     assert (status, error.count("\n")) == (2, 1)
     assert "run7.dat" in error
     assert message in error

@@ -11,7 +11,9 @@ from cvxspm.solvers import AdmmSolver, make_solver
 
 
 def both(problem):
-    ours, reference = (make_solver(name, problem.model).solve(problem) for name in ("admm", "clarabel"))
+    ours, reference = (
+        make_solver(name, problem.model).solve(problem) for name in ("admm", "clarabel")
+    )
     assert ours.verdict.optimal
     assert reference.verdict.optimal
     assert ours.verdict.objective == pytest.approx(reference.verdict.objective, rel=1e-6)
@@ -52,7 +54,13 @@ def test_admm_iteration_alone_reaches_the_optimum(positivity):
 
 def test_relaxed_tends_to_strict():
     objectives = [
-        AdmmSolver().solve(formulation_of(hot(), name, weights="paper", sv_cut=1e-7, kappa=kappa, omega_points=401).problem(1e4)).verdict.objective
+        AdmmSolver()
+        .solve(
+            formulation_of(
+                hot(), name, weights="paper", sv_cut=1e-7, kappa=kappa, omega_points=401
+            ).problem(1e4)
+        )
+        .verdict.objective
         for name, kappa in (("relaxed", 1e2), ("relaxed", 1e5), ("relaxed", 1e8), ("strict", 1))
     ]
     assert objectives == sorted(objectives)
@@ -66,7 +74,12 @@ def test_a_solver_that_runs_out_of_time_says_so():
 
 
 def test_maximum_entropy_agrees_with_its_reference():
-    ours, reference = (cvxspm.reconstruct(hot(), method="mem", lam=200.0, solver=name, errors="none", omega_points=801) for name in ("admm", "clarabel"))
+    ours, reference = (
+        cvxspm.reconstruct(
+            hot(), method="mem", lam=200.0, solver=name, errors="none", omega_points=801
+        )
+        for name in ("admm", "clarabel")
+    )
     assert ours.status == reference.status == "optimal"
     assert ours.summary["objective"] == pytest.approx(reference.summary["objective"], rel=1e-6)
     assert distance(ours.spectrum["rho"], reference.spectrum["rho"]) < 1e-3

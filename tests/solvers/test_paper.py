@@ -28,7 +28,9 @@ def literal(problem, mu, mu_prime, steps, tolerance, sum_rule):
 
 @pytest.mark.parametrize(("tolerance", "sum_rule"), [(0.0, None), (2e-8, None), (0.0, 11.0)])
 def test_iterates_are_the_papers(tolerance, sum_rule):
-    formulation = formulation_of(hot(noise=1e-2), "strict", omega_points=801, sv_cut=1e-15, sum_rule=sum_rule)
+    formulation = formulation_of(
+        hot(noise=1e-2), "strict", omega_points=801, sv_cut=1e-15, sum_rule=sum_rule
+    )
     problems = [formulation.problem(lam) for lam in (1.0, 1e3, 1e5)]
     solutions = PaperSolver(1e4, 3e3, 700, tolerance).solve_together(problems)
     for problem, solution in zip(problems, solutions, strict=True):
@@ -43,11 +45,20 @@ def test_preset_reports_its_shortfall_and_its_spread_over_mu():
     settings = {"preset": "paper", "max_steps": 300, "omega_points": 401, "lambda_points": 12}
     result = cvxspm.reconstruct(correlator, mu=[1e3, 1e2, 1e4], **settings)
     summary, path = result.summary, result.tables["lambda_path"]
-    assert (summary["status"], summary["sv_cut"], summary["lambda_rule"]) == ("not_converged", 1e-15, "kink")
+    assert (summary["status"], summary["sv_cut"], summary["lambda_rule"]) == (
+        "not_converged",
+        1e-15,
+        "kink",
+    )
     assert (path["lambda"].min(), path["lambda"].max()) == pytest.approx((0.1, 1e7))
     assert "from the optimum" in " ".join(str(result).split())
     assert "has not converged" in result.warnings[0]
-    others = [cvxspm.reconstruct(correlator, mu=mu, errors="none", **settings).peak["position"] for mu in (1e2, 1e4)]
+    others = [
+        cvxspm.reconstruct(correlator, mu=mu, errors="none", **settings).peak["position"]
+        for mu in (1e2, 1e4)
+    ]
     shifts = np.array([*others, result.peak["position"]]) - result.peak["position"]
-    assert (result.peak["systematic_up"], result.peak["systematic_down"]) == pytest.approx((shifts.max(), -shifts.min()))
+    assert (result.peak["systematic_up"], result.peak["systematic_down"]) == pytest.approx(
+        (shifts.max(), -shifts.min())
+    )
     assert np.ptp(shifts) > 0

@@ -18,7 +18,9 @@ from cvxspm.solvers.isolated import IsolatedSolver
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
 def test_path_and_resamples_compile_once(positivity, monkeypatch):
     compilations, original = [], CvxAttr2Constr.apply
-    monkeypatch.setattr(CvxAttr2Constr, "apply", lambda *args: compilations.append(1) or original(*args))
+    monkeypatch.setattr(
+        CvxAttr2Constr, "apply", lambda *args: compilations.append(1) or original(*args)
+    )
     formulation = formulation_of(hot(), positivity, omega_points=201, sum_rule=11.0)
     solver, target = make_solver("clarabel", formulation.model), formulation.measurement.target
     solver.solve(formulation.problem(1e5))
@@ -32,8 +34,12 @@ def test_path_and_resamples_compile_once(positivity, monkeypatch):
 
 @pytest.mark.parametrize("name", ["osqp", "scs"])
 def test_first_order_back_ends_come_close_on_the_hot_mock(name):
-    problem = formulation_of(cvxspm.read(public("../reference/above_nt48_1e-2.txt")), "strict").problem(1e3)
-    assert make_solver(name, problem.model).solve(problem).verdict.objective == pytest.approx(466.86244, rel=1e-3)
+    problem = formulation_of(
+        cvxspm.read(public("../reference/above_nt48_1e-2.txt")), "strict"
+    ).problem(1e3)
+    assert make_solver(name, problem.model).solve(problem).verdict.objective == pytest.approx(
+        466.86244, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("name", ["osqp", "scs"])
@@ -47,9 +53,16 @@ def test_warm_start_saves_iterations(name):
 
 def test_conic_check_does_not_believe_the_back_end():
     x = cp.Variable(3)
-    problem, backend = cp.Problem(cp.Minimize(cp.sum(cp.exp(x)) + cp.norm2(x - 2)), [x >= -1]), backend_named("clarabel")
+    problem, backend = (
+        cp.Problem(cp.Minimize(cp.sum(cp.exp(x)) + cp.norm2(x - 2)), [x >= -1]),
+        backend_named("clarabel"),
+    )
     for tolerance, passes in ((1e-11, True), (1e-2, False)):
-        data, raw = backend.run(problem, dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_ktratio"), tolerance), False)
+        data, raw = backend.run(
+            problem,
+            dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_ktratio"), tolerance),
+            False,
+        )
         assert problem.status == "optimal"
         assert judge_conic(data, backend.conic_point(raw), problem.value).optimal == passes
 

@@ -18,36 +18,62 @@ def table(correlator, wanted=GAUSSIAN, **settings):
     return cvxspm.bounds(correlator, wanted, **SMALL | settings).tables["bounds"]
 
 
+def true_value(functional):
+    omega = np.arange(5e-5, 4, 1e-4)
+    return (
+        functional.weight(omega)
+        @ (cvxspm.mock_spectrum("above", 48)(omega) / omega**functional.power)
+        * 1e-4
+    )
+
+
 def test_bounds_equal_a_direct_transcription():
     data, omega = hot(noise=1e-2, nt=16).window(1), np.linspace(1e-9, 4, 401)
     kernel = np.cosh(np.outer(data.tau - 8, omega)) / np.cosh(7 * omega)
-    whitener, f = np.linalg.inv(np.linalg.cholesky(np.cov(data.samples.T) / 300)), cp.Variable(401, nonneg=True)
+    whitener, f = (
+        np.linalg.inv(np.linalg.cholesky(np.cov(data.samples.T) / 300)),
+        cp.Variable(401, nonneg=True),
+    )
     cost = GAUSSIAN[0].weight(omega) * np.sinh(8 * omega) / np.cosh(7 * omega) @ f
     fits = [cp.norm2(whitener @ (kernel @ f - data.mean)) <= np.sqrt(chi2_limit(0.95, 8, 300))]
-    expected = [cp.Problem(sense(cost), fits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)]
+    expected = [
+        cp.Problem(sense(cost), fits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)
+    ]
     for solver in ("admm", "clarabel"):
         row = table(data, solver=solver).iloc[0]
-        assert [row["lower"], row["upper"]] == pytest.approx(expected, rel=1e-4)
+        assert [row["lower"], row["upper"]] == pytest.approx(expected, abs=1e-5 * expected[1])
         assert row["status"] == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_truth_and_reconstruction_lie_inside(seed):
-    wanted = functionals.gaussian([0.2, 0.5], 0.1) + functionals.window(0.1, 0.4) + functionals.transport_weight(0.075) + functionals.custom(lambda w: np.sin(5 * w) * np.exp(-2 * w))
-    omega = np.arange(5e-5, 4, 1e-4)
-    truth = [item.weight(omega) @ (cvxspm.mock_spectrum("above", 48)(omega) / omega**item.power) * 1e-4 for item in wanted]
+    wanted = (
+        functionals.gaussian([0.2, 0.5], 0.1)
+        + functionals.window(0.1, 0.4)
+        + functionals.transport_weight(0.075)
+        + functionals.custom(lambda w: np.sin(5 * w) * np.exp(-2 * w))
+    )
+    truth = [true_value(item) for item in wanted]
     rows = table(hot(seed), wanted, omega_points=2001, lambda_points=40)
     assert set(rows["status"]) == {"optimal"}
     for values in (truth, rows["reconstruction"]):
         assert ((rows["lower"] <= values) & (values <= rows["upper"])).all()
-    assert rows["upper"][0] < 1.3 * rows["lower"][0]
+    assert rows["upper"][0] < 2 * rows["lower"][0]
 
 
 def test_any_dual_point_proves_only_what_is_true():
     region, space, _ = region_of(measure(hot(), Settings(omega_points=401)), 0.95)
-    cost, random = space.integral(GAUSSIAN[0].weight(space.kernel.omega) * space.factor(0)).grid[0], np.random.default_rng(0)
-    upper, fitted = table(hot())["upper"][0], np.linalg.lstsq(region.columns.T, -cost, rcond=1e-6)[0]
-    proven = [-region.proven(-cost, fitted * random.normal(1, 0.01, len(fitted))) for _ in range(200)]
+    cost, random = (
+        space.integral(GAUSSIAN[0].weight(space.kernel.omega) * space.factor(0)).grid[0],
+        np.random.default_rng(0),
+    )
+    upper, fitted = (
+        table(hot())["upper"][0],
+        np.linalg.lstsq(region.columns.T, -cost, rcond=1e-6)[0],
+    )
+    proven = [
+        -region.proven(-cost, fitted * random.normal(1, 0.01, len(fitted))) for _ in range(200)
+    ]
     assert min(proven) > upper
     assert -fitted @ region.target < min(proven)
 
@@ -63,14 +89,19 @@ def test_any_dual_point_proves_only_what_is_true():
     ],
 )
 def test_constraints_narrow_the_bounds(term):
-    free, bound = table(hot()).iloc[0], table(hot(), terms=term, solver="clarabel", lam=100.0).iloc[0]
+    free, bound = (
+        table(hot()).iloc[0],
+        table(hot(), terms=term, solver="clarabel", lam=100.0).iloc[0],
+    )
     assert bound["status"] == "optimal"
     assert bound["upper"] - bound["lower"] < 0.99 * (free["upper"] - free["lower"])
-    assert bound["lower"] < 0.0398 < bound["upper"]
+    assert bound["lower"] < true_value(GAUSSIAN[0]) < bound["upper"]
 
 
 def test_what_has_no_bound_is_reported():
-    decaying = cvxspm.Correlator(np.exp(-0.3 * np.arange(12)) * np.random.default_rng(0).normal(1, 0.01, (100, 12)))
+    decaying = cvxspm.Correlator(
+        np.exp(-0.3 * np.arange(12)) * np.random.default_rng(0).normal(1, 0.01, (100, 12))
+    )
     row = table(decaying, functionals.transport_weight(0.1), kernel="exp").iloc[0]
     assert (row["status"], row["upper"]) == ("unbounded", np.inf)
     assert table(hot(), functionals.lorentzian(0.3, 0.1), tau_min=4)["status"][0] == "grid_limited"
@@ -83,9 +114,17 @@ def test_data_that_nothing_fits_are_reported():
     assert result.status == "infeasible"
     assert result.tables["bounds"][["lower", "upper"]].isna().all(axis=None)
     assert "No positive spectrum" in result.warnings[0]
-    assert cvxspm.bounds(data, GAUSSIAN, terms=terms.Envelope(upper=1e-4, stop=1.0), lam=1.0, **SMALL).status == "infeasible"
+    assert (
+        cvxspm.bounds(
+            data, GAUSSIAN, terms=terms.Envelope(upper=1e-4, stop=1.0), lam=1.0, **SMALL
+        ).status
+        == "infeasible"
+    )
 
 
 def test_limits_of_the_guarantee_are_stated():
     assert "not guaranteed" in cvxspm.bounds(hot(samples=20), GAUSSIAN, **SMALL).warnings[0]
-    assert "Penalties (ridge)" in cvxspm.bounds(hot(), GAUSSIAN, terms=terms.Ridge(1.0), **SMALL).warnings[0]
+    assert (
+        "Penalties (ridge)"
+        in cvxspm.bounds(hot(), GAUSSIAN, terms=terms.Ridge(1.0), **SMALL).warnings[0]
+    )

@@ -42,7 +42,13 @@ def test_it_resumes_redoes_and_survives(campaign, tmp_path):
     assert run() == (5, 0)
     assert run() == (0, 0)
     peaks = cvxspm.load(tmp_path / "out" / "comparison").tables["peaks"]
-    alone = cvxspm.reconstruct(cvxspm.read(tmp_path / "a.txt", nt=48), omega_points=401, lambda_points=20, refits=2, tau_min=2)
+    alone = cvxspm.reconstruct(
+        cvxspm.read(tmp_path / "a.txt", nt=48),
+        omega_points=401,
+        lambda_points=20,
+        refits=2,
+        tau_min=2,
+    )
     assert peaks["position"][1] == alone.peak["position"]
     assert peaks["temperature"][0] == "=1.5 $T_c^$"
     assert "\n'=1.5" in (tmp_path / "out" / "comparison" / "peaks.csv").read_text()
@@ -56,10 +62,17 @@ def test_it_resumes_redoes_and_survives(campaign, tmp_path):
     assert run() == (1, 0)
 
 
-def test_processes_and_a_cluster_that_loses_a_worker_match_a_serial_run(campaign, tmp_path, command):
+def test_processes_and_a_cluster_that_loses_a_worker_match_a_serial_run(
+    campaign, tmp_path, command
+):
     serial = cvxspm.run_campaign(campaign, tmp_path / "serial", jobs=1)
     assert command("batch", campaign, "--jobs", 2)[0] == 0
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         pids, killed = client.run(os.getpid), []
 
         def kill_a_busy_worker(stage, done, total):
@@ -69,18 +82,39 @@ def test_processes_and_a_cluster_that_loses_a_worker_match_a_serial_run(campaign
                 os.kill(pids[busy[0]], signal.SIGKILL)
 
         # Slow enough that work is under way when the first result has been written.
-        (tmp_path / "slow.py").write_text("import time\ndef term(s):\n    time.sleep(0.5)\n    return s.rho[9] >= 0\n")
+        (tmp_path / "slow.py").write_text(
+            "import time\ndef term(s):\n    time.sleep(0.5)\n    return s.rho[9] >= 0\n"
+        )
         slow = tmp_path / "slow.toml"
         slow.write_text(CAMPAIGN + '[[terms]]\nkind = "custom"\nfunction = "slow:term"\n')
-        slow.write_text(slow.read_text().replace("refits = 2", 'errors = "none"\npositivity = "strict"'))
-        interrupted = cvxspm.run_campaign(slow, tmp_path / "killed", executor=client.get_executor(), progress=kill_a_busy_worker)
+        slow.write_text(
+            slow.read_text().replace("refits = 2", 'errors = "none"\npositivity = "strict"')
+        )
+        interrupted = cvxspm.run_campaign(
+            slow, tmp_path / "killed", executor=client.get_executor(), progress=kill_a_busy_worker
+        )
         assert killed[0] < 5
-        assert command("batch", campaign, "--scheduler", cluster.scheduler_address, "--out", tmp_path / "dask")[0] == 0
-    pd.testing.assert_frame_equal(interrupted.tables["peaks"], cvxspm.run_campaign(slow, tmp_path / "calm", jobs=1).tables["peaks"])
+        assert (
+            command(
+                "batch",
+                campaign,
+                "--scheduler",
+                cluster.scheduler_address,
+                "--out",
+                tmp_path / "dask",
+            )[0]
+            == 0
+        )
+    pd.testing.assert_frame_equal(
+        interrupted.tables["peaks"],
+        cvxspm.run_campaign(slow, tmp_path / "calm", jobs=1).tables["peaks"],
+    )
     assert interrupted.status == serial.status == "optimal"
     for folder in ("c-results", "dask"):
         for name, table in cvxspm.load(tmp_path / folder / "comparison").tables.items():
-            pd.testing.assert_frame_equal(table, cvxspm.load(tmp_path / "serial" / "comparison").tables[name])
+            pd.testing.assert_frame_equal(
+                table, cvxspm.load(tmp_path / "serial" / "comparison").tables[name]
+            )
 
 
 def test_a_typo_stops_it_before_any_work(campaign, tmp_path, command):

@@ -15,7 +15,9 @@ def file(tmp_path):
 
 
 def test_every_solver_gets_a_row(command, file, tmp_path):
-    status, out, _ = command("crosscheck", file, *QUICK_FLAGS, "--solver", "absent", "--out", tmp_path / "out")
+    status, out, _ = command(
+        "crosscheck", file, *QUICK_FLAGS, "--solver", "absent", "--out", tmp_path / "out"
+    )
     rows = cvxspm.load(tmp_path / "out").tables["crosscheck"].set_index("solver")
     assert status == 0
     assert list(rows.index) == ["admm", "clarabel", "osqp", "scs", "absent"]
@@ -25,20 +27,39 @@ def test_every_solver_gets_a_row(command, file, tmp_path):
 
 
 def test_whole_path():
-    result = cvxspm.crosscheck(hot(), solvers=["admm", "clarabel"], whole_path=True, omega_points=201, lambda_points=5)
+    result = cvxspm.crosscheck(
+        hot(), solvers=["admm", "clarabel"], whole_path=True, omega_points=201, lambda_points=5
+    )
     assert result.status == "optimal"
     assert result.tables["crosscheck"].groupby("lambda").size().tolist() == [2] * 5
 
 
 def test_disagreement_fails(command, file, monkeypatch):
     honest = AdmmSolver.solve
-    monkeypatch.setattr(AdmmSolver, "solve", lambda *args: replace(solution := honest(*args), r=1.01 * solution.r))
-    status, out, _ = command("crosscheck", file, "--omega-points", 201, "--lambda", 100, "--only", "admm,clarabel")
+    monkeypatch.setattr(
+        AdmmSolver, "solve", lambda *args: replace(solution := honest(*args), r=1.01 * solution.r)
+    )
+    status, out, _ = command(
+        "crosscheck", file, "--omega-points", 201, "--lambda", 100, "--only", "admm,clarabel"
+    )
     assert status == 3
     assert "both certified, but differ" in out
 
 
 def test_no_certified_answer_fails(command, file, tmp_path):
-    status, out, _ = command("crosscheck", file, "--positivity", "strict", "--lambda", 1, "--only", "osqp,absent", "--time-limit", 0.05, "--out", tmp_path / "out")
+    status, out, _ = command(
+        "crosscheck",
+        file,
+        "--positivity",
+        "strict",
+        "--lambda",
+        1,
+        "--only",
+        "osqp,absent",
+        "--time-limit",
+        0.05,
+        "--out",
+        tmp_path / "out",
+    )
     assert status == 3
     assert "No answer is certified" in out

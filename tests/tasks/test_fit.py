@@ -10,12 +10,20 @@ from threadpoolctl import threadpool_limits
 import cvxspm
 from cvxspm import Correlator, InputError, resampling
 
-MOCKS = st.builds(cvxspm.mock_correlator, st.sampled_from(["below", "above"]), nt=st.sampled_from([48, 96]), noise=st.sampled_from([1e-5, 5e-3]), seed=st.integers(0, 99))
+MOCKS = st.builds(
+    cvxspm.mock_correlator,
+    st.sampled_from(["below", "above"]),
+    nt=st.sampled_from([48, 96]),
+    noise=st.sampled_from([1e-5, 5e-3]),
+    seed=st.integers(0, 99),
+)
 
 
 def assert_invariant(correlator, **fitting):
     def rho(samples):
-        return cvxspm.reconstruct(replace(correlator, samples=samples), errors="none", **fitting).spectrum["rho"]
+        return cvxspm.reconstruct(
+            replace(correlator, samples=samples), errors="none", **fitting
+        ).spectrum["rho"]
 
     samples, base = correlator.samples, rho(correlator.samples)
     for factor in (1e-12, 1e9):
@@ -40,7 +48,10 @@ def test_nor_do_they_on_real_data():
 @given(st.integers(0, 99), st.sampled_from([1e-5, 5e-3]))
 def test_doubling_the_grid_keeps_the_peak(seed, noise):
     correlator = cvxspm.mock_correlator("below", nt=96, noise=noise, seed=seed)
-    coarse, fine = cvxspm.reconstruct(correlator).peak, cvxspm.reconstruct(correlator, omega_points=16001, errors="none").peak
+    coarse, fine = (
+        cvxspm.reconstruct(correlator).peak,
+        cvxspm.reconstruct(correlator, omega_points=16001, errors="none").peak,
+    )
     assert abs(fine["position"] - coarse["position"]) < max(coarse["error"], 5e-4)
 
 
@@ -48,7 +59,9 @@ def test_auto_takes_strict_where_it_makes_no_difference_and_relaxed_on_cold_data
     smooth = cvxspm.mock_correlator(lambda w: w * w * np.exp(-w), noise=1e-3)
     assert cvxspm.reconstruct(smooth, kernel="k1", **QUICK).summary["positivity"] == "strict"
     cold = cvxspm.mock_correlator("below", nt=96, noise=1e-5)
-    automatic, strict = (cvxspm.reconstruct(cold, positivity=name, **QUICK) for name in ("auto", "strict"))
+    automatic, strict = (
+        cvxspm.reconstruct(cold, positivity=name, **QUICK) for name in ("auto", "strict")
+    )
     assert automatic.summary["positivity"] == "relaxed"
     assert "raises chi^2" in automatic.summary["positivity_reason"]
     assert not automatic.warnings
@@ -63,13 +76,18 @@ def test_chi2_and_the_fitted_correlator_follow_from_the_reported_spectrum():
     fitted = np.cosh(np.outer(data.tau - 24, omega)) * omega / np.sinh(24 * omega) @ slope * 0.005
     residual = data.mean - fitted
     np.testing.assert_allclose(result.tables["correlator"]["G_fit"], fitted, rtol=1e-9)
-    assert result.summary["chi2"] == pytest.approx(residual @ np.linalg.solve(np.cov(data.samples.T) / 300, residual), rel=1e-5)
+    assert result.summary["chi2"] == pytest.approx(
+        residual @ np.linalg.solve(np.cov(data.samples.T) / 300, residual), rel=1e-5
+    )
 
 
 LINEAR = {"positivity": "none", "lam": 1e-6, "sv_cut": 1e-3, "omega_points": 201, "refits": 0}
 
 
-@pytest.mark.parametrize(("errors", "bin_size", "tolerance"), [("jackknife", 1, 1e-5), ("jackknife", 4, 1e-5), ("bootstrap", 1, 0.15)])
+@pytest.mark.parametrize(
+    ("errors", "bin_size", "tolerance"),
+    [("jackknife", 1, 1e-5), ("jackknife", 4, 1e-5), ("bootstrap", 1, 0.15)],
+)
 def test_errors_of_a_linear_fit_are_the_propagated_ones(errors, bin_size, tolerance):
     """Without positivity or penalty, each mode's x has the error 1 / s."""
     result = cvxspm.reconstruct(hot(), errors=errors, bin_size=bin_size, **LINEAR)
@@ -84,34 +102,59 @@ def test_errors_of_a_linear_fit_are_the_propagated_ones(errors, bin_size, tolera
 def test_every_form_of_the_same_data_gives_the_same_band():
     data = hot()
     covariance, random = np.cov(data.samples.T) / 300, np.random.default_rng(0)
-    jackknife = Correlator((data.samples.sum(axis=0) - data.samples) / 299, nt=48, resampled="jackknife")
-    bootstrap = Correlator(random.choice(data.samples, (1500, 300)).mean(axis=1), nt=48, resampled="bootstrap")
-    forms = [(jackknife, 1e-6), (bootstrap, 0.1), (Correlator.from_mean(data.mean, nt=48, covariance=covariance), 0.15), (Correlator.from_mean(data.mean, nt=48, errors=data.errors), 0.2)]
+    jackknife = Correlator(
+        (data.samples.sum(axis=0) - data.samples) / 299, nt=48, resampled="jackknife"
+    )
+    bootstrap = Correlator(
+        random.choice(data.samples, (1500, 300)).mean(axis=1), nt=48, resampled="bootstrap"
+    )
+    forms = [
+        (jackknife, 1e-6),
+        (bootstrap, 0.1),
+        (Correlator.from_mean(data.mean, nt=48, covariance=covariance), 0.15),
+        (Correlator.from_mean(data.mean, nt=48, errors=data.errors), 0.2),
+    ]
     base = cvxspm.reconstruct(data, **LINEAR).spectrum
     for form, tolerance in forms:
-        assert distance(cvxspm.reconstruct(form, **LINEAR).spectrum["rho_error"], base["rho_error"]) < tolerance
+        assert (
+            distance(cvxspm.reconstruct(form, **LINEAR).spectrum["rho_error"], base["rho_error"])
+            < tolerance
+        )
 
 
 def test_errors_match_the_scatter_of_independent_ensembles():
     fits = [
-        cvxspm.reconstruct(cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=150, seed=seed), **QUICK | {"lambda_points": 60, "errors": "jackknife" if seed < 10 else "none"})
+        cvxspm.reconstruct(
+            cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=150, seed=seed),
+            **QUICK | {"lambda_points": 60, "errors": "jackknife" if seed < 10 else "none"},
+        )
         for seed in range(40)
     ]
-    ratio = np.median([fit.peak["error"] for fit in fits[:10]]) / np.std([fit.peak["position"] for fit in fits], ddof=1)
+    ratio = np.median([fit.peak["error"] for fit in fits[:10]]) / np.std(
+        [fit.peak["position"] for fit in fits], ddof=1
+    )
     assert 1 / 1.5 < ratio < 1.5
     assert all(fit.peak["error"] > fit.peak["error_held"] for fit in fits[:10])
 
 
 def test_jobs_do_not_change_the_result(monkeypatch):
     monkeypatch.setattr(resampling, "_SECONDS_WORTH_SPREADING", 0.0)
-    one, two = (cvxspm.reconstruct(hot(samples=70), jobs=jobs, **QUICK | {"errors": "jackknife"}) for jobs in (1, 2))
-    np.testing.assert_allclose(two.spectrum["rho_error"], one.spectrum["rho_error"], rtol=1e-9, atol=1e-15)
+    one, two = (
+        cvxspm.reconstruct(hot(samples=70), jobs=jobs, **QUICK | {"errors": "jackknife"})
+        for jobs in (1, 2)
+    )
+    np.testing.assert_allclose(
+        two.spectrum["rho_error"], one.spectrum["rho_error"], rtol=1e-9, atol=1e-15
+    )
 
 
 @pytest.mark.parametrize("rule", ["averaged", "discrepancy", "kink"])
 def test_lambda_can_be_chosen_anew_in_every_resample(rule):
     common = QUICK | {"errors": "jackknife", "refits": 0, "lambda_rule": rule, "omega_points": 201}
-    held, anew = (cvxspm.reconstruct(hot(samples=50), reselect_lambda=flag, **common) for flag in (False, True))
+    held, anew = (
+        cvxspm.reconstruct(hot(samples=50), reselect_lambda=flag, **common)
+        for flag in (False, True)
+    )
     assert held.summary["lambda_error"] is None
     assert 0 < anew.summary["lambda_error"] < 10 * anew.summary["lambda"]
     np.testing.assert_array_equal(anew.spectrum["rho"], held.spectrum["rho"])
@@ -129,7 +172,9 @@ def test_systematic_error_spans_the_variations():
 
 def test_low_frequency_share_sees_the_transport_peak():
     data = hot(noise=1e-5, nt=96, samples=200)
-    table = cvxspm.reconstruct(data, low_omega=0.075, **QUICK | {"errors": "jackknife"}).tables["correlator"]
+    table = cvxspm.reconstruct(data, low_omega=0.075, **QUICK | {"errors": "jackknife"}).tables[
+        "correlator"
+    ]
     rho = cvxspm.mock_spectrum("above", 96)
     low = cvxspm.mock_correlator(lambda w: rho(w) * (w < 0.075), nt=96, noise=1e-9).mean
     assert table["low_ratio"].iloc[-1] == pytest.approx(low[-1] / data.mean[-1], rel=0.05)
@@ -140,11 +185,20 @@ def test_low_frequency_share_sees_the_transport_peak():
 def test_two_sided_kernels_recover_a_peak(kernel):
     omega, tau = np.linspace(-4, 4, 4000), np.linspace(0, 10, 81)
     rho = np.exp(-0.5 * ((omega - 1) / 0.3) ** 2) * (omega if kernel == "boson" else 1)
-    exact = np.exp(-np.outer(tau, omega)) / (1 + (-1 if kernel == "boson" else 1) * np.exp(-10 * omega)) @ rho * 0.002
+    exact = (
+        np.exp(-np.outer(tau, omega))
+        / (1 + (-1 if kernel == "boson" else 1) * np.exp(-10 * omega))
+        @ rho
+        * 0.002
+    )
     noisy = exact * (1 + 1e-5 * np.random.default_rng(0).normal(size=81))
-    result = cvxspm.reconstruct(Correlator.from_mean(noisy, tau, 10, errors=1e-5 * exact), kernel=kernel, **QUICK)
+    result = cvxspm.reconstruct(
+        Correlator.from_mean(noisy, tau, 10, errors=1e-5 * exact), kernel=kernel, **QUICK
+    )
     assert result.status == "optimal"
-    assert distance(np.interp(omega, result.spectrum["omega"], result.spectrum["rho"]), rho) < 0.1
+    assert result.summary["chi2"] < 2 * 81
+    assert result.peak["position"] == pytest.approx(omega[rho.argmax()], abs=0.1)
+    assert result.peak["weight"] == pytest.approx(rho.sum() * 0.002, rel=0.1)
 
 
 def test_maximum_entropy_returns_a_default_model_that_fits(tmp_path):
@@ -153,7 +207,10 @@ def test_maximum_entropy_returns_a_default_model_that_fits(tmp_path):
     data = cvxspm.mock_correlator("below", nt=48)
     result = cvxspm.compare(data, default_model=str(tmp_path / "model.txt"), **QUICK)
     assert result.status == "optimal"
-    errors = [distance(result.tables[f"{name}_spectrum"]["rho"], truth(omega)) for name in ("mem", "sparse")]
+    errors = [
+        distance(result.tables[f"{name}_spectrum"]["rho"], truth(omega))
+        for name in ("mem", "sparse")
+    ]
     assert errors[0] < 0.01 < errors[1]
 
 

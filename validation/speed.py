@@ -1,0 +1,174 @@
+"""The paper's job (8001 points, 100 lambdas, 300 jackknife samples), timed against other solvers.
+
+Run it on an idle machine. Everything uses one thread.
+"""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cvxspm
+from cvxspm.arrays import single_thread
+from cvxspm.basis import Basis
+from cvxspm.formulation import Formulation, formulate
+from cvxspm.measurement import measure
+from cvxspm.path import scan
+from cvxspm.problem import Problem
+from cvxspm.progress import silent
+from cvxspm.resampling import draw_resamples
+from cvxspm.settings import Settings
+from cvxspm.solvers import AdmmSolver
+from cvxspm.solvers.backends import backend_named
+from cvxspm.solvers.reference import CvxpySolver
+
+from .cases import REFERENCE
+from .report import machine, publish, table
+
+CASES = [
+    ("above_nt96_1e-5", "k0", "strict"),
+    ("below_nt48_5e-3", "k1", "strict"),
+    ("below_nt96_1e-5", "k1", "relaxed"),
+]
+EVERY = 20
+
+
+def best_of(count: int, work: Callable[[], Any]) -> float:
+    seconds = []
+    for _ in range(count):
+        started = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds)
+
+
+def _job(
+    file: str, kernel: str, model: str
+) -> tuple[Formulation, list[Problem], list[Problem], Problem]:
+    settings = Settings(kernel=kernel, positivity=model)
+    formulation = formulate(
+        measure(cvxspm.read(REFERENCE / f"{file}.txt"), settings), settings, model
+    )
+    path, measurement = (
+        scan(formulation, settings, AdmmSolver(), silent)[0],
+        formulation.measurement,
+    )
+    targets = measurement.whitening(draw_resamples(measurement, settings).means.T).T
+    resamples = [formulation.problem(path.lam, target) for target in targets]
+    return (
+        formulation,
+        [formulation.problem(lam) for lam in path.lambdas],
+        resamples,
+        formulation.problem(path.lam),
+    )
+
+
+def _others(name: str, problems: list[Problem]) -> float:
+    """Seconds for all, from every 20th: one attempt each, without compilation or our check."""
+    solver, backend = CvxpySolver(name), backend_named(name)
+    solver.solve(problems[-1])
+    started, sample = time.perf_counter(), problems[EVERY // 2 :: EVERY]
+    for problem in sample:
+        solver.program.update(problem, problem.lam * problem.model.scale)
+        with contextlib.suppress(cvxspm.SolverError):
+            backend.run(solver.program.problem, backend.attempts[0], True)
+    return (time.perf_counter() - started) * len(problems) / len(sample)
+
+
+def _process(*arguments: Any) -> tuple[float, float]:
+    """Seconds and peak megabytes of a whole `cvxspm fit`, with imports and figure."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            Path(sys.executable).with_name("cvxspm"),
+            "fit",
+            *map(str, arguments),
+            "--out",
+            f"{folder}/out",
+        ]
+        # Through a small launcher, since a child's peak memory starts from that of its parent.
+        launcher = (
+            "import resource, subprocess, sys, time; t = time.perf_counter(); "
+            "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+            "print(time.perf_counter() - t, "
+            "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+        )
+        seconds, megabytes = subprocess.check_output(
+            [sys.executable, "-c", launcher, *command]
+        ).split()
+    return float(seconds), float(megabytes)
+
+
+def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    formulation, path, resamples, chosen = _job(file, kernel, model)
+    space, whitener, solvers = formulation.space, formulation.measurement.whitening.matrix, []
+    matrix = space.kernel.matrix[:, space.support] * space.weights
+    svd = best_of(5, lambda: Basis.decompose(matrix, whitener, formulation.cut))
+
+    def ours() -> None:
+        solvers.append(solver := AdmmSolver())
+        verdicts = [solver.solve(problem).verdict for problem in [*path, chosen]]
+        solver.anchor()
+        verdicts += [solver.solve(problem).verdict for problem in resamples]
+        assert all(verdict.optimal for verdict in verdicts)
+
+    admm = svd + best_of(3, ours)
+    floor = svd + best_of(5, lambda: [chosen.model.v @ problem.y for problem in path + resamples])
+    clarabel, piqp = (_others(name, path + resamples) for name in ("clarabel", "piqp"))
+    whole, megabytes = min(
+        _process(REFERENCE / f"{file}.txt", "--kernel", kernel) for _ in range(3)
+    )
+    name, work = f"{file}, {kernel}, {model}", solvers[-1].work
+    speed = {
+        "Case": name,
+        "ADMM, s": admm,
+        "Clarabel / ADMM": round(clarabel / admm),
+        "PIQP / ADMM": round(piqp / admm),
+        "ADMM / floor": round(admm / floor),
+    }
+    speed |= {"Default `fit`, s": whole, "`fit` / PIQP": whole / piqp, "Peak MB": round(megabytes)}
+    share = work["admm_seconds"] / (work["admm_seconds"] + work["finish_seconds"])
+    split = {
+        "Case": name,
+        "ADMM steps": int(work["admm_steps"]),
+        "Finish steps": int(work["finish_steps"]),
+        "ADMM's share of the time": f"{share:.0%}",
+    }
+    return speed, split
+
+
+def _growth() -> list[dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (300, 3000):
+            samples = cvxspm.mock_correlator("below", nt=96, noise=1e-5, samples=count).samples
+            np.savetxt(f"{folder}/{count}.txt", samples, header="Ntau=96")
+        base, many = _process(f"{folder}/300.txt"), f"{folder}/3000.txt"
+        runs = {
+            "80001 points": _process(f"{folder}/300.txt", "--omega-points", 80001),
+            "3000 samples": _process(many),
+            "`--reselect-lambda`": _process(f"{folder}/300.txt", "--reselect-lambda"),
+            "`--reselect-lambda --jobs 2`": _process(
+                f"{folder}/300.txt", "--reselect-lambda", "--jobs", 2
+            ),
+        }
+    return [
+        {"Change": name, "Time ratio": run[0] / base[0], "Memory ratio": run[1] / base[1]}
+        for name, run in runs.items()
+    ]
+
+
+def main() -> None:
+    with single_thread():
+        speed, split = zip(*(_case(*case) for case in CASES), strict=True)
+    publish("speed", f"{table(speed)}\n\nMeasured on {machine()}.")
+    publish("work-split", table(split))
+    publish("growth", table(_growth()))
+
+
+if __name__ == "__main__":
+    main()

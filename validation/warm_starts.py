@@ -1,0 +1,58 @@
+"""What parameter reuse and warm starts gain for each back end, along a stretch of the path."""
+
+import time
+from typing import Any
+
+import cvxspm
+from cvxspm.arrays import single_thread
+from cvxspm.formulation import formulate
+from cvxspm.measurement import measure
+from cvxspm.settings import Settings
+from cvxspm.solvers import AdmmSolver
+from cvxspm.solvers.reference import CvxpySolver
+
+from .cases import REFERENCE
+from .report import publish, table
+
+
+def _row(name: str, model: str) -> dict[str, Any]:
+    settings = Settings(positivity=model)
+    formulation = formulate(
+        measure(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings), settings, model
+    )
+    problems = [formulation.problem(lam) for lam in formulation.lambdas(settings)[40:48]]
+
+    def new(warm: bool) -> Any:
+        return AdmmSolver() if name == "admm" else CvxpySolver(name, warm_start=warm)
+
+    def timed(solver: Any) -> tuple[float, int]:
+        (solver or new(False)).solve(problems[0])
+        started = time.perf_counter()
+        certified = sum(
+            (solver or new(False)).solve(problem).verdict.optimal for problem in problems[1:]
+        )
+        return time.perf_counter() - started, certified
+
+    fresh, warm = timed(None), timed(new(True))
+    reuse = "" if name == "admm" else fresh[0] / timed(new(False))[0]
+    return {
+        "Solver": name,
+        "Model": model,
+        "Gain by reuse": reuse,
+        "Gain by reuse and warm start": fresh[0] / warm[0],
+        "Certified": f"{warm[1]} of {len(problems) - 1}",
+    }
+
+
+def main() -> None:
+    with single_thread():
+        rows = [
+            _row(name, model)
+            for model in ("strict", "relaxed")
+            for name in ("admm", "clarabel", "osqp", "scs")
+        ]
+    publish("warm-starts", table(rows))
+
+
+if __name__ == "__main__":
+    main()
