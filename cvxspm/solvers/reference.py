@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..errors import SolverError
 from ..optimality import Solution, judge
-from ..problem import Model, Problem
+from ..problem import Model, Point, Problem
 from .backends import Backend, backend_named
 from .conic import judge_conic
 from .program import EntropyProgram, Program
@@ -95,11 +95,27 @@ class CvxpySolver:
         data, raw = self._backend.run(program.problem, options, self._warm_start)
         claim = str(program.problem.status)
         with np.errstate(all="ignore"):
-            solution = judge(
-                problem, program.point(), claim, program.problem.solver_stats.num_iters or 0
-            )
+            point, steps = program.point(), program.problem.solver_stats.num_iters or 0
+            solution = judge(problem, point, claim, steps)
+            if (
+                solution.verdict.optimal
+                and problem.model.positivity != "entropy"
+                and not problem.model.declared
+            ):
+                snapped = judge(problem, _with_exact_zeros(problem, point), claim, steps)
+                solution = snapped if snapped.verdict.optimal else solution
             if problem.model.declared:
                 objective = float(program.problem.objective.value)
                 verdict = judge_conic(data, self._backend.conic_point(raw), objective)
                 solution = replace(solution, verdict=replace(verdict, objective=objective * unit))
         return solution
+
+
+def _with_exact_zeros(problem: Problem, point: Point) -> Point:
+    """An interior point leaves dust where r should vanish, and rho can be e^40 times r."""
+    unknown = point.unknown
+    if problem.model.positivity == "relaxed":
+        is_dust = problem.gamma * unknown < 1e-3 * point.mu
+    else:
+        is_dust = np.abs(problem.model.s * unknown).max() < 1e-6 * np.abs(problem.y).max()
+    return replace(point, unknown=np.where(is_dust, 0.0, unknown))

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUDIES := agreement warm_starts scoreboard claims paper_figures errors bounds transport speed
+
+.PHONY: demo test lint package lowest validate
+
+demo: .venv/.run
+	$(BIN)/cvxspm demo --out demo-result --overwrite
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Build the sdist and the wheel, then run the demo from a clean install of each of SOURCES.
+SOURCES ?= dist/*.whl git+file://$(CURDIR)
+package: .venv/.dev
+	rm -rf dist
+	$(BIN)/python -m build
+	for source in $(SOURCES); do PYTHON=$(PYTHON) sh .ci/try-install "$$source" || exit 1; done
+
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv build/lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > build/lowest.txt
+	sed -n 's/^dask = \["\(.*\)>=\(.*\)"\]/\1==\2/p' pyproject.toml >> build/lowest.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest.txt --editable ".[test]"
+	build/lowest/bin/pytest
+
+validate: .venv/.dev
+	$(BIN)/pip install --quiet --editable ".[benchmark]"
+	for study in $(STUDIES); do $(BIN)/python -m validation.$$study || exit 1; done
+
+.venv/.run: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: .venv/.run
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
