@@ -55,7 +55,9 @@ class Numbers(click.ParamType):
 def _flag(name: str, option: Option, default: Any) -> Decorator:
     """Every flag defaults to None, so that a run file's value stands unless the flag is given."""
     shown = (
-        "" if default in (None, (), False) or "Default" in option.help else f" Default: {default}."
+        ""
+        if default in (None, ()) or option.kind is bool or "Default" in option.help
+        else f" Default: {default}."
     )
     details: dict[str, Any] = {"help": option.help + shown, "default": None}
     if option.kind is bool:

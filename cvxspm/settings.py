@@ -46,7 +46,7 @@ class Settings(Options):
     positivity: str = option(
         "auto",
         str,
-        "How rho >= 0 is imposed. auto: strict where that fits the data, otherwise relaxed.",
+        "How rho >= 0 is imposed. auto: strict where that changes little, otherwise relaxed.",
         choices=("auto", "strict", "relaxed", "none"),
     )
     weights: str | None = option(
@@ -71,12 +71,17 @@ class Settings(Options):
     lambda_rule: str | None = option(
         None,
         str,
-        "Default: averaged with adapted weights and known noise, otherwise kink.",
+        "How lambda is chosen. Default: averaged with adapted weights and known noise, otherwise "
+        "kink.",
         choices=("averaged", "discrepancy", "kink"),
     )
     lambda_points: int = option(100, int, "Points of the scan.", least=3, most=10_000)
-    lambda_min: float | None = option(None, float, "Default: from the data.", positive=True)
-    lambda_max: float | None = option(None, float, "Default: from the data.", positive=True)
+    lambda_min: float | None = option(
+        None, float, "Low end of the scan. Default: from the data.", positive=True
+    )
+    lambda_max: float | None = option(
+        None, float, "High end of the scan. Default: from the data.", positive=True
+    )
     solver: str = option(
         "admm", str, "admm, clarabel, osqp, scs, or another CVXPY solver.", metavar="NAME"
     )

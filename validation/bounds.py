@@ -10,9 +10,9 @@ import numpy as np
 import cvxspm
 from cvxspm import functionals
 from cvxspm.arrays import single_thread
+from cvxspm.bounding import Bounder, factor_of, region_of
 from cvxspm.measurement import measure
 from cvxspm.settings import Settings
-from cvxspm.tasks.bounds import Bounder, factor_of, region_of
 
 from .cases import Mock
 from .report import each, publish, table

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 
-_COMMENT = re.compile(r"[#%!]|//")
+# A spreadsheet's error value starts like a comment, but is a missing number.
+_SHEET_ERROR = r"(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)"
+_COMMENT = re.compile(rf"#(?!{_SHEET_ERROR})|[%!]|//")
+_TRAILING_COMMENT = re.compile(rf"\s#(?!{_SHEET_ERROR})")
 _PAIR = re.compile(r"\(\s*([^\s(),]+)\s*,\s*([^\s(),]+)\s*\)")
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "missing", "-", "--", "?"}
+_MISSING = {"", "na", "n/a", "null", "none", "missing", "-", "--", "?"}
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
 )
@@ -35,7 +38,7 @@ def parse_number(cell: str) -> float | complex | None:
         return float(cell)
     except ValueError:
         cell = cell.lower()
-    if cell in _MISSING:
+    if cell in _MISSING or re.fullmatch(f"#{_SHEET_ERROR}", cell.upper()):
         return float("nan")
     if "|" in cell:
         parts = [parse_number(part) for part in cell.split("|")]
@@ -63,7 +66,7 @@ def split_lines(name: object, text: str) -> list[Line]:
         if comment:
             line = re.sub(r'^\s*("?)(?:[#%!]+|//) *', r"\1", line)
         else:
-            line = _PAIR.sub(r"\1|\2", re.split(r"\s#(?!N/A)", line)[0])
+            line = _PAIR.sub(r"\1|\2", _TRAILING_COMMENT.split(line)[0])
         if line.strip(' \t,;"'):
             raw.append((number, line, comment))
     split = _splitter([line for _, line, comment in raw if not comment])

@@ -101,7 +101,11 @@ def _read_rows(table: Table, index: Array | None, options: ReadOptions) -> Raw:
         )
     labels = [_TIME_LABEL.fullmatch(name) for name in table.names()] if table.header else [None]
     tau = np.array([float(label[1]) for label in labels if label]) if all(labels) else None
-    if tau is not None and (options.tau_first is not None or not np.all(np.diff(tau) > 0)):
+    if tau is not None and len(set(tau)) < len(tau):
+        raise InputError(f"{table.name}: the header names a time twice. Correct it, or remove it.")
+    if tau is not None:
+        table, tau = replace(table, values=table.values[:, tau.argsort()]), np.sort(tau)
+    if options.tau_first is not None:
         tau = None
     if tau is not None and tau[0] == 1 and table.names()[0] == "1":
         raise InputError(

@@ -98,7 +98,14 @@ def find_table(name: str, lines: list[Line]) -> Table:
     labels = {
         i: np.array([line.cells[i] for line in body]) for i, kind in enumerate(shape) if not kind
     }
-    return Table(name, values, np.array([line.number for line in body]), header, labels)
+    table = Table(name, values, np.array([line.number for line in body]), header, labels)
+    # A column that is empty and has no name is a spreadsheet's margin.
+    unnamed = [
+        i
+        for i in np.flatnonzero(np.isnan(values).all(axis=0))
+        if (header[i] == "" if header else i == 0)
+    ]
+    return table.without([int(i) for i in unnamed if not any(line.cells[i] for line in body)])
 
 
 def _is_data(line: Line, shape: tuple[bool, ...]) -> bool:

@@ -145,3 +145,22 @@ def test_decompressed_size_is_limited(tmp_path, monkeypatch):
     (tmp_path / "big.gz").write_bytes(gzip.compress(b"1 " * (1 << 20)))
     with pytest.raises(cvxspm.InputError, match="limit of 1 MiB"):
         cvxspm.read(tmp_path / "big.gz")
+
+
+def test_named_times_in_any_order_and_an_empty_margin(tmp_path):
+    order = [3, 0, 1, 2, 7, 6, 5, 4]
+    lines = [[f"t{t}" for t in order], *([repr(float(x)) for x in row] for row in VALUES[:, order])]
+    (tmp_path / "a.csv").write_text("\n".join("," + ",".join(cells) for cells in lines))
+    np.testing.assert_array_equal(cvxspm.read(tmp_path / "a.csv").samples, VALUES)
+
+
+def test_a_spreadsheet_error_does_not_hide_its_row(tmp_path):
+    (tmp_path / "a.txt").write_bytes(edited("rows", 3, with_cell(0, "#DIV/0!")))
+    assert np.isnan(cvxspm.read(tmp_path / "a.txt").samples).sum(axis=1).tolist() == [
+        0,
+        1,
+        0,
+        0,
+        0,
+        0,
+    ]

@@ -5,10 +5,10 @@ from support import hot
 
 import cvxspm
 from cvxspm import functionals, terms
+from cvxspm.bounding import region_of
 from cvxspm.floor import chi2_limit
 from cvxspm.measurement import measure
 from cvxspm.settings import Settings
-from cvxspm.tasks.bounds import region_of
 
 SMALL = {"omega_points": 401, "lambda_points": 10}
 GAUSSIAN = functionals.gaussian(0.3, 0.1)
