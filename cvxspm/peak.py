@@ -20,7 +20,7 @@ _EARLY_TIMES = 4
 _LEAST_SIGNIFICANCE = 5.0
 # Ringing makes such bumps too. A peak is one that costs this much chi^2 to do without,
 _REQUIRED = 16.0
-_PEAKLESS_RANGE = 3.0
+_PEAKLESS_RANGE = (0.5, 3.0)
 # or that stands this high, and is then reported with a warning.
 _CLEAR_PROMINENCE = 0.25
 
@@ -136,9 +136,11 @@ def _prominence(height: Array, top: int) -> float:
 
 
 def _cost_without(measurement: Measurement, position: float) -> float:
-    """The chi^2 that it costs to have rho / omega^2 never fall, up to well beyond `position`."""
+    """The chi^2 that it costs to have rho / omega^2 never fall, around `position`."""
     kernel, tau = measurement.kernel, measurement.data.tau
-    rising = (kernel.omega * tau[-1] > 1) & (kernel.omega < _PEAKLESS_RANGE * position)
+    # It starts close by, since the falling tail of a transport peak is no evidence for this one.
+    start = max(1 / tau[-1], _PEAKLESS_RANGE[0] * position)
+    rising = (kernel.omega > start) & (kernel.omega < _PEAKLESS_RANGE[1] * position)
     # A rising curve is a sum of steps with positive heights.
     steps = np.cumsum((kernel.matrix[:, rising] / height_factor(kernel)[rising])[:, ::-1], axis=1)
     columns = [steps, kernel.matrix[:, ~rising], *(c.response for c in measurement.components)]

@@ -53,3 +53,18 @@ def test_peakless_mocks_give_no_peak(name, nt, seed):
 def test_a_peak_that_the_data_do_not_need_never_passes_in_silence():
     result = cvxspm.reconstruct(cvxspm.mock_correlator("above", nt=48, noise=1e-2), errors="none")
     assert any("no peak there fits as well" in warning for warning in result.warnings)
+
+
+def test_a_wide_transport_peak_does_not_vouch_for_a_ripple():
+    def rho(w):
+        return 2e-4 * w * 0.025 / (w**2 + 0.025**2) + 0.3 * w**2 * (w > 0.22)
+
+    measurement = measure(
+        cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001)
+    )
+    omega = measurement.kernel.omega
+    window, [warning] = find_peak(
+        measurement, measurement.kernel.reduce(rho(omega) * (1 + 0.5 * bump(omega, 0.3, 0.03)))
+    )
+    assert window.cost < 16
+    assert "do not require" in warning
