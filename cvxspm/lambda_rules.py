@@ -74,4 +74,4 @@ def averaged(
         discrepancy(chi2, count, floor + spread * multiple, start) for multiple in _MULTIPLES
     ]
     position = float(np.mean([choice.position for choice in choices]))
-    return Choice(round(position), position, choices[0].warning or choices[-1].warning)
+    return Choice(round(position), position, choices[len(choices) // 2].warning)

@@ -36,7 +36,7 @@ def demonstration(progress: Progress) -> Result:
     """The default fit of the cold mock, with the truth beside it. Its 1/a is the paper's 20 GeV."""
     nt = 96
     result = reconstruct(
-        mock_correlator("below", nt=nt, noise=1e-4), inverse_spacing=20.0, progress=progress
+        mock_correlator("below", nt=nt, noise=1e-5), inverse_spacing=20.0, progress=progress
     )
     spectrum = result.spectrum.assign(rho_true=mock_spectrum("below", nt)(result.spectrum["omega"]))
     return Result(result.summary, result.tables | {"spectrum": spectrum})
