@@ -84,7 +84,7 @@ def test_a_kill_leaves_no_half_folder(tmp_path):
 def test_format_1_still_opens_and_repeats(command, tmp_path):
     old = cvxspm.load(FIXTURES / "format-1" / "result")
     assert set(old.tables) == {"spectrum", "lambda_path", "correlator", "singular_values"}
-    assert f"{old.peak['position']:.2f}" in str(old)
+    assert "first peak  0.238(94)" in str(old)
     old.save(tmp_path / "copy")
     assert (
         command("fit", "--run", FIXTURES / "format-1" / "run.toml", "--out", tmp_path / "new")[0]
