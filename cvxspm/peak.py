@@ -81,17 +81,19 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
     factor = height_factor(kernel)
     height = reduced * factor
     tops = [top for top in _maxima(height) if height[top] > 0]
+    lowest = beginning = int(kernel.omega[0] == 0)
     if kernel.omega[0] >= 0:
-        # Below 1 / tau_max the data cannot tell a peak from the rise at omega = 0.
-        tops = [top for top in tops if top > 1 and kernel.omega[top] * data.tau[-1] > 1]
-    lowest = int(kernel.omega[0] == 0)
+        # Below 1 / tau_max the data cannot tell a peak from the rise at omega = 0. No window may
+        # reach back over such a bump either.
+        too_low = [top for top in tops if top <= 1 or kernel.omega[top] * data.tau[-1] <= 1]
+        tops, beginning = tops[len(too_low) :], max(too_low, default=lowest)
     prominences = {top: _prominence(height[lowest:], top - lowest) for top in tops}
     prominent = [top for top in tops if prominences[top] >= _LEAST_PROMINENCE]
     candidates = list(enumerate(prominent))
     if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
         candidates.sort(key=lambda candidate: -height[candidate[1]])
     for i, top in candidates:
-        start = prominent[i - 1] if i else lowest
+        start = prominent[i - 1] if i else beginning
         stop = prominent[i + 1] if i + 1 < len(prominent) else len(height) - 1
         first = top - int(np.maximum(height[start : top + 1], 0.0)[::-1].argmin())
         last = top + int(np.maximum(height[top : stop + 1], 0.0).argmin())

@@ -33,9 +33,10 @@ def test_position_width_and_weight_between_grid_points():
     [
         lambda w: 1e-4 * w * 0.01 / (w**2 + 0.01**2),
         lambda w: 1e-5 * w**2 * bump(w, 0.15, 0.01),
+        lambda w: 2 * w**2 * bump(w, 0.02, 0.004) + 1e-3 * w**2 * (w > 0.02) * (w < 0.3),
         lambda w: 100 * w**2 * bump(w, 3.0, 0.1),
     ],
-    ids=["rise at zero", "negligible bump", "higher peak later"],
+    ids=["rise at zero", "negligible bump", "bump near zero", "higher peak later"],
 )
 def test_it_is_not_fooled(distraction):
     assert peak_of(lambda w: w**2 * bump(w, 0.3, 0.02) + distraction(w))[0] == pytest.approx(
