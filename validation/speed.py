@@ -3,6 +3,7 @@
 Run it on an idle machine. Everything uses one thread.
 """
 
+import compileall
 import contextlib
 import subprocess
 import sys
@@ -29,7 +30,7 @@ from cvxspm.solvers.backends import backend_named
 from cvxspm.solvers.reference import CvxpySolver
 
 from .cases import REFERENCE
-from .report import machine, publish, table
+from .report import ROOT, machine, publish, table
 
 CASES = [
     ("above_nt96_1e-5", "k0", "strict"),
@@ -163,6 +164,8 @@ def _growth() -> list[dict[str, Any]]:
 
 
 def main() -> None:
+    for package in ("cvxspm", "cli"):  # as pip does on installing; an editable install may not
+        compileall.compile_dir(ROOT / package, quiet=1)
     with single_thread():
         speed, split = zip(*(_case(*case) for case in CASES), strict=True)
     publish("speed", f"{table(speed)}\n\nMeasured on {machine()}.")
