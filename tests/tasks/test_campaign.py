@@ -83,7 +83,7 @@ def test_processes_and_a_cluster_that_loses_a_worker_match_a_serial_run(
 
         # Slow enough that work is under way when the first result has been written.
         (tmp_path / "slow.py").write_text(
-            "import time\ndef term(s):\n    time.sleep(0.5)\n    return s.rho[9] >= 0\n"
+            "import time\ndef term(s):\n    time.sleep(2)\n    return s.rho[9] >= 0\n"
         )
         slow = tmp_path / "slow.toml"
         slow.write_text(CAMPAIGN + '[[terms]]\nkind = "custom"\nfunction = "slow:term"\n')
