@@ -1,6 +1,7 @@
 """One whole reconstruction as numbers: model, path, solution, observables and their errors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .resampling import Resampler, Resamples, Scatter, draw_resamples
 from .selection import select_model
 from .settings import Settings
 from .solvers import PaperSolver, Solver, make_solver
+from .verification import Miss, verify
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,23 @@ class Analysis:
     resamples: Resamples | None = None
     scatter: Scatter | None = None
     from_refits: Array | None = None
+
+    @cached_property
+    def reported(self) -> Array:
+        """The reduced spectrum. In a checked strict solution, what is below zero is rounding."""
+        solution, space = self.solution, self.formulation.space
+        checked = solution.verdict.optimal and self.formulation.model.positivity != "none"
+        return space.reduced(np.maximum(solution.r, 0.0) if checked else solution.r, solution.e)
+
+    @cached_property
+    def misses(self) -> list[Miss]:
+        return verify(self.formulation, self.reported, self.solution.e)
+
+    @property
+    def status(self) -> str:
+        """The solver's verdict, unless the reported spectrum breaks a constraint."""
+        holds = all(miss.holds for miss in self.misses)
+        return self.solution.verdict.status if holds else "not_converged"
 
     def values(self) -> dict[str, Array]:
         return self.observables.unpack(self.observables(self.solution, self.path.lam))

@@ -68,13 +68,12 @@ def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Spac
         )
     constraints = tuple(rows for rows in all_rows if rows.is_constraint)
     declared = tuple(term for term in declared if term.constrains)
-    return (
-        Region(
-            columns, target, radius, capacity, len(measurement.components), constraints, declared
-        ),
-        space,
-        warnings,
+    size = len(space.support)
+    ordinary = space.decline(measurement.first_mass) / capacity[:size].sum()
+    region = Region(
+        columns, target, radius, capacity, ordinary, len(capacity) - size, constraints, declared
     )
+    return region, space, warnings
 
 
 def factor_of(functional: Functional, space: Space) -> Array:

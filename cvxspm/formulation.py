@@ -113,7 +113,8 @@ def formulate(measurement: Measurement, settings: Settings, positivity: Positivi
         basis = basis.cut_at(cut)
     space = measurement.space(support, weights[support], basis.s[0], basis.v)
     stiffness = settings.kappa / float(np.linalg.norm(sizes))
-    model = Model(basis.s, basis.v, positivity, scale, stiffness)
+    decline = space.decline(measurement.first_mass)
+    model = Model(basis.s, basis.v, positivity, scale, stiffness, decline=decline)
     model, outside = _in_basis(model, measurement, space, basis)
     if positivity == "entropy":
         prior = _prior(measurement, space, settings.default_model)

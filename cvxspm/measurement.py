@@ -17,6 +17,9 @@ from .terms.base import Component, Term
 from .terms.catalogue import as_term, components_of, support_of
 from .terms.space import Space
 
+# exp(-omega tau) has fallen by this exponent at the first time.
+_REACH = 8.0
+
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
@@ -42,6 +45,20 @@ class Measurement:
         """The number of samples behind a full, unshrunk covariance; otherwise None."""
         plain = self.whitening.description == "full" and len(self.data.samples) > 1
         return len(self.data.samples) if plain else None
+
+    @property
+    def first_mass(self) -> float:
+        """The effective mass at the first time: where the spectrum that it sees has its bulk."""
+        tau, (first, second) = self.data.tau, np.abs(self.data.mean[:2]).clip(1e-300)
+        return float(max(np.log(first / second) / (tau[1] - tau[0]), 1 / tau[-1]))
+
+    @property
+    def reach(self) -> float:
+        """The frequency above which only the first time sees the spectrum at all."""
+        first, end = self.data.tau[0], self.kernel.omega[-1]
+        if self.kernel.two_sided or not first:
+            return float(end)
+        return float(min(max(_REACH / first, 1.5 * self.first_mass), end))
 
     def floor_of(self, target: Array) -> float:
         """The floor of a resample."""

@@ -11,7 +11,7 @@ from .arrays import Array
 from .errors import SolverError
 from .formulation import Formulation
 from .lambda_rules import Choice, averaged, discrepancy, kink
-from .optimality import Solution
+from .optimality import Solution, Verdict
 from .problem import Problem
 from .progress import Progress
 from .selection import solve_first
@@ -56,7 +56,7 @@ def scan(
     )
     chi2 = np.array([record["chi2_modes" if settings.preset else "chi2"] for record in records])
     # An unconverged point must not steer the choice, unless that is all there is.
-    usable = np.array([record["gap"] < 1e-2 for record in records])
+    usable = np.array([Verdict(r["objective"], r["gap"], r["violation"]).close for r in records])
     if settings.preset or np.count_nonzero(usable) < 3:
         usable = np.isfinite(chi2)
     steps = np.arange(len(chi2))

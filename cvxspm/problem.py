@@ -19,42 +19,12 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from scipy import optimize, sparse
 
 from .arrays import Array
+from .rows import Rows, units_for
 
 Positivity = Literal["strict", "relaxed", "none", "entropy"]
-RowKind = Literal["zero", "nonnegative", "absolute", "square"]
-
-MULTIPLIER_RANGE: dict[RowKind, tuple[float, float]] = {
-    "zero": (-np.inf, np.inf),
-    "nonnegative": (-np.inf, 0.0),
-    "absolute": (-1.0, 1.0),
-    "square": (-np.inf, np.inf),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """A term in t = grid @ r + extra @ e - offset: t = 0, t >= 0, |t|_1 or |t|^2 / 2.
-
-    `grid` is a sparse banded matrix, or a dense one of few rows.
-    """
-
-    name: str
-    kind: RowKind
-    grid: Any
-    extra: Array
-    offset: Array
-    measured: bool = False  # a square that is a measurement with unit error, not a preference
-
-    def residual(self, r: Any, e: Any) -> Any:
-        """t, for arrays and CVXPY expressions alike."""
-        t = self.grid @ r - self.offset
-        return t + self.extra @ e if self.extra.shape[1] else t
-
-    @property
-    def is_constraint(self) -> bool:
-        return self.kind in ("zero", "nonnegative")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +43,9 @@ class Model:
 
     `scale` is the expected size of |x|_1, and gamma = `stiffness` * lambda. The columns of `extra`
     (E) and `beyond` (E') have the norm s[0], so that e and x are of one size.
+
+    The terms speak of a spectrum that can be 1e18 times r at one end of the grid. `decline` <= 1
+    says how r falls along the grid if that spectrum keeps an ordinary size.
     """
 
     s: Array
@@ -85,6 +58,7 @@ class Model:
     rows: tuple[Rows, ...] = ()
     declared: tuple[Declared, ...] = ()
     prior: Array = field(default_factory=lambda: np.zeros(0))
+    decline: Array | float = 1.0
 
     @property
     def n_extra(self) -> int:
@@ -95,12 +69,42 @@ class Model:
         return np.maximum(np.linalg.norm(self.v, axis=1), 1e-300)
 
     @cached_property
+    def shared_direction(self) -> tuple[Array, float]:
+        """A unit vector in the data along which every component adds, and the least one adds."""
+        columns = np.vstack([self.extra, self.beyond])
+        # The shortest average of the columns, found as in Lawson and Hanson's least distance.
+        stacked = np.vstack([columns / np.abs(columns).max(), np.ones(self.n_extra)])
+        direction = columns @ optimize.nnls(stacked, np.eye(len(stacked))[-1])[0]
+        direction /= max(np.linalg.norm(direction), 1e-300)
+        return direction, float((direction @ columns).min())
+
+    @cached_property
+    def ordinary(self) -> Array:
+        """The size of r at each grid point, for a spectrum of ordinary size."""
+        return np.full(len(self.v), self.scale / np.sqrt(len(self.v))) * self.decline
+
+    @cached_property
+    def _units(self) -> Array:
+        """The relaxed model is solved for r and e in these units: 1, or less if a term limits."""
+        free = np.r_[np.full(len(self.v), self.ordinary.max()), [self.scale] * self.n_extra]
+        return units_for(self.rows if self.positivity == "relaxed" else (), free, self.ordinary)
+
+    @property
+    def grid_units(self) -> Array:
+        return self._units[: len(self.v)]
+
+    @property
+    def extra_units(self) -> Array:
+        return self._units[len(self.v) :]
+
+    @cached_property
     def lengths(self) -> dict[Rows, Array]:
-        """The length of each term's rows, as functions of the unknowns."""
-        lengths = {}
+        """The length of each term's rows, as functions of the unknowns that are solved for."""
+        lengths, relaxed = {}, self.positivity == "relaxed"
         for rows in self.rows:
-            matrix = rows.grid if self.positivity == "relaxed" else rows.grid @ self.v
-            squares = np.asarray((matrix * matrix).sum(axis=1)) + (rows.extra**2).sum(axis=1)
+            matrix = rows.grid @ (sparse.diags_array(self.grid_units) if relaxed else self.v)
+            extra = rows.extra * self.extra_units
+            squares = np.asarray((matrix * matrix).sum(axis=1)) + (extra**2).sum(axis=1)
             lengths[rows] = np.where(squares > 0, np.sqrt(squares), 1.0)
         return lengths
 
@@ -135,12 +139,16 @@ class Point:
     `unknown` is r in the relaxed model and x otherwise. `mu` >= 0 are the multipliers of r >= 0,
     and `nu` those of each block of rows, in the sense of a term nu . t in the Lagrangian.
     Under the entropy, `unknown` is r and `mu` is the short vector a with r = prior exp(V a).
+
+    In the relaxed model, mu and the terms' forces can cancel to the last digit. `on_modes` is
+    V^T times their sum, if the solver knows it apart from them.
     """
 
     unknown: Array
     mu: Array
     e: Array = field(default_factory=lambda: np.zeros(0))
     nu: tuple[Array, ...] = ()
+    on_modes: Array | None = None
 
 
 def measured_coefficients(s: Array, y: Array) -> Array:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .problem import MULTIPLIER_RANGE, Declared, Rows
+from .problem import Declared
+from .rows import MULTIPLIER_RANGE, Rows
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -21,13 +22,15 @@ _ROUNDING = 4 * np.finfo(float).eps
 class Region:
     """The columns of A have unit length, and `capacity` . f <= 1 throughout the region.
 
-    f is the grid's values followed by `n_extra` weights of components.
+    f is the grid's values followed by `n_extra` weights of components. `ordinary` is the grid's
+    part for a spectrum of ordinary size.
     """
 
     columns: Array
     target: Array
     radius: float
     capacity: Array
+    ordinary: Array
     n_extra: int = 0
     rows: tuple[Rows, ...] = ()
     declared: tuple[Declared, ...] = ()
@@ -55,12 +58,8 @@ class Region:
     def contains(self, f: Array, tolerance: float = 1e-6) -> bool:
         """Whether a non-negative f fits the data and meets the rows."""
         for rows in self.rows:
-            r, e = self.split(f)
-            t, size = (
-                rows.residual(r, e),
-                (abs(rows.grid) @ r + np.abs(rows.extra) @ e + np.abs(rows.offset)).max(),
-            )
-            if (np.abs(t) if rows.kind == "zero" else -t).max() > tolerance * size:
+            excess, size = rows.misses(*self.split(f), self.ordinary)
+            if (excess > tolerance * size).any():
                 return False
         return bool(np.linalg.norm(self.columns @ f - self.target) <= self.radius * (1 + tolerance))
 

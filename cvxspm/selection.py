@@ -7,7 +7,7 @@ import numpy as np
 from .errors import InputError, SolverError, listing
 from .formulation import Formulation, formulate
 from .measurement import Measurement
-from .optimality import Solution
+from .optimality import VIOLATION_TOLERANCE, Solution
 from .problem import Positivity, Problem
 from .settings import Settings
 from .solvers import Solver, make_solver
@@ -31,7 +31,7 @@ def select_model(measurement: Measurement, settings: Settings) -> tuple[Formulat
     strict, relaxed = (formulate(measurement, settings, name) for name in ("strict", "relaxed"))
     lam = _PROBE_PENALTY * measurement.noise**2 / relaxed.model.scale
     tight, loose = _probe(strict, lam, settings), _probe(relaxed, lam, settings)
-    if tight is None:
+    if tight is None or (loose is not None and tight.verdict.violation > VIOLATION_TOLERANCE):
         return relaxed, "the strict model has no checked solution"
     if loose is None:
         return strict, "the relaxed model has no checked solution"
@@ -57,7 +57,7 @@ def _probe(formulation: Formulation, lam: float, settings: Settings) -> Solution
         )
     except SolverError:
         return None
-    return solution if solution.verdict.gap < 1e-2 else None
+    return solution if solution.verdict.close else None
 
 
 def solve_first(solver: Solver, problem: Problem) -> Solution:

@@ -9,7 +9,8 @@ import pytest
 import cvxspm
 from cvxspm.formulation import formulate
 from cvxspm.measurement import measure
-from cvxspm.problem import Model, Problem, Rows
+from cvxspm.problem import Model, Problem
+from cvxspm.rows import Rows
 from cvxspm.settings import Settings
 
 ROOT = Path(__file__).parents[1]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import formulation_of, hot, random_problem
 
+from cvxspm import terms
 from cvxspm.optimality import judge
 from cvxspm.problem import Point, Problem
 from cvxspm.solvers import AdmmSolver
@@ -65,3 +66,17 @@ def test_gap_bounds_the_distance_from_the_optimum(seed):
 def test_nan_is_never_optimal(strict):
     point = optimum(strict)
     assert not judge(strict, replace(point, mu=point.mu * np.nan)).verdict.optimal
+
+
+@pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
+@pytest.mark.parametrize("lam", [1e3, 1e7, 1e12])
+@pytest.mark.parametrize("term", [terms.Constant(), terms.Transport([0.02, 0.05]), terms.Tail(1.0)])
+def test_gap_is_a_bound_where_a_component_is_left_out(positivity, lam, term):
+    """The optimum without the component is small, and says nothing of how large that may be."""
+    problem = formulation_of(hot(), positivity, terms=term, omega_points=401).problem(lam)
+    best, model = AdmmSolver().solve(problem).verdict, problem.model
+    bare = replace(model, extra=np.zeros((0, 0)), beyond=np.zeros((0, 0)))
+    point = optimum(Problem(bare, problem.y, lam))
+    verdict = judge(problem, replace(point, e=np.zeros(model.n_extra))).verdict
+    assert best.optimal
+    assert verdict.objective - best.objective <= (verdict.gap + 1e-12) * verdict.objective

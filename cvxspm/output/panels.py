@@ -56,7 +56,7 @@ def frame_spectrum(
     omega = np.asarray(omega)
     two_sided, reach = (
         omega[0] < 0,
-        summary.get("omega_reach") or min(omega[-1], 8 / max(summary.get("tau_min", 0), 1e-9)),
+        summary.get("omega_reach", omega[-1]),
     )
     right = (
         omega[-1]

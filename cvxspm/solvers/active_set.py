@@ -15,6 +15,8 @@ from ..arrays import Array
 # A row counts as violated only beyond the rounding of its own product.
 _ROUNDING = 2e-15
 _MOST_PIVOTS = 20_000
+# No set of rows comes twice, unless rounding has taken over. Only long runs are watched for that.
+_LONG_RUN = 500
 
 
 @dataclass
@@ -56,7 +58,7 @@ def solve_exactly(
         force: Array = nu[row] * rows[row]
         return force
 
-    entering = -1
+    entering, visited = -1, set()
     for pivots in range(_MOST_PIVOTS):
         index = np.array(held, dtype=np.intp)
         size = n + len(held)
@@ -87,6 +89,10 @@ def solve_exactly(
             entering = int(excess.argmax())
             if excess[entering] <= _ROUNDING * np.sqrt(z @ z):
                 return z, pivots
+            if pivots > _LONG_RUN:
+                if (pattern := hash(freedom.tobytes())) in visited:
+                    return None, pivots
+                visited.add(pattern)
             answer = np.zeros(size)
             answer[:n] = rows[entering] * (-shrink * freedom[entering])
             direction = dgetrs(lu, order, answer)[0]

@@ -40,7 +40,7 @@ def admm_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Iterator
     least = _LEAST_PENALTY * problem.lam / problem.model.scale
     while True:
         penalty, target = iterate.penalty, iterate.copy - iterate.nu / iterate.penalty
-        iterate.z, force, iterate.squares = split.minimise(problem, iterate.z, penalty, target)
+        iterate.z, force, iterate.smooth = split.minimise(problem, iterate.z, penalty, target)
         # trial = nu + penalty t. Its clip is the dual update, and what the clip cuts off is the
         # row's proximal step: soft thresholding for |x|, and projection for a constraint.
         trial = force + penalty * iterate.copy

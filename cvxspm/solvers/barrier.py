@@ -14,7 +14,7 @@ from ..problem import Problem
 from .splitting import Iterate, Splitting
 
 _TO_BOUNDARY = 0.995
-_STIFFEST = 1e10
+_STIFFEST = 1e13
 
 
 def barrier_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Iterator[None]:
@@ -22,17 +22,19 @@ def barrier_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Itera
     low, high = split.layout.ranges(problem.lam)
     ends, sides = np.array([high, low]), np.array([[1.0], [-1.0]])
     finite, lam, scale = np.isfinite(ends), problem.lam, problem.model.scale
-    iterate.nu = np.where(finite[0] & ~finite[1], -lam, 0.0)
-    slack = finite * scale
+    # From multipliers below the optimal ones the steps crawl, so start at the most the data exert.
+    strongest = max(float(problem.y @ problem.y) / scale, lam)
+    iterate.nu = np.where(finite[0] & ~finite[1], -strongest, 0.0)
+    slack = scale * strongest / (sides * (ends - iterate.nu)).clip(1e-300)
     equality = ~finite[0]
     while True:
         room = np.where(finite, np.maximum(sides * (ends - iterate.nu), 1e-300), 1.0)
-        softness = (slack / room).sum(axis=0) + equality * scale / (_STIFFEST * lam)
+        softness = (slack / room).sum(axis=0) + equality * scale / (_STIFFEST * strongest)
         mean = (slack * room)[finite].mean()
         wanted = np.zeros(slack.shape)
         for is_predictor in (True, False):
             target = (sides * wanted / room).sum(axis=0) - iterate.nu * softness
-            z, nu, squares = split.minimise(problem, iterate.z, 1 / softness, target)
+            z, nu, smooth = split.minimise(problem, iterate.z, 1 / softness, target)
             room_step = -sides * (nu - iterate.nu) * finite
             slack_step = (wanted - slack * room_step) / room - slack
             length = min(_room_for(slack, slack_step), _room_for(room, room_step))
@@ -46,7 +48,7 @@ def barrier_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Itera
         length *= _TO_BOUNDARY if length < 1 else 1.0
         iterate.z = iterate.z + length * (z - iterate.z)
         iterate.nu = iterate.nu + length * (nu - iterate.nu)
-        iterate.squares = iterate.squares + length * (squares - iterate.squares)
+        iterate.smooth = iterate.smooth + length * (smooth - iterate.smooth)
         slack = slack + length * slack_step
         yield
 

@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from ..errors import SolverError
-from ..problem import Declared, Model, Problem, Rows
+from ..problem import Declared, Model, Problem
+from ..rows import Rows
 from .backends import backend_named
 from .program import Program
 

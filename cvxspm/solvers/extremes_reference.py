@@ -2,13 +2,14 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array
 from ..errors import SolverError
 from ..region import Bound, Region
+from ..rows import units_for
 from .backends import backend_named
 from .conic import judge_conic
+from .polish import swept
 
 _GAP = 1e-5
 
@@ -18,9 +19,10 @@ class ReferenceExtremeSolver:
 
     def __init__(self, region: Region, name: str = "clarabel") -> None:
         self._region, self._backend, self.infeasible = region, backend_named(name), False
-        # Each unknown is in units of the most that the data allow, and the data in singular modes,
-        # so that a tight mode is an equality with a small slack, not a huge coefficient.
+        # Each unknown is in units of the most that the data and the rows allow, and the data in
+        # singular modes, so that a tight mode is an equality with a small slack.
         self._unit = 1 / region.capacity
+        self._unit *= units_for(region.rows, self._unit, region.ordinary * len(self._unit))
         self._frame, s, vt = np.linalg.svd(region.columns * self._unit, full_matrices=False)
         y, self._size = region.target @ self._frame, np.maximum(s, region.radius)
         rest = region.target - self._frame @ y
@@ -39,10 +41,7 @@ class ReferenceExtremeSolver:
         e = cp.multiply(self._unit[size:], self._share[size:]) if region.n_extra else np.zeros(0)
         self._rows = []
         for rows in region.rows:
-            matrix = (
-                sparse.hstack([sparse.csr_array(rows.grid), sparse.csr_array(rows.extra)])
-                * self._unit
-            )
+            matrix = rows.matrix * self._unit
             length = np.sqrt((matrix * matrix).sum(axis=1))
             length = np.where(length > 0, length, 1.0)
             t = rows.residual(r, e) / length
@@ -70,6 +69,8 @@ class ReferenceExtremeSolver:
                 self.infeasible = "infeasible" in str(error)
                 continue
             f = np.maximum(self._share.value, 0.0) * self._unit
+            if not region.contains(f, 1e-4):
+                f = np.r_[swept(region.rows, *region.split(f)), region.split(f)[1]]
             value, feasible = float(cost @ f), region.contains(f, 1e-4)
             if region.declared:
                 with np.errstate(all="ignore"):

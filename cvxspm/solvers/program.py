@@ -7,6 +7,11 @@ import numpy as np
 
 from ..arrays import Indices
 from ..problem import Model, Point, Problem
+from .declared import Evaluator
+
+# Where r has small units, the back end's tolerance could leave the multipliers of r >= 0 far below
+# zero. A reward for r of this size, which the check does not count, keeps them above.
+_NUDGE = 1e-10
 
 
 class Program:
@@ -20,12 +25,15 @@ class Program:
     def __init__(self, model: Model, kept: Indices) -> None:
         self.model, self.kept = model, kept
         v, modes = model.v, len(model.s)
+        self.evaluators = [Evaluator(term, model) for term in model.declared]
         self.centre, self.stretch, self.offset, self.gain = (cp.Parameter(modes) for _ in range(4))
         self.lam, self.weight = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
         w = cp.Variable(modes)
         # x, r and e are in units of model.scale.
         self.x = x = cp.Variable(modes)
-        self.e = e = cp.Variable(model.n_extra, nonneg=True) if model.n_extra else None
+        self.e = e = None
+        if model.n_extra:
+            self.e = e = cp.multiply(model.extra_units, cp.Variable(model.n_extra, nonneg=True))
         # A component shifts the best x; following that shift keeps w small.
         self.follow = cp.Parameter((modes, model.n_extra)) if model.n_extra else None
         self.leftover = cp.Parameter((modes, model.n_extra)) if model.n_extra else None
@@ -44,10 +52,13 @@ class Program:
         constraints = [x == shifted]
         self.positive = None
         if model.positivity == "relaxed":
-            self.r = r = cp.Variable(len(v))
-            self.positive = r >= 0
+            self.units = np.min([model.grid_units, *(t.units() for t in self.evaluators)], axis=0)
+            self.in_units = cp.Variable(len(v))
+            self.r = r = cp.multiply(self.units, self.in_units)
+            self.positive, self.projection = self.in_units >= 0, x == v.T @ r
             objective += self.lam * (model.stiffness * model.scale / 2) * cp.sum_squares(r - v @ x)
-            constraints += [x == v.T @ r, self.positive]
+            objective -= _NUDGE * (self.units < 1) @ self.in_units
+            constraints += [self.projection, self.positive]
         else:
             self.r = r = v @ x
             if model.positivity == "strict":
@@ -102,12 +113,14 @@ class Program:
         """The back end's primal-dual answer, in the problem's own units."""
         model, to_force = self.model, self.unit / self.model.scale
         e = np.zeros(0) if self.e is None else np.maximum(self.e.value, 0.0) * model.scale
-        r, mu = self.r.value * model.scale, np.zeros(len(model.v))
-        unknown = r if model.positivity == "relaxed" else self.x.value * model.scale
+        r, mu, on_modes = self.r.value * model.scale, np.zeros(len(model.v)), None
+        unknown = (
+            np.maximum(r, 0.0) if model.positivity == "relaxed" else self.x.value * model.scale
+        )
         if self.positive is not None:
             dual = self.positive.dual_value * to_force
             if model.positivity == "relaxed":
-                mu = dual
+                mu, on_modes = dual / self.units, -self.projection.dual_value * to_force
             else:
                 mu[self.kept] = dual / model.row_norms[self.kept]
         nu = tuple(
@@ -119,7 +132,7 @@ class Program:
             * (-1 if rows.kind == "nonnegative" else 1)
             for rows, link in zip(model.rows, self.links, strict=True)
         )
-        return Point(unknown, mu, e, nu)
+        return Point(unknown, mu, e, nu, on_modes)
 
 
 class EntropyProgram:

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..errors import SolverError
-from ..optimality import Solution, judge
-from ..problem import Model, Point, Problem
+from ..optimality import Solution, Verdict, judge
+from ..problem import Model, Problem
 from .backends import Backend, backend_named
 from .conic import judge_conic
+from .polish import polish
 from .program import EntropyProgram, Program
 
 _FIRST_ROWS = 150
@@ -96,26 +97,22 @@ class CvxpySolver:
         claim = str(program.problem.status)
         with np.errstate(all="ignore"):
             point, steps = program.point(), program.problem.solver_stats.num_iters or 0
-            solution = judge(problem, point, claim, steps)
-            if (
-                solution.verdict.optimal
-                and problem.model.positivity != "entropy"
-                and not problem.model.declared
-            ):
-                snapped = judge(problem, _with_exact_zeros(problem, point), claim, steps)
-                solution = snapped if snapped.verdict.optimal else solution
-            if problem.model.declared:
-                objective = float(program.problem.objective.value)
-                verdict = judge_conic(data, self._backend.conic_point(raw), objective)
-                solution = replace(solution, verdict=replace(verdict, objective=objective * unit))
-        return solution
+            if isinstance(program, Program) and problem.model.declared:
+                solution = judge(problem, point, claim, steps)
+                return self._judge_declared(solution, program, unit, data, raw)
+            solutions = [
+                judge(problem, polished, claim, steps) for polished in polish(problem, point)
+            ]
+        optimal = (solution for solution in solutions if solution.verdict.optimal)
+        return next(optimal, min(solutions, key=lambda solution: solution.verdict.distance))
 
-
-def _with_exact_zeros(problem: Problem, point: Point) -> Point:
-    """An interior point leaves dust where r should vanish, and rho can be e^40 times r."""
-    unknown = point.unknown
-    if problem.model.positivity == "relaxed":
-        is_dust = problem.gamma * unknown < 1e-3 * point.mu
-    else:
-        is_dust = np.abs(problem.model.s * unknown).max() < 1e-6 * np.abs(problem.y).max()
-    return replace(point, unknown=np.where(is_dust, 0.0, unknown))
+    def _judge_declared(
+        self, solution: Solution, program: Program, unit: float, data: Any, raw: Any
+    ) -> Solution:
+        """The gap of the conic program, and the misses of the constraints as they were stated."""
+        objective = float(program.problem.objective.value)
+        conic = judge_conic(data, self._backend.conic_point(raw), objective)
+        r = solution.r if program.model.positivity == "none" else np.maximum(solution.r, 0.0)
+        misses = [np.divide(*term.misses(r, solution.e)).max() for term in program.evaluators]
+        violation = float(np.max([conic.violation, solution.verdict.violation, *misses]))
+        return replace(solution, verdict=Verdict(objective * unit, conic.gap, violation))

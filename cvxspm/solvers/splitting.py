@@ -12,21 +12,22 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..problem import MULTIPLIER_RANGE, Model, Point, Problem
+from ..problem import Model, Point, Problem
+from ..rows import MULTIPLIER_RANGE
 
 
 @dataclass
 class Iterate:
     """ADMM's state: the unknowns, and each row's copy of t, multiplier and penalty.
 
-    `squares` are the multipliers of the quadratic terms, where the linear step gives them.
+    `smooth` are the multipliers of the smooth part, where the linear step gives them.
     """
 
     z: Array
     copy: Array
     nu: Array
     penalty: Array
-    squares: Array = field(default_factory=lambda: np.zeros(0))
+    smooth: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class Splitting(Protocol):
@@ -45,7 +46,7 @@ class Splitting(Protocol):
     ) -> tuple[Array, Array, Array]:
         """The minimiser of the smooth part plus sum penalty (t - target)^2 / 2, found from z.
 
-        With it come each row's force, penalty (t - target), and the multipliers of the squares.
+        With it come each row's force, penalty (t - target), and the smooth part's multipliers.
         """
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
@@ -63,7 +64,7 @@ class Layout:
 
     def __init__(self, model: Model, grid_lengths: Array) -> None:
         self.terms = [rows for rows in model.rows if rows.kind != "square"]
-        pieces = [np.ones(len(model.s)), grid_lengths, np.ones(model.n_extra)]
+        pieces = [np.ones(len(model.s)), grid_lengths, model.extra_units]
         pieces += [model.lengths[rows] for rows in self.terms]
         ends = np.cumsum([len(piece) for piece in pieces]).tolist()
         self.x, self.r, self.e, *self.of_terms = map(slice, [0, *ends], ends)

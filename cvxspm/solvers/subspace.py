@@ -4,7 +4,8 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array, Indices
-from ..problem import Model, Point, Problem, Rows
+from ..problem import Model, Point, Problem
+from ..rows import Rows
 from .active_set import ActiveSet, solve_exactly
 from .splitting import Iterate, Layout
 

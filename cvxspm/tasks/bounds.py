@@ -89,7 +89,7 @@ def bounds(
             for s, text in _STATUS_WARNINGS.items()
             if s in counts
         ]
-    if not analysis.solution.verdict.optimal:
+    if analysis.status != "optimal":
         warnings.append("The reconstruction listed beside the bounds did not converge.")
     found = set(table["status"])
     summary = {

@@ -34,6 +34,7 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
                 else "Try another --solver."
             )
         )
+    found += _constraint_warnings(analysis)
     hopeless = [] if analysis.settings.positivity == "none" else no_positive_fit(measurement)
     found += hopeless
     if not hopeless and measurement.exceeds(chi2, 0.99):
@@ -59,6 +60,20 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
         *analysis.peak_warnings,
         *_resampling_warnings(analysis),
         *measurement.data.notes,
+    ]
+
+
+def _constraint_warnings(analysis: Analysis) -> list[str]:
+    remedy = (
+        "Try --positivity relaxed, or lower --omega-max to what the data reach."
+        if analysis.formulation.model.positivity == "strict"
+        else "Lower --omega-max to what the data reach, or give the term a start and a stop."
+    )
+    return [
+        f"The spectrum breaks the constraint {miss.name!r} by {miss.amount:.3g}, which is "
+        f"{miss.relative:.2g} of its own terms. {remedy}"
+        for miss in analysis.misses
+        if not miss.holds
     ]
 
 

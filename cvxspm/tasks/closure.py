@@ -74,9 +74,7 @@ def closure(
             values = analysis.values()
             total, squares = total + values["reduced"], squares + values["reduced"] ** 2
             peak = dict(zip(("position", "width", "weight"), values["peak"], strict=True))
-            rows.append(
-                peak | {"lambda": analysis.path.lam, "status": analysis.solution.verdict.status}
-            )
+            rows.append(peak | {"lambda": analysis.path.lam, "status": analysis.status})
             progress("ensembles", done, ensembles)
         noiseless = replace(measure(mock, each), data=replace(mock, samples=exact, covariance=None))
         window = find_peak(noiseless, truth)[0]

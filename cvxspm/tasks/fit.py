@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis import Analysis, analyse
-from ..arrays import Array, single_thread
+from ..arrays import single_thread
 from ..correlator import Correlator
 from ..progress import Progress, silent
 from ..result import Result
@@ -14,9 +14,6 @@ from ..solvers import make_solver
 from .cautions import fit_warnings
 from .record import record
 from .systematics import spread, variations
-
-# Beyond omega * tau_min of this size, only the first time sees the spectrum at all.
-_REACH = 8.0
 
 
 def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
@@ -59,10 +56,9 @@ def _summary(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any]
         }
         for i, component in enumerate(measurement.components)
     ]
-    first = measurement.data.tau[0]
     summary = {
         "kind": "fit",
-        "status": solution.verdict.status,
+        "status": analysis.status,
         "solver": analysis.solver.name,
         "method": settings.method,
         "positivity": formulation.model.positivity,
@@ -79,13 +75,13 @@ def _summary(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any]
         "objective": solution.verdict.objective,
         "gap": solution.verdict.gap,
         "violation": solution.verdict.violation,
+        "constraints": [
+            {"name": miss.name, "miss": miss.amount, "relative_miss": miss.relative}
+            for miss in analysis.misses
+        ],
         "chi2": chi2,
         "peak": _peak(analysis, varied),
         "components": components,
-        "omega_reach": min(
-            _REACH / first if first and not formulation.space.kernel.two_sided else np.inf,
-            settings.omega_max,
-        ),
         "errors": analysis.resamples.kind if analysis.resamples else "none",
         "n_resamples": len(analysis.resamples.means) if analysis.resamples else 0,
         "warnings": warnings,
@@ -116,18 +112,11 @@ def _peak(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any] | 
     return peak
 
 
-def reported_spectrum(analysis: Analysis) -> Array:
-    """The reduced spectrum. In a checked strict solution, what is below zero is rounding."""
-    reduced = analysis.values()["reduced"]
-    checked = analysis.solution.verdict.optimal and analysis.formulation.model.positivity != "none"
-    return np.maximum(reduced, 0.0) if checked else reduced
-
-
 def _tables(analysis: Analysis) -> dict[str, Any]:
     formulation, settings = analysis.formulation, analysis.settings
     kernel, data, basis = formulation.space.kernel, formulation.measurement.data, formulation.basis
     reduced, errors, held = (
-        reported_spectrum(analysis),
+        analysis.reported,
         analysis.errors(),
         analysis.errors(held=True),
     )

@@ -40,6 +40,7 @@ def record(measurement: Measurement, settings: Settings) -> dict[str, Any]:
         "bin_size": data.origin.get("bin_size", 1),
         "covariance": measurement.whitening.description,
         "chi2_floor": measurement.floor.chi2,
+        "omega_reach": measurement.reach,
         "settings": table,
         "terms": [as_term(term)._table() for term in settings.terms],
         "input": data.origin | {"fitted_samples_sha256": fitted},

@@ -25,7 +25,7 @@ def variations(
             varied = analyse(correlator, settings)
         except InputError:  # a window with too few times
             continue
-        position, status = varied.values()["peak"][0], varied.solution.verdict.status
+        position, status = varied.values()["peak"][0], varied.status
         found.append(
             {"variation": name, "position": position, "lambda": varied.path.lam, "status": status}
         )

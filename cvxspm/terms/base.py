@@ -12,8 +12,9 @@ from scipy import sparse
 from ..arrays import Array, Mask
 from ..errors import InputError
 from ..kernel import Kernel
-from ..problem import Declared, Rows
+from ..problem import Declared
 from ..readers.curves import read_curve
+from ..rows import Rows
 from .space import Linear, Space
 
 # A number, a function of omega, a pair (omega, values), a table with those columns, or its file.

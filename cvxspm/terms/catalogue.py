@@ -13,8 +13,9 @@ from .. import terms as builtin
 from ..arrays import Indices
 from ..errors import InputError, listing, suggest
 from ..kernel import Kernel
-from ..problem import Declared, Rows
+from ..problem import Declared
 from ..readers.curves import curve_file
+from ..rows import Rows
 from .base import CURVE_FIELDS, Component, Term
 from .custom import Custom, anchored
 from .space import Space

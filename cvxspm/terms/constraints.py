@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError
-from ..problem import Declared, Rows
+from ..problem import Declared
+from ..rows import Rows
 from .base import Curve, RangedTerm, Term, evaluate
 from .space import Space
 

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..errors import InputError
-from ..problem import Declared, Rows
+from ..problem import Declared
+from ..rows import Rows
 from .base import Term
 from .space import Space
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem import Declared, Rows
+from ..problem import Declared
+from ..rows import Rows
 from .base import Curve, RangedTerm, evaluate
 from .space import QUANTITIES, Space
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..arrays import Array, Indices
 from ..errors import InputError, suggest
 from ..kernel import Kernel
-from ..problem import RowKind, Rows
+from ..rows import RowKind, Rows
 
 QUANTITIES = {"rho": 0, "rho/omega": 1, "rho/omega^2": 2}
 
@@ -56,6 +56,14 @@ class Space:
             return reduced + self.weights * r
         reduced[self.support] += self.weights * r
         return reduced
+
+    def decline(self, mass: float) -> Array:
+        """How r falls where rho stays level, beyond the frequency `mass` (zero, if two-sided)."""
+        kernel = self.kernel
+        gain = self.weights * (1.0 if kernel.two_sided else kernel.to_rho[self.support])
+        level = np.interp(0.0 if kernel.two_sided else mass, kernel.omega[self.support], gain)
+        decline: Array = level / np.maximum(gain, level)
+        return decline
 
     def factor(self, power: float) -> Array:
         """rho / omega^power over the reduced spectrum; NaN where that has no finite limit."""
