@@ -64,7 +64,7 @@ def crosscheck(
 ) -> None:
     """Solve one problem with several solvers, and judge them all.
 
-    The exit status is 3 if two certified answers disagree, or if none is certified.
+    The exit status is 3 unless at least two answers are certified, and agree.
     """
     solvers = [name.strip() for name in (*(only.split(",") if only else SOLVERS), *more)]
     run_task(

@@ -66,5 +66,6 @@ def deliver(task: Callable[[Progress], Result], out: Path | None, overwrite: boo
         say(f"{'written':12}{out}")
     # The paper preset is not meant to converge, and says so.
     fit = result.summary.get("fits", {}).get("sparse", result.summary)
-    if result.status in ("not_converged", "disagree") and not fit.get("settings", {}).get("preset"):
+    failed = result.status in ("not_converged", "not_compared", "disagree")
+    if failed and not fit.get("settings", {}).get("preset"):
         sys.exit(SOLVER_FAILED)

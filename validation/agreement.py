@@ -4,16 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from cvxspm.agreement import Difference, difference
 from cvxspm.formulation import formulate
 from cvxspm.measurement import measure
 from cvxspm.selection import select_model
 from cvxspm.settings import Settings
-from cvxspm.tasks.crosscheck import (
-    OBJECTIVE_AGREEMENT,
-    SPECTRUM_AGREEMENT,
-    answer_each,
-    differences,
-)
+from cvxspm.tasks.crosscheck import answer_each
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table
@@ -34,17 +30,20 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
     theirs = ours if model == "auto" else answer_each("clarabel", formulation, lambdas, 60.0)
     rows = []
     for lam, one, other in zip(lambdas, ours, theirs, strict=True):
-        objective, spectrum = differences(one, other)
+        apart = Difference(*[float("nan")] * 3)
+        if one.solution and other.solution:
+            apart = difference(formulation, lam, one.solution, other.solution)
         row = {
             "case": str(case),
             "model": model,
             "lambda": lam,
-            "objective": objective,
-            "spectrum": spectrum,
+            "objective": apart.objective,
+            "spectrum": apart.spectrum,
+            "disputed": apart.is_dispute,
         }
         for name, answer in (("admm", one), ("clarabel", other)):
-            row[name] = bool(answer.verdict and answer.verdict.optimal)
-            row[f"{name} gap"] = answer.verdict.gap if answer.verdict else float("nan")
+            row[name] = bool(answer.solution and answer.solution.verdict.optimal)
+            row[f"{name} gap"] = answer.solution.verdict.gap if answer.solution else float("nan")
         rows.append(row)
     return rows
 
@@ -69,9 +68,8 @@ def main() -> None:
                 "Worst spectrum difference": both["spectrum"].max() if compared else "",
             }
         )
-    apart = (frame["objective"] > OBJECTIVE_AGREEMENT) | (frame["spectrum"] > SPECTRUM_AGREEMENT)
-    failures = frame[~(frame["admm"] & frame["clarabel"]) | apart].drop(
-        columns=["admm", "clarabel"]
+    failures = frame[~(frame["admm"] & frame["clarabel"]) | frame["disputed"]].drop(
+        columns=["admm", "clarabel", "disputed"]
     )
     listed = table(failures.to_dict("records"))
     publish(

@@ -147,10 +147,14 @@ def _table(table: Any, **formats: str) -> str:
 
 
 def _crosscheck(s: Summary, tables: dict[str, Any]) -> str:
+    rows = tables["crosscheck"]
+    certified = (rows["verdict"] == "optimal").groupby(rows["solver"], sort=False).sum()
     verdict = {
-        "optimal": "all certified answers agree",
+        "optimal": f"the certified answers agree: {listing(certified.index[certified > 0])}",
         "disagree": "certified answers disagree",
-    }.get(s["status"], "nothing is certified at some lambda")
+        "not_compared": "not compared: that takes two certified answers, from the solvers named",
+        "not_converged": "not compared: nothing is certified at some lambda",
+    }[s["status"]]
     formats = {
         "lambda": ".4g",
         "objective": ".9g",

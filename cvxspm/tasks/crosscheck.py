@@ -4,17 +4,19 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from ..agreement import difference
 from ..arrays import Array, single_thread
 from ..correlator import Correlator
 from ..errors import InputError, SolverError
 from ..formulation import Formulation
 from ..measurement import measure
-from ..optimality import Verdict
+from ..optimality import Solution, Verdict
 from ..options import Option
 from ..path import scan
 from ..progress import Progress, silent
@@ -25,20 +27,17 @@ from ..solvers import Solver, make_solver
 from .record import record
 
 SOLVERS = ("admm", "clarabel", "osqp", "scs")
-OBJECTIVE_AGREEMENT = 1e-6
-SPECTRUM_AGREEMENT = 1e-3
+_NOT_INSTALLED = "not installed"
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`verdict` and `rho` are None where the solver gave no point; `claim` then says why."""
+    """`solution` is None where the solver gave no point; `claim` then says why."""
 
     solver: str
     claim: str
     seconds: float = 0.0
-    iterations: int = 0
-    verdict: Verdict | None = None
-    rho: Array | None = None
+    solution: Solution | None = None
 
 
 def crosscheck(
@@ -52,8 +51,9 @@ def crosscheck(
 ) -> Result:
     """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
 
-    The status is `optimal`, `disagree` if two certified answers differ, or `not_converged` if none
-    is certified at some lambda.
+    The status is `optimal` only if at least two answers are certified at every lambda, and agree.
+    Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
+    `not_converged` (none).
     """
     import pandas as pd
 
@@ -82,27 +82,14 @@ def crosscheck(
     rows = [
         {"lambda": lam} | row
         for lam, group in zip(lambdas, by_lambda, strict=True)
-        for row in _rows(group)
+        for row in _rows(formulation, lam, group)
     ]
-    disputes = [
-        f"At lambda = {lam:.4g}, {d}"
-        for lam, group in zip(lambdas, by_lambda, strict=True)
-        for d in _disputes(group)
-    ]
-    counts = [len(_certified(group)) for group in by_lambda]
-    if not any(counts):
+    if not any(map(_certified, by_lambda)):
         refuse_conflicts(formulation.problem(lambdas[0]))
-    warnings = list(disputes)
-    for count, text in (
-        (0, "No answer is certified"),
-        (1, "Only one answer is certified, so nothing is compared,"),
-    ):
-        warnings += [f"{text} at {counts.count(count)} of {len(counts)} lambdas."] * (
-            count in counts
-        )
+    status, warnings = _conclusion(formulation, lambdas, by_lambda)
     summary = {
         "kind": "crosscheck",
-        "status": "disagree" if disputes else "optimal" if all(counts) else "not_converged",
+        "status": status,
         "positivity": formulation.model.positivity,
         "positivity_reason": reason,
         "modes": len(formulation.model.s),
@@ -112,7 +99,9 @@ def crosscheck(
         "warnings": warnings + list(measurement.data.notes),
     }
     spectra = {"omega": measurement.kernel.omega} | {
-        a.solver: a.rho for a in by_lambda[shown] if a.rho is not None
+        answer.solver: measurement.kernel.to_rho * formulation.reduced(answer.solution)
+        for answer in by_lambda[shown]
+        if answer.solution
     }
     return Result(
         summary | record(measurement, chosen),
@@ -141,7 +130,7 @@ def answer_each(
         try:
             solver = _solver(name, formulation, time_limit, stack)
         except InputError:
-            yield from [Answer(name, "not installed")] * len(lambdas)
+            yield from [Answer(name, _NOT_INSTALLED)] * len(lambdas)
             return
         for lam in lambdas:
             started = time.perf_counter()
@@ -153,15 +142,7 @@ def answer_each(
                     name, str(error) if known else repr(error)[:200], time.perf_counter() - started
                 )
                 continue
-            rho = formulation.space.kernel.to_rho * formulation.reduced(solution)
-            yield Answer(
-                name,
-                solution.claim,
-                time.perf_counter() - started,
-                solution.iterations,
-                solution.verdict,
-                rho,
-            )
+            yield Answer(name, solution.claim, time.perf_counter() - started, solution)
 
 
 def _solver(name: str, formulation: Formulation, time_limit: float, stack: ExitStack) -> Solver:
@@ -174,43 +155,75 @@ def _solver(name: str, formulation: Formulation, time_limit: float, stack: ExitS
     return solver
 
 
-def _certified(group: Sequence[Answer]) -> list[Answer]:
-    return [answer for answer in group if answer.verdict and answer.verdict.optimal]
+def _certified(group: Sequence[Answer]) -> dict[str, Solution]:
+    return {a.solver: a.solution for a in group if a.solution and a.solution.verdict.optimal}
 
 
-def differences(answer: Answer, other: Answer) -> tuple[float, float]:
-    """The relative differences of the objective and of the spectrum (L2)."""
-    if answer.verdict is None or other.verdict is None or answer.rho is None or other.rho is None:
-        return np.nan, np.nan
-    size = np.linalg.norm([answer.rho, other.rho], axis=1).max() + 1e-300
-    return abs(answer.verdict.objective / other.verdict.objective - 1), float(
-        np.linalg.norm(answer.rho - other.rho) / size
-    )
+def _conclusion(
+    formulation: Formulation, lambdas: Array, by_lambda: Sequence[Sequence[Answer]]
+) -> tuple[str, list[str]]:
+    """The status, and the warnings that explain it."""
+    disputes, allowed = [], []
+    for lam, group in zip(lambdas, by_lambda, strict=True):
+        for (name, one), (other_name, other) in combinations(_certified(group).items(), 2):
+            apart = difference(formulation, lam, one, other)
+            if apart.is_dispute:
+                disputes.append(
+                    f"At lambda = {lam:.4g}, {name} and {other_name} are both certified, but "
+                    f"differ by {apart.objective:.1e} in the objective and {apart.spectrum:.1e} "
+                    "in the spectrum."
+                )
+            elif apart.is_visible:
+                allowed.append(apart.spectrum)
+    warnings, counts = list(disputes), [len(_certified(group)) for group in by_lambda]
+    for count, text in (
+        (0, "No answer is certified"),
+        (1, "Only one answer is certified, so nothing is compared,"),
+    ):
+        if count in counts:
+            warnings.append(f"{text} at {counts.count(count)} of {len(counts)} lambdas.")
+    if allowed:
+        warnings.append(
+            f"Certified spectra differ by up to {max(allowed):.1e}, which their gaps allow: the "
+            "optimum is that flat. The answer with the smallest gap is the nearest to it."
+        )
+    missing = {a.solver: _meant(a.solver) for a in by_lambda[0] if a.claim == _NOT_INSTALLED}
+    warnings += [
+        f"The solver {name!r} is not installed." + (f" Did you mean {meant!r}?" if meant else "")
+        for name, meant in missing.items()
+    ]
+    if disputes:
+        return "disagree", warnings
+    if 0 in counts:
+        return "not_converged", warnings
+    return "not_compared" if 1 in counts or any(missing.values()) else "optimal", warnings
 
 
-def _disputes(group: Sequence[Answer]) -> Iterator[str]:
-    for one, other in combinations(_certified(group), 2):
-        objective, spectrum = differences(one, other)
-        if objective > OBJECTIVE_AGREEMENT or spectrum > SPECTRUM_AGREEMENT:
-            yield (
-                f"{one.solver} and {other.solver} are both certified, but differ by "
-                f"{objective:.1e} "
-                f"in the objective and {spectrum:.1e} in the spectrum."
-            )
+def _meant(name: str) -> str | None:
+    """The solver of which `name` seems to be a misspelling."""
+    import cvxpy as cp
+
+    known = ["admm", *(solver.lower() for solver in cp.settings.SOLVERS)]
+    return None if name in known else next(iter(get_close_matches(name, known, n=1)), None)
 
 
-def _rows(group: Sequence[Answer]) -> Iterator[dict[str, Any]]:
-    best = min(group, key=lambda answer: answer.verdict.distance if answer.verdict else np.inf)
+def _rows(
+    formulation: Formulation, lam: float, group: Sequence[Answer]
+) -> Iterator[dict[str, Any]]:
+    solutions = [answer.solution for answer in group if answer.solution]
+    best = min(solutions, key=lambda solution: solution.verdict.distance, default=None)
     for answer in group:
-        verdict = answer.verdict or Verdict(np.nan, np.nan, np.nan)
+        solution = answer.solution
+        verdict = solution.verdict if solution else Verdict(np.nan, np.nan, np.nan)
+        apart = difference(formulation, lam, solution, best) if solution and best else None
         yield {
             "solver": answer.solver,
             "solver_status": answer.claim,
-            "verdict": verdict.status if answer.verdict else "failed",
+            "verdict": verdict.status if solution else "failed",
             "objective": verdict.objective,
             "gap": verdict.gap,
             "violation": verdict.violation,
-            "distance": differences(answer, best)[1],
-            "iterations": answer.iterations,
+            "distance": apart.spectrum if apart else np.nan,
+            "iterations": solution.iterations if solution else 0,
             "seconds": answer.seconds,
         }

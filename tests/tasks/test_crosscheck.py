@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import QUICK_FLAGS, hot
+from support import QUICK_FLAGS, hot, public
 
 import cvxspm
 from cvxspm.solvers import AdmmSolver
@@ -23,7 +23,37 @@ def test_every_solver_gets_a_row(command, file, tmp_path):
     assert list(rows.index) == ["admm", "clarabel", "osqp", "scs", "absent"]
     assert list(rows["verdict"]) == ["optimal"] * 4 + ["failed"]
     assert rows["distance"].max() < 1e-3
-    assert "not installed" in out
+    assert "The solver 'absent' is not installed." in out
+    assert "agree: admm, clarabel, osqp, scs\n" in out
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--only admm", "Only one answer is certified"),
+        ("--only admm,gurobi", "Only one answer is certified"),
+        ("--only admm,clarabell", "Did you mean 'clarabel'?"),
+        ("--only admm,clarabel,opsq", "Did you mean 'osqp'?"),
+    ],
+)
+def test_a_comparison_that_was_not_made_fails(command, file, tmp_path, flags, words):
+    status, out, _ = command(
+        "crosscheck", file, *QUICK_FLAGS, *flags.split(), "--out", tmp_path / "out"
+    )
+    assert (status, cvxspm.load(tmp_path / "out").status) == (3, "not_compared")
+    assert words in out
+    assert "agree" not in out
+
+
+@pytest.mark.parametrize(
+    ("name", "tau_min"), [("hpqcd/etas.data", 5), ("bielefeld/corr_pure.dat", None)]
+)
+def test_real_data_agree_where_they_are_seen(name, tau_min):
+    result = cvxspm.crosscheck(
+        cvxspm.read(public(name)), solvers=["admm", "clarabel"], tau_min=tau_min
+    )
+    assert result.status == "optimal"
+    assert result.tables["crosscheck"]["distance"].max() < 1e-3
 
 
 def test_whole_path():
