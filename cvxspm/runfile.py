@@ -13,12 +13,13 @@ from .correlator import Correlator
 from .errors import InputError, suggest
 from .readers import read
 from .readers.files import content_of, decode
-from .readers.options import ReadOptions
+from .readers.options import FILE_OPTIONS, ReadOptions
 from .settings import Settings
 from .terms.catalogue import term_from_table
 
 FORMAT_VERSION = 1
 SECTIONS = ("input", "fit", "terms")
+_HASHED = ("files", "linked_files")
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,9 @@ class Run:
 
     def correlator(self) -> Correlator:
         correlator = read(list(self.files), **self.reading)
-        if self.hashes and set(self.hashes) != {
-            file["sha256"] for file in correlator.origin["files"]
-        }:
+        # Earlier run files hold no hashes of linked files.
+        named, linked = ({f["sha256"] for f in correlator.origin.get(k, [])} for k in _HASHED)
+        if self.hashes and set(self.hashes) not in (named, named | linked):
             note = "The input differs from the one that the run file was written for."
             return replace(correlator, notes=(*correlator.notes, note))
         return correlator
@@ -76,7 +77,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
     require_known(fitting, Settings().table(), f"{place}, [fit]")
     reading, fitting = dict(reading), {"lam" if k == "lambda" else k: v for k, v in fitting.items()}
     patterns, hashes = reading.pop("files", []), reading.pop("sha256", [])
-    for table, name in ((reading, "covariance_file"), (fitting, "default_model")):
+    for table, name in (*((reading, name) for name in FILE_OPTIONS), (fitting, "default_model")):
         if isinstance(table.get(name), str):
             table[name] = str(folder / table[name])
     try:
@@ -101,7 +102,7 @@ def run_file_text(summary: Mapping[str, Any]) -> str:
     source = summary["input"]
     files = {
         "files": [file["path"] for file in source["files"]],
-        "sha256": [file["sha256"] for file in source["files"]],
+        "sha256": [file["sha256"] for kind in _HASHED for file in source.get(kind, [])],
     }
     window = {
         "tau_min": summary["tau_min"],

@@ -4,34 +4,38 @@ import hashlib
 import os
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..correlator import Correlator
 from ..errors import InputError
 from ..options import flag
-from .binary import read_array, read_hdf5, read_npy, read_npz
-from .curves import read_matrix
+from .binary import read_array, read_npy, read_npz
+from .curves import read_errors, read_matrix
 from .files import content_of, decode, head_of
+from .foreign import refuse_foreign_format
+from .hdf5 import is_hdf5, read_hdf5
 from .layouts import read_table
-from .options import ReadOptions
+from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
 from .pyerrors_json import read_pyerrors
 from .raw import Raw, average, joined, require_alike
+from .samples import Series, as_samples
 from .table import table_of_frame
 from .text import read_text
 from .times import times_of, with_missing_slices
-
-_HDF5 = b"\x89HDF"
 
 
 def read(source: Any, /, **options: Any) -> Correlator:
     """Read a correlator from a file, a list of files, an array or a DataFrame.
 
-    The keywords are the input options of the command line: `nt`, `tau_first`, `key`, `element`,
-    `where`, `columns`, `layout`, `resampled`, `combine` and `covariance_file`.
+    The keywords are the input options of the command line: `nt`, `tau_first`, `tau_step`, `key`,
+    `element`, `where`, `columns`, `layout`, `resampled`, `combine`, `covariance_file`,
+    `noise_file`, `absolute_noise` and `relative_noise`.
 
     >>> read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
     array([0., 1., 2.])
@@ -68,10 +72,13 @@ def _natural_order(path: Path) -> list[Any]:
 
 def _read_file(path: Path, options: ReadOptions) -> Raw:
     name = str(path)
-    if head_of(path).startswith(_HDF5):  # read in place, as it may hold far more than we need
+    if is_hdf5(path):  # read in place, as it may hold far more than we need
         return read_hdf5(name, path, options)
     content = content_of(path)
-    for magic, reader in ((_HDF5, read_hdf5), (b"\x93NUMPY", read_npy), (b"PK\x03\x04", read_npz)):
+    if is_hdf5(content):
+        return read_hdf5(name, content, options)
+    refuse_foreign_format(name, content)
+    for magic, reader in ((b"\x93NUMPY", read_npy), (b"PK\x03\x04", read_npz)):
         if content.startswith(magic):
             return reader(name, content, options)
     text = decode(name, content)
@@ -92,6 +99,8 @@ def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
                 "samples."
             )
         raw = joined(parts, np.vstack([part.values for part in parts]))
+        if len(raw.values) == len(parts):
+            raw = _without_summaries(raw, parts, options)
         note = "The files were taken as configurations, and their error columns left out."
         raw = replace(raw, errors=None, notes=raw.notes + (() if raw.errors is None else (note,)))
     else:
@@ -104,6 +113,19 @@ def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
     return replace(raw, name=f"{parts[0].name} (and {len(parts) - 1} more)")
 
 
+def _without_summaries(raw: Raw, parts: list[Raw], options: ReadOptions) -> Raw:
+    """A pattern of file names may also catch the file of the mean, or of the errors."""
+    series = Series("The files", raw.values, "file", lambda i: parts[i].name)
+    reading = as_samples(series, np.arange(len(parts)), options.resampled)
+    return replace(raw, values=raw.values[reading.kept], notes=raw.notes + reading.notes)
+
+
+def linked_files(paths: Iterable[Path], options: ReadOptions) -> list[Path]:
+    """The other files from which these take their values."""
+    linked = (read_hdf5(str(path), path, options).linked for path in paths if is_hdf5(path))
+    return sorted(set().union(*linked))
+
+
 def file_record(path: Path) -> dict[str, str]:
     """A file's absolute path and hash."""
     head_of(path)
@@ -112,6 +134,22 @@ def file_record(path: Path) -> dict[str, str]:
             "path": str(path.resolve()),
             "sha256": hashlib.file_digest(stream, "sha256").hexdigest(),
         }
+
+
+def _covariance(raw: Raw, values: Array, options: ReadOptions) -> Array | None:
+    """What the user states of the noise, or else what the file does: a matrix or variances."""
+    stated = [name for name in NOISE_OPTIONS if getattr(options, name)]
+    if stated and len(values) > 1:
+        raise InputError(
+            f"{raw.name}: its {len(values)} samples give their own errors. Drop {flag(stated[0])}."
+        )
+    if options.covariance_file:
+        return read_matrix(Path(options.covariance_file), values.shape[1])
+    if options.noise_file:
+        return read_errors(Path(options.noise_file), values.shape[1]) ** 2
+    if stated:
+        return (options.absolute_noise or 0) ** 2 + ((options.relative_noise or 0) * values[0]) ** 2
+    return None if raw.errors is None else raw.errors**2
 
 
 def _correlator(raw: Raw, paths: list[Path], options: ReadOptions) -> Correlator:
@@ -124,14 +162,15 @@ def _correlator(raw: Raw, paths: list[Path], options: ReadOptions) -> Correlator
         if np.median(imaginary - 0.1 * real) > 0:
             notes.append("The imaginary part is not small, but only the real part is used.")
     gaps = {float(tau[column]): place for column, place in raw.gaps.items()}
-    covariance = None if raw.errors is None else raw.errors**2
     recorded = options.table()
     origin: dict[str, Any] = {"files": [file_record(path) for path in paths], "options": recorded}
-    if options.covariance_file:
-        covariance = read_matrix(Path(options.covariance_file), len(tau))
-        origin["covariance_file"] = file_record(Path(options.covariance_file))
-        recorded["covariance_file"] = origin["covariance_file"]["path"]
+    origin |= {"linked_files": list(map(file_record, sorted(raw.linked)))} if raw.linked else {}
     values = np.where(np.isfinite(values.real), values.real, np.nan)
+    covariance = _covariance(raw, values, options)
+    for name in FILE_OPTIONS:
+        if recorded[name]:
+            origin[name] = file_record(Path(recorded[name]))
+            recorded[name] = origin[name]["path"]
     if covariance is None:
         tau, values = with_missing_slices(raw.name, tau, values, gaps)
     resampled = options.resampled or raw.resampled

@@ -1,9 +1,7 @@
-"""NumPy files and HDF5 (gvar datasets, Hadrons mesons)."""
+"""Arrays, and NumPy files."""
 
 import io
 import zipfile
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -80,30 +78,3 @@ def read_npz(name: str, content: bytes, options: ReadOptions) -> Raw:
         return from_keys(name, members, options, load)
     except DAMAGE as error:
         raise InputError(f"{name}: it cannot be unpacked ({error}). Is it cut short?") from error
-
-
-def read_hdf5(name: str, source: Path | bytes, options: ReadOptions) -> Raw:
-    import h5py
-
-    try:
-        with h5py.File(io.BytesIO(source) if isinstance(source, bytes) else source, "r") as file:
-            datasets = {}
-
-            def collect(key: str, item: Any) -> None:
-                if (
-                    isinstance(item, h5py.Dataset)
-                    and item.ndim
-                    and (item.dtype.kind in "iufc" or item.dtype.names)
-                ):
-                    datasets[key] = item
-
-            file.visititems(collect)
-
-            def load(key: str) -> Raw:
-                require_size(name, datasets[key].size * datasets[key].dtype.itemsize)
-                raw = read_array(f"{name}, key {key}", datasets[key][()], options)
-                return replace(raw, name=name)
-
-            return from_keys(name, datasets, options, load)
-    except OSError as error:
-        raise InputError(f"{name}: damaged HDF5 ({str(error)[:80]}). Is it cut short?") from error

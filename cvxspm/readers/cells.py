@@ -3,31 +3,45 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ..errors import InputError
 
 # A spreadsheet's error value starts like a comment, but is a missing number.
 _SHEET_ERROR = r"(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)"
-_COMMENT = re.compile(rf"#(?!{_SHEET_ERROR})|[%!]|//")
+COMMENT = re.compile(rf"#(?!{_SHEET_ERROR})|[%!]|//")
 _TRAILING_COMMENT = re.compile(rf"\s#(?!{_SHEET_ERROR})")
 _PAIR = re.compile(r"\(\s*([^\s(),]+)\s*,\s*([^\s(),]+)\s*\)")
+_PLUS_MINUS = re.compile(r"""(?<=[\d.])[\s,;"$]*(?:\+/?-|±|\\pm)[\s,;"$]*(?=[\d.])""")
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
+_BRACKETED = re.compile(rf"([+-]?{_DECIMAL})(e[+-]?\d+)?\(({_DECIMAL})\)(e[+-]?\d+)?")
+_SPREAD = re.compile(r"([^()±]+)±([^()±]+)|\(([^()±]+)±([^()±]+)\)(e[+-]?\d+)?")
 _MISSING = {"", "na", "n/a", "null", "none", "missing", "-", "--", "?"}
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
 )
 
 
+class Measured(float):
+    """A number that was written with its error, as 1.23(4) or 1.23 +- 0.04."""
+
+    error: float
+
+
 @dataclass(frozen=True)
 class Line:
-    """`numbers` has None for a cell of text. A comment keeps its cells: it may be the header."""
+    """`numbers` has None for a cell of text. A comment keeps its cells: it may be the header.
+
+    `blanks` counts the empty cells at the end, which are left out.
+    """
 
     number: int
     cells: list[str]
     numbers: list[float | complex | None]
     comment: bool
     text: str
+    blanks: int = 0
 
 
 def parse_number(cell: str) -> float | complex | None:
@@ -47,6 +61,9 @@ def parse_number(cell: str) -> float | complex | None:
         return None
     cell = re.sub(r"(?<=[\d.])[dq](?=[+-]?\d)", "e", cell.replace(",", "."))
     cell = re.sub(r"^([+-]?\d*\.\d+)([+-]\d{3})$", r"\1e\2", cell)
+    if (measured := _measured(_PLUS_MINUS.sub("±", cell))) is not None:
+        return measured
+    cell = cell.replace("±", "-")  # 1+-2j is complex
     try:
         return (
             complex(re.sub(r"i(\)?)$", r"j\1", cell))
@@ -57,16 +74,37 @@ def parse_number(cell: str) -> float | complex | None:
         return None
 
 
-def split_lines(name: object, text: str) -> list[Line]:
+def _measured(cell: str) -> Measured | None:
+    if match := _BRACKETED.fullmatch(cell):
+        value, error, exponent = match[1], match[3], match[2] or match[4] or ""
+        # Without a point of its own, the error counts in the value's last places.
+        shift = 0 if "." in error else len(value.partition(".")[2])
+        error = f"{error}e{int(exponent[1:] or 0) - shift}"
+    elif match := _SPREAD.fullmatch(cell):
+        exponent = match[5] or ""
+        value, error = match[1] or match[3], (match[2] or match[4]) + exponent
+    else:
+        return None
+    try:
+        measured = Measured(value + exponent)
+        measured.error = float(error)
+    except ValueError:
+        return None
+    return measured
+
+
+def split_lines(name: object, numbered: Iterable[tuple[int, str]]) -> list[Line]:
     """Every line that is not blank."""
     raw = []
-    for number, line in enumerate(text.translate(_PLAIN).split("\n"), start=1):
-        line = line.strip(" ")
-        comment = bool(_COMMENT.match(line.lstrip('"\t')))
+    for number, line in numbered:
+        line = (line if line.isascii() else line.translate(_PLAIN)).strip(" ")
+        comment = bool(COMMENT.match(line.lstrip('"\t')))
         if comment:
             line = re.sub(r'^\s*("?)(?:[#%!]+|//) *', r"\1", line)
         else:
             line = _PAIR.sub(r"\1|\2", _TRAILING_COMMENT.split(line)[0])
+            if any(sign in line for sign in ("+-", "+/-", "±", "\\pm")):
+                line = _PLUS_MINUS.sub("±", line)
         if line.strip(' \t,;"'):
             raw.append((number, line, comment))
     split = _splitter([line for _, line, comment in raw if not comment])
@@ -76,10 +114,12 @@ def split_lines(name: object, text: str) -> list[Line]:
             cells = split(line)
         except csv.Error as error:
             raise InputError(f"{name}, line {number}: {error}. Check the quotes.") from error
+        width = len(cells)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            lines.append(Line(number, cells, [parse_number(cell) for cell in cells], comment, line))
+            numbers = [parse_number(cell) for cell in cells]
+            lines.append(Line(number, cells, numbers, comment, line, width - len(cells)))
     return lines
 
 
@@ -100,7 +140,7 @@ def _splitter(lines: list[str]) -> Callable[[str], list[str]]:
 
 
 def _separator(line: str) -> str:
-    if "[" in line:
+    if re.search(r"(^|[\s,])\[", line):  # a list, and not a name such as C[0,0]
         return "["
     if ";" in line:
         return ";"

@@ -1,4 +1,4 @@
-"""Small numerical tables beside the data: a curve over omega, or a covariance matrix."""
+"""Small numerical tables beside the data: a curve over omega, errors, or a covariance matrix."""
 
 from pathlib import Path
 
@@ -13,7 +13,8 @@ from .table import Table, find_table
 
 
 def _table(path: Path) -> Table:
-    return find_table(str(path), split_lines(path, decode(path, content_of(path))))
+    lines = decode(path, content_of(path)).split("\n")
+    return find_table(str(path), split_lines(path, enumerate(lines, start=1)))
 
 
 def curve_file(path: Path) -> Path:
@@ -39,12 +40,33 @@ def read_curve(path: Path) -> tuple[Array, Array]:
     return values[:, 0], values[:, 1]
 
 
-def read_matrix(path: Path, size: int) -> Array:
+def _numbers(path: Path) -> Array:
     content = content_of(path)
-    if content.startswith(b"\x93NUMPY"):
-        matrix = load_npy(str(path), content)
-    else:
-        matrix = _table(path).values
+    numbers: Array = (
+        load_npy(str(path), content) if content.startswith(b"\x93NUMPY") else _table(path).values
+    )
+    return numbers
+
+
+def read_errors(path: Path, size: int) -> Array:
+    """One error for each time: a single row, or the last column."""
+    numbers = np.atleast_2d(_numbers(path)).real
+    errors = numbers[0] if len(numbers) == 1 else numbers[:, -1]
+    if errors.shape != (size,) or not np.all(errors >= 0):
+        raise InputError(
+            f"{path}: {errors.size} values, or some that are negative or missing. Give {size} "
+            "errors, one for each time."
+        )
+    return np.asarray(errors, dtype=float)
+
+
+def read_matrix(path: Path, size: int) -> Array:
+    matrix = _numbers(path)
+    if matrix.shape[1:] == (3,) and len(matrix) > size and not np.any(matrix[:, :2].real % 1):
+        raise InputError(
+            f"{path}: this lists the covariance as `i j value`, which cvxspm does not read. Give a "
+            f"{size} x {size} matrix, one row for each time."
+        )
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise InputError(
             f"{path}: shape {matrix.shape}, or gaps. Give a full {size} x {size} matrix, one row "

@@ -32,9 +32,16 @@ def is_long(table: Table, options: ReadOptions) -> bool:
     if table.width > _WIDEST_UNNAMED or len(table.values) < 3:
         return False
     time = _time_column(table)
-    return time is not None and (
-        table.width <= 3 or len(set(table.column(time))) < len(table.values)
-    )
+    if time is None:
+        return False
+    # Sorted times with more than one column after them are left to the transposed reading.
+    transposed = time == 0 and table.width > 2 and np.all(np.diff(table.column(0)) > 0)
+    return (table.width <= 3 and not transposed) or len(set(table.column(time))) < len(table.values)
+
+
+def count_times(table: Table) -> int:
+    """The number of distinct times in a long table."""
+    return len(set(table.column(_roles(table)[0]["tau"])))
 
 
 def _is_measured(table: Table, index: int) -> bool:

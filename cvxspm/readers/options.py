@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..options import Options, option
 
+FILE_OPTIONS = ("covariance_file", "noise_file")
+NOISE_OPTIONS = ("noise_file", "absolute_noise", "relative_noise")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Options):
@@ -20,6 +23,12 @@ class ReadOptions(Options):
     )
     tau_first: float | None = option(
         None, float, "The time of the first value, where the file names none. Default: 0.", least=0
+    )
+    tau_step: float | None = option(
+        None,
+        float,
+        "The time from one value to the next, if not the file's own or 1.",
+        positive=True,
     )
     key: tuple[str, ...] = option(
         (), str, "The data set to read. Repeat it to average several.", many=True, metavar="NAME"
@@ -56,6 +65,15 @@ class ReadOptions(Options):
     covariance_file: str | None = option(
         None, str, "The covariance matrix of a single mean.", metavar="FILE"
     )
+    noise_file: str | None = option(
+        None, str, "The errors of a single mean, one for each time.", metavar="FILE"
+    )
+    absolute_noise: float | None = option(
+        None, float, "The error of a single mean, the same at every time.", positive=True
+    )
+    relative_noise: float | None = option(
+        None, float, "The error of a single mean, as a fraction of G.", positive=True
+    )
 
     def __post_init__(self) -> None:
         if self.element is not None and not isinstance(self.element, str):
@@ -68,6 +86,12 @@ class ReadOptions(Options):
         super().__post_init__()
         if self.element is not None and not re.fullmatch(r"\s*\d+(\s*,\s*\d+)*\s*", self.element):
             raise InputError(f"--element is {self.element!r}. Give indices from 0, such as 0,0.")
+        by_number = self.absolute_noise or self.relative_noise
+        if sum(map(bool, (self.covariance_file, self.noise_file, by_number))) > 1:
+            raise InputError(
+                "The noise is stated twice. Keep one of --covariance-file, --noise-file, and "
+                "--absolute-noise with --relative-noise."
+            )
         for condition in self.where:
             if "=" not in condition:
                 raise InputError(f"--where is {condition!r}. Write COLUMN=VALUE.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ class Raw:
     """`values` is (samples, times), and may be complex. `tau` is None where the file names none.
 
     `gaps` gives, for a column, the place of a value that is missing. `used` names the options that
-    took effect, and `keys` what the file offers.
+    took effect, `keys` what the file offers, and `linked` the other files that held the values.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Raw:
     notes: tuple[str, ...] = ()
     used: frozenset[str] = frozenset()
     keys: tuple[str, ...] = ()
+    linked: frozenset[Path] = frozenset()
 
     def using(self, *options: str) -> "Raw":
         return replace(self, used=self.used | set(options))
@@ -72,6 +74,7 @@ def joined(parts: list[Raw], values: Any) -> Raw:
         gaps={column: place for part in reversed(parts) for column, place in part.gaps.items()},
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         used=frozenset().union(*(part.used for part in parts)),
+        linked=frozenset().union(*(part.linked for part in parts)),
     )
 
 
@@ -94,9 +97,16 @@ def average(parts: list[Raw]) -> Raw:
 
 
 def from_keys(
-    name: str, keys: Collection[str], options: ReadOptions, load: Callable[[str], Raw]
+    name: str,
+    keys: Collection[str],
+    options: ReadOptions,
+    load: Callable[[str], Raw],
+    aliases: Collection[str] = (),
 ) -> Raw:
-    """The average of the data sets that --key names. A single one needs no key."""
+    """The average of the data sets that --key names. A single one needs no key.
+
+    `aliases` are further names, which count only where a key fits no other.
+    """
     if not keys:
         raise InputError(f"{name}: it holds no numerical data. Check that it is the right file.")
     if not options.key and len(keys) > 1:
@@ -106,11 +116,15 @@ def from_keys(
     chosen = []
     for wanted in options.key or keys:
         inside = f"/{wanted.strip('/')}/"
-        matches = [key for key in keys if key == wanted] or [
-            key for key in keys if inside in f"/{key}/"
-        ]
+        matches = (
+            [key for key in {*keys, *aliases} if key == wanted]
+            or [key for key in keys if inside in f"/{key}/"]
+            or [key for key in aliases if inside in f"/{key}/"]
+        )
         if not matches:
-            raise InputError(f"{name}: there is no key {wanted!r}. {suggest(wanted, keys)}")
+            raise InputError(
+                f"{name}: there is no key {wanted!r}. {suggest(wanted, {*keys, *aliases})}"
+            )
         if len(matches) > 1:
             raise InputError(
                 f"{name}: the key {wanted!r} fits {listing(matches)}. Give --key in full."

@@ -29,6 +29,25 @@ def magnitudes(values: Any) -> Any:
     return np.log(np.where(good, size, np.median(size[good]) if good.any() else 1.0))
 
 
+def is_time_axis(values: Any) -> bool:
+    """Whether values rise from zero or above: in even steps, or from zero itself."""
+    steps = np.diff(values)
+    if len(values) < 3 or not (values[0] >= 0 and np.all(steps > 0)):
+        return False
+    return bool(values[0] == 0 or np.ptp(steps) < 0.05 * steps.mean())
+
+
+def is_curve(values: Any) -> bool:
+    """Whether the size changes much, and smoothly, as along time. Samples scatter instead."""
+    size = magnitudes(values)
+    if len(size) < 5 or np.ptp(size) < np.log(1.5):
+        return False
+    return bool(
+        np.median(np.abs(np.diff(size, 2)))
+        < 0.15 * 1.48 * np.median(np.abs(size - np.median(size)))
+    )
+
+
 def variation(values: Any, axis: int) -> float:
     """How much the size changes along an axis. A correlator does so along time, not samples."""
     sizes = np.median(magnitudes(values), axis=1 - axis)

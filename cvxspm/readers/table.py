@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .cells import Line, parse_number
+from .cells import Line, Measured, parse_number
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`values` is NaN in the columns of text, which `labels` holds by their index."""
+    """`values` is NaN in the columns of text, which `labels` holds by their index.
+
+    `errors` are those that were written with the values, if any were, and otherwise NaN.
+    """
 
     name: str
     values: Any
     lines: Any = None
     header: list[str] | None = None
     labels: dict[int, Any] = field(default_factory=dict)
+    errors: Any = None
+
+    def line(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
     def place(self, row: int) -> str:
-        return f"{self.name}, " + (
-            f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        )
+        return f"{self.name}, {self.line(row)}"
 
     def names(self) -> list[str]:
         """The header in lower case, or else the column numbers from 1."""
@@ -47,6 +52,7 @@ class Table:
             self,
             values=self.values[rows],
             lines=None if self.lines is None else self.lines[rows],
+            errors=None if self.errors is None else self.errors[rows],
             labels={index: column[rows] for index, column in self.labels.items()},
         )
 
@@ -55,6 +61,7 @@ class Table:
         return replace(
             self,
             values=self.values[:, kept],
+            errors=None if self.errors is None else self.errors[:, kept],
             header=self.header and [self.header[index] for index in kept],
             labels={new: self.labels[old] for new, old in enumerate(kept) if old in self.labels},
         )
@@ -90,6 +97,7 @@ def find_table(name: str, lines: list[Line]) -> Table:
     above, body = lines[:first], [line for line in lines[first:] if not line.comment]
     if len(body) > 1 and _counts_columns(body[0]) and not _counts_columns(body[1]):
         above, body = [*above, body[0]], body[1:]
+    _require_filled_columns(name, above, body)
     header = _header(above, len(shape))
     body = [line for line in body if not (header and line.cells == header)]
     for line in body:
@@ -98,7 +106,9 @@ def find_table(name: str, lines: list[Line]) -> Table:
     labels = {
         i: np.array([line.cells[i] for line in body]) for i, kind in enumerate(shape) if not kind
     }
-    table = Table(name, values, np.array([line.number for line in body]), header, labels)
+    has_errors = any("(" in line.text or "±" in line.text for line in body)
+    errors = _errors_of([line.numbers for line in body]) if has_errors else None
+    table = Table(name, values, np.array([line.number for line in body]), header, labels, errors)
     # A column that is empty and has no name is a spreadsheet's margin.
     unnamed = [
         i
@@ -106,6 +116,25 @@ def find_table(name: str, lines: list[Line]) -> Table:
         if (header[i] == "" if header else i == 0)
     ]
     return table.without([int(i) for i in unnamed if not any(line.cells[i] for line in body)])
+
+
+def _errors_of(rows: Any) -> Any:
+    errors = np.array(
+        [[n.error if isinstance(n, Measured) else np.nan for n in row] for row in rows]
+    )
+    return errors if np.isfinite(errors).any() else None
+
+
+def _require_filled_columns(name: str, above: list[Line], body: list[Line]) -> None:
+    """Where only counters are left, the header's last columns were to hold the data."""
+    header, width = above[-1].cells if above else [], len(body[0].cells)
+    if width < len(header) <= width + body[0].blanks and all(
+        isinstance(n, float) and n.is_integer() for line in body for n in line.numbers if n
+    ):
+        raise InputError(
+            f"{name}, line {body[0].number}: the column {header[width]!r} is empty, and the others "
+            "only count. Export the data again."
+        )
 
 
 def _is_data(line: Line, shape: tuple[bool, ...]) -> bool:
@@ -157,17 +186,19 @@ def _require_shape(name: str, line: Line, shape: tuple[bool, ...], is_first: boo
 def table_of_frame(name: str, frame: Any) -> Table:
     """A pandas DataFrame. A named index counts as columns."""
     frame = frame.reset_index() if any(frame.index.names) else frame
-    columns, labels = [], {}
+    columns, labels, parsed = [], {}, {}
     for index in range(frame.shape[1]):
         column = frame.iloc[:, index].to_numpy()
         if column.dtype.kind not in "iufc":
             numbers = [parse_number(str(cell)) for cell in column]
             if None in numbers:
                 labels[index], numbers = column.astype(str), [np.nan] * len(column)
-            column = np.array(numbers)
+            column, parsed[index] = np.array(numbers), numbers
         columns.append(column * 1.0)
     if not columns or not len(frame):
         raise InputError(f"{name}: it is empty.")
     header = [str(column) for column in frame.columns]
     unnamed = header == [str(index) for index in range(len(header))]
-    return Table(name, np.column_stack(columns), None, None if unnamed else header, labels)
+    cells = [parsed.get(index, column) for index, column in enumerate(columns)]
+    errors = _errors_of(zip(*cells, strict=True)) if parsed else None
+    return Table(name, np.column_stack(columns), None, None if unnamed else header, labels, errors)

@@ -14,25 +14,73 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
     count, nt, notes = raw.values.shape[1], options.nt or raw.nt, []
     if options.nt and raw.nt and options.nt != raw.nt:
         notes.append(f"{raw.name} says Ntau = {raw.nt:g}, but --nt {options.nt:g} was used.")
-    if raw.tau is not None:
-        tau = raw.tau if options.tau_first is None else raw.tau - raw.tau[0] + options.tau_first
-        if count > 2 and (tau[0], tau[-1]) == (0, 1):
-            if (nt := nt or raw.beta) is None:
-                raise InputError(
-                    f"{raw.name}: the times run from 0 to 1, as tau/beta. Give beta as --nt."
-                )
-            return tau * nt, nt, notes
-    else:
+    typical = _typical(raw.values.real)
+    if options.tau_step is not None:
+        first = options.tau_first or 0.0
+        tau = np.round(first + options.tau_step * np.arange(count), 10)
+    elif raw.tau is None:
         tau = np.arange(count) + (options.tau_first or 0.0)
         if nt and options.tau_first is None and count not in (nt, nt // 2 + 1, nt + 1):
             raise InputError(
                 f"{raw.name}: {count} times, but Ntau = {nt:g} needs {nt:g}, or {nt // 2 + 1:g} if "
                 f"folded. Give --nt {count} (a whole period), --nt {2 * (count - 1)} (folded), "
-                "--tau-first for a part of the times, or no --nt with --kernel exp."
+                f"--tau-step {nt / max(count - 1, 1):.15g} (QMC bins from 0 to beta, with no "
+                "column of times), --tau-first for a part of the times, or no --nt with --kernel "
+                "exp."
             )
-    if nt is None and (nt := _mirror_period(tau, _typical(raw.values.real))):
+    elif options.tau_first is not None:
+        tau = raw.tau - raw.tau[0] + options.tau_first
+    else:
+        tau = _from_zero(raw.name, raw.tau, nt, typical, notes)
+    if raw.tau is not None and options.tau_step is None and count > 2:
+        if (tau[0], tau[-1]) == (0, 1):
+            if (nt := nt or raw.beta) is None:
+                raise InputError(
+                    f"{raw.name}: the times run from 0 to 1, as tau/beta. Give beta as --nt."
+                )
+            return tau * nt, nt, notes
+        tau = _in_lattice_units(tau, nt, notes)
+    if nt is None and (nt := _mirror_period(tau, typical)):
         notes.append(f"Ntau = {nt:g} was inferred from the symmetry of the data. --nt sets it.")
     return tau, nt, notes
+
+
+def _from_zero(name: str, tau: Array, nt: float | None, typical: Array, notes: list[str]) -> Array:
+    """Times 1, 2, ... may count the slices 0, 1, ..., as in Fortran and R."""
+    count = len(tau)
+    if not np.array_equal(tau, np.arange(1, count + 1)):
+        return tau
+    if nt in (None, count) and _mirror_period(tau, typical) == count + 2:
+        notes.append(
+            f"The times 1..{count} were taken as 0..{count - 1}, since the data are symmetric "
+            "only so. --tau-first sets the first time."
+        )
+        return tau - 1
+    if nt and count == nt // 2 + 1:
+        raise InputError(
+            f"{name}: the times 1..{count} end just past Ntau/2. Give --tau-first 0 if they count "
+            "the slices from 1, or --tau-first 1 if they are the times."
+        )
+    return tau
+
+
+def _in_lattice_units(tau: Array, nt: float | None, notes: list[str]) -> Array:
+    """Times in fm or the like, where Ntau counts their steps and is not in their unit."""
+    count, step = len(tau), _even_step(tau)
+    if not (nt and step) or step == 1 or tau[0] != 0 or count not in (nt, nt // 2 + 1, nt + 1):
+        return tau
+    if min(abs(tau[-1] - nt), abs(tau[-1] - nt / 2)) <= 1.01 * step:
+        return tau
+    notes.append(
+        f"The times step by {step:.6g}, which was taken as the lattice spacing, since Ntau = "
+        f"{nt:g} counts them. Results are in lattice units. --tau-step sets the step."
+    )
+    return np.arange(float(count))
+
+
+def _even_step(tau: Array) -> float | None:
+    step = float(tau[-1] - tau[0]) / max(len(tau) - 1, 1)
+    return step if step > 0 and np.allclose(np.diff(tau), step, rtol=0.05, atol=0) else None
 
 
 def _typical(values: Array) -> Array:
@@ -42,6 +90,12 @@ def _typical(values: Array) -> Array:
 
 def _mirror_period(tau: Array, typical: Array) -> float | None:
     """The period about which the data fall and rise again, if exactly one stands out."""
+    step = _even_step(tau)
+    if step and np.any(tau % 1):  # count in steps, so that mirror images meet exactly
+        in_steps = _mirror_period(np.arange(float(len(tau))), typical)
+        if in_steps == len(tau) - 1:
+            return float(tau[0] + tau[-1])
+        return in_steps and float(f"{2 * tau[0] + in_steps * step:.12g}")
     good = np.isfinite(typical) & (typical != 0)
     size = dict(zip(tau[good], np.log(np.abs(typical[good])), strict=True))
     if len(size) < 6:

@@ -13,7 +13,8 @@ from ..errors import InputError, SolverError
 from ..options import Option
 from ..output.atomic import own_summary, require_writable
 from ..progress import Progress, silent
-from ..readers import file_record
+from ..readers import file_record, linked_files
+from ..readers.options import FILE_OPTIONS, ReadOptions
 from ..result import Result, load
 from ..settings import Settings
 from ..terms.catalogue import files_of
@@ -139,7 +140,12 @@ def _claim(folder: Path) -> None:
 def _fingerprint(item: Item) -> str:
     """A hash of all that a result depends on: files, options, terms and our release."""
     run, settings = item.run, Settings.of(item.run.fitting)
-    others = [run.reading.get("covariance_file"), settings.default_model, *files_of(settings.terms)]
+    others = [
+        *map(run.reading.get, FILE_OPTIONS),
+        settings.default_model,
+        *files_of(settings.terms),
+    ]
+    others += linked_files(run.files, ReadOptions.of(run.reading))
     files = [file_record(Path(path)) for path in (*sorted(run.files), *filter(None, others))]
     content = [
         __version__,

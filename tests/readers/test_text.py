@@ -118,7 +118,7 @@ def plain(values):
         (plain(VALUES), "--nt 10", "--nt 8 (a whole period), --nt 14 (folded)"),
         (plain(VALUES.T), "", "--layout transposed"),
         (plain(VALUES), "--key pion", "--key does not apply"),
-        (plain([[t, 0.5**t + 0.1, 0.01] for t in range(8)]), "", "--columns tau,value,error"),
+        (plain([[t, 0.5**t + 0.1, 0.5**t] for t in range(8)]), "", "--columns tau,value,error"),
         (b"a 1.5 2.5\nb 1.5 2.5\na 1.6 2.4\nb 1.4 2.6\n", "", "a, b. Choose with --key"),
         (b"", "", "empty"),
         (b"only words\n", "", "line 1: the file holds no numbers"),

@@ -1,0 +1,86 @@
+"""What we can recognise but not read or fit. Each is refused by its name, not by a symptom."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .table import Table
+
+_AS_A_TABLE = "Export the correlator as a table, one configuration a row."
+_NUMBER = r"[-+.\deEdD]+"
+# The start of the file, what it is, and the way out.
+_SIGNATURES = (
+    (r"RD[ABX]\d\n|X\n\x00\x00\x00[\x02\x03]", "an R data file", "Export it with write.table."),
+    (r"\s*<(\?xml|\w+>)", "XML, as Hadrons writes", "Have Hadrons write HDF5. " + _AS_A_TABLE),
+    (
+        r"---\s*\n(?s:.*?)\n(JobID|correlator)\w*:|---\s*\nJobID:",
+        "MILC's correlator file",
+        _AS_A_TABLE,
+    ),
+    (
+        rf"\s*\d+ +\d+ +{_NUMBER} +\d+( +[A-Z_]+)? *\r?\n( *{_NUMBER} +{_NUMBER} +{_NUMBER} *\r?\n){{3}}",
+        "ALF's layout",
+        "Keep only the lines of tau, G and error, and give beta as --nt. A covariance goes in "
+        "--covariance-file, as a matrix.",
+    ),
+    (
+        r"\s*\d+ +\d+ +\d+ +\d+ +\d+ *\r?\n *0 +\S+( +\S+)? *\r?\n *1 ",
+        "a long table with a line of counts first",
+        "Start that line with #.",
+    ),
+)
+_HEAD = 1 << 18
+
+
+def refuse_foreign_format(name: str, content: bytes) -> None:
+    head = content[:_HEAD].decode("latin-1")
+    for signature, what, remedy in _SIGNATURES:
+        if re.match(signature, head):
+            raise InputError(f"{name}: this is {what}, which cvxspm does not read. {remedy}")
+
+
+def refuse_matsubara(table: Table, nt: float | None) -> None:
+    """Refuse a table whose first column is omega_n or n, or whose second is omega_n after n."""
+    columns = [table.column(i) for i in range(min(table.width, 8)) if i not in table.labels]
+    if len(table.values) < 6 or len(columns) < 2:
+        return
+    if np.iscomplexobj(table.values):
+        columns.append(table.values[:, 1].imag)
+    for place in (1, 0):
+        axis, step = (
+            columns[place],
+            (columns[place][-1] - columns[place][0]) / (len(columns[0]) - 1),
+        )
+        if not (step > 0 and np.allclose(np.diff(axis), step, rtol=0.01, atol=0)):
+            continue
+        spans_period = nt and min(abs(axis[-1] - nt), abs(axis[-1] - nt / 2)) <= 1.01 * step
+        half_steps, beta = 2 * axis[0] / step, 2 * np.pi / step
+        if spans_period or abs(half_steps - round(half_steps)) > 0.02:
+            continue
+        made_of_pi = _is_round(beta) and not any(map(_is_round, (step, axis[-1], axis[-1] + step)))
+        powers = {power for column in columns[place + 1 :] for power in _tails(axis, column)}
+        # In round steps, a single power law may still be a correlator in time.
+        if made_of_pi or len(powers) > _is_round(step):
+            kind = "fermionic" if round(half_steps) % 2 else "bosonic"
+            detail = "their index n" if step == 1 else f"{kind}, beta = {beta:.6g}"
+            raise InputError(
+                f"{table.place(0)}: column {place + 1} holds Matsubara frequencies ({detail}), not "
+                "times. cvxspm fits imaginary time only: give G(tau)."
+            )
+
+
+def _is_round(value: float) -> bool:
+    """Whether three digits give it, to the six that files commonly hold."""
+    return abs(float(f"{value:.3g}") - value) <= 5e-6 * abs(value)
+
+
+def _tails(axis: Array, values: Array) -> set[int]:
+    """Which of 1 / omega and 1 / omega^2 the last half of the values falls as."""
+    axis, values = axis[len(axis) // 2 :], values[len(axis) // 2 :]
+    if len(axis) < 8 or axis[0] <= 0:
+        return set()
+    shifts = (0.0, 0.5) if axis[1] - axis[0] == 1 else (0.0,)
+    levels = ((power, values * (axis + shift) ** power) for power in (1, 2) for shift in shifts)
+    return {power for power, level in levels if np.ptp(level) < 0.02 * abs(level.mean())}
