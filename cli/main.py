@@ -1,12 +1,14 @@
 """The `cvxspm` command."""
 
+import os
 import signal
 import sys
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
 import cvxspm
+from cvxspm.output.atomic import exit_on_signal
 
 from . import analysis, bounds, data
 from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
@@ -39,13 +41,10 @@ def _stop(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _terminated(number: int, frame: Any) -> NoReturn:
-    sys.exit(128 + number)  # unwinding removes a half-written folder
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Every expected failure is one line and an exit status."""
-    signal.signal(signal.SIGTERM, _terminated)
+    if os.getpid() == 1:  # in a container, where SIGTERM has no default action
+        signal.signal(signal.SIGTERM, exit_on_signal)
     try:
         cli.main(arguments, prog_name="cvxspm", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

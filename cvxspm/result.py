@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import InputError
 from .output import folder
+from .output.integrity import refuse, require_whole
 from .output.text import describe
 
 if TYPE_CHECKING:
@@ -68,6 +69,13 @@ def load(path: str | os.PathLike[str]) -> Result:
     summary, tables = folder.read_result(Path(path))
     if not {"kind", "status", "warnings"} <= summary.keys():
         raise InputError(f"{path}: this folder holds no result. Give one that a fit wrote.")
+    try:
+        require_whole(Path(path), summary, tables)
+        describe(summary, tables)  # touches all that a result is expected to have
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        refuse(Path(path), f"a key or a column is missing or damaged ({error!r})")
     return Result(summary, tables)
 
 

@@ -4,10 +4,12 @@ import json
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from ..errors import InputError, listing
 
@@ -54,6 +56,27 @@ def require_writable(folder: Path, overwrite: bool) -> None:
 
 
 @contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM unwind this block before it ends the process.
+
+    Elsewhere it is left to end the process at once, since no handler runs while a solver does.
+    """
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, exit_on_signal)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def exit_on_signal(number: int, frame: Any) -> NoReturn:
+    raise SystemExit(128 + number)
+
+
+@contextmanager
 def whole_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
     """A hidden folder to fill, which takes the name `folder` only if all goes well."""
     require_writable(folder, overwrite)
@@ -63,18 +86,19 @@ def whole_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
     draft, old = (
         folder.with_name(f".{folder.name[:100]}.{what}-{token}") for what in ("partial", "old")
     )
-    draft.mkdir()
-    try:
-        yield draft
-        for path in draft.iterdir():
-            with path.open("rb+") as stream:
-                os.fsync(stream.fileno())
-        require_writable(folder, overwrite)
-        if folder.exists():
-            folder.rename(old)
-        draft.rename(folder)
-    finally:
-        if old.exists() and draft.exists():  # stopped between the two renames
-            old.rename(folder)
-        shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
+    with _tidy_on_sigterm():
+        try:
+            draft.mkdir()
+            yield draft
+            for path in draft.iterdir():
+                with path.open("rb+") as stream:
+                    os.fsync(stream.fileno())
+            require_writable(folder, overwrite)
+            if folder.exists():
+                folder.rename(old)
+            draft.rename(folder)
+        finally:
+            if old.exists() and draft.exists():  # stopped between the two renames
+                old.rename(folder)
+            shutil.rmtree(draft, ignore_errors=True)
+            shutil.rmtree(old, ignore_errors=True)

@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..runfile import run_file_text
 from .atomic import PROGRAM, SUMMARY, own_summary, whole_folder
+from .integrity import CHECKSUMS, checksums, refuse, require_unchanged, table_path
 
 FORMAT_VERSION = 1
 # A spreadsheet would run a cell that starts like this, so it gets a quote, which loading removes.
@@ -24,6 +25,7 @@ def write_summary(folder: Path, summary: dict[str, Any], **manifest: Any) -> Non
         | manifest
         | {"files": files}
     )
+    whole[CHECKSUMS] = checksums(folder, whole)
     (folder / SUMMARY).write_text(
         json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8"
     )
@@ -61,11 +63,12 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             f"{folder}: format version {summary.get('format_version')} is not known to this "
             "release. Upgrade cvxspm."
         )
+    require_unchanged(folder, summary)
     # From 3.1 on, pandas reads every float exactly, and warns of being asked to.
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     tables, exact = {}, {"float_precision": "round_trip"} if is_old else {}
     for name, text_columns in summary.pop("tables", {}).items():
-        path = folder / f"{Path(name).name}.csv"
+        path = table_path(folder, name)
         as_text = {
             re.sub(_FORMULA, "'", column): lambda cell: cell.removeprefix("'")
             for column in text_columns
@@ -73,9 +76,11 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         try:
             table = pd.read_csv(path, converters=as_text, **exact)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"{path}: it cannot be read ({error}). Restore it, or repeat the run."
-            ) from error
+            refuse(path, f"it cannot be read ({error})")
+        for column in table.columns.difference(list(as_text)):
+            if len(table) and table[column].dtype.kind not in "biuf":
+                refuse(path, f"its column {column!r} holds text")
         tables[name] = table.rename(columns=lambda column: column.removeprefix("'"))
     del summary["files"]
+    summary.pop(CHECKSUMS, None)
     return summary, tables

@@ -1,12 +1,12 @@
 """A back end that we cannot give a time limit runs in a process of its own, which can be killed."""
 
 from concurrent.futures import BrokenExecutor
-
-from joblib.externals.loky import ProcessPoolExecutor
+from contextlib import ExitStack
 
 from ..errors import SolverError
 from ..optimality import Solution
 from ..problem import Problem
+from ..workers import local_workers
 from .reference import CvxpySolver
 
 
@@ -16,7 +16,8 @@ class IsolatedSolver:
     def __init__(self, name: str, time_limit: float) -> None:
         self.name, self._time_limit = name, time_limit
         CvxpySolver(name)  # refuse here if it is not installed
-        self._pool = ProcessPoolExecutor(max_workers=1)
+        self._workers = ExitStack()
+        self._pool = self._workers.enter_context(local_workers(1))
         self._pool.submit(CvxpySolver, name).result()  # starting up is not the solver's time
 
     def anchor(self) -> None:
@@ -29,11 +30,11 @@ class IsolatedSolver:
             )
         except (TimeoutError, BrokenExecutor) as error:
             self.close()
-            self._pool = ProcessPoolExecutor(max_workers=1)
+            self._pool = self._workers.enter_context(local_workers(1))
             raise SolverError(
                 "time limit" if isinstance(error, TimeoutError) else "crashed"
             ) from error
         return solution
 
     def close(self) -> None:
-        self._pool.shutdown(wait=True, kill_workers=True)
+        self._workers.close()

@@ -4,8 +4,9 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from ..campaign_file import PEAK_COLUMNS, Item, load_campaign
@@ -19,6 +20,7 @@ from ..result import Result, load
 from ..settings import Settings
 from ..terms.catalogue import files_of
 from ..version import __version__
+from ..workers import local_workers
 from .fit import reconstruct
 from .record import versions
 
@@ -159,9 +161,13 @@ def _fingerprint(item: Item) -> str:
 
 def _is_done(folder: Path, fingerprint: str) -> bool:
     summary = own_summary(folder) or {}
-    return summary.get("fingerprint") == fingerprint and all(
-        (folder / name).is_file() for name in summary["files"]
-    )
+    if summary.get("fingerprint") != fingerprint:
+        return False
+    try:
+        load(folder)
+    except InputError:
+        return False
+    return all((folder / name).is_file() for name in summary["files"])
 
 
 def _fit(item: Item) -> Result | str:
@@ -190,16 +196,26 @@ def _outcomes(
 
 
 def _in_processes(items: list[Item], jobs: int) -> Iterator[tuple[Item, Any]]:
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(max_workers=min(jobs, len(items)))
-    try:
+    with local_workers(min(jobs, len(items))) as pool:
         yield from _submitted(items, pool)
-    finally:
-        pool.shutdown(wait=True, kill_workers=True)
 
 
 def _submitted(items: list[Item], executor: Executor) -> Iterator[tuple[Item, Any]]:
-    futures = {executor.submit(_fit, item): item for item in items}
-    for future in as_completed(futures):
-        yield futures.pop(future), future.exception() or future.result()
+    """Each run with its result, or with the exception that the executor has for it."""
+    # A callback also hears of a cancelled future, for which `as_completed` may wait for ever.
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
+    futures = {}
+    for item in items:
+        try:
+            future = executor.submit(_fit, item)
+        except RuntimeError as error:  # the executor has broken or shut down
+            yield item, error
+            continue
+        futures[future] = item
+        future.add_done_callback(finished.put)
+    while futures:
+        future = finished.get()
+        if future.cancelled():
+            yield futures.pop(future), "The run was cancelled. Run the campaign again to redo it."
+        else:
+            yield futures.pop(future), future.exception() or future.result()

@@ -1,0 +1,82 @@
+"""Whether a result folder still holds what was written to it."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..errors import InputError
+from .atomic import SUMMARY
+
+CHECKSUMS = "checksums"
+
+
+def checksums(folder: Path, summary: dict[str, Any]) -> dict[str, str]:
+    """The SHA-256 of each table and of the summary. Line endings and JSON layout do not count."""
+    content = {key: value for key, value in summary.items() if key != CHECKSUMS}
+    contents = {SUMMARY: json.dumps(content, sort_keys=True).encode()}
+    for name in summary.get("tables", {}):
+        path = table_path(folder, name)
+        contents[path.name] = _content(path).replace(b"\r\n", b"\n")
+    return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+
+
+def table_path(folder: Path, name: str) -> Path:
+    return folder / f"{Path(name).name}.csv"
+
+
+def require_unchanged(folder: Path, summary: dict[str, Any]) -> None:
+    """Compare with the checksums. Release 1 wrote none, and `require_whole` has to do for it."""
+    if not isinstance(summary.get("tables", {}), dict):
+        refuse(folder / SUMMARY, "its list of tables is damaged")
+    for name in summary.get("tables", {}):
+        if not _content(table_path(folder, name)).endswith(b"\n"):
+            refuse(table_path(folder, name), "it is cut short")
+    if isinstance(stored := summary.get(CHECKSUMS), dict):
+        for name, found in checksums(folder, summary).items():
+            if stored.get(name) != found:
+                raise InputError(
+                    f"{folder / name}: it was cut short or edited after it was written. Restore "
+                    f'it, or repeat the run. To load it as it is, delete "{CHECKSUMS}" from '
+                    f"{SUMMARY}."
+                )
+
+
+def require_whole(folder: Path, summary: dict[str, Any], tables: dict[str, Any]) -> None:
+    """Each table has as many rows as the summary implies."""
+    for name, rows in _row_counts(summary).items():
+        if name not in tables:
+            refuse(folder / SUMMARY, f"it does not list the table {name!r}")
+        if len(tables[name]) != rows:
+            refuse(table_path(folder, name), f"it has {len(tables[name])} rows, and not {rows}")
+
+
+def _row_counts(summary: dict[str, Any]) -> dict[str, int]:
+    kind, settings = summary["kind"], summary.get("settings", {})
+    if kind == "comparison":
+        fits = summary["fits"].items()
+        return {f"{name}_{k}": n for name, fit in fits for k, n in _row_counts(fit).items()}
+    if kind == "fit":
+        return {
+            "spectrum": settings["omega_points"],
+            "correlator": summary["n_data"],
+            "lambda_path": 1 if summary["lambda_rule"] == "fixed" else settings["lambda_points"],
+        }
+    if kind == "closure":
+        return {"spectrum": settings["omega_points"], "ensembles": summary["ensembles"]}
+    if kind == "crosscheck":
+        return {"spectra": settings["omega_points"]}
+    if kind == "inspection":
+        return {"correlator": summary["times_used"][0]}
+    return {"peaks": summary["runs"]} if kind == "campaign" else {}
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        refuse(path, f"it cannot be read ({error.strerror})")
+
+
+def refuse(path: Path, reason: str) -> NoReturn:
+    raise InputError(f"{path}: {reason}. Restore it, or repeat the run.")
