@@ -94,6 +94,7 @@ class Analysis:
 def analyse(correlator: Correlator, settings: Settings, progress: Progress = silent) -> Analysis:
     settings = settings.with_preset()
     measurement = measure(correlator, settings)
+    settings = measurement.settled(settings)
     formulation, reason = select_model(measurement, settings)
     solver: Solver
     if settings.preset:

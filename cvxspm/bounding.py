@@ -7,8 +7,8 @@ from scipy import sparse
 
 from .arrays import Array
 from .errors import InputError
-from .floor import chi2_limit
 from .functionals import Functional
+from .goodness import Chi2Law
 from .measurement import Measurement
 from .region import Bound, Region
 from .solvers.extremes import ExtremeSolver
@@ -40,21 +40,26 @@ def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Spac
     target = np.concatenate([measurement.target, *(rows.offset for rows in measured)])
 
     count, times = len(data.samples), len(data.tau)
-    samples = None
-    if count > 1 and whitening.description == "full" and count > len(target) + 1:
-        samples = count
-    elif count > 1:
+    exact = whitening.description == "full" and (count == 1 or count > len(target) + 1)
+    limit = Chi2Law.exact(len(target), count if exact and count > 1 else None).limit(confidence)
+    if not exact:
+        # An estimated law may widen the region, but is not trusted to narrow it.
+        limit = max(limit, measurement.law.limit(confidence))
+        remedy = (
+            "the full covariance: give samples or --covariance-file, and no --covariance diagonal"
+            if whitening.description == "diagonal"
+            else f"twice as many samples as times, not {count} for {times}: narrow the window"
+        )
         warnings.append(
-            f"The covariance is {whitening.description}, from {count} samples of {times} times, so "
-            "the confidence is not guaranteed. "
-            "That takes the full covariance, and twice as many samples as times: narrow the window."
+            f"The covariance is {whitening.description}, so the confidence is not guaranteed. "
+            f"That takes {remedy}."
         )
     if data.resampled == "bootstrap":
         warnings.append(
             "The number of configurations behind the bootstrap means is unknown, so the "
             "confidence is not guaranteed."
         )
-    radius = float(np.sqrt(chi2_limit(confidence, len(target), samples)))
+    radius = float(np.sqrt(limit))
     # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
     capacity = (
         measurement.columns / lengths / (np.abs(data.mean) + radius * whitening.errors)[:, None]

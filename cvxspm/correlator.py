@@ -144,7 +144,22 @@ class Correlator:
         mirrored = np.round(np.minimum(self.tau, self.nt - self.tau), 9)
         tau, first = np.unique(mirrored, return_index=True)
         last = len(mirrored) - 1 - np.unique(mirrored[::-1], return_index=True)[1]
-        return self._average(first, last, tau)
+        folded = self._average(first, last, tau)
+        if not self._halves_are_copies(first, last):
+            return folded
+        assert self.covariance is not None
+        note = "The two halves of the data are copies, so folding did not reduce their errors."
+        variances = (self.covariance[first] + self.covariance[last]) / 2
+        return replace(folded, covariance=variances, notes=(*self.notes, note))
+
+    def _halves_are_copies(self, first: Any, last: Any) -> bool:
+        """Whether a mean with errors was symmetrised: its halves agree far better than those."""
+        if self.covariance is None or self.covariance.ndim == 2:
+            return False
+        variance = self.covariance[first] + self.covariance[last]
+        difference = self.mean[first] - self.mean[last]
+        pairs = (first != last) & (variance > 0) & np.isfinite(difference)
+        return bool(pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < 0.01)
 
     def _average(self, first: Any, second: Any, tau: Array | None = None) -> "Correlator":
         covariance = self.covariance

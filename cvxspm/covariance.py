@@ -19,7 +19,7 @@ _SINGULAR = 1e-13
 class Whitening:
     """W with W^T W = C^-1. `matrix` is a vector where W is diagonal.
 
-    `errors` is None where nothing is known of the noise, and W is then the identity.
+    `errors` is None where the noise is not known, and W is then only a guess of its shape.
     """
 
     matrix: Array
@@ -39,13 +39,6 @@ class Whitening:
     def __call__(self, values: Array) -> Array:
         """W @ values, where the first axis is time."""
         return self.matrix @ values if self.matrix.ndim == 2 else (values.T * self.matrix).T
-
-    def colour(self, noise: Array) -> Array:
-        """The inverse: turn white noise, time first, into noise of covariance C."""
-        if self.matrix.ndim == 1:
-            return (noise.T / self.matrix).T
-        coloured: Array = linalg.solve_triangular(self.matrix, noise, lower=True)
-        return coloured
 
 
 def correlation_matrix(correlator: Correlator) -> Array:
@@ -79,11 +72,33 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
         )
     if count > 1 and (singular or (count < 2 * times if shrink is None else shrink)):
         shrinkage = _shrinkage(correlator._deviations() / errors, correlation)
-        correlation = (1 - shrinkage) * correlation + shrinkage * np.eye(times)
+    return shrunk(correlator, shrinkage)
+
+
+def shrunk(correlator: Correlator, shrinkage: float) -> Whitening:
+    """The whitening with the correlations moved this share of the way to none."""
+    errors, times = correlator.errors, len(correlator.tau)
+    correlation = (1 - shrinkage) * correlation_matrix(correlator) + shrinkage * np.eye(times)
     root = linalg.cholesky(correlation, lower=True)
     matrix = linalg.solve_triangular(root, np.eye(times), lower=True) / errors
     description = f"full, shrunk by {shrinkage:.2g}" if shrinkage else "full"
     return Whitening(matrix, errors, description, shrinkage)
+
+
+def draw_noise(correlator: Correlator, count: int, random: np.random.Generator) -> Array:
+    """Rows of Gaussian noise with the covariance of the mean, however a fit may simplify that."""
+    errors, given = correlator.errors, correlator.covariance
+    assert errors is not None
+    white = random.standard_normal((len(correlator.tau), count))
+    if given is None or given.ndim == 2:
+        correlation = correlation_matrix(correlator)
+        try:
+            white = linalg.cholesky(correlation, lower=True) @ white
+        except linalg.LinAlgError:  # singular, as with fewer samples than times
+            values, vectors = linalg.eigh(correlation)
+            white = vectors * np.sqrt(values.clip(0)) @ white
+    noise: Array = white.T * errors
+    return noise
 
 
 def _shrinkage(unit: Array, correlation: Array) -> float:

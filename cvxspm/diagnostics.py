@@ -1,13 +1,16 @@
 """Signs of trouble in the samples. Each finding is a sentence that says what to do."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Indices
 from .correlator import Correlator
 from .errors import listing
 
 _OUTLIER = 10.0
 _ASYMMETRY = 6.0
+_GROSS_ASYMMETRY = 0.5
 _MARKED_INFLATION = 1.25
 
 
@@ -63,13 +66,25 @@ def suggested_bin(correlator: Correlator) -> int:
     return int(np.ceil(2 * inflation**2)) if inflation > _MARKED_INFLATION else 1
 
 
-def asymmetry(correlator: Correlator) -> str | None:
+def mirror_pairs(correlator: Correlator) -> tuple[Indices, Indices]:
+    """The places of each tau and of its mirror image nt - tau, where both are there."""
+    tau = np.round(correlator.tau, 9)
+    mirrored = np.round((correlator.nt or 0) - correlator.tau[::-1], 9)
+    _, early, late = np.intersect1d(tau, mirrored, return_indices=True)
+    return early, len(tau) - 1 - late
+
+
+class Asymmetry(NamedTuple):
+    message: str
+    is_gross: bool  # the average of the two halves is then no correlator at all
+
+
+def asymmetry(correlator: Correlator) -> Asymmetry | None:
     """A warning where G(tau) and G(nt - tau) differ by far more than their noise."""
     if correlator.nt is None or correlator.errors is None:
         return None
     tau, errors = correlator.tau, correlator.errors
-    _, early, late = np.intersect1d(tau, correlator.nt - tau[::-1], return_indices=True)
-    late = len(tau) - 1 - late
+    early, late = mirror_pairs(correlator)
     difference = np.abs(correlator.mean[early] - correlator.mean[late])
     # Few samples give heavy tails, for which the second factor allows.
     noise = np.hypot(errors[early], errors[late]) * (1 + 10 / max(len(correlator.samples), 10))
@@ -77,8 +92,16 @@ def asymmetry(correlator: Correlator) -> str | None:
     if not pulls.size or pulls.max() < _ASYMMETRY:
         return None
     worst = tau[early[pulls.argmax()]]
-    return (
+    found = (
         f"The data are not symmetric about Ntau/2 = {correlator.nt / 2:g}: G({worst:g}) and "
-        f"G({correlator.nt - worst:g}) differ by {pulls.max():.0f} errors. Check --nt and "
-        "--tau-first."
+        f"G({correlator.nt - worst:g}) differ by {pulls.max():.0f} errors."
     )
+    one, other = (correlator.mean[side[pulls >= _ASYMMETRY]] for side in (early, late))
+    mismatch = np.median(np.abs(one - other) / np.maximum(np.abs(one), np.abs(other)))
+    if mismatch < _GROSS_ASYMMETRY:
+        return Asymmetry(f"{found} Check --nt and --tau-first.", False)
+    if np.median(np.abs(one + other) / np.abs(one - other)) < 0.1:
+        cause = "They are antisymmetric, which takes a sinh kernel, and cvxspm has none."
+    else:
+        cause = "Check --nt and --kernel. A baryon's two halves hold different states."
+    return Asymmetry(f"{found} {cause} --kernel exp with a --tau-max fits the forward part.", True)

@@ -1,9 +1,9 @@
-"""The best fit that any non-negative spectrum can give, and what counts as a good fit."""
+"""The best fit that any non-negative spectrum can give."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from .arrays import Array
 
@@ -12,16 +12,20 @@ _FIRST_COLUMNS = 400
 
 @dataclass(frozen=True)
 class Floor:
-    """The least chi^2 over non-negative spectra, and the whitened correlator that reaches it."""
+    """The least chi^2 over non-negative spectra, and the whitened correlator that reaches it.
+
+    `parameters` counts a weight and a position for each line of that spectrum.
+    """
 
     chi2: float
     fitted: Array
+    parameters: int
 
 
 def find_floor(columns: Array, data: Array) -> Floor:
     """Non-negative least squares of `data` on `columns`, both whitened."""
     unit = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
-    size = np.linalg.norm(data)
+    size = np.linalg.norm(data) or 1.0
     # Neighbouring columns all but repeat each other. So start from a sample, and add those around
     # the ones in use, and the most promising other one, until none would lower chi^2.
     stride = max(unit.shape[1] // _FIRST_COLUMNS, 1)
@@ -39,15 +43,5 @@ def find_floor(columns: Array, data: Array) -> Floor:
         )
         nearby = (used[:, None] + np.arange(-stride, stride + 1)).clip(0, unit.shape[1] - 1)
         chosen = np.unique(np.r_[0, nearby.ravel(), summits])
-    return Floor(float((data - fitted) @ (data - fitted)), fitted)
-
-
-def chi2_limit(confidence: float, times: int, samples: int | None) -> float:
-    """The chi^2 that the true correlator stays below with this probability.
-
-    With the covariance estimated from `samples` it is Hotelling's T^2; with None it is known.
-    """
-    if samples is None:
-        return float(special.chdtri(times, 1 - confidence))
-    spare = samples - times
-    return float(times * (samples - 1) / spare * special.fdtri(times, spare, confidence))
+    lines = np.count_nonzero(np.diff(chosen[weights > 0], prepend=-2) > 1)
+    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * int(lines))

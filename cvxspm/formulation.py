@@ -72,7 +72,8 @@ class Formulation:
     def lambdas(self, settings: Settings) -> Array:
         """The scan, falling from where the spectrum all but vanishes to where the data rule."""
         model, y = self.model, self.measurement.target @ self.basis.u
-        low = _LEAST_PENALTY * self.measurement.noise**2 / model.scale
+        variance = self.measurement.noise**2 * self.measurement.independent_share
+        low = _LEAST_PENALTY * variance / model.scale
         high = 0.1 * float(y @ y) / model.scale
         if model.positivity != "entropy":
             high = min(high, 0.5 * np.abs(model.s * y).max())
@@ -89,9 +90,7 @@ def formulate(measurement: Measurement, settings: Settings, positivity: Positivi
     kernel, data, whitening = measurement.kernel, measurement.data, measurement.whitening
     adapted = settings.positivity in ("auto", "relaxed")
     kind = settings.weights or ("adapted" if adapted else "paper")
-    size = np.maximum(
-        np.abs(data.mean), measurement.noise if whitening.errors is None else whitening.errors
-    )
+    size = np.maximum(np.abs(data.mean), measurement.sigma)
     if positivity == "entropy":
         weights = capped(np.ones(len(kernel.omega)), kernel, size)
     else:

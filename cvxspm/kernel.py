@@ -19,7 +19,7 @@ from .errors import InputError
 
 PERIODIC = ("k0", "k1")
 TWO_SIDED = ("fermion", "boson")
-_LARGEST_EXPONENT = 300
+LARGEST_EXPONENT = 300
 MOST_ENTRIES = 200_000_000
 
 
@@ -79,10 +79,10 @@ def make_kernel(name: str, tau: Array, nt: float | None, omega: Array, reference
             return Kernel(name, omega, matrix, flat, flat * per_omega)
         return Kernel(name, omega, decay / _rise(np.abs(omega), nt), flat * omega, flat)
 
-    if omega[-1] * reference > _LARGEST_EXPONENT:
+    if omega[-1] * reference > LARGEST_EXPONENT:
         raise InputError(
             f"omega_max * reference time is {omega[-1] * reference:g}, above the limit of "
-            f"{_LARGEST_EXPONENT}: the data cannot see such frequencies. Lower --omega-max."
+            f"{LARGEST_EXPONENT}: the data cannot see such frequencies. Lower --omega-max."
         )
     root = np.sqrt(1 / (len(omega) - 1))
     matrix = np.exp(-omega * (times - reference)) * (step / root)

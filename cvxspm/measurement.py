@@ -1,17 +1,22 @@
 """The data and the kernel, whitened: all that fits and bounds have in common."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, Indices
 from .correlator import Correlator
 from .covariance import Whitening, whiten
+from .diagnostics import asymmetry
 from .errors import InputError
-from .floor import Floor, chi2_limit, find_floor
-from .kernel import TWO_SIDED, Kernel, make_kernel
+from .floor import Floor, find_floor
+from .frequency_range import DEFAULT_OMEGA_MAX, Shortfall, find_shortfall
+from .goodness import Chi2Law, law_of, sharpest_test
+from .kernel import PERIODIC, TWO_SIDED, Kernel, make_kernel
 from .prepare import prepare
 from .settings import Settings
+from .survey import LEAST_NOISE, Survey
 from .terms import SumRule
 from .terms.base import Component, Term
 from .terms.catalogue import as_term, components_of, support_of
@@ -19,6 +24,10 @@ from .terms.space import Space
 
 # exp(-omega tau) has fallen by this exponent at the first time.
 _REACH = 8.0
+# The confidence at which a fit is called poor, and at which no fit is thought possible.
+POOR, HOPELESS = 0.99, 0.999
+# However smooth a mean is, a tenth of its error is taken to be independent from time to time.
+_LEAST_INDEPENDENT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +36,8 @@ class Measurement:
 
     `noise` is the size of its noise: 1, unless the errors are
     unknown or no positive spectrum comes near them, and the floor has to stand in.
+    `shortfall` is set where the data need frequencies that the user's grid does not have, and
+    `folding_fault` where two halves were averaged that have nothing in common.
     """
 
     data: Correlator
@@ -39,12 +50,53 @@ class Measurement:
     target: Array
     floor: Floor
     noise: float
+    shortfall: Shortfall | None = None
+    folding_fault: str | None = None
+
+    @cached_property
+    def law(self) -> Chi2Law:
+        return law_of(self.data, self.whitening)
 
     @property
-    def estimated_from(self) -> int | None:
-        """The number of samples behind a full, unshrunk covariance; otherwise None."""
-        plain = self.whitening.description == "full" and len(self.data.samples) > 1
-        return len(self.data.samples) if plain else None
+    def chi2_spread(self) -> float:
+        """How much chi^2 varies with the noise, which is as much as a fit may give away."""
+        return self.whitening.chi2_spread * self.noise**2 * self.independent_share
+
+    @cached_property
+    def independent_share(self) -> float:
+        """The part of the variance that scatters from time to time, where only errors are given.
+
+        Errors without their correlations make chi^2 far too small. A fit that gave away the usual
+        amount of it would be much too smooth.
+        """
+        given = self.data.covariance
+        if given is None or given.ndim == 2 or self.whitening.errors is None:
+            return 1.0
+        freedom = max(len(self.target) - self.floor.parameters, 1)
+        if self.floor.chi2 > Chi2Law.exact(freedom).limit(1 - HOPELESS):
+            return 1.0
+        return max(self.floor.chi2 / freedom, _LEAST_INDEPENDENT)
+
+    @property
+    def sigma(self) -> Array:
+        """The error of each time: as known, or else as estimated."""
+        known = self.whitening.errors
+        return self.noise / self.whitening.matrix if known is None else known
+
+    @cached_property
+    def misfit(self) -> tuple[float, float] | None:
+        """If no positive spectrum fits: the least chi^2, and the most that noise could explain."""
+        if self.exceeds(self.floor.chi2, HOPELESS):
+            return self.floor.chi2, self.law.limit(HOPELESS)
+        if self.whitening.shrinkage and (test := sharpest_test(self.data)):
+            whitening, law = test
+            floor = find_floor(whitening(self.columns), whitening(self.data.mean)).chi2
+            return (floor, law.limit(HOPELESS)) if floor > law.limit(HOPELESS) else None
+        return None
+
+    def settled(self, settings: Settings) -> Settings:
+        """`settings`, with the range of frequencies that was used."""
+        return replace(settings, omega_max=float(self.kernel.omega[-1]))
 
     @property
     def first_mass(self) -> float:
@@ -66,8 +118,7 @@ class Measurement:
 
     def exceeds(self, chi2: float, confidence: float) -> bool:
         """Whether the noise cannot account for this chi^2. Never, where the noise is unknown."""
-        limit = chi2_limit(confidence, len(self.target), self.estimated_from)
-        return self.whitening.errors is not None and chi2 > limit
+        return self.whitening.errors is not None and chi2 > self.law.limit(confidence)
 
     def space(self, support: Indices, weights: Array, size: float, v: Array | None) -> Space:
         """The unknowns, with each component's whitened response scaled to the norm `size`."""
@@ -86,13 +137,72 @@ class Measurement:
 
 def measure(correlator: Correlator, settings: Settings) -> Measurement:
     data = prepare(correlator, settings)
+    survey = Survey(data, settings.kernel, settings.omega_min)
+    lopsided = asymmetry(correlator) if settings.kernel in PERIODIC else None
+    fault = lopsided.message if lopsided and lopsided.is_gross else None
+    data = replace(data, notes=tuple(note for note in data.notes if note != fault))
+    measurement = _on_its_range(survey, *_weigh(data, settings, survey), settings)
+    return replace(measurement, folding_fault=fault)
+
+
+def _on_its_range(
+    survey: Survey, data: Correlator, whitening: Whitening, noise: float, settings: Settings
+) -> Measurement:
+    measurement = _on_grid(data, whitening, noise, settings)
+    shortfall = _shortfall(measurement, survey, noise)
+    if shortfall is None:
+        return measurement
+    given = settings.omega_max or (shortfall.below and settings.omega_min is not None)
+    if given or settings.preset or shortfall.enough <= DEFAULT_OMEGA_MAX:
+        return replace(measurement, shortfall=shortfall)
+    note = (
+        f"The data need frequencies out to {shortfall.needed:.2g} at least, so the range was "
+        f"widened from {DEFAULT_OMEGA_MAX:g} to {shortfall.enough:g}. --omega-max sets it."
+    )
+    return _on_grid(
+        _noted(data, note), whitening, noise, replace(settings, omega_max=shortfall.enough)
+    )
+
+
+def _noted(data: Correlator, note: str) -> Correlator:
+    return replace(data, notes=(*data.notes, note))
+
+
+def _weigh(
+    data: Correlator, settings: Settings, survey: Survey
+) -> tuple[Correlator, Whitening, float]:
+    """The data with a note on anything assumed, their whitening, and the whitened noise."""
     whitening = whiten(data, settings.covariance)
     if whitening.shrinkage:
         note = (
             f"{len(data.samples)} samples give no reliable covariance of {len(data.tau)} times, so "
             f"the correlations were shrunk by {whitening.shrinkage:.2g}. chi^2 is approximate."
         )
-        data = replace(data, notes=(*data.notes, note))
+        return _noted(data, note), whitening, 1.0
+    if whitening.errors is not None:
+        return data, whitening, 1.0
+    if settings.positivity == "none":
+        noise = survey.signed_scatter()
+    else:
+        # Whoever has errors and turns them off has asked for equal weights.
+        whitening, noise = survey.estimate_noise(data.errors is None and not settings.preset)
+    if data.errors is not None:
+        return data, whitening, noise
+    is_relative = bool(np.any(whitening.matrix != 1))
+    size = f"{100 * noise:.2g} % of G" if is_relative else f"{noise:.2g} at every time"
+    exact = noise <= LEAST_NOISE * np.abs(whitening(data.mean)).max() * (1 + 1e-9)
+    note = (
+        f"The data have no errors{' and look exact' * bool(exact)}. Their noise was "
+        f"{'taken' if exact else 'estimated'} as {size}. Noise that is correlated in time does not "
+        "show, and would give ripples. State it with --absolute-noise, --relative-noise or "
+        "--noise-file, in place of --covariance none."
+    )
+    return _noted(data, note), whitening, noise
+
+
+def _on_grid(
+    data: Correlator, whitening: Whitening, noise: float, settings: Settings
+) -> Measurement:
     kernel = _kernel(data, settings)
     terms = tuple(as_term(term) for term in settings.terms)
     terms += () if settings.sum_rule is None else (SumRule(settings.sum_rule),)
@@ -101,30 +211,33 @@ def measure(correlator: Correlator, settings: Settings) -> Measurement:
     columns = np.column_stack([kernel.matrix[:, support], *(c.response for c in components)])
     target = whitening(data.mean)
     floor = find_floor(whitening(columns), target)
-    if whitening.errors is None:
-        noise = max(_scatter(columns, target), 1e-8 * np.abs(target).max())
-    else:
-        noise = (
-            1.0 if settings.positivity == "none" else max(np.sqrt(floor.chi2 / len(target)), 1.0)
-        )
+    if settings.positivity != "none":
+        noise = max(float(np.sqrt(floor.chi2 / len(target))), noise)
     return Measurement(
         data, whitening, kernel, terms, support, components, columns, target, floor, noise
     )
 
 
-def _scatter(columns: Array, target: Array) -> float:
-    """The noise of unweighted data, from the directions that the kernel lacks."""
-    u, s, _ = np.linalg.svd(columns[:, :: max(1, columns.shape[1] // 500)], full_matrices=False)
-    kept = min(int(np.count_nonzero(s > 1e-10 * s[0])), 3 * len(target) // 4)
-    rest = target - u[:, :kept] @ (target @ u[:, :kept])
-    return float(np.sqrt(rest @ rest / (len(target) - kept)))
+def _shortfall(measurement: Measurement, survey: Survey, noise: float) -> Shortfall | None:
+    """On a lattice, only a misfit that more frequencies would cure asks for them."""
+    kernel, whitening = measurement.kernel, measurement.whitening
+    on_lattice = not (kernel.two_sided or np.any(measurement.data.tau % 1))
+    fits = whitening.errors is not None and not measurement.exceeds(measurement.floor.chi2, POOR)
+    if on_lattice and fits:
+        return None
+    found = find_shortfall(
+        survey, whitening, (kernel.omega[0], kernel.omega[-1]), noise, on_lattice
+    )
+    return (
+        None if found and on_lattice and measurement.exceeds(found.best_chi2, HOPELESS) else found
+    )
 
 
 def _kernel(data: Correlator, settings: Settings) -> Kernel:
-    lowest = settings.omega_min
+    lowest, highest = settings.omega_min, settings.omega_max or DEFAULT_OMEGA_MAX
     if lowest is None:
-        lowest = -settings.omega_max if settings.kernel in TWO_SIDED else 0.0
-    omega = np.linspace(lowest, settings.omega_max, settings.omega_points)
+        lowest = -highest if settings.kernel in TWO_SIDED else 0.0
+    omega = np.linspace(lowest, highest, settings.omega_points)
     omega[np.abs(omega) < 1e-9 * (omega[1] - omega[0])] = 0.0
     reference = data.tau[0] if settings.reference_time is None else settings.reference_time
     if reference > data.tau[-1]:

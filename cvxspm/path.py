@@ -50,10 +50,7 @@ def scan(
         assert first is not None
         return Path(lambdas, records, "fixed", Choice(0, 0.0)), first
 
-    known = formulation.measurement.whitening.errors is not None
-    rule = settings.lambda_rule or (
-        "averaged" if formulation.weights == "adapted" and known else "kink"
-    )
+    rule = settings.lambda_rule or ("averaged" if formulation.weights == "adapted" else "kink")
     chi2 = np.array([record["chi2_modes" if settings.preset else "chi2"] for record in records])
     # An unconverged point must not steer the choice, unless that is all there is.
     usable = np.array([Verdict(r["objective"], r["gap"], r["violation"]).close for r in records])
@@ -64,9 +61,13 @@ def scan(
     # Constraints, or a strict model that cannot fit, keep the scan from the floor; its own best
     # chi^2 then stands in.
     floor = formulation.measurement.floor.chi2
-    to_floor = abs(chi2[-1] - floor) < _spread(formulation) / 2
+    to_floor = abs(chi2[-1] - floor) < formulation.measurement.chi2_spread / 2
     choice = _choose(
-        rule, lambdas, chi2.__getitem__, floor if to_floor else chi2[-1], _spread(formulation)
+        rule,
+        lambdas,
+        chi2.__getitem__,
+        floor if to_floor else chi2[-1],
+        formulation.measurement.chi2_spread,
     )
     # Solving it again leaves the solver there for the resamples, and keeps memory flat.
     return Path(lambdas, records, rule, choice, to_floor), solver.solve(problems[choice.index])
@@ -104,11 +105,6 @@ def _record(
     }
 
 
-def _spread(formulation: Formulation) -> float:
-    measurement = formulation.measurement
-    return measurement.whitening.chi2_spread * measurement.noise**2
-
-
 def _choose(
     rule: str,
     lambdas: Array,
@@ -142,6 +138,8 @@ def reselect(path: Path, formulation: Formulation, solver: Solver, target: Array
         if path.reaches_floor
         else chi2(len(path.lambdas) - 1)
     )
-    choice = _choose(path.rule, path.lambdas, chi2, floor, _spread(formulation), path.choice.index)
+    choice = _choose(
+        path.rule, path.lambdas, chi2, floor, formulation.measurement.chi2_spread, path.choice.index
+    )
     ratio = path.lambdas[1] / path.lambdas[0]
     return float(path.lam * ratio ** (choice.position - path.choice.position))

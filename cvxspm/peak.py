@@ -20,9 +20,11 @@ _EARLY_TIMES = 4
 _LEAST_SIGNIFICANCE = 5.0
 # Ringing makes such bumps too. A peak is one that costs this much chi^2 to do without,
 _REQUIRED = 16.0
-_PEAKLESS_RANGE = (0.5, 3.0)
+_PEAKLESS_RANGE = (0.5, 3.0)  # starts close by, to keep out the tail of a transport peak
 # or that stands this high, and is then reported with a warning.
 _CLEAR_PROMINENCE = 0.25
+# Not so if it has less than this height, relative to a later peak that the data do require.
+_RIPPLE_HEIGHT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,35 +94,72 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
     candidates = list(enumerate(prominent))
     if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
         candidates.sort(key=lambda candidate: -height[candidate[1]])
+    doubted: list[tuple[int, PeakWindow]] = []
     for i, top in candidates:
-        start = prominent[i - 1] if i else beginning
-        stop = prominent[i + 1] if i + 1 < len(prominent) else len(height) - 1
-        first = top - int(np.maximum(height[start : top + 1], 0.0)[::-1].argmin())
-        last = top + int(np.maximum(height[top : stop + 1], 0.0).argmin())
-        # In an empty gap, leave the peak room to move in a resample.
-        first -= _empty_run(height[start : first + 1][::-1]) // 2
-        last += _empty_run(height[last : stop + 1]) // 2
-        where = slice(first, last + 1)
-        omega = kernel.omega[where]
-        core = (np.abs(omega - kernel.omega[top]) <= _CORE * kernel.omega[top]) | (
-            kernel.omega[0] < 0
-        )
-        part = kernel.matrix[:, where] @ (reduced[where] * core)
-        shares = part / np.maximum(np.abs(data.mean), 1e-300)
-        share = shares[min(_EARLY_TIMES, len(shares) // 2) :].max()
-        significance = np.linalg.norm(measurement.whitening(part)) / measurement.noise
-        if share < _LEAST_SHARE or significance < _LEAST_SIGNIFICANCE:
+        before = prominent[i - 1] if i else None
+        after = prominent[i + 1] if i + 1 < len(prominent) else None
+        valleys = _valleys(height, beginning if before is None else before, top, after)
+        where = _with_room(kernel, height, top, *valleys)
+        if not _matters(measurement, reduced, top, where):
             continue
-        position = kernel.omega[top]
-        cost = np.inf if kernel.omega[0] < 0 else _cost_without(measurement, position)
+        cost = np.inf
+        if kernel.omega[0] >= 0:
+            cost = _cost_of_peak(measurement, height, top, before, after, valleys)
         window = PeakWindow(kernel, where, factor[where], cost)
-        if cost >= _REQUIRED:
-            return window, []
-        doubt = f"a spectrum with no peak there fits as well (chi^2 higher by {cost:.1f})."
-        if prominences[top] >= _CLEAR_PROMINENCE:
-            return window, [f"The data do not require the peak at omega = {position:.3g}: {doubt}"]
-        return None, [f"The faint bump at omega = {position:.3g} is not counted as a peak: {doubt}"]
-    return None, []
+        if cost < _REQUIRED:
+            doubted.append((top, window))
+        elif all(height[bump] < _RIPPLE_HEIGHT * height[top] for bump, _ in doubted):
+            return window, [_not_counted(kernel.omega[bump], w.cost) for bump, w in doubted]
+        else:
+            doubted = [(b, w) for b, w in doubted if height[b] >= _RIPPLE_HEIGHT * height[top]]
+            break
+    if not doubted:
+        return None, []
+    top, window = doubted[0]
+    if prominences[top] < _CLEAR_PROMINENCE:
+        return None, [_not_counted(kernel.omega[top], window.cost)]
+    place = f"omega = {kernel.omega[top]:.3g}"
+    return window, [f"The data do not require the peak at {place}: {_doubt(window.cost)}"]
+
+
+def _doubt(cost: float) -> str:
+    return f"a spectrum with no peak there fits as well (chi^2 higher by {cost:.1f})."
+
+
+def _not_counted(position: float, cost: float) -> str:
+    return f"The faint bump at omega = {position:.3g} is not counted as a peak: {_doubt(cost)}"
+
+
+def _valleys(height: Array, start: int, top: int, stop: int | None) -> tuple[int, int]:
+    """The lowest points between a peak and its neighbours; of an empty gap, the near end."""
+    first = top - int(np.maximum(height[start : top + 1], 0.0)[::-1].argmin())
+    return first, top + int(np.maximum(height[top : stop and stop + 1], 0.0).argmin())
+
+
+def _with_room(kernel: Kernel, height: Array, top: int, first: int, last: int) -> slice:
+    """From valley to valley. In an empty gap, the peak gets room to move in a resample.
+
+    The room is limited, since far up the grid a resample may hold any amount of rho.
+    """
+    room = last - first
+    if kernel.omega[0] >= 0:
+        room = max(room // 2, int(_CORE * kernel.omega[top] / kernel.step))
+    first -= min(_empty_run(height[: first + 1][::-1]) // 2, room)
+    last += min(_empty_run(height[last:]) // 2, room)
+    if kernel.name == "boson":  # below zero lies the peak's mirror image, with the other sign
+        first = max(first, int(np.searchsorted(kernel.omega, 0.0)))
+    return slice(first, last + 1)
+
+
+def _matters(measurement: Measurement, reduced: Array, top: int, where: slice) -> bool:
+    """Whether a bump makes up a fair share of the correlator, well above the noise."""
+    kernel = measurement.kernel
+    core = np.abs(kernel.omega[where] - kernel.omega[top]) <= _CORE * kernel.omega[top]
+    part = kernel.matrix[:, where] @ (reduced[where] * (core | (kernel.omega[0] < 0)))
+    shares = part / np.maximum(np.abs(measurement.data.mean), 1e-300)
+    share = shares[min(_EARLY_TIMES, len(shares) // 2) :].max()
+    significance = np.linalg.norm(measurement.whitening(part)) / measurement.noise
+    return bool(share >= _LEAST_SHARE and significance >= _LEAST_SIGNIFICANCE)
 
 
 def _empty_run(side: Array) -> int:
@@ -137,12 +176,33 @@ def _prominence(height: Array, top: int) -> float:
     return float(1 - max(valleys) / height[top])
 
 
-def _cost_without(measurement: Measurement, position: float) -> float:
-    """The chi^2 that it costs to have rho / omega^2 never fall, around `position`."""
-    kernel, tau = measurement.kernel, measurement.data.tau
-    # It starts close by, since the falling tail of a transport peak is no evidence for this one.
-    start = max(1 / tau[-1], _PEAKLESS_RANGE[0] * position)
-    rising = (kernel.omega > start) & (kernel.omega < _PEAKLESS_RANGE[1] * position)
+def _cost_of_peak(
+    measurement: Measurement,
+    height: Array,
+    top: int,
+    before: int | None,
+    after: int | None,
+    valleys: tuple[int, int],
+) -> float:
+    """The chi^2 of doing without a peak. A true neighbour's fall is no evidence for it."""
+    omega, (valley, next_valley) = measurement.kernel.omega, valleys
+    start, stop = (share * omega[top] for share in _PEAKLESS_RANGE)
+
+    def is_true(neighbour: int, fall: tuple[float, float]) -> bool:
+        towers = _RIPPLE_HEIGHT * height[neighbour] > height[top]
+        return bool(towers or _cost_without(measurement, *fall) >= _REQUIRED)
+
+    if before is not None and omega[before] > start and is_true(before, (start, omega[valley])):
+        start = omega[valley]
+    if after is not None and omega[after] < stop and is_true(after, (omega[next_valley], stop)):
+        stop = omega[after]
+    return _cost_without(measurement, start, stop)
+
+
+def _cost_without(measurement: Measurement, start: float, stop: float) -> float:
+    """The chi^2 that it costs to have rho / omega^2 never fall between these frequencies."""
+    kernel = measurement.kernel
+    rising = (kernel.omega > max(1 / measurement.data.tau[-1], start)) & (kernel.omega < stop)
     # A rising curve is a sum of steps with positive heights.
     steps = np.cumsum((kernel.matrix[:, rising] / height_factor(kernel)[rising])[:, ::-1], axis=1)
     columns = [steps, kernel.matrix[:, ~rising], *(c.response for c in measurement.components)]

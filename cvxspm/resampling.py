@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Array, single_thread
+from .covariance import draw_noise
 from .errors import SolverError
 from .formulation import Formulation
 from .measurement import Measurement
@@ -15,6 +17,7 @@ from .path import Path, reselect
 from .progress import Progress
 from .settings import Settings
 from .solvers import Solver, solve_each
+from .workers import local_workers
 
 _CHUNK = 20
 # Starting processes takes about a second, so less work than this stays in one.
@@ -37,7 +40,7 @@ def draw_resamples(measurement: Measurement, settings: Settings) -> Resamples | 
     if settings.errors == "none" or (count == 1 and measurement.whitening.errors is None):
         return None
     if count == 1:
-        noise = measurement.whitening.colour(random.standard_normal((len(data.tau), draws))).T
+        noise = draw_noise(data, draws, random)
         return Resamples("gaussian bootstrap", data.mean + noise, draws / (draws - 1))
     if data.resampled == "bootstrap":
         return Resamples("bootstrap", data.samples, count / (count - 1))
@@ -108,15 +111,12 @@ class Resampler:
         scatter = self._chunk(chunks[0])
         progress(resamples.kind, len(chunks[0]), len(means))
         expected = (time.perf_counter() - started) * (len(chunks) - 1)
-        parts: Iterator[Scatter] = map(self._chunk, chunks[1:])
-        if jobs > 1 and expected > _SECONDS_WORTH_SPREADING:
-            from joblib import Parallel, delayed
-
-            pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)
-            parts = pool(delayed(self._chunk)(chunk) for chunk in chunks[1:])
-        for done, part in enumerate(parts, start=2):
-            scatter.add(part)
-            progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
+        spread = jobs > 1 and expected > _SECONDS_WORTH_SPREADING
+        with local_workers(jobs) if spread else nullcontext() as pool:
+            parts = pool.map(self._chunk, chunks[1:]) if pool else map(self._chunk, chunks[1:])
+            for done, part in enumerate(parts, start=2):
+                scatter.add(part)
+                progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
         return scatter
 
     def _chunk(self, means: Array) -> Scatter:

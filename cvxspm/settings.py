@@ -5,6 +5,7 @@ from typing import Any
 
 from .correlator import MOST_SAMPLES
 from .errors import InputError
+from .frequency_range import DEFAULT_OMEGA_MAX
 from .kernel import PERIODIC, TWO_SIDED
 from .options import Options, flag, option
 
@@ -24,7 +25,10 @@ class Settings(Options):
     tau_max: float | None = option(None, float, "Last time used. Default: all.", least=0)
     bin_size: int = option(1, int, "Average this many consecutive samples.", least=1)
     covariance: str = option(
-        "full", str, "How the times are weighted.", choices=("full", "diagonal", "none")
+        "full",
+        str,
+        "How the times are weighted. none: equally, or by estimated noise if there are no errors.",
+        choices=("full", "diagonal", "none"),
     )
     kernel: str = option(
         "k0",
@@ -38,7 +42,12 @@ class Settings(Options):
     omega_min: float | None = option(
         None, float, "Lowest frequency. Default: 0; minus the highest for fermion and boson."
     )
-    omega_max: float = option(4.0, float, "Highest frequency, in lattice units.", positive=True)
+    omega_max: float | None = option(
+        None,
+        float,
+        "Highest frequency, in lattice units. Default: 4, or more if the data need it.",
+        positive=True,
+    )
     omega_points: int = option(8001, int, "Points of the grid.", least=11, most=MOST_POINTS)
     method: str = option(
         "sparse", str, "Sparse modeling or maximum entropy.", choices=("sparse", "mem")
@@ -71,8 +80,7 @@ class Settings(Options):
     lambda_rule: str | None = option(
         None,
         str,
-        "How lambda is chosen. Default: averaged with adapted weights and known noise, otherwise "
-        "kink.",
+        "How lambda is chosen. Default: averaged with adapted weights, otherwise kink.",
         choices=("averaged", "discrepancy", "kink"),
     )
     lambda_points: int = option(100, int, "Points of the scan.", least=3, most=10_000)
@@ -127,6 +135,7 @@ class Settings(Options):
             ("lambda_min", "lambda_max"),
         ):
             first, last = getattr(self, low), getattr(self, high)
+            last = last or DEFAULT_OMEGA_MAX if high == "omega_max" else last
             if first is not None and last is not None and first >= last:
                 raise InputError(f"{flag(low)} {first:g} is not below {flag(high)} {last:g}.")
         if self.kernel in PERIODIC and (self.omega_min or 0) < 0:

@@ -54,8 +54,8 @@ def _mass(case: Real) -> dict[str, Any]:
     return {
         "Data": case.name,
         "Known": str(case.mass),
-        "First peak": peak_position(result.peak),
-        "Off by": f"{result.peak['position'] / case.mass - 1:+.2%}",
+        "First peak": peak_position(result.peak) if result.peak else "not given",
+        "Off by": f"{result.peak['position'] / case.mass - 1:+.2%}" if result.peak else "",
         "chi^2 a point": result.summary["chi2"] / result.summary["n_data"],
         "Warns that nothing fits": "yes"
         if any("No positive" in w for w in result.warnings)

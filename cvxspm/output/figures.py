@@ -94,7 +94,8 @@ def _fit(figure: Figure, s: Summary, tables: dict[str, Any]) -> None:
         f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}, "
         f"{s['status'].replace('_', ' ')}"
     )
-    _title(figure, s, quality, poor or s["status"] != "optimal")
+    quality = quality if s.get("usable", True) else f"DO NOT USE; {quality}"
+    _title(figure, s, quality, poor or not s.get("usable", True) or s["status"] != "optimal")
 
 
 def _crosscheck(figure: Figure, s: Summary, tables: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import listing
+from ..kernel import TWO_SIDED
 
 Summary = dict[str, Any]
 _WIDTH = 100
@@ -82,10 +83,18 @@ def _model(s: Summary) -> tuple[str, str]:
 
 def _fit(s: Summary, tables: dict[str, Any]) -> str:
     peak, entries = s["peak"], []
-    if peak is None:
+    if not s.get("usable", True):
+        entries.append(("first peak", "not given, since this fit must not be used"))
+    elif peak is None:
         entries.append(("first peak", "none"))
     else:
-        in_gev = "position_gev" in peak
+        in_gev, weight = "position_gev" in peak, with_error(peak["weight"], peak["weight_error"])
+        two_sided = (
+            s["kernel"] in TWO_SIDED
+            if s["settings"]["omega_min"] is None
+            else s["settings"]["omega_min"] < 0
+        )
+        curve = "the highest maximum of rho" if two_sided else "a maximum of rho/omega^2"
         width = with_error(peak["width"], peak["width_error"])
         width += (
             f" = {with_error(peak['width_gev'], peak['width_error_gev'])} GeV" if in_gev else ""
@@ -97,7 +106,10 @@ def _fit(s: Summary, tables: dict[str, Any]) -> str:
             )
         )
         entries.append(
-            ("", f"width {width}, weight {with_error(peak['weight'], peak['weight_error'])}")
+            (
+                "",
+                f"width {width}, weight {weight}; {curve}",
+            )
         )
     entries += [
         ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
@@ -123,7 +135,11 @@ def _fit(s: Summary, tables: dict[str, Any]) -> str:
         if s["omega_reach"] < s["settings"]["omega_max"]
         else ""
     )
+    expected = ""
+    if s.get("chi2_expected") and s["n_samples"] > 1 and s["covariance"] != "full":
+        expected = f"; expected with this covariance: {s['chi2_expected']:.3g}"
     return _lines(
+        ("DO NOT USE", "" if s.get("usable", True) else s["warnings"][0]),
         *_data(s),
         _model(s),
         ("lambda", f"{with_error(s['lambda'], s['lambda_error'])} ({rule})"),
@@ -131,7 +147,7 @@ def _fit(s: Summary, tables: dict[str, Any]) -> str:
         (
             "chi^2",
             f"{_number(s['chi2'])} for {s['n_data']} points (best positive spectrum: "
-            f"{s['chi2_floor']:.4g})",
+            f"{s['chi2_floor']:.4g}{expected})",
         ),
         ("errors", errors),
         ("reach", reach),
@@ -231,7 +247,7 @@ def _inspection(s: Summary, tables: dict[str, Any]) -> str:
             "{} {} of {} times, tau {:g}..{:g}".format(s["n_samples"], kind, *s["times_read"]),
         ),
         ("Ntau", _number(s["nt"], "g") if s["nt"] else "unknown"),
-        ("window", "{} times, tau {:g}..{:g}".format(*s["times_used"])),
+        ("usable", "{} times, tau {:g}..{:g}".format(*s["times_used"])),
         (
             "signal",
             "{} errors at the first time, {} at the last".format(
@@ -243,7 +259,19 @@ def _inspection(s: Summary, tables: dict[str, Any]) -> str:
             "autocorr.",
             f"raises the errors by a factor of {inflation:.2f}" if inflation > 1 else "none seen",
         ),
+        ("advice", _advice(s["advice"]) if "advice" in s else ""),
     )
+
+
+def _advice(advice: Summary) -> str:
+    text = "kernel {kernel}, tau {tau_min:g}..{tau_max:g}".format(**advice)
+    if advice["chi2_floor"] is not None:
+        text += (
+            "; the best positive spectrum has chi^2 = {chi2_floor:.4g} for {n_data} points".format(
+                **advice
+            )
+        )
+    return text if advice["fits"] else f"{text}, which does NOT fit"
 
 
 def _campaign(s: Summary, tables: dict[str, Any]) -> str:
@@ -277,9 +305,10 @@ _KINDS: dict[str, Callable[[Summary, dict[str, Any]], str]] = {
 
 
 def describe(summary: Summary, tables: dict[str, Any]) -> str:
+    said_first = not summary.get("usable", True)
     parts = [
         _KINDS[summary["kind"]](summary, tables),
-        _lines(*(("WARNING", text) for text in summary["warnings"])),
+        _lines(*(("WARNING", text) for text in summary["warnings"][said_first:])),
     ]
     if "command" in summary:
         parts.append(f"\nStart from:\n{summary['command']}")

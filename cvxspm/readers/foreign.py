@@ -9,6 +9,7 @@ from ..errors import InputError
 from .table import Table
 
 _AS_A_TABLE = "Export the correlator as a table, one configuration a row."
+_IN_TIME = "cvxspm fits imaginary time only: give G(tau)."
 _NUMBER = r"[-+.\deEdD]+"
 # The start of the file, what it is, and the way out.
 _SIGNATURES = (
@@ -20,7 +21,8 @@ _SIGNATURES = (
         _AS_A_TABLE,
     ),
     (
-        rf"\s*\d+ +\d+ +{_NUMBER} +\d+( +[A-Z_]+)? *\r?\n( *{_NUMBER} +{_NUMBER} +{_NUMBER} *\r?\n){{3}}",
+        rf"\s*\d+ +\d+ +{_NUMBER} +\d+( +[A-Z_]+)? *\r?\n"
+        rf"( *{_NUMBER} +{_NUMBER} +{_NUMBER} *\r?\n){{3}}",
         "ALF's layout",
         "Keep only the lines of tau, G and error, and give beta as --nt. A covariance goes in "
         "--covariance-file, as a matrix.",
@@ -67,8 +69,23 @@ def refuse_matsubara(table: Table, nt: float | None) -> None:
             detail = "their index n" if step == 1 else f"{kind}, beta = {beta:.6g}"
             raise InputError(
                 f"{table.place(0)}: column {place + 1} holds Matsubara frequencies ({detail}), not "
-                "times. cvxspm fits imaginary time only: give G(tau)."
+                f"times. {_IN_TIME}"
             )
+
+
+def refuse_matsubara_values(name: str, values: Array) -> None:
+    """Without a column of frequencies, they show in an imaginary part that falls as 1 / omega_n."""
+    if not np.iscomplexobj(values) or values.shape[1] < 16:
+        return
+    mean = np.nan_to_num(values).mean(axis=0)
+    _, *quarters = np.array_split(mean.imag * (np.arange(len(mean)) + 0.5), 4)
+    levels = np.array([np.median(quarter) for quarter in quarters])
+    if np.median(np.abs(mean.imag) - np.abs(mean.real)) > 0 and np.ptp(levels) < 0.1 * abs(
+        levels[0]
+    ):
+        raise InputError(
+            f"{name}: the values fall as those at Matsubara frequencies do. {_IN_TIME}"
+        )
 
 
 def _is_round(value: float) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .foreign import refuse_matsubara
+from .foreign import refuse_matsubara, refuse_matsubara_values
 from .long import count_times, is_long, read_long
 from .options import ReadOptions
 from .raw import Raw, find_gaps
@@ -21,6 +21,7 @@ _RESAMPLED_LABELS = {"jackknife": re.compile(r"jack|^jk|^jn"), "bootstrap": re.c
 
 def read_table(table: Table, options: ReadOptions) -> Raw:
     raw = _read_layout(table, options)
+    refuse_matsubara_values(table.name, raw.values)
     count, times = raw.values.shape
     if times < 3:
         raise InputError(

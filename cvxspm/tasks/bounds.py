@@ -17,6 +17,7 @@ from ..options import Option
 from ..progress import Progress, silent
 from ..result import Result
 from ..settings import Settings
+from .cautions import data_warnings
 from .record import record
 
 _STATUS_WARNINGS = {
@@ -101,6 +102,6 @@ def bounds(
         else "optimal",
         "confidence": confidence,
         "chi2_limit": region.radius**2,
-        "warnings": warnings + list(measurement.data.notes),
+        "warnings": warnings + data_warnings(measurement, chosen),
     }
     return Result(summary | record(measurement, chosen), {"bounds": table})

@@ -3,20 +3,55 @@
 import numpy as np
 
 from ..analysis import Analysis
-from ..measurement import Measurement
+from ..measurement import POOR, Measurement
+from ..misfit import objections
+from ..settings import Settings
+
+_SMOOTH = (
+    "The data scatter far less than their errors, which are thus correlated or too large. chi^2 "
+    "says little, and lambda follows the scatter. Give samples or --covariance-file if you can."
+)
 
 
-def no_positive_fit(measurement: Measurement) -> list[str]:
-    if not measurement.exceeds(measurement.floor.chi2, 0.999):
+def data_warnings(measurement: Measurement, settings: Settings) -> list[str]:
+    """What every task must say of the data, the worst first."""
+    return [
+        *objections(measurement, settings),
+        *_range_warnings(measurement),
+        *measurement.data.notes,
+    ]
+
+
+def _range_warnings(measurement: Measurement) -> list[str]:
+    if (shortfall := measurement.shortfall) is None:
+        return []
+    omega = measurement.kernel.omega
+    remedy = "Lower --omega-min." if shortfall.below else f"Give --omega-max {shortfall.enough:g}."
+    if shortfall.below and omega[0] == -omega[-1]:
+        remedy = f"Give --omega-max {shortfall.enough:g}, and no --omega-min."
+    return [
+        f"The range {omega[0]:g}..{omega[-1]:g} is too short: the data need weight near or beyond "
+        f"its {'lower' if shortfall.below else 'upper'} end, which distorts the rest. {remedy}"
+    ]
+
+
+def _edge_warnings(analysis: Analysis) -> list[str]:
+    """A range may suffice for chi^2, and still be too short for the spectrum to fall off in."""
+    kernel = analysis.formulation.space.kernel
+    rho = np.abs(kernel.to_rho * analysis.reported)
+    ends = [end for end in (0, -1) if kernel.omega[end] and rho[end] > rho.max() / 2]
+    if not (kernel.two_sided and ends):
         return []
     return [
-        "No positive spectrum fits these data: the best one has chi^2 = "
-        f"{measurement.floor.chi2:.4g} "
-        f"for {len(measurement.target)} points. Do not use this spectrum. The cause may be an "
-        "oscillating (staggered) or off-diagonal correlator, a wrong --nt, --kernel or "
-        "--resampled, "
-        "or too early a --tau-min."
+        f"The spectrum has not fallen off at omega = {kernel.omega[ends[-1]]:g}, the end of the "
+        "range, which distorts the rest. Widen it with --omega-max or --omega-min."
     ]
+
+
+def is_usable(analysis: Analysis) -> bool:
+    """False where the model cannot describe the data, or the solver is far from its optimum."""
+    solved = analysis.solution.verdict.close or analysis.settings.preset
+    return bool(solved) and not objections(analysis.formulation.measurement, analysis.settings)
 
 
 def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
@@ -35,9 +70,9 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
             )
         )
     found += _constraint_warnings(analysis)
-    hopeless = [] if analysis.settings.positivity == "none" else no_positive_fit(measurement)
-    found += hopeless
-    if not hopeless and measurement.exceeds(chi2, 0.99):
+    hopeless = objections(measurement, analysis.settings)
+    found = [*hopeless, *found, *(_range_warnings(measurement) or _edge_warnings(analysis))]
+    if not hopeless and measurement.exceeds(chi2, POOR):
         strict = analysis.formulation.model.positivity == "strict"
         found.append(
             f"Poor fit: chi^2 = {chi2:.4g} for {len(measurement.target)} points, where a positive "
@@ -57,8 +92,8 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
     found += filter(None, [analysis.path.choice.warning])
     return [
         *found,
-        *analysis.peak_warnings,
-        *_resampling_warnings(analysis),
+        *([*analysis.peak_warnings, *_resampling_warnings(analysis)] * is_usable(analysis)),
+        *[_SMOOTH] * (measurement.independent_share < 1),
         *measurement.data.notes,
     ]
 
@@ -82,7 +117,7 @@ def _resampling_warnings(analysis: Analysis) -> list[str]:
     if scatter is None or resamples is None:
         asked = analysis.settings.errors != "none"
         return (
-            ["The noise is unknown, so there are no errors and chi^2 has no scale."]
+            ["The noise is not known, so there are no errors, and chi^2 cannot tell a poor fit."]
             if asked
             else []
         )

@@ -8,6 +8,7 @@ import numpy as np
 from ..analysis import analyse
 from ..arrays import single_thread
 from ..correlator import Correlator
+from ..covariance import draw_noise
 from ..errors import InputError
 from ..measurement import measure
 from ..options import Option
@@ -17,9 +18,14 @@ from ..result import Result
 from ..settings import Settings
 from ..spectra import SPECTRA, mock_spectrum
 from ..terms.base import Curve, evaluate
+from .cautions import data_warnings
 from .record import record
 
 _ENSEMBLES = Option(int, "", least=2, most=100_000)
+_NO_CORRELATIONS = (
+    "The data have errors but no correlations, so the mock noise is independent from time to time. "
+    "Give samples or --covariance-file for a true test."
+)
 
 
 def closure(
@@ -60,6 +66,7 @@ def closure(
         covariance = data.covariance
         if covariance is not None:
             covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
+        chosen = measurement.settled(chosen)
         each = replace(chosen, errors="none", bin_size=1, reselect_lambda=False)
         random, total, squares = (
             np.random.default_rng(chosen.seed),
@@ -68,7 +75,7 @@ def closure(
         )
         rows = []
         for done in range(1, ensembles + 1):
-            noise = whitening.colour(random.standard_normal((len(exact), count))).T * np.sqrt(count)
+            noise = draw_noise(data, count, random) * np.sqrt(count)
             mock = Correlator(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
             analysis = analyse(mock, each)
             values = analysis.values()
@@ -92,7 +99,8 @@ def closure(
         "mean_peak": positions.mean(),
         "peak_scatter": positions.std(),
         "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
-        + list(data.notes),
+        + [_NO_CORRELATIONS] * (covariance is not None and covariance.ndim == 1)
+        + data_warnings(measurement, chosen),
     }
     columns = {"omega": kernel.omega} | {
         name: kernel.to_rho * value for name, value in spectrum.items()

@@ -24,6 +24,7 @@ from ..result import Result
 from ..selection import refuse_conflicts, select_model
 from ..settings import Settings
 from ..solvers import Solver, make_solver
+from .cautions import data_warnings
 from .record import record
 
 SOLVERS = ("admm", "clarabel", "osqp", "scs")
@@ -96,7 +97,7 @@ def crosscheck(
         "lambda": lambdas[shown],
         "solvers": names,
         "time_limit": time_limit,
-        "warnings": warnings + list(measurement.data.notes),
+        "warnings": warnings + data_warnings(measurement, chosen),
     }
     spectra = {"omega": measurement.kernel.omega} | {
         answer.solver: measurement.kernel.to_rho * formulation.reduced(answer.solution)

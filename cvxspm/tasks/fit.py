@@ -11,7 +11,7 @@ from ..progress import Progress, silent
 from ..result import Result
 from ..settings import Settings
 from ..solvers import make_solver
-from .cautions import fit_warnings
+from .cautions import fit_warnings, is_usable
 from .record import record
 from .systematics import spread, variations
 
@@ -40,7 +40,7 @@ def _summary(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any]
         analysis.errors(),
         formulation.chi2(solution),
     )
-    warnings = fit_warnings(analysis, chi2)
+    warnings, usable = fit_warnings(analysis, chi2), is_usable(analysis)
     if absent := [row["variation"] for row in varied if np.isnan(row["position"])]:
         warnings.append(
             f"There is no peak with {'; '.join(absent)}, which the systematic error leaves out."
@@ -59,6 +59,7 @@ def _summary(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any]
     summary = {
         "kind": "fit",
         "status": analysis.status,
+        "usable": usable,
         "solver": analysis.solver.name,
         "method": settings.method,
         "positivity": formulation.model.positivity,
@@ -80,7 +81,7 @@ def _summary(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any]
             for miss in analysis.misses
         ],
         "chi2": chi2,
-        "peak": _peak(analysis, varied),
+        "peak": _peak(analysis, varied) if usable else None,
         "components": components,
         "errors": analysis.resamples.kind if analysis.resamples else "none",
         "n_resamples": len(analysis.resamples.means) if analysis.resamples else 0,
@@ -141,7 +142,7 @@ def _tables(analysis: Analysis) -> dict[str, Any]:
         "G_error": np.nan if sigma is None else sigma,
         "G_fit": fitted,
     }
-    correlator["pull"] = (data.mean - fitted) / (measurement.noise if sigma is None else sigma)
+    correlator["pull"] = (data.mean - fitted) / measurement.sigma
     if settings.low_omega:
         correlator["low_ratio"] = analysis.values()["low_ratio"]
         correlator |= {"low_ratio_error": errors["low_ratio"]} if errors else {}

@@ -1,19 +1,19 @@
 """What was understood of a file, before any fit."""
 
 import shlex
-from dataclasses import replace
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from ..advice import Advice, advise
 from ..arrays import Array, single_thread
 from ..correlator import Correlator
 from ..covariance import correlation_matrix
-from ..diagnostics import error_inflation, suggested_bin
-from ..errors import InputError
+from ..diagnostics import error_inflation
 from ..options import flag
-from ..prepare import prepare
 from ..readers.options import ReadOptions
 from ..result import Result
 from ..settings import Settings
@@ -26,15 +26,10 @@ def inspect(
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
     import pandas as pd
 
-    whole = bool(np.all(correlator.tau % 1 == 0))
-    kernel = "exp" if correlator.nt is None else "k0" if whole else "fermion"
-    settings = Settings(kernel=kernel, tau_min=tau_min, tau_max=tau_max, covariance="none")
-    data, warnings = _usable(correlator, settings)
-    if correlator.nt is None:
-        warnings.append(
-            "Ntau is unknown. If the data are periodic and folded, give --nt "
-            f"{2 * correlator.tau[-1]:g} in place of --kernel exp."
-        )
+    Settings(tau_min=tau_min, tau_max=tau_max)  # refuses an impossible window
+    with single_thread():
+        advice = advise(correlator, tau_min, tau_max)
+    data, kernel, fitted = advice.usable, advice.settings.kernel, advice.measurement
     errors, rank, condition = data.errors, None, None
     if errors is not None and np.all(errors > 0) and len(errors) <= 1000:
         with single_thread():
@@ -49,14 +44,6 @@ def inspect(
         shifted = _effective_mass(data.mean + step * data._deviations(), data, kernel)
         mass_error = np.sqrt((((shifted - mass) / step) ** 2).sum(axis=0))
     signal = np.abs(data.mean) / np.where(errors > 0, errors, np.nan)
-    start = {
-        "kernel": None if kernel == "k0" else kernel,
-        "tau_min": data.tau[0],
-        "tau_max": tau_max,
-    }
-    start |= {"tau_max": data.tau[-1]} if warnings and "left out" in warnings[0] else {}
-    start |= {"bin_size": suggested_bin(data) if suggested_bin(data) > 1 else None}
-    start |= {"covariance": "none"} if data.errors is None else {}
     summary = {
         "kind": "inspection",
         "status": "read",
@@ -71,8 +58,17 @@ def inspect(
         "covariance_rank": rank,
         "correlation_condition": condition,
         "error_inflation": error_inflation(data),
-        "command": _command(correlator, start),
-        "warnings": warnings + list(data.notes),
+        "advice": {
+            "kernel": kernel,
+            "nt": data.nt,
+            "tau_min": fitted.data.tau[0],
+            "tau_max": fitted.data.tau[-1],
+            "n_data": len(fitted.target),
+            "chi2_floor": None if data.errors is None else fitted.floor.chi2,
+            "fits": advice.fits,
+        },
+        "command": _command(correlator, advice),
+        "warnings": [*advice.remarks, *data.notes],
         "versions": versions(),
     }
     table = {
@@ -84,22 +80,6 @@ def inspect(
         "effective_mass_error": mass_error,
     }
     return Result(summary, {"correlator": pd.DataFrame(table)})
-
-
-def _usable(correlator: Correlator, settings: Settings) -> tuple[Correlator, list[str]]:
-    """The window asked for, or else its longest stretch without a gap."""
-    try:
-        return prepare(correlator, settings), []
-    except InputError as error:
-        data = correlator.fold() if settings.kernel == "k0" else correlator
-        good = np.isfinite(data.samples).all(axis=0) & (data.tau > 0)
-        good &= (data.tau >= (settings.tau_min or 0)) & (data.tau <= (settings.tau_max or np.inf))
-        runs = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2)
-        if not len(runs) or np.diff(runs).max() < 3:
-            raise
-        first, last = runs[np.diff(runs).argmax()]
-        narrowed = replace(settings, tau_min=data.tau[first], tau_max=data.tau[last - 1])
-        return prepare(correlator, narrowed), [f"Times were left out here: {error}"]
 
 
 def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
@@ -116,15 +96,27 @@ def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
     return np.where(np.isfinite(mass), mass, np.nan)
 
 
-def _command(correlator: Correlator, start: dict[str, Any]) -> str:
-    words = ["cvxspm", "fit", *(correlator.origin.get("named") or ["FILE"])]
-    defaults = ReadOptions().table()
-    given = {
-        name: value
-        for name, value in correlator.origin.get("options", {}).items()
-        if value != defaults[name]
-    }
-    for name, value in (given | {"nt": correlator.nt} | start).items():
+def _command(correlator: Correlator, advice: Advice) -> str:
+    settings, nt = advice.settings, advice.correlator.nt
+    given, defaults = correlator.origin.get("options", {}), ReadOptions().table()
+    options = {name: value for name, value in given.items() if value != defaults[name]}
+    if nt and len(correlator.tau) not in (nt, nt // 2 + 1, nt + 1) and nt != correlator.nt:
+        # A file without times then holds only a part of the period, and must be told which.
+        options |= {} if np.any(correlator.tau % 1) else {"tau_first": correlator.tau[0]}
+    options["nt"] = nt
+    for name in ("kernel", "tau_min", "tau_max", "bin_size", "covariance"):
+        options[name] = (
+            None if (value := getattr(settings, name)) == getattr(Settings, name) else value
+        )
+    names = correlator.origin.get("named") or ["FILE"]
+    words = ["cvxspm", "fit", *(f"./{name}" if name.startswith("-") else name for name in names)]
+    for name, value in options.items():
         for item in value if isinstance(value, list) else [] if value is None else [value]:
-            words += [flag(name), item if isinstance(item, str) else f"{item:g}"]
-    return shlex.join([*words, "--out", "result"])
+            words += [flag(name), _in_full(item)]
+    free = (f"result-{n}" if n > 1 else "result" for n in count(1))
+    return shlex.join([*words, "--out", next(name for name in free if not Path(name).exists())])
+
+
+def _in_full(value: Any) -> str:
+    """A number with every digit that it takes to read it back."""
+    return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")

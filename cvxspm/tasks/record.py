@@ -25,7 +25,7 @@ def versions() -> dict[str, str]:
 
 
 def record(measurement: Measurement, settings: Settings) -> dict[str, Any]:
-    data, table = measurement.data, settings.table()
+    data, table = measurement.data, measurement.settled(settings).table()
     if settings.default_model:
         table["default_model"] = str(Path(settings.default_model).resolve())
     fitted = hashlib.sha256(data.samples.tobytes()).hexdigest()
@@ -40,6 +40,7 @@ def record(measurement: Measurement, settings: Settings) -> dict[str, Any]:
         "bin_size": data.origin.get("bin_size", 1),
         "covariance": measurement.whitening.description,
         "chi2_floor": measurement.floor.chi2,
+        "chi2_expected": None if measurement.whitening.errors is None else measurement.law.scale,
         "omega_reach": measurement.reach,
         "settings": table,
         "terms": [as_term(term)._table() for term in settings.terms],

@@ -6,7 +6,7 @@ from support import hot
 import cvxspm
 from cvxspm import functionals, terms
 from cvxspm.bounding import region_of
-from cvxspm.floor import chi2_limit
+from cvxspm.goodness import Chi2Law
 from cvxspm.measurement import measure
 from cvxspm.settings import Settings
 
@@ -35,7 +35,9 @@ def test_bounds_equal_a_direct_transcription():
         cp.Variable(401, nonneg=True),
     )
     cost = GAUSSIAN[0].weight(omega) * np.sinh(8 * omega) / np.cosh(7 * omega) @ f
-    fits = [cp.norm2(whitener @ (kernel @ f - data.mean)) <= np.sqrt(chi2_limit(0.95, 8, 300))]
+    fits = [
+        cp.norm2(whitener @ (kernel @ f - data.mean)) <= np.sqrt(Chi2Law.exact(8, 300).limit(0.95))
+    ]
     expected = [
         cp.Problem(sense(cost), fits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)
     ]
