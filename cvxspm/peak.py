@@ -1,13 +1,14 @@
 """The first peak of rho / omega^2; on a grid with negative frequencies, the highest of rho."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array
-from .floor import find_floor
 from .kernel import Kernel
 from .measurement import Measurement
+from .shape_tests import cost_of_no_fall, cost_of_no_shoulder
 
 # A bump stands this far above the valleys beside it, relative to its height,
 _LEAST_PROMINENCE = 0.1
@@ -23,8 +24,10 @@ _REQUIRED = 16.0
 _PEAKLESS_RANGE = (0.5, 3.0)  # starts close by, to keep out the tail of a transport peak
 # or that stands this high, and is then reported with a warning.
 _CLEAR_PROMINENCE = 0.25
-# Not so if it has less than this height, relative to a later peak that the data do require.
-_RIPPLE_HEIGHT = 0.5
+# Below this height, relative to a later peak that the data require, it may be that peak's tail.
+_RIPPLE_HEIGHT = 0.25
+# It is taken for that if a smooth tail in its place costs less chi^2 than this.
+_SHOULDER = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,8 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
     candidates = list(enumerate(prominent))
     if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
         candidates.sort(key=lambda candidate: -height[candidate[1]])
-    doubted: list[tuple[int, PeakWindow]] = []
+    doubted: list[_Bump] = []
+    ripples: list[_Bump] = []
     for i, top in candidates:
         before = prominent[i - 1] if i else None
         after = prominent[i + 1] if i + 1 < len(prominent) else None
@@ -106,28 +110,51 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
         if kernel.omega[0] >= 0:
             cost = _cost_of_peak(measurement, height, top, before, after, valleys)
         window = PeakWindow(kernel, where, factor[where], cost)
+        flank = kernel.omega[top] - kernel.step * (_half_width(height[top::-1]) or 0.0)
+        bump = _Bump(kernel.omega[top], flank, height[top], prominences[top], window)
         if cost < _REQUIRED:
-            doubted.append((top, window))
-        elif all(height[bump] < _RIPPLE_HEIGHT * height[top] for bump, _ in doubted):
-            return window, [_not_counted(kernel.omega[bump], w.cost) for bump, w in doubted]
-        else:
-            doubted = [(b, w) for b, w in doubted if height[b] >= _RIPPLE_HEIGHT * height[top]]
-            break
+            doubted.append(bump)
+            continue
+        while doubted and _is_ripple_of(measurement, doubted[0], bump):
+            ripples.append(doubted.pop(0))
+        if not doubted:
+            return window, list(map(_passed_over, ripples))
+        break
     if not doubted:
         return None, []
-    top, window = doubted[0]
-    if prominences[top] < _CLEAR_PROMINENCE:
-        return None, [_not_counted(kernel.omega[top], window.cost)]
-    place = f"omega = {kernel.omega[top]:.3g}"
-    return window, [f"The data do not require the peak at {place}: {_doubt(window.cost)}"]
+    first, warnings = doubted[0], list(map(_passed_over, ripples))
+    if first.prominence < _CLEAR_PROMINENCE:
+        return None, [*warnings, _not_counted(first)]
+    warning = f"The data do not require the peak at omega = {first.position:.3g}: {_doubt(first)}"
+    return first.window, [*warnings, warning]
 
 
-def _doubt(cost: float) -> str:
-    return f"a spectrum with no peak there fits as well (chi^2 higher by {cost:.1f})."
+class _Bump(NamedTuple):
+    position: float
+    flank: float  # where it rises through half its height
+    height: float
+    prominence: float
+    window: PeakWindow
 
 
-def _not_counted(position: float, cost: float) -> str:
-    return f"The faint bump at omega = {position:.3g} is not counted as a peak: {_doubt(cost)}"
+def _is_ripple_of(measurement: Measurement, bump: _Bump, peak: _Bump) -> bool:
+    """A low bump that need not be a peak may still be a weak state, if its weight is needed."""
+    if bump.height >= _RIPPLE_HEIGHT * peak.height:
+        return False
+    faint = bump.prominence < _CLEAR_PROMINENCE
+    return faint or cost_of_no_shoulder(measurement, peak.flank) < _SHOULDER
+
+
+def _doubt(bump: _Bump) -> str:
+    return f"a spectrum with no peak there fits as well (chi^2 higher by {bump.window.cost:.1f})."
+
+
+def _not_counted(bump: _Bump) -> str:
+    return f"The faint bump at omega = {bump.position:.3g} is not counted as a peak: {_doubt(bump)}"
+
+
+def _passed_over(bump: _Bump) -> str:
+    return f"{_not_counted(bump)} It may be a ripple, or a state too weak for these data."
 
 
 def _valleys(height: Array, start: int, top: int, stop: int | None) -> tuple[int, int]:
@@ -190,21 +217,10 @@ def _cost_of_peak(
 
     def is_true(neighbour: int, fall: tuple[float, float]) -> bool:
         towers = _RIPPLE_HEIGHT * height[neighbour] > height[top]
-        return bool(towers or _cost_without(measurement, *fall) >= _REQUIRED)
+        return bool(towers or cost_of_no_fall(measurement, *fall) >= _REQUIRED)
 
     if before is not None and omega[before] > start and is_true(before, (start, omega[valley])):
         start = omega[valley]
     if after is not None and omega[after] < stop and is_true(after, (omega[next_valley], stop)):
         stop = omega[after]
-    return _cost_without(measurement, start, stop)
-
-
-def _cost_without(measurement: Measurement, start: float, stop: float) -> float:
-    """The chi^2 that it costs to have rho / omega^2 never fall between these frequencies."""
-    kernel = measurement.kernel
-    rising = (kernel.omega > max(1 / measurement.data.tau[-1], start)) & (kernel.omega < stop)
-    # A rising curve is a sum of steps with positive heights.
-    steps = np.cumsum((kernel.matrix[:, rising] / height_factor(kernel)[rising])[:, ::-1], axis=1)
-    columns = [steps, kernel.matrix[:, ~rising], *(c.response for c in measurement.components)]
-    without = find_floor(measurement.whitening(np.column_stack(columns)), measurement.target)
-    return max(without.chi2 - measurement.floor.chi2, 0.0) / measurement.noise**2
+    return cost_of_no_fall(measurement, start, stop)

@@ -154,19 +154,15 @@ def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str
     rows, columns = table.values.shape
     if rows == 1:
         return "rows"
-    first = table.column(0)
-    if columns > 1 and (
-        (is_time_axis(first) and rows > 4) or (index is not None and is_curve(first))
-    ):
-        return "transposed"
-    if (
-        columns > 1
-        and not is_curve(first)
-        and variation(table.values, axis=0) < 10 * variation(table.values, axis=1)
-    ):
-        return "rows"
     sizes = () if options.nt is None else (options.nt, options.nt // 2 + 1, options.nt + 1)
-    if columns == 1 or (rows in sizes and columns not in sizes):
+    first = table.column(0)
+    if columns == 1 or (is_time_axis(first) and rows > 4):
+        return "transposed"
+    if not is_curve(first):
+        across = variation(table.values, axis=0) < 10 * variation(table.values, axis=1)
+        if across or (columns in sizes and rows not in sizes):
+            return "rows"
+    if columns not in sizes and (index is not None or rows in sizes):
         return "transposed"
     raise InputError(
         f"{table.place(0)}: the {rows} x {columns} values vary down the columns, as if each row "

@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..errors import InputError, listing
 from .roles import is_time_axis, role_of
 
 # Up to this many series may be a mean with its companions, and no samples at all.
 _FEW = 8
-# A series is unlike the samples if it differs by this factor, and by ten times as much as they do.
+# Series that differ by this factor are not samples, if they are few or the others agree closely.
 _UNLIKE = 1.5
-# Means and errors stand within this many places of an end. Between, only this factor is refused.
+# Means and errors stand within this many places of an end.
 _EDGE = 3
-_GROSS = 30.0
+# With this many samples, a stranger that is not refused gets the warning about outliers.
+_MANY = 20
 # An unnamed error lies in this range of the value. Below it is the rounding of an imaginary part.
 _ERROR_RANGE = (1e-12, 0.25)
 
@@ -146,24 +147,27 @@ def as_samples(series: Series, rest: Indices, resampled: str | None) -> Reading:
     """Samples, less any mean and errors at their ends."""
     values = series.values.real
     typical = np.ma.filled(np.ma.median(np.ma.masked_invalid(values[rest]), axis=0), np.nan)
-    distances = _distances(values[rest], typical)
-    at_edge = np.isin(rest, np.r_[rest[:_EDGE], rest[-_EDGE:]])
-    unlike = distances > max(np.log(_UNLIKE), 10 * np.median(distances))
-    strangers = rest[unlike & (at_edge | (distances > np.log(_GROSS)))].tolist()
+    strangers = rest[_stand_out(values[rest], typical)].tolist()
     if len(rest) >= 6 and resampled is None:
         _refuse_pairs(series, rest, values)
+    small = [i for i in strangers if _share(values[i], typical) < _ERROR_RANGE[1]]
     errors = [
         i
-        for i in rest[at_edge]
+        for i in np.unique(np.r_[rest[:_EDGE], rest[-_EDGE:]]).tolist()
         if series.role(i) == "error"
-        or (i in strangers and _is_positive(values[i]) and _share(values[i], typical) < 1 / _UNLIKE)
+        or (i in small and _is_positive(values[i]))
+        or _is_error_of(values[i], values[rest[rest != i]])
     ]
-    if resampled is None and (others := [i for i in strangers if i not in errors]):
-        raise InputError(
-            f"{series.source}: {series.label(others[0])} is unlike the samples, at "
-            f"{_share(values[others[0]], typical):.2g} times their size. Remove it, or give "
-            "--resampled raw if it is one of them."
-        )
+    notes = []
+    for i in (i for i in strangers if i not in errors and resampled is None):
+        share = _share(values[i], typical)
+        doubt = f"{series.label(i)} is unlike the samples, at {share:.2g} times their size."
+        if i in small:
+            raise InputError(
+                f"{series.source}: {doubt} Remove it, or give --resampled raw if it is one of them."
+            )
+        if len(rest) < _MANY:
+            notes.append(f"Outliers: {doubt} It was kept as one of them.")
     kept = np.setdiff1d(rest, errors)
     # Before resampled means stands the full sample's value, which need not be their exact mean.
     central = rest[1] in errors or (series.names or [""])[0] in (
@@ -178,13 +182,32 @@ def as_samples(series: Series, rest: Indices, resampled: str | None) -> Reading:
     kept = np.setdiff1d(kept, means)
     if errors and resampled is None:
         _require_raw(series, values[kept], errors)
-    notes = []
     if left_out := sorted([*means, *errors]):
         what = " and ".join(["mean"] * len(means) + ["error"] * bool(errors))
         notes.append(f"Left out, as the {what} of the samples: {series.labels(left_out)}.")
     if series.word == "column" and len(kept) <= _FEW and resampled is None:
         notes.append(f"The {len(kept)} columns were taken as raw samples of one correlator.")
     return Reading(kept, notes=tuple(notes))
+
+
+def _stand_out(values: Array, typical: Array) -> Mask:
+    """The series that differ from `typical` by a clear factor, and by far more than noise."""
+    distances, strong = _distances(values, typical), _strong(typical)
+    if not strong.size:
+        return distances > 0
+    relative = np.median(np.nan_to_num(np.abs(values[:, strong] / typical[strong] - 1)), axis=1)
+    by_factor = distances > max(np.log(_UNLIKE), 10 * np.median(distances))
+    return np.asarray(by_factor & (relative > 9 * np.median(relative)))
+
+
+def _is_error_of(series: Array, others: Array) -> bool:
+    """Whether a series is the standard error of the others, which may include their mean."""
+    if len(others) < 3 or not _is_positive(series):
+        return False
+    with np.errstate(all="ignore"):
+        ratio = series * np.sqrt(len(others)) / others.std(axis=0, ddof=1)
+    ratio = ratio[np.isfinite(ratio)]
+    return bool(ratio.size > 2 and 0.8 < ratio.mean() < 1.3 and ratio.std() < 0.02)
 
 
 def _refuse_pairs(series: Series, rest: Indices, values: Array) -> None:
