@@ -1,5 +1,3 @@
-import signal
-
 import pytest
 from cvxspm_cli.main import main
 from hypothesis import HealthCheck, settings
@@ -28,13 +26,11 @@ def command(capsys):
     """Run the command line in this process: (exit status, standard output, standard error)."""
 
     def run(*arguments):
-        status, handler = 0, signal.getsignal(signal.SIGTERM)
+        status = 0
         try:
             main([str(argument) for argument in arguments])
         except SystemExit as stop:
             status = stop.code
-        finally:
-            signal.signal(signal.SIGTERM, handler)
         return status, *capsys.readouterr()
 
     return run

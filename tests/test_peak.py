@@ -69,3 +69,23 @@ def test_a_wide_transport_peak_does_not_vouch_for_a_ripple():
     )
     assert window.cost < 16
     assert "do not require" in warning
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("centre", "width"), [(0.3, 0.06), (0.5, 0.12), (0.2, 0.045)])
+def test_a_true_peak_does_not_vouch_for_the_ripple_before_it(seed, centre, width):
+    data = cvxspm.mock_correlator(
+        lambda w: w**2 * bump(w, centre, width), nt=64, noise=1e-5, seed=seed
+    )
+    peak = cvxspm.reconstruct(data, errors="none").peak
+    assert peak["position"] == pytest.approx(centre, abs=width / 2)
+
+
+@pytest.mark.parametrize(("noise", "doubted"), [(1e-5, False), (1e-3, True)])
+def test_a_weak_state_before_a_strong_one_is_the_first(noise, doubted):
+    def rho(w):
+        return w**2 * (0.4 * bump(w, 0.2, 0.01) + bump(w, 0.45, 0.05))
+
+    result = cvxspm.reconstruct(cvxspm.mock_correlator(rho, nt=64, noise=noise), errors="none")
+    assert result.peak["position"] == pytest.approx(0.2, abs=0.005)
+    assert any("do not require" in warning for warning in result.warnings) == doubted

@@ -1,5 +1,6 @@
 import errno
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -93,6 +94,46 @@ def test_format_1_still_opens_and_repeats(command, tmp_path):
     new = cvxspm.load(tmp_path / "new")
     assert distance(new.spectrum["rho"], old.spectrum["rho"]) < 1e-3
     assert new.warnings == old.warnings
+
+
+def cut_lines(text):
+    return "".join(text.splitlines(keepends=True)[:-3])
+
+
+DAMAGE = {
+    "rows lost": ("spectrum.csv", cut_lines),
+    "cut in a number": ("spectrum.csv", lambda text: text[:-3]),
+    "emptied": ("correlator.csv", lambda text: ""),
+    "text in a cell": ("lambda_path.csv", lambda text: text.replace("\n", "\nx", 1)),
+    "cut summary": ("summary.json", cut_lines),
+    "key renamed": ("summary.json", lambda text: text.replace('"chi2"', '"chi"')),
+}
+EDITS = {
+    "cell": ("spectrum.csv", lambda text: text.replace("\n0.0,", "\n0.1,")),
+    "key": ("summary.json", lambda text: text.replace('"optimal"', '"perfect"')),
+}
+
+
+@pytest.mark.parametrize(
+    ("release", "damage"),
+    [*(("now", name) for name in DAMAGE | EDITS), *(("1", name) for name in DAMAGE)],
+)
+def test_a_damaged_folder_is_refused(result, tmp_path, release, damage):
+    if release == "now":
+        result.save(tmp_path / "out")
+    else:
+        shutil.copytree(FIXTURES / "format-1" / "result", tmp_path / "out")
+    name, change = (DAMAGE | EDITS)[damage]
+    (tmp_path / "out" / name).write_text(change((tmp_path / "out" / name).read_text()))
+    with pytest.raises(InputError, match=rf"{name}|'chi2'"):
+        cvxspm.load(tmp_path / "out")
+
+
+def test_other_line_endings_are_no_damage(result, tmp_path):
+    result.save(tmp_path / "out")
+    for file in [*(tmp_path / "out").glob("*.csv"), tmp_path / "out" / "summary.json"]:
+        file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
+    pd.testing.assert_frame_equal(cvxspm.load(tmp_path / "out").spectrum, result.spectrum)
 
 
 def test_a_later_format_is_refused(result, tmp_path):

@@ -1,10 +1,7 @@
-import os
-import signal
-
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 from support import hot
 
 import cvxspm
@@ -62,59 +59,75 @@ def test_it_resumes_redoes_and_survives(campaign, tmp_path):
     assert run() == (1, 0)
 
 
-def test_processes_and_a_cluster_that_loses_a_worker_match_a_serial_run(
-    campaign, tmp_path, command
-):
-    serial = cvxspm.run_campaign(campaign, tmp_path / "serial", jobs=1)
-    assert command("batch", campaign, "--jobs", 2)[0] == 0
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        pids, killed = client.run(os.getpid), []
-
-        def kill_a_busy_worker(stage, done, total):
-            busy = [address for address, tasks in client.processing().items() if tasks]
-            if busy and not killed:
-                killed.append(done)
-                os.kill(pids[busy[0]], signal.SIGKILL)
-
-        # Slow enough that work is under way when the first result has been written.
-        (tmp_path / "slow.py").write_text(
-            "import time\ndef term(s):\n    time.sleep(2)\n    return s.rho[9] >= 0\n"
-        )
-        slow = tmp_path / "slow.toml"
-        slow.write_text(CAMPAIGN + '[[terms]]\nkind = "custom"\nfunction = "slow:term"\n')
-        slow.write_text(
-            slow.read_text().replace("refits = 2", 'errors = "none"\npositivity = "strict"')
-        )
-        interrupted = cvxspm.run_campaign(
-            slow, tmp_path / "killed", executor=client.get_executor(), progress=kill_a_busy_worker
-        )
-        assert killed[0] < 5
-        assert (
-            command(
-                "batch",
-                campaign,
-                "--scheduler",
-                cluster.scheduler_address,
-                "--out",
-                tmp_path / "dask",
-            )[0]
-            == 0
-        )
-    pd.testing.assert_frame_equal(
-        interrupted.tables["peaks"],
-        cvxspm.run_campaign(slow, tmp_path / "calm", jobs=1).tables["peaks"],
+def local_cluster():
+    return LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
-    assert interrupted.status == serial.status == "optimal"
+
+
+def test_processes_and_a_cluster_match_a_serial_run(campaign, tmp_path, command):
+    assert cvxspm.run_campaign(campaign, tmp_path / "serial", jobs=1).status == "optimal"
+    assert command("batch", campaign, "--jobs", 2)[0] == 0
+    with local_cluster() as cluster:
+        flags = ["--scheduler", cluster.scheduler_address, "--out", tmp_path / "dask"]
+        assert command("batch", campaign, *flags)[0] == 0
     for folder in ("c-results", "dask"):
         for name, table in cvxspm.load(tmp_path / folder / "comparison").tables.items():
             pd.testing.assert_frame_equal(
                 table, cvxspm.load(tmp_path / "serial" / "comparison").tables[name]
             )
+
+
+# The first worker to reach this term is killed there, in the middle of its run.
+FATAL = """
+import os, pathlib
+def term(s):
+    try:
+        pathlib.Path(__file__).with_name("killed").touch(exist_ok=False)
+    except FileExistsError:
+        return s.rho[9] >= 0
+    os.kill(os.getpid(), 9)
+"""
+
+
+def test_a_cluster_that_loses_a_worker_matches_a_serial_run(campaign, tmp_path):
+    (tmp_path / "fatal.py").write_text(FATAL)
+    text = CAMPAIGN.replace("refits = 2", 'errors = "none"\npositivity = "strict"')
+    campaign.write_text(text + '[[terms]]\nkind = "custom"\nfunction = "fatal:term"\n')
+    with local_cluster() as cluster, Client(cluster) as client:
+        result = cvxspm.run_campaign(campaign, tmp_path / "out", executor=client.get_executor())
+    assert (tmp_path / "killed").exists()
+    assert result.status == "optimal"
+    calm = cvxspm.run_campaign(campaign, tmp_path / "calm", jobs=1)
+    pd.testing.assert_frame_equal(result.tables["peaks"], calm.tables["peaks"])
+
+
+def test_a_cancelled_future_fails_only_its_own_run(campaign, tmp_path):
+    with local_cluster() as cluster, Client(cluster) as client:
+        submit, never = client.submit, Event()
+
+        def cancel_the_run_called_other(function, item, **keywords):
+            if item.name != "other":
+                return submit(function, item, **keywords)
+            future = submit(never.wait, pure=False)
+            future.cancel()
+            never.set()
+            return future
+
+        client.submit = cancel_the_run_called_other
+        result = cvxspm.run_campaign(campaign, tmp_path / "out", executor=client.get_executor())
+    assert (result.status, result.summary["computed"]) == ("incomplete", 4)
+    assert "cancelled" in result.warnings[0].lower()
+    assert cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1).summary["computed"] == 1
+
+
+def test_a_damaged_run_is_done_again(campaign, tmp_path):
+    cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1)
+    file = next((tmp_path / "out").glob("runs/other-*/spectrum.csv"))
+    whole = file.read_text()
+    file.write_text(whole[:1000])
+    assert cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1).summary["computed"] == 1
+    assert file.read_text() == whole
 
 
 def test_a_typo_stops_it_before_any_work(campaign, tmp_path, command):
