@@ -7,8 +7,10 @@ import numpy as np
 
 from .analysis import analyse
 from .correlator import Correlator
+from .covariance import whiten
 from .diagnostics import suggested_bin
 from .errors import InputError
+from .frequency_range import DEFAULT_OMEGA_MAX
 from .kernel import LARGEST_EXPONENT, TWO_SIDED
 from .measurement import POOR, Measurement, measure
 from .misfit import objections, oscillates
@@ -62,7 +64,7 @@ def _advice_for(
         kernel=guess.kernel,
         tau_min=tau_min,
         tau_max=tau_max,
-        covariance="none" if correlator.errors is None else "full",
+        covariance="none" if correlator.errors is None or _is_noiseless(correlator) else "full",
         errors="none",
     )
     settings, remarks = _around_gaps(correlator, settings)
@@ -73,6 +75,13 @@ def _advice_for(
     settings = replace(settings, tau_min=usable.tau[0], bin_size=_bin_size(usable))
     if len(usable.tau) > _MANY_TIMES:
         settings = replace(settings, omega_points=_COARSE_POINTS)
+    if usable.tau[0] * DEFAULT_OMEGA_MAX > LARGEST_EXPONENT and guess.kernel not in TWO_SIDED:
+        settings = replace(settings, omega_max=float(f"{LARGEST_EXPONENT / 4 / usable.tau[0]:.1g}"))
+    try:
+        whiten(usable, settings.covariance)
+    except InputError as error:
+        settings = replace(settings, covariance="diagonal")
+        remarks.append(str(error))
     whole = measure(correlator, settings)
     problems = objections(whole, settings)
     for trial in _windows(settings, whole):
@@ -96,6 +105,10 @@ def _why_later(whole: Measurement, first: float) -> str:
             " The earlier times oscillate as (-1)^tau; what is left of that may bias the peak."
         )
     return remark
+
+
+def _is_noiseless(data: Correlator) -> bool:
+    return data.errors is not None and not np.any(data.errors > 1e-15 * np.abs(data.mean))
 
 
 def _bin_size(data: Correlator) -> int:

@@ -66,6 +66,15 @@ def suggested_bin(correlator: Correlator) -> int:
     return int(np.ceil(2 * inflation**2)) if inflation > _MARKED_INFLATION else 1
 
 
+def rough_errors(correlator: Correlator) -> Array:
+    """The errors; or, where none are known, more than any data worth fitting would have."""
+    if (errors := correlator.errors) is not None:
+        return errors
+    size = np.nan_to_num(np.abs(correlator.mean))
+    rough: Array = 0.03 * size + 0.002 * size.max()
+    return rough
+
+
 def mirror_pairs(correlator: Correlator) -> tuple[Indices, Indices]:
     """The places of each tau and of its mirror image nt - tau, where both are there."""
     tau = np.round(correlator.tau, 9)
@@ -81,9 +90,9 @@ class Asymmetry(NamedTuple):
 
 def asymmetry(correlator: Correlator) -> Asymmetry | None:
     """A warning where G(tau) and G(nt - tau) differ by far more than their noise."""
-    if correlator.nt is None or correlator.errors is None:
+    if correlator.nt is None:
         return None
-    tau, errors = correlator.tau, correlator.errors
+    tau, errors = correlator.tau, rough_errors(correlator)
     early, late = mirror_pairs(correlator)
     difference = np.abs(correlator.mean[early] - correlator.mean[late])
     # Few samples give heavy tails, for which the second factor allows.
@@ -92,9 +101,10 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
     if not pulls.size or pulls.max() < _ASYMMETRY:
         return None
     worst = tau[early[pulls.argmax()]]
+    amount = "far more than noise" if correlator.errors is None else f"{pulls.max():.0f} errors"
     found = (
         f"The data are not symmetric about Ntau/2 = {correlator.nt / 2:g}: G({worst:g}) and "
-        f"G({correlator.nt - worst:g}) differ by {pulls.max():.0f} errors."
+        f"G({correlator.nt - worst:g}) differ by {amount}."
     )
     one, other = (correlator.mean[side[pulls >= _ASYMMETRY]] for side in (early, late))
     mismatch = np.median(np.abs(one - other) / np.maximum(np.abs(one), np.abs(other)))

@@ -53,8 +53,10 @@ def law_of(data: Correlator, whitening: Whitening) -> Chi2Law:
     count, times = data.samples.shape
     if count > 1 and whitening.description == "full":
         return Chi2Law.exact(times, count)
-    if count < _FEWEST_SAMPLES or whitening.errors is None:
+    if count == 1 or whitening.errors is None:
         return Chi2Law.exact(times)
+    if count < _FEWEST_SAMPLES:  # the widest case: all times move together
+        return Chi2Law(times, 1, count - 1)
     draws, _ = _held_out(data, np.array([whitening.shrinkage or 1.0]))
     return Chi2Law.of_draws(draws[:, 0], times)
 
@@ -77,9 +79,10 @@ def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:
     rows = data._deviations()
     rows = rows[rows[:, 0].argsort()]  # so that the order of the configurations cannot matter
     (count, times), draws, log_volumes = rows.shape, [], []
+    least = 1e-6 * rows.std(axis=0)  # for a time at which only the held-out sample differs
     for i in np.linspace(0, count - 1, min(count, _MOST_HELD_OUT)).round().astype(int):
         rest = np.delete(rows, i, axis=0)
-        centre, scatter = rest.mean(axis=0), rest.std(axis=0, ddof=1).clip(1e-300)
+        centre, scatter = rest.mean(axis=0), np.maximum(rest.std(axis=0, ddof=1), least)
         miss = (rows[i] - centre) / scatter * np.sqrt(1 - 1 / count)
         if np.all(shrinkages == 1):
             variances, along = np.zeros(0), np.zeros(0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Array, Indices
 from .correlator import Correlator
-from .covariance import Whitening, whiten
+from .covariance import Whitening
 from .diagnostics import asymmetry
 from .errors import InputError
 from .floor import Floor, find_floor
@@ -16,11 +16,12 @@ from .goodness import Chi2Law, law_of, sharpest_test
 from .kernel import PERIODIC, TWO_SIDED, Kernel, make_kernel
 from .prepare import prepare
 from .settings import Settings
-from .survey import LEAST_NOISE, Survey
+from .survey import Survey
 from .terms import SumRule
 from .terms.base import Component, Term
 from .terms.catalogue import as_term, components_of, support_of
 from .terms.space import Space
+from .weighing import Weighing, weigh
 
 # exp(-omega tau) has fallen by this exponent at the first time.
 _REACH = 8.0
@@ -138,18 +139,22 @@ class Measurement:
 def measure(correlator: Correlator, settings: Settings) -> Measurement:
     data = prepare(correlator, settings)
     survey = Survey(data, settings.kernel, settings.omega_min)
-    lopsided = asymmetry(correlator) if settings.kernel in PERIODIC else None
-    fault = lopsided.message if lopsided and lopsided.is_gross else None
-    data = replace(data, notes=tuple(note for note in data.notes if note != fault))
-    measurement = _on_its_range(survey, *_weigh(data, settings, survey), settings)
+    weighing = weigh(data, settings, survey)
+    fault = None
+    if settings.kernel in PERIODIC:
+        lopsided = asymmetry(correlator.window(data.tau[0] - 1e-9, data.tau[-1] + 1e-9))
+        fault = lopsided.message if lopsided and lopsided.is_gross else None
+    notes = (*(note for note in data.notes if note != fault), *weighing.notes)
+    measurement = _on_its_range(replace(data, notes=notes), weighing, survey, settings)
     return replace(measurement, folding_fault=fault)
 
 
 def _on_its_range(
-    survey: Survey, data: Correlator, whitening: Whitening, noise: float, settings: Settings
+    data: Correlator, weighing: Weighing, survey: Survey, settings: Settings
 ) -> Measurement:
-    measurement = _on_grid(data, whitening, noise, settings)
-    shortfall = _shortfall(measurement, survey, noise)
+    """The grid that was asked for; or, if none was and the data need it, a wider one."""
+    measurement = _on_grid(data, weighing, settings)
+    shortfall = _shortfall(measurement, survey, weighing.noise)
     if shortfall is None:
         return measurement
     given = settings.omega_max or (shortfall.below and settings.omega_min is not None)
@@ -159,50 +164,12 @@ def _on_its_range(
         f"The data need frequencies out to {shortfall.needed:.2g} at least, so the range was "
         f"widened from {DEFAULT_OMEGA_MAX:g} to {shortfall.enough:g}. --omega-max sets it."
     )
-    return _on_grid(
-        _noted(data, note), whitening, noise, replace(settings, omega_max=shortfall.enough)
-    )
+    noted = replace(data, notes=(*data.notes, note))
+    return _on_grid(noted, weighing, replace(settings, omega_max=shortfall.enough))
 
 
-def _noted(data: Correlator, note: str) -> Correlator:
-    return replace(data, notes=(*data.notes, note))
-
-
-def _weigh(
-    data: Correlator, settings: Settings, survey: Survey
-) -> tuple[Correlator, Whitening, float]:
-    """The data with a note on anything assumed, their whitening, and the whitened noise."""
-    whitening = whiten(data, settings.covariance)
-    if whitening.shrinkage:
-        note = (
-            f"{len(data.samples)} samples give no reliable covariance of {len(data.tau)} times, so "
-            f"the correlations were shrunk by {whitening.shrinkage:.2g}. chi^2 is approximate."
-        )
-        return _noted(data, note), whitening, 1.0
-    if whitening.errors is not None:
-        return data, whitening, 1.0
-    if settings.positivity == "none":
-        noise = survey.signed_scatter()
-    else:
-        # Whoever has errors and turns them off has asked for equal weights.
-        whitening, noise = survey.estimate_noise(data.errors is None and not settings.preset)
-    if data.errors is not None:
-        return data, whitening, noise
-    is_relative = bool(np.any(whitening.matrix != 1))
-    size = f"{100 * noise:.2g} % of G" if is_relative else f"{noise:.2g} at every time"
-    exact = noise <= LEAST_NOISE * np.abs(whitening(data.mean)).max() * (1 + 1e-9)
-    note = (
-        f"The data have no errors{' and look exact' * bool(exact)}. Their noise was "
-        f"{'taken' if exact else 'estimated'} as {size}. Noise that is correlated in time does not "
-        "show, and would give ripples. State it with --absolute-noise, --relative-noise or "
-        "--noise-file, in place of --covariance none."
-    )
-    return _noted(data, note), whitening, noise
-
-
-def _on_grid(
-    data: Correlator, whitening: Whitening, noise: float, settings: Settings
-) -> Measurement:
+def _on_grid(data: Correlator, weighing: Weighing, settings: Settings) -> Measurement:
+    whitening, noise = weighing.whitening, weighing.noise
     kernel = _kernel(data, settings)
     terms = tuple(as_term(term) for term in settings.terms)
     terms += () if settings.sum_rule is None else (SumRule(settings.sum_rule),)

@@ -17,7 +17,7 @@ from .path import Path, reselect
 from .progress import Progress
 from .settings import Settings
 from .solvers import Solver, solve_each
-from .workers import local_workers
+from .workers import can_start_workers, local_workers
 
 _CHUNK = 20
 # Starting processes takes about a second, so less work than this stays in one.
@@ -111,7 +111,7 @@ class Resampler:
         scatter = self._chunk(chunks[0])
         progress(resamples.kind, len(chunks[0]), len(means))
         expected = (time.perf_counter() - started) * (len(chunks) - 1)
-        spread = jobs > 1 and expected > _SECONDS_WORTH_SPREADING
+        spread = jobs > 1 and can_start_workers() and expected > _SECONDS_WORTH_SPREADING
         with local_workers(jobs) if spread else nullcontext() as pool:
             parts = pool.map(self._chunk, chunks[1:]) if pool else map(self._chunk, chunks[1:])
             for done, part in enumerate(parts, start=2):

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array
 from .correlator import Correlator
-from .diagnostics import asymmetry, mirror_pairs
+from .diagnostics import asymmetry, mirror_pairs, rough_errors
 
 _CLEAR = 5.0  # errors
 # The forward part ends where the backward state reaches this share of an error.
@@ -44,17 +43,12 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
     return [Guess("k0", 2 * last, folded), Guess("exp", None, open_ended)]
 
 
-def _errors(data: Correlator) -> Array:
-    """Without errors, a few per cent of G stand in."""
-    return 0.03 * np.abs(data.mean) if data.errors is None else data.errors
-
-
 def _turning_point(data: Correlator) -> int:
-    return int((np.abs(data.mean) + _errors(data)).argmin())
+    return int((np.abs(data.mean) + rough_errors(data)).argmin())
 
 
 def _rises_again(data: Correlator) -> bool:
-    size, errors, turn = np.abs(data.mean), _errors(data), _turning_point(data)
+    size, errors, turn = np.abs(data.mean), rough_errors(data), _turning_point(data)
     return bool(size[-1] - size[turn] > _CLEAR * np.hypot(errors[-1], errors[turn]))
 
 
@@ -123,7 +117,7 @@ def _forward(data: Correlator) -> Guess:
         return Guess("exp", data.nt, remark, tau[max(turn, 3)])
     mass = np.log(mean[place + 1] / mean[place]) / (tau[place + 1] - tau[place])
     backward = abs(mean[place]) * np.exp(-mass * (tau[place] - tau[:turn]))
-    clean = np.flatnonzero(backward < _NEGLIGIBLE * _errors(data)[:turn])
+    clean = np.flatnonzero(backward < _NEGLIGIBLE * rough_errors(data)[:turn])
     sign = "the opposite" if mean[place] * mean[0] < 0 else "the same"
     remark += f" The backward state has a mass of about {mass:.2g}, and {sign} sign"
     remark += " (negative)." if mean[place] < 0 else "."

@@ -1,6 +1,7 @@
 """Local worker processes that do not outlive the process that started them."""
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import sys
@@ -12,6 +13,11 @@ from contextlib import contextmanager
 
 _PR_SET_PDEATHSIG = 1
 _SECONDS_BETWEEN_LOOKS = 0.2
+
+
+def can_start_workers() -> bool:
+    """Not so in a daemon, such as a Dask worker."""
+    return not multiprocessing.current_process().daemon
 
 
 @contextmanager

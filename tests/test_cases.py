@@ -263,6 +263,23 @@ def test_advice_fits_real_fermions(command, tmp_path, monkeypatch, name, flags, 
     assert (result.summary["settings"]["omega_max"] > 4) == widened
 
 
+def test_an_asymmetry_outside_the_window_is_only_a_warning():
+    data = cvxspm.Correlator(CLEAN * np.where(np.arange(16) == 1, 3, 1), nt=16)
+    assert not cvxspm.reconstruct(data, errors="none").summary["usable"]
+    assert cvxspm.reconstruct(data, tau_min=2, errors="none").peak["position"] == pytest.approx(
+        0.5, abs=0.002
+    )
+
+
+def test_advice_for_a_very_late_window(command, tmp_path, monkeypatch):
+    samples = np.exp(-0.1 * np.arange(100, 130)) * np.random.default_rng(0).normal(
+        1, 0.01, (99, 30)
+    )
+    np.savetxt(tmp_path / "g.txt", samples)
+    _, result = follow_advice(command, tmp_path, monkeypatch, "g.txt", "--tau-first 100")
+    assert result.peak["position"] == pytest.approx(0.1, rel=0.05)
+
+
 def test_advice_admits_that_nothing_fits():
     result = cvxspm.inspect(cvxspm.read(CASES / "staggered.dat"))
     assert not result.summary["advice"]["fits"]

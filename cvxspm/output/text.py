@@ -284,7 +284,10 @@ def _campaign(s: Summary, tables: dict[str, Any]) -> str:
                 "-" if math.isnan(value) else with_error(value, error) for value, error in rows
             ]
     shown["chi^2/point"] = peaks["chi2"] / peaks["n_data"] if "chi2" in peaks else math.nan
-    shown["warnings"] = ["yes" if text else "" for text in peaks["warnings"]]
+    shown["warnings"] = [
+        "DO NOT USE" if "Do not use" in text else "yes" if text else ""
+        for text in peaks["warnings"]
+    ]
     kept = s["runs"] - s["computed"] - s["failed"]
     return (
         _lines(("runs", f"{s['computed']} computed, {kept} up to date, {s['failed']} failed"))

@@ -14,7 +14,7 @@ _NUMBER = r"[-+.\deEdD]+"
 # The start of the file, what it is, and the way out.
 _SIGNATURES = (
     (r"RD[ABX]\d\n|X\n\x00\x00\x00[\x02\x03]", "an R data file", "Export it with write.table."),
-    (r"\s*<(\?xml|\w+>)", "XML, as Hadrons writes", "Have Hadrons write HDF5. " + _AS_A_TABLE),
+    (r"\s*<(\?xml|\w+>\s*<)", "XML, as Hadrons writes", "Have Hadrons write HDF5. " + _AS_A_TABLE),
     (
         r"---\s*\n(?s:.*?)\n(JobID|correlator)\w*:|---\s*\nJobID:",
         "MILC's correlator file",

@@ -26,9 +26,12 @@ def split_by_key(lines: list[str], options: ReadOptions) -> dict[str, dict[int, 
     keyed: dict[str, dict[int, str]] = defaultdict(dict)
     for number, line in _data_lines(lines):
         key, *rest = line.split(maxsplit=1)
-        if rest and re.match(r"[-+.\d[(]|nan|inf", rest[0]):
+        if rest:
             keyed[key][number] = re.sub(r"^\((.*)\)$", r"[\1]", rest[0].strip())
-    return keyed
+    # A title has no numbers to follow its first word.
+    return {
+        key: own for key, own in keyed.items() if any(_numbers(t.split()) for t in own.values())
+    }
 
 
 def _data_lines(lines: list[str]) -> Iterable[tuple[int, str]]:

@@ -123,7 +123,7 @@ def _split_index(table: Table) -> tuple[Table, Array | None]:
             data_are_whole = table.is_whole(table.width - 1)
             if not (named or data_are_whole or counting) and _is_label(table, count):
                 raise _several_channels(table, count)
-            if not (named or (counting and not data_are_whole and np.median(np.diff(column)) > 0)):
+            if not (named or (counting and not data_are_whole and _is_index(table, count))):
                 break
             index = column
         elif 1 < len(set(column)) <= len(column) // 2:
@@ -136,6 +136,13 @@ def _split_index(table: Table) -> tuple[Table, Array | None]:
             "Remove it, or name the columns of a long table with --columns."
         )
     return table.without(list(range(count))), index
+
+
+def _is_index(table: Table, index: int) -> bool:
+    """A large G(0) may be whole too, but it does not ascend, and scatters like its neighbour."""
+    column, beside = table.column(index), np.abs(table.values[:, index + 1])
+    scatters = column.std() * beside.mean() > 5 * beside.std() * np.abs(column).mean()
+    return bool(np.median(np.diff(column)) > 0 or scatters)
 
 
 def _is_label(table: Table, index: int) -> bool:

@@ -11,6 +11,7 @@ from .cells import parse_number
 from .options import ReadOptions
 from .raw import Raw, average, find_gaps
 from .roles import magnitudes, role_of
+from .samples import could_be_error
 from .table import Table
 
 _WIDEST_UNNAMED = 12
@@ -24,7 +25,10 @@ def is_long(table: Table, options: ReadOptions) -> bool:
         repeats = len(set(table.column(roles.index("tau")))) < len(table.values)
         return (
             repeats
-            or bool(options.columns and "value" in roles)
+            or ("value" in roles and bool(options.columns))
+            or (
+                "value" in roles and len(unknown) <= 2 and (roles[0] != "tau" or bool(table.labels))
+            )
             or len(unknown) <= ("value" not in roles)
         )
     if options.where:
@@ -73,6 +77,13 @@ def _time_column(table: Table) -> int | None:
 
 def read_long(table: Table, options: ReadOptions) -> Raw:
     roles, notes = _roles(table)
+    if (
+        "error" not in roles
+        and not options.columns
+        and (found := _unnamed_error(table, roles)) is not None
+    ):
+        roles["error"] = found
+        notes.append(f"The errors were taken from column {found + 1}. --columns sets that.")
     conditions: dict[int, list[str]] = {}
     for condition in options.where:
         name, _, wanted = condition.partition("=")
@@ -138,6 +149,15 @@ def _roles(table: Table) -> tuple[dict[str, int], list[str]]:
         for index in range(max(roles.values()) + 1)
     )
     return roles, [f"The columns have no known names, and were read as --columns {reading}."]
+
+
+def _unnamed_error(table: Table, roles: dict[str, int]) -> int | None:
+    """In a table of one mean, the first column without a role that could be its error."""
+    if len(set(table.column(roles["tau"]))) < len(table.values):
+        return None
+    free = (i for i in range(table.width) if _is_measured(table, i) and i not in roles.values())
+    mean = table.values[:, roles["value"]].real
+    return next((i for i in free if could_be_error(table.column(i), mean)), None)
 
 
 def _matching(table: Table, index: int, wanted: str) -> Table:

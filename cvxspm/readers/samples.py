@@ -23,6 +23,7 @@ _UNLIKE = 1.5
 _EDGE = 3
 # With this many samples, a stranger that is not refused gets the warning about outliers.
 _MANY = 20
+_NAMES_OF_THE_MEAN = ("mean", "avg", "average", "central")
 # An unnamed error lies in this range of the value. Below it is the rounding of an imaginary part.
 _ERROR_RANGE = (1e-12, 0.25)
 
@@ -103,7 +104,7 @@ def _as_mean(series: Series, rest: Indices) -> Reading:
     fitting = [
         i
         for i in others
-        if series.role(i) != "imaginary" and _could_be_error(values[i], values[first])
+        if series.role(i) != "imaginary" and could_be_error(values[i], values[first])
     ]
     # A name counts for less than a place: the error of G comes before that of anything else.
     error = min(named + fitting, default=None)
@@ -123,7 +124,7 @@ def _as_mean(series: Series, rest: Indices) -> Reading:
     return Reading(rest[:1], errors=errors, notes=(f"{note}. --columns sets that.",))
 
 
-def _could_be_error(values: Array, mean: Array) -> bool:
+def could_be_error(values: Array, mean: Array) -> bool:
     low, high = _ERROR_RANGE
     return _is_positive(values) and low < _share(values, mean) < high and not _is_mass(values, mean)
 
@@ -144,50 +145,62 @@ def _unclear(series: Series, index: int) -> InputError:
 
 
 def as_samples(series: Series, rest: Indices, resampled: str | None) -> Reading:
-    """Samples, less any mean and errors at their ends."""
-    values = series.values.real
-    typical = np.ma.filled(np.ma.median(np.ma.masked_invalid(values[rest]), axis=0), np.nan)
-    strangers = rest[_stand_out(values[rest], typical)].tolist()
+    """Samples, less any mean, sum and errors at their ends."""
+    values, edge = series.values.real, np.unique(np.r_[rest[:_EDGE], rest[-_EDGE:]]).tolist()
     if len(rest) >= 6 and resampled is None:
         _refuse_pairs(series, rest, values)
-    small = [i for i in strangers if _share(values[i], typical) < _ERROR_RANGE[1]]
+    typical = np.ma.filled(np.ma.median(np.ma.masked_invalid(values[rest]), axis=0), np.nan)
+    shares = {int(i): _share(values[i], typical) for i in rest[_stand_out(values[rest], typical)]}
+    ordinary = np.setdiff1d(rest, list(shares))
     errors = [
         i
-        for i in np.unique(np.r_[rest[:_EDGE], rest[-_EDGE:]]).tolist()
+        for i in edge
         if series.role(i) == "error"
-        or (i in small and _is_positive(values[i]))
-        or _is_error_of(values[i], values[rest[rest != i]])
+        or (shares.get(i, 1) < _ERROR_RANGE[1] and _is_positive(values[i]))
+        or _is_error_of(values[i], values[ordinary[ordinary != i]])
     ]
-    notes = []
-    for i in (i for i in strangers if i not in errors and resampled is None):
-        share = _share(values[i], typical)
-        doubt = f"{series.label(i)} is unlike the samples, at {share:.2g} times their size."
-        if i in small:
-            raise InputError(
-                f"{series.source}: {doubt} Remove it, or give --resampled raw if it is one of them."
-            )
-        if len(rest) < _MANY:
-            notes.append(f"Outliers: {doubt} It was kept as one of them.")
-    kept = np.setdiff1d(rest, errors)
+    sums = [i for i in edge if i in shares and _is_sum_of(values[i], values[ordinary])]
+    strangers = {i: share for i, share in shares.items() if i not in errors + sums}
+    notes = [] if resampled else _doubts(series, strangers, len(rest))
+
+    kept = np.setdiff1d(rest, errors + sums)
     # Before resampled means stands the full sample's value, which need not be their exact mean.
-    central = rest[1] in errors or (series.names or [""])[0] in (
-        "mean",
-        "avg",
-        "average",
-        "central",
-    )
+    central = rest[1] in errors or (series.names or [""])[0] in _NAMES_OF_THE_MEAN
     means = kept[:1] if central else _mean_among(values, kept)
     if len(kept) - len(means) < 2:
         return _as_mean(series, rest) if errors else Reading(kept)
     kept = np.setdiff1d(kept, means)
     if errors and resampled is None:
         _require_raw(series, values[kept], errors)
-    if left_out := sorted([*means, *errors]):
-        what = " and ".join(["mean"] * len(means) + ["error"] * bool(errors))
-        notes.append(f"Left out, as the {what} of the samples: {series.labels(left_out)}.")
+    for what, found in (("mean", means), ("sum", sums), ("error", errors)):
+        if len(found):
+            notes.append(f"Left out, as the {what} of the samples: {series.labels(found)}.")
     if series.word == "column" and len(kept) <= _FEW and resampled is None:
         notes.append(f"The {len(kept)} columns were taken as raw samples of one correlator.")
     return Reading(kept, notes=tuple(notes))
+
+
+def _doubts(series: Series, shares: dict[int, float], count: int) -> list[str]:
+    """A small stranger is refused. A large one may be an exceptional configuration."""
+    notes = []
+    for i, share in shares.items():
+        doubt = f"{series.label(i)} is unlike the samples, at {share:.2g} times their size."
+        if share < _ERROR_RANGE[1]:
+            raise InputError(
+                f"{series.source}: {doubt} Remove it, or give --resampled raw if it is one of them."
+            )
+        if count < _MANY:
+            notes.append(f"Outliers: {doubt} It was kept as one of them.")
+    return notes
+
+
+def _is_sum_of(series: Array, others: Array) -> bool:
+    with np.errstate(all="ignore"):
+        counts = series / others.mean(axis=0)
+    counts = counts[np.isfinite(counts)]
+    return bool(
+        counts.size and abs(counts.mean() - len(others)) < 1.5 and counts.std() < 1e-3 * len(others)
+    )
 
 
 def _stand_out(values: Array, typical: Array) -> Mask:

@@ -140,6 +140,8 @@ def _require_filled_columns(name: str, above: list[Line], body: list[Line]) -> N
 def _is_data(line: Line, shape: tuple[bool, ...]) -> bool:
     """Data, though perhaps damaged; a title has more words than that."""
     kinds = _kinds(line)
+    if len(kinds) == len(shape) and kinds[0] and 2 <= sum(kinds) == sum(shape) - 1:
+        return True  # one bad cell in a narrow table
     return kinds == shape or all(kinds) or sum(kinds) > max(0.7 * len(kinds), 0.5 * sum(shape))
 
 
@@ -154,7 +156,7 @@ def _counts_columns(line: Line) -> bool:
 def _header(above: list[Line], width: int) -> list[str] | None:
     for line in reversed(above[-3:]):
         # A comment may be separated by spaces where the data are not.
-        for cells in (line.cells, line.text.split()):
+        for cells in (line.cells, line.text.split()) if line.comment else (line.cells,):
             if len(cells) == width and not (line.comment and _is_remark(line)):
                 return cells
         if (

@@ -20,7 +20,8 @@ _HEAD = 20_000
 def read_text(name: str, text: str, options: ReadOptions) -> Raw:
     texts = text.split("\n")
     if keyed := split_by_key(texts, options):
-        taken = {number for own in keyed.values() for number in own}
+        # Each key's first line stays, since a key may speak of resampling too.
+        taken = {number for own in keyed.values() for number in list(own)[1:]}
         lines = split_lines(name, ((n, t) for n, t in enumerate(texts, start=1) if n not in taken))
 
         def load(key: str) -> Raw:

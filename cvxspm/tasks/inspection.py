@@ -104,7 +104,7 @@ def _command(correlator: Correlator, advice: Advice) -> str:
         # A file without times then holds only a part of the period, and must be told which.
         options |= {} if np.any(correlator.tau % 1) else {"tau_first": correlator.tau[0]}
     options["nt"] = nt
-    for name in ("kernel", "tau_min", "tau_max", "bin_size", "covariance"):
+    for name in ("kernel", "tau_min", "tau_max", "bin_size", "covariance", "omega_max"):
         options[name] = (
             None if (value := getattr(settings, name)) == getattr(Settings, name) else value
         )

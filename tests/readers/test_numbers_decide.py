@@ -4,7 +4,7 @@ import gvar
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
 
@@ -37,6 +37,12 @@ def test_an_error_by_any_name(tmp_path, name, unit):
     assert "error from column 3" in data.notes[0]
 
 
+def test_a_mean_with_its_columns_in_another_order():
+    samples = ensemble()
+    columns = {"spread": stats.sem(samples), "G": samples.mean(axis=0), "t": TAU, "seen": "yes"}
+    np.testing.assert_allclose(cvxspm.read(pd.DataFrame(columns)).errors, columns["spread"])
+
+
 def test_an_effective_mass_is_no_error(tmp_path):
     mean = 300.3 * np.exp(-0.2 * TAU)
     assert cvxspm.read(table(tmp_path, [TAU, mean, np.full(12, 0.2)], "t G m")).errors is None
@@ -54,7 +60,7 @@ def test_a_mean_and_its_error_in_rows(tmp_path):
     count=st.sampled_from([4, 7, 30, 300]),
     noise=st.sampled_from([1e-3, 0.02, 0.1]),
     unit=st.sampled_from([1e-20, -1.0, 1e3]),
-    extras=st.sampled_from([("mean",), ("error",), ("mean", "error"), ()]),
+    extras=st.sampled_from([("mean",), ("error",), ("mean", "error"), ("sum",), ()]),
     first=st.booleans(),
     transposed=st.booleans(),
     seed=st.integers(0, 99),
@@ -62,10 +68,11 @@ def test_a_mean_and_its_error_in_rows(tmp_path):
 def test_samples_are_found_between_their_summaries(
     tmp_path, count, noise, unit, extras, first, transposed, seed
 ):
-    if first and extras == ("error",):
-        extras = ("mean", "error")
+    assume(extras != ("error",) or not first)
+    assume(extras != ("sum",) or count > 8)
     samples = ensemble(count, noise, unit, seed)
-    added = [{"mean": samples.mean(axis=0), "error": stats.sem(samples)}[name] for name in extras]
+    summaries = {"mean": samples.mean(axis=0), "error": stats.sem(samples), "sum": samples.sum(0)}
+    added = [summaries[name] for name in extras]
     series = np.array([*added, *samples] if first else [*samples, *added])
     file = table(tmp_path, [TAU, *series] if transposed else series.T, fmt="%.9g")
     np.testing.assert_allclose(cvxspm.read(file).samples, samples, rtol=1e-8)
@@ -108,6 +115,19 @@ def test_a_large_sample_is_kept_with_a_warning(count):
     result = cvxspm.inspect(cvxspm.read(samples, nt=12))
     assert result.summary["n_samples"] == count
     assert sum(warning.startswith("Outliers") for warning in result.warnings) == 1
+
+
+def test_configuration_numbers_in_any_order_are_no_data():
+    samples, numbers = ensemble(), np.random.default_rng(0).permutation(30) * 10 + 100
+    np.testing.assert_array_equal(cvxspm.read(np.column_stack([numbers, samples])).samples, samples)
+
+
+def test_a_damaged_line_of_a_key_is_not_skipped(tmp_path):
+    lines = [f"pion {' '.join(map(str, row))}" for row in ensemble()]
+    lines[6] = "pion ***** " + lines[6].split(maxsplit=2)[2]
+    (tmp_path / "set.data").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="line 7"):
+        cvxspm.read(tmp_path / "set.data")
 
 
 def test_a_pattern_that_catches_the_mean(tmp_path):

@@ -99,6 +99,7 @@ def plain(values):
         (edited("rows", 7, lambda line: line[:30]), "", "line 7: 2 values"),
         (edited("rows", 2, with_cell(2, "0.0o3")), "", "line 2: '0.0o3' in column 3"),
         (edited("rows", 2, with_cell(0, "****")), "", "line 2: '****' in column 1"),
+        (edited("long", 2, with_cell(2, "0.0o3")), "", "line 2: '0.0o3' in column 3"),
         (edited("rows", 5, with_cell(6, "nan")), "", "line 5: value 7 is not a finite"),
         (edited("transposed", 4, with_cell(2, "inf")), "", "line 4: sample 2 is not a finite"),
         (edited("transposed", 4, lambda line: ""), "--nt 8", "time slice 2 is missing"),
