@@ -71,7 +71,11 @@ class Survey:
         size = np.abs(self._data.mean)
         absolute = Whitening(np.ones(len(size)), None, "unknown (no weighting)")
         noise = max(self._scatter(absolute), LEAST_NOISE * size.max())
-        if not (may_be_relative and np.all(self._data.mean > 0)):
+        # In a gap, an exact Green's function falls by more orders than any solver can follow.
+        gapped = self._kernel in TWO_SIDED and size.min() < 0.01 * size.max()
+        if (gapped and noise == LEAST_NOISE * size.max()) or not (
+            may_be_relative and np.all(self._data.mean > 0)
+        ):
             return absolute, noise
         relative = Whitening(1 / size, None, "unknown (weighted by 1/G)")
         share = max(self._scatter(relative), LEAST_NOISE)

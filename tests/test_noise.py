@@ -78,6 +78,13 @@ def test_the_noise_is_estimated(seed, unit, absolute, relative):
     assert np.all(np.abs(np.log(found / sigma)) < np.log(1.6))
 
 
+def test_a_gross_misfit_shows_without_errors_too():
+    data = Correlator(TRUTH * np.random.default_rng(0).normal(1, 1e-4, 32), TAU, 64)
+    for positivity, is_poor in (("strict", True), ("relaxed", False)):
+        result = cvxspm.reconstruct(data, covariance="none", positivity=positivity, errors="none")
+        assert any(warning.startswith("Poor fit") for warning in result.warnings) == is_poor
+
+
 def test_the_noise_can_be_stated(tmp_path, command):
     np.savetxt(tmp_path / "g.txt", np.column_stack([TAU, TRUTH]))
     np.savetxt(tmp_path / "noise.txt", np.column_stack([TAU, 0.1 * TAU]))

@@ -54,10 +54,9 @@ def frame_spectrum(
 ) -> None:
     """Limits that show the peak: not the rise at omega -> 0, nor what the data cannot reach."""
     omega = np.asarray(omega)
-    two_sided, reach = (
-        omega[0] < 0,
-        summary.get("omega_reach", omega[-1]),
-    )
+    two_sided, reach = omega[0] < 0, summary.get("omega_reach")
+    if reach is None:  # in release 1, only a fit recorded it
+        reach = min(omega[-1], 8 / max(summary.get("tau_min", 0), 1e-9))
     right = (
         omega[-1]
         if two_sided

@@ -72,7 +72,7 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
     found += _constraint_warnings(analysis)
     hopeless = objections(measurement, analysis.settings)
     found = [*hopeless, *found, *(_range_warnings(measurement) or _edge_warnings(analysis))]
-    if not hopeless and measurement.exceeds(chi2, POOR):
+    if not hopeless and _is_poor(measurement, chi2):
         strict = analysis.formulation.model.positivity == "strict"
         found.append(
             f"Poor fit: chi^2 = {chi2:.4g} for {len(measurement.target)} points, where a positive "
@@ -98,6 +98,13 @@ def fit_warnings(analysis: Analysis, chi2: float) -> list[str]:
     ]
 
 
+def _is_poor(measurement: Measurement, chi2: float) -> bool:
+    """Estimated noise allows no test, but a misfit of twice its size is poor by any standard."""
+    if measurement.whitening.errors is None:
+        return chi2 > len(measurement.target) * (2 * measurement.noise) ** 2
+    return measurement.exceeds(chi2, POOR)
+
+
 def _constraint_warnings(analysis: Analysis) -> list[str]:
     remedy = (
         "Try --positivity relaxed, or lower --omega-max to what the data reach."
@@ -117,7 +124,7 @@ def _resampling_warnings(analysis: Analysis) -> list[str]:
     if scatter is None or resamples is None:
         asked = analysis.settings.errors != "none"
         return (
-            ["The noise is not known, so there are no errors, and chi^2 cannot tell a poor fit."]
+            ["The noise is not known, so there are no errors, and chi^2 shows only a gross misfit."]
             if asked
             else []
         )
