@@ -10,6 +10,7 @@ from .table import Table
 
 _AS_A_TABLE = "Export the correlator as a table, one configuration a row."
 _IN_TIME = "cvxspm fits imaginary time only: give G(tau)."
+_FREQUENCY = r"i?_?(w|omega|ω|nu)_?[nm]?|freq\w*|matsubara\w*"
 _NUMBER = r"[-+.\deEdD]+"
 # The start of the file, what it is, and the way out.
 _SIGNATURES = (
@@ -61,10 +62,13 @@ def refuse_matsubara(table: Table, nt: float | None) -> None:
         half_steps, beta = 2 * axis[0] / step, 2 * np.pi / step
         if spans_period or abs(half_steps - round(half_steps)) > 0.02:
             continue
-        made_of_pi = _is_round(beta) and not any(map(_is_round, (step, axis[-1], axis[-1] + step)))
+        precision = np.ptp(np.diff(axis)) / (axis[-1] - axis[0])
+        round_times = any(map(_is_round, (step, axis[-1], axis[-1] + step)))
+        made_of_pi = _is_round(beta, precision) and not round_times
+        named = re.fullmatch(_FREQUENCY, table.names()[place])
         powers = {power for column in columns[place + 1 :] for power in _tails(axis, column)}
         # In round steps, a single power law may still be a correlator in time.
-        if made_of_pi or len(powers) > _is_round(step):
+        if named or made_of_pi or len(powers) > _is_round(step):
             kind = "fermionic" if round(half_steps) % 2 else "bosonic"
             detail = "their index n" if step == 1 else f"{kind}, beta = {beta:.6g}"
             raise InputError(
@@ -88,9 +92,9 @@ def refuse_matsubara_values(name: str, values: Array) -> None:
         )
 
 
-def _is_round(value: float) -> bool:
-    """Whether three digits give it, to the six that files commonly hold."""
-    return abs(float(f"{value:.3g}") - value) <= 5e-6 * abs(value)
+def _is_round(value: float, precision: float = 0.0) -> bool:
+    """Whether three digits give it, to `precision` or to the six that files commonly hold."""
+    return abs(float(f"{value:.3g}") - value) <= max(precision, 5e-6) * abs(value)
 
 
 def _tails(axis: Array, values: Array) -> set[int]:

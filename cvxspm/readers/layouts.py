@@ -28,6 +28,8 @@ def read_table(table: Table, options: ReadOptions) -> Raw:
             f"{table.place(0)}: {times} values for each sample are too few for a correlator. Is a "
             "column missing? Otherwise give --layout or --columns."
         )
+    if not np.isfinite(raw.values).any():
+        raise InputError(f"{table.place(0)}: every value is missing. Export the data again.")
     if count == times and np.allclose(raw.values, raw.values.T, rtol=1e-6, atol=0):
         raise InputError(
             f"{table.name}: a symmetric {count} x {count} matrix, and not samples. If it is a "
@@ -159,7 +161,7 @@ def _several_channels(table: Table, index: int) -> InputError:
 def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str:
     """One configuration a row, unless the numbers plainly decay down the columns."""
     rows, columns = table.values.shape
-    if rows == 1:
+    if rows < 3:
         return "rows"
     sizes = () if options.nt is None else (options.nt, options.nt // 2 + 1, options.nt + 1)
     first = table.column(0)
@@ -203,9 +205,10 @@ def _read_rows(table: Table, index: Array | None, options: ReadOptions) -> Raw:
         )
     series = Series(table.name, table.values, "row", table.line)
     reading = sort_out(series, options.resampled)
-    table, tau = table.take(reading.kept), tau if reading.times is None else reading.times
     if reading.times is not None:
-        notes.append(f"The times were taken from {series.label(0)}.")
+        tau = table.values[reading.times].real
+        notes.append(f"The times were taken from {series.label(reading.times)}.")
+    table = table.take(reading.kept)
     gaps = find_gaps(
         table.values,
         lambda row, column: f"{table.place(row)}: value {column + 1} is not a finite number",
@@ -242,10 +245,10 @@ def _read_transposed(table: Table, tau: Array | None, options: ReadOptions, skip
         )
         reading = sort_out(series, options.resampled, options.layout is not None)
     values, notes = table.values.T[reading.kept], list(reading.notes)
-    # Of a count and a time side by side, the time is meant if it ends at the period.
-    if reading.times is not None and (tau is None or reading.times[-1] == options.nt):
-        tau = reading.times
-        notes.insert(0, f"The times were taken from column {skipped + 1}.")
+    # Of a count and a time side by side, the time is meant if the count exceeds the period.
+    if reading.times is not None and (tau is None or tau[-1] > (options.nt or np.inf)):
+        tau = table.column(reading.times)
+        notes.insert(0, f"The times were taken from column {skipped + reading.times + 1}.")
     if labelled and options.resampled is None:
         notes.append(
             f"The columns of {table.name} were read as {labelled} means, as they are labelled."

@@ -47,10 +47,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Reading:
-    """Which series are the data: samples, or one mean with perhaps its `errors`."""
+    """Which series are the data: samples, or one mean with perhaps its `errors`; and the times."""
 
     kept: Indices
-    times: Array | None = None
+    times: int | None = None
     errors: Array | None = None
     notes: tuple[str, ...] = ()
 
@@ -59,8 +59,10 @@ def sort_out(series: Series, resampled: str | None, pair_is_samples: bool = True
     """`resampled` is what the user says the samples are, which settles any doubt."""
     values, rest = series.values.real, np.arange(len(series.values))
     times = None
-    if len(rest) > 1 and is_time_axis(values[0]) and not is_time_axis(values[1]):
-        times, rest = values[0], rest[1:]
+    for end, beside in ((0, 1), (-1, -2)):
+        if len(rest) > 1 and is_time_axis(values[end]) and not is_time_axis(values[beside]):
+            times, rest = int(rest[end]), np.delete(rest, end)
+            break
     if len(rest) == 1 or not np.isfinite(values[rest]).all(axis=0).any():
         return Reading(rest, times)
     if len(rest) <= _FEW and resampled is None:
@@ -160,6 +162,7 @@ def as_samples(series: Series, rest: Indices, resampled: str | None) -> Reading:
         or _is_error_of(values[i], values[ordinary[ordinary != i]])
     ]
     sums = [i for i in edge if i in shares and _is_sum_of(values[i], values[ordinary])]
+    sums += [i for i in edge if _is_extreme_of(values[i], values[ordinary[ordinary != i]])]
     strangers = {i: share for i, share in shares.items() if i not in errors + sums}
     notes = [] if resampled else _doubts(series, strangers, len(rest))
 
@@ -172,7 +175,7 @@ def as_samples(series: Series, rest: Indices, resampled: str | None) -> Reading:
     kept = np.setdiff1d(kept, means)
     if errors and resampled is None:
         _require_raw(series, values[kept], errors)
-    for what, found in (("mean", means), ("sum", sums), ("error", errors)):
+    for what, found in (("mean", means), ("sum or extreme", sums), ("error", errors)):
         if len(found):
             notes.append(f"Left out, as the {what} of the samples: {series.labels(found)}.")
     if series.word == "column" and len(kept) <= _FEW and resampled is None:
@@ -192,6 +195,13 @@ def _doubts(series: Series, shares: dict[int, float], count: int) -> list[str]:
         if count < _MANY:
             notes.append(f"Outliers: {doubt} It was kept as one of them.")
     return notes
+
+
+def _is_extreme_of(series: Array, others: Array) -> bool:
+    """Whether a series is the least or the greatest of the others, and no copy of one of them."""
+    if len(others) < 3 or (others == series).all(axis=1).any():
+        return False
+    return any(np.array_equal(series, extreme(others, axis=0)) for extreme in (np.min, np.max))
 
 
 def _is_sum_of(series: Array, others: Array) -> bool:

@@ -130,6 +130,16 @@ def test_a_damaged_line_of_a_key_is_not_skipped(tmp_path):
         cvxspm.read(tmp_path / "set.data")
 
 
+def test_times_and_extremes_after_the_samples(tmp_path):
+    samples = ensemble()
+    file = table(
+        tmp_path, [*samples, samples.min(axis=0), samples.max(axis=0), TAU / 4], fmt="%.9g"
+    )
+    data = cvxspm.read(file, layout="transposed")
+    np.testing.assert_allclose(data.samples, samples, rtol=1e-8)
+    np.testing.assert_array_equal(data.tau, TAU / 4)
+
+
 def test_a_pattern_that_catches_the_mean(tmp_path):
     samples = ensemble()
     for name, values in [*enumerate(samples), ("mean", samples.mean(axis=0))]:
