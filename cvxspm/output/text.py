@@ -105,12 +105,7 @@ def _fit(s: Summary, tables: dict[str, Any]) -> str:
                 peak_position(peak) + (f" = {peak_position(peak, '_gev')} GeV" if in_gev else ""),
             )
         )
-        entries.append(
-            (
-                "",
-                f"width {width}, weight {weight}; {curve}",
-            )
-        )
+        entries.append(("", f"width {width}, weight {weight}; {curve}"))
     entries += [
         ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
         for c in s["components"]
@@ -266,11 +261,8 @@ def _inspection(s: Summary, tables: dict[str, Any]) -> str:
 def _advice(advice: Summary) -> str:
     text = "kernel {kernel}, tau {tau_min:g}..{tau_max:g}".format(**advice)
     if advice["chi2_floor"] is not None:
-        text += (
-            "; the best positive spectrum has chi^2 = {chi2_floor:.4g} for {n_data} points".format(
-                **advice
-            )
-        )
+        quality = "chi^2 = {chi2_floor:.4g} for {n_data} points".format(**advice)
+        text += f"; the best positive spectrum has {quality}"
     return text if advice["fits"] else f"{text}, which does NOT fit"
 
 

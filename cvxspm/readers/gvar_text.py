@@ -21,7 +21,7 @@ def split_by_key(lines: list[str], options: ReadOptions) -> dict[str, dict[int, 
     stride = len(lines) // _LOOKED_AT + 1
     # Runs of lines, since a stride could meet the same key every time.
     runs = (lines[first : first + 50] for first in range(0, len(lines), 50 * stride))
-    if not _is_dataset([line for run in runs for _, line in _data_lines(run)], set(options.key)):
+    if not _is_dataset([line for run in runs for _, line in _data_lines(run)], options):
         return {}
     keyed: dict[str, dict[int, str]] = defaultdict(dict)
     for number, line in _data_lines(lines):
@@ -48,7 +48,8 @@ def _numbers(words: list[str]) -> list[float] | None:
         return None
 
 
-def _is_dataset(lines: list[str], named: set[str]) -> bool:
+def _is_dataset(lines: list[str], options: ReadOptions) -> bool:
+    named = set(options.key)
     entries = [(words[0], _numbers(words[1:])) for words in map(str.split, lines)]
     rows = [(key, values) for key, values in entries if values]
     counts = Counter(key for key, _ in rows)
@@ -58,7 +59,9 @@ def _is_dataset(lines: list[str], named: set[str]) -> bool:
         return True
     if named:
         return 2 * len(counts) <= len(rows) or not named.isdisjoint(counts)
-    return len(rows) == len(lines) and _numbers_are_keys(list(counts), [row for _, row in rows])
+    if options.layout or len(rows) < len(lines):  # the user, or a header, says that it is a table
+        return False
+    return _numbers_are_keys(list(counts), [row for _, row in rows])
 
 
 def _numbers_are_keys(keys: list[str], rows: list[list[float]]) -> bool:

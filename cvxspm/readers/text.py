@@ -28,6 +28,9 @@ def read_text(name: str, text: str, options: ReadOptions) -> Raw:
             return read_table(find_table(name, _parsed(name, keyed[key], options)), options)
 
         raw = from_keys(name, keyed, options, load)
+        if not options.key and raw.keys[0].isdigit():
+            note = f"The leading {raw.keys[0]} was taken as a key. For G(0), give --layout rows."
+            raw = replace(raw, notes=(*raw.notes, note))
     else:
         lines = _parsed(name, dict(enumerate(texts, start=1)), options)
         raw = _read_lines(name, lines, options)

@@ -16,8 +16,7 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
         notes.append(f"{raw.name} says Ntau = {raw.nt:g}, but --nt {options.nt:g} was used.")
     typical = _typical(raw.values.real)
     if options.tau_step is not None:
-        first = options.tau_first or 0.0
-        tau = np.round(first + options.tau_step * np.arange(count), 10)
+        tau = _stepped(options.tau_first or 0.0, options.tau_step, count, nt)
     elif raw.tau is None:
         tau = np.arange(count) + (options.tau_first or 0.0)
         if nt and options.tau_first is None and count not in (nt, nt // 2 + 1, nt + 1):
@@ -43,6 +42,14 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
     if nt is None and (nt := _mirror_period(tau, typical)):
         notes.append(f"Ntau = {nt:g} was inferred from the symmetry of the data. --nt sets it.")
     return tau, nt, notes
+
+
+def _stepped(first: float, step: float, count: int, nt: float | None) -> Array:
+    """Even times without rounding dust, which end at the period itself if they all but do."""
+    tau = np.array([float(f"{first + i * step:.12g}") for i in range(count)])
+    if nt and abs(tau[-1] - nt) < 1e-3 * step:
+        tau[-1] = nt
+    return tau
 
 
 def _from_zero(name: str, tau: Array, nt: float | None, typical: Array, notes: list[str]) -> Array:

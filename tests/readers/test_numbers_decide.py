@@ -208,6 +208,17 @@ def test_keys_as_gvar_reads_them(tmp_path, keys, form):
         assert ours.origin["keys"] == list(theirs)
 
 
+def test_a_lone_number_as_a_key_is_announced(tmp_path):
+    file = table(tmp_path, [np.full(30, 100), ensemble()])
+    assert "taken as a key" in cvxspm.read(file).notes[0]
+    assert cvxspm.read(file, layout="rows").mean[0] == 100
+
+
+def test_a_step_that_does_not_divide_beta():
+    tau = cvxspm.read(ensemble(), nt=20 / 3, tau_step=0.606061).tau
+    np.testing.assert_allclose(tau, np.linspace(0, 20 / 3, 12), rtol=1e-5)
+
+
 @pytest.mark.parametrize("digits", ["%.2f", "%.8f"])
 def test_a_first_value_that_repeats_is_no_key(tmp_path, digits):
     samples = ensemble(noise=1e-3)
