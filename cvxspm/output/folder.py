@@ -80,6 +80,9 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         for column in table.columns.difference(list(as_text)):
             if len(table) and table[column].dtype.kind not in "biuf":
                 refuse(path, f"its column {column!r} holds text")
+        # Some versions of pandas turn empty text into NaN, converter or not.
+        for column in table.columns.intersection(list(as_text)):
+            table[column] = [cell if isinstance(cell, str) else "" for cell in table[column]]
         tables[name] = table.rename(columns=lambda column: column.removeprefix("'"))
     del summary["files"]
     summary.pop(CHECKSUMS, None)
