@@ -54,7 +54,7 @@ def _estimates(width: float | None, nt: int, noise: float, seed: int) -> Array:
             lambda_points=20,
             errors="none",
         )
-        low = result.spectrum.query("omega < @EDGE")["rho_over_omega"].to_numpy()
+        low = result.spectrum.query(f"omega < {EDGE}")["rho_over_omega"].to_numpy()
         components, step = result.summary["components"], 4 / (POINTS - 1)
         # The model counts the cell at zero in full; a component has its exact integral.
         weight, intercept = (low.sum() - low[0] / 2 * bool(components)) * step, low[0]
