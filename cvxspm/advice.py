@@ -83,14 +83,13 @@ def _advice_for(
         settings = replace(settings, covariance="diagonal")
         remarks.append(str(error))
     whole = measure(correlator, settings)
-    problems = objections(whole, settings)
     for trial in _windows(settings, whole):
         measurement = whole if trial is settings else measure(correlator, trial)
         if _is_good(correlator, trial, measurement):
             if trial is not settings:
                 remarks.append(_why_later(whole, measurement.data.tau[0]))
             return Advice(correlator, usable, trial, measurement, True, tuple(remarks))
-    verdict = "No window was found that fits well. " + " ".join(problems)
+    verdict = "No window was found that fits well. " + " ".join(objections(whole, settings))
     return Advice(correlator, usable, settings, whole, False, (verdict.strip(), *remarks))
 
 
@@ -130,7 +129,7 @@ def _windows(settings: Settings, whole: Measurement) -> Iterator[Settings]:
 def _is_good(correlator: Correlator, settings: Settings, measurement: Measurement) -> bool:
     """The floor is acceptable, the first time is no outlier, and the fit itself comes out well."""
     tau, floor = measurement.data.tau, measurement.floor.chi2
-    if objections(measurement, settings) or measurement.exceeds(floor, POOR):
+    if measurement.exceeds(floor, POOR) or objections(measurement, settings):
         return False
     if settings.kernel in TWO_SIDED or measurement.whitening.errors is None:
         return True

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .covariance import Whitening
-from .survey import REQUIRED_CHI2, Survey
+from .survey import Survey
 
 DEFAULT_OMEGA_MAX = 4.0
+# A range is too short if it costs this much chi^2, which is five standard deviations.
+_REQUIRED_CHI2 = 25.0
 # A few sharp lines fit within a far shorter range than the smooth spectrum behind them. So off the
 # lattice, weight that is needed in the outer quarter of the grid counts as reaching beyond it,
 _INNER_PART = 0.75
@@ -30,7 +32,7 @@ def find_shortfall(
 ) -> Shortfall | None:
     """With `cutoff`, as on a lattice, a spectrum may well reach the very end of the grid."""
     best = survey.floor(whitening)
-    allowed = best + REQUIRED_CHI2 * max(noise**2, best / len(whitening.matrix))
+    allowed = best + _REQUIRED_CHI2 * max(noise**2, best / len(whitening.matrix))
     part = 1.0 if cutoff else _INNER_PART
     low, high = (part * ends[0] if ends[0] < 0 else ends[0]), part * ends[1]
     if survey.floor(whitening, low, high) <= allowed:

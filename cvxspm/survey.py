@@ -17,8 +17,6 @@ from .kernel import LARGEST_EXPONENT, TWO_SIDED, make_kernel
 _POINTS = 1500
 # Beyond this over the step in tau, a frequency is seen by a single time, like all higher ones.
 _HIGHEST = 10.0
-# A range is too short if it costs this much chi^2, which is five standard deviations.
-REQUIRED_CHI2 = 25.0
 # Exact data are taken to have this relative noise. Closer than that, rounding takes over.
 LEAST_NOISE = 1e-6
 # Relative noise is assumed only if it is likelier than absolute noise by this logarithm.

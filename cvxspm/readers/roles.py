@@ -29,6 +29,11 @@ def magnitudes(values: Any) -> Any:
     return np.log(np.where(good, size, np.median(size[good]) if good.any() else 1.0))
 
 
+def median_at_each_time(values: Any) -> Any:
+    """The median of (samples, times), over the values that are there."""
+    return np.ma.filled(np.ma.median(np.ma.masked_invalid(values), axis=0), np.nan)
+
+
 def is_time_axis(values: Any) -> bool:
     """Whether values rise from zero or above: in even steps, or from zero itself."""
     steps = np.diff(values)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError, listing
-from .roles import is_time_axis, role_of
+from .roles import is_time_axis, median_at_each_time, role_of
 
 # Up to this many series may be a mean with its companions, and no samples at all.
 _FEW = 8
@@ -151,7 +151,7 @@ def as_samples(series: Series, rest: Indices, resampled: str | None) -> Reading:
     values, edge = series.values.real, np.unique(np.r_[rest[:_EDGE], rest[-_EDGE:]]).tolist()
     if len(rest) >= 6 and resampled is None:
         _refuse_pairs(series, rest, values)
-    typical = np.ma.filled(np.ma.median(np.ma.masked_invalid(values[rest]), axis=0), np.nan)
+    typical = median_at_each_time(values[rest])
     shares = {int(i): _share(values[i], typical) for i in rest[_stand_out(values[rest], typical)]}
     ordinary = np.setdiff1d(rest, list(shares))
     errors = [

@@ -7,6 +7,7 @@ from ..correlator import MOST_TIMES
 from ..errors import InputError
 from .options import ReadOptions
 from .raw import Raw
+from .roles import median_at_each_time
 
 
 def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[str]]:
@@ -14,7 +15,7 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
     count, nt, notes = raw.values.shape[1], options.nt or raw.nt, []
     if options.nt and raw.nt and options.nt != raw.nt:
         notes.append(f"{raw.name} says Ntau = {raw.nt:g}, but --nt {options.nt:g} was used.")
-    typical = _typical(raw.values.real)
+    typical = median_at_each_time(raw.values.real)
     if options.tau_step is not None:
         tau = _stepped(options.tau_first or 0.0, options.tau_step, count, nt)
     elif raw.tau is None:
@@ -88,11 +89,6 @@ def _in_lattice_units(tau: Array, nt: float | None, notes: list[str]) -> Array:
 def _even_step(tau: Array) -> float | None:
     step = float(tau[-1] - tau[0]) / max(len(tau) - 1, 1)
     return step if step > 0 and np.allclose(np.diff(tau), step, rtol=0.05, atol=0) else None
-
-
-def _typical(values: Array) -> Array:
-    """The median at each time, over the values that are there."""
-    return np.ma.filled(np.ma.median(np.ma.masked_invalid(values), axis=0), np.nan)
 
 
 def _mirror_period(tau: Array, typical: Array) -> float | None:

@@ -1,6 +1,6 @@
 """Small repairs to a back end's answer. The check judges the repaired point like any other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +11,15 @@ from ..problem import Point, Problem
 from ..rows import Rows
 
 
-def polish(problem: Problem, point: Point) -> list[Point]:
-    """The points worth judging, the cleanest first."""
+def polish(problem: Problem, point: Point) -> Iterator[Point]:
+    """The points worth judging, the cleanest first. Each is made only when it is asked for."""
     model = problem.model
-    if model.positivity == "entropy":
-        return [point]
-    points = [_with_exact_zeros(problem, point), point]
+    points = (
+        [point] if model.positivity == "entropy" else [_with_exact_zeros(problem, point), point]
+    )
     if model.positivity == "relaxed" and model.rows:
-        points = [replace(p, unknown=swept(model.rows, p.unknown, p.e)) for p in points] + points
-    return points
+        yield from (replace(p, unknown=swept(model.rows, p.unknown, p.e)) for p in points)
+    yield from points
 
 
 def _with_exact_zeros(problem: Problem, point: Point) -> Point:

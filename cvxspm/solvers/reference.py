@@ -100,11 +100,12 @@ class CvxpySolver:
             if isinstance(program, Program) and problem.model.declared:
                 solution = judge(problem, point, claim, steps)
                 return self._judge_declared(solution, program, unit, data, raw)
-            solutions = [
-                judge(problem, polished, claim, steps) for polished in polish(problem, point)
-            ]
-        optimal = (solution for solution in solutions if solution.verdict.optimal)
-        return next(optimal, min(solutions, key=lambda solution: solution.verdict.distance))
+            solutions = []
+            for polished in polish(problem, point):
+                solutions.append(judge(problem, polished, claim, steps))
+                if solutions[-1].verdict.optimal:
+                    break
+        return min(solutions, key=lambda solution: solution.verdict.distance)
 
     def _judge_declared(
         self, solution: Solution, program: Program, unit: float, data: Any, raw: Any

@@ -26,7 +26,6 @@ def inspect(
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
     import pandas as pd
 
-    Settings(tau_min=tau_min, tau_max=tau_max)  # refuses an impossible window
     with single_thread():
         advice = advise(correlator, tau_min, tau_max)
     data, kernel, fitted = advice.usable, advice.settings.kernel, advice.measurement
