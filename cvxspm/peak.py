@@ -24,6 +24,8 @@ _REQUIRED = 16.0
 _PEAKLESS_RANGE = (0.5, 3.0)  # starts close by, to keep out the tail of a transport peak
 # or that stands this high, and is then reported with a warning.
 _CLEAR_PROMINENCE = 0.25
+# A maximum that keeps half its height out to this multiple of its position lies on a plateau.
+_PLATEAU = 2.0
 # Below this height, relative to a later peak that the data require, it may be that peak's tail.
 _RIPPLE_HEIGHT = 0.25
 # It is taken for that if a smooth tail in its place costs less chi^2 than this.
@@ -223,4 +225,8 @@ def _cost_of_peak(
         start = omega[valley]
     if after is not None and omega[after] < stop and is_true(after, (omega[next_valley], stop)):
         stop = omega[after]
+    # A continuum falls too, at the cutoff. So on a plateau only the nearer half of it counts.
+    end = omega[top] + measurement.kernel.step * (_half_width(height[top : next_valley + 1]) or 0)
+    if end > _PLATEAU * omega[top]:
+        stop = min(stop, np.sqrt(omega[top] * end))
     return cost_of_no_fall(measurement, start, stop)

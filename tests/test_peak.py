@@ -71,6 +71,17 @@ def test_a_wide_transport_peak_does_not_vouch_for_a_ripple():
     assert "do not require" in warning
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_cutoff_does_not_vouch_for_a_ripple_on_the_continuum(seed):
+    def rho(w):
+        threshold = np.sqrt(np.clip(1 - (0.25 / np.maximum(w, 1e-9)) ** 2, 0, None))
+        return w**2 * threshold / (1 + np.exp((w - 2.6) / 0.3))
+
+    data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3, seed=seed)
+    result = cvxspm.reconstruct(data, errors="none", omega_points=2001)
+    assert result.peak is None or "do not require" in result.warnings[0]
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("centre", "width"), [(0.3, 0.06), (0.5, 0.12), (0.2, 0.045)])
 def test_a_true_peak_does_not_vouch_for_the_ripple_before_it(seed, centre, width):
