@@ -50,7 +50,8 @@ def scan(
         assert first is not None
         return Path(lambdas, records, "fixed", Choice(0, 0.0)), first
 
-    rule = settings.lambda_rule or ("averaged" if formulation.weights == "adapted" else "kink")
+    as_in_paper = formulation.weights == "paper" and formulation.model.positivity != "none"
+    rule = settings.lambda_rule or ("kink" if as_in_paper else "averaged")
     chi2 = np.array([record["chi2_modes" if settings.preset else "chi2"] for record in records])
     # An unconverged point must not steer the choice, unless that is all there is.
     usable = np.array([Verdict(r["objective"], r["gap"], r["violation"]).close for r in records])

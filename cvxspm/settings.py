@@ -80,7 +80,7 @@ class Settings(Options):
     lambda_rule: str | None = option(
         None,
         str,
-        "How lambda is chosen. Default: averaged with adapted weights, otherwise kink.",
+        "How lambda is chosen. Default: averaged; kink for a positive model with paper weights.",
         choices=("averaged", "discrepancy", "kink"),
     )
     lambda_points: int = option(100, int, "Points of the scan.", least=3, most=10_000)

@@ -25,6 +25,13 @@ def highest(result, start=-np.inf, stop=np.inf):
     return part["omega"][part["rho"].idxmax()]
 
 
+def centre_of_weight(result, side=None):
+    """The data fix this far better than the top of a broad peak."""
+    omega = result.spectrum["omega"]
+    inside = 1.0 if side is None else side * omega > 0
+    return integral(result, omega * inside) / integral(result, inside)
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -81,6 +88,7 @@ def test_qmc_bins(name, reading, samples):
     result = fit(name, reading | {"nt": 10}, kernel="fermion", errors="none")
     assert [result.summary[k] for k in ("n_samples", "tau_min", "tau_max")] == [samples, 0, 10]
     assert result.peak["position"] == pytest.approx(1, abs=0.1)
+    assert centre_of_weight(result) == pytest.approx(1, rel=0.02)
 
 
 def test_times_in_fermi():
@@ -101,6 +109,7 @@ def test_a_wide_spectrum_gets_a_wider_range(name, tolerance):
     assert [highest(result, stop=0), highest(result, start=0)] == pytest.approx(
         [-3, 3], abs=tolerance
     )
+    assert [centre_of_weight(result, side) for side in (-1, 1)] == pytest.approx([-3, 3], rel=0.05)
     [warning] = result.warnings
     assert "widened" in warning
 
@@ -130,7 +139,8 @@ def test_a_fermion_has_its_sign_without_positivity_too():
         "doped_fermion.dat", Q | {"nt": 10}, kernel="fermion", positivity="none", errors="none"
     )
     assert integral(result) == pytest.approx(1, abs=0.005)
-    assert result.peak["position"] == pytest.approx(1, abs=0.15)
+    assert result.peak["position"] == pytest.approx(1, abs=0.05)
+    assert result.warnings == []
 
 
 def test_a_mean_with_a_late_window():
