@@ -8,9 +8,9 @@ import click
 
 import cvxspm
 from cvxspm.output.atomic import require_writable
+from cvxspm.physics.mock_spectra import SPECTRA
 from cvxspm.settings import Settings
-from cvxspm.spectra import SPECTRA
-from cvxspm.tasks.mocking import demonstration, write_mock
+from cvxspm.tasks.mock import demonstration, write_mock
 
 from . import flags
 from .terminal import deliver, say

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from cvxspm.errors import InputError
-from cvxspm.options import Option, Options, flag
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Option, Options, flag
 from cvxspm.readers.options import ReadOptions
-from cvxspm.runfile import Run, load_run
+from cvxspm.runs.run_file import Run, load_run
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import KINDS, term_from_text
 

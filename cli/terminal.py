@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from cvxspm import Result
+from cvxspm.common.progress import Progress
 from cvxspm.output.atomic import require_writable
-from cvxspm.progress import Progress
 
 WRITE_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
 

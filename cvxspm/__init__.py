@@ -5,19 +5,19 @@ Every other module is internal.
 """
 
 from . import functionals, terms
-from .correlator import Correlator
-from .errors import InputError, SolverError
-from .mock import mock_correlator
+from .common.errors import InputError, SolverError
+from .data.correlator import Correlator
+from .output.result import Result, load
+from .physics.mock_data import mock_correlator
+from .physics.mock_spectra import mock_spectrum
 from .readers import read
-from .result import Result, load
-from .spectra import mock_spectrum
 from .tasks.bounds import bounds
 from .tasks.campaign import run_campaign
 from .tasks.closure import closure
 from .tasks.compare import compare
 from .tasks.crosscheck import crosscheck
 from .tasks.fit import reconstruct
-from .tasks.inspection import inspect
+from .tasks.inspection.task import inspect
 from .version import __version__
 
 __all__ = [

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .options import Option
+from cvxspm.common.arrays import Array
+from cvxspm.common.options import Option
 
 __all__ = ["custom", "gaussian", "lorentzian", "transport_weight", "window"]
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .correlator import MOST_SAMPLES
-from .errors import InputError
-from .frequency_range import DEFAULT_OMEGA_MAX
-from .kernel import PERIODIC, TWO_SIDED
-from .options import Options, flag, option
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Options, flag, option
+from cvxspm.data.correlator import MOST_SAMPLES
+from cvxspm.model.frequency_range import DEFAULT_OMEGA_MAX
+from cvxspm.physics.kernels.kernel import PERIODIC, TWO_SIDED
 
 MOST_POINTS = 1_000_001
 

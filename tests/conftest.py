@@ -2,7 +2,7 @@ import pytest
 from cvxspm_cli.main import main
 from hypothesis import HealthCheck, settings
 
-from cvxspm.arrays import single_thread
+from cvxspm.common.arrays import single_thread
 
 settings.register_profile(
     "seeded",

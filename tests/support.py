@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import cvxspm
-from cvxspm.formulation import formulate
-from cvxspm.measurement import measure
-from cvxspm.problem import Model, Problem
-from cvxspm.rows import Rows
+from cvxspm.convex.problem import Model, Problem
+from cvxspm.convex.rows import Rows
+from cvxspm.model.expansion import formulate
+from cvxspm.model.whitened_data import measure
 from cvxspm.settings import Settings
 
 ROOT = Path(__file__).parents[1]

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from cvxspm.agreement import Difference, difference
-from cvxspm.formulation import formulate
-from cvxspm.measurement import measure
-from cvxspm.selection import select_model
+from cvxspm.inference.agreement import Difference, difference
+from cvxspm.methods.sparse import select_model
+from cvxspm.model.expansion import formulate
+from cvxspm.model.whitened_data import measure
 from cvxspm.settings import Settings
 from cvxspm.tasks.crosscheck import answer_each
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import cvxspm
 from cvxspm import functionals
-from cvxspm.arrays import single_thread
-from cvxspm.bounding import Bounder, factor_of, region_of
-from cvxspm.measurement import measure
+from cvxspm.common.arrays import single_thread
+from cvxspm.inference.bounds import Bounder, factor_of, region_of
+from cvxspm.model.whitened_data import measure
 from cvxspm.settings import Settings
 
 from .cases import Mock

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm.arrays import Array
-from cvxspm.correlator import Correlator
-from cvxspm.mock import mock_correlator
+from cvxspm.common.arrays import Array
+from cvxspm.data.correlator import Correlator
+from cvxspm.physics.mock_data import mock_correlator
+from cvxspm.physics.mock_spectra import SPECTRA, resonance, smooth_step, transport_peak
 from cvxspm.readers import read
-from cvxspm.spectra import SPECTRA, resonance, smooth_step, transport_peak
 
 DATA = Path(os.environ.get("CVXSPM_DATA", Path(__file__).parents[2] / "shared" / "data"))
 REFERENCE = DATA.parent / "reference"

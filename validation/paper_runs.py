@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cvxspm.analysis import analyse
-from cvxspm.arrays import Array, single_thread
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.pipeline import analyse
 from cvxspm.settings import Settings
 
 from .cases import Mock

@@ -9,7 +9,7 @@ from typing import Any
 
 from joblib import Parallel, delayed
 
-from cvxspm.arrays import single_thread
+from cvxspm.common.arrays import single_thread
 
 ROOT = Path(__file__).parents[1]
 OUTPUT = ROOT / "validation" / "output"

@@ -16,18 +16,18 @@ from typing import Any
 import numpy as np
 
 import cvxspm
-from cvxspm.arrays import single_thread
-from cvxspm.basis import Basis
-from cvxspm.formulation import Formulation, formulate
-from cvxspm.measurement import measure
-from cvxspm.path import scan
-from cvxspm.problem import Problem
-from cvxspm.progress import silent
-from cvxspm.resampling import draw_resamples
+from cvxspm.common.arrays import single_thread
+from cvxspm.common.progress import silent
+from cvxspm.convex.problem import Problem
+from cvxspm.convex.reference.backends import backend_named
+from cvxspm.convex.reference.solver import CvxpySolver
+from cvxspm.convex.solvers import AdmmSolver
+from cvxspm.inference.lambda_path import scan
+from cvxspm.inference.resampling import draw_resamples
+from cvxspm.model.expansion import Formulation, formulate
+from cvxspm.model.ir_basis import Basis
+from cvxspm.model.whitened_data import measure
 from cvxspm.settings import Settings
-from cvxspm.solvers import AdmmSolver
-from cvxspm.solvers.backends import backend_named
-from cvxspm.solvers.reference import CvxpySolver
 
 from .cases import REFERENCE
 from .report import ROOT, machine, publish, table

@@ -6,8 +6,8 @@ import numpy as np
 
 import cvxspm
 from cvxspm import functionals, terms
-from cvxspm.arrays import Array
-from cvxspm.spectra import transport_peak
+from cvxspm.common.arrays import Array
+from cvxspm.physics.mock_spectra import transport_peak
 
 from .report import each, publish, table
 

@@ -4,12 +4,12 @@ import time
 from typing import Any
 
 import cvxspm
-from cvxspm.arrays import single_thread
-from cvxspm.formulation import formulate
-from cvxspm.measurement import measure
+from cvxspm.common.arrays import single_thread
+from cvxspm.convex.reference.solver import CvxpySolver
+from cvxspm.convex.solvers import AdmmSolver
+from cvxspm.model.expansion import formulate
+from cvxspm.model.whitened_data import measure
 from cvxspm.settings import Settings
-from cvxspm.solvers import AdmmSolver
-from cvxspm.solvers.reference import CvxpySolver
 
 from .cases import REFERENCE
 from .report import publish, table

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import InputError, listing
+from cvxspm.common.errors import InputError, listing
 
 SUMMARY = "summary.json"
 PROGRAM = "cvxspm"

@@ -8,7 +8,8 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from . import panels
+from cvxspm.output import panels
+
 from .panels import COLOURS
 from .text import Summary, peak_position
 

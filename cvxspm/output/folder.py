@@ -6,8 +6,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..runfile import run_file_text
+from cvxspm.common.errors import InputError
+from cvxspm.runs.run_file import run_file_text
+
 from .atomic import PROGRAM, SUMMARY, own_summary, whole_folder
 from .integrity import CHECKSUMS, checksums, refuse, require_unchanged, table_path
 

@@ -5,7 +5,8 @@ import json
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import InputError
+from cvxspm.common.errors import InputError
+
 from .atomic import SUMMARY
 
 CHECKSUMS = "checksums"

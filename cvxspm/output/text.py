@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import listing
-from ..kernel import TWO_SIDED
+from cvxspm.common.errors import listing
+from cvxspm.physics.kernels.kernel import TWO_SIDED
 
 Summary = dict[str, Any]
 _WIDTH = 100

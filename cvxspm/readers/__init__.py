@@ -11,21 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..correlator import Correlator
-from ..errors import InputError
-from ..options import flag
-from .binary import read_array, read_npy, read_npz
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import flag
+from cvxspm.data.correlator import Correlator
+
 from .curves import read_errors, read_matrix
 from .files import content_of, decode, head_of
 from .foreign import refuse_foreign_format
 from .hdf5 import is_hdf5, read_hdf5
-from .layouts import read_table
+from .numpy_files import read_array, read_npy, read_npz
 from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
 from .pyerrors_json import read_pyerrors
 from .raw import Raw, average, joined, require_alike
-from .samples import Series, as_samples
-from .table import table_of_frame
+from .tables.layouts import read_table
+from .tables.samples import Series, as_samples
+from .tables.table import table_of_frame
 from .text import read_text
 from .times import times_of, with_missing_slices
 

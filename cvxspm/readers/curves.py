@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .binary import load_npy
-from .cells import split_lines
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+
 from .files import content_of, decode
-from .table import Table, find_table
+from .numpy_files import load_npy
+from .tables.cells import split_lines
+from .tables.table import Table, find_table
 
 
 def _table(path: Path) -> Table:

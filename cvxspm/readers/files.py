@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import InputError
+from cvxspm.common.errors import InputError
 
 MOST_BYTES = 1 << 30
 _BLOCK = 1 << 24

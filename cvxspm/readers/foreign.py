@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .table import Table
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+
+from .tables.table import Table
 
 _AS_A_TABLE = "Export the correlator as a table, one configuration a row."
 _IN_TIME = "cvxspm fits imaginary time only: give G(tau)."

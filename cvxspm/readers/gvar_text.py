@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .cells import COMMENT
 from .options import ReadOptions
+from .tables.cells import COMMENT
 
 _LOOKED_AT = 2000
 # Narrower than this, a repeating number before the values may be the time of a long table.

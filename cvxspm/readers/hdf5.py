@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import InputError
-from .binary import read_array
+from cvxspm.common.errors import InputError
+
 from .files import head_of, require_size
+from .numpy_files import read_array
 from .options import ReadOptions
 from .raw import Raw, from_keys
 

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..options import Options, option
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Options, option
 
 FILE_OPTIONS = ("covariance_file", "noise_file")
 NOISE_OPTIONS = ("noise_file", "absolute_noise", "relative_noise")

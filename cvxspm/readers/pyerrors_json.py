@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from cvxspm.common.errors import InputError
+
 from .options import ReadOptions
 from .raw import Raw, find_gaps, from_keys, pick_element
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, listing, suggest
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError, listing, suggest
+
 from .options import ReadOptions
 
 

@@ -4,14 +4,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .. import correlator
-from ..errors import InputError
-from .cells import COMMENT, Line, split_lines
+from cvxspm.common.errors import InputError
+from cvxspm.data import correlator
+
 from .gvar_text import split_by_key
-from .layouts import lines_a_sample, read_table
 from .options import ReadOptions
 from .raw import Raw, from_keys
-from .table import find_table, stated_period
+from .tables.cells import COMMENT, Line, split_lines
+from .tables.layouts import lines_a_sample, read_table
+from .tables.table import find_table, stated_period
 
 _RESAMPLING = re.compile(r"\b(?:jack(?:knife)?|jk|boot(?:strap)?)(?![a-z])", re.IGNORECASE)
 _HEAD = 20_000

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..correlator import MOST_TIMES
-from ..errors import InputError
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.data.correlator import MOST_TIMES
+
 from .options import ReadOptions
 from .raw import Raw
-from .roles import median_at_each_time
+from .tables.roles import median_at_each_time
 
 
 def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[str]]:

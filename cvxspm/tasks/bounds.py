@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import analyse
-from ..arrays import single_thread
-from ..bounding import INFEASIBLE, Bounder, factor_of, region_of
-from ..correlator import Correlator
-from ..errors import InputError
-from ..floor import find_floor
-from ..functionals import Functional
-from ..options import Option
-from ..progress import Progress, silent
-from ..result import Result
-from ..settings import Settings
-from .cautions import data_warnings
+from cvxspm.common.arrays import single_thread
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Option
+from cvxspm.common.progress import Progress, silent
+from cvxspm.convex.floor import find_floor
+from cvxspm.data.correlator import Correlator
+from cvxspm.functionals import Functional
+from cvxspm.inference.bounds import INFEASIBLE, Bounder, factor_of, region_of
+from cvxspm.output.result import Result
+from cvxspm.pipeline import analyse
+from cvxspm.settings import Settings
+
 from .record import record
+from .warnings import data_warnings
 
 _STATUS_WARNINGS = {
     "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",

@@ -9,18 +9,19 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from ..campaign_file import PEAK_COLUMNS, Item, load_campaign
-from ..errors import InputError, SolverError
-from ..options import Option
-from ..output.atomic import own_summary, require_writable
-from ..progress import Progress, silent
-from ..readers import file_record, linked_files
-from ..readers.options import FILE_OPTIONS, ReadOptions
-from ..result import Result, load
-from ..settings import Settings
-from ..terms.catalogue import files_of
-from ..version import __version__
-from ..workers import local_workers
+from cvxspm.common.errors import InputError, SolverError
+from cvxspm.common.options import Option
+from cvxspm.common.progress import Progress, silent
+from cvxspm.common.workers import local_workers
+from cvxspm.output.atomic import own_summary, require_writable
+from cvxspm.output.result import Result, load
+from cvxspm.readers import file_record, linked_files
+from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
+from cvxspm.runs.campaign_file import PEAK_COLUMNS, Item, load_campaign
+from cvxspm.settings import Settings
+from cvxspm.terms.catalogue import files_of
+from cvxspm.version import __version__
+
 from .fit import reconstruct
 from .record import versions
 

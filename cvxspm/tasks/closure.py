@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import analyse
-from ..arrays import single_thread
-from ..correlator import Correlator
-from ..covariance import draw_noise
-from ..errors import InputError
-from ..measurement import measure
-from ..options import Option
-from ..peak import find_peak
-from ..progress import Progress, silent
-from ..result import Result
-from ..settings import Settings
-from ..spectra import SPECTRA, mock_spectrum
-from ..terms.base import Curve, evaluate
-from .cautions import data_warnings
+from cvxspm.common.arrays import single_thread
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Option
+from cvxspm.common.progress import Progress, silent
+from cvxspm.data.correlator import Correlator
+from cvxspm.data.covariance import draw_noise
+from cvxspm.inference.peak import find_peak
+from cvxspm.model.whitened_data import measure
+from cvxspm.output.result import Result
+from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
+from cvxspm.pipeline import analyse
+from cvxspm.settings import Settings
+from cvxspm.terms.base import Curve, evaluate
+
 from .record import record
+from .warnings import data_warnings
 
 _ENSEMBLES = Option(int, "", least=2, most=100_000)
 _NO_CORRELATIONS = (

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..correlator import Correlator
-from ..progress import Progress, silent
-from ..result import Result
+from cvxspm.common.progress import Progress, silent
+from cvxspm.data.correlator import Correlator
+from cvxspm.output.result import Result
+
 from .fit import reconstruct
 
 _SPARSE_ONLY = (

@@ -10,22 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ..agreement import difference
-from ..arrays import Array, single_thread
-from ..correlator import Correlator
-from ..errors import InputError, SolverError
-from ..formulation import Formulation
-from ..measurement import measure
-from ..optimality import Solution, Verdict
-from ..options import Option
-from ..path import scan
-from ..progress import Progress, silent
-from ..result import Result
-from ..selection import refuse_conflicts, select_model
-from ..settings import Settings
-from ..solvers import Solver, make_solver
-from .cautions import data_warnings
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.errors import InputError, SolverError
+from cvxspm.common.options import Option
+from cvxspm.common.progress import Progress, silent
+from cvxspm.convex.check import Solution, Verdict
+from cvxspm.convex.solvers import Solver, make_solver
+from cvxspm.data.correlator import Correlator
+from cvxspm.inference.agreement import difference
+from cvxspm.inference.lambda_path import scan
+from cvxspm.methods.sparse import refuse_conflicts, select_model
+from cvxspm.model.expansion import Formulation
+from cvxspm.model.whitened_data import measure
+from cvxspm.output.result import Result
+from cvxspm.settings import Settings
+
 from .record import record
+from .warnings import data_warnings
 
 SOLVERS = ("admm", "clarabel", "osqp", "scs")
 _NOT_INSTALLED = "not installed"
@@ -149,7 +150,7 @@ def answer_each(
 def _solver(name: str, formulation: Formulation, time_limit: float, stack: ExitStack) -> Solver:
     if name in SOLVERS:
         return make_solver(name, formulation.model, time_limit)
-    from ..solvers.isolated import IsolatedSolver
+    from cvxspm.convex.isolated import IsolatedSolver
 
     solver = IsolatedSolver(name, time_limit)
     stack.callback(solver.close)

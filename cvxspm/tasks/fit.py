@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Analysis, analyse
-from ..arrays import single_thread
-from ..correlator import Correlator
-from ..progress import Progress, silent
-from ..result import Result
-from ..settings import Settings
-from ..solvers import make_solver
-from .cautions import fit_warnings, is_usable
+from cvxspm.common.arrays import single_thread
+from cvxspm.common.progress import Progress, silent
+from cvxspm.convex.solvers import make_solver
+from cvxspm.data.correlator import Correlator
+from cvxspm.output.result import Result
+from cvxspm.pipeline import Analysis, analyse
+from cvxspm.settings import Settings
+
 from .record import record
 from .systematics import spread, variations
+from .warnings import fit_warnings, is_usable
 
 
 def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:

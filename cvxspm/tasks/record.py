@@ -6,10 +6,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ..measurement import Measurement
-from ..settings import Settings
-from ..terms.catalogue import as_term
-from ..version import __version__
+from cvxspm.model.whitened_data import Measurement
+from cvxspm.settings import Settings
+from cvxspm.terms.catalogue import as_term
+from cvxspm.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "pandas", "cvxpy", "clarabel", "osqp", "scs")
 

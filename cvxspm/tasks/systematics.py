@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Analysis, analyse
-from ..correlator import Correlator
-from ..errors import InputError
-from ..progress import Progress
-from ..settings import Settings
+from cvxspm.common.errors import InputError
+from cvxspm.common.progress import Progress
+from cvxspm.data.correlator import Correlator
+from cvxspm.pipeline import Analysis, analyse
+from cvxspm.settings import Settings
 
 _LAMBDA_FACTOR = 3.0
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Mask
-from ..errors import InputError
-from ..kernel import Kernel
-from ..problem import Declared
-from ..readers.curves import read_curve
-from ..rows import Rows
+from cvxspm.common.arrays import Array, Mask
+from cvxspm.common.errors import InputError
+from cvxspm.convex.problem import Declared
+from cvxspm.convex.rows import Rows
+from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.readers.curves import read_curve
+
 from .space import Linear, Space
 
 # A number, a function of omega, a pair (omega, values), a table with those columns, or its file.

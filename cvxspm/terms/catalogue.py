@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import terms as builtin
-from ..arrays import Indices
-from ..errors import InputError, listing, suggest
-from ..kernel import Kernel
-from ..problem import Declared
-from ..readers.curves import curve_file
-from ..rows import Rows
+from cvxspm import terms as builtin
+from cvxspm.common.arrays import Indices
+from cvxspm.common.errors import InputError, listing, suggest
+from cvxspm.convex.problem import Declared
+from cvxspm.convex.rows import Rows
+from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.readers.curves import curve_file
+
 from .base import CURVE_FIELDS, Component, Term
 from .custom import Custom, anchored
 from .space import Space

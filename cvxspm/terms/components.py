@@ -5,9 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import InputError
-from ..kernel import Kernel
+from cvxspm.common.arrays import Array, Mask
+from cvxspm.common.errors import InputError
+from cvxspm.physics.kernels.kernel import Kernel
+
 from .base import Component, Curve, Term, evaluate
 
 

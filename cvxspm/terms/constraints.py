@@ -4,10 +4,11 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import InputError
-from ..problem import Declared
-from ..rows import Rows
+from cvxspm.common.arrays import Array, Mask
+from cvxspm.common.errors import InputError
+from cvxspm.convex.problem import Declared
+from cvxspm.convex.rows import Rows
+
 from .base import Curve, RangedTerm, Term, evaluate
 from .space import Space
 

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
-from ..errors import InputError
-from ..problem import Declared
-from ..rows import Rows
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.convex.problem import Declared
+from cvxspm.convex.rows import Rows
+
 from .base import Term
 from .space import Space
 

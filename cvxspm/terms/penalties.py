@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..problem import Declared
-from ..rows import Rows
+from cvxspm.common.errors import InputError
+from cvxspm.convex.problem import Declared
+from cvxspm.convex.rows import Rows
+
 from .base import Curve, RangedTerm, evaluate
 from .space import QUANTITIES, Space
 

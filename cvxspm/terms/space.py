@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Indices
-from ..errors import InputError, suggest
-from ..kernel import Kernel
-from ..rows import RowKind, Rows
+from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.errors import InputError, suggest
+from cvxspm.convex.rows import RowKind, Rows
+from cvxspm.physics.kernels.kernel import Kernel
 
 QUANTITIES = {"rho": 0, "rho/omega": 1, "rho/omega^2": 2}
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import cvxspm
-from cvxspm import InputError, correlator
-from cvxspm.readers import cells
+from cvxspm import InputError
+from cvxspm.data import correlator
+from cvxspm.readers.tables import cells
 
 TAU = np.arange(12)
 

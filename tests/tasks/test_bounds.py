@@ -5,9 +5,9 @@ from support import hot
 
 import cvxspm
 from cvxspm import functionals, terms
-from cvxspm.bounding import region_of
-from cvxspm.goodness import Chi2Law
-from cvxspm.measurement import measure
+from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.inference.bounds import region_of
+from cvxspm.model.whitened_data import measure
 from cvxspm.settings import Settings
 
 SMALL = {"omega_points": 401, "lambda_points": 10}

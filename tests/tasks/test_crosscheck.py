@@ -5,7 +5,7 @@ import pytest
 from support import QUICK_FLAGS, hot, public
 
 import cvxspm
-from cvxspm.solvers import AdmmSolver
+from cvxspm.convex.solvers import AdmmSolver
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from support import QUICK, distance, hot, public
 from threadpoolctl import threadpool_limits
 
 import cvxspm
-from cvxspm import Correlator, InputError, resampling
+from cvxspm import Correlator, InputError
+from cvxspm.inference import resampling
 
 MOCKS = st.builds(
     cvxspm.mock_correlator,

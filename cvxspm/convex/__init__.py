@@ -1,0 +1,1 @@
+"""The convex problem, its solvers, and the check that judges them all. It knows no physics."""

@@ -1,0 +1,1 @@
+"""Our own solver: the ADMM iteration, its two splittings, and the exact finishes."""

@@ -1,0 +1,1 @@
+"""Methods that take ADMM's rough answer to the exact optimum."""

@@ -1,0 +1,118 @@
+"""The exact finish for the relaxed model: Newton's method on the support of r.
+
+At the optimum r = max(V a, 0) for a short vector a, the multipliers are gamma max(-V a, 0), and
+gamma (x - a) is a subgradient of the LASSO cost at x = V^T r. With the support and the signs of x
+fixed, that is a linear system in a. Solve it, update both, and repeat until neither changes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from cvxspm.common.arrays import Array, Mask
+from cvxspm.convex.problem import Point, Problem
+
+# After an overshoot the support shrinks by a fraction a step, so patience beats a shorter stride.
+_MOST_STEPS = 100
+_MOST_STRIDES = 40
+# A step carries a rounding error in proportion to its size, so a large one is followed by another.
+_SETTLED = 1e-3
+# The Gram matrix is updated, not rebuilt, where the support is this much wider than the change.
+_WIDE = 30
+_MOST_SIGN_CHANGES = 50
+
+
+@dataclass(frozen=True)
+class Support:
+    """The state that passes from one solve to the next."""
+
+    a: Array
+    signs: Array
+    signed: Array  # V a
+    gram: Array
+    solves: Problem | None = None
+
+    @classmethod
+    def guess(cls, v: Array, a: Array, signs: Array) -> "Support":
+        signed = v @ a
+        return cls(a, signs, signed, _gram(v, signed > 0))
+
+    def point(self, gamma: float) -> Point:
+        r = np.maximum(self.signed, 0.0)
+        return Point(r, gamma * (r - self.signed))
+
+
+def solve_on_support(problem: Problem, start: Support) -> tuple[Support | None, int]:
+    """The optimal state, or None where the iteration does not settle; and the steps taken.
+
+    Newton's method needs a near start. If `start` solves another problem, a stride that fails is
+    halved, and the solution is walked over from there.
+    """
+    origin, done, stride, total = start.solves, 0.0, 1.0, 0
+    for _ in range(_MOST_STRIDES if origin else 1):
+        share, stop = min(done + stride, 1.0), problem
+        if origin and share < 1:
+            y = origin.y + share * (problem.y - origin.y)
+            stop = Problem(problem.model, y, origin.lam * (problem.lam / origin.lam) ** share)
+        found, steps = _newton(stop, start)
+        total += steps
+        if found is None:
+            stride = (share - done) / 2
+        elif share == 1:
+            return found, total
+        else:
+            start, done, stride = found, share, 1.5 * stride
+    return None, total
+
+
+def _newton(problem: Problem, start: Support) -> tuple[Support | None, int]:
+    v, a, signs = problem.model.v, start.a, start.signs.copy()
+    signed, gram, inside = start.signed, start.gram, start.signed > 0
+    for steps in range(1, _MOST_STEPS + 1):
+        step = _newton_step(problem, a, np.maximum(signed, 0.0) @ v, gram, signs)
+        if step is None:
+            break
+        # Adding the step, and not recomputing V a, keeps r accurate where it is far below |a|.
+        a, signed = a + step, signed + v @ step
+        before, inside = inside, signed > 0
+        changed = np.flatnonzero(before != inside)
+        if not changed.size:
+            if np.abs(step).max() <= _SETTLED * np.abs(a).max():
+                return Support(a, signs, signed, gram, problem), steps
+        elif np.count_nonzero(inside) > _WIDE * changed.size:
+            rows = v[changed]
+            gram = gram + (rows.T * np.where(inside[changed], 1.0, -1.0)) @ rows
+        else:
+            gram = _gram(v, inside)
+    return None, steps
+
+
+def _gram(v: Array, inside: Mask) -> Array:
+    """V^T V over the support, which is a few intervals."""
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).tolist()
+    gram = np.zeros((v.shape[1], v.shape[1]))
+    for first, last in zip(edges[::2], edges[1::2], strict=True):
+        gram += v[first:last].T @ v[first:last]
+    return gram
+
+
+def _newton_step(problem: Problem, a: Array, x: Array, gram: Array, signs: Array) -> Array | None:
+    """The change of a that is optimal on this support. `signs` is updated to match."""
+    s, y, lam, gamma = problem.model.s, problem.y, problem.lam, problem.gamma
+    norm = 1 / (s * s + gamma)
+    imbalance = s * (y - s * x) + gamma * (x - a)
+    for attempt in range(_MOST_SIGN_CHANGES):
+        zero = signs == 0
+        jacobian = np.where(zero, 1.0, (s * s - gamma) * norm)[:, None] * gram
+        jacobian.flat[:: len(s) + 1] += np.where(zero, 1e-15, gamma * norm)
+        step: Array = dgesv(jacobian, np.where(zero, -x, (imbalance - lam * signs) * norm))[2]
+        subgradient = (s * y - gamma * (a + step)) / lam
+        flipped = (x + gram @ step) * signs < 0
+        wrong = np.flatnonzero(np.where(zero, np.abs(subgradient) > 1 + 1e-12, flipped))
+        if not wrong.size:
+            return step if np.isfinite(step).all() else None
+        # Changing all at once is quick but can cycle; one at a time cannot.
+        wrong = wrong if attempt < 4 else wrong[:1]
+        signs[wrong] = np.where(zero[wrong], np.sign(subgradient[wrong]), 0.0)
+    return None

@@ -1,0 +1,126 @@
+"""The splitting of the models whose unknowns are few: z = (x, e), with r = V x."""
+
+import numpy as np
+from scipy import linalg
+
+from cvxspm.common.arrays import Array, Indices
+from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.rows import Rows
+
+from .finishes.active_set import ActiveSet, solve_exactly
+from .splitting import Iterate, Layout
+
+_WORKING_ROWS = 200
+# Components may repeat what the modes can do. This ridge, relative to s[0], lies below rounding
+# in the objective but keeps the exact finish strictly convex.
+_COMPONENT_RIDGE = 1e-12
+
+
+class SubspaceSplitting:
+    """Dense rows over (x, e). With `thinned`, ADMM sees only a working set of each long block."""
+
+    can_finish = True
+
+    def __init__(self, model: Model, thinned: bool) -> None:
+        self._model = model
+        modes, n = len(model.s), len(model.s) + model.n_extra
+        blocks = [self._dense(rows) for rows in model.rows if rows.kind != "square"]
+        positive = model.v[: 0 if model.positivity == "none" else None]
+        self.layout = Layout(model, model.row_norms[: len(positive)])
+        identity, padded = np.eye(n), np.pad(positive, ((0, 0), (0, model.n_extra)))
+        stacked = np.vstack([identity[:modes], padded, identity[modes:], *blocks])
+        self._rows = np.asfortranarray(stacked / self.layout.lengths[:, None])
+        offsets = [np.zeros(self.layout.e.stop), *(rows.offset for rows in self.layout.terms)]
+        self._offset = np.concatenate(offsets) / self.layout.lengths
+
+        squares = [rows for rows in model.rows if rows.kind == "square"]
+        fit = np.hstack([np.diag(model.s), model.extra.reshape(modes, -1)])
+        fit = np.vstack([fit, np.pad(model.beyond, ((0, 0), (modes, 0)))])
+        ridge = _COMPONENT_RIDGE * model.s[0] * identity[modes:]
+        prior = np.vstack([ridge, *map(self._dense, squares)])
+        orthogonal, triangle = np.linalg.qr(prior)
+        wanted = np.concatenate([np.zeros(model.n_extra), *(rows.offset for rows in squares)])
+        self._smooth, self._prior_target = np.vstack([fit, triangle]), wanted @ orthogonal
+        self._hessian = self._smooth.T @ self._smooth
+        self.working = _working_set(self.layout) if thinned else np.arange(len(self._offset))
+        self._working_rows = self._rows[self.working]
+        self.last: tuple[ActiveSet, float] | None = None
+
+    def _dense(self, rows: Rows) -> Array:
+        return np.hstack([rows.grid @ self._model.v, rows.extra])
+
+    def start(self, problem: Problem) -> Iterate:
+        count = len(self.working)
+        penalty = np.full(count, problem.lam / self._model.scale)
+        return Iterate(np.zeros(len(self._hessian)), np.zeros(count), np.zeros(count), penalty)
+
+    def _rows_at(self, z: Array) -> Array:
+        return self._working_rows @ z - self._offset[self.working]
+
+    def minimise(
+        self, problem: Problem, z: Array, penalty: Array, target: Array
+    ) -> tuple[Array, Array, Array]:
+        root = np.sqrt(penalty)
+        wanted = np.concatenate([problem.y, problem.y_beyond, self._prior_target])
+        augmented = np.empty((len(wanted) + len(root), len(z) + 1), order="F")
+        augmented[:, :-1] = np.vstack([self._smooth, root[:, None] * self._working_rows])
+        augmented[:, -1] = np.r_[wanted - self._smooth @ z, root * (target - self._rows_at(z))]
+        # QR, since the normal equations would square a condition number of 1e10.
+        triangle = linalg.lapack.dgeqrf(augmented, overwrite_a=True)[0][: len(z)]
+        step: Array = linalg.lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
+        return z + step, penalty * (self._rows_at(z + step) - target), np.zeros(0)
+
+    def point(self, problem: Problem, iterate: Iterate) -> Point:
+        nu = np.zeros(len(self._offset))
+        nu[self.working] = iterate.nu
+        return self._point(iterate.z, nu)
+
+    def _point(self, z: Array, nu: Array) -> Point:
+        model, layout = self._model, self.layout
+        x, e = z[: len(model.s)], np.maximum(z[len(model.s) :], 0.0)
+        squares = (rows.residual(model.v @ x, e) for rows in model.rows if rows.kind == "square")
+        of_terms = layout.term_multipliers(model, nu, squares)
+        return Point(x, -nu[layout.r] / layout.lengths[layout.r], e, of_terms)
+
+    def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
+        low, high = self.layout.ranges(problem.lam)
+        if iterate is not None:
+            state = self._guess(iterate, low, high)
+        elif self.last is not None:
+            previous, lam = self.last
+            state = ActiveSet(previous.nu.copy(), list(previous.held))
+            on_x = state.nu[self.layout.x]
+            on_x[:] = np.where(np.abs(on_x) >= lam, np.sign(on_x), on_x / lam) * problem.lam
+        else:
+            return None, 0
+        linear = np.concatenate([problem.y, problem.y_beyond, self._prior_target]) @ self._smooth
+        z, pivots = solve_exactly(self._hessian, linear, self._rows, self._offset, low, high, state)
+        self.last = None if z is None else (state, problem.lam)
+        return (None if z is None else self._point(z, state.nu)), pivots
+
+    def _guess(self, iterate: Iterate, low: Array, high: Array) -> ActiveSet:
+        """Hold the equalities, then the rows that ADMM holds hardest, if independent."""
+        nu = np.zeros(len(low))
+        nu[self.working] = iterate.nu
+        inside = np.flatnonzero((nu > low) & (nu < high))
+        priority = np.where(np.isinf(high[inside]), np.inf, np.abs(nu[inside]))
+        held: list[int] = []
+        span = np.zeros((0, len(self._hessian)))
+        for row in inside[np.argsort(-priority)].tolist():
+            new = self._rows[row] - (span @ self._rows[row]) @ span
+            if (length := np.linalg.norm(new)) > (1e-10 if np.isinf(high[row]) else 1e-3):
+                held.append(row)
+                span = np.vstack([span, new / length])
+        resting = np.where(np.isinf(low), 0.0, np.where(nu < 0, low, high))
+        resting[held] = nu[held]
+        return ActiveSet(resting, held)
+
+
+def _working_set(layout: Layout) -> Indices:
+    """Short blocks whole, and long ones sampled: densely at the start, where V varies fast."""
+    chosen = []
+    for block in (layout.x, layout.r, layout.e, *layout.of_terms):
+        count = block.stop - block.start
+        spaced = np.unique(np.round(np.linspace(0, 1, _WORKING_ROWS) ** 2 * (count - 1)))
+        chosen.append(block.start + (spaced if count > _WORKING_ROWS else np.arange(count)))
+    return np.concatenate(chosen).astype(np.intp)

@@ -1,0 +1,47 @@
+"""The best fit that any non-negative spectrum can give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from cvxspm.common.arrays import Array
+
+_FIRST_COLUMNS = 400
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The least chi^2 over non-negative spectra, and the whitened correlator that reaches it.
+
+    `parameters` counts a weight and a position for each line of that spectrum.
+    """
+
+    chi2: float
+    fitted: Array
+    parameters: int
+
+
+def find_floor(columns: Array, data: Array) -> Floor:
+    """Non-negative least squares of `data` on `columns`, both whitened."""
+    unit = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
+    size = np.linalg.norm(data) or 1.0
+    # Neighbouring columns all but repeat each other. So start from a sample, and add those around
+    # the ones in use, and the most promising other one, until none would lower chi^2.
+    stride = max(unit.shape[1] // _FIRST_COLUMNS, 1)
+    chosen = np.arange(0, unit.shape[1], stride)
+    best = np.inf
+    while True:
+        weights, distance = optimize.nnls(unit[:, chosen], data / size, maxiter=100_000)
+        fitted = unit[:, chosen] @ weights * size
+        if distance >= best * (1 - 1e-6):
+            break
+        best, used = distance, chosen[weights > 0]
+        gain = np.pad((data - fitted) @ unit, 1, constant_values=-np.inf)
+        summits = np.flatnonzero(
+            (gain[1:-1] >= gain[:-2]) & (gain[1:-1] > gain[2:]) & (gain[1:-1] > 0)
+        )
+        nearby = (used[:, None] + np.arange(-stride, stride + 1)).clip(0, unit.shape[1] - 1)
+        chosen = np.unique(np.r_[0, nearby.ravel(), summits])
+    lines = np.count_nonzero(np.diff(chosen[weights > 0], prepend=-2) > 1)
+    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * int(lines))

@@ -1,0 +1,1 @@
+"""The correlator G(tau) and its noise. Nothing here knows of spectra."""

@@ -1,0 +1,198 @@
+"""A Euclidean correlator that keeps its samples."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+
+MOST_SAMPLES = 1_000_000
+MOST_TIMES = 10_000
+RESAMPLED = ("jackknife", "bootstrap")
+
+
+@dataclass(frozen=True, eq=False)
+class Correlator:
+    """G(tau), with one row of `samples` for each configuration.
+
+    `tau` defaults to 0, 1, ... and `nt` is the period, if known. With `resampled`, the rows are
+    jackknife or bootstrap means. A single row is a mean; its `covariance` is then a matrix, a
+    vector of variances, or unknown. `notes` are warnings for whoever uses the data, and `origin`
+    records the files and the options that they were read with.
+
+    >>> Correlator([[1.0, 0.5, 0.3, 0.5], [1.2, 0.6, 0.2, 0.4]], nt=4).fold().mean
+    array([1.1 , 0.5 , 0.25])
+    """
+
+    samples: Array
+    tau: Array = None  # type: ignore[assignment]
+    nt: float | None = None
+    resampled: str | None = field(default=None, kw_only=True)
+    covariance: Array | None = field(default=None, kw_only=True)
+    name: str = field(default="correlator", kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    origin: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    # For each time with a missing value, its place in the file. It matters only inside the window.
+    _gaps: dict[float, str] = field(default_factory=dict, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        samples = np.atleast_2d(self._real(self.samples, "samples"))
+        if samples.ndim != 2 or samples.size == 0:
+            self._refuse(f"the samples have shape {samples.shape}. Give (configurations, times).")
+        rows, times = samples.shape
+        if rows > MOST_SAMPLES or times > MOST_TIMES:
+            self._refuse(
+                f"{rows} samples of {times} times exceed the limits of {MOST_SAMPLES} samples and "
+                f"{MOST_TIMES} times. Bin the samples, or check the orientation."
+            )
+        tau = self._real(np.arange(times) if self.tau is None else self.tau, "tau")
+        if tau.shape != (times,) or not (np.all(np.diff(tau) > 0) and np.isfinite(tau).all()):
+            self._refuse(f"tau must be {times} increasing numbers, one for each column.")
+        if self.nt is not None and not (self.nt > 0 and self.nt >= tau[-1] and tau[0] >= 0):
+            self._refuse(
+                f"tau runs over {tau[0]:g}..{tau[-1]:g}, which does not fit Ntau = {self.nt:g}. "
+                "Correct --nt or --tau-first."
+            )
+        if self.resampled not in (None, *RESAMPLED):
+            self._refuse(f"resampled is {self.resampled!r}. Use 'jackknife' or 'bootstrap'.")
+        if self.covariance is not None:
+            covariance = self._real(self.covariance, "covariance")
+            if rows > 1 or covariance.shape not in ((times,), (times, times)):
+                self._refuse(
+                    f"a covariance goes with one mean, as {times} variances or a {times} x {times} "
+                    f"matrix; here it has shape {covariance.shape}, with {rows} rows of data."
+                )
+            object.__setattr__(self, "covariance", covariance)
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "tau", tau)
+
+    @classmethod
+    def from_mean(
+        cls,
+        mean: Any,
+        tau: Any = None,
+        nt: float | None = None,
+        *,
+        errors: Any = None,
+        covariance: Any = None,
+    ) -> "Correlator":
+        """A correlator without samples: a mean with errors, with a covariance, or with neither."""
+        if errors is not None:
+            if covariance is not None or np.any(np.asarray(errors) < 0):
+                raise InputError("Give errors that are positive, or a covariance, but not both.")
+            covariance = np.square(errors)
+        return cls(np.ravel(mean), tau, nt, covariance=covariance)
+
+    def _real(self, values: Any, what: str) -> Array:
+        if np.iscomplexobj(values):
+            self._refuse(f"the {what} are complex. Take the real part, or use read().")
+        try:
+            return np.ascontiguousarray(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.name}: the {what} are not a table of numbers.") from error
+
+    def _refuse(self, reason: str) -> None:
+        raise InputError(f"{self.name}: {reason}")
+
+    @property
+    def mean(self) -> Array:
+        mean: Array = self.samples.mean(axis=0)
+        return mean
+
+    @property
+    def errors(self) -> Array | None:
+        """The standard errors of the mean, where they are known."""
+        if len(self.samples) > 1:
+            return np.sqrt((self._deviations() ** 2).sum(axis=0))
+        if self.covariance is None:
+            return None
+        variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
+        return np.sqrt(np.maximum(variances, 0.0))
+
+    def _deviations(self) -> Array:
+        """D, such that the covariance of the mean is D^T D."""
+        n = len(self.samples)
+        factors = {None: 1 / (n * (n - 1)), "jackknife": (n - 1) / n, "bootstrap": 1 / (n - 1)}
+        deviations: Array = (self.samples - self.mean) * np.sqrt(factors[self.resampled])
+        return deviations
+
+    def _configurations(self) -> Array:
+        """The samples, with jackknife means turned back into what they were made from."""
+        if self.resampled != "jackknife":
+            return self.samples
+        return self.mean - (len(self.samples) - 1) * (self.samples - self.mean)
+
+    def window(self, tau_min: float | None = None, tau_max: float | None = None) -> "Correlator":
+        """Keep tau_min <= tau <= tau_max, and the mirror images where the period is known."""
+        tau = self.tau if self.nt is None else np.minimum(self.tau, self.nt - self.tau)
+        low = tau.min() if tau_min is None else tau_min
+        high = tau.max() if tau_max is None else tau_max
+        kept = np.flatnonzero((tau >= low) & (tau <= high))
+        if not kept.size:
+            self._refuse(
+                f"no time lies in the window; the data cover {tau.min():g}..{tau.max():g}. "
+                "Change --tau-min or --tau-max."
+            )
+        return self._average(kept, kept)
+
+    def fold(self) -> "Correlator":
+        """Average G(tau) with G(nt - tau), and keep tau <= nt / 2."""
+        if self.nt is None:
+            raise InputError(f"{self.name}: folding needs the period. Give --nt.")
+        mirrored = np.round(np.minimum(self.tau, self.nt - self.tau), 9)
+        tau, first = np.unique(mirrored, return_index=True)
+        last = len(mirrored) - 1 - np.unique(mirrored[::-1], return_index=True)[1]
+        folded = self._average(first, last, tau)
+        if not self._halves_are_copies(first, last):
+            return folded
+        assert self.covariance is not None
+        note = "The two halves of the data are copies, so folding did not reduce their errors."
+        variances = (self.covariance[first] + self.covariance[last]) / 2
+        return replace(folded, covariance=variances, notes=(*self.notes, note))
+
+    def _halves_are_copies(self, first: Any, last: Any) -> bool:
+        """Whether a mean with errors was symmetrised: its halves agree far better than those."""
+        if self.covariance is None or self.covariance.ndim == 2:
+            return False
+        variance = self.covariance[first] + self.covariance[last]
+        difference = self.mean[first] - self.mean[last]
+        pairs = (first != last) & (variance > 0) & np.isfinite(difference)
+        return bool(pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < 0.01)
+
+    def _average(self, first: Any, second: Any, tau: Array | None = None) -> "Correlator":
+        covariance = self.covariance
+        if covariance is not None and covariance.ndim == 1:
+            covariance = (covariance[first] + covariance[second]) / np.where(first == second, 2, 4)
+        elif covariance is not None:
+            half = (covariance[first] + covariance[second]) / 2
+            covariance = (half[:, first] + half[:, second]) / 2
+        return replace(
+            self,
+            samples=(self.samples[:, first] + self.samples[:, second]) / 2,
+            tau=self.tau[first] if tau is None else tau,
+            covariance=covariance,
+        )
+
+    def bin(self, size: int) -> "Correlator":
+        """Average each `size` consecutive samples. A remainder at the end is left out."""
+        if size == 1:
+            return self
+        count, left = divmod(len(self.samples), max(size, 1))
+        if self.resampled == "bootstrap":
+            self._refuse("bootstrap means cannot be binned. Drop --bin-size.")
+        if size < 1 or count < 2:
+            self._refuse(
+                f"bins of {size} leave fewer than two of the {len(self.samples)} samples. "
+                "Lower --bin-size."
+            )
+        rows = self._configurations()
+        note = f"Bins of {size} leave out the last {left} of {len(rows)} samples."
+        return replace(
+            self,
+            samples=rows[: count * size].reshape(count, size, -1).mean(axis=1),
+            resampled=None,
+            notes=self.notes + ((note,) if left else ()),
+            origin=self.origin | {"bin_size": size * self.origin.get("bin_size", 1)},
+        )

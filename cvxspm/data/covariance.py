@@ -1,0 +1,111 @@
+"""The covariance of the mean, and the whitening that it defines.
+
+The entries of C can span thirty orders, so all algebra is done on the correlation matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+
+from .correlator import Correlator
+
+_SINGULAR = 1e-13
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """W with W^T W = C^-1. `matrix` is a vector where W is diagonal.
+
+    `errors` is None where the noise is not known, and W is then only a guess of its shape.
+    """
+
+    matrix: Array
+    errors: Array | None
+    description: str
+    shrinkage: float = 0.0
+
+    @property
+    def chi2_spread(self) -> float:
+        """The standard deviation of chi^2: sqrt(2 M), or less where shrinking has overstated C."""
+        if not 0 < self.shrinkage < 1 or self.errors is None:
+            return float(np.sqrt(2 * len(self.matrix)))
+        unit = self.matrix * self.errors
+        whitened = (np.eye(len(unit)) - self.shrinkage * unit @ unit.T) / (1 - self.shrinkage)
+        return float(np.sqrt(2 * np.clip((whitened**2).sum(), 1.0, len(unit))))
+
+    def __call__(self, values: Array) -> Array:
+        """W @ values, where the first axis is time."""
+        return self.matrix @ values if self.matrix.ndim == 2 else (values.T * self.matrix).T
+
+
+def correlation_matrix(correlator: Correlator) -> Array:
+    """The correlations between times, as estimated or as given."""
+    errors, given = correlator.errors, correlator.covariance
+    assert errors is not None
+    if given is None:
+        unit = correlator._deviations() / errors
+        return unit.T @ unit
+    return given / errors / errors[:, None] if given.ndim == 2 else np.eye(len(errors))
+
+
+def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = None) -> Whitening:
+    """The whitening of a correlator's mean, shrunk where the samples are too few to invert it.
+
+    `shrink` overrules the count of samples, so that a subsample is treated like the whole.
+    """
+    errors, (count, times) = correlator.errors, correlator.samples.shape
+    if errors is None or kind == "none":
+        return Whitening(np.ones(times), None, "unknown (no weighting)")
+    if kind == "diagonal" or (
+        correlator.covariance is not None and correlator.covariance.ndim == 1
+    ):
+        return Whitening(1 / errors, errors, "diagonal")
+    correlation, shrinkage = correlation_matrix(correlator), 0.0
+    singular = linalg.eigvalsh(correlation)[0] < _SINGULAR * times
+    if count == 1 and (singular or not np.allclose(correlation, correlation.T, atol=1e-6)):
+        raise InputError(
+            f"{correlator.name}: the covariance is not symmetric and positive definite in the "
+            "window. Give it with more digits, narrow the window, or use --covariance diagonal."
+        )
+    if count > 1 and (singular or (count < 2 * times if shrink is None else shrink)):
+        shrinkage = _shrinkage(correlator._deviations() / errors, correlation)
+    return shrunk(correlator, shrinkage)
+
+
+def shrunk(correlator: Correlator, shrinkage: float) -> Whitening:
+    """The whitening with the correlations moved this share of the way to none."""
+    errors, times = correlator.errors, len(correlator.tau)
+    correlation = (1 - shrinkage) * correlation_matrix(correlator) + shrinkage * np.eye(times)
+    root = linalg.cholesky(correlation, lower=True)
+    matrix = linalg.solve_triangular(root, np.eye(times), lower=True) / errors
+    description = f"full, shrunk by {shrinkage:.2g}" if shrinkage else "full"
+    return Whitening(matrix, errors, description, shrinkage)
+
+
+def draw_noise(correlator: Correlator, count: int, random: np.random.Generator) -> Array:
+    """Rows of Gaussian noise with the covariance of the mean, however a fit may simplify that."""
+    errors, given = correlator.errors, correlator.covariance
+    assert errors is not None
+    white = random.standard_normal((len(correlator.tau), count))
+    if given is None or given.ndim == 2:
+        correlation = correlation_matrix(correlator)
+        try:
+            white = linalg.cholesky(correlation, lower=True) @ white
+        except linalg.LinAlgError:  # singular, as with fewer samples than times
+            values, vectors = linalg.eigh(correlation)
+            white = vectors * np.sqrt(values.clip(0)) @ white
+    noise: Array = white.T * errors
+    return noise
+
+
+def _shrinkage(unit: Array, correlation: Array) -> float:
+    """Schaefer and Strimmer's intensity: the correlations' noise over their size."""
+    count, off_diagonal = len(unit), ~np.eye(len(correlation), dtype=bool)
+    variance = (count * (unit**2).T @ unit**2 - correlation**2) / (count - 1)
+    ratio = variance[off_diagonal].sum() / max((correlation[off_diagonal] ** 2).sum(), 1e-300)
+    # With two or three samples the estimated noise can vanish, though the matrix is singular.
+    return float(np.clip(ratio, 1 / count**2, 1.0))

@@ -1,0 +1,118 @@
+"""Signs of trouble in the samples. Each finding is a sentence that says what to do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.errors import listing
+
+from .correlator import Correlator
+
+_OUTLIER = 10.0
+_ASYMMETRY = 6.0
+_GROSS_ASYMMETRY = 0.5
+_MARKED_INFLATION = 1.25
+
+
+def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
+    """Duplicates and outliers among the samples, and autocorrelation left after binning."""
+    samples, found = correlator.samples, []
+    if len(samples) < 2:
+        return []
+    repeats = np.setdiff1d(
+        np.arange(len(samples)), np.unique(samples, axis=0, return_index=True)[1]
+    )
+    if repeats.size and correlator.resampled != "bootstrap":
+        found.append(
+            f"Duplicated configurations: sample {listing(repeats + 1)} repeats an earlier one, "
+            "which makes the errors too small. Remove the copies."
+        )
+    distance = np.abs(samples - np.median(samples, axis=0))
+    spread = 1.4826 * np.median(distance, axis=0)
+    far = np.flatnonzero(((distance > _OUTLIER * spread) & (spread > 0)).any(axis=1))
+    if far.size and len(samples) >= 20:
+        found.append(
+            f"Outliers: sample {listing(far + 1)} lies more than {_OUTLIER:g} standard deviations "
+            "from the median. Check those configurations."
+        )
+    if suggested_bin(binned) > 1:
+        size = suggested_bin(binned) * (len(samples) // len(binned.samples))
+        found.append(
+            "Marked autocorrelation: the errors are too small by a factor of about "
+            f"{error_inflation(binned):.2f}. Try --bin-size {size}."
+        )
+    return found
+
+
+def error_inflation(correlator: Correlator) -> float:
+    """sqrt(2 tau_int), from the autocorrelation averaged over times; 1 where none is seen."""
+    count, errors = len(correlator.samples), correlator.errors
+    if count < 20 or errors is None or correlator.resampled == "bootstrap":
+        return 1.0
+    unit = correlator._deviations()[:, errors > 0] / errors[errors > 0]
+    total = 1.0
+    for lag in range(1, min(count // 10, 200) + 1):
+        correlation = (unit[lag:] * unit[:-lag]).sum() / max(unit.shape[1], 1)
+        # The first lag must stand clear of its own noise; later ones count while they are positive.
+        if correlation <= (2.5 / np.sqrt(count) if lag == 1 else 0.0):
+            break
+        total += 2 * correlation
+    return float(np.sqrt(total))
+
+
+def suggested_bin(correlator: Correlator) -> int:
+    """Four autocorrelation times, or 1 where the autocorrelation is not marked."""
+    inflation = error_inflation(correlator)
+    return int(np.ceil(2 * inflation**2)) if inflation > _MARKED_INFLATION else 1
+
+
+def rough_errors(correlator: Correlator) -> Array:
+    """The errors; or, where none are known, more than any data worth fitting would have."""
+    if (errors := correlator.errors) is not None:
+        return errors
+    size = np.nan_to_num(np.abs(correlator.mean))
+    rough: Array = 0.03 * size + 0.002 * size.max()
+    return rough
+
+
+def mirror_pairs(correlator: Correlator) -> tuple[Indices, Indices]:
+    """The places of each tau and of its mirror image nt - tau, where both are there."""
+    tau = np.round(correlator.tau, 9)
+    mirrored = np.round((correlator.nt or 0) - correlator.tau[::-1], 9)
+    _, early, late = np.intersect1d(tau, mirrored, return_indices=True)
+    return early, len(tau) - 1 - late
+
+
+class Asymmetry(NamedTuple):
+    message: str
+    is_gross: bool  # the average of the two halves is then no correlator at all
+
+
+def asymmetry(correlator: Correlator) -> Asymmetry | None:
+    """A warning where G(tau) and G(nt - tau) differ by far more than their noise."""
+    if correlator.nt is None:
+        return None
+    tau, errors = correlator.tau, rough_errors(correlator)
+    early, late = mirror_pairs(correlator)
+    difference = np.abs(correlator.mean[early] - correlator.mean[late])
+    # Few samples give heavy tails, for which the second factor allows.
+    noise = np.hypot(errors[early], errors[late]) * (1 + 10 / max(len(correlator.samples), 10))
+    pulls: Array = np.nan_to_num(difference / np.where(noise > 0, noise, np.inf))
+    if not pulls.size or pulls.max() < _ASYMMETRY:
+        return None
+    worst = tau[early[pulls.argmax()]]
+    amount = "far more than noise" if correlator.errors is None else f"{pulls.max():.0f} errors"
+    found = (
+        f"The data are not symmetric about Ntau/2 = {correlator.nt / 2:g}: G({worst:g}) and "
+        f"G({correlator.nt - worst:g}) differ by {amount}."
+    )
+    one, other = (correlator.mean[side[pulls >= _ASYMMETRY]] for side in (early, late))
+    mismatch = np.median(np.abs(one - other) / np.maximum(np.abs(one), np.abs(other)))
+    if mismatch < _GROSS_ASYMMETRY:
+        return Asymmetry(f"{found} Check --nt and --tau-first.", False)
+    if np.median(np.abs(one + other) / np.abs(one - other)) < 0.1:
+        cause = "They are antisymmetric, which takes a sinh kernel, and cvxspm has none."
+    else:
+        cause = "Check --nt and --kernel. A baryon's two halves hold different states."
+    return Asymmetry(f"{found} {cause} --kernel exp with a --tau-max fits the forward part.", True)

@@ -1,0 +1,62 @@
+"""Whether two answers to one problem are the same answer.
+
+The objective rises at least quadratically away from the optimum. So two points whose duality gaps
+are g1 and g2, in absolute terms, cannot lie further apart than
+
+    sqrt( |s dx + E de|^2 + |E' de|^2 + gamma |dr - V dx|^2 )  <=  sqrt(2 g1) + sqrt(2 g2).
+
+Beyond that, one of the two certificates is false. Within it, rho is free to differ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvxspm.convex.check import Solution
+from cvxspm.model.expansion import Formulation
+
+OBJECTIVE_AGREEMENT = 1e-6
+SPECTRUM_AGREEMENT = 1e-3
+# A gap is itself only known to the rounding of the objective.
+_LEAST_GAP = 1e-13
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Relative differences of the objective and of rho (L2, as far as the data reach).
+
+    `over_gaps` is the left side of the inequality above, divided by the right.
+    """
+
+    objective: float
+    spectrum: float
+    over_gaps: float
+
+    @property
+    def is_dispute(self) -> bool:
+        return self.objective > OBJECTIVE_AGREEMENT or (self.is_visible and self.over_gaps > 1)
+
+    @property
+    def is_visible(self) -> bool:
+        return self.spectrum > SPECTRUM_AGREEMENT
+
+
+def difference(formulation: Formulation, lam: float, one: Solution, other: Solution) -> Difference:
+    kernel, model = formulation.space.kernel, formulation.model
+    seen = kernel.omega <= formulation.measurement.reach
+    spectra = np.array([(kernel.to_rho * formulation.reduced(s))[seen] for s in (one, other)])
+    size = np.linalg.norm(spectra, axis=1).max() + 1e-300
+
+    dr, de = one.r - other.r, one.e - other.e
+    dx = dr @ model.v
+    parts = [model.s * dx + model.extra @ de, model.beyond @ de]
+    if model.positivity == "relaxed":
+        parts.append(np.sqrt(formulation.problem(lam).gamma) * (dr - model.v @ dx))
+    allowed = sum(
+        np.sqrt(2 * max(s.verdict.gap, _LEAST_GAP) * abs(s.verdict.objective)) for s in (one, other)
+    )
+    return Difference(
+        abs(one.verdict.objective / other.verdict.objective - 1),
+        float(np.linalg.norm(spectra[0] - spectra[1]) / size),
+        float(np.linalg.norm(np.concatenate(parts)) / allowed),
+    )

@@ -1,0 +1,154 @@
+"""From a measurement to the region of spectra that fit it, and to bounds over that region."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.convex.bounds.active_set import ExtremeSolver
+from cvxspm.convex.bounds.region import Bound, Region
+from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.functionals import Functional
+from cvxspm.model.whitened_data import Measurement
+from cvxspm.terms.base import evaluate
+from cvxspm.terms.catalogue import pieces_of
+from cvxspm.terms.space import Space
+
+# A bound is always valid. It is called optimal if a spectrum comes this close to it.
+TIGHT = 1e-3
+INFEASIBLE = {"lower": np.nan, "upper": np.nan, "gap": np.nan, "status": "infeasible"}
+
+
+def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Space, list[str]]:
+    """The spectra that fit, the meaning of their unknowns, and any limit to the guarantee."""
+    whitening, data, warnings = measurement.whitening, measurement.data, []
+    assert whitening.errors is not None
+    lengths = np.linalg.norm(whitening(measurement.columns), axis=0).clip(1e-300)
+    space = measurement.space(
+        measurement.support, 1 / lengths[: len(measurement.support)], 1.0, None
+    )
+    all_rows, declared = pieces_of(measurement.terms, space)
+    measured = [rows for rows in all_rows if rows.measured]
+    columns = np.vstack(
+        [
+            whitening(measurement.columns / lengths),
+            *(np.hstack([sparse.csr_array(r.grid).toarray(), r.extra]) for r in measured),
+        ]
+    )
+    target = np.concatenate([measurement.target, *(rows.offset for rows in measured)])
+
+    count, times = len(data.samples), len(data.tau)
+    exact = whitening.description == "full" and (count == 1 or count > len(target) + 1)
+    limit = Chi2Law.exact(len(target), count if exact and count > 1 else None).limit(confidence)
+    if not exact:
+        # An estimated law may widen the region, but is not trusted to narrow it.
+        limit = max(limit, measurement.law.limit(confidence))
+        remedy = (
+            "the full covariance: give samples or --covariance-file, and no --covariance diagonal"
+            if whitening.description == "diagonal"
+            else f"twice as many samples as times, not {count} for {times}: narrow the window"
+        )
+        warnings.append(
+            f"The covariance is {whitening.description}, so the confidence is not guaranteed. "
+            f"That takes {remedy}."
+        )
+    if data.resampled == "bootstrap":
+        warnings.append(
+            "The number of configurations behind the bootstrap means is unknown, so the "
+            "confidence is not guaranteed."
+        )
+    radius = float(np.sqrt(limit))
+    # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
+    capacity = (
+        measurement.columns / lengths / (np.abs(data.mean) + radius * whitening.errors)[:, None]
+    ).mean(axis=0)
+    if penalties := {
+        rows.name for rows in all_rows if not (rows.is_constraint or rows.measured)
+    } | {t.name for t in declared if t.penalises}:
+        warnings.append(
+            f"Penalties ({', '.join(sorted(penalties))}) shape the reconstruction only; bounds "
+            "obey constraints."
+        )
+    constraints = tuple(rows for rows in all_rows if rows.is_constraint)
+    declared = tuple(term for term in declared if term.constrains)
+    size = len(space.support)
+    ordinary = space.decline(measurement.first_mass) / capacity[:size].sum()
+    region = Region(
+        columns, target, radius, capacity, ordinary, len(capacity) - size, constraints, declared
+    )
+    return region, space, warnings
+
+
+def factor_of(functional: Functional, space: Space) -> Array:
+    """The functional's weight on the reduced spectrum; NaN where that is infinite."""
+    try:
+        weight = evaluate(functional.weight, space.kernel.omega)
+    except InputError as error:
+        raise InputError(f"The functional {functional.name!r}: {error}") from error
+    omega = space.kernel.omega
+    if (
+        not weight.any()
+        or functional.width < 2 * space.kernel.step
+        or functional.centre > omega[-1]
+    ):
+        raise InputError(
+            f"The functional {functional.name!r} is outside the grid {omega[0]:g}..{omega[-1]:g}, "
+            "or "
+            "narrower than two of its steps. Move or widen it, or raise --omega-points."
+        )
+    return np.where(weight == 0, 0.0, weight * space.factor(functional.power))
+
+
+class Bounder:
+    """Our own solver first; CVXPY under constraints, or where ours falls short."""
+
+    def __init__(self, region: Region, solver: str) -> None:
+        own = solver.lower() == "admm" and not (region.rows or region.declared)
+        self._region, self._name = region, "clarabel" if solver.lower() == "admm" else solver
+        self._own = {sign: ExtremeSolver(region) for sign in (1, -1)} if own else {}
+        self._reference: Any = None
+
+    def both(self, space: Space, factor: Array) -> dict[str, Any]:
+        integral = space.integral(np.nan_to_num(factor))
+        cost = np.r_[integral.grid[0], integral.extra[0]]
+        unbounded = np.isnan(factor[space.support]).any()
+        upper = self._minimum(-cost, -1, 0.0)
+        scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
+        lower = self._minimum(cost, 1, scale)
+        if self._reference is not None and self._reference.infeasible and upper.f is None:
+            return INFEASIBLE
+        gap, edge = max(upper.gap(0.0), lower.gap(scale), 0.0), len(space.support) - 1
+        at_cutoff = (
+            upper.f is not None
+            and space.support[-1] == len(factor) - 1
+            and cost[edge] * upper.f[edge] > 0.01 * scale
+        )
+        status = (
+            "unbounded"
+            if unbounded
+            else "loose"
+            if not gap <= TIGHT
+            else "grid_limited"
+            if at_cutoff
+            else "optimal"
+        )
+        return {
+            "lower": lower.proven,
+            "upper": np.inf if unbounded else -upper.proven,
+            "gap": gap,
+            "status": status,
+        }
+
+    def _minimum(self, cost: Array, sign: int, scale: float) -> Bound:
+        if not cost.any():
+            return Bound(0.0, 0.0)
+        bound = self._own[sign].minimum(cost, scale) if self._own else Bound(-np.inf)
+        if bound.gap(scale) <= TIGHT:
+            return bound
+        if self._reference is None:
+            from cvxspm.convex.bounds.reference import ReferenceExtremeSolver
+
+            self._reference = ReferenceExtremeSolver(self._region, self._name)
+        return bound.joined(self._reference.minimum(cost, scale))

@@ -1,0 +1,233 @@
+"""The first peak of rho / omega^2; on a grid with negative frequencies, the highest of rho."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.model.whitened_data import Measurement
+from cvxspm.physics.kernels.kernel import Kernel
+
+from .shape_tests import cost_of_no_fall, cost_of_no_shoulder
+
+# A bump stands this far above the valleys beside it, relative to its height,
+_LEAST_PROMINENCE = 0.1
+# makes up this much of the correlator, from within _CORE of its position, at some time after the
+# first few, which see the lattice's own cusp near the cutoff,
+_LEAST_SHARE = 0.2
+_CORE = 0.3
+_EARLY_TIMES = 4
+# and changes the correlator by this many standard deviations.
+_LEAST_SIGNIFICANCE = 5.0
+# Ringing makes such bumps too. A peak is one that costs this much chi^2 to do without,
+_REQUIRED = 16.0
+_PEAKLESS_RANGE = (0.5, 3.0)  # starts close by, to keep out the tail of a transport peak
+# or that stands this high, and is then reported with a warning.
+_CLEAR_PROMINENCE = 0.25
+# A maximum that keeps half its height out to this multiple of its position lies on a plateau.
+_PLATEAU = 2.0
+# Below this height, relative to a later peak that the data require, it may be that peak's tail.
+_RIPPLE_HEIGHT = 0.25
+# It is taken for that if a smooth tail in its place costs less chi^2 than this.
+_SHOULDER = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class PeakWindow:
+    """The grid points from the valley before a peak to the valley after it."""
+
+    kernel: Kernel
+    where: slice
+    to_height: Array
+    cost: float  # the chi^2 of doing without the peak; infinite on a two-sided grid
+
+    def measure(self, reduced: Array) -> Array:
+        """Position, full width at half height, and integral of rho. NaN if the peak has left."""
+        reduced, omega = reduced[self.where], self.kernel.omega[self.where]
+        height, step = reduced * self.to_height, self.kernel.step
+        top = _summit(height)
+        if top is None:
+            return np.full(3, np.nan)
+        before, at, after = height[top - 1 : top + 2]
+        position = omega[top] + step * 0.5 * (before - after) / (before - 2 * at + after)
+        left, right = _half_width(height[top::-1]), _half_width(height[top:])
+        # Where the continuum holds one side up, the other side gives the width.
+        sides = [side for side in (left, right) if side is not None]
+        width = 2 * step * np.mean(sides) if sides else omega[-1] - omega[0]
+        return np.array([position, width, step * (reduced @ self.kernel.to_rho[self.where])])
+
+
+def _summit(height: Array) -> int | None:
+    """The highest local maximum. The edge of the window may be higher, on a rise toward zero."""
+    tops = _maxima(height)
+    return int(tops[height[tops].argmax()]) if tops.size else None
+
+
+def _maxima(height: Array) -> Array:
+    return np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1
+
+
+def _half_width(side: Array) -> float | None:
+    """The distance, in steps, at which `side` has fallen to half of its first value."""
+    below = side <= side[0] / 2
+    i = int(below.argmax())
+    return float(i - (side[0] / 2 - side[i]) / (side[i - 1] - side[i])) if below[i] and i else None
+
+
+def height_factor(kernel: Kernel) -> Array:
+    """What turns a reduced spectrum into the curve whose peaks we seek. Zero at omega = 0."""
+    omega = kernel.omega
+    if omega[0] < 0:
+        return kernel.to_rho * (omega > 0 if kernel.name == "boson" else 1.0)
+    return kernel.to_rho / np.where(omega == 0, np.inf, omega) ** 2
+
+
+def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | None, list[str]]:
+    """The window of the lowest peak, and any warnings about it."""
+    kernel, data = measurement.kernel, measurement.data
+    factor = height_factor(kernel)
+    height = reduced * factor
+    tops = [top for top in _maxima(height) if height[top] > 0]
+    lowest = beginning = int(kernel.omega[0] == 0)
+    if kernel.omega[0] >= 0:
+        # Below 1 / tau_max the data cannot tell a peak from the rise at omega = 0. No window may
+        # reach back over such a bump either.
+        too_low = [top for top in tops if top <= 1 or kernel.omega[top] * data.tau[-1] <= 1]
+        tops, beginning = tops[len(too_low) :], max(too_low, default=lowest)
+    prominences = {top: _prominence(height[lowest:], top - lowest) for top in tops}
+    prominent = [top for top in tops if prominences[top] >= _LEAST_PROMINENCE]
+    candidates = list(enumerate(prominent))
+    if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
+        candidates.sort(key=lambda candidate: -height[candidate[1]])
+    doubted: list[_Bump] = []
+    ripples: list[_Bump] = []
+    for i, top in candidates:
+        before = prominent[i - 1] if i else None
+        after = prominent[i + 1] if i + 1 < len(prominent) else None
+        valleys = _valleys(height, beginning if before is None else before, top, after)
+        where = _with_room(kernel, height, top, *valleys)
+        if not _matters(measurement, reduced, top, where):
+            continue
+        cost = np.inf
+        if kernel.omega[0] >= 0:
+            cost = _cost_of_peak(measurement, height, top, before, after, valleys)
+        window = PeakWindow(kernel, where, factor[where], cost)
+        flank = kernel.omega[top] - kernel.step * (_half_width(height[top::-1]) or 0.0)
+        bump = _Bump(kernel.omega[top], flank, height[top], prominences[top], window)
+        if cost < _REQUIRED:
+            doubted.append(bump)
+            continue
+        while doubted and _is_ripple_of(measurement, doubted[0], bump):
+            ripples.append(doubted.pop(0))
+        if not doubted:
+            return window, list(map(_passed_over, ripples))
+        break
+    if not doubted:
+        return None, []
+    first, warnings = doubted[0], list(map(_passed_over, ripples))
+    if first.prominence < _CLEAR_PROMINENCE:
+        return None, [*warnings, _not_counted(first)]
+    warning = f"The data do not require the peak at omega = {first.position:.3g}: {_doubt(first)}"
+    return first.window, [*warnings, warning]
+
+
+class _Bump(NamedTuple):
+    position: float
+    flank: float  # where it rises through half its height
+    height: float
+    prominence: float
+    window: PeakWindow
+
+
+def _is_ripple_of(measurement: Measurement, bump: _Bump, peak: _Bump) -> bool:
+    """A low bump that need not be a peak may still be a weak state, if its weight is needed."""
+    if bump.height >= _RIPPLE_HEIGHT * peak.height:
+        return False
+    faint = bump.prominence < _CLEAR_PROMINENCE
+    return faint or cost_of_no_shoulder(measurement, peak.flank) < _SHOULDER
+
+
+def _doubt(bump: _Bump) -> str:
+    return f"a spectrum with no peak there fits as well (chi^2 higher by {bump.window.cost:.1f})."
+
+
+def _not_counted(bump: _Bump) -> str:
+    return f"The faint bump at omega = {bump.position:.3g} is not counted as a peak: {_doubt(bump)}"
+
+
+def _passed_over(bump: _Bump) -> str:
+    return f"{_not_counted(bump)} It may be a ripple, or a state too weak for these data."
+
+
+def _valleys(height: Array, start: int, top: int, stop: int | None) -> tuple[int, int]:
+    """The lowest points between a peak and its neighbours; of an empty gap, the near end."""
+    first = top - int(np.maximum(height[start : top + 1], 0.0)[::-1].argmin())
+    return first, top + int(np.maximum(height[top : stop and stop + 1], 0.0).argmin())
+
+
+def _with_room(kernel: Kernel, height: Array, top: int, first: int, last: int) -> slice:
+    """From valley to valley. In an empty gap, the peak gets room to move in a resample.
+
+    The room is limited, since far up the grid a resample may hold any amount of rho.
+    """
+    room = last - first
+    if kernel.omega[0] >= 0:
+        room = max(room // 2, int(_CORE * kernel.omega[top] / kernel.step))
+    first -= min(_empty_run(height[: first + 1][::-1]) // 2, room)
+    last += min(_empty_run(height[last:]) // 2, room)
+    if kernel.name == "boson":  # below zero lies the peak's mirror image, with the other sign
+        first = max(first, int(np.searchsorted(kernel.omega, 0.0)))
+    return slice(first, last + 1)
+
+
+def _matters(measurement: Measurement, reduced: Array, top: int, where: slice) -> bool:
+    """Whether a bump makes up a fair share of the correlator, well above the noise."""
+    kernel = measurement.kernel
+    core = np.abs(kernel.omega[where] - kernel.omega[top]) <= _CORE * kernel.omega[top]
+    part = kernel.matrix[:, where] @ (reduced[where] * (core | (kernel.omega[0] < 0)))
+    shares = part / np.maximum(np.abs(measurement.data.mean), 1e-300)
+    share = shares[min(_EARLY_TIMES, len(shares) // 2) :].max()
+    significance = np.linalg.norm(measurement.whitening(part)) / measurement.noise
+    return bool(share >= _LEAST_SHARE and significance >= _LEAST_SIGNIFICANCE)
+
+
+def _empty_run(side: Array) -> int:
+    filled = side > 0
+    return int(filled.argmax()) if filled.any() else len(side)
+
+
+def _prominence(height: Array, top: int) -> float:
+    """The lesser drop on the way to higher ground on either side, relative to the height."""
+    valleys = []
+    for side in (height[top::-1], height[top:]):
+        higher = side > height[top]
+        valleys.append(side[: higher.argmax() if higher.any() else None].min())
+    return float(1 - max(valleys) / height[top])
+
+
+def _cost_of_peak(
+    measurement: Measurement,
+    height: Array,
+    top: int,
+    before: int | None,
+    after: int | None,
+    valleys: tuple[int, int],
+) -> float:
+    """The chi^2 of doing without a peak. A true neighbour's fall is no evidence for it."""
+    omega, (valley, next_valley) = measurement.kernel.omega, valleys
+    start, stop = (share * omega[top] for share in _PEAKLESS_RANGE)
+
+    def is_true(neighbour: int, fall: tuple[float, float]) -> bool:
+        towers = _RIPPLE_HEIGHT * height[neighbour] > height[top]
+        return bool(towers or cost_of_no_fall(measurement, *fall) >= _REQUIRED)
+
+    if before is not None and omega[before] > start and is_true(before, (start, omega[valley])):
+        start = omega[valley]
+    if after is not None and omega[after] < stop and is_true(after, (omega[next_valley], stop)):
+        stop = omega[after]
+    # A continuum falls too, at the cutoff. So on a plateau only the nearer half of it counts.
+    end = omega[top] + measurement.kernel.step * (_half_width(height[top : next_valley + 1]) or 0)
+    if end > _PLATEAU * omega[top]:
+        stop = min(stop, np.sqrt(omega[top] * end))
+    return cost_of_no_fall(measurement, start, stop)

@@ -1,0 +1,81 @@
+"""The part of the statistical error that ordinary resampling misses.
+
+A resample holds the covariance, the basis and lambda of the mean. In another ensemble these would
+differ too, which can double the scatter. So a few subsamples are analysed twice, once with all
+three held and once with all three found anew, and the difference gives a second variance.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import SolverError
+from cvxspm.common.progress import Progress
+from cvxspm.data.covariance import Whitening, whiten
+from cvxspm.model.whitened_data import Measurement
+from cvxspm.settings import Settings
+
+from .lambda_path import reselect
+from .resampling import Resampler, Resamples, Scatter
+
+# The choice of lambda is not smooth on the scale of one configuration, so many are left out at
+# once: a delete-d jackknife.
+_LEFT_OUT = 0.2
+
+
+def refit_errors(
+    resampler: Resampler, resamples: Resamples, settings: Settings, progress: Progress
+) -> tuple[Array, Scatter]:
+    """The errors to add in quadrature, and the sums behind them."""
+    formulation, path, held = resampler.formulation, resampler.path, resampler.solver
+    measurement, count = formulation.measurement, settings.refits
+    size = len(measurement.data.samples)
+    if size > 2 and measurement.data.resampled != "bootstrap":
+        left_out = max(round(_LEFT_OUT * size), 1)
+        samples = _subsamples(measurement, settings, size - left_out)
+        inflation = (size - left_out) / left_out * count / (count - 1)
+    else:  # no covariance can be estimated anew, but lambda can be chosen anew
+        count, inflation = min(count, len(resamples.means)), resamples.inflation
+        samples = ((mean, measurement.whitening) for mean in resamples.means[:count])
+    scatter = Scatter.empty(len(resampler.central))
+    for done, (mean, whitening) in enumerate(samples, start=1):
+        anew, solver = formulation.rewhitened(whitening), copy(held)
+        target, held_target = whitening(mean), measurement.whitening(mean)
+        try:
+            lam = held_lam = path.lam
+            solver.solve(anew.problem(lam, target))
+            solver.anchor()
+            if path.rule != "fixed":
+                lam = reselect(path, anew, solver, target)
+            if resampler.reselect:
+                held_lam = reselect(path, formulation, held, held_target)
+            solution = solver.solve(anew.problem(lam, target))
+            plain = held.solve(formulation.problem(held_lam, held_target))
+        except SolverError:
+            scatter.unconverged += 1
+            continue
+        shift = resampler.observe(solution, lam) - resampler.observe(plain, held_lam)
+        scatter.record(solution, shift)
+        progress("refits", done, count)
+    return np.nan_to_num(scatter.errors(inflation)), scatter
+
+
+def _subsamples(
+    measurement: Measurement, settings: Settings, kept: int
+) -> Iterator[tuple[Array, Whitening]]:
+    """The mean and the whitening of random subsets of `kept` samples."""
+    data, random = measurement.data, np.random.default_rng(settings.seed)
+    rows = data._configurations()
+    rows = rows[rows[:, 0].argsort()]  # so that the order of the configurations cannot matter
+    for _ in range(settings.refits):
+        rest = rows[random.permutation(len(rows))[:kept]]
+        mean = rest.mean(axis=0)
+        # Narrowed, so that the covariance is still that of a mean of all the samples.
+        narrowed = mean + (rest - mean) * np.sqrt(len(rest) / len(rows))
+        part = replace(data, samples=narrowed, resampled=None)
+        varies = (narrowed != narrowed[0]).any(axis=0).all()
+        shrink = measurement.whitening.shrinkage > 0
+        yield mean, whiten(part, settings.covariance, shrink) if varies else measurement.whitening

@@ -1,0 +1,146 @@
+"""Jackknife and bootstrap errors. The covariance, the basis and the model are those of the mean."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.errors import SolverError
+from cvxspm.common.progress import Progress
+from cvxspm.common.workers import can_start_workers, local_workers
+from cvxspm.convex.check import Solution
+from cvxspm.convex.solvers import Solver, solve_each
+from cvxspm.data.covariance import draw_noise
+from cvxspm.model.expansion import Formulation
+from cvxspm.model.whitened_data import Measurement
+from cvxspm.settings import Settings
+
+from .lambda_path import Path, reselect
+
+_CHUNK = 20
+# Starting processes takes about a second, so less work than this stays in one.
+_SECONDS_WORTH_SPREADING = 3.0
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """Resampled means, one a row. The variance is `inflation` times their mean squared scatter."""
+
+    kind: str
+    means: Array
+    inflation: float
+
+
+def draw_resamples(measurement: Measurement, settings: Settings) -> Resamples | None:
+    """What the settings ask for, or the nearest that the data allow."""
+    data, draws = measurement.data, settings.bootstrap_samples
+    count, random = len(data.samples), np.random.default_rng(settings.seed)
+    if settings.errors == "none" or (count == 1 and measurement.whitening.errors is None):
+        return None
+    if count == 1:
+        noise = draw_noise(data, draws, random)
+        return Resamples("gaussian bootstrap", data.mean + noise, draws / (draws - 1))
+    if data.resampled == "bootstrap":
+        return Resamples("bootstrap", data.samples, count / (count - 1))
+    shifts = data._deviations() * np.sqrt(count / (count - 1))  # a jackknife mean's, up to sign
+    if settings.errors == "jackknife":
+        return Resamples(
+            "jackknife", data.mean + (shifts if data.resampled else -shifts), count - 1
+        )
+    shifts *= -(count - 1) if data.resampled else count - 1
+    means = [shifts[random.integers(count, size=count)].mean(axis=0) for _ in range(draws)]
+    return Resamples("bootstrap", data.mean + np.array(means), draws / (draws - 1))
+
+
+@dataclass
+class Scatter:
+    """Running sums over resamples, so that their spectra need not be held."""
+
+    count: Array
+    total: Array
+    squares: Array
+    unconverged: int = 0
+    worst_gap: float = 0.0
+
+    @classmethod
+    def empty(cls, size: int) -> "Scatter":
+        return cls(np.zeros(size), np.zeros(size), np.zeros(size))
+
+    def record(self, solution: Solution, shift: Array) -> None:
+        """Take in one resample. A NaN, such as a peak that has gone, is left out."""
+        self.unconverged += not solution.verdict.optimal
+        self.worst_gap = max(self.worst_gap, solution.verdict.gap)
+        lost = np.isnan(shift)
+        shift[lost] = 0.0
+        self.count += ~lost
+        self.total += shift
+        self.squares += shift * shift
+
+    def add(self, other: "Scatter") -> None:
+        self.count += other.count
+        self.total += other.total
+        self.squares += other.squares
+        self.unconverged += other.unconverged
+        self.worst_gap = max(self.worst_gap, other.worst_gap)
+
+    def errors(self, inflation: float) -> Array:
+        count = np.where(self.count > 1, self.count, np.nan)
+        variance = self.squares / count - (self.total / count) ** 2
+        return np.sqrt(inflation * np.maximum(variance, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Solves resamples. `observe(solution, lambda)` lists the numbers that need errors."""
+
+    formulation: Formulation
+    path: Path
+    solver: Solver
+    observe: Callable[[Solution, float], Array]
+    central: Array
+    reselect: bool
+
+    def run(self, resamples: Resamples, jobs: int, progress: Progress) -> Scatter:
+        """The chunks and their order are fixed, so the result does not depend on `jobs`."""
+        means = resamples.means
+        chunks = [means[first : first + _CHUNK] for first in range(0, len(means), _CHUNK)]
+        self.solver.anchor()
+        started = time.perf_counter()
+        scatter = self._chunk(chunks[0])
+        progress(resamples.kind, len(chunks[0]), len(means))
+        expected = (time.perf_counter() - started) * (len(chunks) - 1)
+        spread = jobs > 1 and can_start_workers() and expected > _SECONDS_WORTH_SPREADING
+        with local_workers(jobs) if spread else nullcontext() as pool:
+            parts = pool.map(self._chunk, chunks[1:]) if pool else map(self._chunk, chunks[1:])
+            for done, part in enumerate(parts, start=2):
+                scatter.add(part)
+                progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
+        return scatter
+
+    def _chunk(self, means: Array) -> Scatter:
+        scatter = Scatter.empty(len(self.central))
+        targets = self.formulation.measurement.whitening(means.T).T
+        with single_thread():
+            for lam, solution in self._solutions(targets):
+                if solution is None:
+                    scatter.unconverged += 1
+                else:
+                    scatter.record(solution, self.observe(solution, lam) - self.central)
+        return scatter
+
+    def _solutions(self, targets: Array) -> Iterator[tuple[float, Solution | None]]:
+        formulation, lam = self.formulation, self.path.lam
+        if self.solver.name == "paper":
+            problems = [formulation.problem(lam, target) for target in targets]
+            yield from ((lam, solution) for solution in solve_each(self.solver, problems))
+            return
+        for target in targets:
+            try:
+                if self.reselect:
+                    lam = reselect(self.path, formulation, self.solver, target)
+                yield lam, self.solver.solve(formulation.problem(lam, target))
+            except SolverError:
+                yield lam, None

@@ -1,0 +1,42 @@
+"""A last look at every constraint: on the spectrum as it is reported, in the user's own units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.convex.check import VIOLATION_TOLERANCE
+
+from .expansion import Formulation
+
+
+@dataclass(frozen=True)
+class Miss:
+    """The worst row of a constraint: by how much it is missed, and relative to its own terms."""
+
+    name: str
+    amount: float
+    relative: float
+
+    @property
+    def holds(self) -> bool:
+        # The margin is for the rounding on the way from a checked solution to rho and back.
+        return self.relative <= 2 * VIOLATION_TOLERANCE
+
+
+def verify(formulation: Formulation, reduced: Array, e: Array) -> list[Miss]:
+    """One entry for each constraint, given the reduced spectrum and the components' weights."""
+    space, model = formulation.space, formulation.model
+    r = (reduced - space.shapes @ e)[space.support] / space.weights
+    found = [
+        (rows.name, *rows.misses(r, e, model.ordinary)) for rows in model.rows if rows.is_constraint
+    ]
+    for term in (term for term in model.declared if term.constrains):
+        from cvxspm.convex.reference.user_terms import Evaluator
+
+        found.append((term.name, *Evaluator(term, model).misses(r, e)))
+    misses = []
+    for name, amounts, sizes in found:
+        worst = np.argmax(amounts / sizes)
+        misses.append(Miss(name, float(amounts[worst]), float(amounts[worst] / sizes[worst])))
+    return misses

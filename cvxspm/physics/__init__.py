@@ -1,0 +1,1 @@
+"""Frequency grids, the kernels K(tau, omega), and mock spectra."""

@@ -1,0 +1,66 @@
+"""The mock spectral functions of Takahashi, Ohno and Tomiya, and the shapes they are made of."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError, suggest
+
+from .free_wilson import free_wilson
+
+
+def smooth_step(omega: Array, edge: float, width: float) -> Array:
+    """The modified theta function: 0 at omega = 0, 1/2 at `edge`, and 1 far above."""
+    exponent = (edge**2 - omega**2) / (np.maximum(omega, 1e-300) * width)
+    return 0.5 * (1 - np.tanh(exponent / 2))
+
+
+def resonance(omega: Array, strength: float, mass: float, width: float) -> Array:
+    """A relativistic Breit-Wigner peak."""
+    return strength * width * mass * omega**2 / ((omega**2 - mass**2) ** 2 + (mass * width) ** 2)
+
+
+def transport_peak(omega: Array, strength: float, width: float) -> Array:
+    """A Lorentzian in rho / omega, centred on zero."""
+    return strength * omega * width / (omega**2 + width**2)
+
+
+def _below_peakless(omega: Array, nt: int) -> Array:
+    return smooth_step(omega, 0.225, 0.05) * 0.5 * free_wilson(omega, nt, b1=2, b2=1)
+
+
+def _above_peakless(omega: Array, nt: int) -> Array:
+    return smooth_step(omega, 0.35, 0.2) * free_wilson(omega, nt, b1=3, b2=1)
+
+
+def _below(omega: Array, nt: int) -> Array:
+    window = smooth_step(omega, 0.145, 0.01) * (1 - smooth_step(omega, 0.155, 0.05))
+    return window * resonance(omega, 0.08 / 7, 0.155, 0.05) + _below_peakless(omega, nt)
+
+
+def _above(omega: Array, nt: int) -> Array:
+    step = smooth_step(omega, 0.225, 0.15)
+    peak = step * (1 - step) * resonance(omega, 0.06, 0.225, 0.15)
+    return transport_peak(omega, 5e-5, 0.006) + peak + _above_peakless(omega, nt)
+
+
+def _two_peaks(omega: Array, nt: int) -> Array:
+    """The cold spectrum with a second narrow state. The paper gives no numbers for this one."""
+    return _below(omega, nt) + 0.012 * np.exp(-0.5 * ((omega - 0.22) / 0.012) ** 2)
+
+
+SPECTRA: dict[str, Callable[[Array, int], Array]] = {
+    "below": _below,
+    "above": _above,
+    "below-peakless": _below_peakless,
+    "above-peakless": _above_peakless,
+    "two-peaks": _two_peaks,
+}
+
+
+def mock_spectrum(name: str, nt: int) -> Callable[[Array], Array]:
+    """rho(omega) of a named mock spectrum, in lattice units, at the temperature 1 / `nt`."""
+    if name not in SPECTRA:
+        raise InputError(f"There is no mock spectrum {name!r}. {suggest(name, SPECTRA)}")
+    return lambda omega: SPECTRA[name](np.asarray(omega, dtype=float), nt)

@@ -1,0 +1,117 @@
+"""Campaign files: shared settings, and runs that add to them or vary them."""
+
+import hashlib
+import itertools
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cvxspm.common.errors import InputError
+from cvxspm.readers.options import ReadOptions
+from cvxspm.settings import Settings
+
+from .run_file import SECTIONS, Run, load_toml, require_known, run_of
+
+_MOST_ITEMS = 100_000
+PEAK_COLUMNS = (
+    "position",
+    "error",
+    "width",
+    "width_error",
+    "weight",
+    "weight_error",
+    "systematic_up",
+    "systematic_down",
+    "position_gev",
+    "error_gev",
+)
+RESULT_COLUMNS = (
+    "kernel",
+    "status",
+    "positivity",
+    "lambda",
+    "chi2",
+    "n_data",
+    *PEAK_COLUMNS,
+    "warnings",
+    "folder",
+)
+
+
+@dataclass(frozen=True)
+class Item:
+    """One fit. `labels` describe it in the table of peaks."""
+
+    name: str
+    labels: dict[str, Any]
+    run: Run
+
+    @property
+    def folder(self) -> str:
+        """A safe file name. The hash keeps apart names that would otherwise coincide."""
+        plain = re.sub(r"[^A-Za-z0-9.=]+", "-", self.name).strip("-.")[:60]
+        return f"{plain or 'run'}-{hashlib.sha256(self.name.encode()).hexdigest()[:8]}"
+
+
+def load_campaign(path: Path) -> list[Item]:
+    document = load_toml(path, (*SECTIONS, "runs"))
+    runs = document.get("runs")
+    if not runs or not isinstance(runs, list):
+        raise InputError(f"{path}: it lists no runs. Add a [[runs]] table for each.")
+    items = []
+    for number, entry in enumerate(runs, start=1):
+        items += _items(
+            document, entry, path.resolve().parent, f"{path}, run {number}", f"run {number}"
+        )
+    seen: set[str] = set()
+    for item in items:
+        if item.name in seen:
+            raise InputError(f"{path}: two runs are called {item.name!r}. Give each its own name.")
+        seen.add(item.name)
+    return items
+
+
+def _items(
+    shared: dict[str, Any], entry: Any, folder: Path, place: str, fallback: str
+) -> list[Item]:
+    require_known(entry, (*SECTIONS, "name", "labels", "vary"), place)
+    labels, vary, reading = (
+        entry.get("labels", {}),
+        entry.get("vary", {}),
+        {"files", *ReadOptions().table()},
+    )
+    require_known(vary, [*reading, *Settings().table()], f"{place}, vary")
+    if not isinstance(labels, dict) or labels.keys() & {"name", *RESULT_COLUMNS}:
+        raise InputError(
+            f"{place}: labels must be a table, with keys other than the result's own columns."
+        )
+    if not all(isinstance(values, list) and values for values in vary.values()):
+        raise InputError(f"{place}: give vary a list of values for each key.")
+    if math.prod(map(len, vary.values())) > _MOST_ITEMS:
+        raise InputError(f"{place}: the combinations exceed the limit of {_MOST_ITEMS}. Vary less.")
+    stem = str(entry.get("name") or " ".join(map(str, labels.values())) or fallback)
+    items = []
+    for values in itertools.product(*vary.values()):
+        varied = dict(zip(vary, values, strict=True))
+        try:
+            document = {
+                section: shared.get(section, {}) | entry.get(section, {})
+                for section in ("input", "fit")
+            }
+            document["terms"] = shared.get("terms", []) + entry.get("terms", [])
+        except TypeError as error:
+            raise InputError(
+                f"{place}: input and fit must be tables, and terms a list of tables."
+            ) from error
+        for name, value in varied.items():
+            document["input" if name in reading else "fit"][name] = value
+        run = run_of(document, folder, place)
+        if not run.files:
+            raise InputError(f"{place}: it names no data. Give input.files.")
+        title = " ".join([stem, *(f"{name}={value}" for name, value in varied.items())])
+        items.append(
+            Item(title, labels | {k: v for k, v in varied.items() if k not in RESULT_COLUMNS}, run)
+        )
+    return items

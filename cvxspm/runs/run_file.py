@@ -1,0 +1,121 @@
+"""Run files: the input, the settings and the terms of one fit, in TOML."""
+
+import glob
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from cvxspm.common.errors import InputError, suggest
+from cvxspm.data.correlator import Correlator
+from cvxspm.readers import read
+from cvxspm.readers.files import content_of, decode
+from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
+from cvxspm.settings import Settings
+from cvxspm.terms.catalogue import term_from_table
+
+FORMAT_VERSION = 1
+SECTIONS = ("input", "fit", "terms")
+_HASHED = ("files", "linked_files")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Files, and keywords for `read` and `reconstruct`. `hashes` are those of an earlier run."""
+
+    files: tuple[Path, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
+    fitting: dict[str, Any] = field(default_factory=dict)
+    hashes: tuple[str, ...] = ()
+
+    def correlator(self) -> Correlator:
+        correlator = read(list(self.files), **self.reading)
+        # Earlier run files hold no hashes of linked files.
+        named, linked = ({f["sha256"] for f in correlator.origin.get(k, [])} for k in _HASHED)
+        if self.hashes and set(self.hashes) not in (named, named | linked):
+            note = "The input differs from the one that the run file was written for."
+            return replace(correlator, notes=(*correlator.notes, note))
+        return correlator
+
+
+def load_toml(path: Path, sections: Iterable[str]) -> dict[str, Any]:
+    """The document, with its version and its top-level keys checked."""
+    try:
+        document = tomllib.loads(decode(path, content_of(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Mend the TOML there.") from error
+    if (version := document.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version} is not known to this release. Upgrade cvxspm."
+        )
+    require_known(document, sections, str(path))
+    return document
+
+
+def require_known(table: Any, known: Iterable[str], place: str) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"{place}: expected a table of keys. Check the brackets.")
+    for name in table.keys() - set(known):
+        raise InputError(f"{place}: unknown key {name!r}. {suggest(name, known)}")
+
+
+def load_run(path: Path) -> Run:
+    return run_of(load_toml(path, SECTIONS), path.parent, str(path))
+
+
+def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
+    """A checked run. Paths are relative to `folder`, and file names may be patterns."""
+    reading, fitting, terms = (
+        document.get("input", {}),
+        document.get("fit", {}),
+        document.get("terms", []),
+    )
+    require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
+    require_known(fitting, Settings().table(), f"{place}, [fit]")
+    reading, fitting = dict(reading), {"lam" if k == "lambda" else k: v for k, v in fitting.items()}
+    patterns, hashes = reading.pop("files", []), reading.pop("sha256", [])
+    for table, name in (*((reading, name) for name in FILE_OPTIONS), (fitting, "default_model")):
+        if isinstance(table.get(name), str):
+            table[name] = str(folder / table[name])
+    try:
+        if not (isinstance(terms, list) and all(isinstance(term, dict) for term in terms)):
+            raise InputError("write each term as a [[terms]] table.")
+        fitting["terms"] = tuple(term_from_table(term, folder) for term in terms)
+        ReadOptions.of(reading)
+        Settings.of(fitting)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+    files: list[Path] = []
+    for pattern in map(str, patterns if isinstance(patterns, list) else [patterns]):
+        matches = [] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
+        files += [folder / match for match in matches or [pattern]]
+    return Run(
+        tuple(files), reading, fitting, tuple(hashes) if isinstance(hashes, list) else (hashes,)
+    )
+
+
+def run_file_text(summary: Mapping[str, Any]) -> str:
+    """The run file that repeats a fit. Defaults are written too, in case they change."""
+    source = summary["input"]
+    files = {
+        "files": [file["path"] for file in source["files"]],
+        "sha256": [file["sha256"] for kind in _HASHED for file in source.get(kind, [])],
+    }
+    window = {
+        "tau_min": summary["tau_min"],
+        "tau_max": summary["tau_max"],
+        "bin_size": summary["bin_size"],
+    }
+    document = {
+        "format_version": FORMAT_VERSION,
+        "input": files | _given(source["options"]),
+        "fit": _given(summary["settings"] | window),
+    }
+    return tomli_w.dumps(document | ({"terms": summary["terms"]} if summary["terms"] else {}))
+
+
+def _given(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in table.items() if value not in (None, [])}

@@ -1,0 +1,124 @@
+"""Which kernel and period a correlator's shape suggests. Every guess comes with its reason."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvxspm.data.correlator import Correlator
+from cvxspm.data.diagnostics import asymmetry, mirror_pairs, rough_errors
+
+_CLEAR = 5.0  # errors
+# The forward part ends where the backward state reaches this share of an error.
+_NEGLIGIBLE = 0.1
+
+
+@dataclass(frozen=True)
+class Guess:
+    kernel: str
+    nt: float | None
+    remark: str | None = None
+    tau_max: float | None = None
+
+
+def guess_kernels(correlator: Correlator) -> list[Guess]:
+    """The kernels worth trying. Of two that fit equally well, the first is to be preferred."""
+    known = np.isfinite(correlator.mean)
+    data = correlator._average(*[np.flatnonzero(known)] * 2)
+    last, rises = data.tau[-1], _rises_again(data)
+    if _is_two_sided(data, rises):
+        return [_fermion_or_boson(data)]
+    if data.nt is not None:
+        lopsided = asymmetry(data)
+        return [_forward(data) if lopsided and lopsided.is_gross else Guess("k0", data.nt)]
+    if rises:
+        return [_cut_period(data) or _forward(data)]
+    folded = (
+        f"Ntau is unknown. The data fit as a folded, periodic correlator, so {2 * last:.12g} was "
+        "assumed. If they are not periodic, give --kernel exp in place of --nt."
+    )
+    open_ended = (
+        "Ntau is unknown, and the data do not fit as a folded correlator, so they were taken as "
+        "not periodic. If they are part of a period, give --nt in place of --kernel exp."
+    )
+    return [Guess("k0", 2 * last, folded), Guess("exp", None, open_ended)]
+
+
+def _turning_point(data: Correlator) -> int:
+    return int((np.abs(data.mean) + rough_errors(data)).argmin())
+
+
+def _rises_again(data: Correlator) -> bool:
+    size, errors, turn = np.abs(data.mean), rough_errors(data), _turning_point(data)
+    return bool(size[-1] - size[turn] > _CLEAR * np.hypot(errors[-1], errors[turn]))
+
+
+def _is_normalised(data: Correlator) -> bool:
+    """|G(0) + G(beta)| = 1, as for a fermion's Green's function."""
+    allowed = 0.01 + (0 if data.errors is None else _CLEAR * np.hypot(*data.errors[[0, -1]]))
+    return bool(abs(abs(data.mean[0] + data.mean[-1]) - 1) < allowed)
+
+
+def _is_two_sided(data: Correlator, rises: bool) -> bool:
+    """Whether the data look like QMC's: from 0 to beta itself, or in fractional steps."""
+    fractional = bool(np.any(data.tau % 1))
+    if data.nt is not None and not np.isclose(data.tau[-1], data.nt):
+        return fractional and (asymmetry(data) is not None or np.median(data.mean) < 0)
+    if data.tau[0] != 0 or data.mean[0] * data.mean[-1] < 0:
+        return False
+    if data.nt is not None:
+        return fractional or _is_normalised(data) or asymmetry(data) is not None
+    return fractional + rises + _is_normalised(data) >= 2
+
+
+def _fermion_or_boson(data: Correlator) -> Guess:
+    beta, total = data.nt or data.tau[-1], data.mean[0] + data.mean[-1]
+    if np.isclose(beta, data.tau[-1]) and _is_normalised(data):
+        kernel = "fermion"
+        remark = (
+            f"G(0) + G(beta) is {total:.4g}, as for a fermion. If it is a boson all the same, give "
+            "--kernel boson."
+        )
+    else:
+        kernel, other = ("fermion", "boson") if total < 0 else ("boson", "fermion")
+        remark = (
+            "These data may be either a fermion's or a boson's: both kernels fit, with different "
+            f"spectra, and G(0) + G(beta) is not 1. A {kernel} was assumed, by the sign of G. If "
+            f"it is a {other}, give --kernel {other}."
+        )
+    if data.nt is None:
+        remark += f" The last time, {beta:.12g}, was taken as beta."
+    if np.array_equal(data.tau, np.arange(len(data.tau))):
+        remark += " Times count steps here; for other units, give beta as --nt, and --tau-step."
+    return Guess(kernel, beta, remark)
+
+
+def _cut_period(data: Correlator) -> Guess | None:
+    """A period of which the data cover over half, if only one makes them symmetric."""
+    if data.errors is None or np.any(data.tau % 1):
+        return None
+    centre = 2 * data.tau[_turning_point(data)]
+    trials = [replace(data, nt=nt) for nt in centre + np.arange(-4, 5) if nt >= data.tau[-1]]
+    periods = [t.nt for t in trials if len(mirror_pairs(t)[0]) >= 4 and asymmetry(t) is None]
+    if len(periods) != 1:
+        return None
+    return Guess("k0", periods[0], f"Ntau is unknown. The data are symmetric for {periods[0]:g}.")
+
+
+def _forward(data: Correlator) -> Guess:
+    """Only the early times, up to where the state that runs backward begins to show."""
+    tau, mean, turn = data.tau, data.mean, _turning_point(data)
+    remark = (
+        "The data are not symmetric, as for a baryon or a sinh correlator. cvxspm has no kernel "
+        "for both directions, so only the forward part is fitted."
+    )
+    # A third of the way from the turn to the end, the forward states have died away.
+    place = min(turn + max((len(tau) - turn) // 3, 1), len(tau) - 2)
+    if place <= turn or not mean[place + 1] / (mean[place] or np.inf) > 1:
+        return Guess("exp", data.nt, remark, tau[max(turn, 3)])
+    mass = np.log(mean[place + 1] / mean[place]) / (tau[place + 1] - tau[place])
+    backward = abs(mean[place]) * np.exp(-mass * (tau[place] - tau[:turn]))
+    clean = np.flatnonzero(backward < _NEGLIGIBLE * rough_errors(data)[:turn])
+    sign = "the opposite" if mean[place] * mean[0] < 0 else "the same"
+    remark += f" The backward state has a mass of about {mass:.2g}, and {sign} sign"
+    remark += " (negative)." if mean[place] < 0 else "."
+    return Guess("exp", data.nt, remark, tau[max(clean.max(initial=0), min(4, len(tau) - 1))])

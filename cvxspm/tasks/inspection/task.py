@@ -1,0 +1,122 @@
+"""What was understood of a file, before any fit."""
+
+import shlex
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.options import flag
+from cvxspm.data.correlator import Correlator
+from cvxspm.data.covariance import correlation_matrix
+from cvxspm.data.diagnostics import error_inflation
+from cvxspm.output.result import Result
+from cvxspm.readers.options import ReadOptions
+from cvxspm.settings import Settings
+from cvxspm.tasks.record import versions
+
+from .advice import Advice, advise
+
+
+def inspect(
+    correlator: Correlator, *, tau_min: float | None = None, tau_max: float | None = None
+) -> Result:
+    """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
+    import pandas as pd
+
+    with single_thread():
+        advice = advise(correlator, tau_min, tau_max)
+    data, kernel, fitted = advice.usable, advice.settings.kernel, advice.measurement
+    errors, rank, condition = data.errors, None, None
+    if errors is not None and np.all(errors > 0) and len(errors) <= 1000:
+        with single_thread():
+            values = linalg.eigvalsh(correlation_matrix(data))
+        rank = int(np.count_nonzero(values > 1e-13 * len(values)))
+        condition = values[-1] / values[0] if rank == len(values) else None
+    errors = np.full(len(data.tau), np.nan) if errors is None else errors
+    mass = _effective_mass(data.mean, data, kernel)
+    mass_error = np.nan
+    if len(data.samples) > 1:
+        step = 1e-3  # linear propagation, by a small step along each sample's deviation
+        shifted = _effective_mass(data.mean + step * data._deviations(), data, kernel)
+        mass_error = np.sqrt((((shifted - mass) / step) ** 2).sum(axis=0))
+    signal = np.abs(data.mean) / np.where(errors > 0, errors, np.nan)
+    summary = {
+        "kind": "inspection",
+        "status": "read",
+        "name": correlator.name,
+        "keys": correlator.origin.get("keys", []),
+        "n_samples": len(correlator.samples),
+        "resampled": correlator.resampled,
+        "times_read": [len(correlator.tau), correlator.tau[0], correlator.tau[-1]],
+        "times_used": [len(data.tau), data.tau[0], data.tau[-1]],
+        "nt": correlator.nt,
+        "signal_to_noise": [signal[0], signal[-1]],
+        "covariance_rank": rank,
+        "correlation_condition": condition,
+        "error_inflation": error_inflation(data),
+        "advice": {
+            "kernel": kernel,
+            "nt": data.nt,
+            "tau_min": fitted.data.tau[0],
+            "tau_max": fitted.data.tau[-1],
+            "n_data": len(fitted.target),
+            "chi2_floor": None if data.errors is None else fitted.floor.chi2,
+            "fits": advice.fits,
+        },
+        "command": _command(correlator, advice),
+        "warnings": [*advice.remarks, *data.notes],
+        "versions": versions(),
+    }
+    table = {
+        "tau": data.tau,
+        "G": data.mean,
+        "G_error": errors,
+        "signal_to_noise": signal,
+        "effective_mass": mass,
+        "effective_mass_error": mass_error,
+    }
+    return Result(summary, {"correlator": pd.DataFrame(table)})
+
+
+def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
+    """arccosh of (G(t-1) + G(t+1)) / 2 G(t) if periodic, and otherwise the logarithmic slope."""
+    mass = np.full(values.shape, np.nan)
+    with np.errstate(all="ignore"):
+        if kernel == "k0":
+            mass[..., 1:-1] = (
+                np.arccosh((values[..., :-2] + values[..., 2:]) / (2 * values[..., 1:-1]))
+                / np.diff(data.tau)[1:]
+            )
+        else:
+            mass[..., :-1] = np.log(values[..., :-1] / values[..., 1:]) / np.diff(data.tau)
+    return np.where(np.isfinite(mass), mass, np.nan)
+
+
+def _command(correlator: Correlator, advice: Advice) -> str:
+    settings, nt = advice.settings, advice.correlator.nt
+    given, defaults = correlator.origin.get("options", {}), ReadOptions().table()
+    options = {name: value for name, value in given.items() if value != defaults[name]}
+    if nt and len(correlator.tau) not in (nt, nt // 2 + 1, nt + 1) and nt != correlator.nt:
+        # A file without times then holds only a part of the period, and must be told which.
+        options |= {} if np.any(correlator.tau % 1) else {"tau_first": correlator.tau[0]}
+    options["nt"] = nt
+    for name in ("kernel", "tau_min", "tau_max", "bin_size", "covariance", "omega_max"):
+        options[name] = (
+            None if (value := getattr(settings, name)) == getattr(Settings, name) else value
+        )
+    names = correlator.origin.get("named") or ["FILE"]
+    words = ["cvxspm", "fit", *(f"./{name}" if name.startswith("-") else name for name in names)]
+    for name, value in options.items():
+        for item in value if isinstance(value, list) else [] if value is None else [value]:
+            words += [flag(name), _in_full(item)]
+    free = (f"result-{n}" if n > 1 else "result" for n in count(1))
+    return shlex.join([*words, "--out", next(name for name in free if not Path(name).exists())])
+
+
+def _in_full(value: Any) -> str:
+    """A number with every digit that it takes to read it back."""
+    return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import cvxspm
+from cvxspm.inference.peak import find_peak
+from cvxspm.model.whitened_data import measure
+from cvxspm.settings import Settings
+
+
+def bump(omega, centre, width):
+    return np.exp(-0.5 * ((omega - centre) / width) ** 2)
+
+
+def peak_of(rho):
+    measurement = measure(
+        cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001)
+    )
+    reduced = measurement.kernel.reduce(rho(measurement.kernel.omega))
+    window, _ = find_peak(measurement, reduced)
+    return window and window.measure(reduced)
+
+
+def test_position_width_and_weight_between_grid_points():
+    centre, width = 0.3011, 0.02
+    position, full_width, weight = peak_of(lambda w: w**2 * bump(w, centre, width))
+    assert position == pytest.approx(centre, abs=2e-5)
+    assert full_width == pytest.approx(2 * np.sqrt(2 * np.log(2)) * width, rel=2e-3)
+    assert weight == pytest.approx(np.sqrt(2 * np.pi) * width * (centre**2 + width**2), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "distraction",
+    [
+        lambda w: 1e-4 * w * 0.01 / (w**2 + 0.01**2),
+        lambda w: 1e-5 * w**2 * bump(w, 0.15, 0.01),
+        lambda w: 2 * w**2 * bump(w, 0.02, 0.004) + 1e-3 * w**2 * (w > 0.02) * (w < 0.3),
+        lambda w: 100 * w**2 * bump(w, 3.0, 0.1),
+    ],
+    ids=["rise at zero", "negligible bump", "bump near zero", "higher peak later"],
+)
+def test_it_is_not_fooled(distraction):
+    assert peak_of(lambda w: w**2 * bump(w, 0.3, 0.02) + distraction(w))[0] == pytest.approx(
+        0.3, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(("name", "nt"), [("below-peakless", 96), ("above-peakless", 48)])
+@pytest.mark.parametrize("seed", range(3))
+def test_peakless_mocks_give_no_peak(name, nt, seed):
+    correlator = cvxspm.mock_correlator(name, nt=nt, noise=1e-5, seed=seed)
+    assert cvxspm.reconstruct(correlator, errors="none").peak is None
+
+
+def test_a_peak_that_the_data_do_not_need_never_passes_in_silence():
+    result = cvxspm.reconstruct(cvxspm.mock_correlator("above", nt=48, noise=1e-2), errors="none")
+    assert any("no peak there fits as well" in warning for warning in result.warnings)
+
+
+def test_a_wide_transport_peak_does_not_vouch_for_a_ripple():
+    def rho(w):
+        return 2e-4 * w * 0.025 / (w**2 + 0.025**2) + 0.3 * w**2 * (w > 0.22)
+
+    measurement = measure(
+        cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001)
+    )
+    omega = measurement.kernel.omega
+    window, [warning] = find_peak(
+        measurement, measurement.kernel.reduce(rho(omega) * (1 + 0.5 * bump(omega, 0.3, 0.03)))
+    )
+    assert window.cost < 16
+    assert "do not require" in warning
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_cutoff_does_not_vouch_for_a_ripple_on_the_continuum(seed):
+    def rho(w):
+        threshold = np.sqrt(np.clip(1 - (0.25 / np.maximum(w, 1e-9)) ** 2, 0, None))
+        return w**2 * threshold / (1 + np.exp((w - 2.6) / 0.3))
+
+    data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3, seed=seed)
+    result = cvxspm.reconstruct(data, errors="none", omega_points=2001)
+    assert result.peak is None or "do not require" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("centre", "width"), [(0.3, 0.06), (0.5, 0.12), (0.2, 0.045)])
+def test_a_true_peak_does_not_vouch_for_the_ripple_before_it(seed, centre, width):
+    data = cvxspm.mock_correlator(
+        lambda w: w**2 * bump(w, centre, width), nt=64, noise=1e-5, seed=seed
+    )
+    peak = cvxspm.reconstruct(data, errors="none").peak
+    assert peak["position"] == pytest.approx(centre, abs=width / 2)
+
+
+@pytest.mark.parametrize(("noise", "doubted"), [(1e-5, False), (1e-3, True)])
+def test_a_weak_state_before_a_strong_one_is_the_first(noise, doubted):
+    def rho(w):
+        return w**2 * (0.4 * bump(w, 0.2, 0.01) + bump(w, 0.45, 0.05))
+
+    result = cvxspm.reconstruct(cvxspm.mock_correlator(rho, nt=64, noise=noise), errors="none")
+    assert result.peak["position"] == pytest.approx(0.2, abs=0.005)
+    assert any("do not require" in warning for warning in result.warnings) == doubted

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy import linalg
+
+from cvxspm.model.ir_basis import Basis
+from cvxspm.physics.kernels.kernel import make_kernel
+
+TAU, NT = np.arange(1.0, 9), 16
+TEXTBOOK = {
+    "k0": lambda t, w: np.cosh(w * (t - NT / 2)) / np.sinh(w * NT / 2),
+    "exp": lambda t, w: np.exp(-w * t),
+    "fermion": lambda t, w: np.exp(-w * t) / (1 + np.exp(-NT * w)),
+    "boson": lambda t, w: np.exp(-w * t) / (1 - np.exp(-NT * w)),
+}
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_kernel_and_conversion_give_the_textbook_kernel(name):
+    omega = np.linspace(-2 if name in ("fermion", "boson") else 0.01, 2, 40)
+    kernel = make_kernel(name, TAU, NT, omega, reference=3.0)
+    np.testing.assert_allclose(
+        kernel.matrix / kernel.to_rho / kernel.step, TEXTBOOK[name](TAU[:, None], omega), rtol=1e-12
+    )
+    np.testing.assert_allclose(kernel.to_slope * omega, kernel.to_rho, rtol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["k0", "boson"])
+def test_slope_is_continuous_at_zero(name):
+    kernel = make_kernel(name, TAU, NT, np.linspace(0, 1e-6, 11), 1.0)
+    assert kernel.to_rho[0] == 0
+    assert kernel.to_slope[0] == pytest.approx(kernel.to_slope[1], rel=1e-5)
+    assert kernel.reduce(3 * kernel.omega)[0] * kernel.to_slope[0] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_no_overflow_at_huge_periods(name):
+    omega = np.linspace(-50 if name in ("fermion", "boson") else 0, 50, 101)
+    kernel = make_kernel(name, np.arange(1.0, 5001), 10_000, omega, 1.0)
+    assert np.isfinite(kernel.matrix).all()
+    assert np.isfinite(kernel.to_rho).all()
+
+
+def test_basis_is_the_truncated_svd():
+    matrix = make_kernel("k0", np.arange(1.0, 25), 48, np.linspace(0, 4, 500), 1.0).matrix
+    whitener = np.geomspace(1, 1e4, 24)
+    basis, plain = (
+        Basis.decompose(matrix, whitener, 1e-8),
+        linalg.svdvals(whitener[:, None] * matrix),
+    )
+    np.testing.assert_allclose(basis.s, plain[plain >= 1e-8 * plain[0]], rtol=1e-6)
+    np.testing.assert_allclose(basis.v.T @ basis.v, np.eye(len(basis.s)), atol=1e-13)
+    np.testing.assert_allclose(
+        basis.u * basis.s @ basis.v.T, whitener[:, None] * matrix, atol=1e-8 * plain[0]
+    )
