@@ -14,6 +14,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Build the sdist and the wheel, then run the demo from a clean install of each of SOURCES.
 SOURCES ?= dist/*.whl git+file://$(CURDIR)

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import cvxspm
-from cvxspm.tasks.crosscheck import SOLVERS
+from cvxspm.tasks.crosscheck.task import SOLVERS
 
 from . import flags
 from .terminal import SOLVER_FAILED, deliver, progress_bars, say
@@ -53,23 +53,26 @@ def compare(**values: Any) -> None:
     "more",
     multiple=True,
     metavar="NAME",
-    help="Add a CVXPY solver to admm, clarabel, osqp and scs.",
+    help=f"Add a CVXPY solver, or your own as MODULE:NAME, to {', '.join(SOLVERS)}.",
 )
-@click.option("--only", metavar="A,B,...", help="Use these solvers in place of those four.")
+@click.option("--only", metavar="A,B,...", help="Use these solvers in their place.")
 @click.option("--path", "whole_path", is_flag=True, help="Check every lambda of the scan.")
 @click.option("--time-limit", default=20.0, show_default=True, help="Seconds for each solve.")
+@click.option(
+    "--fixed-mu",
+    type=float,
+    metavar="X",
+    help="The fixed penalty that admm-plain is compared with. Default: the paper's.",
+)
 @flags.fitting("solver", "seed", *flags.PRESET, *flags.RESAMPLING)
-def crosscheck(
-    more: tuple[str, ...], only: str | None, whole_path: bool, time_limit: float, **values: Any
-) -> None:
-    """Solve one problem with several solvers, and judge them all.
+def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
+    """Solve one problem with several solvers, judge them all, and draw their convergence.
 
     The exit status is 3 unless at least two answers are certified, and agree.
     """
     solvers = [name.strip() for name in (*(only.split(",") if only else SOLVERS), *more)]
-    run_task(
-        cvxspm.crosscheck, values, solvers=solvers, whole_path=whole_path, time_limit=time_limit
-    )
+    own = {name: values.pop(name) for name in ("whole_path", "time_limit", "fixed_mu")}
+    run_task(cvxspm.crosscheck, values, solvers=solvers, **own)
 
 
 @click.command()

@@ -7,7 +7,7 @@ import numpy as np
 
 import cvxspm
 from cvxspm import functionals
-from cvxspm.terms.custom import load_function
+from cvxspm.common.user_code import load_function
 
 from . import flags
 from .analysis import run_task

@@ -7,13 +7,12 @@ from typing import Any
 import click
 
 import cvxspm
-from cvxspm.output.atomic import require_writable
 from cvxspm.physics.mock_spectra import SPECTRA
 from cvxspm.settings import Settings
 from cvxspm.tasks.mock import demonstration, write_mock
 
 from . import flags
-from .terminal import deliver, say
+from .terminal import compute, deliver, say
 
 
 @click.command()
@@ -41,19 +40,12 @@ def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:
 @click.command()
 @flags.reading
 @flags.flags_of(Settings, ("tau_min", "tau_max"))
-@click.option(
-    "--out",
-    type=flags.PATH,
-    metavar="DIR",
-    help="Write the table and the figure here. Default: a temporary folder.",
-)
-@click.option("--overwrite", is_flag=True, help="Replace an earlier result in that folder.")
+@flags.output(False, "Write the table and the figure here. Default: a temporary folder.")
 def inspect(out: Path | None, overwrite: bool, **values: Any) -> None:
     """Show what is understood of FILES, and how to fit them."""
-    if out is not None:
-        require_writable(out, overwrite)
     run = flags.run_from(values)
-    result = cvxspm.inspect(run.correlator(), **run.fitting)
+    result = compute(lambda _: cvxspm.inspect(run.correlator(), **run.fitting), out, overwrite)
     out = out or Path(tempfile.mkdtemp(prefix="cvxspm-inspect-"))
     result.save(out, overwrite=overwrite)
+    # The advice must be the last line, so this is not `deliver`.
     say(f"{'figure':12}{out / 'overview.png'}\n{result}")

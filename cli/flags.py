@@ -9,6 +9,9 @@ import click
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, flag
+from cvxspm.inference.resampling import ErrorOptions
+from cvxspm.methods.paper import PaperRecipe
+from cvxspm.methods.sparse import SparseModeling
 from cvxspm.readers.options import ReadOptions
 from cvxspm.runs.run_file import Run, load_run
 from cvxspm.settings import Settings
@@ -16,16 +19,8 @@ from cvxspm.terms.catalogue import KINDS, term_from_text
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path)
-PRESET = ("preset", "mu", "mu_prime", "max_steps", "tolerance")
-RESAMPLING = (
-    "errors",
-    "refits",
-    "bootstrap_samples",
-    "reselect_lambda",
-    "systematics",
-    "low_omega",
-    "jobs",
-)
+PRESET = ("preset", *(PaperRecipe.declared().keys() - SparseModeling.declared().keys()))
+RESAMPLING = (*(ErrorOptions.declared().keys() - {"seed"}), "systematics", "low_omega")
 
 
 class Numbers(click.ParamType):
@@ -52,13 +47,10 @@ class Numbers(click.ParamType):
         return numbers
 
 
-def _flag(name: str, option: Option, default: Any) -> Decorator:
+def _flag(name: str, option: Option) -> Decorator:
     """Every flag defaults to None, so that a run file's value stands unless the flag is given."""
-    shown = (
-        ""
-        if default in (None, ()) or option.kind is bool or "Default" in option.help
-        else f" Default: {default}."
-    )
+    unsaid = option.default in (None, ()) or option.kind is bool or "Default" in option.help
+    shown = "" if unsaid else f" Default: {option.default}."
     details: dict[str, Any] = {"help": option.help + shown, "default": None}
     if option.kind is bool:
         return click.option(flag(name), name, is_flag=True, **details)
@@ -80,21 +72,15 @@ def stacked(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def flags_of(options: type[Options], names: Collection[str]) -> Decorator:
+def flags_of(options: type[Options] | type[Settings], names: Collection[str]) -> Decorator:
     return stacked(
-        *(
-            _flag(name, option, getattr(options, name))
-            for name, option in options.declared().items()
-            if name in names
-        )
+        *(_flag(name, option) for name, option in options.declared().items() if name in names)
     )
 
 
-def output(required: bool = True) -> Decorator:
+def output(required: bool = True, help: str = "The folder to write.") -> Decorator:
     return stacked(
-        click.option(
-            "--out", type=PATH, required=required, metavar="DIR", help="The folder to write."
-        ),
+        click.option("--out", type=PATH, required=required, metavar="DIR", help=help),
         click.option("--overwrite", is_flag=True, help="Replace an earlier result in that folder."),
     )
 

@@ -11,6 +11,7 @@ import click
 
 from cvxspm import Result
 from cvxspm.common.progress import Progress
+from cvxspm.methods import METHODS
 from cvxspm.output.atomic import require_writable
 
 WRITE_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
@@ -54,18 +55,27 @@ def progress_bars() -> Iterator[Progress]:
         close()
 
 
-def deliver(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> None:
-    """Run a task, print its result, write its folder, and exit with its status."""
+def compute(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> Result:
+    """Run a task, but only if its folder could then be written."""
     if out is not None:
         require_writable(out, overwrite)
     with progress_bars() as progress:
-        result = task(progress)
+        return task(progress)
+
+
+def deliver(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> None:
+    """Run a task, print its result, write its folder, and exit with its status."""
+    result = compute(task, out, overwrite)
     say(str(result))
     if out is not None:
         result.save(out, overwrite=overwrite)
         say(f"{'written':12}{out}")
-    # The paper preset is not meant to converge, and says so.
-    fit = result.summary.get("fits", {}).get("sparse", result.summary)
     failed = result.status in ("not_converged", "not_compared", "disagree")
-    if failed and not fit.get("settings", {}).get("preset"):
+    if failed and _is_meant_to_converge(result.summary):
         sys.exit(SOLVER_FAILED)
+
+
+def _is_meant_to_converge(summary: dict[str, Any]) -> bool:
+    fits = summary.get("fits", {"": summary}).values()
+    unconverged = [kind for kind in METHODS if kind.unconverged]
+    return not any(kind.is_chosen_in(fit["settings"]) for fit in fits for kind in unconverged)

@@ -10,14 +10,15 @@ from .data.correlator import Correlator
 from .output.result import Result, load
 from .physics.mock_data import mock_correlator
 from .physics.mock_spectra import mock_spectrum
-from .readers import read
+from .readers.reading import read
 from .tasks.bounds import bounds
 from .tasks.campaign import run_campaign
 from .tasks.closure import closure
 from .tasks.compare import compare
-from .tasks.crosscheck import crosscheck
+from .tasks.crosscheck.task import crosscheck
 from .tasks.fit import reconstruct
 from .tasks.inspection.task import inspect
+from .tasks.problem import problem
 from .version import __version__
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "load",
     "mock_correlator",
     "mock_spectrum",
+    "problem",
     "read",
     "reconstruct",
     "run_campaign",

@@ -1,107 +1,60 @@
-"""The settings of a reconstruction."""
+"""The settings of a fit: flat for the user, and in small groups for the stages.
 
-from dataclasses import dataclass, replace
+Each group is declared beside the stage that uses it. Every field of every group is a keyword of
+`reconstruct`, a flag of `cvxspm fit` and a key of a run file.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from cvxspm.common.errors import InputError
-from cvxspm.common.options import Options, flag, option
-from cvxspm.data.correlator import MOST_SAMPLES
-from cvxspm.model.frequency_range import DEFAULT_OMEGA_MAX
-from cvxspm.physics.kernels.kernel import PERIODIC, TWO_SIDED
+from .common.errors import InputError
+from .common.options import Option, Options, as_table, by_name, flag, option
+from .common.user_code import anchored, reference_to, source_file
+from .inference.lambda_path import ScanOptions
+from .inference.resampling import ErrorOptions
+from .methods import METHODS
+from .methods.method import Method
+from .model.window import DataOptions
+from .physics.grid import GridOptions
+from .terms import SumRule
+from .terms.base import Term
+from .terms.catalogue import as_term, files_of
 
-MOST_POINTS = 1_000_001
+
+def _methods(chooser: str) -> dict[str, str]:
+    return {kind.chosen_by[1]: kind.title for kind in METHODS if kind.chosen_by[0] == chooser}
+
+
+def _choice_of(chooser: str, default: str | None) -> Any:
+    titles = _methods(chooser)
+    text = " ".join(f"{name}: {title}." for name, title in titles.items())
+    return option(default, str, text, choices=tuple(titles))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Options):
-    """Every field is a keyword of `reconstruct`, a flag of `cvxspm fit` and a run-file key."""
+class ProblemOptions(Options):
+    """Which problem is posed, and who solves it."""
 
-    tau_min: float | None = option(
-        None,
-        float,
-        "First time used. Default: the first above 0; 0 for fermion and boson.",
-        least=0,
-    )
-    tau_max: float | None = option(None, float, "Last time used. Default: all.", least=0)
-    bin_size: int = option(1, int, "Average this many consecutive samples.", least=1)
-    covariance: str = option(
-        "full",
-        str,
-        "How the times are weighted. none: equally, or by estimated noise if there are no errors.",
-        choices=("full", "diagonal", "none"),
-    )
-    kernel: str = option(
-        "k0",
-        str,
-        "k0: periodic. k1: periodic, with no transport peak. exp: not periodic.",
-        choices=(*PERIODIC, "exp", *TWO_SIDED),
-    )
-    reference_time: float | None = option(
-        None, float, "The kernel is normalised here. Default: the first time used.", least=0
-    )
-    omega_min: float | None = option(
-        None, float, "Lowest frequency. Default: 0; minus the highest for fermion and boson."
-    )
-    omega_max: float | None = option(
-        None,
-        float,
-        "Highest frequency, in lattice units. Default: 4, or more if the data need it.",
-        positive=True,
-    )
-    omega_points: int = option(8001, int, "Points of the grid.", least=11, most=MOST_POINTS)
-    method: str = option(
-        "sparse", str, "Sparse modeling or maximum entropy.", choices=("sparse", "mem")
-    )
-    positivity: str = option(
-        "auto",
-        str,
-        "How rho >= 0 is imposed. auto: strict where that changes little, otherwise relaxed.",
-        choices=("auto", "strict", "relaxed", "none"),
-    )
-    weights: str | None = option(
-        None,
-        str,
-        "Column weights. Default: adapted for auto and relaxed, otherwise paper.",
-        choices=("paper", "adapted"),
-    )
-    sv_cut: float | None = option(
-        None,
-        float,
-        "Keep the modes with s/s1 above this. Default: from the data; 1e-10 if strict.",
-        positive=True,
-        most=1,
-    )
-    kappa: float = option(100.0, float, "How close relaxed stays to strict.", positive=True)
+    method: str = _choice_of("method", "sparse")
+    preset: str | None = _choice_of("preset", None)
     sum_rule: float | None = option(None, float, "Fix the integral of rho to this value.")
-    default_model: str | None = option(
-        None, str, "Table (omega, rho) for maximum entropy. Default: free-like.", metavar="FILE"
-    )
-    lam: float | None = option(None, float, "Use this lambda and skip the scan.", positive=True)
-    lambda_rule: str | None = option(
-        None,
+    solver: Any = option(
+        "admm",
         str,
-        "How lambda is chosen. Default: averaged; kink for a positive model with paper weights.",
-        choices=("averaged", "discrepancy", "kink"),
+        "admm (with exact finishes), admm-plain (the iteration alone), clarabel, osqp, scs, "
+        "another CVXPY solver, or your own as MODULE:NAME.",
+        metavar="NAME",
+        or_object=True,
     )
-    lambda_points: int = option(100, int, "Points of the scan.", least=3, most=10_000)
-    lambda_min: float | None = option(
-        None, float, "Low end of the scan. Default: from the data.", positive=True
-    )
-    lambda_max: float | None = option(
-        None, float, "High end of the scan. Default: from the data.", positive=True
-    )
-    solver: str = option(
-        "admm", str, "admm, clarabel, osqp, scs, or another CVXPY solver.", metavar="NAME"
-    )
-    errors: str = option(
-        "jackknife", str, "Resampling for the band.", choices=("jackknife", "bootstrap", "none")
-    )
-    refits: int = option(
-        16, int, "Subsamples that redo the covariance and lambda too. 0: none.", least=0, most=1000
-    )
-    bootstrap_samples: int = option(300, int, "Bootstrap draws.", least=2, most=MOST_SAMPLES)
-    seed: int = option(0, int, "Seed of the random draws.", least=0)
-    reselect_lambda: bool = option(False, bool, "Choose lambda anew in every resample.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions(Options):
+    """What is reported beside the spectrum and its peak."""
+
     systematics: bool = option(False, bool, "Add the peak's spread over lambda, cut and window.")
     low_omega: float | None = option(
         None, float, "Tabulate G_low/G, the share of G from below this frequency.", positive=True
@@ -109,65 +62,99 @@ class Settings(Options):
     inverse_spacing: float | None = option(
         None, float, "1/a in GeV, to report in GeV too.", positive=True, metavar="GEV"
     )
-    jobs: int = option(1, int, "Processes for the resamples.", least=1, most=1024)
-    preset: str | None = option(
-        None, str, "The paper's own recipe, which does not converge.", choices=("paper",)
-    )
-    mu: tuple[float, ...] = option(
-        (),
-        float,
-        "Preset: the penalty. More values give its systematic error. Default: 1e4; 1e3 for k1.",
-        positive=True,
-        many=True,
-    )
-    mu_prime: float | None = option(None, float, "Preset: mu'. Default: mu.", positive=True)
-    max_steps: int = option(10_000, int, "Preset: the cap on steps.", least=1)
-    tolerance: float = option(1e-10, float, "Preset: stop below this residual.", least=0)
-    terms: tuple[Any, ...] = ()
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        terms = self.terms if isinstance(self.terms, list | tuple) else [self.terms]
-        object.__setattr__(self, "terms", tuple(terms))
-        for low, high in (
-            ("tau_min", "tau_max"),
-            ("omega_min", "omega_max"),
-            ("lambda_min", "lambda_max"),
-        ):
-            first, last = getattr(self, low), getattr(self, high)
-            last = last or DEFAULT_OMEGA_MAX if high == "omega_max" else last
-            if first is not None and last is not None and first >= last:
-                raise InputError(f"{flag(low)} {first:g} is not below {flag(high)} {last:g}.")
-        if self.kernel in PERIODIC and (self.omega_min or 0) < 0:
-            raise InputError(
-                f"The kernel {self.kernel} has no negative frequencies. Drop --omega-min."
+
+@dataclass(frozen=True)
+class Settings:
+    data: DataOptions
+    grid: GridOptions
+    problem: ProblemOptions
+    method: Method
+    scan: ScanOptions
+    errors: ErrorOptions
+    report: ReportOptions
+    terms: tuple[Any, ...]
+
+    @staticmethod
+    @cache
+    def declared() -> dict[str, Option]:
+        groups: tuple[type[Options], ...] = (DataOptions, GridOptions, ProblemOptions, *METHODS)
+        groups += (ScanOptions, ErrorOptions, ReportOptions)
+        return {name: option for group in groups for name, option in group.declared().items()}
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Settings":
+        """From flat keywords, or a run file's table. One that would be ignored is an error."""
+        declared, given = cls.declared(), by_name(given, [*cls.declared(), "terms"])
+        terms = given.pop("terms", ())
+        terms = tuple(terms) if isinstance(terms, list | tuple) else (terms,)
+        given = {name: declared[name].checked(name, value) for name, value in given.items()}
+        given = {name: value for name, value in given.items() if value != declared[name].default}
+        defaults = {name: option.default for name, option in declared.items()}
+
+        kind = next(kind for kind in METHODS if kind.is_chosen_in(defaults | given))
+        named = [*given, *["terms"] * bool(terms)]
+        _refuse(named, foreign_to(kind), kind.title)
+        if "lam" in given:
+            _refuse(
+                named, ["reselect_lambda", "lambda_rule", "lambda_min", "lambda_max"], "--lambda"
             )
-        if self.preset:
-            self._without("--preset paper", "method", "solver", "reselect_lambda", "systematics")
-            if self.positivity not in ("auto", "strict") or self.weights == "adapted":
-                raise InputError("--preset paper is the strict model with the paper's weights.")
-        else:
-            self._without("a converged solver", "mu", "mu_prime", "max_steps", "tolerance")
-        if self.method == "mem":
-            self._without("--method mem", "positivity", "weights", "kappa", "sum_rule", "terms")
-        else:
-            self._without("sparse modeling", "default_model")
-        if self.lam is not None:
-            self._without("--lambda", "reselect_lambda", "lambda_rule", "lambda_min", "lambda_max")
 
-    def _without(self, context: str, *names: str) -> None:
-        """Refuse a setting that would otherwise be ignored."""
-        for name in names:
-            if getattr(self, name) != getattr(Settings, name):
-                what = "A term" if name == "terms" else flag(name)
-                raise InputError(f"{what} does not apply with {context}. Drop one of the two.")
+        values = defaults | kind.own_defaults(defaults | given) | given
+        return cls(
+            DataOptions.among(values),
+            GridOptions.among(values),
+            ProblemOptions.among(values),
+            kind.among(values),
+            ScanOptions.among(values),
+            ErrorOptions.among(values),
+            ReportOptions.among(values),
+            terms,
+        )
 
-    def with_preset(self) -> "Settings":
-        """These settings, with the preset's values wherever none was given."""
-        if not self.preset:
-            return self
-        values: dict[str, Any] = {"sv_cut": 1e-15, "mu": (1e3 if self.kernel == "k1" else 1e4,)}
-        if self.lam is None:
-            values |= {"lambda_rule": "kink", "lambda_min": 0.1, "lambda_max": 1e7}
-        values = {name: getattr(self, name) or value for name, value in values.items()}
-        return replace(self, positivity="strict", weights="paper", **values)
+    def values(self) -> dict[str, Any]:
+        """The flat settings, without the terms. Those of other methods have their defaults."""
+        values = {name: option.default for name, option in self.declared().items()}
+        for group in (self.data, self.grid, self.problem, self.method):
+            values |= group.values()
+        return values | self.scan.values() | self.errors.values() | self.report.values()
+
+    def changed(self, **changes: Any) -> "Settings":
+        return self.of(self.values() | {"terms": self.terms} | changes)
+
+    def without_errors(self) -> "Settings":
+        return self.changed(errors="none", reselect_lambda=False)
+
+    def table(self) -> dict[str, Any]:
+        """`values` as plain data, which mean the same from any folder."""
+        values, declared, solver = self.values(), self.declared(), self.problem.solver
+        is_text = isinstance(solver, str)
+        values["solver"] = anchored(solver, Path.cwd()) if is_text else reference_to(solver)
+        for name, value in values.items():
+            if value and declared[name].is_file:
+                values[name] = str(Path(value).resolve())
+        return as_table(values)
+
+    def files(self) -> list[Path]:
+        """The files that a fit reads beside its data."""
+        table = self.table()
+        named = [table[name] for name, option in self.declared().items() if option.is_file]
+        named.append(source_file(table["solver"]))
+        return [*map(Path, filter(None, named)), *files_of(self.all_terms())]
+
+    def all_terms(self) -> tuple[Term, ...]:
+        sum_rule = self.problem.sum_rule
+        return (*map(as_term, self.terms), *([] if sum_rule is None else [SumRule(sum_rule)]))
+
+
+def foreign_to(kind: type[Method]) -> set[str]:
+    """The settings that a method would ignore: other methods' own, and those that it excludes."""
+    of_any = {name for other in METHODS for name in other.declared()}
+    return (of_any - kind.declared().keys()) | set(kind.excludes)
+
+
+def _refuse(given: Iterable[str], excluded: Collection[str], context: str) -> None:
+    for name in given:
+        if name in excluded:
+            what = "A term" if name == "terms" else flag(name)
+            raise InputError(f"{what} does not apply with {context}. Drop one of the two.")

@@ -9,8 +9,7 @@ import pytest
 import cvxspm
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.rows import Rows
-from cvxspm.model.expansion import formulate
-from cvxspm.model.whitened_data import measure
+from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -33,9 +32,13 @@ def hot(seed=0, noise=1e-3, nt=48, samples=300):
     return cvxspm.mock_correlator("above", nt=nt, noise=noise, seed=seed, samples=samples)
 
 
-def formulation_of(correlator, positivity, **settings):
-    settings = Settings(positivity=positivity, **settings)
-    return formulate(measure(correlator, settings), settings, positivity)
+def whitened_of(correlator, **settings):
+    return prepare(correlator, Settings.of(settings))
+
+
+def expansion_of(correlator, positivity, **settings):
+    settings = Settings.of(settings | {"positivity": positivity})
+    return settings.method.expand(prepare(correlator, settings), "admm")
 
 
 def random_problem(seed, positivity, sum_rule=False):

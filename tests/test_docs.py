@@ -33,7 +33,7 @@ def test_code_in_the_docs_runs(page, command, tmp_path, monkeypatch):
                 assert status == 0, f"{line}: {error}"
 
 
-@pytest.mark.parametrize("module", [cvxspm.correlator, cvxspm.readers])
+@pytest.mark.parametrize("module", [cvxspm.data.correlator, cvxspm.readers.reading])
 def test_examples_in_docstrings(module):
     outcome = doctest.testmod(module)
     assert outcome.failed == 0 < outcome.attempted

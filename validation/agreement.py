@@ -1,51 +1,89 @@
-"""ADMM against the CVXPY reference, over the paper's grid and the real files."""
+"""Both ADMM solvers against the CVXPY reference, over the paper's grid and the real files."""
 
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cvxspm.inference.agreement import Difference, difference
-from cvxspm.methods.sparse import select_model
-from cvxspm.model.expansion import formulate
-from cvxspm.model.whitened_data import measure
+from cvxspm.convex.admm.plain import PlainAdmm
+from cvxspm.inference.agreement import difference
+from cvxspm.inference.lambda_path import lambdas_of
+from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
-from cvxspm.tasks.crosscheck import answer_each
+from cvxspm.tasks.crosscheck.answers import answer, answer_each, certified
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table
+
+SOLVERS = ("admm", "admm-plain", "clarabel")
+# Long enough that no solve meets it, so that the counts do not depend on the machine.
+TIME_LIMIT = 300.0
 
 
 def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
     fitting = {"kernel": case.kernel} if isinstance(case, Mock) else case.fitting
     correlator = case.correlator(1000) if isinstance(case, Mock) else case.correlator()
-    settings = Settings(positivity=model, lambda_points=100 if model == "auto" else 9, **fitting)
-    measurement = measure(correlator, settings)
-    formulation = (
-        select_model(measurement, settings)[0]
-        if model == "auto"
-        else formulate(measurement, settings, model)
-    )
-    lambdas = formulation.lambdas(settings)
-    ours = list(answer_each("admm", formulation, lambdas, 60.0))
-    theirs = ours if model == "auto" else answer_each("clarabel", formulation, lambdas, 60.0)
+    scan = {"positivity": model, "lambda_points": 100 if model == "auto" else 9}
+    settings = Settings.of(fitting | scan)
+    expansion = settings.method.expand(prepare(correlator, settings), "admm")
+    lambdas = lambdas_of(expansion, settings.scan)
+    by_solver = [
+        list(answer_each("admm", "admm", settings.method, expansion, lambdas, TIME_LIMIT)),
+        # A new solver for each lambda, so that every start is cold.
+        [answer(PlainAdmm.name, PlainAdmm(), expansion, lam) for lam in lambdas],
+    ]
+    if model != "auto":
+        reference = answer_each(
+            "clarabel", "clarabel", settings.method, expansion, lambdas, TIME_LIMIT
+        )
+        by_solver.append(list(reference))
     rows = []
-    for lam, one, other in zip(lambdas, ours, theirs, strict=True):
-        apart = Difference(*[float("nan")] * 3)
-        if one.solution and other.solution:
-            apart = difference(formulation, lam, one.solution, other.solution)
+    for lam, answers in zip(lambdas, zip(*by_solver, strict=True), strict=True):
+        passed = certified(answers)
+        pairs = [difference(expansion, lam, *pair) for pair in combinations(passed.values(), 2)]
         row = {
             "case": str(case),
             "model": model,
             "lambda": lam,
-            "objective": apart.objective,
-            "spectrum": apart.spectrum,
-            "disputed": apart.is_dispute,
+            "objective": max((pair.objective for pair in pairs), default=np.nan),
+            "spectrum": max((pair.spectrum for pair in pairs), default=np.nan),
+            "disputed": any(pair.is_dispute for pair in pairs),
         }
-        for name, answer in (("admm", one), ("clarabel", other)):
-            row[name] = bool(answer.solution and answer.solution.verdict.optimal)
-            row[f"{name} gap"] = answer.solution.verdict.gap if answer.solution else float("nan")
+        for found in answers:
+            row[found.solver] = float(found.solver in passed)
+            if found.solution:
+                row[f"{found.solver} gap"] = found.solution.verdict.gap
+                row[f"{found.solver} steps"] = found.solution.iterations
         rows.append(row)
     return rows
+
+
+def _totals(model: str, part: pd.DataFrame) -> dict[str, Any]:
+    counts = {name: int(part[name].sum()) if part[name].count() else "not run" for name in SOLVERS}
+    return {
+        "Model": model,
+        "Problems": len(part),
+        **{f"`{name}` certified": count for name, count in counts.items()},
+        "Median steps of `admm-plain`": int(part["admm-plain steps"].median()),
+        "Worst objective difference": part["objective"].max(),
+        "Worst spectrum difference": part["spectrum"].max(),
+        "Disagreements": int(part["disputed"].sum()),
+    }
+
+
+def _failures(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {
+            "Solver": name,
+            "Case": case,
+            "Model": model,
+            "Not certified": len(part),
+            "Worst gap": part[f"{name} gap"].max(),
+        }
+        for name in SOLVERS
+        for (case, model), part in frame[frame[name] == 0].groupby(["case", "model"], sort=False)
+    ]
 
 
 def main() -> None:
@@ -55,27 +93,10 @@ def main() -> None:
     frame = pd.DataFrame([row for rows in each(_rows, tasks) for row in rows])
     OUTPUT.mkdir(exist_ok=True)
     frame.to_csv(OUTPUT / "agreement.csv", index=False)
-    totals = []
-    for model, part in frame.groupby("model", sort=False):
-        both, compared = part[part["admm"] & part["clarabel"]], model != "auto"
-        totals.append(
-            {
-                "Model": model,
-                "Problems": len(part),
-                "ADMM certified": part["admm"].sum(),
-                "Clarabel certified": part["clarabel"].sum() if compared else "not run",
-                "Worst objective difference": both["objective"].max() if compared else "",
-                "Worst spectrum difference": both["spectrum"].max() if compared else "",
-            }
-        )
-    failures = frame[~(frame["admm"] & frame["clarabel"]) | frame["disputed"]].drop(
-        columns=["admm", "clarabel", "disputed"]
-    )
-    listed = table(failures.to_dict("records"))
+    totals = [_totals(model, part) for model, part in frame.groupby("model", sort=False)]
     publish(
         "agreement",
-        f"{table(totals)}\n\nEvery problem with an uncertified answer or a "
-        f"disagreement:\n\n{listed}",
+        f"{table(totals)}\n\nEvery answer that is not certified:\n\n{table(_failures(frame))}",
     )
 
 

@@ -11,7 +11,7 @@ import cvxspm
 from cvxspm import functionals
 from cvxspm.common.arrays import single_thread
 from cvxspm.inference.bounds import Bounder, factor_of, region_of
-from cvxspm.model.whitened_data import measure
+from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 
 from .cases import Mock
@@ -36,7 +36,7 @@ def _bounds(
     case: Mock, functional: Any, seed: int, points: int = 8001
 ) -> tuple[float, float, bool]:
     region, space, _ = region_of(
-        measure(case.correlator(seed), Settings(omega_points=points)), 0.95
+        prepare(case.correlator(seed), Settings.of({"omega_points": points})), 0.95
     )
     row = Bounder(region, "admm").both(space, factor_of(functional, space))
     return row["lower"], row["upper"], row["status"] == "optimal"
@@ -64,7 +64,7 @@ def _coverage(case: Mock, functional: Any) -> dict[str, Any]:
 
 def _cost(case: Mock) -> dict[str, Any]:
     correlator, band = case.correlator(3000), functionals.gaussian(np.linspace(0.1, 1.0, 50), 0.1)
-    region, space, _ = region_of(measure(correlator, Settings()), 0.95)
+    region, space, _ = region_of(prepare(correlator, Settings.of({})), 0.95)
     cost, f = (
         space.integral(factor_of(band[5], space)).grid[0],
         cp.Variable(region.columns.shape[1], nonneg=True),

@@ -17,16 +17,14 @@ import numpy as np
 
 import cvxspm
 from cvxspm.common.arrays import single_thread
-from cvxspm.common.progress import silent
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.problem import Problem
 from cvxspm.convex.reference.backends import backend_named
 from cvxspm.convex.reference.solver import CvxpySolver
-from cvxspm.convex.solvers import AdmmSolver
-from cvxspm.inference.lambda_path import scan
 from cvxspm.inference.resampling import draw_resamples
-from cvxspm.model.expansion import Formulation, formulate
+from cvxspm.model.expansion import Expansion
 from cvxspm.model.ir_basis import Basis
-from cvxspm.model.whitened_data import measure
+from cvxspm.pipeline import choose_lambda, prepare
 from cvxspm.settings import Settings
 
 from .cases import REFERENCE
@@ -51,22 +49,18 @@ def best_of(count: int, work: Callable[[], Any]) -> float:
 
 def _job(
     file: str, kernel: str, model: str
-) -> tuple[Formulation, list[Problem], list[Problem], Problem]:
-    settings = Settings(kernel=kernel, positivity=model)
-    formulation = formulate(
-        measure(cvxspm.read(REFERENCE / f"{file}.txt"), settings), settings, model
-    )
-    path, measurement = (
-        scan(formulation, settings, AdmmSolver(), silent)[0],
-        formulation.measurement,
-    )
-    targets = measurement.whitening(draw_resamples(measurement, settings).means.T).T
-    resamples = [formulation.problem(path.lam, target) for target in targets]
+) -> tuple[Expansion, list[Problem], list[Problem], Problem]:
+    settings = Settings.of({"kernel": kernel, "positivity": model})
+    whitened = prepare(cvxspm.read(REFERENCE / f"{file}.txt"), settings)
+    expansion = settings.method.expand(whitened, "admm")
+    path = choose_lambda(expansion, settings, AcceleratedAdmm())[0]
+    targets = whitened.whitening(draw_resamples(whitened, settings.errors).means.T).T
+    resamples = [expansion.problem(path.lam, target) for target in targets]
     return (
-        formulation,
-        [formulation.problem(lam) for lam in path.lambdas],
+        expansion,
+        [expansion.problem(lam) for lam in path.lambdas],
         resamples,
-        formulation.problem(path.lam),
+        expansion.problem(path.lam),
     )
 
 
@@ -106,13 +100,13 @@ def _process(*arguments: Any) -> tuple[float, float]:
 
 
 def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    formulation, path, resamples, chosen = _job(file, kernel, model)
-    space, whitener, solvers = formulation.space, formulation.measurement.whitening.matrix, []
+    expansion, path, resamples, chosen = _job(file, kernel, model)
+    space, whitener, solvers = expansion.space, expansion.whitened.whitening.matrix, []
     matrix = space.kernel.matrix[:, space.support] * space.weights
-    svd = best_of(5, lambda: Basis.decompose(matrix, whitener, formulation.cut))
+    svd = best_of(5, lambda: Basis.decompose(matrix, whitener, expansion.basis.cut))
 
     def ours() -> None:
-        solvers.append(solver := AdmmSolver())
+        solvers.append(solver := AcceleratedAdmm())
         verdicts = [solver.solve(problem).verdict for problem in [*path, chosen]]
         solver.anchor()
         verdicts += [solver.solve(problem).verdict for problem in resamples]

@@ -5,10 +5,10 @@ from typing import Any
 
 import cvxspm
 from cvxspm.common.arrays import single_thread
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.reference.solver import CvxpySolver
-from cvxspm.convex.solvers import AdmmSolver
-from cvxspm.model.expansion import formulate
-from cvxspm.model.whitened_data import measure
+from cvxspm.inference.lambda_path import lambdas_of
+from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 
 from .cases import REFERENCE
@@ -16,14 +16,13 @@ from .report import publish, table
 
 
 def _row(name: str, model: str) -> dict[str, Any]:
-    settings = Settings(positivity=model)
-    formulation = formulate(
-        measure(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings), settings, model
-    )
-    problems = [formulation.problem(lam) for lam in formulation.lambdas(settings)[40:48]]
+    settings = Settings.of({"positivity": model})
+    whitened = prepare(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings)
+    expansion = settings.method.expand(whitened, name)
+    problems = [expansion.problem(lam) for lam in lambdas_of(expansion, settings.scan)[40:48]]
 
     def new(warm: bool) -> Any:
-        return AdmmSolver() if name == "admm" else CvxpySolver(name, warm_start=warm)
+        return AcceleratedAdmm() if name == "admm" else CvxpySolver(name, warm_start=warm)
 
     def timed(solver: Any) -> tuple[float, int]:
         (solver or new(False)).solve(problems[0])

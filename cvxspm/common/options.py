@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -11,7 +11,10 @@ from .errors import InputError, listing, suggest
 
 @dataclass(frozen=True)
 class Option:
-    """An option's type, range and help. With `many`, its value is a tuple."""
+    """An option's type, range and help. With `many`, its value is a tuple.
+
+    With `or_object`, any Python object may stand in for text.
+    """
 
     kind: type
     help: str
@@ -21,8 +24,18 @@ class Option:
     positive: bool = False
     many: bool = False
     metavar: str | None = None
+    or_object: bool = False
+    default: Any = ...  # none
+
+    @property
+    def is_file(self) -> bool:
+        return self.metavar == "FILE"
 
     def checked(self, name: str, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        if self.or_object and (callable(value) or hasattr(value, "solve")):
+            return value
         if not self.many:
             return self._one(name, value)
         values = value if isinstance(value, list | tuple) else [value]
@@ -50,7 +63,9 @@ class Option:
 
 
 def option(default: Any, kind: type, help: str, **details: Any) -> Any:
-    return field(default=default, metadata={"option": Option(kind, help, **details)})
+    return field(
+        default=default, metadata={"option": Option(kind, help, default=default, **details)}
+    )
 
 
 def key(name: str) -> str:
@@ -62,32 +77,51 @@ def flag(name: str) -> str:
     return "--" + key(name).replace("_", "-")
 
 
+def by_name(values: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
+    """Keywords or a file's table, under the names that Python uses. An unknown key is an error."""
+    names = {key(name): name for name in known}
+    for name in values:
+        if key(name) not in names:
+            raise InputError(f"There is no option {name!r}. {suggest(name, names)}")
+    return {names[key(name)]: value for name, value in values.items()}
+
+
+def as_table(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The way back: plain data, under the names that files use."""
+    return {key(name): list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+
+
+def require_order(**ends: float | None) -> None:
+    """The first of two options must lie below the second, if both are given."""
+    (low, first), (high, last) = ends.items()
+    if first is not None and last is not None and first >= last:
+        raise InputError(f"{flag(low)} {first:g} is not below {flag(high)} {last:g}.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The base of a set of options. Values are checked on construction."""
+    """The base of a group of options. Values are checked on construction."""
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            value = getattr(self, item.name)
-            if "option" in item.metadata and not (value is None and item.default is None):
-                object.__setattr__(
-                    self, item.name, item.metadata["option"].checked(item.name, value)
-                )
+        for name, declared in self.declared().items():
+            object.__setattr__(self, name, declared.checked(name, getattr(self, name)))
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
-        return {item.name: item.metadata["option"] for item in fields(cls) if item.metadata}
+        return {item.name: item.metadata["option"] for item in fields(cls)}
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
-        """Build from keywords or a file's table. An unknown key is an error."""
-        names = {key(item.name): item.name for item in fields(cls)}
-        for name in values:
-            if key(name) not in names:
-                raise InputError(f"There is no option {name!r}. {suggest(name, names)}")
-        return cls(**{names[key(name)]: value for name, value in values.items()})
+        """From keywords, or a file's table."""
+        return cls(**by_name(values, cls.declared()))
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """From the values of several groups."""
+        return cls(**{name: values[name] for name in cls.declared()})
+
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.declared()}
 
     def table(self) -> dict[str, Any]:
-        """The declared options as plain data."""
-        values = {key(name): getattr(self, name) for name in self.declared()}
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+        return as_table(self.values())

@@ -1,7 +1,13 @@
 """The one judge of every solver: it sees a problem and a primal-dual point, and nothing else.
 
-The duality gap is summed from parts that are each non-negative, so that an infeasible point
-cannot hide behind an objective that is too low.
+For any multipliers mu >= 0 of r >= 0, the least value of the Lagrangian  F(x) - mu . V x  lies
+below the optimum. So at a feasible x, the objective F exceeds that by at most the *duality gap*
+
+    mu . r  +  [ the Lagrangian at x, less its minimum ],
+
+where the minimum is a soft threshold, mode by mode. Terms, components and the relaxed model each
+add a part of the same kind. All parts are non-negative, and any violation is charged on top, so
+that an infeasible point cannot hide behind an objective that is too low.
 """
 
 import math
@@ -10,15 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 
+from .component_gap import Dual, component_gap
 from .problem import Model, Point, Problem
 from .rows import MULTIPLIER_RANGE, Rows
-
-# Two points that each pass agree in the objective to 1e-6.
-GAP_TOLERANCE = 5e-7
-VIOLATION_TOLERANCE = 1e-8
-_CLOSE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Verdict:
     @property
     def distance(self) -> float:
         """The worse of the two measures, in units of its tolerance."""
-        ratios = (self.gap / GAP_TOLERANCE, self.violation / VIOLATION_TOLERANCE)
+        ratios = (self.gap / tuning.GAP_TOLERANCE, self.violation / tuning.VIOLATION_TOLERANCE)
         return max(ratios) if math.isfinite(sum(ratios) + self.objective) else math.inf
 
     @property
@@ -47,78 +50,124 @@ class Verdict:
     @property
     def close(self) -> bool:
         """Perhaps not optimal, but near enough to steer a choice."""
-        return self.gap < _CLOSE and self.violation < _CLOSE
+        return self.gap < tuning.CLOSE_ENOUGH and self.violation < tuning.CLOSE_ENOUGH
 
     @property
     def status(self) -> str:
         return "optimal" if self.optimal else "not_converged"
 
 
+class Checkpoint(NamedTuple):
+    """An iteration on its way. The residuals are ADMM's own; see `Iterate.residuals`."""
+
+    step: int
+    seconds: float
+    verdict: Verdict
+    primal_residual: float = math.nan
+    dual_residual: float = math.nan
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """What every solver returns. `claim` is the solver's own word, which decides nothing."""
 
+    point: Point
     x: Array
     r: Array
-    e: Array
     verdict: Verdict
     claim: str = ""
     iterations: int = 0
+    history: tuple[Checkpoint, ...] = ()
+
+    @property
+    def e(self) -> Array:
+        return self.point.e
+
+
+@dataclass
+class _Tally:
+    """The sums behind a verdict."""
+
+    objective: float
+    gap: float = 0.0
+    violation: float = 0.0  # the worst one, of a row of unit length
+    price: float = 0.0  # what the violations could be worth in the objective
+    relative_miss: float = 0.0  # the worst one, of a row against its own terms
 
 
 def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) -> Solution:
     """Recompute the objective, the feasibility and a duality gap of `point`."""
     model, e = problem.model, point.e
-    if model.positivity == "entropy":
-        x, verdict = _judge_entropy(problem, point)
-        return Solution(x, point.unknown, e, verdict, claim, iterations)
     v, relaxed = model.v, model.positivity == "relaxed"
     x, r = (point.unknown @ v, point.unknown) if relaxed else (point.unknown, v @ point.unknown)
     misfit = problem.misfit(x, e)
-    objective = 0.5 * misfit @ misfit + problem.lam * np.abs(x).sum()
+    tally = _Tally(0.5 * misfit @ misfit + problem.lam * np.abs(x).sum())
 
-    # `from_terms` collects what the terms' multipliers exert on r, and `pull` on e.
-    gap, violation, price, pull = 0.0, 0.0, 0.0, np.zeros(e.size)
+    slope_in_e = np.zeros(e.size)
     if e.size:
         beyond = problem.misfit_beyond(e)
-        objective, pull = objective + 0.5 * beyond @ beyond, -beyond @ model.beyond
-    from_terms, miss = np.zeros(len(r)), 0.0
+        tally.objective += float(0.5 * beyond @ beyond)
+        slope_in_e = -beyond @ model.beyond
+
+    force_of_terms = np.zeros(len(r))
     for rows, nu in zip(model.rows, point.nu, strict=True):
         nu = np.clip(nu, *MULTIPLIER_RANGE[rows.kind])
-        cost, slack, worst = _judge_rows(rows, rows.residual(r, e), nu, model.lengths[rows])
-        objective, gap, violation = objective + cost, gap + slack, max(violation, worst)
-        price += worst * float(np.abs(nu) @ model.lengths[rows])
-        from_terms -= rows.grid.T @ nu
-        pull += nu @ rows.extra
-        if rows.is_constraint:
-            miss = max(miss, _relative_miss(model, rows, r, e))
+        _add_rows(tally, model, rows, r, e, nu)
+        force_of_terms -= rows.grid.T @ nu
+        slope_in_e += nu @ rows.extra
 
-    outside = r - v @ x if relaxed else np.zeros(0)
-    mu, force = _forces(problem, point, from_terms, outside)
-    gap += float(mu @ np.abs(r))
-    if model.positivity != "none" and r.min() < 0:
-        lengths = model.grid_units if relaxed else model.row_norms
-        dip = -(r / lengths).min()
-        # Any multiplier might belong on the worst row, so all of them are charged there.
-        violation, price = max(violation, dip), price + dip * float(mu @ lengths)
-
+    outside_basis = r - v @ x if relaxed else np.zeros(0)
+    mu, force = _forces(problem, point, force_of_terms, outside_basis)
+    _add_positivity(tally, model, r, mu)
     on_modes = force @ v
     if relaxed:
-        objective += 0.5 * problem.gamma * outside @ outside
-        imbalance = problem.gamma * outside - force + v @ on_modes
-        gap += 0.5 * float(imbalance @ imbalance) / problem.gamma
-    slack, dual_misfit = _lasso_gap(problem, x, misfit, on_modes, objective / problem.lam)
-    gap += slack
-    size = max(float(np.sqrt(point.unknown @ point.unknown + e @ e)), 1e-6 * model.scale)
+        tally.objective += float(0.5 * problem.gamma * outside_basis @ outside_basis)
+        imbalance = problem.gamma * outside_basis - force + v @ on_modes
+        tally.gap += 0.5 * float(imbalance @ imbalance) / problem.gamma
+
+    gap, dual_misfit = _lasso_gap(problem, x, misfit, on_modes, tally.objective / problem.lam)
+    tally.gap += gap
     if e.size:
-        dual = _Dual(
-            dual_misfit - misfit, model.s * dual_misfit + on_modes, pull - dual_misfit @ model.extra
-        )
-        gap += _component_gap(problem, x, e, dual, objective)
-        violation = max(violation, -e.min())
-    relative_gap = (gap + price) / max(objective, 1e-300)
-    verdict = Verdict(float(objective), float(relative_gap), float(max(violation / size, miss)))
-    return Solution(x, r, e, verdict, claim, iterations)
+        slope_in_e -= dual_misfit @ model.extra
+        dual = Dual(dual_misfit - misfit, model.s * dual_misfit + on_modes, slope_in_e)
+        tally.gap += component_gap(problem, x, e, dual, tally.objective)
+        tally.violation = max(tally.violation, -e.min())
+
+    size = max(float(np.sqrt(point.unknown @ point.unknown + e @ e)), 1e-6 * model.scale)
+    verdict = Verdict(
+        float(tally.objective),
+        float((tally.gap + tally.price) / max(tally.objective, 1e-300)),
+        float(max(tally.violation / size, tally.relative_miss)),
+    )
+    return Solution(point, x, r, verdict, claim, iterations)
+
+
+def _add_rows(tally: _Tally, model: Model, rows: Rows, r: Array, e: Array, nu: Array) -> None:
+    """One term's cost, its part of the gap, and its violation."""
+    t = rows.residual(r, e)
+    if rows.kind == "square":
+        tally.objective += float(0.5 * t @ t)
+        tally.gap += float(0.5 * (t - nu) @ (t - nu))
+    elif rows.kind == "absolute":
+        cost = float(np.abs(t).sum())
+        tally.objective += cost
+        tally.gap += cost - float(nu @ t)
+    else:
+        worst = float((rows.excess(t) / model.lengths[rows]).max())
+        tally.gap += float(np.abs(nu) @ np.abs(t))
+        tally.violation = max(tally.violation, worst)
+        tally.price += worst * float(np.abs(nu) @ model.lengths[rows])
+        tally.relative_miss = max(tally.relative_miss, _relative_miss(model, rows, r, e))
+
+
+def _add_positivity(tally: _Tally, model: Model, r: Array, mu: Array) -> None:
+    tally.gap += float(mu @ np.abs(r))
+    if model.positivity != "none" and r.min() < 0:
+        lengths = model.grid_units if model.positivity == "relaxed" else model.row_norms
+        dip = -(r / lengths).min()
+        tally.violation = max(tally.violation, dip)
+        # Any multiplier might belong on the worst row, so all of them are charged there.
+        tally.price += dip * float(mu @ lengths)
 
 
 def _relative_miss(model: Model, rows: Rows, r: Array, e: Array) -> float:
@@ -141,79 +190,6 @@ def _forces(
     balancing = np.maximum(problem.gamma * outside + model.v @ point.on_modes, from_terms)
     held = model.grid_units < 1
     return np.where(held, balancing - from_terms, mu), np.where(held, balancing, from_terms + mu)
-
-
-def _judge_entropy(problem: Problem, point: Point) -> tuple[Array, Verdict]:
-    model, lam, r = problem.model, problem.lam, np.maximum(point.unknown, 0.0)
-    x, exponent = r @ model.v, model.v @ point.mu
-    misfit = problem.misfit(x, point.e)
-    logarithm = np.log(np.maximum(r, 1e-300) / model.prior)
-    objective = 0.5 * misfit @ misfit + lam * (r @ (logarithm - 1) + model.prior.sum())
-    imbalance = misfit - lam * point.mu / model.s
-    divergence = r @ (logarithm - exponent - 1) + model.prior @ np.exp(exponent)
-    gap = (0.5 * imbalance @ imbalance + lam * abs(divergence)) / objective
-    violation = max(-point.unknown.min(), 0.0) / np.linalg.norm(r)
-    return x, Verdict(float(objective), float(gap), float(violation))
-
-
-def _judge_rows(rows: Rows, t: Array, nu: Array, lengths: Array) -> tuple[float, float, float]:
-    """A block's cost, its part of the gap, and its worst violation."""
-    if rows.kind == "square":
-        return float(0.5 * t @ t), float(0.5 * (t - nu) @ (t - nu)), 0.0
-    if rows.kind == "absolute":
-        cost = float(np.abs(t).sum())
-        return cost, cost - float(nu @ t), 0.0
-    return 0.0, float(np.abs(nu) @ np.abs(t)), float((rows.excess(t) / lengths).max())
-
-
-class _Dual(NamedTuple):
-    shift: Array  # the dual misfit less the primal one
-    subgradient: Array  # of lambda |x|_1, as the dual point has it
-    slope: Array  # of the Lagrangian in e
-
-
-def _component_gap(problem: Problem, x: Array, e: Array, dual: _Dual, objective: float) -> float:
-    """The price of the slope in e, which must vanish where e > 0 and never fall.
-
-    Rounding in the misfit, times a large component, leaves such a slope. The dual misfit of a mode
-    with x = 0 is nearly free to move, so moving it to level the slope gives a second valid price.
-    """
-    model, slope, radius = problem.model, dual.slope, objective / problem.lam
-    most = _most_components(problem, objective)
-    columns, padding = np.vstack([model.extra, model.beyond]), (0, len(model.beyond))
-    room = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
-    rate = np.pad(model.s * np.abs(x) + np.abs(dual.shift), padding)
-    ease, prices = (
-        1 / (rate + np.pad(radius * model.s * (room < 1e-3 * problem.lam), padding) + 1e-3),
-        [],
-    )
-    for levelled in (np.zeros(len(e), dtype=bool), slope < 0, (slope < 0) | (e > 1e-6 * e.max())):
-        move = np.zeros(len(rate))
-        if levelled.any() and np.isfinite(ease).all() and np.isfinite(slope).all():
-            move = ease * np.linalg.lstsq(columns[:, levelled].T * ease, slope[levelled])[0]
-        left, move = slope - move @ columns, np.abs(move)
-        price = (
-            move @ (rate + move / 2)
-            + radius * np.maximum(model.s * move[: len(x)] - room, 0.0).sum()
-        )
-        fall = most * -left.min() if left.min() < 0 else 0.0
-        prices.append(price + np.abs(left) @ np.abs(e) + fall)
-    return float(np.min(prices))
-
-
-def _most_components(problem: Problem, objective: float) -> float:
-    """A bound on the sum of e, for every point that is better than `objective`.
-
-    Such a point has |x|_1 <= objective / lambda and a misfit no longer than sqrt(2 objective).
-    Along a direction in which every component adds to the data, that leaves e only so much room.
-    """
-    model = problem.model
-    direction, least = model.shared_direction
-    if not least > 0:
-        return np.inf
-    from_modes = np.abs(direction[: len(model.s)] * model.s).max() * objective / problem.lam
-    along = direction @ np.r_[problem.y, problem.y_beyond]
-    return float(max(along + np.sqrt(2 * objective) + from_modes, 0.0) / least)
 
 
 def _lasso_gap(

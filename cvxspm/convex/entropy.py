@@ -1,26 +1,72 @@
-"""Maximum entropy by Newton's method on the dual, which has one unknown for each mode (Bryan).
+"""Maximum entropy as a convex problem: the model, its check, and Newton's method for it.
 
-At the optimum r = prior exp(V a), where a minimises the convex function
-    lambda |a / s|^2 / 2 - a . y / s + sum r.
+    minimise  |y - s V^T r|^2 / 2  +  lambda sum ( r log(r / prior) - r + prior )
+
+At the optimum r = prior exp(V a), with one unknown a for each mode (Bryan). It minimises the dual,
+
+    lambda |a / s|^2 / 2  -  a . y / s  +  sum r.
+
+In a `Point`, `unknown` is r and `mu` is a.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
 
-from .check import Solution, judge
-from .problem import Point, Problem
+from .check import Solution, Verdict
+from .problem import Model, Point, Problem
+from .solver import Solver
 
 _MOST_STEPS = 300
+# The largest factor in lambda from one Newton solve to the next.
 _LARGEST_STRIDE = 4.0
 
 
-class EntropySolver:
+@dataclass(frozen=True, eq=False)
+class EntropyModel(Model):
+    """`prior` is the default model for r, and `scale` its sum."""
+
+    prior: Array = field(kw_only=True)
+
+    is_lasso = False
+
+    @classmethod
+    def like(cls, model: Model, prior: Array) -> "EntropyModel":
+        shared = {item.name: getattr(model, item.name) for item in fields(model)}
+        return cls(**shared | {"scale": float(prior.sum())}, prior=prior)
+
+    def largest_lambda(self, y: Array) -> float:
+        return np.inf  # r only tends to the prior
+
+
+def prior_of(model: Model) -> Array:
+    assert isinstance(model, EntropyModel)
+    return model.prior
+
+
+def judge_entropy(problem: Problem, point: Point, claim: str = "", iterations: int = 0) -> Solution:
+    """As `check.judge`. The gap is the imbalance of the data, plus a divergence of r."""
+    model, prior, lam = problem.model, prior_of(problem.model), problem.lam
+    r = np.maximum(point.unknown, 0.0)
+    x, exponent = r @ model.v, model.v @ point.mu
+    misfit = problem.misfit(x, point.e)
+    logarithm = np.log(np.maximum(r, 1e-300) / prior)
+    objective = 0.5 * misfit @ misfit + lam * (r @ (logarithm - 1) + prior.sum())
+    imbalance = misfit - lam * point.mu / model.s
+    divergence = r @ (logarithm - exponent - 1) + prior @ np.exp(exponent)
+    gap = (0.5 * imbalance @ imbalance + lam * abs(divergence)) / objective
+    violation = max(-point.unknown.min(), 0.0) / np.linalg.norm(r)
+    verdict = Verdict(float(objective), float(gap), float(violation))
+    return Solution(point, x, point.unknown, verdict, claim, iterations)
+
+
+class EntropySolver(Solver):
     """Each solve starts from the last one, and walks there if lambda is far away."""
 
     name = "newton"
+    description = "Newton's method on the dual"
 
     def __init__(self) -> None:
         self._last: tuple[Problem, Array] | None = None
@@ -42,7 +88,7 @@ class EntropySolver:
             for stop in [*np.geomspace(lam, problem.lam, stops)[1:-1], problem.lam]:
                 a, r, taken = _newton(replace(problem, lam=stop), a)
                 steps += taken
-            solution = judge(
+            solution = judge_entropy(
                 problem, Point(r, a), "converged" if taken < _MOST_STEPS else "step limit", steps
             )
         if not self._anchored:
@@ -52,7 +98,7 @@ class EntropySolver:
 
 def _newton(problem: Problem, a: Array) -> tuple[Array, Array, int]:
     s, v, lam = problem.model.s, problem.model.v, problem.lam
-    exponent = np.log(problem.model.prior) + v @ a
+    exponent = np.log(prior_of(problem.model)) + v @ a
     r = np.exp(exponent)
     for steps in range(_MOST_STEPS):
         imbalance = problem.y - s * (r @ v) - lam * a / s

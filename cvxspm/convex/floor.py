@@ -1,4 +1,9 @@
-"""The best fit that any non-negative spectrum can give."""
+"""The *floor*: the least chi^2 that any non-negative spectrum can reach.
+
+    minimise  |data - columns f|^2   subject to   f >= 0
+
+It has no regulariser, so it tells a poor lambda from data that no spectrum can fit.
+"""
 
 from dataclasses import dataclass
 

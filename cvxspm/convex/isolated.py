@@ -8,34 +8,30 @@ from cvxspm.common.workers import local_workers
 
 from .check import Solution
 from .problem import Problem
-from .reference.solver import CvxpySolver
+from .solver import Solver
 
 
-class IsolatedSolver:
-    """A stall or a crash becomes a `SolverError`. Each solve compiles anew."""
+class IsolatedSolver(Solver):
+    """A stall or a crash becomes a `SolverError`. Each solve is by a fresh copy of `solver`."""
 
-    def __init__(self, name: str, time_limit: float) -> None:
-        self.name, self._time_limit = name, time_limit
-        CvxpySolver(name)  # refuse here if it is not installed
+    def __init__(self, solver: Solver, time_limit: float) -> None:
+        self.name, self._solver, self._time_limit = solver.name, solver, time_limit
         self._workers = ExitStack()
-        self._pool = self._workers.enter_context(local_workers(1))
-        self._pool.submit(CvxpySolver, name).result()  # starting up is not the solver's time
+        self._start()
 
-    def anchor(self) -> None:
-        """Nothing is kept between solves."""
+    def _start(self) -> None:
+        self._pool = self._workers.enter_context(local_workers(1))
+        self._pool.submit(self._solver.anchor).result()  # starting up is not the solver's time
 
     def solve(self, problem: Problem) -> Solution:
         try:
-            solution: Solution = self._pool.submit(CvxpySolver(self.name).solve, problem).result(
-                self._time_limit
-            )
+            return self._pool.submit(self._solver.solve, problem).result(self._time_limit)
         except (TimeoutError, BrokenExecutor) as error:
             self.close()
-            self._pool = self._workers.enter_context(local_workers(1))
+            self._start()
             raise SolverError(
                 "time limit" if isinstance(error, TimeoutError) else "crashed"
             ) from error
-        return solution
 
     def close(self) -> None:
         self._workers.close()

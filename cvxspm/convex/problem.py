@@ -1,16 +1,22 @@
 """The convex problem that every solver takes, and the point that every solver returns.
 
-With IR coefficients x, grid values r and the weights e >= 0 of any extra components:
+    minimise  |y - s x - E e|^2 / 2  +  |y' - E' e|^2 / 2  +  lambda |x|_1  +  terms(r, e)
 
-    minimise  |y - s x - E e|^2 / 2 + |y' - E' e|^2 / 2 + lambda |x|_1 + terms(r, e)
+    x       the IR coefficients (the paper's rho')
+    r       the unknown on the grid (the paper's rho tilde)
+    s, V    the singular values and right singular vectors of the whitened kernel
+    y       the whitened data in the IR basis (the paper's G')
+    e >= 0  the weights of any components: fixed shapes, such as a transport peak
+    E       their whitened correlators in the IR basis
+    y', E'  the parts of the data and of the components that the basis cannot reach
 
-    strict    r = V x >= 0
-    relaxed   x = V^T r, r >= 0, and gamma |r - V x|^2 / 2 is added
+Without components and terms, this is the paper's LASSO. `positivity` ties r to x:
+
+    strict    r = V x >= 0, as in the paper
+    relaxed   x = V^T r and r >= 0, and gamma |r - V x|^2 / 2 is added
     none      r = V x
-    entropy   x = V^T r, and sum r log(r / prior) - r + prior takes the place of |x|_1
 
-y' and E' are the parts of the data and of the components that the basis cannot reach.
-Nothing here knows what the numbers mean.
+`entropy.py` has a model with another regulariser.
 """
 
 from collections.abc import Callable
@@ -58,12 +64,17 @@ class Model:
     beyond: Array = field(default_factory=lambda: np.zeros((0, 0)))
     rows: tuple[Rows, ...] = ()
     declared: tuple[Declared, ...] = ()
-    prior: Array = field(default_factory=lambda: np.zeros(0))
     decline: Array | float = 1.0
+
+    is_lasso = True
 
     @property
     def n_extra(self) -> int:
         return self.extra.shape[1]
+
+    def largest_lambda(self, y: Array) -> float:
+        """From here on x = 0, were there no constraints."""
+        return float(np.abs(self.s * y).max())
 
     @cached_property
     def row_norms(self) -> Array:
@@ -139,7 +150,6 @@ class Point:
 
     `unknown` is r in the relaxed model and x otherwise. `mu` >= 0 are the multipliers of r >= 0,
     and `nu` those of each block of rows, in the sense of a term nu . t in the Lagrangian.
-    Under the entropy, `unknown` is r and `mu` is the short vector a with r = prior exp(V a).
 
     In the relaxed model, mu and the terms' forces can cancel to the last digit. `on_modes` is
     V^T times their sum, if the solver knows it apart from them.
@@ -150,12 +160,3 @@ class Point:
     e: Array = field(default_factory=lambda: np.zeros(0))
     nu: tuple[Array, ...] = ()
     on_modes: Array | None = None
-
-
-def measured_coefficients(s: Array, y: Array) -> Array:
-    """y / s over the leading modes, as far as they stand clear of the noise (of size 1)."""
-    weak = np.abs(y) < 5
-    # One small y may be an accidental zero; two in a row end the signal.
-    ends = np.flatnonzero(weak[:-1] & weak[1:])
-    count = max(int(ends[0]) if ends.size else len(y), 1)
-    return np.where(weak & (np.arange(len(y)) > 0), 0.0, y / s)[:count]

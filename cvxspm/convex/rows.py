@@ -1,4 +1,8 @@
-"""Blocks of linear rows in the unknowns r and e, and the sizes against which they are judged.
+"""The linear terms of the problem, and the sizes against which they are judged.
+
+    t = grid @ r + extra @ e - offset
+
+    kind "zero": t = 0      "nonnegative": t >= 0      "absolute": |t|_1      "square": |t|^2 / 2
 
 A row speaks of rho, which is r times exp(omega tau_min) and more. Its coefficients can thus span
 twenty orders, and neither its length nor that of r says how well it is met.
@@ -27,10 +31,7 @@ FAINT = 0.1  # of an ordinary spectrum
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A term in t = grid @ r + extra @ e - offset: t = 0, t >= 0, |t|_1 or |t|^2 / 2.
-
-    `grid` is a sparse banded matrix, or a dense one of few rows.
-    """
+    """One term's block of rows. `grid` is a sparse banded matrix, or a dense one of few rows."""
 
     name: str
     kind: RowKind

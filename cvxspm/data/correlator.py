@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 
 MOST_SAMPLES = 1_000_000
@@ -110,6 +110,12 @@ class Correlator:
             return None
         variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
         return np.sqrt(np.maximum(variances, 0.0))
+
+    def _varies(self) -> Mask:
+        """For each time, whether its error is above rounding. All, if the errors are unknown."""
+        if (errors := self.errors) is None:
+            return np.ones(len(self.tau), dtype=bool)
+        return np.asarray(errors > 1e-15 * np.abs(self.mean))
 
     def _deviations(self) -> Array:
         """D, such that the covariance of the mean is D^T D."""

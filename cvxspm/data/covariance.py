@@ -1,6 +1,9 @@
-"""The covariance of the mean, and the whitening that it defines.
+"""The covariance C of the mean, and the whitening W that it defines:  W^T W = C^-1.
 
-The entries of C can span thirty orders, so all algebra is done on the correlation matrix.
+W G has independent noise of size 1, so chi^2 is a plain sum of squares. With few samples, the
+correlation matrix R is *shrunk* to (1 - a) R + a I, since its smallest eigenvalues are then noise.
+
+The entries of C can span thirty orders, so all algebra is done on R.
 """
 
 from dataclasses import dataclass
@@ -8,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
@@ -71,7 +75,8 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
             f"{correlator.name}: the covariance is not symmetric and positive definite in the "
             "window. Give it with more digits, narrow the window, or use --covariance diagonal."
         )
-    if count > 1 and (singular or (count < 2 * times if shrink is None else shrink)):
+    too_few = count < tuning.SAMPLES_PER_TIME * times if shrink is None else shrink
+    if count > 1 and (singular or too_few):
         shrinkage = _shrinkage(correlator._deviations() / errors, correlation)
     return shrunk(correlator, shrinkage)
 

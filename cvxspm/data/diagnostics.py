@@ -4,15 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import listing
 
 from .correlator import Correlator
-
-_OUTLIER = 10.0
-_ASYMMETRY = 6.0
-_GROSS_ASYMMETRY = 0.5
-_MARKED_INFLATION = 1.25
 
 
 def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
@@ -30,11 +26,11 @@ def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
         )
     distance = np.abs(samples - np.median(samples, axis=0))
     spread = 1.4826 * np.median(distance, axis=0)
-    far = np.flatnonzero(((distance > _OUTLIER * spread) & (spread > 0)).any(axis=1))
+    far = np.flatnonzero(((distance > tuning.OUTLIER * spread) & (spread > 0)).any(axis=1))
     if far.size and len(samples) >= 20:
         found.append(
-            f"Outliers: sample {listing(far + 1)} lies more than {_OUTLIER:g} standard deviations "
-            "from the median. Check those configurations."
+            f"Outliers: sample {listing(far + 1)} lies more than {tuning.OUTLIER:g} standard "
+            "deviations from the median. Check those configurations."
         )
     if suggested_bin(binned) > 1:
         size = suggested_bin(binned) * (len(samples) // len(binned.samples))
@@ -64,7 +60,7 @@ def error_inflation(correlator: Correlator) -> float:
 def suggested_bin(correlator: Correlator) -> int:
     """Four autocorrelation times, or 1 where the autocorrelation is not marked."""
     inflation = error_inflation(correlator)
-    return int(np.ceil(2 * inflation**2)) if inflation > _MARKED_INFLATION else 1
+    return int(np.ceil(2 * inflation**2)) if inflation > tuning.MARKED_AUTOCORRELATION else 1
 
 
 def rough_errors(correlator: Correlator) -> Array:
@@ -99,7 +95,7 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
     # Few samples give heavy tails, for which the second factor allows.
     noise = np.hypot(errors[early], errors[late]) * (1 + 10 / max(len(correlator.samples), 10))
     pulls: Array = np.nan_to_num(difference / np.where(noise > 0, noise, np.inf))
-    if not pulls.size or pulls.max() < _ASYMMETRY:
+    if not pulls.size or pulls.max() < tuning.ASYMMETRY:
         return None
     worst = tau[early[pulls.argmax()]]
     amount = "far more than noise" if correlator.errors is None else f"{pulls.max():.0f} errors"
@@ -107,9 +103,9 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
         f"The data are not symmetric about Ntau/2 = {correlator.nt / 2:g}: G({worst:g}) and "
         f"G({correlator.nt - worst:g}) differ by {amount}."
     )
-    one, other = (correlator.mean[side[pulls >= _ASYMMETRY]] for side in (early, late))
+    one, other = (correlator.mean[side[pulls >= tuning.ASYMMETRY]] for side in (early, late))
     mismatch = np.median(np.abs(one - other) / np.maximum(np.abs(one), np.abs(other)))
-    if mismatch < _GROSS_ASYMMETRY:
+    if mismatch < tuning.GROSS_ASYMMETRY:
         return Asymmetry(f"{found} Check --nt and --tau-first.", False)
     if np.median(np.abs(one + other) / np.abs(one - other)) < 0.1:
         cause = "They are antisymmetric, which takes a sinh kernel, and cvxspm has none."

@@ -12,11 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.convex.check import Solution
-from cvxspm.model.expansion import Formulation
+from cvxspm.model.expansion import Expansion
 
-OBJECTIVE_AGREEMENT = 1e-6
-SPECTRUM_AGREEMENT = 1e-3
 # A gap is itself only known to the rounding of the objective.
 _LEAST_GAP = 1e-13
 
@@ -34,24 +33,26 @@ class Difference:
 
     @property
     def is_dispute(self) -> bool:
-        return self.objective > OBJECTIVE_AGREEMENT or (self.is_visible and self.over_gaps > 1)
+        return self.objective > tuning.OBJECTIVE_AGREEMENT or (
+            self.is_visible and self.over_gaps > 1
+        )
 
     @property
     def is_visible(self) -> bool:
-        return self.spectrum > SPECTRUM_AGREEMENT
+        return self.spectrum > tuning.SPECTRUM_AGREEMENT
 
 
-def difference(formulation: Formulation, lam: float, one: Solution, other: Solution) -> Difference:
-    kernel, model = formulation.space.kernel, formulation.model
-    seen = kernel.omega <= formulation.measurement.reach
-    spectra = np.array([(kernel.to_rho * formulation.reduced(s))[seen] for s in (one, other)])
+def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
+    kernel, model = expansion.space.kernel, expansion.model
+    seen = kernel.omega <= expansion.whitened.reach
+    spectra = np.array([(kernel.to_rho * expansion.reduced(s))[seen] for s in (one, other)])
     size = np.linalg.norm(spectra, axis=1).max() + 1e-300
 
     dr, de = one.r - other.r, one.e - other.e
     dx = dr @ model.v
     parts = [model.s * dx + model.extra @ de, model.beyond @ de]
     if model.positivity == "relaxed":
-        parts.append(np.sqrt(formulation.problem(lam).gamma) * (dr - model.v @ dx))
+        parts.append(np.sqrt(expansion.problem(lam).gamma) * (dr - model.v @ dx))
     allowed = sum(
         np.sqrt(2 * max(s.verdict.gap, _LEAST_GAP) * abs(s.verdict.objective)) for s in (one, other)
     )

@@ -1,50 +1,53 @@
-"""From a measurement to the region of spectra that fit it, and to bounds over that region."""
+"""Bounds with no regulariser: the least and the most of  integral weight(omega) rho(omega)  over
+
+    rho >= 0,      chi^2(rho) <= its quantile at the given confidence,      and any constraints.
+
+The true spectrum lies in that region with that confidence, so all bounds over it hold together.
+"""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.convex.bounds.active_set import ExtremeSolver
 from cvxspm.convex.bounds.region import Bound, Region
+from cvxspm.convex.registry import is_backend
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.functionals import Functional
-from cvxspm.model.whitened_data import Measurement
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.terms.base import evaluate
 from cvxspm.terms.catalogue import pieces_of
 from cvxspm.terms.space import Space
 
-# A bound is always valid. It is called optimal if a spectrum comes this close to it.
-TIGHT = 1e-3
 INFEASIBLE = {"lower": np.nan, "upper": np.nan, "gap": np.nan, "status": "infeasible"}
 
 
-def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Space, list[str]]:
+def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space, list[str]]:
     """The spectra that fit, the meaning of their unknowns, and any limit to the guarantee."""
-    whitening, data, warnings = measurement.whitening, measurement.data, []
+    whitening, data, warnings = whitened.whitening, whitened.data, []
     assert whitening.errors is not None
-    lengths = np.linalg.norm(whitening(measurement.columns), axis=0).clip(1e-300)
-    space = measurement.space(
-        measurement.support, 1 / lengths[: len(measurement.support)], 1.0, None
-    )
-    all_rows, declared = pieces_of(measurement.terms, space)
+    lengths = np.linalg.norm(whitening(whitened.columns), axis=0).clip(1e-300)
+    space = whitened.space(1 / lengths[: len(whitened.support)], 1.0, None)
+    all_rows, declared = pieces_of(whitened.terms, space)
     measured = [rows for rows in all_rows if rows.measured]
     columns = np.vstack(
         [
-            whitening(measurement.columns / lengths),
+            whitening(whitened.columns / lengths),
             *(np.hstack([sparse.csr_array(r.grid).toarray(), r.extra]) for r in measured),
         ]
     )
-    target = np.concatenate([measurement.target, *(rows.offset for rows in measured)])
+    target = np.concatenate([whitened.target, *(rows.offset for rows in measured)])
 
     count, times = len(data.samples), len(data.tau)
     exact = whitening.description == "full" and (count == 1 or count > len(target) + 1)
     limit = Chi2Law.exact(len(target), count if exact and count > 1 else None).limit(confidence)
     if not exact:
         # An estimated law may widen the region, but is not trusted to narrow it.
-        limit = max(limit, measurement.law.limit(confidence))
+        limit = max(limit, whitened.law.limit(confidence))
         remedy = (
             "the full covariance: give samples or --covariance-file, and no --covariance diagonal"
             if whitening.description == "diagonal"
@@ -62,7 +65,7 @@ def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Spac
     radius = float(np.sqrt(limit))
     # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
     capacity = (
-        measurement.columns / lengths / (np.abs(data.mean) + radius * whitening.errors)[:, None]
+        whitened.columns / lengths / (np.abs(data.mean) + radius * whitening.errors)[:, None]
     ).mean(axis=0)
     if penalties := {
         rows.name for rows in all_rows if not (rows.is_constraint or rows.measured)
@@ -74,7 +77,7 @@ def region_of(measurement: Measurement, confidence: float) -> tuple[Region, Spac
     constraints = tuple(rows for rows in all_rows if rows.is_constraint)
     declared = tuple(term for term in declared if term.constrains)
     size = len(space.support)
-    ordinary = space.decline(measurement.first_mass) / capacity[:size].sum()
+    ordinary = space.decline(whitened.first_mass) / capacity[:size].sum()
     region = Region(
         columns, target, radius, capacity, ordinary, len(capacity) - size, constraints, declared
     )
@@ -104,9 +107,9 @@ def factor_of(functional: Functional, space: Space) -> Array:
 class Bounder:
     """Our own solver first; CVXPY under constraints, or where ours falls short."""
 
-    def __init__(self, region: Region, solver: str) -> None:
-        own = solver.lower() == "admm" and not (region.rows or region.declared)
-        self._region, self._name = region, "clarabel" if solver.lower() == "admm" else solver
+    def __init__(self, region: Region, solver: Any) -> None:
+        own = not (is_backend(solver) or region.rows or region.declared)
+        self._region, self._name = region, solver if is_backend(solver) else "clarabel"
         self._own = {sign: ExtremeSolver(region) for sign in (1, -1)} if own else {}
         self._reference: Any = None
 
@@ -125,15 +128,12 @@ class Bounder:
             and space.support[-1] == len(factor) - 1
             and cost[edge] * upper.f[edge] > 0.01 * scale
         )
-        status = (
-            "unbounded"
-            if unbounded
-            else "loose"
-            if not gap <= TIGHT
-            else "grid_limited"
-            if at_cutoff
-            else "optimal"
-        )
+        if unbounded:
+            status = "unbounded"
+        elif not gap <= tuning.TIGHT_BOUND:
+            status = "loose"
+        else:
+            status = "grid_limited" if at_cutoff else "optimal"
         return {
             "lower": lower.proven,
             "upper": np.inf if unbounded else -upper.proven,
@@ -145,7 +145,7 @@ class Bounder:
         if not cost.any():
             return Bound(0.0, 0.0)
         bound = self._own[sign].minimum(cost, scale) if self._own else Bound(-np.inf)
-        if bound.gap(scale) <= TIGHT:
+        if bound.gap(scale) <= tuning.TIGHT_BOUND:
             return bound
         if self._reference is None:
             from cvxspm.convex.bounds.reference import ReferenceExtremeSolver

@@ -1,23 +1,52 @@
-"""The lambda path: scan, choose, and choose again for a resample."""
+"""The lambda path: solve for falling lambda, record chi^2(lambda), and choose one lambda by a rule.
 
-from collections.abc import Callable, Iterator
+At a large lambda the spectrum vanishes, and at a small one it follows the noise. The rules, in
+`lambda_rules.py`, look for the point between where chi^2 has just come down to its floor.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import SolverError
+from cvxspm.common.errors import InputError, SolverError
+from cvxspm.common.options import Options, option, require_order
 from cvxspm.common.progress import Progress
 from cvxspm.convex.check import Solution, Verdict
+from cvxspm.convex.contradictions import refuse_contradictions
 from cvxspm.convex.problem import Problem
-from cvxspm.convex.solvers import PaperSolver, Solver, solve_each
-from cvxspm.methods.sparse import solve_first
-from cvxspm.model.expansion import Formulation
-from cvxspm.settings import Settings
+from cvxspm.convex.solver import Solver
+from cvxspm.model.expansion import Expansion
 
-from .lambda_rules import Choice, averaged, discrepancy, kink
+from .lambda_rules import Choice, choose
+
+Records = list[dict[str, Any]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanOptions(Options):
+    lam: float | None = option(None, float, "Use this lambda and skip the scan.", positive=True)
+    lambda_rule: str | None = option(
+        None,
+        str,
+        "How lambda is chosen. Default: averaged; kink for a positive model with paper weights.",
+        choices=("averaged", "discrepancy", "kink"),
+    )
+    lambda_points: int = option(100, int, "Points of the scan.", least=3, most=10_000)
+    lambda_min: float | None = option(
+        None, float, "Low end of the scan. Default: from the data.", positive=True
+    )
+    lambda_max: float | None = option(
+        None, float, "High end of the scan. Default: from the data.", positive=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_order(lambda_min=self.lambda_min, lambda_max=self.lambda_max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +54,7 @@ class Path:
     """One record for each of the falling `lambdas`, and the choice that `rule` made among them."""
 
     lambdas: Array
-    records: list[dict[str, Any]]
+    records: Records
     rule: str
     choice: Choice
     reaches_floor: bool = False
@@ -35,94 +64,90 @@ class Path:
         return float(self.lambdas[self.choice.index])
 
 
+def lambdas_of(expansion: Expansion, options: ScanOptions) -> Array:
+    """The scan, falling from where the spectrum all but vanishes to where the data rule."""
+    if options.lam is not None:
+        return np.array([options.lam])
+    whitened, model, y = expansion.whitened, expansion.model, expansion.problem(1.0).y
+    high = options.lambda_max or min(
+        tuning.MOST_PENALTY * float(y @ y) / model.scale,
+        tuning.SHARE_OF_LARGEST_LAMBDA * model.largest_lambda(y),
+    )
+    variance = whitened.noise**2 * whitened.independent_share
+    low = options.lambda_min or min(
+        tuning.LEAST_PENALTY * variance / model.scale, tuning.LEAST_SCAN_RATIO * high
+    )
+    if low >= high:
+        raise InputError(
+            f"--lambda-min {low:g} is above the data's own {high:g}. Give --lambda-max."
+        )
+    return np.geomspace(high, low, options.lambda_points)
+
+
+def converged_chi2(records: Records) -> Array:
+    """chi^2 along the path. An unconverged point is NaN, unless that is all there is."""
+    chi2 = np.array([record["chi2"] for record in records])
+    close = np.array([Verdict(r["objective"], r["gap"], r["violation"]).close for r in records])
+    return np.where(close, chi2, np.nan) if np.count_nonzero(close) >= 3 else chi2
+
+
 def scan(
-    formulation: Formulation, settings: Settings, solver: Solver, progress: Progress
+    expansion: Expansion,
+    lambdas: Array,
+    rule: str,
+    solver: Solver,
+    progress: Progress,
+    curve: Callable[[Records], Array] = converged_chi2,
 ) -> tuple[Path, Solution]:
-    """Solve along the path, each point from the last. Return it, and the chosen solution."""
-    fixed = settings.lam is not None
-    lambdas = np.array([settings.lam]) if fixed else formulation.lambdas(settings)
-    problems = [formulation.problem(lam) for lam in lambdas]
-    records, first = [], None
-    for problem, solution in zip(problems, _attempts(solver, problems), strict=True):
-        records.append(_record(formulation, problem, solution))
-        first = first or solution
+    """The path, and the solution at the lambda that `rule` chooses from the `curve` of chi^2."""
+    problems, records = [expansion.problem(lam) for lam in lambdas], []
+    for problem, answer in zip(problems, solver.solve_each(problems), strict=True):
+        if problem is problems[0]:
+            first = _require_solvable(problem, answer)
+        records.append(_record(expansion, problem, answer))
         progress("lambda scan", len(records), len(lambdas))
-    if fixed:
-        assert first is not None
+    if len(lambdas) == 1:
         return Path(lambdas, records, "fixed", Choice(0, 0.0)), first
 
-    as_in_paper = formulation.weights == "paper" and formulation.model.positivity != "none"
-    rule = settings.lambda_rule or ("kink" if as_in_paper else "averaged")
-    chi2 = np.array([record["chi2_modes" if settings.preset else "chi2"] for record in records])
-    # An unconverged point must not steer the choice, unless that is all there is.
-    usable = np.array([Verdict(r["objective"], r["gap"], r["violation"]).close for r in records])
-    if settings.preset or np.count_nonzero(usable) < 3:
-        usable = np.isfinite(chi2)
-    steps = np.arange(len(chi2))
-    chi2 = np.exp(np.interp(steps, steps[usable], np.log(np.maximum(chi2[usable], 1e-300))))
+    chi2, steps = curve(records), np.arange(len(records))
+    known = np.isfinite(chi2)
+    chi2 = np.exp(np.interp(steps, steps[known], np.log(np.maximum(chi2[known], 1e-300))))
     # Constraints, or a strict model that cannot fit, keep the scan from the floor; its own best
     # chi^2 then stands in.
-    floor = formulation.measurement.floor.chi2
-    to_floor = abs(chi2[-1] - floor) < formulation.measurement.chi2_spread / 2
-    choice = _choose(
-        rule,
-        lambdas,
-        chi2.__getitem__,
-        floor if to_floor else chi2[-1],
-        formulation.measurement.chi2_spread,
-    )
+    floor, spread = expansion.whitened.floor.chi2, expansion.whitened.chi2_spread
+    reaches_floor = abs(chi2[-1] - floor) < spread / 2
+    choice = choose(rule, lambdas, chi2.__getitem__, floor if reaches_floor else chi2[-1], spread)
     # Solving it again leaves the solver there for the resamples, and keeps memory flat.
-    return Path(lambdas, records, rule, choice, to_floor), solver.solve(problems[choice.index])
+    return Path(lambdas, records, rule, choice, reaches_floor), solver.solve(problems[choice.index])
 
 
-def _attempts(solver: Solver, problems: list[Problem]) -> Iterator[Solution | None]:
-    """A solution for each problem, or None where the back end gave no point."""
-    if isinstance(solver, PaperSolver):
-        yield from solve_each(solver, problems)
-        return
-    yield solve_first(solver, problems[0])
-    for problem in problems[1:]:
-        try:
-            yield solver.solve(problem)
-        except SolverError:
-            yield None
+def _require_solvable(problem: Problem, answer: Solution | SolverError) -> Solution:
+    """If the first solve fails, the terms may contradict each other, and no later one can work."""
+    if isinstance(answer, SolverError) or not answer.verdict.optimal:
+        refuse_contradictions(problem.model)
+    if isinstance(answer, SolverError):
+        raise answer
+    return answer
 
 
-def _record(
-    formulation: Formulation, problem: Problem, solution: Solution | None
-) -> dict[str, Any]:
-    if solution is None:
+def _record(expansion: Expansion, problem: Problem, answer: Solution | SolverError) -> Any:
+    if isinstance(answer, SolverError):
         unknown = dict.fromkeys(("chi2", "chi2_modes", "objective", "gap", "violation"), np.nan)
         return {"lambda": problem.lam, **unknown, "status": "failed", "iterations": 0}
-    verdict, misfit = solution.verdict, problem.misfit(solution.x, solution.e)
+    verdict, misfit = answer.verdict, problem.misfit(answer.x, answer.e)
     return {
         "lambda": problem.lam,
-        "chi2": formulation.chi2(solution),
+        "chi2": expansion.chi2(answer),
         "chi2_modes": float(misfit @ misfit),
         "objective": verdict.objective,
         "gap": verdict.gap,
         "violation": verdict.violation,
         "status": verdict.status,
-        "iterations": solution.iterations,
+        "iterations": answer.iterations,
     }
 
 
-def _choose(
-    rule: str,
-    lambdas: Array,
-    chi2: Callable[[int], float],
-    floor: float,
-    spread: float,
-    start: int = 0,
-) -> Choice:
-    if rule == "kink":
-        return kink(lambdas, np.array([chi2(index) for index in range(len(lambdas))]))
-    if rule == "averaged":
-        return averaged(chi2, len(lambdas), floor, spread, start)
-    return discrepancy(chi2, len(lambdas), floor + spread, start)
-
-
-def reselect(path: Path, formulation: Formulation, solver: Solver, target: Array) -> float:
+def reselect(path: Path, expansion: Expansion, solver: Solver, target: Array) -> float:
     """The lambda that the path's rule gives for the whitened resample `target`.
 
     The shift from the mean's choice is taken between scan points: a jackknife would multiply a
@@ -131,17 +156,10 @@ def reselect(path: Path, formulation: Formulation, solver: Solver, target: Array
 
     @cache
     def chi2(index: int) -> float:
-        return formulation.chi2(
-            solver.solve(formulation.problem(path.lambdas[index], target)), target
-        )
+        return expansion.chi2(solver.solve(expansion.problem(path.lambdas[index], target)), target)
 
-    floor = (
-        formulation.measurement.floor_of(target)
-        if path.reaches_floor
-        else chi2(len(path.lambdas) - 1)
-    )
-    choice = _choose(
-        path.rule, path.lambdas, chi2, floor, formulation.measurement.chi2_spread, path.choice.index
-    )
+    whitened = expansion.whitened
+    floor = whitened.floor_of(target) if path.reaches_floor else chi2(len(path.lambdas) - 1)
+    choice = choose(path.rule, path.lambdas, chi2, floor, whitened.chi2_spread, path.choice.index)
     ratio = path.lambdas[1] / path.lambdas[0]
     return float(path.lam * ratio ** (choice.position - path.choice.position))

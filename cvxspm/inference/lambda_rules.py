@@ -1,16 +1,19 @@
-"""The choice of lambda from chi^2 along a falling, logarithmic scan."""
+"""The choice of lambda from chi^2 along a falling, logarithmic scan.
+
+    discrepancy   the largest lambda with  chi^2 <= floor + spread
+    averaged      the mean log lambda of that rule, over several multiples of the spread
+    kink          where log chi^2 lies furthest below its chord, against log lambda (the paper's)
+
+The floor is the chi^2 of the best positive spectrum, and the spread is chi^2's standard deviation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
-
-# A kink needs chi^2 this far below the chord, and this level at the low end.
-_LEAST_KINK = 1.2
-_STEEPEST_PLATEAU = 0.1
-_MULTIPLES = np.linspace(0.3, 1.7, 9)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,22 @@ class Choice:
     index: int
     position: float
     warning: str | None = None
+
+
+def choose(
+    rule: str,
+    lambdas: Array,
+    chi2: Callable[[int], float],
+    floor: float,
+    spread: float,
+    start: int = 0,
+) -> Choice:
+    """`chi2(index)` is asked only where it is needed, which is near `start` if that is close."""
+    if rule == "kink":
+        return kink(lambdas, np.array([chi2(index) for index in range(len(lambdas))]))
+    if rule == "averaged":
+        return averaged(chi2, len(lambdas), floor, spread, start)
+    return discrepancy(chi2, len(lambdas), floor + spread, start)
 
 
 def kink(lambdas: Array, chi2: Array) -> Choice:
@@ -33,9 +52,9 @@ def kink(lambdas: Array, chi2: Array) -> Choice:
     position = index + 0.5 * (before - after) / min(before - 2 * at + after, -1e-300)
     tail = max(len(logs) // 10, 1)
     slope = (logs[-1 - tail] - logs[-1]) / np.log(lambdas[-1 - tail] / lambdas[-1])
-    if at < np.log(_LEAST_KINK):
+    if at < np.log(tuning.LEAST_KINK):
         return Choice(index, position, _no_kink("the curve is nearly straight"))
-    if slope > _STEEPEST_PLATEAU:
+    if slope > tuning.STEEPEST_PLATEAU:
         return Choice(index, position, _no_kink("chi^2 has not levelled off"))
     return Choice(index, position)
 
@@ -70,8 +89,7 @@ def averaged(
 
     chi^2 falls in steps, one for each mode, so a single crossing leaps when the noise moves a step.
     """
-    choices = [
-        discrepancy(chi2, count, floor + spread * multiple, start) for multiple in _MULTIPLES
-    ]
+    limits = floor + spread * np.linspace(*tuning.AVERAGED_LIMITS, 9)
+    choices = [discrepancy(chi2, count, limit, start) for limit in limits]
     position = float(np.mean([choice.position for choice in choices]))
     return Choice(round(position), position, choices[len(choices) // 2].warning)

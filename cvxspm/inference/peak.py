@@ -1,36 +1,26 @@
-"""The first peak of rho / omega^2; on a grid with negative frequencies, the highest of rho."""
+"""The first peak of rho / omega^2; on a grid with negative frequencies, the highest of rho.
+
+A reconstruction rings, so not every maximum is a peak. From the lowest frequency up, a maximum must
+
+1. stand clear of the valleys beside it (its *prominence*),
+2. make up a fair share of the correlator, well above the noise,
+3. be *required*: no spectrum without a peak there fits as well (`shape_tests.py`).
+
+One that fails only the last is passed over as a ripple of a later peak, or else reported with a
+warning. The thresholds are in `tuning.py`.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.model.whitened_data import Measurement
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import Kernel
 
 from .shape_tests import cost_of_no_fall, cost_of_no_shoulder
-
-# A bump stands this far above the valleys beside it, relative to its height,
-_LEAST_PROMINENCE = 0.1
-# makes up this much of the correlator, from within _CORE of its position, at some time after the
-# first few, which see the lattice's own cusp near the cutoff,
-_LEAST_SHARE = 0.2
-_CORE = 0.3
-_EARLY_TIMES = 4
-# and changes the correlator by this many standard deviations.
-_LEAST_SIGNIFICANCE = 5.0
-# Ringing makes such bumps too. A peak is one that costs this much chi^2 to do without,
-_REQUIRED = 16.0
-_PEAKLESS_RANGE = (0.5, 3.0)  # starts close by, to keep out the tail of a transport peak
-# or that stands this high, and is then reported with a warning.
-_CLEAR_PROMINENCE = 0.25
-# A maximum that keeps half its height out to this multiple of its position lies on a plateau.
-_PLATEAU = 2.0
-# Below this height, relative to a later peak that the data require, it may be that peak's tail.
-_RIPPLE_HEIGHT = 0.25
-# It is taken for that if a smooth tail in its place costs less chi^2 than this.
-_SHOULDER = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +69,13 @@ def height_factor(kernel: Kernel) -> Array:
     """What turns a reduced spectrum into the curve whose peaks we seek. Zero at omega = 0."""
     omega = kernel.omega
     if omega[0] < 0:
-        return kernel.to_rho * (omega > 0 if kernel.name == "boson" else 1.0)
+        return kernel.to_rho * (omega > 0 if kernel.kind.odd else 1.0)
     return kernel.to_rho / np.where(omega == 0, np.inf, omega) ** 2
 
 
-def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | None, list[str]]:
+def find_peak(whitened: WhitenedData, reduced: Array) -> tuple[PeakWindow | None, list[str]]:
     """The window of the lowest peak, and any warnings about it."""
-    kernel, data = measurement.kernel, measurement.data
+    kernel, data = whitened.kernel, whitened.data
     factor = height_factor(kernel)
     height = reduced * factor
     tops = [top for top in _maxima(height) if height[top] > 0]
@@ -96,7 +86,7 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
         too_low = [top for top in tops if top <= 1 or kernel.omega[top] * data.tau[-1] <= 1]
         tops, beginning = tops[len(too_low) :], max(too_low, default=lowest)
     prominences = {top: _prominence(height[lowest:], top - lowest) for top in tops}
-    prominent = [top for top in tops if prominences[top] >= _LEAST_PROMINENCE]
+    prominent = [top for top in tops if prominences[top] >= tuning.LEAST_PROMINENCE]
     candidates = list(enumerate(prominent))
     if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
         candidates.sort(key=lambda candidate: -height[candidate[1]])
@@ -107,18 +97,18 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
         after = prominent[i + 1] if i + 1 < len(prominent) else None
         valleys = _valleys(height, beginning if before is None else before, top, after)
         where = _with_room(kernel, height, top, *valleys)
-        if not _matters(measurement, reduced, top, where):
+        if not _matters(whitened, reduced, top, where):
             continue
         cost = np.inf
         if kernel.omega[0] >= 0:
-            cost = _cost_of_peak(measurement, height, top, before, after, valleys)
+            cost = _cost_of_peak(whitened, height, top, before, after, valleys)
         window = PeakWindow(kernel, where, factor[where], cost)
         flank = kernel.omega[top] - kernel.step * (_half_width(height[top::-1]) or 0.0)
         bump = _Bump(kernel.omega[top], flank, height[top], prominences[top], window)
-        if cost < _REQUIRED:
+        if cost < tuning.PEAK_REQUIRED:
             doubted.append(bump)
             continue
-        while doubted and _is_ripple_of(measurement, doubted[0], bump):
+        while doubted and _is_ripple_of(whitened, doubted[0], bump):
             ripples.append(doubted.pop(0))
         if not doubted:
             return window, list(map(_passed_over, ripples))
@@ -126,7 +116,7 @@ def find_peak(measurement: Measurement, reduced: Array) -> tuple[PeakWindow | No
     if not doubted:
         return None, []
     first, warnings = doubted[0], list(map(_passed_over, ripples))
-    if first.prominence < _CLEAR_PROMINENCE:
+    if first.prominence < tuning.CLEAR_PROMINENCE:
         return None, [*warnings, _not_counted(first)]
     warning = f"The data do not require the peak at omega = {first.position:.3g}: {_doubt(first)}"
     return first.window, [*warnings, warning]
@@ -140,12 +130,12 @@ class _Bump(NamedTuple):
     window: PeakWindow
 
 
-def _is_ripple_of(measurement: Measurement, bump: _Bump, peak: _Bump) -> bool:
+def _is_ripple_of(whitened: WhitenedData, bump: _Bump, peak: _Bump) -> bool:
     """A low bump that need not be a peak may still be a weak state, if its weight is needed."""
-    if bump.height >= _RIPPLE_HEIGHT * peak.height:
+    if bump.height >= tuning.RIPPLE_HEIGHT * peak.height:
         return False
-    faint = bump.prominence < _CLEAR_PROMINENCE
-    return faint or cost_of_no_shoulder(measurement, peak.flank) < _SHOULDER
+    faint = bump.prominence < tuning.CLEAR_PROMINENCE
+    return faint or cost_of_no_shoulder(whitened, peak.flank) < tuning.RIPPLE_CHI2
 
 
 def _doubt(bump: _Bump) -> str:
@@ -173,23 +163,23 @@ def _with_room(kernel: Kernel, height: Array, top: int, first: int, last: int) -
     """
     room = last - first
     if kernel.omega[0] >= 0:
-        room = max(room // 2, int(_CORE * kernel.omega[top] / kernel.step))
+        room = max(room // 2, int(tuning.PEAK_CORE * kernel.omega[top] / kernel.step))
     first -= min(_empty_run(height[: first + 1][::-1]) // 2, room)
     last += min(_empty_run(height[last:]) // 2, room)
-    if kernel.name == "boson":  # below zero lies the peak's mirror image, with the other sign
+    if kernel.kind.odd:  # below zero lies the peak's mirror image, with the other sign
         first = max(first, int(np.searchsorted(kernel.omega, 0.0)))
     return slice(first, last + 1)
 
 
-def _matters(measurement: Measurement, reduced: Array, top: int, where: slice) -> bool:
+def _matters(whitened: WhitenedData, reduced: Array, top: int, where: slice) -> bool:
     """Whether a bump makes up a fair share of the correlator, well above the noise."""
-    kernel = measurement.kernel
-    core = np.abs(kernel.omega[where] - kernel.omega[top]) <= _CORE * kernel.omega[top]
+    kernel = whitened.kernel
+    core = np.abs(kernel.omega[where] - kernel.omega[top]) <= tuning.PEAK_CORE * kernel.omega[top]
     part = kernel.matrix[:, where] @ (reduced[where] * (core | (kernel.omega[0] < 0)))
-    shares = part / np.maximum(np.abs(measurement.data.mean), 1e-300)
-    share = shares[min(_EARLY_TIMES, len(shares) // 2) :].max()
-    significance = np.linalg.norm(measurement.whitening(part)) / measurement.noise
-    return bool(share >= _LEAST_SHARE and significance >= _LEAST_SIGNIFICANCE)
+    shares = part / np.maximum(np.abs(whitened.data.mean), 1e-300)
+    share = shares[min(tuning.EARLY_TIMES, len(shares) // 2) :].max()
+    significance = np.linalg.norm(whitened.whitening(part)) / whitened.noise
+    return bool(share >= tuning.LEAST_SHARE and significance >= tuning.LEAST_SIGNIFICANCE)
 
 
 def _empty_run(side: Array) -> int:
@@ -207,7 +197,7 @@ def _prominence(height: Array, top: int) -> float:
 
 
 def _cost_of_peak(
-    measurement: Measurement,
+    whitened: WhitenedData,
     height: Array,
     top: int,
     before: int | None,
@@ -215,19 +205,19 @@ def _cost_of_peak(
     valleys: tuple[int, int],
 ) -> float:
     """The chi^2 of doing without a peak. A true neighbour's fall is no evidence for it."""
-    omega, (valley, next_valley) = measurement.kernel.omega, valleys
-    start, stop = (share * omega[top] for share in _PEAKLESS_RANGE)
+    omega, (valley, next_valley) = whitened.kernel.omega, valleys
+    start, stop = (share * omega[top] for share in tuning.PEAKLESS_RANGE)
 
     def is_true(neighbour: int, fall: tuple[float, float]) -> bool:
-        towers = _RIPPLE_HEIGHT * height[neighbour] > height[top]
-        return bool(towers or cost_of_no_fall(measurement, *fall) >= _REQUIRED)
+        towers = tuning.RIPPLE_HEIGHT * height[neighbour] > height[top]
+        return bool(towers or cost_of_no_fall(whitened, *fall) >= tuning.PEAK_REQUIRED)
 
     if before is not None and omega[before] > start and is_true(before, (start, omega[valley])):
         start = omega[valley]
     if after is not None and omega[after] < stop and is_true(after, (omega[next_valley], stop)):
         stop = omega[after]
     # A continuum falls too, at the cutoff. So on a plateau only the nearer half of it counts.
-    end = omega[top] + measurement.kernel.step * (_half_width(height[top : next_valley + 1]) or 0)
-    if end > _PLATEAU * omega[top]:
+    end = omega[top] + whitened.kernel.step * (_half_width(height[top : next_valley + 1]) or 0)
+    if end > tuning.PLATEAU * omega[top]:
         stop = min(stop, np.sqrt(omega[top] * end))
-    return cost_of_no_fall(measurement, start, stop)
+    return cost_of_no_fall(whitened, start, stop)

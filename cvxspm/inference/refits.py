@@ -2,7 +2,9 @@
 
 A resample holds the covariance, the basis and lambda of the mean. In another ensemble these would
 differ too, which can double the scatter. So a few subsamples are analysed twice, once with all
-three held and once with all three found anew, and the difference gives a second variance.
+three held and once with all three found anew, and the difference gives a second variance:
+
+    (kept / left out) * variance of that difference over the subsamples  (a delete-d jackknife).
 """
 
 from collections.abc import Iterator
@@ -11,39 +13,39 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.data.covariance import Whitening, whiten
-from cvxspm.model.whitened_data import Measurement
-from cvxspm.settings import Settings
+from cvxspm.model.whitened_data import WhitenedData
 
 from .lambda_path import reselect
-from .resampling import Resampler, Resamples, Scatter
-
-# The choice of lambda is not smooth on the scale of one configuration, so many are left out at
-# once: a delete-d jackknife.
-_LEFT_OUT = 0.2
+from .resampling import ErrorOptions, Resampler, Resamples, Scatter
 
 
 def refit_errors(
-    resampler: Resampler, resamples: Resamples, settings: Settings, progress: Progress
+    resampler: Resampler,
+    resamples: Resamples,
+    options: ErrorOptions,
+    covariance: str,
+    progress: Progress,
 ) -> tuple[Array, Scatter]:
     """The errors to add in quadrature, and the sums behind them."""
-    formulation, path, held = resampler.formulation, resampler.path, resampler.solver
-    measurement, count = formulation.measurement, settings.refits
-    size = len(measurement.data.samples)
-    if size > 2 and measurement.data.resampled != "bootstrap":
-        left_out = max(round(_LEFT_OUT * size), 1)
-        samples = _subsamples(measurement, settings, size - left_out)
+    expansion, path, held = resampler.expansion, resampler.path, resampler.solver
+    whitened, count = expansion.whitened, options.refits
+    size = len(whitened.data.samples)
+    if size > 2 and whitened.data.resampled != "bootstrap":
+        left_out = max(round(tuning.LEFT_OUT * size), 1)
+        samples = _subsamples(whitened, options, covariance, size - left_out)
         inflation = (size - left_out) / left_out * count / (count - 1)
     else:  # no covariance can be estimated anew, but lambda can be chosen anew
         count, inflation = min(count, len(resamples.means)), resamples.inflation
-        samples = ((mean, measurement.whitening) for mean in resamples.means[:count])
+        samples = ((mean, whitened.whitening) for mean in resamples.means[:count])
     scatter = Scatter.empty(len(resampler.central))
     for done, (mean, whitening) in enumerate(samples, start=1):
-        anew, solver = formulation.rewhitened(whitening), copy(held)
-        target, held_target = whitening(mean), measurement.whitening(mean)
+        anew, solver = expansion.rewhitened(whitening), copy(held)
+        target, held_target = whitening(mean), whitened.whitening(mean)
         try:
             lam = held_lam = path.lam
             solver.solve(anew.problem(lam, target))
@@ -51,9 +53,9 @@ def refit_errors(
             if path.rule != "fixed":
                 lam = reselect(path, anew, solver, target)
             if resampler.reselect:
-                held_lam = reselect(path, formulation, held, held_target)
+                held_lam = reselect(path, expansion, held, held_target)
             solution = solver.solve(anew.problem(lam, target))
-            plain = held.solve(formulation.problem(held_lam, held_target))
+            plain = held.solve(expansion.problem(held_lam, held_target))
         except SolverError:
             scatter.unconverged += 1
             continue
@@ -64,18 +66,18 @@ def refit_errors(
 
 
 def _subsamples(
-    measurement: Measurement, settings: Settings, kept: int
+    whitened: WhitenedData, options: ErrorOptions, covariance: str, kept: int
 ) -> Iterator[tuple[Array, Whitening]]:
     """The mean and the whitening of random subsets of `kept` samples."""
-    data, random = measurement.data, np.random.default_rng(settings.seed)
+    data, random = whitened.data, np.random.default_rng(options.seed)
     rows = data._configurations()
     rows = rows[rows[:, 0].argsort()]  # so that the order of the configurations cannot matter
-    for _ in range(settings.refits):
+    for _ in range(options.refits):
         rest = rows[random.permutation(len(rows))[:kept]]
         mean = rest.mean(axis=0)
         # Narrowed, so that the covariance is still that of a mean of all the samples.
         narrowed = mean + (rest - mean) * np.sqrt(len(rest) / len(rows))
         part = replace(data, samples=narrowed, resampled=None)
         varies = (narrowed != narrowed[0]).any(axis=0).all()
-        shrink = measurement.whitening.shrinkage > 0
-        yield mean, whiten(part, settings.covariance, shrink) if varies else measurement.whitening
+        shrink = whitened.whitening.shrinkage > 0
+        yield mean, whiten(part, covariance, shrink) if varies else whitened.whitening

@@ -1,4 +1,10 @@
-"""Jackknife and bootstrap errors. The covariance, the basis and the model are those of the mean."""
+"""Jackknife and bootstrap errors: solve again for each resampled mean, and take the scatter.
+
+    error^2 = inflation * mean of (value - mean value)^2
+
+The inflation is N - 1 for a jackknife of N samples, and about 1 for a bootstrap. The covariance,
+the basis and the model stay those of the mean; `refits.py` adds what that leaves out.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,20 +15,35 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import SolverError
+from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
 from cvxspm.common.workers import can_start_workers, local_workers
 from cvxspm.convex.check import Solution
-from cvxspm.convex.solvers import Solver, solve_each
+from cvxspm.convex.solver import Solver
+from cvxspm.data.correlator import MOST_SAMPLES
 from cvxspm.data.covariance import draw_noise
-from cvxspm.model.expansion import Formulation
-from cvxspm.model.whitened_data import Measurement
-from cvxspm.settings import Settings
+from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
 
 from .lambda_path import Path, reselect
 
 _CHUNK = 20
 # Starting processes takes about a second, so less work than this stays in one.
 _SECONDS_WORTH_SPREADING = 3.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorOptions(Options):
+    errors: str = option(
+        "jackknife", str, "Resampling for the band.", choices=("jackknife", "bootstrap", "none")
+    )
+    refits: int = option(
+        16, int, "Subsamples that redo the covariance and lambda too. 0: none.", least=0, most=1000
+    )
+    bootstrap_samples: int = option(300, int, "Bootstrap draws.", least=2, most=MOST_SAMPLES)
+    seed: int = option(0, int, "Seed of the random draws.", least=0)
+    reselect_lambda: bool = option(False, bool, "Choose lambda anew in every resample.")
+    jobs: int = option(1, int, "Processes for the resamples.", least=1, most=1024)
 
 
 @dataclass(frozen=True)
@@ -34,11 +55,11 @@ class Resamples:
     inflation: float
 
 
-def draw_resamples(measurement: Measurement, settings: Settings) -> Resamples | None:
-    """What the settings ask for, or the nearest that the data allow."""
-    data, draws = measurement.data, settings.bootstrap_samples
-    count, random = len(data.samples), np.random.default_rng(settings.seed)
-    if settings.errors == "none" or (count == 1 and measurement.whitening.errors is None):
+def draw_resamples(whitened: WhitenedData, options: ErrorOptions) -> Resamples | None:
+    """What the options ask for, or the nearest that the data allow."""
+    data, draws = whitened.data, options.bootstrap_samples
+    count, random = len(data.samples), np.random.default_rng(options.seed)
+    if options.errors == "none" or (count == 1 and not whitened.has_errors):
         return None
     if count == 1:
         noise = draw_noise(data, draws, random)
@@ -46,7 +67,7 @@ def draw_resamples(measurement: Measurement, settings: Settings) -> Resamples | 
     if data.resampled == "bootstrap":
         return Resamples("bootstrap", data.samples, count / (count - 1))
     shifts = data._deviations() * np.sqrt(count / (count - 1))  # a jackknife mean's, up to sign
-    if settings.errors == "jackknife":
+    if options.errors == "jackknife":
         return Resamples(
             "jackknife", data.mean + (shifts if data.resampled else -shifts), count - 1
         )
@@ -63,7 +84,6 @@ class Scatter:
     total: Array
     squares: Array
     unconverged: int = 0
-    worst_gap: float = 0.0
 
     @classmethod
     def empty(cls, size: int) -> "Scatter":
@@ -72,7 +92,6 @@ class Scatter:
     def record(self, solution: Solution, shift: Array) -> None:
         """Take in one resample. A NaN, such as a peak that has gone, is left out."""
         self.unconverged += not solution.verdict.optimal
-        self.worst_gap = max(self.worst_gap, solution.verdict.gap)
         lost = np.isnan(shift)
         shift[lost] = 0.0
         self.count += ~lost
@@ -84,7 +103,6 @@ class Scatter:
         self.total += other.total
         self.squares += other.squares
         self.unconverged += other.unconverged
-        self.worst_gap = max(self.worst_gap, other.worst_gap)
 
     def errors(self, inflation: float) -> Array:
         count = np.where(self.count > 1, self.count, np.nan)
@@ -96,7 +114,7 @@ class Scatter:
 class Resampler:
     """Solves resamples. `observe(solution, lambda)` lists the numbers that need errors."""
 
-    formulation: Formulation
+    expansion: Expansion
     path: Path
     solver: Solver
     observe: Callable[[Solution, float], Array]
@@ -122,25 +140,24 @@ class Resampler:
 
     def _chunk(self, means: Array) -> Scatter:
         scatter = Scatter.empty(len(self.central))
-        targets = self.formulation.measurement.whitening(means.T).T
+        targets = self.expansion.whitened.whitening(means.T).T
         with single_thread():
             for lam, solution in self._solutions(targets):
-                if solution is None:
+                if isinstance(solution, SolverError):
                     scatter.unconverged += 1
                 else:
                     scatter.record(solution, self.observe(solution, lam) - self.central)
         return scatter
 
-    def _solutions(self, targets: Array) -> Iterator[tuple[float, Solution | None]]:
-        formulation, lam = self.formulation, self.path.lam
-        if self.solver.name == "paper":
-            problems = [formulation.problem(lam, target) for target in targets]
-            yield from ((lam, solution) for solution in solve_each(self.solver, problems))
+    def _solutions(self, targets: Array) -> Iterator[tuple[float, Solution | SolverError]]:
+        expansion, lam = self.expansion, self.path.lam
+        if not self.reselect:
+            problems = [expansion.problem(lam, target) for target in targets]
+            yield from ((lam, answer) for answer in self.solver.solve_each(problems))
             return
         for target in targets:
             try:
-                if self.reselect:
-                    lam = reselect(self.path, formulation, self.solver, target)
-                yield lam, self.solver.solve(formulation.problem(lam, target))
-            except SolverError:
-                yield lam, None
+                lam = reselect(self.path, expansion, self.solver, target)
+                yield lam, self.solver.solve(expansion.problem(lam, target))
+            except SolverError as error:
+                yield lam, error

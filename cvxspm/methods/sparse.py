@@ -1,87 +1,105 @@
-"""Which model to solve: the choice that `auto` makes, once, on the mean."""
+"""Sparse modeling in the IR basis, solved to the optimum. This is the default.
 
-from typing import cast
+    minimise  |y - s x|^2 / 2 + lambda |x|_1      with strict, relaxed or no positivity
+
+A few smooth functions cannot be non-negative and also vanish over a gap, so the strict model
+cannot fit precise cold data. `auto` tries both models at one lambda, and takes the strict one only
+where that changes little.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from cvxspm.common.errors import InputError, SolverError, listing
-from cvxspm.convex.check import VIOLATION_TOLERANCE, Solution
-from cvxspm.convex.problem import Positivity, Problem
-from cvxspm.convex.solvers import Solver, make_solver
-from cvxspm.model.expansion import Formulation, formulate
-from cvxspm.model.whitened_data import Measurement
-from cvxspm.settings import Settings
+from cvxspm import tuning
+from cvxspm.common.errors import SolverError
+from cvxspm.common.options import option
+from cvxspm.convex.check import Solution
+from cvxspm.convex.problem import Positivity
+from cvxspm.convex.registry import make_solver
+from cvxspm.model.assumptions import Assumptions
+from cvxspm.model.expansion import Expansion, expand, ir_basis
+from cvxspm.model.weights import adapted_weights, paper_weights
+from cvxspm.model.whitened_data import WhitenedData
 
-# The two models are compared where lambda |x|_1 is this many units of chi^2, as is typical.
-_PROBE_PENALTY = 100.0
-# Strict positivity describes the data if relaxing it gains no more chi^2 than this,
-_MOST_GAIN = 1.0
-# and moves the unknown by no more than this fraction.
-_MOST_CHANGE = 0.02
+from .method import Method
 
 
-def select_model(measurement: Measurement, settings: Settings) -> tuple[Formulation, str]:
-    """The formulation to solve, and one line that says why."""
-    if settings.method == "mem":
-        return formulate(measurement, settings, "entropy"), "maximum entropy keeps rho positive"
-    if settings.positivity != "auto":
-        return formulate(
-            measurement, settings, cast(Positivity, settings.positivity)
-        ), "as requested"
-    strict, relaxed = (formulate(measurement, settings, name) for name in ("strict", "relaxed"))
-    lam = _PROBE_PENALTY * measurement.noise**2 / relaxed.model.scale
-    tight, loose = _probe(strict, lam, settings), _probe(relaxed, lam, settings)
-    if tight is None or (loose is not None and tight.verdict.violation > VIOLATION_TOLERANCE):
+@dataclass(frozen=True, kw_only=True)
+class SparseModeling(Method):
+    chosen_by = ("method", "sparse")
+    title = "sparse modeling"
+
+    positivity: str = option(
+        "auto",
+        str,
+        "How rho >= 0 is imposed. auto: strict where that changes little, otherwise relaxed.",
+        choices=("auto", "strict", "relaxed", "none"),
+    )
+    weights: str | None = option(
+        None,
+        str,
+        "Column weights. Default: adapted for auto and relaxed, otherwise paper.",
+        choices=("paper", "adapted"),
+    )
+    kappa: float = option(100.0, float, "How close relaxed stays to strict.", positive=True)
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return Assumptions(positive=self.positivity != "none")
+
+    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
+        by_default = "adapted" if self.positivity in ("auto", "relaxed") else "paper"
+        adapted = (self.weights or by_default) == "adapted"
+        weights = adapted_weights(whitened) if adapted else paper_weights(whitened)
+        basis = ir_basis(whitened, weights, self.sv_cut or tuning.FINEST_CUT)
+        strict_basis = basis if self.sv_cut else basis.cut_at(tuning.FINEST_STRICT_CUT)
+
+        def with_positivity(positivity: Positivity) -> Expansion:
+            return expand(
+                whitened,
+                weights,
+                strict_basis if positivity == "strict" else basis,
+                positivity,
+                kappa=self.kappa,
+                drop_weak_modes=adapted and self.sv_cut is None,
+            )
+
+        if self.positivity != "auto":
+            return with_positivity(cast(Positivity, self.positivity))
+        chosen, reason = _choose(with_positivity("strict"), with_positivity("relaxed"), solver)
+        return replace(chosen, reason=reason)
+
+    def lambda_rule(self, expansion: Expansion) -> str:
+        as_in_paper = expansion.weights == "paper" and self.positivity != "none"
+        return "kink" if as_in_paper else "averaged"
+
+
+def _choose(strict: Expansion, relaxed: Expansion, solver: Any) -> tuple[Expansion, str]:
+    """The model that `auto` takes, and one line that says why."""
+    variance = relaxed.whitened.noise**2
+    lam = tuning.PROBE_PENALTY * variance / relaxed.model.scale
+    tight, loose = _probe(strict, lam, solver), _probe(relaxed, lam, solver)
+    if tight is None or (loose and tight.verdict.violation > tuning.VIOLATION_TOLERANCE):
         return relaxed, "the strict model has no checked solution"
     if loose is None:
         return strict, "the relaxed model has no checked solution"
     tight_chi2, loose_chi2 = strict.chi2(tight), relaxed.chi2(loose)
-    if tight_chi2 - loose_chi2 > _MOST_GAIN * measurement.noise**2:
-        return (
-            relaxed,
-            f"at a trial lambda, strict positivity raises chi^2 from {loose_chi2:.4g} to "
-            f"{tight_chi2:.4g}",
-        )
+    if tight_chi2 - loose_chi2 > tuning.MOST_GAIN * variance:
+        rise = f"from {loose_chi2:.4g} to {tight_chi2:.4g}"
+        return relaxed, f"at a trial lambda, strict positivity raises chi^2 {rise}"
     change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) + 1e-300)
-    if change > _MOST_CHANGE:
+    if change > tuning.MOST_CHANGE:
         return relaxed, f"strict positivity bends the spectrum by {change:.1%}"
     return strict, f"it fits as well as the relaxed model, and differs by only {change:.1%}"
 
 
-def _probe(formulation: Formulation, lam: float, settings: Settings) -> Solution | None:
+def _probe(expansion: Expansion, lam: float, solver: Any) -> Solution | None:
     """ADMM decides if it can, so that every solver is given the same model."""
-    model = formulation.model
     try:
-        solution = make_solver(settings.solver if model.declared else "admm", model).solve(
-            formulation.problem(lam)
-        )
+        solver = make_solver(solver if expansion.model.declared else "admm")
+        solution: Solution = solver.solve(expansion.problem(lam))
     except SolverError:
         return None
     return solution if solution.verdict.close else None
-
-
-def solve_first(solver: Solver, problem: Problem) -> Solution:
-    """A solve that, if it fails, looks for contradictory terms and names them."""
-    try:
-        solution = solver.solve(problem)
-    except SolverError:
-        refuse_conflicts(problem)
-        raise
-    if not solution.verdict.optimal:
-        refuse_conflicts(problem)
-    return solution
-
-
-def refuse_conflicts(problem: Problem) -> None:
-    model = problem.model
-    if not (model.declared or any(rows.is_constraint for rows in model.rows)):
-        return
-    from cvxspm.convex.reference.conflict import conflicting_terms
-
-    if names := conflicting_terms(model):
-        advice = ", or try --positivity relaxed" if model.positivity == "strict" else ""
-        spectrum = "spectrum" if model.positivity == "none" else "non-negative spectrum"
-        raise InputError(
-            f"Contradictory constraints: no {spectrum} satisfies {listing(map(repr, names))}. "
-            f"Loosen or drop a term{advice}."
-        )

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.convex.check import VIOLATION_TOLERANCE
 
-from .expansion import Formulation
+from .expansion import Expansion
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,12 @@ class Miss:
     @property
     def holds(self) -> bool:
         # The margin is for the rounding on the way from a checked solution to rho and back.
-        return self.relative <= 2 * VIOLATION_TOLERANCE
+        return self.relative <= 2 * tuning.VIOLATION_TOLERANCE
 
 
-def verify(formulation: Formulation, reduced: Array, e: Array) -> list[Miss]:
+def check_constraints(expansion: Expansion, reduced: Array, e: Array) -> list[Miss]:
     """One entry for each constraint, given the reduced spectrum and the components' weights."""
-    space, model = formulation.space, formulation.model
+    space, model = expansion.space, expansion.model
     r = (reduced - space.shapes @ e)[space.support] / space.weights
     found = [
         (rows.name, *rows.misses(r, e, model.ordinary)) for rows in model.rows if rows.is_constraint

@@ -1,21 +1,18 @@
-"""Whether the data ask for a wider range of frequencies than the grid has, and for how wide."""
+"""Whether the data ask for a wider range of frequencies than the grid has, and for how wide.
+
+A range is too short if the best positive spectrum within it has a clearly higher chi^2 than the
+best one over all frequencies.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.data.covariance import Whitening
+from cvxspm.physics.grid import GridOptions
 
 from .survey import Survey
-
-DEFAULT_OMEGA_MAX = 4.0
-# A range is too short if it costs this much chi^2, which is five standard deviations.
-_REQUIRED_CHI2 = 25.0
-# A few sharp lines fit within a far shorter range than the smooth spectrum behind them. So off the
-# lattice, weight that is needed in the outer quarter of the grid counts as reaching beyond it,
-_INNER_PART = 0.75
-# and the new range is twice what the lines need.
-_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -27,20 +24,31 @@ class Shortfall:
     below: bool  # the lower end is the one that is short
     best_chi2: float
 
+    def may_widen(self, grid: GridOptions) -> bool:
+        """Not an end that the user gave."""
+        given = grid.omega_max or (self.below and grid.omega_min is not None)
+        return not given and self.enough > tuning.DEFAULT_OMEGA_MAX
+
+    def note_of_widening(self) -> str:
+        return (
+            f"The data need frequencies out to {self.needed:.2g} at least, so the range was "
+            f"widened from {tuning.DEFAULT_OMEGA_MAX:g} to {self.enough:g}. --omega-max sets it."
+        )
+
 
 def find_shortfall(
     survey: Survey, whitening: Whitening, ends: tuple[float, float], noise: float, cutoff: bool
 ) -> Shortfall | None:
     """With `cutoff`, as on a lattice, a spectrum may well reach the very end of the grid."""
     best = survey.floor(whitening)
-    allowed = best + _REQUIRED_CHI2 * max(noise**2, best / len(whitening.matrix))
-    part = 1.0 if cutoff else _INNER_PART
+    allowed = best + tuning.RANGE_CHI2 * max(noise**2, best / len(whitening.matrix))
+    part = 1.0 if cutoff else tuning.RANGE_INNER_PART
     low, high = (part * ends[0] if ends[0] < 0 else ends[0]), part * ends[1]
     if survey.floor(whitening, low, high) <= allowed:
         return None
     needed = survey.least_extent(whitening, allowed)
     below = survey.floor(whitening, high=high) <= allowed
-    enough = min(_rounded_up(_MARGIN * needed), float(f"{survey.omega[-1]:.3g}"))
+    enough = min(_rounded_up(tuning.RANGE_MARGIN * needed), float(f"{survey.omega[-1]:.3g}"))
     return Shortfall(needed, enough, below, best)
 
 

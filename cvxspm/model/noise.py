@@ -1,48 +1,90 @@
-"""How the times are weighted, and what had to be assumed for that."""
+"""How the times are weighted, and what had to be assumed for that.
+
+With errors, the weights are the whitening of `data/covariance.py`. Without, the noise is estimated
+from the residual of the best positive fit:
+
+    noise^2 = least chi^2 / (times - parameters of that fit),
+
+once as the same at every time, and once as the same share of G. The likelier of the two is taken.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cvxspm import tuning
+from cvxspm.convex.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
-from cvxspm.settings import Settings
 
-from .survey import LEAST_NOISE, Survey
+from .assumptions import Assumptions
+from .survey import Survey
 
 
 @dataclass(frozen=True)
-class Weighing:
-    """`noise` is the size of the whitened noise: 1, unless it had to be estimated."""
+class Noise:
+    """`size` is that of the whitened noise: 1, unless it had to be estimated."""
 
     whitening: Whitening
-    noise: float = 1.0
+    size: float = 1.0
     notes: tuple[str, ...] = ()
 
 
-def weigh(data: Correlator, settings: Settings, survey: Survey) -> Weighing:
-    whitening = whiten(data, settings.covariance)
+def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Assumptions) -> Noise:
+    whitening = whiten(data, covariance)
     if whitening.shrinkage:
         note = (
             f"{len(data.samples)} samples give no reliable covariance of {len(data.tau)} times, so "
             f"the correlations were shrunk by {whitening.shrinkage:.2g}. chi^2 is approximate."
         )
-        return Weighing(whitening, notes=(note,))
+        return Noise(whitening, notes=(note,))
     if whitening.errors is not None:
-        return Weighing(whitening)
-    if settings.positivity == "none":
-        noise = survey.signed_scatter()
-    else:
+        return Noise(whitening)
+    if assumptions.positive:
         # Whoever has errors and turns them off has asked for equal weights.
-        whitening, noise = survey.estimate_noise(data.errors is None and not settings.preset)
-    notes = (_assumption(data, whitening, noise),) if data.errors is None else ()
-    return Weighing(whitening, noise, notes)
+        may_be_relative = data.errors is None and assumptions.adaptive
+        whitening, size = _estimate(survey, whitening, may_be_relative)
+    else:
+        size = _scatter_of_any_sign(survey)
+    notes = (_what_was_assumed(data, whitening, size),) if data.errors is None else ()
+    return Noise(whitening, size, notes)
 
 
-def _assumption(data: Correlator, whitening: Whitening, noise: float) -> str:
+def _estimate(survey: Survey, equal: Whitening, may_be_relative: bool) -> tuple[Whitening, float]:
+    """Weights under which the noise is even, and its size under them."""
+    mean = survey.data.mean
+    size = np.abs(mean)
+    absolute = max(_scatter(survey, equal), tuning.LEAST_NOISE * size.max())
+    exact = absolute == tuning.LEAST_NOISE * size.max()
+    gapped = survey.kind.two_sided and size.min() < tuning.GAPPED * size.max()
+    if (gapped and exact) or not (may_be_relative and np.all(mean > 0)):
+        return equal, absolute
+    by_size = Whitening(1 / size, None, "unknown (weighted by 1/G)")
+    relative = max(_scatter(survey, by_size), tuning.LEAST_NOISE)
+    gain = np.log(absolute / (relative * size)).sum()  # of the Gaussian log-likelihood
+    return (by_size, relative) if gain > tuning.CLEAR_PREFERENCE else (equal, absolute)
+
+
+def _scatter(survey: Survey, whitening: Whitening) -> float:
+    floor = find_floor(whitening(survey.columns), whitening(survey.data.mean))
+    times = len(survey.data.tau)
+    return float(np.sqrt(floor.chi2 / max(times - floor.parameters, times / 4)))
+
+
+def _scatter_of_any_sign(survey: Survey) -> float:
+    """The noise where rho may be negative: the data in the directions that the kernel lacks."""
+    mean = survey.data.mean
+    u, s, _ = np.linalg.svd(survey.columns[:, :: len(survey.omega) // 500], full_matrices=False)
+    kept = min(int(np.count_nonzero(s > tuning.FINEST_STRICT_CUT * s[0])), 3 * len(mean) // 4)
+    rest = mean - u[:, :kept] @ (mean @ u[:, :kept])
+    scatter = float(np.sqrt(rest @ rest / (len(mean) - kept)))
+    return max(scatter, tuning.LEAST_NOISE * np.abs(mean).max())
+
+
+def _what_was_assumed(data: Correlator, whitening: Whitening, noise: float) -> str:
     is_relative = np.any(whitening.matrix != 1)
     size = f"{100 * noise:.2g} % of G" if is_relative else f"{noise:.2g} at every time"
-    if noise <= 1.001 * LEAST_NOISE * np.abs(whitening(data.mean)).max():
+    if noise <= 1.001 * tuning.LEAST_NOISE * np.abs(whitening(data.mean)).max():
         found = f"The data have no errors and look exact. Their noise was taken as {size}."
     else:
         found = f"The data have no errors. Their noise was estimated as {size}."

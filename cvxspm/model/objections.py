@@ -4,54 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.covariance import whiten
-from cvxspm.settings import Settings
 
-from .whitened_data import HOPELESS, Measurement
-
-# An oscillating partner explains a misfit if it leaves no more than this share of the chi^2.
-_LEFT_BY_PARTNER = 0.1
+from .whitened_data import WhitenedData
 
 
-def objections(measurement: Measurement, settings: Settings) -> list[str]:
+def objections(whitened: WhitenedData) -> list[str]:
     """The reasons for which no spectrum of these data may be used; usually none."""
-    if measurement.folding_fault:
-        return [f"{measurement.folding_fault} Do not use this spectrum."]
-    if settings.positivity == "none" or measurement.misfit is None:
+    if whitened.folding_fault:
+        return [f"{whitened.folding_fault} Do not use this spectrum."]
+    if not whitened.positive or whitened.misfit is None:
         return []
-    floor, limit = measurement.misfit
-    under = "" if floor == measurement.floor.chi2 else " with their correlations shrunk less"
+    floor, limit = whitened.misfit
+    under = "" if floor == whitened.floor.chi2 else " with their correlations shrunk less"
     return [
         f"No positive spectrum fits these data: the best one has chi^2 = {floor:.4g} for "
-        f"{len(measurement.target)} points{under}, where noise explains {limit:.3g} at most. Do "
-        f"not use this spectrum. {_cause(measurement)}"
+        f"{len(whitened.target)} points{under}, where noise explains {limit:.3g} at most. Do "
+        f"not use this spectrum. {_cause(whitened)}"
     ]
 
 
-def oscillates(measurement: Measurement) -> bool:
+def oscillates(whitened: WhitenedData) -> bool:
     """Whether adding states that alternate as (-1)^tau, of either sign, removes the misfit.
 
     The first time is left out, since such states would absorb any fault there.
     """
-    data, columns = measurement.data, measurement.columns[1:]
-    if measurement.kernel.two_sided or np.any(data.tau % 1):
+    data, columns = whitened.data, whitened.columns[1:]
+    if whitened.kernel.kind.two_sided or np.any(data.tau % 1):
         return False
     later = replace(data, nt=None).window(data.tau[1])
-    whitening = whiten(later, "diagonal" if measurement.whitening.matrix.ndim == 1 else "full")
+    whitening = whiten(later, "diagonal" if whitened.whitening.matrix.ndim == 1 else "full")
     partner = (-1.0) ** later.tau[:, None] * columns
     plain, *extended = (
         find_floor(whitening(np.hstack(parts)), whitening(later.mean)).chi2
         for parts in ([columns], [columns, partner], [columns, -partner])
     )
-    return measurement.exceeds(plain, HOPELESS) and min(extended) < _LEFT_BY_PARTNER * plain
+    return (
+        whitened.exceeds(plain, tuning.HOPELESS) and min(extended) < tuning.LEFT_BY_PARTNER * plain
+    )
 
 
-def _cause(measurement: Measurement) -> str:
-    if shortfall := measurement.shortfall:
+def _cause(whitened: WhitenedData) -> str:
+    if shortfall := whitened.shortfall:
         flag = "--omega-min" if shortfall.below else "--omega-max"
         return f"The range of frequencies is too short: see {flag} below."
-    if oscillates(measurement):
+    if oscillates(whitened):
         return (
             "The data oscillate as (-1)^tau, as staggered correlators do, and cvxspm has no kernel "
             "for that. A later --tau-min may leave it out; `cvxspm inspect` looks for one."

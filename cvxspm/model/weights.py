@@ -1,40 +1,55 @@
-"""Column weights. The unknown is the reduced spectrum over w(omega), so w is a prior size."""
+"""Column weights w(omega). The unknown is  r = reduced spectrum / w.
+
+The IR basis is that of K w, so w says how large the spectrum is expected to be at each frequency.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.physics.kernels.kernel import Kernel
 
-_CAP = 1000.0
-_ZERO_MODE_WIDTH = 0.35
-_ZERO_MODE_HEIGHT = 70.0
+from .whitened_data import WhitenedData
 
 
-def paper_weights(kernel: Kernel) -> Array:
-    """1 for K0 and omega for K1."""
-    return kernel.omega.copy() if kernel.name == "k1" else np.ones(len(kernel.omega))
+@dataclass(frozen=True, eq=False)
+class Weights:
+    name: str
+    values: Array
 
 
-def adapted_weights(kernel: Kernel, tau: Array, size: Array) -> Array:
-    """A slope, room for a transport peak, and a cap. `size` is |G(tau)|.
+def paper_weights(whitened: WhitenedData) -> Weights:
+    """w = 1, which is the paper's K0; or w = omega without a transport peak, which is its K1."""
+    kernel = whitened.kernel
+    values = np.ones(len(kernel.omega)) if kernel.kind.transport_peak else kernel.omega.copy()
+    return Weights("paper", values)
+
+
+def adapted_weights(whitened: WhitenedData) -> Weights:
+    """w = omega + a narrow Gaussian at zero, and capped. Two-sided kernels get the cap alone.
 
     A flat weight lets the spectrum ring at low frequency, where rho / omega^2 magnifies it; the
-    slope stops that. What the data cannot tell from omega = 0 gets a narrow peak of its own.
+    slope stops that. The Gaussian is room for a transport peak.
     """
-    if kernel.two_sided:
-        return capped(paper_weights(kernel), kernel, size)
+    kernel = whitened.kernel
+    if kernel.kind.two_sided:
+        return capped_flat_weights(whitened)
     weights = kernel.omega - min(kernel.omega[0], 0.0)
-    if kernel.name != "k1":
-        width = _ZERO_MODE_WIDTH / tau[-1]
-        weights = weights + _ZERO_MODE_HEIGHT * width * np.exp(-((weights / width) ** 2))
-    return capped(weights, kernel, size)
+    if kernel.kind.transport_peak:
+        width = tuning.ZERO_MODE_WIDTH / whitened.data.tau[-1]
+        weights = weights + tuning.ZERO_MODE_HEIGHT * width * np.exp(-((weights / width) ** 2))
+    return _capped(weights, whitened)
 
 
-def capped(weights: Array, kernel: Kernel, size: Array) -> Array:
-    """Limit the weights by the most spectrum that the data allow at each frequency.
+def capped_flat_weights(whitened: WhitenedData) -> Weights:
+    return _capped(np.ones(len(whitened.kernel.omega)), whitened)
 
-    Without it, a steep correlator spends all its modes on frequencies that must be empty.
-    """
-    allowed = 1 / np.linalg.norm(kernel.matrix * (size.min() / size)[:, None], axis=0).clip(1e-150)
-    cap: Array = _CAP * allowed / allowed.max()
-    return weights * cap / (weights + cap)
+
+def _capped(weights: Array, whitened: WhitenedData) -> Weights:
+    """1 / (1 / w + 1 / cap), where the cap follows the most spectrum that G leaves room for."""
+    size = np.maximum(np.abs(whitened.data.mean), whitened.sigma)
+    over_data = whitened.kernel.matrix * (size.min() / size)[:, None]
+    allowed = 1 / np.linalg.norm(over_data, axis=0).clip(1e-150)
+    cap = tuning.WEIGHT_CAP * allowed / allowed.max()
+    return Weights("adapted", weights * cap / (weights + cap))

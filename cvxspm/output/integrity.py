@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from cvxspm.common.errors import InputError
 
 from .atomic import SUMMARY
+from .kinds import KINDS
 
 CHECKSUMS = "checksums"
 
@@ -45,31 +46,11 @@ def require_unchanged(folder: Path, summary: dict[str, Any]) -> None:
 
 def require_whole(folder: Path, summary: dict[str, Any], tables: dict[str, Any]) -> None:
     """Each table has as many rows as the summary implies."""
-    for name, rows in _row_counts(summary).items():
+    for name, rows in KINDS[summary["kind"]].row_counts(summary).items():
         if name not in tables:
             refuse(folder / SUMMARY, f"it does not list the table {name!r}")
         if len(tables[name]) != rows:
             refuse(table_path(folder, name), f"it has {len(tables[name])} rows, and not {rows}")
-
-
-def _row_counts(summary: dict[str, Any]) -> dict[str, int]:
-    kind, settings = summary["kind"], summary.get("settings", {})
-    if kind == "comparison":
-        fits = summary["fits"].items()
-        return {f"{name}_{k}": n for name, fit in fits for k, n in _row_counts(fit).items()}
-    if kind == "fit":
-        return {
-            "spectrum": settings["omega_points"],
-            "correlator": summary["n_data"],
-            "lambda_path": 1 if summary["lambda_rule"] == "fixed" else settings["lambda_points"],
-        }
-    if kind == "closure":
-        return {"spectrum": settings["omega_points"], "ensembles": summary["ensembles"]}
-    if kind == "crosscheck":
-        return {"spectra": settings["omega_points"]}
-    if kind == "inspection":
-        return {"correlator": summary["times_used"][0]}
-    return {"peaks": summary["runs"]} if kind == "campaign" else {}
 
 
 def _content(path: Path) -> bytes:

@@ -1,13 +1,21 @@
 """The panels that figures are made of."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
+
+from .text import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 LINES = ("-", "--", "-.", ":")
@@ -18,8 +26,17 @@ def style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": LINES[index % len(LINES)]}
 
 
+def title(figure: Figure, summary: Summary, verdict: str, alarmed: bool = False) -> None:
+    name = PurePath(summary["name"]).name[:60]
+    count = len(summary["warnings"])
+    verdict += f", {count} warning{'s' * (count > 1)} in the summary" if count else ""
+    figure.suptitle(f"{name}: {verdict}", color="#b00020" if alarmed else "k", fontsize=13)
+
+
 def logarithmic(axes: Axes, which: str) -> None:
     """A log axis with plain-text labels; typeset ones would double the time of a whole figure."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")
@@ -49,6 +66,10 @@ def curve(axes: Axes, omega: Any, rho: Any, error: Any = None, **look: Any) -> N
         axes.fill_between(omega, low, high, color=look["color"], alpha=0.25, linewidth=0)
 
 
+def truth(axes: Axes, omega: Any, rho: Any, label: str) -> None:
+    curve(axes, omega, rho, color="k", linestyle="--", linewidth=1.3, label=label)
+
+
 def frame_spectrum(
     axes: Axes, summary: dict[str, Any], omega: Any, spectra: Sequence[Any], peak: float | None
 ) -> None:
@@ -56,21 +77,11 @@ def frame_spectrum(
     omega = np.asarray(omega)
     two_sided, reach = omega[0] < 0, summary.get("omega_reach")
     if reach is None:  # in release 1, only a fit recorded it
-        reach = min(omega[-1], 8 / max(summary.get("tau_min", 0), 1e-9))
-    right = (
-        omega[-1]
-        if two_sided
-        else min(max(reach, 1.5 * peak), 5 * peak, omega[-1])
-        if peak
-        else reach
-    )
-    left = (
-        omega[0]
-        if two_sided
-        else min(1 / summary["tau_max"], right / 4)
-        if "tau_max" in summary
-        else right / 20
-    )
+        reach = min(omega[-1], tuning.REACH_EXPONENT / max(summary["tau_min"], 1e-9))
+    left, right = omega[0], omega[-1]
+    if not two_sided:
+        right = min(max(reach, 1.5 * peak), 5 * peak, right) if peak else reach
+        left = min(1 / summary["tau_max"], right / 4)
     inside = (omega >= left) & (omega <= right) & ((omega != 0) | two_sided)
     values = np.nan_to_num([height(omega, rho)[inside] for rho in spectra], posinf=0.0, neginf=0.0)
     top = values.max(initial=0.0) or 1.0
@@ -123,7 +134,7 @@ def singular_values(axes: Axes, table: Any) -> None:
             label=label,
         )
     axes.set(xlabel="mode", ylabel="singular value s / s₀")
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.locator_params("x", nbins=5, integer=True)
     logarithmic(axes, "y")
     axes.legend(loc="upper right")
 

@@ -12,7 +12,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.output import folder
 
 from .integrity import refuse, require_whole
-from .text import describe
+from .overview import describe, draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,8 +56,6 @@ class Result:
 
     def plot(self) -> "Figure":
         """The overview figure. It belongs to no window: save it, or let a notebook show it."""
-        from .figures import draw
-
         return draw(self.summary, self.tables)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

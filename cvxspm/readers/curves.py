@@ -8,7 +8,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
 from .files import content_of, decode
-from .numpy_files import load_npy
+from .npy import load_npy
 from .tables.cells import split_lines
 from .tables.table import Table, find_table
 

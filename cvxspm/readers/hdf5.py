@@ -3,23 +3,24 @@
 import io
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 from cvxspm.common.errors import InputError
 
+from .array import read_array
 from .files import head_of, require_size
-from .numpy_files import read_array
 from .options import ReadOptions
-from .raw import Raw, from_keys
+from .raw import Raw, chosen_keys, from_keys
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FIRST_USER_BLOCK = 512
 _MOST_DEPTH = 16
 
 
-def is_hdf5(source: Path | bytes) -> bool:
+def recognises(source: Path | bytes) -> bool:
     """The signature stands at the start, or after a user block of 512, 1024, 2048, ... bytes."""
     if isinstance(source, Path):
         head_of(source)  # refuses what cannot be opened
@@ -31,31 +32,44 @@ def is_hdf5(source: Path | bytes) -> bool:
     return bool(found)
 
 
-def read_hdf5(name: str, source: Path | bytes, options: ReadOptions) -> Raw:
+def read(name: str, source: Path | bytes, options: ReadOptions) -> Raw:
+    with _opened(name, source) as (own, aliases):
+
+        def load(key: str) -> Raw:
+            place, dataset = f"{name}, key {key}", (own | aliases)[key]
+            linked = _linked(place, source, dataset)
+            require_size(name, dataset.size * dataset.dtype.itemsize)
+            return replace(read_array(place, dataset[()], options), name=name, linked=linked)
+
+        return from_keys(name, own or aliases, options, load, aliases)
+
+
+def linked_files(path: Path, options: ReadOptions) -> set[Path]:
+    """The other files from which `read` would take its values. No value is read for that."""
+    with _opened(str(path), path) as (own, aliases):
+        keys = chosen_keys(str(path), own or aliases, options, aliases)
+        return set().union(*(_linked(f"{path}, key {k}", path, (own | aliases)[k]) for k in keys))
+
+
+@contextmanager
+def _opened(name: str, source: Path | bytes) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     import h5py
 
     try:
         with h5py.File(io.BytesIO(source) if isinstance(source, bytes) else source, "r") as file:
-            own, aliases = _datasets(file)
-
-            def load(key: str) -> Raw:
-                place, dataset = f"{name}, key {key}", (own | aliases)[key]
-                if isinstance(dataset, str):
-                    raise InputError(
-                        f"{place}: it links to {dataset}, which is missing. Restore it."
-                    )
-                if isinstance(source, bytes) and dataset.is_virtual:
-                    raise InputError(
-                        f"{place}: a virtual data set. Unpack the file beside its sources."
-                    )
-                require_size(name, dataset.size * dataset.dtype.itemsize)
-                linked = set() if isinstance(source, bytes) else set(_files_behind(place, dataset))
-                raw = read_array(place, dataset[()], options)
-                return replace(raw, name=name, linked=frozenset(linked - {Path(name).resolve()}))
-
-            return from_keys(name, own or aliases, options, load, aliases)
+            yield _datasets(file)
     except OSError as error:
         raise InputError(f"{name}: damaged HDF5 ({str(error)[:80]}). Is it cut short?") from error
+
+
+def _linked(place: str, source: Path | bytes, dataset: Any) -> frozenset[Path]:
+    if isinstance(dataset, str):
+        raise InputError(f"{place}: it links to {dataset}, which is missing. Restore it.")
+    if isinstance(source, Path):
+        return frozenset(_files_behind(place, dataset)) - {source.resolve()}
+    if dataset.is_virtual:
+        raise InputError(f"{place}: a virtual data set. Unpack the file beside its sources.")
+    return frozenset()
 
 
 def _datasets(file: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -109,7 +123,7 @@ def _files_behind(place: str, dataset: Any, depth: int = 0) -> Iterator[Path]:
             f"{place}: this virtual data set needs {source.dset_name} of {source.file_name}, which "
             "is missing or too small. Restore it."
         )
-        if path is None or not is_hdf5(path):
+        if path is None or not recognises(path):
             raise missing
         with h5py.File(path, "r") as file:
             item = file.get(source.dset_name)

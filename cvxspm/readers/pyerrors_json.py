@@ -1,18 +1,26 @@
 """The JSON format of pyerrors."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
 
 from cvxspm.common.errors import InputError
 
+from .files import decode
 from .options import ReadOptions
 from .raw import Raw, find_gaps, from_keys, pick_element
 
 
-def read_pyerrors(name: str, text: str, options: ReadOptions) -> Raw:
+def recognises(content: bytes) -> bool:
+    """A brace comes first, after any blanks and byte-order mark, in any Unicode form."""
+    return re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{", content) is not None
+
+
+def read(name: str, content: bytes, options: ReadOptions) -> Raw:
     """The keys are the positions of the file's objects: 0, 1, ..."""
+    text = decode(name, content)
     try:
         entries = {str(i): entry for i, entry in enumerate(json.loads(text)["obsdata"])}
         return from_keys(

@@ -104,7 +104,15 @@ def from_keys(
     load: Callable[[str], Raw],
     aliases: Collection[str] = (),
 ) -> Raw:
-    """The average of the data sets that --key names. A single one needs no key.
+    """The average of the data sets that `chosen_keys` gives."""
+    chosen = chosen_keys(name, keys, options, aliases)
+    return replace(average([load(key) for key in chosen]).using("key"), keys=tuple(keys))
+
+
+def chosen_keys(
+    name: str, keys: Collection[str], options: ReadOptions, aliases: Collection[str]
+) -> list[str]:
+    """The data sets that --key names. A single one needs no key.
 
     `aliases` are further names, which count only where a key fits no other.
     """
@@ -131,7 +139,7 @@ def from_keys(
                 f"{name}: the key {wanted!r} fits {listing(matches)}. Give --key in full."
             )
         chosen.append(matches[0])
-    return replace(average([load(key) for key in chosen]).using("key"), keys=tuple(keys))
+    return chosen
 
 
 def pick_element(name: str, values: Any, options: ReadOptions) -> Any:

@@ -82,7 +82,7 @@ def _items(
         entry.get("vary", {}),
         {"files", *ReadOptions().table()},
     )
-    require_known(vary, [*reading, *Settings().table()], f"{place}, vary")
+    require_known(vary, [*reading, *Settings.of({}).table()], f"{place}, vary")
     if not isinstance(labels, dict) or labels.keys() & {"name", *RESULT_COLUMNS}:
         raise InputError(
             f"{place}: labels must be a table, with keys other than the result's own columns."

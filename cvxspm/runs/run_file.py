@@ -10,10 +10,11 @@ from typing import Any
 import tomli_w
 
 from cvxspm.common.errors import InputError, suggest
+from cvxspm.common.user_code import anchored
 from cvxspm.data.correlator import Correlator
-from cvxspm.readers import read
 from cvxspm.readers.files import content_of, decode
-from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
+from cvxspm.readers.options import ReadOptions
+from cvxspm.readers.reading import read
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import term_from_table
 
@@ -74,12 +75,15 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
         document.get("terms", []),
     )
     require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
-    require_known(fitting, Settings().table(), f"{place}, [fit]")
+    require_known(fitting, Settings.of({}).table(), f"{place}, [fit]")
     reading, fitting = dict(reading), {"lam" if k == "lambda" else k: v for k, v in fitting.items()}
     patterns, hashes = reading.pop("files", []), reading.pop("sha256", [])
-    for table, name in (*((reading, name) for name in FILE_OPTIONS), (fitting, "default_model")):
-        if isinstance(table.get(name), str):
-            table[name] = str(folder / table[name])
+    for table, declared in ((reading, ReadOptions.declared()), (fitting, Settings.declared())):
+        for name, option in declared.items():
+            if option.is_file and isinstance(table.get(name), str):
+                table[name] = str(folder / table[name])
+    if isinstance(fitting.get("solver"), str):
+        fitting["solver"] = anchored(fitting["solver"], folder)
     try:
         if not (isinstance(terms, list) and all(isinstance(term, dict) for term in terms)):
             raise InputError("write each term as a [[terms]] table.")

@@ -1,7 +1,6 @@
 """The range of a linear functional over all non-negative spectra that fit the data."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import INFEASIBLE, Bounder, factor_of, region_of
 from cvxspm.output.result import Result
-from cvxspm.pipeline import analyse
+from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
 from .record import record
@@ -47,29 +46,26 @@ def bounds(
     """
     import pandas as pd
 
-    chosen, functionals = (
-        replace(Settings.of(settings), errors="none", reselect_lambda=False),
-        list(functionals),
-    )
+    chosen, functionals = Settings.of(settings).without_errors(), list(functionals)
     confidence = Option(float, "", positive=True, most=1 - 1e-12).checked("confidence", confidence)
     if not functionals or not all(isinstance(item, Functional) for item in functionals):
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
-    if chosen.covariance == "none" or chosen.positivity == "none":
+    if chosen.data.covariance == "none" or not chosen.method.assumptions.positive:
         raise InputError(
             "Bounds rest on the noise and on positivity. Drop --covariance none or --positivity "
             "none."
         )
     with single_thread():
-        analysis = analyse(correlator, chosen, progress)
-        measurement = analysis.formulation.measurement
-        region, space, warnings = region_of(measurement, confidence)
+        fit = run_fit(correlator, chosen, progress)
+        whitened = fit.whitened
+        region, space, warnings = region_of(whitened, confidence)
         floor = find_floor(region.columns, region.target).chi2
-        bounder, rows = Bounder(region, chosen.solver), []
+        bounder, rows = Bounder(region, chosen.problem.solver), []
         for item in functionals:
             factor = factor_of(item, space)
             row = bounder.both(space, factor) if floor <= region.radius**2 else INFEASIBLE
-            central = analysis.formulation.space.integral(np.nan_to_num(factor))(
-                analysis.solution.r, analysis.solution.e
+            central = fit.expansion.space.integral(np.nan_to_num(factor))(
+                fit.solution.r, fit.solution.e
             )[0]
             rows.append(
                 {"functional": item.name, "centre": item.centre, "width": item.width}
@@ -91,18 +87,15 @@ def bounds(
             for s, text in _STATUS_WARNINGS.items()
             if s in counts
         ]
-    if analysis.status != "optimal":
+    if fit.status != "optimal":
         warnings.append("The reconstruction listed beside the bounds did not converge.")
     found = set(table["status"])
+    converged = "not_converged" if "loose" in found else "optimal"
     summary = {
         "kind": "bounds",
-        "status": "infeasible"
-        if "infeasible" in found
-        else "not_converged"
-        if "loose" in found
-        else "optimal",
+        "status": "infeasible" if "infeasible" in found else converged,
         "confidence": confidence,
         "chi2_limit": region.radius**2,
-        "warnings": warnings + data_warnings(measurement, chosen),
+        "warnings": warnings + data_warnings(whitened),
     }
-    return Result(summary | record(measurement, chosen), {"bounds": table})
+    return Result(summary | record(whitened, chosen), {"bounds": table})

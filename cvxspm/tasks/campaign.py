@@ -15,11 +15,10 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.common.workers import local_workers
 from cvxspm.output.atomic import own_summary, require_writable
 from cvxspm.output.result import Result, load
-from cvxspm.readers import file_record, linked_files
 from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
+from cvxspm.readers.reading import file_record, linked_files
 from cvxspm.runs.campaign_file import PEAK_COLUMNS, Item, load_campaign
 from cvxspm.settings import Settings
-from cvxspm.terms.catalogue import files_of
 from cvxspm.version import __version__
 
 from .fit import reconstruct
@@ -145,8 +144,7 @@ def _fingerprint(item: Item) -> str:
     run, settings = item.run, Settings.of(item.run.fitting)
     others = [
         *map(run.reading.get, FILE_OPTIONS),
-        settings.default_model,
-        *files_of(settings.terms),
+        *settings.files(),
     ]
     others += linked_files(run.files, ReadOptions.of(run.reading))
     files = [file_record(Path(path)) for path in (*sorted(run.files), *filter(None, others))]

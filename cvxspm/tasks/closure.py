@@ -12,10 +12,9 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise
 from cvxspm.inference.peak import find_peak
-from cvxspm.model.whitened_data import measure
 from cvxspm.output.result import Result
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
-from cvxspm.pipeline import analyse
+from cvxspm.pipeline import prepare, run_fit, with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.base import Curve, evaluate
 
@@ -46,8 +45,8 @@ def closure(
 
     chosen, ensembles = Settings.of(settings), _ENSEMBLES.checked("ensembles", ensembles)
     with single_thread():
-        measurement = measure(correlator, chosen)
-        data, kernel, whitening = measurement.data, measurement.kernel, measurement.whitening
+        whitened = prepare(correlator, chosen)
+        data, kernel, whitening = whitened.data, whitened.kernel, whitened.whitening
         if whitening.errors is None:
             raise InputError(
                 f"{data.name}: a closure test needs the noise. Give samples or errors."
@@ -67,24 +66,21 @@ def closure(
         covariance = data.covariance
         if covariance is not None:
             covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
-        chosen = measurement.settled(chosen)
-        each = replace(chosen, errors="none", bin_size=1, reselect_lambda=False)
-        random, total, squares = (
-            np.random.default_rng(chosen.seed),
-            np.zeros(len(truth)),
-            np.zeros(len(truth)),
-        )
+        chosen = with_range_of(whitened, chosen)
+        each = chosen.without_errors().changed(bin_size=1)
+        random = np.random.default_rng(chosen.errors.seed)
+        total, squares = np.zeros((2, len(truth)))
         rows = []
         for done in range(1, ensembles + 1):
             noise = draw_noise(data, count, random) * np.sqrt(count)
             mock = Correlator(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
-            analysis = analyse(mock, each)
-            values = analysis.values()
+            fit = run_fit(mock, each)
+            values = fit.values()
             total, squares = total + values["reduced"], squares + values["reduced"] ** 2
             peak = dict(zip(("position", "width", "weight"), values["peak"], strict=True))
-            rows.append(peak | {"lambda": analysis.path.lam, "status": analysis.status})
+            rows.append(peak | {"lambda": fit.path.lam, "status": fit.status})
             progress("ensembles", done, ensembles)
-        noiseless = replace(measure(mock, each), data=replace(mock, samples=exact, covariance=None))
+        noiseless = replace(prepare(mock, each), data=replace(mock, samples=exact, covariance=None))
         window = find_peak(noiseless, truth)[0]
 
     mean, table = total / ensembles, pd.DataFrame(rows)
@@ -101,12 +97,12 @@ def closure(
         "peak_scatter": positions.std(),
         "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
         + [_NO_CORRELATIONS] * (covariance is not None and covariance.ndim == 1)
-        + data_warnings(measurement, chosen),
+        + data_warnings(whitened),
     }
     columns = {"omega": kernel.omega} | {
         name: kernel.to_rho * value for name, value in spectrum.items()
     }
     return Result(
-        summary | record(measurement, chosen),
+        summary | record(whitened, chosen),
         {"spectrum": pd.DataFrame(columns), "ensembles": table},
     )

@@ -3,46 +3,40 @@
 from typing import Any
 
 from cvxspm.common.progress import Progress, silent
+from cvxspm.convex.registry import is_backend
 from cvxspm.data.correlator import Correlator
+from cvxspm.methods.entropy import MaximumEntropy
+from cvxspm.methods.sparse import SparseModeling
 from cvxspm.output.result import Result
+from cvxspm.settings import foreign_to
 
 from .fit import reconstruct
 
-_SPARSE_ONLY = (
-    *(
-        "positivity",
-        "weights",
-        "kappa",
-        "sum_rule",
-        "terms",
-        "sv_cut",
-        "lam",
-        "lambda_min",
-        "lambda_max",
-    ),
-    *("preset", "mu", "mu_prime", "max_steps", "tolerance"),
-)
+# Both methods have these, but a value that suits one is wrong for the other.
+_NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 
 
 def compare(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
     """Reconstruct by both methods. Settings of the sparse model apply to that one alone."""
-    shared = {name: value for name, value in settings.items() if name not in _SPARSE_ONLY}
-    own = {name: value for name, value in settings.items() if name != "default_model"}
-    fits = {
-        "sparse": reconstruct(correlator, progress=progress, **own | {"method": "sparse"}),
-        "mem": reconstruct(correlator, progress=progress, **shared | {"method": "mem"}),
-    }
+    of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()
+    of_sparse = {*foreign_to(MaximumEntropy), *_NOT_SHARED}
+    if not is_backend(settings.get("solver", "admm")):
+        of_sparse.add("solver")
+    fits = {}
+    for name, dropped in (("sparse", of_entropy), ("mem", of_sparse)):
+        own = {key: value for key, value in settings.items() if key not in dropped}
+        fits[name] = reconstruct(correlator, progress=progress, **own | {"method": name})
+
     common = [warning for warning in fits["sparse"].warnings if warning in fits["mem"].warnings]
     warnings = [
         f"{name}: {w}" for name, fit in fits.items() for w in fit.warnings if w not in common
     ]
     if settings.get("terms") or settings.get("sum_rule") is not None:
         warnings.append("The terms apply to the sparse reconstruction only.")
+    optimal = all(fit.status == "optimal" for fit in fits.values())
     summary = {
         "kind": "comparison",
-        "status": "optimal"
-        if all(fit.status == "optimal" for fit in fits.values())
-        else "not_converged",
+        "status": "optimal" if optimal else "not_converged",
         "warnings": common + warnings,
         "fits": {name: fit.summary for name, fit in fits.items()},
     }

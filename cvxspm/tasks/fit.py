@@ -1,4 +1,4 @@
-"""The main job: a spectral function from a correlator."""
+"""The main job: a spectral function from a correlator, as a summary and tables."""
 
 from typing import Any
 
@@ -6,15 +6,16 @@ import numpy as np
 
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.solvers import make_solver
 from cvxspm.data.correlator import Correlator
 from cvxspm.output.result import Result
-from cvxspm.pipeline import Analysis, analyse
+from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 
 from .record import record
-from .systematics import spread, variations
-from .warnings import fit_warnings, is_usable
+from .systematics import spread, variation_warnings, variations
+from .warnings import fit_warnings
+
+Table = dict[str, Any]
 
 
 def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
@@ -26,87 +27,82 @@ def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settin
     import pandas as pd
 
     with single_thread():
-        analysis = analyse(correlator, Settings.of(settings), progress)
-        varied = variations(correlator, analysis, progress)
-        summary, tables = _summary(analysis, varied), _tables(analysis)
+        fit = run_fit(correlator, Settings.of(settings), progress)
+        varied = variations(correlator, fit, progress)
+        summary = _summary(fit, varied)
+        tables = {
+            "spectrum": _spectrum(fit),
+            "lambda_path": _lambda_path(fit),
+            "correlator": _correlator(fit),
+            "singular_values": _singular_values(fit),
+        }
     if varied:
         tables["systematics"] = varied
     return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})
 
 
-def _summary(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any]:
-    formulation, solution, settings = analysis.formulation, analysis.solution, analysis.settings
-    measurement, errors, chi2 = (
-        formulation.measurement,
-        analysis.errors(),
-        formulation.chi2(solution),
-    )
-    warnings, usable = fit_warnings(analysis, chi2), is_usable(analysis)
-    if absent := [row["variation"] for row in varied if np.isnan(row["position"])]:
-        warnings.append(
-            f"There is no peak with {'; '.join(absent)}, which the systematic error leaves out."
-        )
-    if not settings.preset and any(row["status"] != "optimal" for row in varied):
-        warnings.append("A variation behind the systematic error did not converge.")
-    units = measurement.units(formulation.basis.s[0])
-    components = [
-        {
-            "name": component.name,
-            "weight": units[i] * solution.e[i],
-            "error": errors and units[i] * errors["components"][i],
-        }
-        for i, component in enumerate(measurement.components)
-    ]
+def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
+    expansion, settings, verdict = fit.expansion, fit.settings, fit.solution.verdict
+    model, lam, errors = expansion.model, fit.path.lam, fit.errors()
     summary = {
         "kind": "fit",
-        "status": analysis.status,
-        "usable": usable,
-        "solver": analysis.solver.name,
-        "method": settings.method,
-        "positivity": formulation.model.positivity,
-        "positivity_reason": analysis.reason,
-        "weights": formulation.weights,
-        "sv_cut": formulation.cut,
-        "modes": len(formulation.model.s),
-        "lambda": analysis.path.lam,
-        "lambda_rule": analysis.path.rule,
-        "lambda_error": errors["lambda"][0] if errors and settings.reselect_lambda else None,
-        "gamma": formulation.problem(analysis.path.lam).gamma
-        if formulation.model.positivity == "relaxed"
-        else None,
-        "objective": solution.verdict.objective,
-        "gap": solution.verdict.gap,
-        "violation": solution.verdict.violation,
+        "status": fit.status,
+        "usable": fit.usable,
+        "solver": fit.solver.name,
+        "solver_description": fit.solver.description,
+        "method": settings.problem.method,
+        "positivity": model.positivity,
+        "positivity_reason": expansion.reason,
+        "weights": expansion.weights,
+        "sv_cut": expansion.basis.cut,
+        "modes": len(model.s),
+        "lambda": lam,
+        "lambda_rule": fit.path.rule,
+        "lambda_error": errors["lambda"][0] if errors and settings.errors.reselect_lambda else None,
+        "gamma": expansion.problem(lam).gamma if model.positivity == "relaxed" else None,
+        "objective": verdict.objective,
+        "gap": verdict.gap,
+        "violation": verdict.violation,
         "constraints": [
             {"name": miss.name, "miss": miss.amount, "relative_miss": miss.relative}
-            for miss in analysis.misses
+            for miss in fit.misses
         ],
-        "chi2": chi2,
-        "peak": _peak(analysis, varied) if usable else None,
-        "components": components,
-        "errors": analysis.resamples.kind if analysis.resamples else "none",
-        "n_resamples": len(analysis.resamples.means) if analysis.resamples else 0,
-        "warnings": warnings,
+        "chi2": fit.chi2,
+        "peak": _peak(fit, varied) if fit.usable else None,
+        "components": _components(fit),
+        "errors": fit.resamples.kind if fit.resamples else "none",
+        "n_resamples": len(fit.resamples.means) if fit.resamples else 0,
+        "warnings": fit_warnings(fit) + variation_warnings(varied, settings.method),
     }
-    if settings.preset:
-        best = make_solver("admm", formulation.model).solve(formulation.problem(analysis.path.lam))
-        summary["optimum"] = best.verdict.objective if best.verdict.optimal else None
-    return summary | record(measurement, settings)
+    return summary | settings.method.summary(expansion, lam) | record(fit.whitened, settings)
 
 
-def _peak(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any] | None:
-    window, values = analysis.observables.peak, analysis.values()["peak"]
+def _components(fit: Fit) -> list[dict[str, Any]]:
+    units, errors = fit.whitened.component_units(fit.expansion.basis.s[0]), fit.errors()
+    return [
+        {
+            "name": component.name,
+            "weight": units[i] * fit.solution.e[i],
+            "error": errors and units[i] * errors["components"][i],
+        }
+        for i, component in enumerate(fit.whitened.components)
+    ]
+
+
+def _peak(fit: Fit, varied: list[Table]) -> dict[str, Any] | None:
+    window, values = fit.observables.peak, fit.values()["peak"]
     if window is None or np.isnan(values[0]):
         return None
-    errors, held = analysis.errors(), analysis.errors(held=True)
+    errors, held = fit.errors(), fit.errors(held=True)
     peak: dict[str, Any] = {}
     for i, (name, error) in enumerate(
         (("position", "error"), ("width", "width_error"), ("weight", "weight_error"))
     ):
         peak |= {name: values[i], error: errors and errors["peak"][i]}
     peak |= {"error_held": held and held["peak"][0], "chi2_without": window.cost}
-    peak |= spread(values[0], varied) if varied else {}
-    if scale := analysis.settings.inverse_spacing:
+    if varied:
+        peak |= spread(values[0], varied)
+    if scale := fit.settings.report.inverse_spacing:
         energies = ("position", "error", "width", "width_error", "systematic_up", "systematic_down")
         peak |= {
             f"{name}_gev": peak[name] and scale * peak[name] for name in energies if name in peak
@@ -114,55 +110,51 @@ def _peak(analysis: Analysis, varied: list[dict[str, Any]]) -> dict[str, Any] | 
     return peak
 
 
-def _tables(analysis: Analysis) -> dict[str, Any]:
-    formulation, settings = analysis.formulation, analysis.settings
-    kernel, data, basis = formulation.space.kernel, formulation.measurement.data, formulation.basis
-    reduced, errors, held = (
-        analysis.reported,
-        analysis.errors(),
-        analysis.errors(held=True),
-    )
-    spectrum = {"omega": kernel.omega}
-    views = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
-    views |= (
-        {"rho_over_omega_t": kernel.to_slope * data.nt} if data.nt and kernel.name != "exp" else {}
-    )
-    for name, factor in views.items():
-        spectrum[name] = factor * reduced
-        spectrum |= {f"{name}_error": np.abs(factor) * errors["reduced"]} if errors else {}
-    spectrum |= {"rho_error_held": np.abs(kernel.to_rho) * held["reduced"]} if held else {}
-    spectrum |= (
-        {"omega_gev": kernel.omega * settings.inverse_spacing} if settings.inverse_spacing else {}
-    )
+def _spectrum(fit: Fit) -> Table:
+    kernel, errors, held = fit.whitened.kernel, fit.errors(), fit.errors(held=True)
+    factors = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
+    if kernel.kind.thermal:
+        factors["rho_over_omega_t"] = kernel.to_slope * fit.whitened.data.nt
+    table = {"omega": kernel.omega}
+    for name, factor in factors.items():
+        table[name] = factor * fit.reported
+        if errors:
+            table[f"{name}_error"] = np.abs(factor) * errors["reduced"]
+    if held:
+        table["rho_error_held"] = np.abs(kernel.to_rho) * held["reduced"]
+    if scale := fit.settings.report.inverse_spacing:
+        table["omega_gev"] = kernel.omega * scale
+    return table
 
-    fitted, measurement = formulation.fitted(analysis.solution), formulation.measurement
-    sigma = measurement.whitening.errors
-    correlator = {
+
+def _lambda_path(fit: Fit) -> Any:
+    chosen = fit.path.choice.index
+    return [row | {"chosen": i == chosen} for i, row in enumerate(fit.path.records)][::-1]
+
+
+def _correlator(fit: Fit) -> Table:
+    whitened, data, fitted = fit.whitened, fit.whitened.data, fit.expansion.fitted(fit.solution)
+    table = {
         "tau": data.tau,
         "G": data.mean,
-        "G_error": np.nan if sigma is None else sigma,
+        "G_error": whitened.sigma if whitened.has_errors else np.nan,
         "G_fit": fitted,
+        "pull": (data.mean - fitted) / whitened.sigma,
     }
-    correlator["pull"] = (data.mean - fitted) / measurement.sigma
-    if settings.low_omega:
-        correlator["low_ratio"] = analysis.values()["low_ratio"]
-        correlator |= {"low_ratio_error": errors["low_ratio"]} if errors else {}
+    if fit.settings.report.low_omega:
+        table["low_ratio"] = fit.values()["low_ratio"]
+        if errors := fit.errors():
+            table["low_ratio_error"] = errors["low_ratio"]
+    return table
 
+
+def _singular_values(fit: Fit) -> Table:
+    basis = fit.expansion.basis
     dropped = (0, len(basis.all_s) - len(basis.s))
-    modes = {
+    return {
         "mode": np.arange(len(basis.all_s)),
         "s": basis.all_s,
         "kept": np.pad(basis.s > 0, dropped),
-    }
-    for name, values in (("y", measurement.target @ basis.u), ("x", analysis.solution.x)):
-        modes[name] = np.pad(values, dropped, constant_values=np.nan)
-    path = [
-        row | {"chosen": i == analysis.path.choice.index}
-        for i, row in enumerate(analysis.path.records)
-    ]
-    return {
-        "spectrum": spectrum,
-        "lambda_path": path[::-1],
-        "correlator": correlator,
-        "singular_values": modes,
+        "y": np.pad(fit.whitened.target @ basis.u, dropped, constant_values=np.nan),
+        "x": np.pad(fit.solution.x, dropped, constant_values=np.nan),
     }

@@ -3,10 +3,10 @@
 import hashlib
 import platform
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any
 
-from cvxspm.model.whitened_data import Measurement
+from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.pipeline import with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import as_term
 from cvxspm.version import __version__
@@ -24,24 +24,22 @@ def versions() -> dict[str, str]:
     return found
 
 
-def record(measurement: Measurement, settings: Settings) -> dict[str, Any]:
-    data, table = measurement.data, measurement.settled(settings).table()
-    if settings.default_model:
-        table["default_model"] = str(Path(settings.default_model).resolve())
+def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
+    data, table = whitened.data, with_range_of(whitened, settings).table()
     fitted = hashlib.sha256(data.samples.tobytes()).hexdigest()
     return {
         "name": data.name,
-        "kernel": settings.kernel,
+        "kernel": settings.grid.kernel,
         "nt": data.nt,
         "tau_min": data.tau[0],
         "tau_max": data.tau[-1],
         "n_data": len(data.tau),
         "n_samples": len(data.samples),
         "bin_size": data.origin.get("bin_size", 1),
-        "covariance": measurement.whitening.description,
-        "chi2_floor": measurement.floor.chi2,
-        "chi2_expected": None if measurement.whitening.errors is None else measurement.law.scale,
-        "omega_reach": measurement.reach,
+        "covariance": whitened.whitening.description,
+        "chi2_floor": whitened.floor.chi2,
+        "chi2_expected": whitened.law.scale if whitened.has_errors else None,
+        "omega_reach": whitened.reach,
         "settings": table,
         "terms": [as_term(term)._table() for term in settings.terms],
         "input": data.origin | {"fitted_samples_sha256": fitted},

@@ -1,28 +1,26 @@
 """The spread of the peak over the choices that the statistical error takes for granted."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
 from cvxspm.data.correlator import Correlator
-from cvxspm.pipeline import Analysis, analyse
-from cvxspm.settings import Settings
+from cvxspm.methods.method import Method
+from cvxspm.pipeline import Fit, run_fit
 
-_LAMBDA_FACTOR = 3.0
+Varied = list[dict[str, Any]]
 
 
-def variations(
-    correlator: Correlator, analysis: Analysis, progress: Progress
-) -> list[dict[str, Any]]:
+def variations(correlator: Correlator, fit: Fit, progress: Progress) -> Varied:
     """The peak position under each variation; NaN where it has none."""
-    found, changes = [], list(_changes(analysis))
-    for done, (name, settings) in enumerate(changes, start=1):
+    found, changes = [], list(_changes(fit))
+    for done, (name, change) in enumerate(changes, start=1):
         try:
-            varied = analyse(correlator, settings)
+            varied = run_fit(correlator, fit.settings.without_errors().changed(**change))
         except InputError:  # a window with too few times
             continue
         position, status = varied.values()["peak"][0], varied.status
@@ -33,32 +31,38 @@ def variations(
     return found
 
 
-def _changes(analysis: Analysis) -> Iterator[tuple[str, Settings]]:
-    base = replace(analysis.settings, errors="none", reselect_lambda=False)
-    for mu in base.mu[1:]:
-        yield f"mu = {mu:g}", replace(base, mu=(mu,))
-    if not base.systematics:
+def _changes(fit: Fit) -> Iterator[tuple[str, dict[str, Any]]]:
+    yield from fit.settings.method.variations()
+    if not fit.settings.report.systematics:
         return
-    free = {"lambda_rule": None, "lambda_min": None, "lambda_max": None}
-    for factor in (1 / _LAMBDA_FACTOR, _LAMBDA_FACTOR):
-        yield f"lambda times {factor:.2g}", replace(base, lam=factor * analysis.path.lam, **free)  # type: ignore[arg-type]
-    for factor in (0.1, 10.0):
-        yield (
-            f"cut times {factor:g}",
-            replace(base, sv_cut=min(factor * analysis.formulation.cut, 1.0)),
-        )
-    tau = analysis.formulation.measurement.data.tau
-    cut = max(len(tau) // 10, 1)
+    no_scan = {"lambda_rule": None, "lambda_min": None, "lambda_max": None}
+    for factor in (1 / tuning.LAMBDA_VARIATION, tuning.LAMBDA_VARIATION):
+        yield f"lambda times {factor:.2g}", {"lam": factor * fit.path.lam, **no_scan}
+    for factor in (1 / tuning.CUT_VARIATION, tuning.CUT_VARIATION):
+        yield f"cut times {factor:g}", {"sv_cut": min(factor * fit.expansion.basis.cut, 1.0)}
+    tau = fit.whitened.data.tau
     if len(tau) > 5:
         # lambda has the units of the window, so it is chosen anew.
         for first in tau[1:3]:
-            yield f"tau_min = {first:g}", replace(base, tau_min=first, lam=None)
-        yield f"tau_max = {tau[-1 - cut]:g}", replace(base, tau_max=tau[-1 - cut], lam=None)
+            yield f"tau_min = {first:g}", {"tau_min": first, "lam": None}
+        last = tau[-1 - max(len(tau) // 10, 1)]
+        yield f"tau_max = {last:g}", {"tau_max": last, "lam": None}
 
 
-def spread(position: float, varied: list[dict[str, Any]]) -> dict[str, float]:
+def spread(position: float, varied: Varied) -> dict[str, float]:
     shifts = np.array([0.0, *(row["position"] - position for row in varied)])
     return {
         "systematic_up": float(np.nanmax(shifts)),
         "systematic_down": abs(float(np.nanmin(shifts))),
     }
+
+
+def variation_warnings(varied: Varied, method: Method) -> list[str]:
+    warnings = []
+    if absent := [row["variation"] for row in varied if np.isnan(row["position"])]:
+        warnings.append(
+            f"There is no peak with {'; '.join(absent)}, which the systematic error leaves out."
+        )
+    if not method.unconverged and any(row["status"] != "optimal" for row in varied):
+        warnings.append("A variation behind the systematic error did not converge.")
+    return warnings

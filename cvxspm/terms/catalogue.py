@@ -12,13 +12,14 @@ import numpy as np
 from cvxspm import terms as builtin
 from cvxspm.common.arrays import Indices
 from cvxspm.common.errors import InputError, listing, suggest
+from cvxspm.common.user_code import anchored, source_file
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import Rows
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.readers.curves import curve_file
 
 from .base import CURVE_FIELDS, Component, Term
-from .custom import Custom, anchored
+from .custom import Custom
 from .space import Space
 
 _EXPORTED = [getattr(builtin, name) for name in builtin.__all__]
@@ -88,8 +89,8 @@ def files_of(terms: Sequence[Term]) -> Iterator[Path]:
         for name, value in term._table().items():
             if isinstance(value, str) and name in CURVE_FIELDS:
                 yield curve_file(Path(value))
-            elif isinstance(value, str) and name == "function" and ".py:" in value:
-                yield Path(value.rpartition(":")[0])
+            elif isinstance(value, str) and name == "function":
+                yield from filter(None, [source_file(value)])
 
 
 @contextmanager

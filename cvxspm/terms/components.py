@@ -31,7 +31,9 @@ class Transport(Term):
         if not (widths.size and widths.dtype.kind in "if" and np.all(widths >= 2 * kernel.step)):
             raise InputError(f"each width must be at least two grid steps, {2 * kernel.step:g}.")
         if not np.isfinite(kernel.to_slope).all():
-            raise InputError(f"the kernel {kernel.name} has no transport peak. Use k0 or boson.")
+            raise InputError(
+                f"the kernel {kernel.kind.name} has no transport peak. Use k0 or boson."
+            )
         shapes = [2 / np.pi * width / (omega**2 + width**2) / kernel.to_slope for width in widths]
         return [
             Component(f"{self._name} {width:g}", shape, kernel.matrix @ (shape * kernel.trapezoid))

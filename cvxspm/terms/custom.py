@@ -1,8 +1,5 @@
 """A user's own term: a function that states constraints and penalties in CVXPY."""
 
-import importlib
-import importlib.util
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +10,7 @@ from scipy import sparse
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
+from cvxspm.common.user_code import anchored, load_function
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import Rows
 
@@ -99,35 +97,6 @@ class Custom(Term):
 
         declared = Declared(self._name, build, not all(is_constraint), any(is_constraint))
         return [*pieces, declared] if remaining else pieces
-
-
-def anchored(reference: str, folder: Path) -> str:
-    """The reference by absolute path, if it names a file or module that lies in `folder`."""
-    module, _, name = reference.rpartition(":")
-    path = folder / (module if module.endswith(".py") else module.replace(".", "/") + ".py")
-    return f"{path.resolve()}:{name}" if path.is_file() else reference
-
-
-def load_function(reference: str) -> Callable[..., Any]:
-    source, _, name = anchored(reference, Path.cwd()).rpartition(":")
-    try:
-        if source.endswith(".py"):
-            spec = importlib.util.spec_from_file_location(
-                f"cvxspm_user_{Path(source).stem}", source
-            )
-            assert spec is not None and spec.loader is not None
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-        else:
-            module = importlib.import_module(source)
-        function: Callable[..., Any] = getattr(module, name)
-    except Exception as error:  # the user's module can raise anything
-        raise InputError(
-            f"{reference} cannot be loaded ({type(error).__name__}: {error}). Give module:function "
-            "or "
-            "file.py:function."
-        ) from error
-    return function
 
 
 def _call(function: Callable[[Spectrum], Any], spectrum: Spectrum) -> list[Any]:

@@ -60,8 +60,8 @@ class Space:
     def decline(self, mass: float) -> Array:
         """How r falls where rho stays level, beyond the frequency `mass` (zero, if two-sided)."""
         kernel = self.kernel
-        gain = self.weights * (1.0 if kernel.two_sided else kernel.to_rho[self.support])
-        level = np.interp(0.0 if kernel.two_sided else mass, kernel.omega[self.support], gain)
+        gain = self.weights * (1.0 if kernel.kind.two_sided else kernel.to_rho[self.support])
+        level = np.interp(0.0 if kernel.kind.two_sided else mass, kernel.omega[self.support], gain)
         decline: Array = level / np.maximum(gain, level)
         return decline
 

@@ -10,7 +10,7 @@ import pytest
 from support import QUICK_FLAGS
 
 import cvxspm
-from cvxspm.convex.solvers import AdmmSolver
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 
 
 @pytest.fixture
@@ -115,9 +115,9 @@ def test_each_command_writes_a_folder_that_prints_the_same(command, file, tmp_pa
 
 
 def test_an_unconverged_fit_writes_its_summary_and_fails(command, file, tmp_path, monkeypatch):
-    honest = AdmmSolver.solve
+    honest = AcceleratedAdmm.solve
     monkeypatch.setattr(
-        AdmmSolver,
+        AcceleratedAdmm,
         "solve",
         lambda *a: replace(s := honest(*a), verdict=replace(s.verdict, gap=1e-3)),
     )

@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import distance, formulation_of, hot, random_problem
+from support import distance, expansion_of, hot, random_problem
 
 import cvxspm
-from cvxspm.convex.solvers import AdmmSolver, make_solver
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
+from cvxspm.convex.registry import make_solver
 
 
 def both(problem):
-    ours, reference = (
-        make_solver(name, problem.model).solve(problem) for name in ("admm", "clarabel")
-    )
+    ours, reference = (make_solver(name).solve(problem) for name in ("admm", "clarabel"))
     assert ours.verdict.optimal
     assert reference.verdict.optimal
     assert ours.verdict.objective == pytest.approx(reference.verdict.objective, rel=1e-6)
@@ -29,8 +28,8 @@ def test_random_problems(positivity, seed, sum_rule):
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed"])
 def test_cold_mock_at_full_size(positivity):
-    formulation = formulation_of(cvxspm.mock_correlator("below", nt=96), positivity, kernel="k1")
-    ours, reference = both(formulation.problem(100 / formulation.model.scale))
+    expansion = expansion_of(cvxspm.mock_correlator("below", nt=96), positivity, kernel="k1")
+    ours, reference = both(expansion.problem(100 / expansion.model.scale))
     assert distance(ours.r, reference.r) < 1e-3
 
 
@@ -42,21 +41,11 @@ def test_without_positivity_it_is_soft_thresholding():
         np.testing.assert_allclose(solution.x, exact, atol=1e-7 * np.abs(exact).max())
 
 
-@pytest.mark.parametrize("positivity", ["strict", "relaxed"])
-def test_admm_iteration_alone_reaches_the_optimum(positivity):
-    problem = formulation_of(hot(noise=1e-2), positivity).problem(1e3)
-    alone = AdmmSolver(exact_finish=False)
-    solution, (_, reference) = alone.solve(problem), both(problem)
-    assert alone.work["finish_steps"] == 0 < alone.work["admm_steps"]
-    assert solution.verdict.optimal
-    assert solution.verdict.objective == pytest.approx(reference.verdict.objective, rel=1e-6)
-
-
 def test_relaxed_tends_to_strict():
     objectives = [
-        AdmmSolver()
+        AcceleratedAdmm()
         .solve(
-            formulation_of(
+            expansion_of(
                 hot(), name, weights="paper", sv_cut=1e-7, kappa=kappa, omega_points=401
             ).problem(1e4)
         )
@@ -65,12 +54,6 @@ def test_relaxed_tends_to_strict():
     ]
     assert objectives == sorted(objectives)
     assert objectives[2] == pytest.approx(objectives[3], rel=1e-3)
-
-
-def test_a_solver_that_runs_out_of_time_says_so():
-    problem = formulation_of(hot(), "strict").problem(1e2)
-    solution = AdmmSolver(time_limit=0.0, exact_finish=False).solve(problem)
-    assert (solution.claim, solution.verdict.status) == ("time limit", "not_converged")
 
 
 def test_maximum_entropy_agrees_with_its_reference():

@@ -2,23 +2,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import formulation_of, hot, random_problem
+from support import expansion_of, hot, random_problem
 
 from cvxspm import terms
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.check import judge
 from cvxspm.convex.problem import Point, Problem
-from cvxspm.convex.solvers import AdmmSolver
 
 
 def optimum(problem):
-    solver = AdmmSolver()
-    assert solver.solve(problem).verdict.optimal
-    return solver._split.finish(problem, None)[0]
+    solution = AcceleratedAdmm().solve(problem)
+    assert solution.verdict.optimal
+    return solution.point
 
 
 @pytest.fixture(scope="module")
 def strict():
-    return formulation_of(hot(noise=1e-2), "strict").problem(1e3)
+    return expansion_of(hot(noise=1e-2), "strict").problem(1e3)
 
 
 def test_slightly_infeasible_point_is_rejected_though_it_looks_better(strict):
@@ -35,7 +35,7 @@ def test_slightly_infeasible_point_is_rejected_though_it_looks_better(strict):
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
 def test_slightly_suboptimal_point_is_rejected(positivity):
-    problem = formulation_of(hot(noise=1e-2), positivity).problem(1e3)
+    problem = expansion_of(hot(noise=1e-2), positivity).problem(1e3)
     best, nearby = judge(problem, optimum(problem)).verdict, optimum(replace(problem, lam=1.02e3))
     worse = judge(problem, nearby).verdict
     assert worse.violation < 1e-12
@@ -73,8 +73,8 @@ def test_nan_is_never_optimal(strict):
 @pytest.mark.parametrize("term", [terms.Constant(), terms.Transport([0.02, 0.05]), terms.Tail(1.0)])
 def test_gap_is_a_bound_where_a_component_is_left_out(positivity, lam, term):
     """The optimum without the component is small, and says nothing of how large that may be."""
-    problem = formulation_of(hot(), positivity, terms=term, omega_points=401).problem(lam)
-    best, model = AdmmSolver().solve(problem).verdict, problem.model
+    problem = expansion_of(hot(), positivity, terms=term, omega_points=401).problem(lam)
+    best, model = AcceleratedAdmm().solve(problem).verdict, problem.model
     bare = replace(model, extra=np.zeros((0, 0)), beyond=np.zeros((0, 0)))
     point = optimum(Problem(bare, problem.y, lam))
     verdict = judge(problem, replace(point, e=np.zeros(model.n_extra))).verdict

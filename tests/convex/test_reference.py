@@ -5,14 +5,14 @@ from dataclasses import replace
 import cvxpy as cp
 import pytest
 from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
-from support import formulation_of, hot, public
+from support import expansion_of, hot, public
 
 import cvxspm
 from cvxspm.common.errors import SolverError
 from cvxspm.convex.isolated import IsolatedSolver
 from cvxspm.convex.reference.backends import backend_named
 from cvxspm.convex.reference.conic_check import judge_conic
-from cvxspm.convex.solvers import make_solver
+from cvxspm.convex.registry import make_solver
 
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
@@ -21,12 +21,12 @@ def test_path_and_resamples_compile_once(positivity, monkeypatch):
     monkeypatch.setattr(
         CvxAttr2Constr, "apply", lambda *args: compilations.append(1) or original(*args)
     )
-    formulation = formulation_of(hot(), positivity, omega_points=201, sum_rule=11.0)
-    solver, target = make_solver("clarabel", formulation.model), formulation.measurement.target
-    solver.solve(formulation.problem(1e5))
+    expansion = expansion_of(hot(), positivity, omega_points=201, sum_rule=11.0)
+    solver, target = make_solver("clarabel"), expansion.whitened.target
+    solver.solve(expansion.problem(1e5))
     problem, first = solver.program.problem, len(compilations)
     for lam, shift in ((1e4, 0.0), (1e3, 0.0), (1e3, 0.1)):
-        assert solver.solve(formulation.problem(lam, target + shift)).verdict.optimal
+        assert solver.solve(expansion.problem(lam, target + shift)).verdict.optimal
     assert problem.is_dpp()
     assert solver.program.problem is problem
     assert len(compilations) == first > 0
@@ -34,18 +34,16 @@ def test_path_and_resamples_compile_once(positivity, monkeypatch):
 
 @pytest.mark.parametrize("name", ["osqp", "scs"])
 def test_first_order_back_ends_come_close_on_the_hot_mock(name):
-    problem = formulation_of(
+    problem = expansion_of(
         cvxspm.read(public("../reference/above_nt48_1e-2.txt")), "strict"
     ).problem(1e3)
-    assert make_solver(name, problem.model).solve(problem).verdict.objective == pytest.approx(
-        466.86244, rel=1e-3
-    )
+    assert make_solver(name).solve(problem).verdict.objective == pytest.approx(466.86244, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["osqp", "scs"])
 def test_warm_start_saves_iterations(name):
-    problem = formulation_of(hot(), "relaxed", omega_points=201).problem(1e3)
-    solver = make_solver(name, problem.model)
+    problem = expansion_of(hot(), "relaxed", omega_points=201).problem(1e3)
+    solver = make_solver(name)
     cold, warm = solver.solve(problem), solver.solve(replace(problem, lam=1.0001e3))
     assert warm.verdict.optimal
     assert warm.iterations < cold.iterations
@@ -68,7 +66,7 @@ def test_conic_check_does_not_believe_the_back_end():
 
 
 def test_a_stalling_back_end_is_stopped():
-    solver = IsolatedSolver("highs", time_limit=1e-3)
+    solver = IsolatedSolver(make_solver("highs"), time_limit=1e-3)
     with pytest.raises(SolverError, match="time limit"):
-        solver.solve(formulation_of(hot(), "strict").problem(1e3))
+        solver.solve(expansion_of(hot(), "strict").problem(1e3))
     solver.close()

@@ -11,8 +11,12 @@ from cvxspm import Correlator, InputError
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.data.covariance import whiten
-from cvxspm.model.window import prepare
-from cvxspm.settings import Settings
+from cvxspm.model.window import DataOptions, select_data
+from cvxspm.physics.kernels import KERNELS
+
+
+def selected(correlator, **options):
+    return select_data(correlator, DataOptions(**options), KERNELS["k0"])
 
 
 def periodic(count=400, nt=16, seed=0):
@@ -100,26 +104,24 @@ def spoil(kind):
     "kind", ["Duplicated", "Outliers", "negative overall", "not symmetric", "autocorrelation"]
 )
 def test_each_flaw_gets_its_own_warning(kind):
-    [note] = prepare(spoil(kind), Settings()).notes
+    [note] = selected(spoil(kind)).notes
     assert kind in note
 
 
 def test_the_suggested_bins_cure_the_autocorrelation():
     data = spoil("autocorrelation")
-    size = int(prepare(data, Settings()).notes[0].split()[-1].rstrip("."))
-    assert not any(
-        "autocorrelation" in note for note in prepare(data, Settings(bin_size=size)).notes
-    )
+    size = int(selected(data).notes[0].split()[-1].rstrip("."))
+    assert not any("autocorrelation" in note for note in selected(data, bin_size=size).notes)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_clean_data_get_no_warning(seed):
-    assert prepare(periodic(seed=seed), Settings()).notes == ()
+    assert selected(periodic(seed=seed)).notes == ()
 
 
 def test_a_gap_matters_only_inside_the_window():
     data = periodic()
     data.samples[4, 14] = np.nan
-    assert len(prepare(data, Settings(tau_min=3)).tau) == 6
+    assert len(selected(data, tau_min=3).tau) == 6
     with pytest.raises(InputError, match=r"sample 5: G\(2\)"):
-        prepare(data, Settings())
+        selected(data)

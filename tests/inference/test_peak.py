@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
+from support import whitened_of
 
 import cvxspm
 from cvxspm.inference.peak import find_peak
-from cvxspm.model.whitened_data import measure
-from cvxspm.settings import Settings
 
 
 def bump(omega, centre, width):
@@ -12,11 +11,9 @@ def bump(omega, centre, width):
 
 
 def peak_of(rho):
-    measurement = measure(
-        cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001)
-    )
-    reduced = measurement.kernel.reduce(rho(measurement.kernel.omega))
-    window, _ = find_peak(measurement, reduced)
+    whitened = whitened_of(cvxspm.mock_correlator(rho, nt=64, noise=1e-4), omega_points=2001)
+    reduced = whitened.kernel.reduce(rho(whitened.kernel.omega))
+    window, _ = find_peak(whitened, reduced)
     return window and window.measure(reduced)
 
 
@@ -60,12 +57,10 @@ def test_a_wide_transport_peak_does_not_vouch_for_a_ripple():
     def rho(w):
         return 2e-4 * w * 0.025 / (w**2 + 0.025**2) + 0.3 * w**2 * (w > 0.22)
 
-    measurement = measure(
-        cvxspm.mock_correlator(rho, nt=64, noise=1e-4), Settings(omega_points=2001)
-    )
-    omega = measurement.kernel.omega
+    whitened = whitened_of(cvxspm.mock_correlator(rho, nt=64, noise=1e-4), omega_points=2001)
+    omega = whitened.kernel.omega
     window, [warning] = find_peak(
-        measurement, measurement.kernel.reduce(rho(omega) * (1 + 0.5 * bump(omega, 0.3, 0.03)))
+        whitened, whitened.kernel.reduce(rho(omega) * (1 + 0.5 * bump(omega, 0.3, 0.03)))
     )
     assert window.cost < 16
     assert "do not require" in warning

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support import formulation_of, hot
+from support import expansion_of, hot
 
 import cvxspm
-from cvxspm.convex.solvers import PaperSolver
+from cvxspm.convex.admm.paper import PaperSolver
 
 
 def literal(problem, mu, mu_prime, steps, tolerance, sum_rule):
@@ -28,10 +28,10 @@ def literal(problem, mu, mu_prime, steps, tolerance, sum_rule):
 
 @pytest.mark.parametrize(("tolerance", "sum_rule"), [(0.0, None), (2e-8, None), (0.0, 11.0)])
 def test_iterates_are_the_papers(tolerance, sum_rule):
-    formulation = formulation_of(
+    expansion = expansion_of(
         hot(noise=1e-2), "strict", omega_points=801, sv_cut=1e-15, sum_rule=sum_rule
     )
-    problems = [formulation.problem(lam) for lam in (1.0, 1e3, 1e5)]
+    problems = [expansion.problem(lam) for lam in (1.0, 1e3, 1e5)]
     solutions = PaperSolver(1e4, 3e3, 700, tolerance).solve_together(problems)
     for problem, solution in zip(problems, solutions, strict=True):
         x, steps = literal(problem, 1e4, 3e3, 700, tolerance, sum_rule)

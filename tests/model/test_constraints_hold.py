@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import formulation_of
+from support import expansion_of
 
 import cvxspm
 from cvxspm import Correlator, terms
-from cvxspm.convex.solvers import AdmmSolver
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 
 COLD = cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=200)
 SOLVERS = ["admm", "clarabel"]
@@ -97,7 +97,7 @@ def data_for(kernel):
 def test_any_term_window_kernel_units_and_solver(name, tau_min, kernel, unit, solver):
     data = replace(data_for(kernel), samples=data_for(kernel).samples * unit)
     common = {"tau_min": tau_min, "kernel": kernel, "omega_points": 161, "omega_max": 4.0}
-    usual_lambda = 100 / formulation_of(data, "relaxed", **common).model.scale
+    usual_lambda = 100 / expansion_of(data, "relaxed", **common).model.scale
     result = cvxspm.reconstruct(
         data,
         terms=CONSTRAINTS[name][0](unit),
@@ -145,8 +145,10 @@ def test_what_the_strict_model_cannot_hold_is_not_optimal():
 
 
 def test_the_reported_spectrum_is_verified_whatever_the_solver_says(monkeypatch):
-    honest = AdmmSolver.solve
-    monkeypatch.setattr(AdmmSolver, "solve", lambda *a: replace(s := honest(*a), r=1.001 * s.r))
+    honest = AcceleratedAdmm.solve
+    monkeypatch.setattr(
+        AcceleratedAdmm, "solve", lambda *a: replace(s := honest(*a), r=1.001 * s.r)
+    )
     result = cvxspm.reconstruct(COLD, sum_rule=3.0, lam=1e3, omega_points=161, errors="none")
     assert result.status == "not_converged"
     assert result.summary["constraints"][0]["miss"] == pytest.approx(0.003)

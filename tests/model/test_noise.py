@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-from support import QUICK, hot
+from support import QUICK, hot, whitened_of
 
 import cvxspm
 from cvxspm import Correlator, InputError, functionals
 from cvxspm.data.chi2_law import law_of
 from cvxspm.data.covariance import correlation_matrix, whiten
-from cvxspm.model.whitened_data import measure
-from cvxspm.settings import Settings
 from cvxspm.tasks import closure as closure_task
 
 TAU = np.arange(1.0, 33)
@@ -42,13 +40,13 @@ def test_contamination_is_seen_with_any_number_of_samples(count):
     assert spoilt.warnings[0].startswith("No positive spectrum fits")
     for _ in range(10):
         clean = correlated(count, random, 0.99999)
-        assert measure(clean, Settings()).misfit is None
+        assert whitened_of(clean).misfit is None
 
 
 @pytest.mark.parametrize(("count", "kind"), [(20, "full"), (200, "diagonal")])
 def test_closure_draws_the_datas_own_correlations(monkeypatch, count, kind):
-    data, mocks, analyse = correlated(count, np.random.default_rng(0)), [], closure_task.analyse
-    monkeypatch.setattr(closure_task, "analyse", lambda m, s: mocks.append(m) or analyse(m, s))
+    data, mocks, run_fit = correlated(count, np.random.default_rng(0)), [], closure_task.run_fit
+    monkeypatch.setattr(closure_task, "run_fit", lambda m, s: mocks.append(m) or run_fit(m, s))
     cvxspm.closure(data, "below", ensembles=5, covariance=kind, **QUICK)
     pooled = Correlator(np.vstack([mock.samples for mock in mocks]))
     own, drawn = (1 - correlation_matrix(c).diagonal(1) for c in (data, pooled))
@@ -74,7 +72,7 @@ def test_bounds_warn_of_every_diagonal_covariance():
 def test_the_noise_is_estimated(seed, unit, absolute, relative):
     sigma = unit * (absolute + relative * TRUTH)
     mean = unit * TRUTH + sigma * np.random.default_rng(seed).normal(size=32)
-    found = measure(Correlator(mean, TAU, 64), Settings(covariance="none", omega_points=2001)).sigma
+    found = whitened_of(Correlator(mean, TAU, 64), covariance="none", omega_points=2001).sigma
     assert np.all(np.abs(np.log(found / sigma)) < np.log(1.6))
 
 

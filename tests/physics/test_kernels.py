@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg
 
 from cvxspm.model.ir_basis import Basis
-from cvxspm.physics.kernels.kernel import make_kernel
+from cvxspm.physics.kernels import KERNELS
 
 TAU, NT = np.arange(1.0, 9), 16
 TEXTBOOK = {
@@ -17,7 +17,7 @@ TEXTBOOK = {
 @pytest.mark.parametrize("name", TEXTBOOK)
 def test_kernel_and_conversion_give_the_textbook_kernel(name):
     omega = np.linspace(-2 if name in ("fermion", "boson") else 0.01, 2, 40)
-    kernel = make_kernel(name, TAU, NT, omega, reference=3.0)
+    kernel = KERNELS[name].at(TAU, NT, omega, reference=3.0)
     np.testing.assert_allclose(
         kernel.matrix / kernel.to_rho / kernel.step, TEXTBOOK[name](TAU[:, None], omega), rtol=1e-12
     )
@@ -26,7 +26,7 @@ def test_kernel_and_conversion_give_the_textbook_kernel(name):
 
 @pytest.mark.parametrize("name", ["k0", "boson"])
 def test_slope_is_continuous_at_zero(name):
-    kernel = make_kernel(name, TAU, NT, np.linspace(0, 1e-6, 11), 1.0)
+    kernel = KERNELS[name].at(TAU, NT, np.linspace(0, 1e-6, 11), 1.0)
     assert kernel.to_rho[0] == 0
     assert kernel.to_slope[0] == pytest.approx(kernel.to_slope[1], rel=1e-5)
     assert kernel.reduce(3 * kernel.omega)[0] * kernel.to_slope[0] == pytest.approx(3)
@@ -35,13 +35,13 @@ def test_slope_is_continuous_at_zero(name):
 @pytest.mark.parametrize("name", TEXTBOOK)
 def test_no_overflow_at_huge_periods(name):
     omega = np.linspace(-50 if name in ("fermion", "boson") else 0, 50, 101)
-    kernel = make_kernel(name, np.arange(1.0, 5001), 10_000, omega, 1.0)
+    kernel = KERNELS[name].at(np.arange(1.0, 5001), 10_000, omega, 1.0)
     assert np.isfinite(kernel.matrix).all()
     assert np.isfinite(kernel.to_rho).all()
 
 
 def test_basis_is_the_truncated_svd():
-    matrix = make_kernel("k0", np.arange(1.0, 25), 48, np.linspace(0, 4, 500), 1.0).matrix
+    matrix = KERNELS["k0"].at(np.arange(1.0, 25), 48, np.linspace(0, 4, 500), 1.0).matrix
     whitener = np.geomspace(1, 1e4, 24)
     basis, plain = (
         Basis.decompose(matrix, whitener, 1e-8),

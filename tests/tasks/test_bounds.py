@@ -1,14 +1,12 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import hot
+from support import hot, whitened_of
 
 import cvxspm
 from cvxspm import functionals, terms
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.inference.bounds import region_of
-from cvxspm.model.whitened_data import measure
-from cvxspm.settings import Settings
 
 SMALL = {"omega_points": 401, "lambda_points": 10}
 GAUSSIAN = functionals.gaussian(0.3, 0.1)
@@ -64,7 +62,7 @@ def test_truth_and_reconstruction_lie_inside(seed):
 
 
 def test_any_dual_point_proves_only_what_is_true():
-    region, space, _ = region_of(measure(hot(), Settings(omega_points=401)), 0.95)
+    region, space, _ = region_of(whitened_of(hot(), omega_points=401), 0.95)
     cost, random = (
         space.integral(GAUSSIAN[0].weight(space.kernel.omega) * space.factor(0)).grid[0],
         np.random.default_rng(0),

@@ -5,7 +5,7 @@ import pytest
 from support import QUICK_FLAGS, hot, public
 
 import cvxspm
-from cvxspm.convex.solvers import AdmmSolver
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 
 
 @pytest.fixture
@@ -20,11 +20,11 @@ def test_every_solver_gets_a_row(command, file, tmp_path):
     )
     rows = cvxspm.load(tmp_path / "out").tables["crosscheck"].set_index("solver")
     assert status == 0
-    assert list(rows.index) == ["admm", "clarabel", "osqp", "scs", "absent"]
-    assert list(rows["verdict"]) == ["optimal"] * 4 + ["failed"]
+    assert list(rows.index) == ["admm", "admm-plain", "clarabel", "osqp", "scs", "absent"]
+    assert list(rows["verdict"]) == ["optimal"] * 5 + ["failed"]
     assert rows["distance"].max() < 1e-3
     assert "The solver 'absent' is not installed." in out
-    assert "agree: admm, clarabel, osqp, scs\n" in out
+    assert "agree: admm, admm-plain, clarabel, osqp, scs\n" in out
 
 
 @pytest.mark.parametrize(
@@ -65,9 +65,11 @@ def test_whole_path():
 
 
 def test_disagreement_fails(command, file, monkeypatch):
-    honest = AdmmSolver.solve
+    honest = AcceleratedAdmm.solve
     monkeypatch.setattr(
-        AdmmSolver, "solve", lambda *args: replace(solution := honest(*args), r=1.01 * solution.r)
+        AcceleratedAdmm,
+        "solve",
+        lambda *args: replace(solution := honest(*args), r=1.01 * solution.r),
     )
     status, out, _ = command(
         "crosscheck", file, "--omega-points", 201, "--lambda", 100, "--only", "admm,clarabel"

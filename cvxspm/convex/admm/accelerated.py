@@ -1,170 +1,160 @@
-"""ADMM with one penalty for each row.
+"""`admm`, the default: ADMM with exact finishes.
 
-With a single fixed penalty, ADMM stalls far from the optimum. Doubling the penalty of a row that
-is held at its kink, and halving that of a free one, brings it there in hundreds of steps. Once the
-iteration has roughly found which rows are held, an exact finish completes the solve, and it also
-carries the answer to the next lambda or resample.
+A few dozen ADMM steps find roughly which coefficients vanish and where positivity binds. Given
+that, the optimum solves a linear system, and a *finish* corrects the guess until it is exact. The
+finish also carries an answer over to the next lambda or resample. So ADMM does the cold start, and
+along a path nearly every answer comes from a finish.
+
+    strict, none         finishes/active_set.py
+    relaxed              finishes/newton.py
+    relaxed with terms   no exact finish; finishes/barrier.py if ADMM is slow
 """
 
+import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cvxspm.common.errors import InputError
 from cvxspm.convex.check import Solution, judge
 from cvxspm.convex.problem import Model, Problem
+from cvxspm.convex.solver import Solver
 
 from .finishes.barrier import barrier_steps
 from .grid_splitting import GridSplitting
-from .mode_splitting import SubspaceSplitting
-from .splitting import Iterate, Splitting
+from .iteration import STEPS_BETWEEN_CHECKS, admm_steps, better, checked, converge
+from .mode_splitting import ModeSplitting
+from .splitting import Iterate, Splitting, require_splittable
 
-_LEAST_PENALTY = 1e-8
-# Beyond this, rounding in a row, times its penalty, would swamp the multipliers.
-_MOST_PENALTY = 1e7
-_MOST_STEPS = 3000
 _STEPS_OF_A_TRY = 200
-_STEPS_BETWEEN_CHECKS = 10
+_STEPS_OF_THE_LAST_TRY = 3000
 # lambda |x|_1 over |y|^2 at which a cold start is quick.
-_EASY = 1e-3
-# Where no exact finish follows, iterate on until this share of the tolerance.
-_SPARE = 0.1
+_EASY_PENALTY = 1e-3
 
 
-def admm_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Iterator[None]:
-    """Advance `iterate` by one step each time."""
-    low, high = (end[split.working] for end in split.layout.ranges(problem.lam))
-    least = _LEAST_PENALTY * problem.lam / problem.model.scale
-    while True:
-        penalty, target = iterate.penalty, iterate.copy - iterate.nu / iterate.penalty
-        iterate.z, force, iterate.smooth = split.minimise(problem, iterate.z, penalty, target)
-        # trial = nu + penalty t. Its clip is the dual update, and what the clip cuts off is the
-        # row's proximal step: soft thresholding for |x|, and projection for a constraint.
-        trial = force + penalty * iterate.copy
-        iterate.nu = np.clip(trial, low, high)
-        iterate.copy = (trial - iterate.nu) / penalty
-        most = _MOST_PENALTY * max(problem.lam, np.abs(iterate.nu).max()) / problem.model.scale
-        iterate.penalty = np.clip(penalty * np.where(iterate.copy == 0, 2.0, 0.5), least, most)
-        yield
+@dataclass
+class _Memory:
+    """What one solve leaves for the next of the same model."""
+
+    model: Model
+    split: Splitting
+    needs_barrier: bool = False
+    iterate: Iterate | None = None
+    anchor: tuple[Iterate | None, Any] | None = None
+
+    @classmethod
+    def after(cls, old: "_Memory | None", model: Model) -> "_Memory":
+        """For a new model. In a refit it is so like the old one that the support carries over."""
+        require_splittable(model)
+        if model.positivity != "relaxed":
+            return cls(model, ModeSplitting(model, thinned=True))
+        if old and (old.model.positivity, old.model.v.shape) == ("relaxed", model.v.shape):
+            return cls(model, GridSplitting(model, old.split.last), old.needs_barrier)
+        return cls(model, GridSplitting(model))
 
 
-class AdmmSolver:
-    """Solves a sequence of problems, each warm-started from the last one.
-
-    `work` counts the steps and seconds of the iteration and of the finishes.
-    """
+class AcceleratedAdmm(Solver):
+    """`work` counts the steps and seconds of the iteration and of the finishes."""
 
     name = "admm"
+    description = "ADMM with exact finishes"
 
-    def __init__(self, time_limit: float = np.inf, exact_finish: bool = True) -> None:
-        self._time_limit, self._exact_finish, self._deadline = time_limit, exact_finish, np.inf
-        self._model: Model | None = None
-        self._split: Splitting
-        self._iterate: Iterate | None = None
-        self._anchor: tuple[Iterate | None, Any] | None = None
-        self._needs_barrier = False
+    def __init__(self, time_limit: float = math.inf) -> None:
+        self._time_limit = time_limit
+        self._memory: _Memory | None = None
         self.work: dict[str, float] = defaultdict(float)
 
     def solve(self, problem: Problem) -> Solution:
-        if problem.model is not self._model:
-            self._adopt(problem.model)
-        before = self.work["admm_steps"] + self.work["finish_steps"]
-        self._deadline = time.perf_counter() + self._time_limit
-        best = None
+        if self._memory is None or self._memory.model is not problem.model:
+            self._memory = _Memory.after(self._memory, problem.model)
+        memory, best, steps_before = self._memory, None, self._steps()
+        attempts = _Attempts(memory, time.perf_counter() + self._time_limit, self.work)
         with np.errstate(all="ignore"):  # a diverging attempt is caught by the check
-            for solution in filter(None, self._attempts(problem)):
-                best = _better(best, solution)
+            for solution in filter(None, attempts.at(problem)):
+                best = better(best, solution)
                 if best.verdict.optimal or solution.claim == "time limit":
                     break
         assert best is not None
-        if self._anchor is not None:
-            self._iterate, self._split.last = self._anchor
-        steps = self.work["admm_steps"] + self.work["finish_steps"] - before
-        return replace(best, iterations=int(steps))
+        if memory.anchor is not None:
+            memory.iterate, memory.split.last = memory.anchor
+        return replace(best, iterations=self._steps() - steps_before)
 
     def anchor(self) -> None:
-        """Start every later solve from the present one, so that their order cannot matter."""
-        self._anchor = (self._iterate, self._split.last)
+        if memory := self._memory:
+            memory.anchor = (memory.iterate, memory.split.last)
 
-    def _adopt(self, model: Model) -> None:
-        if model.declared:
-            raise InputError(
-                f"ADMM cannot handle the term {model.declared[0].name!r}, which is stated in CVXPY "
-                "only. Use --solver clarabel."
-            )
-        old, self._model, self._iterate, self._anchor = self._model, model, None, None
-        if model.positivity == "relaxed":
-            alike = old is not None and (old.positivity, old.v.shape) == ("relaxed", model.v.shape)
-            self._split = GridSplitting(model, self._split.last if alike else None)
-        else:
-            self._split = SubspaceSplitting(model, thinned=self._exact_finish)
+    def _steps(self) -> int:
+        return int(self.work["admm_steps"] + self.work["finish_steps"])
 
-    def _attempts(self, problem: Problem) -> Iterator[Solution | None]:
-        """Ways to the optimum, the cheapest first."""
-        start = self._split.start
-        if self._exact_finish and self._split.can_finish:
-            yield self._finish(problem, None)
+
+@dataclass
+class _Attempts:
+    """The ways to the optimum of one problem."""
+
+    memory: _Memory
+    deadline: float
+    work: dict[str, float]
+
+    def at(self, problem: Problem) -> Iterator[Solution | None]:
+        """The cheapest first. Each is made only if those before it have failed."""
+        memory, start = self.memory, self.memory.split.start
+        if memory.split.can_finish:
+            yield self._finish(problem)
             # ADMM is quickest at a large lambda, and the finish can walk down from there.
-            easy = replace(
-                problem, lam=float(_EASY * (problem.y @ problem.y) / problem.model.scale)
-            )
-            if problem.lam < easy.lam:
-                self._run(admm_steps, easy, start(easy), _STEPS_OF_A_TRY)
-                yield self._finish(problem, None)
-        elif self._exact_finish:
-            if not self._needs_barrier:
-                warm = replace(self._iterate or start(problem))
-                yield self._run(admm_steps, problem, warm, _STEPS_OF_A_TRY)
-                self._needs_barrier = self._anchor is None
-            yield self._run(barrier_steps, problem, start(problem), _STEPS_OF_A_TRY)
-        yield self._run(admm_steps, problem, start(problem), _MOST_STEPS)
+            easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.model.scale)
+            if problem.lam < easy_lam:
+                easy = replace(problem, lam=easy_lam)
+                self._admm(easy, start(easy), _STEPS_OF_A_TRY)
+                yield self._finish(problem)
+        else:
+            if not memory.needs_barrier:
+                warm = replace(memory.iterate or start(problem))
+                yield self._admm(problem, warm, _STEPS_OF_A_TRY)
+                memory.needs_barrier = memory.anchor is None
+            yield self._barrier(problem)
+        yield self._admm(problem, start(problem), _STEPS_OF_THE_LAST_TRY)
 
-    def _run(
-        self,
-        method: Callable[..., Iterator[None]],
-        problem: Problem,
-        iterate: Iterate,
-        most_steps: int,
-    ) -> Solution:
-        steps, best, claim = method(problem, self._split, iterate), None, "step limit"
-        part, stride = ("admm", _STEPS_BETWEEN_CHECKS) if method is admm_steps else ("finish", 1)
-        for checks in range(1, most_steps // stride + 1):
-            started = time.perf_counter()
-            try:
-                for _ in range(stride):
-                    next(steps)
-            except np.linalg.LinAlgError:
-                iterate.z = iterate.z * np.nan
-            solution = judge(problem, self._split.point(problem, iterate), "converged")
-            self.work[f"{part}_steps"] += stride
-            self.work[f"{part}_seconds"] += time.perf_counter() - started
+    def _admm(self, problem: Problem, iterate: Iterate, most_steps: int) -> Solution:
+        def finish(checks: int, solution: Solution) -> Solution | None:
             # A finish that fails is wasted work, so the tries thin out.
             due = checks in (2, 4, 7) or checks % 10 == 0 or solution.verdict.optimal
-            if due and self._exact_finish and (finished := self._finish(problem, iterate)):
-                return finished
-            settled = best is not None and best.verdict.optimal and _better(best, solution) is best
-            best = _better(best, solution)
-            if settled or best.verdict.distance < _SPARE:
-                self._iterate = iterate if part == "admm" else None
-                break
-            if not np.isfinite(iterate.z).all() or time.perf_counter() > self._deadline:
-                claim = "time limit" if np.isfinite(iterate.z).all() else "diverged"
-                break
-        assert best is not None
-        return best if best.verdict.optimal else replace(best, claim=claim)
+            return self._finish(problem, iterate) if due else None
 
-    def _finish(self, problem: Problem, iterate: Iterate | None) -> Solution | None:
+        split = self.memory.split
+        run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
+        solution = converge(self._counted(run, "admm", STEPS_BETWEEN_CHECKS), self.deadline, finish)
+        if solution.verdict.optimal:
+            self.memory.iterate = iterate
+        return solution
+
+    def _barrier(self, problem: Problem) -> Solution:
+        split = self.memory.split
+        iterate = split.start(problem)
+        steps = barrier_steps(problem, split, iterate)
+        run = checked(steps, problem, split, iterate, _STEPS_OF_A_TRY, stride=1)
+        solution = converge(self._counted(run, "finish", 1), self.deadline)
+        if solution.verdict.optimal:
+            self.memory.iterate = None  # the barrier's state is no start for ADMM
+        return solution
+
+    def _finish(self, problem: Problem, iterate: Iterate | None = None) -> Solution | None:
+        """The exact answer, from `iterate` or else from the last one; None if that fails."""
         started = time.perf_counter()
-        point, steps = self._split.finish(problem, iterate)
+        point, steps = self.memory.split.finish(problem, iterate)
         solution = None if point is None else judge(problem, point, "converged")
-        self.work["finish_steps"] += steps
-        self.work["finish_seconds"] += time.perf_counter() - started
+        self._count("finish", steps, started)
         return solution if solution is not None and solution.verdict.optimal else None
 
+    def _counted(self, solutions: Iterable[Solution], part: str, stride: int) -> Iterator[Solution]:
+        started = time.perf_counter()
+        for solution in solutions:
+            self._count(part, stride, started)
+            yield solution
+            started = time.perf_counter()
 
-def _better(best: Solution | None, other: Solution) -> Solution:
-    return other if best is None or other.verdict.distance < best.verdict.distance else best
+    def _count(self, part: str, steps: int, started: float) -> None:
+        self.work[f"{part}_steps"] += steps
+        self.work[f"{part}_seconds"] += time.perf_counter() - started

@@ -1,40 +1,47 @@
-"""The banded part of the relaxed model's linear system."""
+"""The banded part of the relaxed model's linear step:
 
+    | diag(d)    B^T    | | dr |
+    |    B    -diag(c)  | | f  |  =  right-hand side.
+
+B are the rows of terms that tie neighbouring grid points, f their forces, and c their inverse
+penalties. Eliminating f would square the condition number of B, which for second differences on
+8001 points leaves no digit. So dr and f are interleaved, which keeps the whole matrix banded.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from cvxspm.common.arrays import Array
 
 
 class BandedSystem:
-    """[[diag(d), B^T], [B, -diag(c)]] for banded rows B, interleaved so that it is banded itself.
-
-    Eliminating the second block would square B's condition number, which for second differences
-    on 8001 points leaves no digit.
-    """
-
     def __init__(self, rows: Any) -> None:
         count, size = rows.shape
         entries = sparse.coo_array(rows)
-        centres = np.bincount(entries.row, entries.col, count) / np.bincount(
-            entries.row, minlength=count
-        ).clip(1)
+        widths = np.bincount(entries.row, minlength=count).clip(1)
+        centres = np.bincount(entries.row, entries.col, count) / widths
         self._order = np.r_[np.arange(size), centres - 0.25].argsort(kind="stable")
         self._place = self._order.argsort()
         i, j = self._place[size + entries.row], self._place[entries.col]
-        self._reach = int(np.abs(i - j).max(initial=0))
-        self._band = np.zeros((2 * self._reach + 1, size + count))
-        self._band[self._reach + i - j, j] = self._band[self._reach + j - i, i] = entries.data
+        self._reach = reach = int(np.abs(i - j).max(initial=0))
+        # LAPACK's layout, with room above the band for what pivoting fills in.
+        self._band = np.zeros((3 * reach + 1, size + count), order="F")
+        self._band[2 * reach + i - j, j] = self._band[2 * reach + j - i, i] = entries.data
 
-    def solve(self, diagonal: Array, columns: Array) -> Array:
-        """`diagonal` is d followed by -c."""
-        if not self._reach:
-            return columns / diagonal[:, None]
-        band = self._band.copy()
-        band[self._reach] = diagonal[self._order]
-        solved: Array = linalg.solve_banded(
-            (self._reach,) * 2, band, columns[self._order], True, True, False
-        )
-        return solved[self._place]
+    def inverse(self, diagonal: Array) -> Callable[[Array], Array]:
+        """A function that solves for columns of right-hand sides. `diagonal` is d and then -c."""
+        reach = self._reach
+        if not reach:
+            return lambda columns: columns / diagonal[:, None]
+        band = self._band.copy(order="F")
+        band[2 * reach] = diagonal[self._order]
+        lu, pivots, singular = dgbtrf(band, reach, reach, overwrite_ab=True)
+        if singular:
+            raise np.linalg.LinAlgError("singular band")
+        return lambda columns: dgbtrs(lu, reach, reach, columns[self._order], pivots)[0][
+            self._place
+        ]

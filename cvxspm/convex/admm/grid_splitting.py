@@ -1,18 +1,27 @@
-"""The splitting of the relaxed model, whose unknowns are z = (r, e) in the model's units."""
+"""The splitting of the relaxed model, whose unknowns are z = (r, e), in the model's units.
+
+    f(z) = chi^2(V^T r, e) / 2 + gamma (|r|^2 - |V^T r|^2) / 2 + squared terms
+    rows:  V^T r,  r,  e,  and those of the terms
+
+The linear step has thousands of unknowns, but its matrix is banded (`banded.py`) apart from a thin
+*border*: the modes V, any dense rows, and the components. The band is eliminated first, which
+leaves a small system for the forces on the border.
+"""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.problem import Model, Point, Problem
 
 from .banded import BandedSystem
 from .finishes.newton import Support, solve_on_support
-from .splitting import Iterate, Layout
+from .splitting import Iterate, Layout, Minimiser
 
 
 class GridSplitting:
-    """Each step solves a banded system, bordered by modes, dense rows and components."""
+    """`near` is the support of a similar model, from which the first finish may start."""
 
     def __init__(self, model: Model, near: Support | None = None) -> None:
         self._model = model
@@ -58,62 +67,75 @@ class GridSplitting:
         t: Array = self._grid @ r + self._extra @ e - self._offset
         return t
 
-    def minimise(
-        self, problem: Problem, z: Array, penalty: Array, target: Array
-    ) -> tuple[Array, Array, Array]:
-        v, gamma, layout, border = self._v, problem.gamma, self.layout, self._border
+    def minimiser(self, problem: Problem, penalty: Array) -> Minimiser:
+        v, gamma, layout, in_band = self._v, problem.gamma, self.layout, self._is_banded
+        (size, modes), width = v.shape, self._border.shape[1]
+        count = width + self._model.n_extra
         stiffness = gamma * self._model.grid_units**2
-        r, e = np.split(z, [len(v)])
-        x, modes, width = r @ v, v.shape[1], border.shape[1]
-        weight, excess = np.ones(len(self._offset)), self._term_rows(r, e)
+        weight = np.ones(len(self._offset))
         weight[: self._n_hinged] = penalty[layout.e.stop :]
-        excess[: self._n_hinged] -= target[layout.e.stop :]
 
-        # The small part, in u = (x, the dense rows, e): Hessian and gradient, without the data.
-        in_band, count = self._is_banded, width + len(e)
+        # The small part, in u = (x, the dense rows, e): its Hessian, without the data.
         small_rows = np.eye(count)
         small_rows[modes:width, width:] = self._extra[~in_band]
         small_weight = np.r_[penalty[layout.x], weight[~in_band], penalty[layout.e]]
-        small_excess = np.r_[x - target[layout.x], excess[~in_band], e - target[layout.e]]
         hessian = (small_rows.T * small_weight) @ small_rows
-        slope = (small_weight * small_excess) @ small_rows
         hessian[range(modes), range(modes)] -= gamma  # since |r - V x|^2 = |r|^2 - |x|^2
 
-        # The banded part, in r and the forces of the banded rows.
-        columns = np.zeros((len(r) + np.count_nonzero(in_band), count + 1), order="F")
-        columns[: len(r), :width], columns[len(r) :, width:count] = border, self._extra[in_band]
-        columns[: len(r), -1] = stiffness * r - gamma * (v @ x)
-        columns[: len(r), -1] += penalty[layout.r] * (r - target[layout.r])
-        columns[len(r) :, -1] = excess[in_band]
-        diagonal = np.r_[stiffness + penalty[layout.r], -1 / weight[in_band]]
-        solved = self._band.solve(diagonal, columns)
+        # The banded part responds to the border's force a and to de as -response @ (a, de).
+        coupling = np.zeros((size + np.count_nonzero(in_band), count), order="F")
+        coupling[:size, :width], coupling[size:, width:] = self._border, self._extra[in_band]
+        invert = self._band.inverse(np.r_[stiffness + penalty[layout.r], -1 / weight[in_band]])
+        response = invert(coupling)
+        gram = coupling.T @ response
 
-        # That part is -solved @ (a, de, 1). Solve for the border's force a, de and the new misfit.
-        # The misfit stays an unknown, since s^2 would swamp all else in rounding.
-        gram = columns[:, :-1].T @ solved
-        moves = np.vstack([-gram[:width], np.eye(count + 1)[width:count]])
-        system = hessian @ moves
-        system[:width, :width] -= np.eye(width)
-        system[width:] -= gram[width:]
-        system[:, -1] += slope
-        change = self._fit @ moves
-        weights = e * self._model.extra_units
-        change[:, -1] -= np.r_[problem.misfit(x, weights), problem.misfit_beyond(weights)]
-        matrix = np.block([[system[:, :-1], -self._fit.T], [change[:, :-1], np.eye(len(change))]])
-        wanted, unit = -np.r_[system[:, -1], change[:, -1]], np.abs(matrix).max(axis=1)
-        lu, order, answer, _ = linalg.lapack.dgesv(matrix / unit[:, None], wanted / unit)
-        answer = (answer + linalg.lapack.dgetrs(lu, order, (wanted - matrix @ answer) / unit)[0])[
-            :count
-        ]
-        dr, band_force = np.split(-solved @ np.r_[answer, 1.0], [len(r)])
-        r, e = r + dr, e + answer[width:]
-        term_force = np.empty(len(weight))
-        term_force[in_band], term_force[~in_band] = band_force, answer[modes:width]
-        plain = slice(layout.e.stop)
-        force = penalty[plain] * (np.r_[r @ v, r, e] - target[plain])
-        on_modes = gamma * (dr @ v) + answer[:modes]
-        smooth = np.r_[term_force[self._n_hinged :], on_modes]
-        return np.r_[r, e], np.r_[force, term_force[: self._n_hinged]], smooth
+        # The system for (a, de, the new misfit). With the misfit eliminated, s^2 would swamp all
+        # else in rounding.
+        moves = np.vstack([-gram[:width], np.eye(count)[width:]])
+        balance = hessian @ moves - np.vstack([np.eye(count)[:width], gram[width:]])
+        matrix = np.block([[balance, -self._fit.T], [self._fit @ moves, np.eye(len(self._fit))]])
+        row_sizes = np.abs(matrix).max(axis=1)
+        lu, order, _ = dgetrf(matrix / row_sizes[:, None])
+
+        def solve_small(wanted: Array) -> Array:
+            answer: Array = dgetrs(lu, order, wanted / row_sizes)[0]
+            return answer + dgetrs(lu, order, (wanted - matrix @ answer) / row_sizes)[0]
+
+        def minimise(z: Array, target: Array) -> tuple[Array, Array, Array]:
+            r, e = z[:size], z[size:]
+            x, excess = r @ v, self._term_rows(r, e)
+            excess[: self._n_hinged] -= target[layout.e.stop :]
+
+            # The step of the banded part, were there no force from the border.
+            slope = stiffness * r - gamma * (v @ x) + penalty[layout.r] * (r - target[layout.r])
+            alone = invert(np.concatenate([slope, excess[in_band]])[:, None])[:, 0]
+            felt = alone @ coupling
+            moved = np.concatenate([-felt[:width], np.zeros(len(e))])
+
+            small_excess = np.concatenate(
+                [x - target[layout.x], excess[~in_band], e - target[layout.e]]
+            )
+            imbalance = hessian @ moved
+            imbalance[width:] -= felt[width:]
+            imbalance += (small_weight * small_excess) @ small_rows
+            weights = e * self._model.extra_units
+            misfit = np.concatenate([problem.misfit(x, weights), problem.misfit_beyond(weights)])
+            answer = solve_small(np.concatenate([-imbalance, misfit - self._fit @ moved]))[:count]
+
+            step = -(response @ answer + alone)
+            r, e = r + step[:size], e + answer[width:]
+            term_force = np.empty(len(weight))
+            term_force[in_band], term_force[~in_band] = step[size:], answer[modes:width]
+            own = slice(layout.e.stop)
+            force = penalty[own] * (np.concatenate([r @ v, r, e]) - target[own])
+            on_modes = gamma * (step[:size] @ v) + answer[:modes]
+            return (
+                np.concatenate([r, e]),
+                np.concatenate([force, term_force[: self._n_hinged]]),
+                np.concatenate([term_force[self._n_hinged :], on_modes]),
+            )
+
+        return minimise
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         units = self._model.grid_units

@@ -1,14 +1,20 @@
-"""The splitting of the models whose unknowns are few: z = (x, e), with r = V x."""
+"""The splitting of the strict and the unconstrained model, whose unknowns are few: z = (x, e).
+
+    f(z) = |y - s x - E e|^2 / 2 + |y' - E' e|^2 / 2 + squared terms  =  |F z - wanted|^2 / 2
+    rows:  x,  V x,  e,  and those of the terms, all dense
+
+The linear step is a least-squares problem in about twenty unknowns, with one line for each row.
+"""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg.lapack import dgeqrf, dormqr, dtrtrs
 
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.problem import Model, Point, Problem
 from cvxspm.convex.rows import Rows
 
 from .finishes.active_set import ActiveSet, solve_exactly
-from .splitting import Iterate, Layout
+from .splitting import Iterate, Layout, Minimiser
 
 _WORKING_ROWS = 200
 # Components may repeat what the modes can do. This ridge, relative to s[0], lies below rounding
@@ -16,8 +22,8 @@ _WORKING_ROWS = 200
 _COMPONENT_RIDGE = 1e-12
 
 
-class SubspaceSplitting:
-    """Dense rows over (x, e). With `thinned`, ADMM sees only a working set of each long block."""
+class ModeSplitting:
+    """With `thinned`, ADMM sees only a working set of each long block."""
 
     can_finish = True
 
@@ -43,7 +49,7 @@ class SubspaceSplitting:
         self._smooth, self._prior_target = np.vstack([fit, triangle]), wanted @ orthogonal
         self._hessian = self._smooth.T @ self._smooth
         self.working = _working_set(self.layout) if thinned else np.arange(len(self._offset))
-        self._working_rows = self._rows[self.working]
+        self._working_rows = np.asfortranarray(self._rows[self.working])
         self.last: tuple[ActiveSet, float] | None = None
 
     def _dense(self, rows: Rows) -> Array:
@@ -57,18 +63,24 @@ class SubspaceSplitting:
     def _rows_at(self, z: Array) -> Array:
         return self._working_rows @ z - self._offset[self.working]
 
-    def minimise(
-        self, problem: Problem, z: Array, penalty: Array, target: Array
-    ) -> tuple[Array, Array, Array]:
-        root = np.sqrt(penalty)
-        wanted = np.concatenate([problem.y, problem.y_beyond, self._prior_target])
-        augmented = np.empty((len(wanted) + len(root), len(z) + 1), order="F")
-        augmented[:, :-1] = np.vstack([self._smooth, root[:, None] * self._working_rows])
-        augmented[:, -1] = np.r_[wanted - self._smooth @ z, root * (target - self._rows_at(z))]
+    def _wanted(self, problem: Problem) -> Array:
+        return np.concatenate([problem.y, problem.y_beyond, self._prior_target])
+
+    def minimiser(self, problem: Problem, penalty: Array) -> Minimiser:
+        root, wanted, size = np.sqrt(penalty), self._wanted(problem), len(self._hessian)
+        stacked = np.empty((len(wanted) + len(root), size), order="F")
+        stacked[: len(wanted)] = self._smooth
+        np.multiply(root[:, None], self._working_rows, out=stacked[len(wanted) :])
         # QR, since the normal equations would square a condition number of 1e10.
-        triangle = linalg.lapack.dgeqrf(augmented, overwrite_a=True)[0][: len(z)]
-        step: Array = linalg.lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
-        return z + step, penalty * (self._rows_at(z + step) - target), np.zeros(0)
+        qr, reflectors = dgeqrf(stacked, overwrite_a=True)[:2]
+
+        def minimise(z: Array, target: Array) -> tuple[Array, Array, Array]:
+            miss = np.concatenate([wanted - self._smooth @ z, root * (target - self._rows_at(z))])
+            rotated = dormqr("L", "T", qr, reflectors, miss[:, None], 1)[0][:size, 0]
+            z = z + dtrtrs(qr[:size], rotated)[0]
+            return z, penalty * (self._rows_at(z) - target), np.zeros(0)
+
+        return minimise
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         nu = np.zeros(len(self._offset))
@@ -93,7 +105,7 @@ class SubspaceSplitting:
             on_x[:] = np.where(np.abs(on_x) >= lam, np.sign(on_x), on_x / lam) * problem.lam
         else:
             return None, 0
-        linear = np.concatenate([problem.y, problem.y_beyond, self._prior_target]) @ self._smooth
+        linear = self._wanted(problem) @ self._smooth
         z, pivots = solve_exactly(self._hessian, linear, self._rows, self._offset, low, high, state)
         self.last = None if z is None else (state, problem.lam)
         return (None if z is None else self._point(z, state.nu)), pivots

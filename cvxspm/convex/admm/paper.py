@@ -1,10 +1,15 @@
 """The paper's ADMM, exactly: fixed penalties, a zero start and a cap on the steps.
 
-It does not converge on these problems, and is kept so that published analyses can be repeated.
-All problems of a scan advance together, as rows of one matrix.
+    x   <-  (s^2 / lambda + mu + mu')^-1  (s y / lambda + mu' (z' - u') + mu V^T (z - u))
+    z'  <-  soft threshold of x + u' at 1 / mu',      u'  <-  u' + x - z'
+    z   <-  max(V x + u, 0),                          u   <-  u + V x - z
+
+z' and z are copies of x and V x, and u' and u their multipliers. A sum rule adds one Lagrange
+multiplier to the first line. This does not converge on our problems, and is kept so that published
+analyses can be repeated. Several problems advance together, as the rows of one matrix.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,26 +18,30 @@ from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError
 from cvxspm.convex.check import Solution, judge
 from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.solver import Solver
 
 _LOOK_AHEAD = 30
 _SCREEN_EVERY = 100
+_BATCH = 20
 
 
 @dataclass(frozen=True)
-class PaperSolver:
+class PaperSolver(Solver):
     """`mu` is the penalty of z = V x, and `mu_prime` that of z' = x."""
 
     mu: float
     mu_prime: float
     most_steps: int
     tolerance: float
-    name: str = "paper"
+
+    name = "paper"
 
     def solve(self, problem: Problem) -> Solution:
         return self.solve_together([problem])[0]
 
-    def anchor(self) -> None:
-        """Every solve starts from zero anyway."""
+    def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution]:
+        for first in range(0, len(problems), _BATCH):
+            yield from self.solve_together(problems[first : first + _BATCH])
 
     def solve_together(self, problems: Sequence[Problem]) -> list[Solution]:
         model, mu, mu_prime = problems[0].model, self.mu, self.mu_prime

@@ -1,26 +1,34 @@
-"""What ADMM needs to know of a problem: a smooth part, and rows that carry everything else.
+"""A splitting: one model laid out as ADMM needs it, as a smooth part f(z) and rows t(z).
 
-Every non-smooth piece is a row t_i(z), linear in the unknowns, at the cost
-max { nu t_i : low_i <= nu <= high_i }. The range [-w, w] gives w |t_i|, (-inf, 0] gives t_i >= 0,
-and the whole line gives t_i = 0.
+All that is not smooth has one form. Row i costs
+
+    g_i(t) = max { nu t : low_i <= nu <= high_i },
+
+so the range of its multiplier nu says what it is: [-w, w] is the penalty w |t|, (-inf, 0] the
+constraint t >= 0, and the whole line the constraint t = 0.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
 from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.errors import InputError
 from cvxspm.convex.problem import Model, Point, Problem
 from cvxspm.convex.rows import MULTIPLIER_RANGE
+
+# (z, target) -> the z that minimises f(z) + sum penalty (t - target)^2 / 2; each row's force
+# there, penalty (t - target); and the multipliers of the smooth part, if there are any.
+Minimiser = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
 @dataclass
 class Iterate:
-    """ADMM's state: the unknowns, and each row's copy of t, multiplier and penalty.
+    """ADMM's state: the unknowns z, and each row's copy of t, multiplier and penalty.
 
-    `smooth` are the multipliers of the smooth part, where the linear step gives them.
+    `smooth` are the multipliers of the smooth part. `before` is (copy, nu, penalty) a step ago.
     """
 
     z: Array
@@ -28,32 +36,44 @@ class Iterate:
     nu: Array
     penalty: Array
     smooth: Array = field(default_factory=lambda: np.zeros(0))
+    before: tuple[Array, Array, Array] | None = None
+
+    def residuals(self) -> tuple[float, float]:
+        """Primal, |t - copy| / |z|; and dual, |penalty (copy - its last value)| / |nu|."""
+        if self.before is None:
+            return np.nan, np.nan
+        (copy, nu, penalty), norm = self.before, np.linalg.norm
+        primal, dual = (self.nu - nu) / penalty, penalty * (self.copy - copy)
+        return float(norm(primal) / norm(self.z)), float(norm(dual) / norm(self.nu))
 
 
 class Splitting(Protocol):
-    """One model, laid out for ADMM, with the exact finish that suits it."""
+    """The linear step of one model, and the exact finish that suits it."""
 
     layout: "Layout"
+    working: Indices  # the rows of the layout that the iteration sees
     can_finish: bool
     last: Any  # the state of the last exact finish, which is never changed in place
-    working: Indices  # the rows of the layout that the iteration sees
 
     def start(self, problem: Problem) -> Iterate:
         """A cold start."""
 
-    def minimise(
-        self, problem: Problem, z: Array, penalty: Array, target: Array
-    ) -> tuple[Array, Array, Array]:
-        """The minimiser of the smooth part plus sum penalty (t - target)^2 / 2, found from z.
-
-        With it come each row's force, penalty (t - target), and the smooth part's multipliers.
-        """
+    def minimiser(self, problem: Problem, penalty: Array) -> Minimiser:
+        """Factorise the linear step for these penalties."""
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         """The iterate in the problem's own terms."""
 
     def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
         """Try an exact solve from `iterate`, or else from the last one. Also count its steps."""
+
+
+def require_splittable(model: Model) -> None:
+    for term in model.declared:
+        raise InputError(
+            f"ADMM cannot handle the term {term.name!r}, which is stated in CVXPY only. Use "
+            "--solver clarabel."
+        )
 
 
 class Layout:

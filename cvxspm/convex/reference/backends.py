@@ -116,10 +116,10 @@ _TUNED = {
 }
 
 
-def backend_named(name: str) -> Backend:
+def backend_named(name: str, other_names: tuple[str, ...] = ("admm",)) -> Backend:
     """A tuned back end, or any other installed one with its own defaults."""
     backend = _TUNED.get(name.lower(), Backend(name.upper()))
     if backend.solver not in (installed := cp.installed_solvers()):
-        known = listing(["admm", *(solver.lower() for solver in installed)], most=30)
+        known = listing([*other_names, *(solver.lower() for solver in installed)], most=30)
         raise InputError(f"The solver {name!r} is not installed. Available: {known}.")
     return backend

@@ -10,7 +10,7 @@ from cvxspm.convex.problem import Declared, Model, Problem
 from cvxspm.convex.rows import Rows
 
 from .backends import backend_named
-from .scaling import Program
+from .scaled import ScaledProgram
 
 
 def conflicting_terms(model: Model) -> list[str]:
@@ -35,7 +35,7 @@ def _feasible(model: Model, terms: list[Rows | Declared]) -> bool:
         rows=tuple(rows for rows in model.rows if rows in terms),
         declared=tuple(term for term in model.declared if term in terms),
     )
-    program = Program(part, np.arange(len(model.v)))
+    program = ScaledProgram(part, np.arange(len(model.v)))
     program.update(Problem(part, part.s, 1 / model.scale, np.zeros(len(model.beyond))), 1.0)
     try:
         backend_named("clarabel").run(

@@ -14,9 +14,7 @@ from cvxspm.convex.rows import Rows
 def polish(problem: Problem, point: Point) -> Iterator[Point]:
     """The points worth judging, the cleanest first. Each is made only when it is asked for."""
     model = problem.model
-    points = (
-        [point] if model.positivity == "entropy" else [_with_exact_zeros(problem, point), point]
-    )
+    points = [_with_exact_zeros(problem, point), point]
     if model.positivity == "relaxed" and model.rows:
         yield from (replace(p, unknown=swept(model.rows, p.unknown, p.e)) for p in points)
     yield from points

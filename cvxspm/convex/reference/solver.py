@@ -1,6 +1,7 @@
 """Drives a CVXPY back end: compile once, update Parameters, retry until the check passes."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,31 +9,41 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import SolverError
-from cvxspm.convex.check import Solution, Verdict, judge
+from cvxspm.convex.check import Solution, Verdict
 from cvxspm.convex.problem import Model, Problem
+from cvxspm.convex.solver import Solver
 
-from .backends import Backend, backend_named
+from .backends import backend_named
 from .conic_check import judge_conic
-from .polish import polish
-from .scaling import EntropyProgram, Program
+from .program import Program
+from .scaled import ScaledProgram
 
 _FIRST_ROWS = 150
 _MOST_ROUNDS = 12
 
 
-class CvxpySolver:
-    """Solves a sequence of problems with one CVXPY back end. `builds` counts the compilations."""
+class CvxpySolver(Solver):
+    """Solves a sequence of problems with one CVXPY back end.
 
-    def __init__(self, name: str, time_limit: float = np.inf, warm_start: bool = True) -> None:
+    `state` makes the program of a model. `other_names` are offered too if `name` is not installed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        time_limit: float = np.inf,
+        warm_start: bool = True,
+        state: Callable[[Model, Indices], Program] = ScaledProgram,
+        other_names: tuple[str, ...] = (),
+    ) -> None:
         self.name, self._time_limit, self._warm_start = name, time_limit, warm_start
-        self._backend: Backend = backend_named(name)
-        self.program: Program | EntropyProgram | None = None
-        self.builds = 0
+        self._backend, self._state = backend_named(name, other_names), state
+        self.program: Program | None = None
 
     def solve(self, problem: Problem) -> Solution:
         model = problem.model
         if self.program is None or self.program.model is not model:
-            self._build(model, self._first_rows(model))
+            self.program = self._state(model, self._first_rows(model))
         deadline = time.perf_counter() + self._time_limit
         best, iterations, failure = None, 0, "no answer"
         unit, attempts = problem.lam * model.scale, iter(self._backend.attempts)
@@ -59,16 +70,9 @@ class CvxpySolver:
             raise SolverError(f"{self.name}: {failure}")
         return replace(best, iterations=iterations)
 
-    def anchor(self) -> None:
-        """A back end's warm start is its own affair."""
-
     def __reduce__(self) -> tuple[Any, ...]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
-        return CvxpySolver, (self.name, self._time_limit, self._warm_start)
-
-    def _build(self, model: Model, kept: Indices) -> None:
-        self.program = (EntropyProgram if model.positivity == "entropy" else Program)(model, kept)
-        self.builds += 1
+        return CvxpySolver, (self.name, self._time_limit, self._warm_start, self._state)
 
     def _first_rows(self, model: Model) -> Indices:
         size = len(model.v)
@@ -87,7 +91,7 @@ class CvxpySolver:
         dips = np.flatnonzero((inner < 0) & (inner <= depth[:-2]) & (inner <= depth[2:]))
         dips = np.setdiff1d(dips[inner[dips] < 2 * inner[kept].min()], kept)
         if dips.size:
-            self._build(model, np.union1d(kept, dips))
+            self.program = self._state(model, np.union1d(kept, dips))
         return bool(dips.size)
 
     def _solve_once(self, problem: Problem, unit: float, options: dict[str, Any]) -> Solution:
@@ -95,18 +99,12 @@ class CvxpySolver:
         assert program is not None
         program.update(problem, unit)
         data, raw = self._backend.run(program.problem, options, self._warm_start)
-        claim = str(program.problem.status)
         with np.errstate(all="ignore"):
-            point, steps = program.point(), program.problem.solver_stats.num_iters or 0
-            if isinstance(program, Program) and problem.model.declared:
-                solution = judge(problem, point, claim, steps)
-                return self._judge_declared(solution, program, unit, data, raw)
-            solutions = []
-            for polished in polish(problem, point):
-                solutions.append(judge(problem, polished, claim, steps))
-                if solutions[-1].verdict.optimal:
-                    break
-        return min(solutions, key=lambda solution: solution.verdict.distance)
+            solution = program.solution(problem)
+            if problem.model.declared:
+                solution = self._judge_declared(solution, program, unit, data, raw)
+        steps = program.problem.solver_stats.num_iters or 0
+        return replace(solution, claim=str(program.problem.status), iterations=steps)
 
     def _judge_declared(
         self, solution: Solution, program: Program, unit: float, data: Any, raw: Any

@@ -1,36 +1,74 @@
-"""The kernels that turn a spectrum into a correlator, each beside its way back to rho.
+"""What a kernel is:  G(tau) = integral of K(tau, omega) rho(omega) d omega,  summed on a grid.
 
-A kernel acts on a *reduced* spectrum, which is finite at omega = 0 and free of overflow:
+K may diverge at omega = 0, and spans hundreds of orders. So the matrix acts on a *reduced* spectrum
+(the paper's rho tilde), which is finite and of ordinary size. Each kernel says what its own is:
 
-    k0, k1    sqrt(d) rho cosh(omega (tau_r - nt/2)) / sinh(omega nt/2),   d = 1 / (points - 1)
-    exp       sqrt(d) rho exp(-omega tau_r)
-    fermion   rho d_omega
-    boson     rho d_omega / omega
-
-The paper's K1 is K0 with the column weight omega; weights are applied elsewhere.
+    G = matrix @ reduced,      rho = to_rho * reduced,      rho / omega = to_slope * reduced.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
-PERIODIC = ("k0", "k1")
-TWO_SIDED = ("fermion", "boson")
 LARGEST_EXPONENT = 300
 MOST_ENTRIES = 200_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Kernel:
-    """G = `matrix` @ reduced; rho = `to_rho` * reduced; rho / omega = `to_slope` * reduced.
+class Axes(NamedTuple):
+    """`tau` is a column and `omega` a row, so that they broadcast to a matrix.
 
-    `to_slope` is NaN at omega = 0 where rho / omega has no finite limit.
+    `nt` is the period, or NaN if it is unknown. `reference` is the time that normalises the kernel.
     """
 
+    tau: Array
+    omega: Array
+    nt: float
+    reference: float
+
+    @property
+    def step(self) -> float:
+        return float(self.omega[1] - self.omega[0])
+
+    @property
+    def per_omega(self) -> Array:
+        """1 / omega, and NaN at zero."""
+        return 1 / np.where(self.omega == 0, np.nan, self.omega)
+
+
+@dataclass(frozen=True)
+class KernelType:
+    """A kernel's formula, and all that the rest of the program knows about it."""
+
     name: str
+    help: str
+    arrays: Callable[[Axes], tuple[Array, Array, Array]]  # matrix, to_rho and to_slope
+    thermal: bool = True  # it needs the period
+    symmetric: bool = False  # G(tau) = G(nt - tau), so the data are folded
+    two_sided: bool = False  # the spectrum has negative frequencies
+    transport_peak: bool = True  # the reduced spectrum may be non-zero at omega = 0
+    odd: bool = False  # rho has the sign of omega
+    either_sign: bool = False  # the sign of G is a matter of convention
+
+    def at(self, tau: Array, nt: float | None, omega: Array, reference: float) -> "Kernel":
+        """The kernel at the times `tau`, on the even grid `omega`."""
+        if len(tau) * len(omega) > MOST_ENTRIES:
+            raise InputError(
+                f"{len(tau)} times by {len(omega)} frequencies exceed the limit of {MOST_ENTRIES} "
+                "kernel entries. Lower --omega-points or narrow the window."
+            )
+        return Kernel(self, omega, *self.arrays(Axes(tau[:, None], omega, nt or np.nan, reference)))
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A kernel on a grid. `to_slope` is NaN at omega = 0 if rho / omega has no finite limit."""
+
+    kind: KernelType
     omega: Array
     matrix: Array
     to_rho: Array
@@ -45,10 +83,6 @@ class Kernel:
         """Weights for a known shape. The model itself, like the paper, counts omega = 0 in full."""
         return np.r_[0.5 if self.omega[0] == 0 else 1.0, np.ones(len(self.omega) - 1)]
 
-    @property
-    def two_sided(self) -> bool:
-        return self.name in TWO_SIDED
-
     def reduce(self, rho: Array) -> Array:
         """The reduced form of a spectrum given on the grid."""
         lost = self.to_rho == 0
@@ -60,42 +94,6 @@ class Kernel:
         return reduced
 
 
-def make_kernel(name: str, tau: Array, nt: float | None, omega: Array, reference: float) -> Kernel:
-    """The kernel `name` at the times `tau`, on the even grid `omega`."""
-    if len(tau) * len(omega) > MOST_ENTRIES:
-        raise InputError(
-            f"{len(tau)} times by {len(omega)} frequencies exceed the limit of {MOST_ENTRIES} "
-            "kernel entries. Lower --omega-points or narrow the window."
-        )
-    step, times = omega[1] - omega[0], tau[:, None]
-    per_omega = 1 / np.where(omega == 0, np.nan, omega)
-    if name in TWO_SIDED:
-        assert nt is not None
-        # For omega < 0, numerator and denominator are both multiplied by exp(nt omega).
-        decay = np.exp(-np.abs(omega) * np.where(omega < 0, nt - times, times))
-        flat = np.full(len(omega), 1 / step)
-        if name == "fermion":
-            matrix = decay / (1 + np.exp(-nt * np.abs(omega)))
-            return Kernel(name, omega, matrix, flat, flat * per_omega)
-        return Kernel(name, omega, decay / _rise(np.abs(omega), nt), flat * omega, flat)
-
-    if omega[-1] * reference > LARGEST_EXPONENT:
-        raise InputError(
-            f"omega_max * reference time is {omega[-1] * reference:g}, above the limit of "
-            f"{LARGEST_EXPONENT}: the data cannot see such frequencies. Lower --omega-max."
-        )
-    root = np.sqrt(1 / (len(omega) - 1))
-    matrix = np.exp(-omega * (times - reference)) * (step / root)
-    growth = np.exp(omega * reference) / root
-    if name == "exp":
-        return Kernel(name, omega, matrix, growth, growth * per_omega)
-    assert nt is not None
-    backward = 1 + np.exp(-omega * (nt - 2 * reference))
-    matrix *= (1 + np.exp(-omega * (nt - 2 * times))) / backward
-    to_slope = growth * _rise(omega, nt) / backward
-    return Kernel(name, omega, matrix, to_slope * omega, to_slope)
-
-
-def _rise(omega: Array, nt: float) -> Array:
+def thermal_factor(omega: Array, nt: float) -> Array:
     """(1 - exp(-nt omega)) / omega, with its limit nt at zero."""
     return np.where(omega == 0, nt, -np.expm1(-nt * omega) / np.where(omega == 0, 1.0, omega))

@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.diagnostics import asymmetry, mirror_pairs, rough_errors
-
-_CLEAR = 5.0  # errors
-# The forward part ends where the backward state reaches this share of an error.
-_NEGLIGIBLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,12 +46,16 @@ def _turning_point(data: Correlator) -> int:
 
 def _rises_again(data: Correlator) -> bool:
     size, errors, turn = np.abs(data.mean), rough_errors(data), _turning_point(data)
-    return bool(size[-1] - size[turn] > _CLEAR * np.hypot(errors[-1], errors[turn]))
+    return bool(
+        size[-1] - size[turn] > tuning.CLEAR_DIFFERENCE * np.hypot(errors[-1], errors[turn])
+    )
 
 
 def _is_normalised(data: Correlator) -> bool:
     """|G(0) + G(beta)| = 1, as for a fermion's Green's function."""
-    allowed = 0.01 + (0 if data.errors is None else _CLEAR * np.hypot(*data.errors[[0, -1]]))
+    allowed = 0.01 + (
+        0 if data.errors is None else tuning.CLEAR_DIFFERENCE * np.hypot(*data.errors[[0, -1]])
+    )
     return bool(abs(abs(data.mean[0] + data.mean[-1]) - 1) < allowed)
 
 
@@ -117,7 +118,7 @@ def _forward(data: Correlator) -> Guess:
         return Guess("exp", data.nt, remark, tau[max(turn, 3)])
     mass = np.log(mean[place + 1] / mean[place]) / (tau[place + 1] - tau[place])
     backward = abs(mean[place]) * np.exp(-mass * (tau[place] - tau[:turn]))
-    clean = np.flatnonzero(backward < _NEGLIGIBLE * rough_errors(data)[:turn])
+    clean = np.flatnonzero(backward < tuning.NEGLIGIBLE_BACKWARD * rough_errors(data)[:turn])
     sign = "the opposite" if mean[place] * mean[0] < 0 else "the same"
     remark += f" The backward state has a mass of about {mass:.2g}, and {sign} sign"
     remark += " (negative)." if mean[place] < 0 else "."

@@ -29,7 +29,7 @@ def inspect(
 
     with single_thread():
         advice = advise(correlator, tau_min, tau_max)
-    data, kernel, fitted = advice.usable, advice.settings.kernel, advice.measurement
+    data, kernel, fitted = advice.usable, advice.settings.grid.kernel, advice.whitened
     errors, rank, condition = data.errors, None, None
     if errors is not None and np.all(errors > 0) and len(errors) <= 1000:
         with single_thread():
@@ -97,7 +97,7 @@ def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
 
 
 def _command(correlator: Correlator, advice: Advice) -> str:
-    settings, nt = advice.settings, advice.correlator.nt
+    settings, nt = advice.settings.values(), advice.correlator.nt
     given, defaults = correlator.origin.get("options", {}), ReadOptions().table()
     options = {name: value for name, value in given.items() if value != defaults[name]}
     if nt and len(correlator.tau) not in (nt, nt // 2 + 1, nt + 1) and nt != correlator.nt:
@@ -106,7 +106,7 @@ def _command(correlator: Correlator, advice: Advice) -> str:
     options["nt"] = nt
     for name in ("kernel", "tau_min", "tau_max", "bin_size", "covariance", "omega_max"):
         options[name] = (
-            None if (value := getattr(settings, name)) == getattr(Settings, name) else value
+            None if settings[name] == Settings.declared()[name].default else settings[name]
         )
     names = correlator.origin.get("named") or ["FILE"]
     words = ["cvxspm", "fit", *(f"./{name}" if name.startswith("-") else name for name in names)]

@@ -1,8 +1,12 @@
-"""The finish for the relaxed model with terms: penalties from a barrier, in place of doubling.
+"""The finish for the relaxed model with terms: Mehrotra's interior-point method.
 
-A long chain of tied rows, as in a monotonic stretch, can keep the doubling rule cycling. Here each
-row's penalty follows from Newton's method on  above (high - nu) = below (nu - low) = mu,  where
-t = above - below and mu shrinks to zero (Mehrotra). The linear step is ADMM's own.
+A long chain of tied rows, as in a monotonic stretch, can keep ADMM's doubling rule cycling. Here
+each row is written as t = above - below, with two *slacks* >= 0, and Newton's method solves
+
+    above (high - nu) = below (nu - low) = mu,    as mu shrinks to zero.
+
+high - nu and nu - low are the multiplier's *room*. A Newton step is ADMM's own linear step, with
+the penalty 1 / (above / room + below / room).
 """
 
 from collections.abc import Iterator
@@ -32,9 +36,10 @@ def barrier_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Itera
         softness = (slack / room).sum(axis=0) + equality * scale / (_STIFFEST * strongest)
         mean = (slack * room)[finite].mean()
         wanted = np.zeros(slack.shape)
+        minimise = split.minimiser(problem, 1 / softness)
         for is_predictor in (True, False):
             target = (sides * wanted / room).sum(axis=0) - iterate.nu * softness
-            z, nu, smooth = split.minimise(problem, iterate.z, 1 / softness, target)
+            z, nu, smooth = minimise(iterate.z, target)
             room_step = -sides * (nu - iterate.nu) * finite
             slack_step = (wanted - slack * room_step) / room - slack
             length = min(_room_for(slack, slack_step), _room_for(room, room_step))

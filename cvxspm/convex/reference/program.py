@@ -1,0 +1,25 @@
+"""What `CvxpySolver` needs of a model that has been stated in CVXPY."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from cvxspm.common.arrays import Indices
+from cvxspm.convex.check import Solution
+from cvxspm.convex.problem import Model, Problem
+
+from .user_terms import Evaluator
+
+
+class Program(Protocol):
+    """`kept` are the grid rows on which strict positivity is imposed."""
+
+    model: Model
+    kept: Indices
+    problem: Any
+    evaluators: Sequence[Evaluator]
+
+    def update(self, problem: Problem, unit: float) -> None:
+        """Set the Parameters for `problem`, with the objective measured in `unit`."""
+
+    def solution(self, problem: Problem) -> Solution:
+        """The back end's answer, in the problem's own units, and judged."""

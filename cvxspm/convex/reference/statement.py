@@ -1,0 +1,38 @@
+"""The model, stated in CVXPY. This is the reference that every solver is held against.
+
+    here   the paper   meaning
+    x      rho'        the IR coefficients
+    y      G'          the whitened data in the IR basis
+    s, v   S, V        the whitened kernel is U S V^T
+    r      rho tilde   the spectrum on the grid
+
+`unscaled.py` hands these statements the problem as it stands, and `scaled.py` the same problem in
+other variables. Both then add any terms.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+
+
+def misfit(y: Any, s: Any, x: Any) -> Any:
+    """chi^2 / 2, in the IR basis."""
+    return cp.sum_squares(y - cp.multiply(s, x)) / 2
+
+
+def unconstrained(misfit: Any, lam: Any, x: Any) -> cp.Problem:
+    """The LASSO."""
+    return cp.Problem(cp.Minimize(misfit + lam * cp.norm1(x)))
+
+
+def strict(misfit: Any, lam: Any, v: Any, x: Any) -> cp.Problem:
+    """The paper's problem: the LASSO, with a non-negative spectrum V x."""
+    return cp.Problem(cp.Minimize(misfit + lam * cp.norm1(x)), [v @ x >= 0])
+
+
+def relaxed(misfit: Any, lam: Any, gamma: Any, v: Any, x: Any, r: Any) -> cp.Problem:
+    """The spectrum r may leave the basis, at a price. As gamma grows, this becomes `strict`."""
+    outside_basis = gamma * cp.sum_squares(r - v @ x) / 2
+    return cp.Problem(
+        cp.Minimize(misfit + lam * cp.norm1(x) + outside_basis), [x == v.T @ r, r >= 0]
+    )

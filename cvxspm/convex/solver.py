@@ -1,0 +1,34 @@
+"""What every solver is: something that turns a `Problem` into a judged `Solution`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+from cvxspm.common.errors import SolverError
+
+from .check import Solution
+from .problem import Problem
+
+
+class Solver(ABC):
+    """A subclass needs a `name` and `solve`. `description` is what a summary says of it."""
+
+    name: str
+    description = ""
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> Solution:
+        """Return `judge(problem, point)`, or raise `SolverError` if there is no point at all.
+
+        A solver may start from what an earlier problem of the same model left behind.
+        """
+
+    def anchor(self) -> None:  # noqa: B027  (a solver without warm starts has nothing to do)
+        """Start all later solves from the latest one, so that their order cannot matter."""
+
+    def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution | SolverError]:
+        """For each problem in turn, its solution or the reason why there is none."""
+        for problem in problems:
+            try:
+                yield self.solve(problem)
+            except SolverError as error:
+                yield error

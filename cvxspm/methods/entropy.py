@@ -1,0 +1,89 @@
+"""The maximum entropy method, on the same data, covariance and rules for lambda.
+
+    minimise  chi^2 / 2 + lambda sum ( r log(r / m) - r + m )
+
+m is the default model: the spectrum that is returned where the data say nothing. The entropy keeps
+r positive by itself. `convex/entropy.py` solves the problem.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import option
+from cvxspm.convex.entropy import EntropyModel, EntropySolver
+from cvxspm.convex.registry import is_backend
+from cvxspm.convex.solver import Solver
+from cvxspm.model.expansion import Expansion, expand, ir_basis
+from cvxspm.model.weights import capped_flat_weights
+from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.terms.base import evaluate
+from cvxspm.terms.space import Space
+
+from .method import Method
+
+# The logarithm needs m > 0, so m is at least this share of its maximum.
+_LEAST_PRIOR = 1e-30
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaximumEntropy(Method):
+    chosen_by = ("method", "mem")
+    title = "maximum entropy"
+    excludes = ("sum_rule", "terms")
+
+    default_model: str | None = option(
+        None, str, "Table (omega, rho) for maximum entropy. Default: free-like.", metavar="FILE"
+    )
+
+    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
+        weights = capped_flat_weights(whitened)
+        basis = ir_basis(whitened, weights, self.sv_cut or tuning.FINEST_CUT)
+        expansion = expand(whitened, weights, basis, "entropy")
+        if self.default_model is None:
+            prior = _free_like(expansion.space, whitened.data.mean[0])
+        else:
+            prior = _from_table(expansion.space, self.default_model)
+        model = EntropyModel.like(expansion.model, prior)
+        return replace(expansion, model=model, reason="maximum entropy keeps rho positive")
+
+    def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
+        if is_backend(choice):
+            from cvxspm.convex.reference.entropy import EntropyProgram
+            from cvxspm.convex.reference.solver import CvxpySolver
+
+            return CvxpySolver(choice.lower(), time_limit, state=EntropyProgram)
+        if str(choice).lower() != "admm":
+            raise InputError(
+                "Maximum entropy takes --solver admm, which is then Newton's method, or a CVXPY "
+                "solver."
+            )
+        return EntropySolver()
+
+
+def _free_like(space: Space, first_value: float) -> Array:
+    """rho = omega (omega + a little), or flat if two-sided, matched to G at the first time."""
+    kernel, shape = space.kernel, np.ones(len(space.kernel.omega))
+    if not kernel.kind.two_sided:
+        omega = kernel.omega - min(kernel.omega[0], 0.0)
+        linear = tuning.PRIOR_SLOPE / space.tau[-1] if kernel.kind.transport_peak else 0.0
+        shape = kernel.reduce(omega * (omega + linear))
+    shape = np.maximum(shape, _LEAST_PRIOR * shape.max())[space.support]
+    prior: Array = shape * abs(first_value) / (space.correlator().grid[0] @ shape)
+    return prior
+
+
+def _from_table(space: Space, path: str) -> Array:
+    try:
+        reduced = space.kernel.reduce(evaluate(path, space.kernel.omega))[space.support]
+    except InputError as error:
+        raise InputError(f"--default-model: {error}") from error
+    if reduced.min() < 0 or not reduced.any():
+        raise InputError(f"{path}: a default model must be positive.")
+    prior = reduced / space.weights
+    return np.maximum(prior, _LEAST_PRIOR * prior.max())

@@ -1,0 +1,76 @@
+"""What a method is: a frozen set of its own options, and the steps in which methods differ.
+
+`pipeline.py` calls these steps and knows no method by name. A subclass gives `chosen_by`, `title`
+and `expand`. Each of its fields becomes a keyword, a flag and a run-file key.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.options import Options, option
+from cvxspm.convex.registry import make_solver
+from cvxspm.convex.solver import Solver
+from cvxspm.inference.lambda_path import Records, converged_chi2
+from cvxspm.model.assumptions import Assumptions
+from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Options, ABC):
+    chosen_by: ClassVar[tuple[str, str]]  # ("method", its name) or ("preset", its name)
+    title: ClassVar[str]
+    excludes: ClassVar[tuple[str, ...]] = ()  # general settings that it could not honour
+    # Set if its answers are not meant to be optimal: what they depend on instead.
+    unconverged: ClassVar[str] = ""
+
+    sv_cut: float | None = option(
+        None,
+        float,
+        "Keep the modes with s/s1 above this. Default: from the data; 1e-10 if strict.",
+        positive=True,
+        most=1,
+    )
+
+    @classmethod
+    def is_chosen_in(cls, settings: Mapping[str, Any]) -> bool:
+        """Whether the flat `settings` ask for this method. A preset goes before `method`."""
+        chooser = "preset" if settings.get("preset") else "method"
+        return cls.chosen_by == (chooser, settings[chooser])
+
+    @classmethod
+    def own_defaults(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Values for settings that the user has left alone, given all the flat `settings`."""
+        return {}
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return Assumptions()
+
+    @abstractmethod
+    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
+        """The model to solve. `solver` is the user's choice, should a trial solve need it."""
+
+    def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
+        """The solver that the user's `choice` means here. `InputError` if there is none."""
+        return make_solver(choice, time_limit)
+
+    def lambda_rule(self, expansion: Expansion) -> str:
+        """The rule for lambda, unless the user names one."""
+        return "averaged"
+
+    def chi2_curve(self, records: Records) -> Array:
+        """The chi^2(lambda) that the rule looks at."""
+        return converged_chi2(records)
+
+    def variations(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Named changes of settings, over which the peak gets a systematic error."""
+        yield from ()
+
+    def summary(self, expansion: Expansion, lam: float) -> dict[str, Any]:
+        """Further keys for the summary of a fit."""
+        return {}

@@ -1,0 +1,84 @@
+"""The paper's own recipe, so that published analyses can be repeated.
+
+It is the strict model with the paper's weights and all modes down to 1e-15. Its ADMM has fixed
+penalties mu and mu', and stops long before the optimum (`convex/admm/paper.py`). Lambda lies at the
+kink of chi^2 in the IR basis, over 0.1 to 1e7, and the spread over mu is a systematic error.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import option
+from cvxspm.convex.admm.accelerated import AcceleratedAdmm
+from cvxspm.convex.admm.paper import PaperSolver
+from cvxspm.convex.solver import Solver
+from cvxspm.inference.lambda_path import Records
+from cvxspm.model.assumptions import Assumptions
+from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.physics.kernels import KERNELS
+
+from .sparse import SparseModeling
+
+
+def paper_mu(kernel: str) -> float:
+    """The paper's penalty: 1e4 for K0, and 1e3 for K1."""
+    return 1e4 if KERNELS[kernel].transport_peak else 1e3
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperRecipe(SparseModeling):
+    chosen_by = ("preset", "paper")
+    title = "the paper's recipe"
+    excludes = ("method", "solver", "reselect_lambda", "systematics")
+    unconverged = "Its result depends on mu and on the step cap."
+
+    mu: tuple[float, ...] = option(
+        (),
+        float,
+        "Preset: the penalty. More values give its systematic error. Default: 1e4; 1e3 for k1.",
+        positive=True,
+        many=True,
+    )
+    mu_prime: float | None = option(None, float, "Preset: mu'. Default: mu.", positive=True)
+    max_steps: int = option(10_000, int, "Preset: the cap on steps.", least=1)
+    tolerance: float = option(1e-10, float, "Preset: stop below this residual.", least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.positivity, self.weights) != ("strict", "paper"):
+            raise InputError("--preset paper is the strict model with the paper's weights.")
+
+    @classmethod
+    def own_defaults(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        model = {"positivity": "strict", "weights": "paper", "sv_cut": 1e-15}
+        scan = {"lambda_rule": "kink", "lambda_min": 0.1, "lambda_max": 1e7}
+        penalty = {"mu": (paper_mu(settings["kernel"]),)}
+        return {**model, **penalty, **(scan if settings["lam"] is None else {})}
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return Assumptions(adaptive=False)
+
+    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
+        return replace(super().expand(whitened, solver), reason=self.title)
+
+    def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
+        mu = self.mu[0]
+        return PaperSolver(mu, self.mu_prime or mu, self.max_steps, self.tolerance)
+
+    def chi2_curve(self, records: Records) -> Array:
+        return np.array([record["chi2_modes"] for record in records])
+
+    def variations(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        yield from ((f"mu = {mu:g}", {"mu": (mu,)}) for mu in self.mu[1:])
+
+    def summary(self, expansion: Expansion, lam: float) -> dict[str, Any]:
+        verdict = AcceleratedAdmm().solve(expansion.problem(lam)).verdict
+        return {"optimum": verdict.objective if verdict.optimal else None}

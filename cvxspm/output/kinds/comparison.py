@@ -1,0 +1,58 @@
+"""Sparse modeling beside maximum entropy, as text and as a figure."""
+
+from typing import TYPE_CHECKING
+
+from cvxspm.output import panels
+from cvxspm.output.text import Summary, Tables, peak_position
+
+from . import fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def describe(s: Summary, tables: Tables) -> str:
+    titles = {"sparse": "Sparse modeling", "mem": "Maximum entropy"}
+    return "\n\n".join(
+        f"{titles[name]}\n{fit.describe(one, {})}" for name, one in s["fits"].items()
+    )
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+    axes, fits = figure.subplots(), s["fits"]
+    for i, (name, title) in enumerate((("sparse", "sparse modeling"), ("mem", "maximum entropy"))):
+        spectrum, peak = tables[f"{name}_spectrum"], fits[name]["peak"]
+        label = f"{title}: χ² {fits[name]['chi2'] or 0:.3g}, " + (
+            f"peak {peak_position(peak)}" if peak else "no peak"
+        )
+        panels.curve(
+            axes,
+            spectrum["omega"],
+            spectrum["rho"],
+            spectrum.get("rho_error"),
+            label=label,
+            **panels.style(i),
+        )
+    position = max((one["peak"]["position"] for one in fits.values() if one["peak"]), default=None)
+    panels.frame_spectrum(
+        axes,
+        fits["sparse"],
+        spectrum["omega"],
+        [tables[f"{name}_spectrum"]["rho"] for name in fits],
+        position,
+    )
+    axes.legend()
+    panels.title(
+        figure,
+        fits["sparse"] | {"warnings": s["warnings"]},
+        s["status"].replace("_", " "),
+        s["status"] != "optimal",
+    )
+
+
+def row_counts(s: Summary) -> dict[str, int]:
+    return {
+        f"{name}_{table}": rows
+        for name, one in s["fits"].items()
+        for table, rows in fit.row_counts(one).items()
+    }

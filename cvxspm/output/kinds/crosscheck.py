@@ -1,0 +1,132 @@
+"""A cross-check of solvers, as text and as a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.errors import listing
+from cvxspm.output import panels
+from cvxspm.output.text import Summary, Tables, data_lines, labelled, model_line, number, tabulated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# In the table of convergence: the plain iteration with the paper's fixed penalty.
+FIXED_MU = "fixed-mu"
+_FORMATS = {
+    "lambda": ".4g",
+    "objective": ".9g",
+    "gap": ".0e",
+    "violation": ".0e",
+    "distance": ".0e",
+    "seconds": ".2f",
+}
+# Whatever lies beyond these is drawn on them, since a logarithmic axis has no zero.
+_LOWEST, _HIGHEST = 1e-16, 1e4
+_MARKERS = "osD^vP"
+
+
+def describe(s: Summary, tables: Tables) -> str:
+    rows = tables["crosscheck"]
+    certified = (rows["verdict"] == "optimal").groupby(rows["solver"], sort=False).sum()
+    verdict = {
+        "optimal": f"the certified answers agree: {listing(certified.index[certified > 0])}",
+        "disagree": "certified answers disagree",
+        "not_compared": "not compared: that takes two certified answers, from the solvers named",
+        "not_converged": "not compared: nothing is certified at some lambda",
+    }[s["status"]]
+    table = rows.rename(columns={"solver_status": "says", "iterations": "steps"})
+    table = table.drop(columns="lambda") if len(table) == len(s["solvers"]) else table
+    return "\n".join(
+        [
+            labelled(*data_lines(s), model_line(s), ("lambda", f"{s['lambda']:.5g}")),
+            tabulated(table, **_FORMATS),
+            labelled(("fixed mu", _fixed_mu(s, tables)), ("status", verdict)),
+        ]
+    )
+
+
+def _fixed_mu(s: Summary, tables: Tables) -> str:
+    if not s.get("fixed_mu"):
+        return ""
+    steps = tables["convergence"][tables["convergence"]["solver"] == FIXED_MU]
+    if steps.empty:
+        return ""
+    last = steps.iloc[-1]
+    return (
+        f"with its penalty held at mu = {s['fixed_mu']:g}, admm-plain is at a gap of "
+        f"{number(last['gap'], '.0e')} and a violation of {number(last['violation'], '.0e')} after "
+        f"{last['step']} steps"
+    )
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+    panels.title(figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}", s["status"] != "optimal")
+    rows = tables["crosscheck"]
+    rows = rows[(rows["lambda"] == s["lambda"]) & rows["solver"].isin(tables["spectra"].columns)]
+    looks = {name: panels.style(i) for i, name in enumerate([*s["solvers"], FIXED_MU])}
+    looks[FIXED_MU] = {"color": "k", "linestyle": "-"}
+    has_convergence = len(tables.get("convergence", ())) > 0  # release 1 recorded none
+    figure.set_size_inches((16, 8.5) if has_convergence else (11, 7.5))
+    grid: Any = figure.subplots(2, 3 if has_convergence else 1, sharex="col", squeeze=False)
+    if not rows.empty:
+        _draw_spectra(grid[0, 0], grid[1, 0], s, tables["spectra"], rows, looks)
+    if has_convergence:
+        for column, axis in ((1, "step"), (2, "seconds")):
+            _draw_convergence(
+                grid[0, column], grid[1, column], axis, s, tables["convergence"], looks
+            )
+        handles, labels = grid[0, 1].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
+
+
+def _draw_spectra(top: Any, bottom: Any, s: Summary, spectra: Any, rows: Any, looks: Any) -> None:
+    omega, best = spectra["omega"], rows.sort_values("distance")["solver"].iloc[0]
+    panels.frame_spectrum(top, s, omega, [spectra[best]], None)
+    for row in rows.itertuples():
+        label = f"{_short(row.solver)}: {row.verdict.replace('_', ' ')}"
+        panels.curve(top, omega, spectra[row.solver], label=label, **looks[row.solver])
+        if row.solver != best:
+            apart = np.abs(panels.height(omega, spectra[row.solver] - spectra[best]))
+            bottom.plot(omega, _drawable(apart / top.get_ylim()[1]), **looks[row.solver])
+    top.set_xlabel("")
+    top.legend()
+    bottom.set(xlabel="ω (lattice units)", ylabel=f"|difference from {_short(best)}| / plot height")
+    panels.logarithmic(bottom, "y")
+
+
+def _draw_convergence(top: Any, bottom: Any, axis: str, s: Summary, table: Any, looks: Any) -> None:
+    """A line for an iteration that kept checkpoints, and a marker for every end point."""
+    for i, (name, part) in enumerate(table.groupby("solver", sort=False)):
+        if not (part[axis] > 0).any():  # a solver that does not count its steps
+            continue
+        along, colour = part[axis].clip(lower=1e-6), looks[name]["color"]
+        end = {"marker": _MARKERS[i % len(_MARKERS)], "markevery": [-1], "markersize": 8}
+        look = {"color": colour, "linestyle": "-" if len(part) > 1 else "none", **end}
+        label = f"fixed μ = {s['fixed_mu']:g}" if name == FIXED_MU else _short(name)
+        top.plot(along, _drawable(part["gap"]), label=label, **look)
+        bottom.plot(along, _drawable(part["violation"]), **look)
+        for column, line in (("primal_residual", "--"), ("dual_residual", ":")):
+            bottom.plot(along, _drawable(part[column]), color=colour, linestyle=line, linewidth=1.2)
+    tolerance = {"color": "0.6", "linewidth": 4, "alpha": 0.4, "zorder": 0}
+    top.axhline(tuning.GAP_TOLERANCE, label="tolerance", **tolerance)
+    bottom.axhline(tuning.VIOLATION_TOLERANCE, **tolerance)
+    top.set_ylabel("duality gap")
+    bottom.set(xlabel="steps" if axis == "step" else axis, ylabel="residuals")
+    bottom.set_title("— violation     - - primal     ··· dual", fontsize=11)
+    for axes in (top, bottom):
+        panels.logarithmic(axes, "xy")
+
+
+def _drawable(values: Any) -> Any:
+    return np.clip(values, _LOWEST, _HIGHEST)
+
+
+def _short(name: str) -> str:
+    """A user's solver without its folder."""
+    return name.replace("\\", "/").rpartition("/")[2][-30:]
+
+
+def row_counts(s: Summary) -> dict[str, int]:
+    return {"spectra": s["settings"]["omega_points"]}

@@ -1,0 +1,144 @@
+"""A fit, as text and as a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+from cvxspm.methods import METHODS
+from cvxspm.output import panels
+from cvxspm.output.panels import COLOURS
+from cvxspm.output.text import (
+    Summary,
+    Tables,
+    data_lines,
+    labelled,
+    model_line,
+    number,
+    peak_position,
+    with_error,
+)
+from cvxspm.physics.kernels import KERNELS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def describe(s: Summary, tables: Tables) -> str:
+    rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
+    errors = (
+        f"{s['errors']}, {s['n_resamples']} samples; statistical only, without the method's bias"
+    )
+    reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
+    return labelled(
+        ("DO NOT USE", "" if _is_usable(s) else s["warnings"][0]),
+        *data_lines(s),
+        model_line(s),
+        ("lambda", f"{with_error(s['lambda'], s['lambda_error'])} ({rule})"),
+        ("solver", ": ".join(filter(None, [s["solver"], s.get("solver_description")]))),
+        ("status", _status(s)),
+        ("chi^2", _chi2(s)),
+        ("errors", errors if s["n_resamples"] else "none"),
+        ("reach", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
+        *_peak_lines(s),
+        *(
+            ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
+            for c in s["components"]
+        ),
+    )
+
+
+def _is_usable(s: Summary) -> bool:
+    return bool(s.get("usable", True))
+
+
+def _status(s: Summary) -> str:
+    gap, violation = number(s["gap"], ".1e"), number(s["violation"], ".1e")
+    text = f"{s['status']} (duality gap {gap}, violation {violation})"
+    if s.get("optimum"):
+        excess = s["objective"] / s["optimum"] - 1
+        text += f"; objective {s['objective']:.6g}, {excess:+.1%} from the optimum"
+    return text
+
+
+def _chi2(s: Summary) -> str:
+    scale = f"best positive spectrum: {s['chi2_floor']:.4g}"
+    if s.get("chi2_expected") and s["n_samples"] > 1 and s["covariance"] != "full":
+        scale += f"; expected with this covariance: {s['chi2_expected']:.3g}"
+    return f"{number(s['chi2'])} for {s['n_data']} points ({scale})"
+
+
+def _peak_lines(s: Summary) -> list[tuple[str, str]]:
+    if not _is_usable(s):
+        return [("first peak", "not given, since this fit must not be used")]
+    if (peak := s["peak"]) is None:
+        return [("first peak", "none")]
+    lowest = s["settings"]["omega_min"]
+    two_sided = KERNELS[s["kernel"]].two_sided if lowest is None else lowest < 0
+    curve = "the highest maximum of rho" if two_sided else "a maximum of rho/omega^2"
+    width = with_error(peak["width"], peak["width_error"])
+    if "width_gev" in peak:
+        width += f" = {with_error(peak['width_gev'], peak['width_error_gev'])} GeV"
+    weight = with_error(peak["weight"], peak["weight_error"])
+    return [("first peak", _position(peak)), ("", f"width {width}, weight {weight}; {curve}")]
+
+
+def _position(peak: Summary) -> str:
+    in_gev = f" = {peak_position(peak, '_gev')} GeV" if "position_gev" in peak else ""
+    return peak_position(peak) + in_gev
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+    low_omega = s["settings"]["low_omega"]
+    heights = [2, 1, 1] if low_omega else [2, 1]
+    # The layout is fixed by hand, since finding one costs as much as all the solves of a fit.
+    figure.set_layout_engine(None)
+    figure.set_size_inches(12, 11 if low_omega else 8.5)
+    margins: Any = {"left": 0.08, "right": 0.98, "top": 0.88, "bottom": 0.08}
+    grid = figure.add_gridspec(
+        len(heights), 3, height_ratios=heights, hspace=0.3, wspace=0.32, **margins
+    )
+    _draw_spectrum(figure.add_subplot(grid[0, :]), s, tables["spectrum"])
+    panels.pulls(figure.add_subplot(grid[1, 0]), tables["correlator"])
+    panels.lambda_path(figure.add_subplot(grid[1, 1]), tables["lambda_path"], s["chi2_floor"])
+    panels.singular_values(figure.add_subplot(grid[1, 2]), tables["singular_values"])
+    if low_omega:
+        panels.transport(figure.add_subplot(grid[2, :2]), tables["spectrum"], low_omega)
+        panels.low_ratio(figure.add_subplot(grid[2, 2]), tables["correlator"], low_omega)
+
+    poor = any(text.startswith(("Poor fit", "No positive")) for text in s["warnings"])
+    quality = f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}"
+    verdict = f"{'' if _is_usable(s) else 'DO NOT USE; '}{quality}, {s['status'].replace('_', ' ')}"
+    panels.title(figure, s, verdict, poor or not _is_usable(s) or s["status"] != "optimal")
+
+
+def _draw_spectrum(axes: Any, s: Summary, spectrum: Any) -> None:
+    omega, error, peak = spectrum["omega"], spectrum.get("rho_error"), s["peak"]
+    label = _method(s) + ("" if error is None else ", with 1σ statistical band")
+    panels.curve(axes, omega, spectrum["rho"], error, color=COLOURS[0], label=label)
+    if "rho_true" in spectrum:
+        panels.truth(axes, omega, spectrum["rho_true"], "truth")
+    position = peak and peak["position"]
+    if peak:
+        axes.axvline(
+            position, color=COLOURS[1], linestyle=":", label=f"first peak {_position(peak)}"
+        )
+    curves = [spectrum[name] for name in ("rho", "rho_true") if name in spectrum]
+    panels.frame_spectrum(axes, s, omega, curves, position)
+    on_the_right = peak and position > sum(axes.get_xlim()) / 2
+    axes.legend(loc="upper left" if on_the_right else "upper right")
+
+
+def _method(s: Summary) -> str:
+    """Its title, and its model if it has a choice of them."""
+    method = next((kind for kind in METHODS if kind.is_chosen_in(s["settings"])), None)
+    if method is None:
+        return str(s["method"])
+    return (
+        f"{method.title} ({s['positivity']})" if "positivity" in method.declared() else method.title
+    )
+
+
+def row_counts(s: Summary) -> dict[str, int]:
+    return {
+        "spectrum": s["settings"]["omega_points"],
+        "correlator": s["n_data"],
+        "lambda_path": 1 if s["lambda_rule"] == "fixed" else s["settings"]["lambda_points"],
+    }

@@ -1,0 +1,82 @@
+"""What `inspect` found, as text and as a figure."""
+
+from typing import TYPE_CHECKING
+
+from cvxspm.common.errors import listing
+from cvxspm.output import panels
+from cvxspm.output.text import Summary, Tables, labelled, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def describe(s: Summary, tables: Tables) -> str:
+    kind = f"{s['resampled']} means" if s["resampled"] else "samples"
+    rank = (
+        f"rank {s['covariance_rank']} of {s['times_used'][0]}"
+        if s["covariance_rank"]
+        else "not available"
+    )
+    rank += (
+        f"; condition number of the correlations {s['correlation_condition']:.2g}"
+        if s["correlation_condition"]
+        else ""
+    )
+    inflation = s["error_inflation"]
+    return labelled(
+        ("data", s["name"]),
+        ("keys", listing(s["keys"], most=40)),
+        (
+            "shape",
+            "{} {} of {} times, tau {:g}..{:g}".format(s["n_samples"], kind, *s["times_read"]),
+        ),
+        ("Ntau", number(s["nt"], "g") if s["nt"] else "unknown"),
+        ("usable", "{} times, tau {:g}..{:g}".format(*s["times_used"])),
+        (
+            "signal",
+            "{} errors at the first time, {} at the last".format(
+                *(number(v, ".3g") for v in s["signal_to_noise"])
+            ),
+        ),
+        ("covariance", rank),
+        (
+            "autocorr.",
+            f"raises the errors by a factor of {inflation:.2f}" if inflation > 1 else "none seen",
+        ),
+        ("advice", _advice(s["advice"]) if "advice" in s else ""),
+    )
+
+
+def _advice(advice: Summary) -> str:
+    text = "kernel {kernel}, tau {tau_min:g}..{tau_max:g}".format(**advice)
+    if advice["chi2_floor"] is not None:
+        quality = "chi^2 = {chi2_floor:.4g} for {n_data} points".format(**advice)
+        text += f"; the best positive spectrum has {quality}"
+    return text if advice["fits"] else f"{text}, which does NOT fit"
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+    figure.set_size_inches(12, 5)
+    (left, right), table = figure.subplots(1, 2), tables["correlator"]
+    for sign, label in ((1, "G"), (-1, "-G")):
+        if len(part := table[sign * table["G"] > 0]):
+            left.errorbar(
+                part["tau"], sign * part["G"], part["G_error"], fmt="o", markersize=4, label=label
+            )
+    left.set(xlabel="τ", ylabel="correlator")
+    left.legend()
+    panels.logarithmic(left, "y")
+    right.errorbar(
+        table["tau"], table["effective_mass"], table["effective_mass_error"], fmt="o", markersize=4
+    )
+    right.set(xlabel="τ", ylabel="effective mass")
+    if (
+        len(masses := table["effective_mass"].dropna()) > 1
+        and (span := masses.max() - masses.min()) > 0
+    ):
+        right.set_ylim(masses.min() - 0.2 * span, masses.max() + 0.2 * span)
+    panels.title(figure, s, f"{s['n_samples']} samples")
+
+
+def row_counts(s: Summary) -> dict[str, int]:
+    return {"correlator": s["times_used"][0]}

@@ -1,0 +1,20 @@
+"""A boson's Green's function:  K = exp(-omega tau) / (1 - exp(-beta omega)).
+
+The reduced spectrum is rho d_omega / omega, so a positive one gives rho the sign of omega.
+"""
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+
+from .fermion import two_sided_decay
+from .kernel import Axes, KernelType, thermal_factor
+
+
+def _arrays(axes: Axes) -> tuple[Array, Array, Array]:
+    matrix = two_sided_decay(axes) / thermal_factor(np.abs(axes.omega), axes.nt)
+    to_slope = np.full(len(axes.omega), 1 / axes.step)
+    return matrix, to_slope * axes.omega, to_slope
+
+
+BOSON = KernelType("boson", "two-sided", _arrays, two_sided=True, odd=True)

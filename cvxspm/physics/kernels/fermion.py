@@ -1,0 +1,25 @@
+"""A fermion's Green's function:  K = exp(-omega tau) / (1 + exp(-beta omega)).
+
+The reduced spectrum is rho d_omega, and beta is given as the period nt.
+"""
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+
+from .kernel import Axes, KernelType
+
+
+def two_sided_decay(axes: Axes) -> Array:
+    """exp(-omega tau), times exp(beta omega) where omega < 0, so that it never exceeds 1."""
+    tau, omega, beta, _ = axes
+    return np.asarray(np.exp(-np.abs(omega) * np.where(omega < 0, beta - tau, tau)))
+
+
+def _arrays(axes: Axes) -> tuple[Array, Array, Array]:
+    matrix = two_sided_decay(axes) / (1 + np.exp(-axes.nt * np.abs(axes.omega)))
+    to_rho = np.full(len(axes.omega), 1 / axes.step)
+    return matrix, to_rho, to_rho * axes.per_omega
+
+
+FERMION = KernelType("fermion", "two-sided", _arrays, two_sided=True, either_sign=True)

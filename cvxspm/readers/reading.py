@@ -1,0 +1,171 @@
+"""From files, arrays and DataFrames to a correlator."""
+
+import hashlib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import flag
+from cvxspm.data.correlator import Correlator
+
+from . import hdf5
+from .array import read_array
+from .curves import read_errors, read_matrix
+from .files import head_of
+from .formats import read_file
+from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
+from .raw import Raw, average, joined, require_alike
+from .tables.layouts import read_table
+from .tables.samples import Series, as_samples
+from .tables.table import table_of_frame
+from .times import times_of, with_missing_slices
+
+
+def read(source: Any, /, **options: Any) -> Correlator:
+    """Read a correlator from a file, a list of files, an array or a DataFrame.
+
+    The keywords are the input options of the command line: `nt`, `tau_first`, `tau_step`, `key`,
+    `element`, `where`, `columns`, `layout`, `resampled`, `combine`, `covariance_file`,
+    `noise_file`, `absolute_noise` and `relative_noise`.
+
+    >>> read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
+    array([0., 1., 2.])
+    """
+    settings = ReadOptions.of(options)
+    sources = source if isinstance(source, list | tuple) else [source]
+    paths = []
+    if sources and all(isinstance(item, str | os.PathLike) for item in sources):
+        paths = sorted(map(Path, sources), key=_natural_order)
+        twice, count = Counter(path.resolve() for path in paths).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{twice}: it is named twice. Give each file once.")
+        raw = _combine([read_file(path, settings) for path in paths], settings)
+    elif hasattr(source, "columns"):
+        raw = read_table(table_of_frame("the DataFrame", source), settings)
+    else:
+        try:
+            array = np.asarray(source)
+        except ValueError as error:
+            raise InputError(
+                "The rows differ in length. Give an array of (samples, times)."
+            ) from error
+        raw = read_array("the array", array, settings)
+    for name in ("key", "element", "where", "columns", "layout"):
+        if getattr(settings, name) and name not in raw.used:
+            raise InputError(f"{raw.name}: {flag(name)} does not apply to these data. Drop it.")
+    return _correlator(raw, paths, settings)
+
+
+def _natural_order(path: Path) -> list[Any]:
+    """conf210 before conf1010."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+
+def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
+    """Files of one sample each are configurations. Files of many are channels, or else streams."""
+    if len(parts) == 1:
+        return parts[0]
+    if options.combine == "concatenate" or all(len(part.values) == 1 for part in parts):
+        require_alike(parts, same_count=False)
+        if (options.resampled or parts[0].resampled) in ("jackknife", "bootstrap") and len(
+            parts[0].values
+        ) > 1:
+            raise InputError(
+                f"{parts[1].name}: resampled means of separate streams cannot be joined. Give raw "
+                "samples."
+            )
+        raw = joined(parts, np.vstack([part.values for part in parts]))
+        if len(raw.values) == len(parts):
+            raw = _without_summaries(raw, parts, options)
+        note = "The files were taken as configurations, and their error columns left out."
+        raw = replace(raw, errors=None, notes=raw.notes + (() if raw.errors is None else (note,)))
+    else:
+        raw = average(parts)
+        note = (
+            f"The {len(parts)} files were averaged sample by sample. For separate streams, use "
+            "--combine concatenate."
+        )
+        raw = replace(raw, notes=(*raw.notes, note))
+    return replace(raw, name=f"{parts[0].name} (and {len(parts) - 1} more)")
+
+
+def _without_summaries(raw: Raw, parts: list[Raw], options: ReadOptions) -> Raw:
+    """A pattern of file names may also catch the file of the mean, or of the errors."""
+    series = Series("The files", raw.values, "file", lambda i: parts[i].name)
+    reading = as_samples(series, np.arange(len(parts)), options.resampled)
+    return replace(raw, values=raw.values[reading.kept], notes=raw.notes + reading.notes)
+
+
+def linked_files(paths: Iterable[Path], options: ReadOptions) -> list[Path]:
+    """The other files from which these take their values."""
+    linked = (hdf5.linked_files(path, options) for path in paths if hdf5.recognises(path))
+    return sorted(set().union(*linked))
+
+
+def file_record(path: Path) -> dict[str, str]:
+    """A file's absolute path and hash."""
+    head_of(path)
+    with path.open("rb") as stream:
+        return {
+            "path": str(path.resolve()),
+            "sha256": hashlib.file_digest(stream, "sha256").hexdigest(),
+        }
+
+
+def _covariance(raw: Raw, values: Array, options: ReadOptions) -> Array | None:
+    """What the user states of the noise, or else what the file does: a matrix or variances."""
+    stated = [name for name in NOISE_OPTIONS if getattr(options, name)]
+    if stated and len(values) > 1:
+        raise InputError(
+            f"{raw.name}: its {len(values)} samples give their own errors. Drop {flag(stated[0])}."
+        )
+    if options.covariance_file:
+        return read_matrix(Path(options.covariance_file), values.shape[1])
+    if options.noise_file:
+        return read_errors(Path(options.noise_file), values.shape[1]) ** 2
+    if stated:
+        return (options.absolute_noise or 0) ** 2 + ((options.relative_noise or 0) * values[0]) ** 2
+    return None if raw.errors is None else raw.errors**2
+
+
+def _correlator(raw: Raw, paths: list[Path], options: ReadOptions) -> Correlator:
+    tau, nt, notes = times_of(raw, options)
+    values = raw.values
+    if np.iscomplexobj(values):
+        imaginary, real = (
+            np.abs(np.nan_to_num(part).mean(axis=0)) for part in (values.imag, values.real)
+        )
+        if np.median(imaginary - 0.1 * real) > 0:
+            notes.append("The imaginary part is not small, but only the real part is used.")
+    gaps = {float(tau[column]): place for column, place in raw.gaps.items()}
+    recorded = options.table()
+    origin: dict[str, Any] = {"files": [file_record(path) for path in paths], "options": recorded}
+    origin |= {"linked_files": list(map(file_record, sorted(raw.linked)))} if raw.linked else {}
+    values = np.where(np.isfinite(values.real), values.real, np.nan)
+    covariance = _covariance(raw, values, options)
+    for name in FILE_OPTIONS:
+        if recorded[name]:
+            origin[name] = file_record(Path(recorded[name]))
+            recorded[name] = origin[name]["path"]
+    if covariance is None:
+        tau, values = with_missing_slices(raw.name, tau, values, gaps)
+    resampled = options.resampled or raw.resampled
+    return Correlator(
+        values,
+        tau,
+        nt,
+        resampled=None if resampled == "raw" else resampled,
+        covariance=covariance,
+        name=raw.name,
+        notes=(*raw.notes, *notes),
+        origin=origin | {"keys": list(raw.keys), "named": list(map(str, paths))},
+        _gaps=gaps,
+    )

@@ -1,0 +1,1 @@
+"""The command `crosscheck`: one problem through several solvers, with one judge for all."""

@@ -1,0 +1,141 @@
+"""The cross-check itself."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Option
+from cvxspm.common.progress import Progress, silent
+from cvxspm.convex.admm.plain import PlainAdmm
+from cvxspm.convex.contradictions import refuse_contradictions
+from cvxspm.convex.user_solver import UserSolver, is_users
+from cvxspm.data.correlator import Correlator
+from cvxspm.methods.paper import paper_mu
+from cvxspm.model.expansion import Expansion
+from cvxspm.output.kinds.crosscheck import FIXED_MU
+from cvxspm.output.result import Result
+from cvxspm.pipeline import prepare
+from cvxspm.settings import Settings
+from cvxspm.tasks.problem import lambda_path_of
+from cvxspm.tasks.record import record
+from cvxspm.tasks.warnings import data_warnings
+
+from .answers import Answer, answer, answer_each, certified, name_of
+from .conclusion import conclusion
+from .tables import CONVERGENCE_COLUMNS, convergence_rows, verdict_rows
+
+SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
+_POSITIVE = Option(float, "", positive=True)
+
+
+def crosscheck(
+    correlator: Correlator,
+    *,
+    solvers: Sequence[Any] = SOLVERS,
+    whole_path: bool = False,
+    time_limit: float = 20.0,
+    fixed_mu: float | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
+    """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
+
+    A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
+    penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
+
+    The status is `optimal` only if at least two answers are certified at every lambda, and agree.
+    Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
+    `not_converged` (none).
+    """
+    import pandas as pd
+
+    chosen, choices = Settings.of(settings), _by_name(solvers)
+    time_limit = _POSITIVE.checked("time_limit", time_limit)
+    if chosen.method.unconverged or not choices:
+        raise InputError(
+            "A cross-check needs converging solvers. Name some, and drop any --preset."
+        )
+    if fixed_mu is not None and PlainAdmm.name not in choices:
+        raise InputError("--fixed-mu goes with the solver admm-plain. Add that, or drop the flag.")
+    mu = (
+        paper_mu(chosen.grid.kernel)
+        if fixed_mu is None
+        else _POSITIVE.checked("fixed_mu", fixed_mu)
+    )
+
+    with single_thread():
+        whitened = prepare(correlator, chosen)
+        expansion = chosen.method.expand(whitened, "clarabel")
+        lambdas, shown = _lambdas(expansion, chosen, whole_path, progress)
+        by_solver: list[list[Answer]] = []
+        for name, choice in choices.items():
+            by_solver.append([])
+            for found in answer_each(name, choice, chosen.method, expansion, lambdas, time_limit):
+                by_solver[-1].append(found)
+                progress(name, len(by_solver[-1]), len(lambdas))
+        by_lambda = list(zip(*by_solver, strict=True))
+        traced, lam = {found.solver: found for found in by_lambda[shown]}, lambdas[shown]
+        if (plain := traced.get(PlainAdmm.name)) and plain.solution:
+            if whole_path:  # there it had a warm start
+                traced[plain.solver] = answer(plain.solver, PlainAdmm(time_limit), expansion, lam)
+            traced[FIXED_MU] = answer(FIXED_MU, PlainAdmm(time_limit, mu), expansion, lam)
+    if not any(map(certified, by_lambda)):
+        refuse_contradictions(expansion.model)
+
+    status, warnings = conclusion(expansion, lambdas, by_lambda)
+    summary = {
+        "kind": "crosscheck",
+        "status": status,
+        "positivity": expansion.model.positivity,
+        "positivity_reason": expansion.reason,
+        "modes": len(expansion.model.s),
+        "lambda": lambdas[shown],
+        "solvers": list(choices),
+        "time_limit": time_limit,
+        "fixed_mu": mu if FIXED_MU in traced else None,
+        "warnings": warnings + data_warnings(whitened),
+    }
+    verdicts = [
+        row
+        for lam, answers in zip(lambdas, by_lambda, strict=True)
+        for row in verdict_rows(expansion, lam, answers)
+    ]
+    spectra = {"omega": whitened.kernel.omega} | {
+        found.solver: whitened.kernel.to_rho * expansion.reduced(found.solution)
+        for found in by_lambda[shown]
+        if found.solution
+    }
+    tables = {
+        "crosscheck": pd.DataFrame(verdicts),
+        "spectra": pd.DataFrame(spectra),
+        "convergence": pd.DataFrame(convergence_rows(traced.values()), columns=CONVERGENCE_COLUMNS),
+    }
+    return Result(summary | record(whitened, chosen), tables)
+
+
+def _by_name(solvers: Any) -> dict[str, Any]:
+    """A name counts once. Two objects of one class, which may differ in settings, are numbered."""
+    choices: dict[str, Any] = {}
+    for choice in Option(str, "", many=True, or_object=True).checked("solver", solvers):
+        if is_users(choice):
+            UserSolver(choice)  # refuse now what cannot be loaded
+        name = name_of(choice)
+        if name in choices and not isinstance(choice, str):
+            name = f"{name} ({len(choices) + 1})"
+        choices[name] = choice
+    return choices
+
+
+def _lambdas(
+    expansion: Expansion, settings: Settings, whole_path: bool, progress: Progress
+) -> tuple[Array, int]:
+    """The lambdas to check, and which of them a fit would choose."""
+    if settings.scan.lam is not None:
+        if whole_path:
+            raise InputError("--lambda does not apply with --path. Drop one of the two.")
+        return np.array([settings.scan.lam]), 0
+    path = lambda_path_of(expansion, settings, progress)
+    return (path.lambdas, path.choice.index) if whole_path else (np.array([path.lam]), 0)

@@ -1,0 +1,167 @@
+"""Every number that shapes a result, in the order of the pipeline, each with its reason.
+
+Two kinds are not here. A solver's own limits only decide how soon the check passes. The guesses
+about a file's layout are in `readers/tables/`, and each is reported as it is made.
+
+`python -m validation.rules` switches each rule off in turn, and counts the results that change.
+"""
+
+# --- The samples (data/) ---
+
+# With fewer samples than this many times the number of times, the inverse covariance is too noisy
+# to use, and the correlations are shrunk.
+SAMPLES_PER_TIME = 2
+# A sample this many standard deviations from the median gets a warning. Noise stays far below.
+OUTLIER = 10.0
+# Two halves that differ by this many errors are not symmetric. Noise alone gives about 3.
+ASYMMETRY = 6.0
+# If they also differ by this share of their size, their average is no correlator at all.
+GROSS_ASYMMETRY = 0.5
+# Autocorrelation that raises the errors by less than this cannot be told from noise.
+MARKED_AUTOCORRELATION = 1.25
+
+# --- Noise and goodness of fit (model/noise.py, model/whitened_data.py) ---
+
+# The confidence at which a fit is called poor, and at which no fit is thought possible.
+POOR, HOPELESS = 0.99, 0.999
+# Exact data are taken to have this relative noise. Closer than that, rounding takes over.
+LEAST_NOISE = 1e-6
+# Relative noise is assumed only if it is likelier than absolute noise by this logarithm: 20 to 1.
+CLEAR_PREFERENCE = 3.0
+# An exact Green's function that falls below this share of its size has a gap. Weights of 1/G would
+# then span more orders than a solver can follow.
+GAPPED = 0.01
+# However smooth a mean with errors is, this share of its variance is taken to be independent.
+LEAST_INDEPENDENT = 0.01
+# Staggered states are blamed for a misfit if allowing for them leaves this share of the chi^2.
+LEFT_BY_PARTNER = 0.1
+
+# --- The range of frequencies (model/frequency_range.py) ---
+
+# The paper's, and about the end of a Wilson quark's spectrum, in lattice units.
+DEFAULT_OMEGA_MAX = 4.0
+# Beyond this over the step in tau, a frequency is seen by a single time, like all higher ones.
+HIGHEST_FREQUENCY = 10.0
+# A range is too short if it costs this much chi^2, which is five standard deviations.
+RANGE_CHI2 = 25.0
+# A few sharp lines fit within a far shorter range than the smooth spectrum behind them. So off the
+# lattice, weight that is needed beyond this part of the grid counts as reaching beyond all of it,
+RANGE_INNER_PART = 0.75
+# and the new range is this multiple of what the lines need.
+RANGE_MARGIN = 2.0
+# The data's *reach* ends where exp(-omega tau) has fallen by this exponent at the first time,
+REACH_EXPONENT = 8.0
+# but not below this multiple of the effective mass there, so that a heavy state lies within it.
+REACH_OVER_MASS = 1.5
+
+# --- Column weights (model/weights.py), tuned on the scoreboard's mocks with seeds below 100 ---
+
+# The weight is at most this multiple of the spectrum that the data allow. Without a cap, a steep
+# correlator spends all its modes on frequencies that must be empty.
+WEIGHT_CAP = 1000.0
+# What the data cannot tell from omega = 0 gets a Gaussian of its own, as room for a transport peak:
+# its width times tau_max, and its height over its width.
+ZERO_MODE_WIDTH = 0.35
+ZERO_MODE_HEIGHT = 70.0
+
+# --- The IR basis (model/expansion.py) ---
+
+# Singular values below this share of the first are rounding noise.
+FINEST_CUT = 1e-11
+# Strict positivity leans on the last modes, so it may keep only those that are accurate as well.
+FINEST_STRICT_CUT = 1e-10
+# A mode that could not move the data by this much of their noise adds nothing but ripples,
+LEAST_EFFECT = 0.1
+# but however noisy the data, positivity needs the modes down to this share of the first.
+COARSEST_CUT = 1e-3
+# The size of x is estimated from the modes whose data stand this many errors clear of the noise.
+CLEAR_OF_NOISE = 5.0
+
+# --- Strict or relaxed positivity (methods/sparse.py) ---
+
+# The two are compared where lambda |x|_1 is this many units of chi^2, as is typical of a fit.
+PROBE_PENALTY = 100.0
+# Strict is taken if relaxing it gains no more chi^2 than one standard deviation is worth,
+MOST_GAIN = 1.0
+# and moves r by no more than this share, so that the choice hardly matters to the answer.
+MOST_CHANGE = 0.02
+
+# --- Maximum entropy (methods/entropy.py) ---
+
+# The default model is omega (omega + this / tau_max). The linear part is room for a transport peak.
+PRIOR_SLOPE = 0.1
+
+# --- The check (convex/check.py, inference/agreement.py) ---
+
+# Two points that each pass then agree in the objective to OBJECTIVE_AGREEMENT.
+GAP_TOLERANCE = 5e-7
+OBJECTIVE_AGREEMENT = 1e-6
+# Far below any noise, and well above the rounding of a sum over the grid.
+VIOLATION_TOLERANCE = 1e-8
+# A point within this gap and violation is not certified, but may steer the choice of lambda.
+CLOSE_ENOUGH = 1e-2
+# Two spectra that differ by less than this share look the same in any figure.
+SPECTRUM_AGREEMENT = 1e-3
+# A bound is always valid. It is called optimal if a spectrum comes this close to it.
+TIGHT_BOUND = 1e-3
+
+# --- Lambda (inference/lambda_path.py, inference/lambda_rules.py) ---
+
+# The scan starts where the spectrum is about to vanish: where lambda |x|_1 is this share of |y|^2,
+# or at this share of the lambda that makes x zero, whichever is less.
+MOST_PENALTY = 0.1
+SHARE_OF_LARGEST_LAMBDA = 0.5
+# It ends where lambda |x|_1 is this much of a unit of chi^2, and the data alone rule.
+LEAST_PENALTY = 1e-2
+# Where the data are too noisy for that to give a range, it still spans this ratio.
+LEAST_SCAN_RATIO = 1e-3
+# The averaged rule lets chi^2 lie these multiples of its standard deviation above the floor. They
+# centre on 1, and spread over the step that one mode makes in chi^2.
+AVERAGED_LIMITS = (0.3, 1.7)
+# A kink gets a warning unless chi^2 lies this factor below the chord, and has levelled off to this
+# log-log slope. Otherwise the choice follows the ends of the scan, not the data.
+LEAST_KINK = 1.2
+STEEPEST_PLATEAU = 0.1
+
+# --- The first peak (inference/peak.py) ---
+
+# A bump stands this far above the valleys beside it, relative to its height. Less is ringing.
+LEAST_PROMINENCE = 0.1
+# From within PEAK_CORE of its position, it makes up this share of G at some time: a state does.
+LEAST_SHARE = 0.2
+PEAK_CORE = 0.3
+# This many first times do not count for that, since they see the lattice's cusp near the cutoff.
+EARLY_TIMES = 4
+# It changes G by this many standard deviations.
+LEAST_SIGNIFICANCE = 5.0
+# Ringing makes such bumps too. A peak costs this much chi^2 to do without: four deviations,
+PEAK_REQUIRED = 16.0
+# over these multiples of its position. The lower keeps out the tail of a transport peak.
+PEAKLESS_RANGE = (0.5, 3.0)
+# A maximum that keeps half its height out to this multiple of its position lies on a continuum.
+PLATEAU = 2.0
+# A bump that the data do not require is still reported, with a warning, if it is this prominent.
+CLEAR_PROMINENCE = 0.25
+# Below this share of the height of a later, required peak, it may be a ripple on that peak's tail.
+RIPPLE_HEIGHT = 0.25
+# It is taken for one if a smooth tail in its place costs less chi^2 than this: two deviations.
+RIPPLE_CHI2 = 4.0
+
+# --- Errors (inference/refits.py, tasks/systematics.py) ---
+
+# The choice of lambda is not smooth on the scale of one configuration, so a refit leaves out this
+# share of them at once.
+LEFT_OUT = 0.2
+# The systematic error varies lambda and the cut by these factors, up and down: about as far as the
+# rules for them differ among themselves.
+LAMBDA_VARIATION = 3.0
+CUT_VARIATION = 10.0
+
+# --- The advice of `inspect` (tasks/inspection/) ---
+
+# One time, or one kernel against another, may cost this much chi^2: three standard deviations.
+TOLERATED_CHI2 = 9.0
+# A rise of G, or a sum G(0) + G(beta), is judged to this many errors.
+CLEAR_DIFFERENCE = 5.0
+# The forward part of a baryon ends where the backward state reaches this share of an error.
+NEGLIGIBLE_BACKWARD = 0.1
