@@ -13,7 +13,7 @@ Each row has a copy c of t (the paper's z and z'), a multiplier nu, and a penalt
     nu  <-  nu + p (t - c)
 
 With one fixed penalty, as in the paper, this stalls far from the optimum. So after each step, the
-penalty of a row that is held at its kink (c = 0) doubles, and that of a free row halves.
+penalty of a row that is held at its kink (c = 0) rises by a factor, and that of a free row falls.
 """
 
 import time
@@ -51,17 +51,17 @@ def admm_steps(
         iterate.nu = np.clip(trial, low, high)
         iterate.copy = (trial - iterate.nu) / penalty
         if adaptive:
-            iterate.penalty = _adapted_penalty(problem, iterate)
+            iterate.penalty = _adapted_penalty(problem, split, iterate)
         yield
         if adaptive:
             minimise = split.minimiser(problem, iterate.penalty)
 
 
-def _adapted_penalty(problem: Problem, iterate: Iterate) -> Array:
+def _adapted_penalty(problem: Problem, split: Splitting, iterate: Iterate) -> Array:
     scale = problem.model.scale
     least = _LEAST_PENALTY * problem.lam / scale
     most = _MOST_PENALTY * max(problem.lam, np.abs(iterate.nu).max()) / scale
-    return np.clip(iterate.penalty * np.where(iterate.copy == 0, 2.0, 0.5), least, most)
+    return np.clip(iterate.penalty * np.where(iterate.copy == 0, split.rise, split.fall), least, most)
 
 
 def checked(

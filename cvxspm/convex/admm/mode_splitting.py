@@ -25,6 +25,7 @@ _COMPONENT_RIDGE = 1e-12
 class ModeSplitting:
     """With `thinned`, ADMM sees only a working set of each long block."""
 
+    rise, fall = 2.0, 0.5
     can_finish = True
 
     def __init__(self, model: Model, thinned: bool) -> None:

@@ -1,6 +1,6 @@
 """The finish for the relaxed model with terms: Mehrotra's interior-point method.
 
-A long chain of tied rows, as in a monotonic stretch, can keep ADMM's doubling rule cycling. Here
+A long chain of tied rows, as in a monotonic stretch, can keep ADMM's penalties cycling. Here
 each row is written as t = above - below, with two *slacks* >= 0, and Newton's method solves
 
     above (high - nu) = below (nu - low) = mu,    as mu shrinks to zero.
