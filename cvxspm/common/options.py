@@ -13,7 +13,7 @@ from .errors import InputError, listing, suggest
 class Option:
     """An option's type, range and help. With `many`, its value is a tuple.
 
-    With `or_object`, any Python object may stand in for text.
+    With `or_object`, a function, or an object that can `solve`, may stand in for text.
     """
 
     kind: type
@@ -34,14 +34,14 @@ class Option:
     def checked(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
             return None
-        if self.or_object and (callable(value) or hasattr(value, "solve")):
-            return value
         if not self.many:
             return self._one(name, value)
         values = value if isinstance(value, list | tuple) else [value]
         return tuple(self._one(name, item) for item in values)
 
     def _one(self, name: str, value: Any) -> Any:
+        if self.or_object and (callable(value) or hasattr(value, "solve")):
+            return value
         said = f"{flag(name)} is {value!r}"
         if self.kind in (str, bool):
             if not isinstance(value, self.kind):

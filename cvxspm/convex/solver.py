@@ -1,5 +1,6 @@
 """What every solver is: something that turns a `Problem` into a judged `Solution`."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
@@ -14,6 +15,9 @@ class Solver(ABC):
 
     name: str
     description = ""
+
+    def __init__(self, time_limit: float = math.inf) -> None:
+        self._time_limit = time_limit  # in seconds, for each solve
 
     @abstractmethod
     def solve(self, problem: Problem) -> Solution:

@@ -15,7 +15,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.convex.bounds.active_set import ExtremeSolver
 from cvxspm.convex.bounds.region import Bound, Region
-from cvxspm.convex.registry import is_backend
+from cvxspm.convex.make_solver import is_backend
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.functionals import Functional
 from cvxspm.model.whitened_data import WhitenedData

@@ -1,10 +1,10 @@
-"""The methods of reconstruction. Each is one module; `method.py` says what it must provide."""
+"""The methods of reconstruction. Each is one module, and its import here registers it."""
 
-from . import entropy, paper, sparse
+from cvxspm.common.registration import subclasses_in
+
+from .entropy import MaximumEntropy as MaximumEntropy
 from .method import Method
+from .paper import PaperRecipe as PaperRecipe
+from .sparse import SparseModeling as SparseModeling
 
-METHODS: tuple[type[Method], ...] = (
-    sparse.SparseModeling,
-    entropy.MaximumEntropy,
-    paper.PaperRecipe,
-)
+METHODS: list[type[Method]] = subclasses_in(globals(), Method)

@@ -17,7 +17,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
 from cvxspm.convex.entropy import EntropyModel, EntropySolver
-from cvxspm.convex.registry import is_backend
+from cvxspm.convex.make_solver import is_backend
 from cvxspm.convex.solver import Solver
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import capped_flat_weights

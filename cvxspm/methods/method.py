@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.options import Options, option
-from cvxspm.convex.registry import make_solver
+from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.solver import Solver
 from cvxspm.inference.lambda_path import Records, converged_chi2
 from cvxspm.model.assumptions import Assumptions

@@ -16,8 +16,8 @@ from cvxspm import tuning
 from cvxspm.common.errors import SolverError
 from cvxspm.common.options import option
 from cvxspm.convex.check import Solution
+from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.problem import Positivity
-from cvxspm.convex.registry import make_solver
 from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import adapted_weights, paper_weights

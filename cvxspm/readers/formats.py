@@ -1,23 +1,24 @@
-"""The file formats. The content tells which one a file has, and not its name.
+"""The file formats. Each is one module, and its import here registers it.
 
-A format is a module with two functions:
-
-    recognises(content)             whether these bytes, already decompressed, are of this format
-    read(name, content, options)    what they hold, as a `Raw`
-
-Whatever none of them recognises is read as a table of text, or refused.
+The content tells the format, not the name. What no format recognises is read as a table of text.
 """
 
 from pathlib import Path
 
-from . import hdf5, npy, npz, pyerrors_json
+from cvxspm.common.registration import instances_in
+
+from . import hdf5
 from .files import content_of, decode
 from .foreign import refuse_foreign_format
+from .hdf5 import HDF5 as HDF5
+from .npy import NPY as NPY
+from .npz import NPZ as NPZ
 from .options import ReadOptions
-from .raw import Raw
+from .pyerrors_json import PYERRORS as PYERRORS
+from .raw import Format, Raw
 from .text import read_text
 
-FORMATS = (hdf5, npy, npz, pyerrors_json)
+FORMATS = instances_in(globals(), Format)
 
 
 def read_file(path: Path, options: ReadOptions) -> Raw:
@@ -25,9 +26,8 @@ def read_file(path: Path, options: ReadOptions) -> Raw:
     if hdf5.recognises(path):  # read in place, as it may hold far more than we need
         return hdf5.read(name, path, options)
     content = content_of(path)
-    for format_ in FORMATS:
-        if format_.recognises(content):
-            raw: Raw = format_.read(name, content, options)
-            return raw
+    for known in FORMATS:
+        if known.recognises(content):
+            return known.read(name, content, options)
     refuse_foreign_format(name, content)
     return read_text(name, decode(name, content), options)

@@ -13,7 +13,7 @@ from cvxspm.common.errors import InputError
 from .array import read_array
 from .files import head_of, require_size
 from .options import ReadOptions
-from .raw import Raw, chosen_keys, from_keys
+from .raw import Format, Raw, chosen_keys, from_keys
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FIRST_USER_BLOCK = 512
@@ -140,3 +140,6 @@ def _located(name: str, folder: Path) -> Path | None:
     folders = [*filter(None, prefixes.split(os.pathsep)), str(folder), "."]
     places = [path] * path.is_absolute() + [Path(start, short) for start in folders]
     return next((place for place in places if place.is_file()), None)
+
+
+HDF5 = Format(recognises, read)

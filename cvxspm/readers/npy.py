@@ -9,7 +9,7 @@ from cvxspm.common.errors import InputError
 
 from .array import read_array
 from .options import ReadOptions
-from .raw import Raw
+from .raw import Format, Raw
 
 
 def recognises(content: bytes) -> bool:
@@ -38,3 +38,6 @@ def load_npy(name: str, content: bytes) -> Any:
         f"{name}: it is cut short, or holds Python objects (pickles are never loaded). Save an "
         "array of numbers."
     )
+
+
+NPY = Format(recognises, read)

@@ -8,7 +8,7 @@ from cvxspm.common.errors import InputError
 from . import npy
 from .files import DAMAGE, require_size
 from .options import ReadOptions
-from .raw import Raw, from_keys
+from .raw import Format, Raw, from_keys
 
 
 def recognises(content: bytes) -> bool:
@@ -36,3 +36,6 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
         return from_keys(name, members, options, load)
     except DAMAGE as error:
         raise InputError(f"{name}: it cannot be unpacked ({error}). Is it cut short?") from error
+
+
+NPZ = Format(recognises, read)

@@ -10,7 +10,7 @@ from cvxspm.common.errors import InputError
 
 from .files import decode
 from .options import ReadOptions
-from .raw import Raw, find_gaps, from_keys, pick_element
+from .raw import Format, Raw, find_gaps, from_keys, pick_element
 
 
 def recognises(content: bytes) -> bool:
@@ -55,3 +55,6 @@ def _read_entry(name: str, entry: dict[str, Any], options: ReadOptions) -> Raw:
     values = pick_element(name, values, options) if used else values
     gaps = find_gaps(values, lambda sample, time: f"{name}: time slice {time} is missing")
     return Raw(name, values, gaps=gaps, used=used)
+
+
+PYERRORS = Format(recognises, read)

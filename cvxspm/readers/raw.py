@@ -38,6 +38,14 @@ class Raw:
         return replace(self, used=self.used | set(options))
 
 
+@dataclass(frozen=True)
+class Format:
+    """`recognises(content)` and `read(name, content, options)` get the decompressed bytes."""
+
+    recognises: Callable[[bytes], bool]
+    read: Callable[[str, bytes, ReadOptions], Raw]
+
+
 def find_gaps(values: Any, place: Callable[[int, int], str]) -> dict[int, str]:
     """For each column with a value that is not finite, where the first one stands."""
     bad = ~np.isfinite(values)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.registry import is_backend
+from cvxspm.convex.make_solver import is_backend
 from cvxspm.data.correlator import Correlator
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling

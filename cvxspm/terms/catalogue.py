@@ -12,6 +12,7 @@ import numpy as np
 from cvxspm import terms as builtin
 from cvxspm.common.arrays import Indices
 from cvxspm.common.errors import InputError, listing, suggest
+from cvxspm.common.registration import subclasses_in
 from cvxspm.common.user_code import anchored, source_file
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import Rows
@@ -22,8 +23,7 @@ from .base import CURVE_FIELDS, Component, Term
 from .custom import Custom
 from .space import Space
 
-_EXPORTED = [getattr(builtin, name) for name in builtin.__all__]
-KINDS: dict[str, type[Term]] = {kind._kind(): kind for kind in _EXPORTED if issubclass(kind, Term)}
+KINDS: dict[str, type[Term]] = {kind._kind(): kind for kind in subclasses_in(vars(builtin), Term)}
 
 
 def term_from_table(table: Mapping[str, Any], folder: Path) -> Term:

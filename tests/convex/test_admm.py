@@ -8,7 +8,7 @@ from support import distance, expansion_of, hot, random_problem
 
 import cvxspm
 from cvxspm.convex.admm.accelerated import AcceleratedAdmm
-from cvxspm.convex.registry import make_solver
+from cvxspm.convex.make_solver import make_solver
 
 
 def both(problem):

@@ -10,9 +10,9 @@ from support import expansion_of, hot, public
 import cvxspm
 from cvxspm.common.errors import SolverError
 from cvxspm.convex.isolated import IsolatedSolver
+from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.reference.backends import backend_named
 from cvxspm.convex.reference.conic_check import judge_conic
-from cvxspm.convex.registry import make_solver
 
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])

@@ -95,3 +95,24 @@ def test_no_certified_answer_fails(command, file, tmp_path):
     )
     assert status == 3
     assert "No answer is certified" in out
+
+
+@pytest.mark.parametrize("whole_path", [False, True])
+def test_convergence_is_recorded_from_a_cold_start(whole_path, tmp_path):
+    settings = {"positivity": "strict", "omega_points": 401, "lambda_points": 5}
+    solvers = ["admm-plain", "clarabel"]
+    result = cvxspm.crosscheck(hot(), solvers=solvers, whole_path=whole_path, **settings)
+    result.save(tmp_path / "out")
+    table = cvxspm.load(tmp_path / "out").tables["convergence"]
+    plain, fixed, end = (table[table["solver"] == n] for n in (solvers[0], "fixed-mu", solvers[1]))
+    alone = cvxspm.crosscheck(hot(), solvers=solvers[:1], lam=result.summary["lambda"], **settings)
+
+    assert plain["step"].iloc[-1] == alone.tables["crosscheck"]["iterations"][0]
+    assert plain["seconds"].is_monotonic_increasing
+    for column in ("gap", "primal_residual", "dual_residual"):
+        assert plain[column].iloc[-1] < 1e-3 * plain[column].iloc[0]
+    assert plain["objective"].iloc[-1] == pytest.approx(end["objective"].item(), rel=1e-6)
+    assert result.summary["fixed_mu"] == 1e4
+    assert fixed["step"].iloc[-1] > 10 * plain["step"].iloc[-1]
+    labels = [text.get_text() for text in result.plot().legends[0].get_texts()]
+    assert labels == [*solvers, "fixed μ = 10000", "tolerance"]

@@ -15,7 +15,7 @@ STEP, TRUTH = OMEGA[1], cvxspm.mock_spectrum("above", 48)
 BOTH_MODELS = pytest.mark.parametrize("model", ["strict", "relaxed"])
 
 
-def fit(term, model="relaxed", data=None, solvers=("admm", "clarabel"), **settings):
+def fit(term, model="relaxed", data=None, solvers=("admm", "admm-plain", "clarabel"), **settings):
     settings = {
         "lam": 300.0,
         "omega_points": POINTS,

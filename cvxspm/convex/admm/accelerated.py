@@ -63,7 +63,7 @@ class AcceleratedAdmm(Solver):
     description = "ADMM with exact finishes"
 
     def __init__(self, time_limit: float = math.inf) -> None:
-        self._time_limit = time_limit
+        super().__init__(time_limit)
         self._memory: _Memory | None = None
         self.work: dict[str, float] = defaultdict(float)
 

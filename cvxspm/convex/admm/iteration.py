@@ -61,7 +61,9 @@ def _adapted_penalty(problem: Problem, split: Splitting, iterate: Iterate) -> Ar
     scale = problem.model.scale
     least = _LEAST_PENALTY * problem.lam / scale
     most = _MOST_PENALTY * max(problem.lam, np.abs(iterate.nu).max()) / scale
-    return np.clip(iterate.penalty * np.where(iterate.copy == 0, split.rise, split.fall), least, most)
+    return np.clip(
+        iterate.penalty * np.where(iterate.copy == 0, split.rise, split.fall), least, most
+    )
 
 
 def checked(

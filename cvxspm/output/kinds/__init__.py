@@ -7,9 +7,14 @@ row_counts(summary)               the length of its tables, by which loading not
 
 from types import ModuleType
 
-from . import bounds, campaign, closure, comparison, crosscheck, fit, inspection
+from cvxspm.common.registration import instances_in
 
-KINDS: dict[str, ModuleType] = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (bounds, campaign, closure, comparison, crosscheck, fit, inspection)
-}
+from . import bounds as bounds
+from . import campaign as campaign
+from . import closure as closure
+from . import comparison as comparison
+from . import crosscheck as crosscheck
+from . import fit as fit
+from . import inspection as inspection
+
+KINDS = {kind.__name__.rpartition(".")[2]: kind for kind in instances_in(globals(), ModuleType)}

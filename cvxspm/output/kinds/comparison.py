@@ -11,16 +11,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+_TITLES = {"sparse": "sparse modeling", "mem": "maximum entropy"}
+
+
 def describe(s: Summary, tables: Tables) -> str:
-    titles = {"sparse": "Sparse modeling", "mem": "Maximum entropy"}
-    return "\n\n".join(
-        f"{titles[name]}\n{fit.describe(one, {})}" for name, one in s["fits"].items()
+    texts = (
+        _TITLES[name].capitalize()
+        + "\n"
+        + fit.describe(one, {"spectrum": tables[f"{name}_spectrum"]})
+        for name, one in s["fits"].items()
     )
+    return "\n\n".join(texts)
 
 
 def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     axes, fits = figure.subplots(), s["fits"]
-    for i, (name, title) in enumerate((("sparse", "sparse modeling"), ("mem", "maximum entropy"))):
+    for i, (name, title) in enumerate(_TITLES.items()):
         spectrum, peak = tables[f"{name}_spectrum"], fits[name]["peak"]
         label = f"{title}: χ² {fits[name]['chi2'] or 0:.3g}, " + (
             f"peak {peak_position(peak)}" if peak else "no peak"

@@ -15,7 +15,6 @@ from cvxspm.output.text import (
     peak_position,
     with_error,
 )
-from cvxspm.physics.kernels import KERNELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +36,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("chi^2", _chi2(s)),
         ("errors", errors if s["n_resamples"] else "none"),
         ("reach", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
-        *_peak_lines(s),
+        *_peak_lines(s, two_sided=tables["spectrum"]["omega"].iloc[0] < 0),
         *(
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
             for c in s["components"]
@@ -65,13 +64,11 @@ def _chi2(s: Summary) -> str:
     return f"{number(s['chi2'])} for {s['n_data']} points ({scale})"
 
 
-def _peak_lines(s: Summary) -> list[tuple[str, str]]:
+def _peak_lines(s: Summary, two_sided: bool) -> list[tuple[str, str]]:
     if not _is_usable(s):
         return [("first peak", "not given, since this fit must not be used")]
     if (peak := s["peak"]) is None:
         return [("first peak", "none")]
-    lowest = s["settings"]["omega_min"]
-    two_sided = KERNELS[s["kernel"]].two_sided if lowest is None else lowest < 0
     curve = "the highest maximum of rho" if two_sided else "a maximum of rho/omega^2"
     width = with_error(peak["width"], peak["width_error"])
     if "width_gev" in peak:

@@ -1,13 +1,12 @@
-"""The kernels, by name. Each is one module, which states its equation."""
+"""The kernels. Each is one module, which states its equation; its import here registers it."""
 
-from . import boson, exponential, fermion, periodic
+from cvxspm.common.registration import instances_in
+
+from .boson import BOSON as BOSON
+from .exponential import EXP as EXP
+from .fermion import FERMION as FERMION
 from .kernel import KernelType
+from .periodic import K0 as K0
+from .periodic import K1 as K1
 
-_ALL = (
-    periodic.K0,
-    periodic.K1,
-    exponential.EXP,
-    fermion.FERMION,
-    boson.BOSON,
-)
-KERNELS: dict[str, KernelType] = {kind.name: kind for kind in _ALL}
+KERNELS = {kind.name: kind for kind in instances_in(globals(), KernelType)}

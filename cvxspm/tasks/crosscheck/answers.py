@@ -11,7 +11,7 @@ from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.user_code import reference_to
 from cvxspm.convex.check import Solution
 from cvxspm.convex.isolated import IsolatedSolver
-from cvxspm.convex.registry import is_backend
+from cvxspm.convex.make_solver import is_backend
 from cvxspm.convex.solver import Solver
 from cvxspm.convex.user_solver import is_users
 from cvxspm.methods.method import Method

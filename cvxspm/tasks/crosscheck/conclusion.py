@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from itertools import combinations
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.registry import OWN_SOLVERS
+from cvxspm.convex.own_solvers import OWN_SOLVERS
 from cvxspm.convex.user_solver import is_users
 from cvxspm.inference.agreement import difference
 from cvxspm.model.expansion import Expansion

@@ -1,19 +1,11 @@
 """From what the user gave as `solver` to a solver: one of ours, their own, or a CVXPY back end."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-from .admm.accelerated import AcceleratedAdmm
-from .admm.plain import PlainAdmm
+from .own_solvers import OWN_SOLVERS
 from .solver import Solver
 from .user_solver import UserSolver, is_users
-
-# Each is called with the time limit of one solve, in seconds.
-OWN_SOLVERS: dict[str, Callable[[float], Solver]] = {
-    "admm": AcceleratedAdmm,
-    "admm-plain": PlainAdmm,
-}
 
 
 def is_backend(choice: Any) -> bool:
