@@ -24,7 +24,7 @@ OFF: dict[str, Any] = {
     "RANGE_MARGIN": 1.0,
     "REACH_OVER_MASS": 0.0,
     "WEIGHT_CAP": 1e100,
-    "ZERO_MODE_HEIGHT": 0.0,
+    "ZERO_MODE_HEIGHT": 1e-6,
     "FINEST_STRICT_CUT": tuning.FINEST_CUT,
     "LEAST_EFFECT": 0.0,
     "COARSEST_CUT": 1.0,
