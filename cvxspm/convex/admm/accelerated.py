@@ -25,7 +25,7 @@ from cvxspm.convex.solver import Solver
 
 from .finishes.barrier import barrier_steps
 from .grid_splitting import GridSplitting
-from .iteration import STEPS_BETWEEN_CHECKS, admm_steps, better, checked, converge
+from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, better, checked, converge
 from .mode_splitting import ModeSplitting
 from .splitting import Iterate, Splitting, require_splittable
 
@@ -33,6 +33,7 @@ _STEPS_OF_A_TRY = 200
 _STEPS_OF_THE_LAST_TRY = 3000
 # lambda |x|_1 over |y|^2 at which a cold start is quick.
 _EASY_PENALTY = 1e-3
+_THOROUGHNESS = Thoroughness(margin=0.1, patience=1)
 
 
 @dataclass
@@ -125,7 +126,8 @@ class _Attempts:
 
         split = self.memory.split
         run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
-        solution = converge(self._counted(run, "admm", STEPS_BETWEEN_CHECKS), self.deadline, finish)
+        run = self._counted(run, "admm", STEPS_BETWEEN_CHECKS)
+        solution = converge(run, self.deadline, _THOROUGHNESS, finish)
         if solution.verdict.optimal:
             self.memory.iterate = iterate
         return solution
@@ -135,7 +137,7 @@ class _Attempts:
         iterate = split.start(problem)
         steps = barrier_steps(problem, split, iterate)
         run = checked(steps, problem, split, iterate, _STEPS_OF_A_TRY, stride=1)
-        solution = converge(self._counted(run, "finish", 1), self.deadline)
+        solution = converge(self._counted(run, "finish", 1), self.deadline, _THOROUGHNESS)
         if solution.verdict.optimal:
             self.memory.iterate = None  # the barrier's state is no start for ADMM
         return solution

@@ -19,6 +19,7 @@ penalty of a row that is held at its kink (c = 0) rises by a factor, and that of
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +33,6 @@ STEPS_BETWEEN_CHECKS = 10
 # Penalties stay in this range, in units of a multiplier over the size of x. Beyond its top,
 # rounding in a row, times its penalty, would swamp the multipliers.
 _LEAST_PENALTY, _MOST_PENALTY = 1e-8, 1e7
-# Iterate on to this share of the tolerance, as long as that still gains.
-_MARGIN = 0.1
 
 
 def admm_steps(
@@ -84,21 +83,32 @@ def checked(
         yield judge(problem, split.point(problem, iterate), "converged", done)
 
 
+class Thoroughness(NamedTuple):
+    """Once certified, a run goes on to the share `margin` of the tolerance, unless `patience`
+    checks in a row bring no gain.
+    """
+
+    margin: float
+    patience: int
+
+
 def converge(
     solutions: Iterable[Solution],
     deadline: float,
+    thoroughness: Thoroughness,
     finish: Callable[[int, Solution], Solution | None] | None = None,
 ) -> Solution:
     """Follow `solutions` until one is certified, and otherwise return the best.
 
     `finish` sees each with its number, and may end the run with an answer of its own.
     """
-    best, claim = None, "step limit"
+    best, claim, in_vain = None, "step limit", 0
     for number, solution in enumerate(solutions, start=1):
         if finish and (finished := finish(number, solution)):
             return finished
-        previous, best = best, better(best, solution)
-        if best.verdict.distance < _MARGIN or (best is previous and best.verdict.optimal):
+        best = better(best, solution)
+        in_vain = in_vain + 1 if best is not solution and best.verdict.optimal else 0
+        if best.verdict.distance < thoroughness.margin or in_vain >= thoroughness.patience:
             break
         if not np.isfinite(solution.x).all():
             claim = "diverged"

@@ -12,7 +12,7 @@ from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
 from .grid_splitting import GridSplitting
-from .iteration import admm_steps, better, checked, converge
+from .iteration import Thoroughness, admm_steps, better, checked, converge
 from .mode_splitting import ModeSplitting
 from .splitting import Iterate, Splitting, require_splittable
 
@@ -20,6 +20,9 @@ from .splitting import Iterate, Splitting, require_splittable
 _MOST_STEPS = 10_000
 # A warm start that has taken this long is no nearer than a cold one.
 _MOST_WARM_STEPS = 1000
+# At a flat optimum, a point that just passes can be per cents off in rho. The last digits come
+# quickly, though not steadily, so it pays to go on.
+_THOROUGHNESS = Thoroughness(margin=1e-6, patience=10)
 
 
 @dataclass
@@ -87,7 +90,7 @@ class PlainAdmm(Solver):
                 yield solution
 
         with np.errstate(all="ignore"):  # a diverging run is caught by the check
-            best = converge(recorded(), started + self._time_limit)
+            best = converge(recorded(), started + self._time_limit, _THOROUGHNESS)
         return replace(best, history=tuple(history))
 
 
