@@ -1,4 +1,4 @@
-"""Every number that shapes a result, in the order of the pipeline, each with its reason.
+"""The numbers that shape a result, in the order of the pipeline, each with its reason.
 
 Two kinds are not here. A solver's own limits only decide how soon the check passes. The guesses
 about a file's layout are in `readers/tables/`, and each is reported as it is made.
@@ -11,19 +11,35 @@ about a file's layout are in `readers/tables/`, and each is reported as it is ma
 # With fewer samples than this many times the number of times, the inverse covariance is too noisy
 # to use, and the correlations are shrunk.
 SAMPLES_PER_TIME = 2
+# They are also shrunk if their least eigenvalue, per time, is below this: it is then rounding.
+SINGULAR = 1e-13
+# The law of chi^2 under a shrunk covariance is estimated by holding out samples. It takes the first
+# number to estimate even a variance from the rest, and more than the second gains little.
+FEWEST_SAMPLES, MOST_HELD_OUT = 5, 40
+# With fewer samples than this, outliers and autocorrelation cannot be told from chance.
+SAMPLES_TO_DIAGNOSE = 20
 # A sample this many standard deviations from the median gets a warning. Noise stays far below.
 OUTLIER = 10.0
 # Two halves that differ by this many errors are not symmetric. Noise alone gives about 3.
 ASYMMETRY = 6.0
 # If they also differ by this share of their size, their average is no correlator at all.
 GROSS_ASYMMETRY = 0.5
-# Autocorrelation that raises the errors by less than this cannot be told from noise.
+# Halves that differ by a chi^2 of less than this a point are copies. Independent ones give 1.
+COPIED_HALVES = 0.01
+# Data without errors are judged for symmetry as if their errors were these shares of G and of its
+# maximum, which is more than any data worth fitting have.
+ROUGH_RELATIVE, ROUGH_ABSOLUTE = 0.03, 0.002
+# Autocorrelation counts if it stands this many errors clear at the first lag,
+CLEAR_AUTOCORRELATION = 2.5
+# and gets a warning if it raises the errors by this factor, which would matter to a reader.
 MARKED_AUTOCORRELATION = 1.25
 
 # --- Noise and goodness of fit (model/noise.py, model/whitened_data.py) ---
 
 # The confidence at which a fit is called poor, and at which no fit is thought possible.
 POOR, HOPELESS = 0.99, 0.999
+# Where the noise is only estimated, a fit is poor if it misses by this multiple of it.
+POOR_WITHOUT_ERRORS = 2.0
 # Exact data are taken to have this relative noise. Closer than that, rounding takes over.
 LEAST_NOISE = 1e-6
 # Relative noise is assumed only if it is likelier than absolute noise by this logarithm: 20 to 1.
@@ -49,6 +65,8 @@ RANGE_CHI2 = 25.0
 RANGE_INNER_PART = 0.75
 # and the new range is this multiple of what the lines need.
 RANGE_MARGIN = 2.0
+# A two-sided spectrum that is above this share of its maximum at an end of the range is cut off.
+NOT_FALLEN_OFF = 0.5
 # The data's *reach* ends where exp(-omega tau) has fallen by this exponent at the first time,
 REACH_EXPONENT = 8.0
 # but not below this multiple of the effective mass there, so that a heavy state lies within it.
@@ -98,6 +116,8 @@ GAP_TOLERANCE = 5e-7
 OBJECTIVE_AGREEMENT = 1e-6
 # Far below any noise, and well above the rounding of a sum over the grid.
 VIOLATION_TOLERANCE = 1e-8
+# Where the spectrum vanishes, a constraint is judged against this share of an ordinary spectrum.
+FAINT = 0.1
 # A point within this gap and violation is not certified, but may steer the choice of lambda.
 CLOSE_ENOUGH = 1e-2
 # Two spectra that differ by less than this share look the same in any figure.
@@ -161,6 +181,11 @@ CUT_VARIATION = 10.0
 
 # One time, or one kernel against another, may cost this much chi^2: three standard deviations.
 TOLERATED_CHI2 = 9.0
+# An advised window keeps this many times, the least for two states; and advised bins leave this
+# many samples, the least for an error.
+FEWEST_TIMES, FEWEST_BINS = 4, 10
+# A fermion has G(0) + G(beta) = 1. Files round that, so it may be off by this, beyond the errors.
+NORMALISED = 0.01
 # A rise of G, or a sum G(0) + G(beta), is judged to this many errors.
 CLEAR_DIFFERENCE = 5.0
 # The forward part of a baryon ends where the backward state reaches this share of an error.

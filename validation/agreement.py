@@ -42,12 +42,14 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
     for lam, answers in zip(lambdas, zip(*by_solver, strict=True), strict=True):
         passed = certified(answers)
         pairs = [difference(expansion, lam, *pair) for pair in combinations(passed.values(), 2)]
+        y, ours = expansion.problem(lam).y, answers[0].solution
+        vanishes = ours is not None and ours.verdict.objective > (1 - 1e-6) * (y @ y) / 2
         row = {
             "case": str(case),
             "model": model,
             "lambda": lam,
             "objective": max((pair.objective for pair in pairs), default=np.nan),
-            "spectrum": max((pair.spectrum for pair in pairs), default=np.nan),
+            "spectrum": max((p.spectrum for p in pairs if not vanishes), default=np.nan),
             "disputed": any(pair.is_dispute for pair in pairs),
         }
         for found in answers:

@@ -8,7 +8,7 @@ from .problem import Model
 def refuse_contradictions(model: Model) -> None:
     if not (model.declared or any(rows.is_constraint for rows in model.rows)):
         return
-    from .reference.conflict import conflicting_terms
+    from .reference.feasibility import conflicting_terms
 
     if names := conflicting_terms(model):
         advice = ", or try --positivity relaxed" if model.positivity == "strict" else ""

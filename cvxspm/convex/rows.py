@@ -16,6 +16,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 
 RowKind = Literal["zero", "nonnegative", "absolute", "square"]
@@ -26,7 +27,6 @@ MULTIPLIER_RANGE: dict[RowKind, tuple[float, float]] = {
     "absolute": (-1.0, 1.0),
     "square": (-np.inf, np.inf),
 }
-FAINT = 0.1  # of an ordinary spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Rows:
         # Where r vanishes, a row may have no size of its own. A faint spectrum then stands in,
         # but never one that is large beside the constraint's own numbers.
         faint = np.minimum(
-            FAINT * (self.magnitudes @ ordinary), np.abs(self.offset).max() or np.inf
+            tuning.FAINT * (self.magnitudes @ ordinary), np.abs(self.offset).max() or np.inf
         )
         return self.excess(self.residual(r, e)), np.maximum(size, faint).clip(1e-300)
 

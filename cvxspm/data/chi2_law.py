@@ -11,14 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 
 from .correlator import Correlator
 from .covariance import Whitening, shrunk
 
-_MOST_HELD_OUT = 40
-# Fewer samples leave too little to estimate even the variances from.
-_FEWEST_SAMPLES = 5
 _SHRINKAGES = np.geomspace(1e-8, 1, 33)
 
 
@@ -56,7 +54,7 @@ def law_of(data: Correlator, whitening: Whitening) -> Chi2Law:
         return Chi2Law.exact(times, count)
     if count == 1 or whitening.errors is None:
         return Chi2Law.exact(times)
-    if count < _FEWEST_SAMPLES:  # the widest case: all times move together
+    if count < tuning.FEWEST_SAMPLES:  # the widest case: all times move together
         return Chi2Law(times, 1, count - 1)
     draws, _ = _held_out(data, np.array([whitening.shrinkage or 1.0]))
     return Chi2Law.of_draws(draws[:, 0], times)
@@ -68,7 +66,7 @@ def sharpest_test(data: Correlator) -> tuple[Whitening, Chi2Law] | None:
     A fit is shrunk further than this, to be stable. That hides any misfit which is small beside
     the errors, though huge beside what the correlations allow.
     """
-    if len(data.samples) < _FEWEST_SAMPLES:
+    if len(data.samples) < tuning.FEWEST_SAMPLES:
         return None
     draws, log_volumes = _held_out(data, _SHRINKAGES)
     best = int((draws + log_volumes).mean(axis=0).argmin())
@@ -81,7 +79,7 @@ def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:
     rows = rows[rows[:, 0].argsort()]  # so that the order of the configurations cannot matter
     (count, times), draws, log_volumes = rows.shape, [], []
     least = 1e-6 * rows.std(axis=0)  # for a time at which only the held-out sample differs
-    for i in np.linspace(0, count - 1, min(count, _MOST_HELD_OUT)).round().astype(int):
+    for i in np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int):
         rest = np.delete(rows, i, axis=0)
         centre, scatter = rest.mean(axis=0), np.maximum(rest.std(axis=0, ddof=1), least)
         miss = (rows[i] - centre) / scatter * np.sqrt(1 - 1 / count)

@@ -1,10 +1,18 @@
-"""A Euclidean correlator that keeps its samples."""
+"""A Euclidean correlator G(tau) that keeps its samples.
+
+For N configurations G_n, the mean is G = sum G_n / N, and its covariance is
+
+    C = sum (G_n - G) (G_n - G)^T / (N (N - 1)).
+
+For jackknife means the factor is (N - 1) / N, and for bootstrap means 1 / (N - 1).
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 
@@ -165,7 +173,9 @@ class Correlator:
         variance = self.covariance[first] + self.covariance[last]
         difference = self.mean[first] - self.mean[last]
         pairs = (first != last) & (variance > 0) & np.isfinite(difference)
-        return bool(pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < 0.01)
+        return bool(
+            pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < tuning.COPIED_HALVES
+        )
 
     def _average(self, first: Any, second: Any, tau: Array | None = None) -> "Correlator":
         covariance = self.covariance

@@ -17,8 +17,6 @@ from cvxspm.common.errors import InputError
 
 from .correlator import Correlator
 
-_SINGULAR = 1e-13
-
 
 @dataclass(frozen=True)
 class Whitening:
@@ -69,7 +67,7 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
     ):
         return Whitening(1 / errors, errors, "diagonal")
     correlation, shrinkage = correlation_matrix(correlator), 0.0
-    singular = linalg.eigvalsh(correlation)[0] < _SINGULAR * times
+    singular = linalg.eigvalsh(correlation)[0] < tuning.SINGULAR * times
     if count == 1 and (singular or not np.allclose(correlation, correlation.T, atol=1e-6)):
         raise InputError(
             f"{correlator.name}: the covariance is not symmetric and positive definite in the "

@@ -25,9 +25,9 @@ def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
             "which makes the errors too small. Remove the copies."
         )
     distance = np.abs(samples - np.median(samples, axis=0))
-    spread = 1.4826 * np.median(distance, axis=0)
+    spread = 1.4826 * np.median(distance, axis=0)  # for a Gaussian, its standard deviation
     far = np.flatnonzero(((distance > tuning.OUTLIER * spread) & (spread > 0)).any(axis=1))
-    if far.size and len(samples) >= 20:
+    if far.size and len(samples) >= tuning.SAMPLES_TO_DIAGNOSE:
         found.append(
             f"Outliers: sample {listing(far + 1)} lies more than {tuning.OUTLIER:g} standard "
             "deviations from the median. Check those configurations."
@@ -44,14 +44,14 @@ def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
 def error_inflation(correlator: Correlator) -> float:
     """sqrt(2 tau_int), from the autocorrelation averaged over times; 1 where none is seen."""
     count, errors = len(correlator.samples), correlator.errors
-    if count < 20 or errors is None or correlator.resampled == "bootstrap":
+    if count < tuning.SAMPLES_TO_DIAGNOSE or errors is None or correlator.resampled == "bootstrap":
         return 1.0
     unit = correlator._deviations()[:, errors > 0] / errors[errors > 0]
     total = 1.0
     for lag in range(1, min(count // 10, 200) + 1):
         correlation = (unit[lag:] * unit[:-lag]).sum() / max(unit.shape[1], 1)
         # The first lag must stand clear of its own noise; later ones count while they are positive.
-        if correlation <= (2.5 / np.sqrt(count) if lag == 1 else 0.0):
+        if correlation <= (tuning.CLEAR_AUTOCORRELATION / np.sqrt(count) if lag == 1 else 0.0):
             break
         total += 2 * correlation
     return float(np.sqrt(total))
@@ -68,7 +68,7 @@ def rough_errors(correlator: Correlator) -> Array:
     if (errors := correlator.errors) is not None:
         return errors
     size = np.nan_to_num(np.abs(correlator.mean))
-    rough: Array = 0.03 * size + 0.002 * size.max()
+    rough: Array = tuning.ROUGH_RELATIVE * size + tuning.ROUGH_ABSOLUTE * size.max()
     return rough
 
 

@@ -32,7 +32,7 @@ def check_constraints(expansion: Expansion, reduced: Array, e: Array) -> list[Mi
         (rows.name, *rows.misses(r, e, model.ordinary)) for rows in model.rows if rows.is_constraint
     ]
     for term in (term for term in model.declared if term.constrains):
-        from cvxspm.convex.reference.user_terms import Evaluator
+        from cvxspm.convex.reference.evaluator import Evaluator
 
         found.append((term.name, *Evaluator(term, model).misses(r, e)))
     misses = []

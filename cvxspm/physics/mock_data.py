@@ -1,4 +1,9 @@
-"""Noisy correlators of known spectra."""
+"""Noisy correlators of known spectra, as in the paper.
+
+    G(tau) = integral of rho(omega) cosh(omega (tau - nt/2)) / sinh(omega nt/2) d omega
+
+Each sample adds independent Gaussian noise of the size  noise * tau * G(tau).
+"""
 
 from collections.abc import Callable
 

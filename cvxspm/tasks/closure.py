@@ -1,4 +1,8 @@
-"""The closure test: what would be recovered, were a trial spectrum the truth?"""
+"""The closure test: what would be recovered, were a trial spectrum the truth?
+
+The trial's correlator gets noise like that of the user's data, and is fitted, many times over. The
+mean of these fits, less the trial, is the method's bias; their scatter is its true error.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -39,7 +39,9 @@ def _edge_warnings(fit: Fit) -> list[str]:
     """A range may suffice for chi^2, and still be too short for the spectrum to fall off in."""
     kernel = fit.whitened.kernel
     rho = np.abs(kernel.to_rho * fit.reported)
-    ends = [end for end in (0, -1) if kernel.omega[end] and rho[end] > rho.max() / 2]
+    ends = [
+        end for end in (0, -1) if kernel.omega[end] and rho[end] > tuning.NOT_FALLEN_OFF * rho.max()
+    ]
     if not (kernel.kind.two_sided and ends):
         return []
     return [
@@ -97,9 +99,9 @@ def _scan_warnings(fit: Fit) -> list[str]:
 
 
 def _is_poor(whitened: WhitenedData, chi2: float) -> bool:
-    """Estimated noise allows no test, but a misfit of twice its size is poor by any standard."""
+    """Estimated noise allows no test, so only a gross misfit counts there."""
     if not whitened.has_errors:
-        return chi2 > len(whitened.target) * (2 * whitened.noise) ** 2
+        return chi2 > len(whitened.target) * (tuning.POOR_WITHOUT_ERRORS * whitened.noise) ** 2
     return whitened.exceeds(chi2, tuning.POOR)
 
 

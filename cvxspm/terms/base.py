@@ -1,4 +1,11 @@
-"""What every term has in common."""
+"""What a term is: a frozen set of its own parameters, and up to three things that it does.
+
+    _support      which grid points may hold any spectrum
+    _components   fixed shapes, fitted beside the spectrum
+    _pieces       constraints and penalties, as linear rows (`convex/rows.py`) or in CVXPY
+
+The underscores keep these out of the public API, to which the terms themselves belong.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""Fixed shapes whose non-negative weights are fitted beside the spectrum, free of lambda."""
+"""Components: fixed shapes whose weights e >= 0 are fitted beside the spectrum.
+
+    rho = (the part in the IR basis) + sum_k e_k shape_k(omega)
+
+lambda does not act on e, so a component can hold what is too sharp for the basis.
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -1,4 +1,11 @@
-"""Linear constraints."""
+"""Linear constraints on a quantity q, which is rho, rho / omega or rho / omega^2.
+
+SumRule     integral of omega^power rho = value
+ZeroBelow   rho = 0 below a threshold
+Envelope    lower(omega) <= q <= upper(omega)
+Monotonic   q' >= 0, or <= 0
+Convex      q'' >= 0, or <= 0
+"""
 
 from dataclasses import KW_ONLY, dataclass, replace
 

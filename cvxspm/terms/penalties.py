@@ -1,4 +1,9 @@
-"""Penalties. Each is added to chi^2 / 2 at a fixed strength, whatever lambda is."""
+"""Penalties on a quantity q, which is rho, rho / omega or rho / omega^2.
+
+    minimise  chi^2 / 2 + lambda |x|_1 + strength * penalty(q)
+
+The strength is fixed, whatever lambda is. Each class states its own penalty.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any

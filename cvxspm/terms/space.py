@@ -1,4 +1,11 @@
-"""Physical quantities as linear maps of the unknowns, so that no term meets our weights."""
+"""Physical quantities as linear maps of the unknowns, so that no term meets our weights.
+
+The solvers know only r, the unknown on the grid, and e, the weights of the components:
+
+    reduced spectrum = weights * r + shapes @ e,      rho = to_rho * reduced spectrum.
+
+So rho, rho / omega, their integrals and G(tau) are each  grid @ r + extra @ e,  a `Linear`.
+"""
 
 from dataclasses import dataclass
 from typing import Any

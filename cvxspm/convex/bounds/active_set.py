@@ -31,10 +31,8 @@ class ExtremeSolver:
                 full_matrices=False,
             )
             self._frame = u[:, s > 1e-15 * s[0]]
-        self._rows, self._target = (
-            np.asfortranarray(-columns.T @ self._frame),
-            region.target @ self._frame,
-        )
+        self._rows = np.asfortranarray(-columns.T @ self._frame)
+        self._target = region.target @ self._frame
         self._low, self._high = np.full(len(self._rows), -np.inf), np.zeros(len(self._rows))
         self._state, self._t = ActiveSet(np.zeros(len(self._rows)), []), 0.0
 

@@ -13,7 +13,7 @@ from cvxspm.convex.entropy import judge_entropy, prior_of
 from cvxspm.convex.problem import Model, Point, Problem
 
 from .change_of_variables import ChangeOfVariables
-from .user_terms import Evaluator
+from .evaluator import Evaluator
 
 
 class EntropyProgram:

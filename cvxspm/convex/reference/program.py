@@ -7,7 +7,7 @@ from cvxspm.common.arrays import Indices
 from cvxspm.convex.check import Solution
 from cvxspm.convex.problem import Model, Problem
 
-from .user_terms import Evaluator
+from .evaluator import Evaluator
 
 
 class Program(Protocol):

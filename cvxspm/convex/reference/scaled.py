@@ -15,9 +15,9 @@ from cvxspm.convex.rows import Rows
 
 from . import statement
 from .change_of_variables import ChangeOfVariables
+from .evaluator import Evaluator
 from .polish import polish
 from .stated_terms import state_terms
-from .user_terms import Evaluator
 
 # Where r has small units, the back end's tolerance could leave the multipliers of r >= 0 far below
 # zero. A reward for r of this size, which the check does not count, keeps them above.

@@ -19,7 +19,6 @@ from cvxspm.settings import Settings
 
 from .guess_kernel import Guess, guess_kernels
 
-_FEWEST_TIMES = 4
 # The grid does not bear on whether many times fit, and a coarse one is much quicker.
 _MANY_TIMES, _COARSE_POINTS = 200, 1001
 
@@ -106,14 +105,14 @@ def _why_later(whole: WhitenedData, first: float) -> str:
 
 def _bin_size(data: Correlator) -> int:
     """The suggested bins, as far as they leave enough samples to estimate errors from."""
-    return max(min(suggested_bin(data), len(data.samples) // 10), 1)
+    return max(min(suggested_bin(data), len(data.samples) // tuning.FEWEST_BINS), 1)
 
 
 def _windows(settings: Settings, whole: WhitenedData) -> Iterator[Settings]:
     """Ever later first times. The two-sided kernels need all of theirs."""
     yield settings
     tau, first = whole.data.tau, 1
-    while not settings.grid.kind.two_sided and first <= len(tau) - _FEWEST_TIMES:
+    while not settings.grid.kind.two_sided and first <= len(tau) - tuning.FEWEST_TIMES:
         if tau[first] * whole.kernel.omega[-1] > LARGEST_EXPONENT / 2:
             return
         yield settings.changed(tau_min=tau[first])
@@ -127,7 +126,7 @@ def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData)
         return False
     if settings.grid.kind.two_sided or not whitened.has_errors:
         return True
-    if floor > tuning.TOLERATED_CHI2 and len(tau) > _FEWEST_TIMES:
+    if floor > tuning.TOLERATED_CHI2 and len(tau) > tuning.FEWEST_TIMES:
         later = prepare(correlator, settings.changed(tau_min=tau[1]))
         if floor - later.floor.chi2 > tuning.TOLERATED_CHI2:
             return False

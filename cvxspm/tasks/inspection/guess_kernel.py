@@ -53,7 +53,7 @@ def _rises_again(data: Correlator) -> bool:
 
 def _is_normalised(data: Correlator) -> bool:
     """|G(0) + G(beta)| = 1, as for a fermion's Green's function."""
-    allowed = 0.01 + (
+    allowed = tuning.NORMALISED + (
         0 if data.errors is None else tuning.CLEAR_DIFFERENCE * np.hypot(*data.errors[[0, -1]])
     )
     return bool(abs(abs(data.mean[0] + data.mean[-1]) - 1) < allowed)

@@ -5,9 +5,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.convex.problem import Declared, Model
-from cvxspm.convex.rows import FAINT
 
 _STRETCHES = 32
 
@@ -36,7 +36,7 @@ class Evaluator:
         # Both sides may vanish, so their size is also taken with some spectrum added.
         sizes = [_size_of(constraint) for constraint in self._constraints]
         jitter = np.random.default_rng(0).uniform(size=len(r))
-        self._place(r + jitter * (np.abs(r) + FAINT * self._model.ordinary), e)
+        self._place(r + jitter * (np.abs(r) + tuning.FAINT * self._model.ordinary), e)
         sizes = [np.fmax(old, _size_of(c)) for old, c in zip(sizes, self._constraints, strict=True)]
         return np.concatenate([[0.0], *misses]), np.concatenate([[1.0], *sizes]).clip(1e-300)
 
