@@ -4,7 +4,7 @@ Each group is declared beside the stage that uses it. Every field of every group
 `reconstruct`, a flag of `cvxspm fit` and a key of a run file.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -24,14 +24,14 @@ from .terms.base import Term
 from .terms.catalogue import as_term, files_of
 
 
-def _methods(chooser: str) -> dict[str, str]:
-    return {kind.chosen_by[1]: kind.title for kind in METHODS if kind.chosen_by[0] == chooser}
-
-
 def _choice_of(chooser: str, default: str | None) -> Any:
-    titles = _methods(chooser)
-    text = " ".join(f"{name}: {title}." for name, title in titles.items())
-    return option(default, str, text, choices=tuple(titles))
+    """The option `method` or `preset`, with the methods that it chooses among."""
+    kinds = {kind.chosen_by[1]: kind for kind in METHODS if kind.chosen_by[0] == chooser}
+    text = " ".join(
+        f"{name}: {kind.title}{', which does not converge' if kind.unconverged else ''}."
+        for name, kind in kinds.items()
+    )
+    return option(default, str, text, choices=tuple(kinds))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,12 +93,7 @@ class Settings:
         defaults = {name: option.default for name, option in declared.items()}
 
         kind = next(kind for kind in METHODS if kind.is_chosen_in(defaults | given))
-        named = [*given, *["terms"] * bool(terms)]
-        _refuse(named, foreign_to(kind), kind.title)
-        if "lam" in given:
-            _refuse(
-                named, ["reselect_lambda", "lambda_rule", "lambda_min", "lambda_max"], "--lambda"
-            )
+        _refuse_ignored([*given, "terms"] if terms else list(given), kind)
 
         values = defaults | kind.own_defaults(defaults | given) | given
         return cls(
@@ -153,8 +148,16 @@ def foreign_to(kind: type[Method]) -> set[str]:
     return (of_any - kind.declared().keys()) | set(kind.excludes)
 
 
-def _refuse(given: Iterable[str], excluded: Collection[str], context: str) -> None:
+def _refuse_ignored(given: list[str], kind: type[Method]) -> None:
+    of_the_scan = ("reselect_lambda", "lambda_rule", "lambda_min", "lambda_max")
     for name in given:
-        if name in excluded:
+        if name in of_the_scan and "lam" in given:
+            raise InputError(f"{flag(name)} does not apply with --lambda. Drop one of the two.")
+        if name in foreign_to(kind):
             what = "A term" if name == "terms" else flag(name)
-            raise InputError(f"{what} does not apply with {context}. Drop one of the two.")
+            if kind.chosen_by[0] in given:
+                reason = "--{} {}. Drop one of the two.".format(*kind.chosen_by)
+            else:
+                owner = next(other for other in METHODS if name not in foreign_to(other))
+                reason = "{}. Drop it, or give --{} {}.".format(kind.title, *owner.chosen_by)
+            raise InputError(f"{what} does not apply with {reason}")
