@@ -102,6 +102,8 @@ def _cases() -> Iterator[Case]:
             for model in ("auto", "strict"):
                 noisy = partial(mock_of, noise=noise, seed=seed)
                 yield Case(f"noise {noise} {model}", noisy, {"positivity": model})
+    yield Case("hot mem", mock_of, {"method": "mem"})
+    yield Case("short scan", mock_of, {"positivity": "strict", "lambda_min": 1e5})
     yield Case("smooth mean", _smooth_mean, {})
     yield Case("late window", partial(mock_of, "below", nt=96, noise=1e-4), {"tau_min": 36})
     yield Case("heavy state", REAL[0].correlator, {"tau_min": 12})
@@ -112,26 +114,39 @@ def _cases() -> Iterator[Case]:
         yield Case(name, read, {"kernel": kernel})
 
 
-def _fit(correlator: cvxspm.Correlator, settings: dict[str, Any]) -> tuple[Any, Array]:
-    """What the summary states, and rho as far as the data reach."""
+class Outcome(NamedTuple):
+    stated: Any  # what the summary says
+    rho: Array  # as far as the data reach
+    intercept: float  # rho / omega at zero
+
+    def differs_from(self, other: "Outcome") -> bool:
+        return bool(
+            self.stated != other.stated
+            or np.linalg.norm(self.rho - other.rho) > 0.01 * np.linalg.norm(self.rho)
+            or abs(self.intercept - other.intercept) > 0.1 * abs(self.intercept)
+        )
+
+
+def _fit(correlator: cvxspm.Correlator, settings: dict[str, Any]) -> Outcome:
     try:
         result = cvxspm.reconstruct(correlator, omega_points=1001, errors="none", **settings)
     except cvxspm.InputError as error:
-        return str(error), np.zeros(1)
+        return Outcome(str(error), np.zeros(1), 0.0)
     summary, spectrum = result.summary, result.spectrum
-    stated = (summary["positivity"], summary["omega_reach"], len(result.warnings))
-    peak = result.peak and float(f"{result.peak['position']:.2g}")
-    return (*stated, peak), spectrum["rho"][spectrum["omega"] <= summary["omega_reach"]].to_numpy()
+    peak = result.peak and f"{result.peak['position']:.2g}"
+    stated = (summary["positivity"], summary["omega_reach"], len(result.warnings), peak)
+    rho = spectrum["rho"][spectrum["omega"] <= summary["omega_reach"]].to_numpy()
+    has_transport_peak = summary["name"] == "mock above"
+    return Outcome(stated, rho, spectrum["rho_over_omega"][0] if has_transport_peak else 0.0)
 
 
 def _needed_by(case: Case) -> list[str]:
     correlator, needed = case.correlator(), []
-    stated, rho = _fit(correlator, case.settings)
+    usual = _fit(correlator, case.settings)
     for rule, value in OFF.items():
         with patch.object(tuning, rule, value):
-            other, other_rho = _fit(correlator, case.settings)
-        if other != stated or np.linalg.norm(other_rho - rho) > 0.01 * np.linalg.norm(rho):
-            needed.append(rule)
+            if usual.differs_from(_fit(correlator, case.settings)):
+                needed.append(rule)
     return needed
 
 
