@@ -9,7 +9,7 @@ import click
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, flag
-from cvxspm.inference.resampling import ErrorOptions
+from cvxspm.inference.resampling import ResamplingOptions
 from cvxspm.methods.paper import PaperRecipe
 from cvxspm.methods.sparse import SparseModeling
 from cvxspm.readers.options import ReadOptions
@@ -20,7 +20,7 @@ from cvxspm.terms.catalogue import KINDS, term_from_text
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path)
 PRESET = ("preset", *(PaperRecipe.declared().keys() - SparseModeling.declared().keys()))
-RESAMPLING = (*(ErrorOptions.declared().keys() - {"seed"}), "systematics", "low_omega")
+RESAMPLING = (*(ResamplingOptions.declared().keys() - {"seed"}), "systematics", "low_omega")
 
 
 class Numbers(click.ParamType):

@@ -29,7 +29,7 @@ from .settings import Settings
 
 
 def run_fit(correlator: Correlator, settings: Settings, progress: Progress = silent) -> "Fit":
-    method, errors = settings.method, settings.errors
+    method, options = settings.method, settings.resampling
     solver = method.solver(settings.problem.solver)
 
     whitened = prepare(correlator, settings)
@@ -40,14 +40,14 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
     settings = with_range_of(whitened, settings)
     fit = Fit(settings, whitened, expansion, solver, path, solution, observables, doubts)
 
-    if (resamples := draw_resamples(whitened, errors)) is None:
+    if (resamples := draw_resamples(whitened, options)) is None:
         return fit
     central = observables(solution, path.lam)
-    resampler = Resampler(expansion, path, solver, observables, central, errors.reselect_lambda)
-    scatter, from_refits = resampler.run(resamples, errors.jobs, progress), None
-    if errors.refits > 1 and not method.unconverged:
+    resampler = Resampler(expansion, path, solver, observables, central, options.reselect_lambda)
+    scatter, from_refits = resampler.run(resamples, options.jobs, progress), None
+    if options.refits > 1 and not method.unconverged:
         from_refits, refits = refit_errors(
-            resampler, resamples, errors, settings.data.covariance, progress
+            resampler, resamples, options, settings.data.covariance, progress
         )
         scatter.unconverged += refits.unconverged
     return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)

@@ -14,7 +14,7 @@ from .common.errors import InputError
 from .common.options import Option, Options, as_table, by_name, flag, option
 from .common.user_code import anchored, reference_to, source_file
 from .inference.lambda_path import ScanOptions
-from .inference.resampling import ErrorOptions
+from .inference.resampling import ResamplingOptions
 from .methods import METHODS
 from .methods.method import Method
 from .model.window import DataOptions
@@ -71,7 +71,7 @@ class Settings:
     problem: ProblemOptions
     method: Method
     scan: ScanOptions
-    errors: ErrorOptions
+    resampling: ResamplingOptions
     report: ReportOptions
     terms: tuple[Any, ...]
 
@@ -79,7 +79,7 @@ class Settings:
     @cache
     def declared() -> dict[str, Option]:
         groups: tuple[type[Options], ...] = (DataOptions, GridOptions, ProblemOptions, *METHODS)
-        groups += (ScanOptions, ErrorOptions, ReportOptions)
+        groups += (ScanOptions, ResamplingOptions, ReportOptions)
         return {name: option for group in groups for name, option in group.declared().items()}
 
     @classmethod
@@ -102,7 +102,7 @@ class Settings:
             ProblemOptions.among(values),
             kind.among(values),
             ScanOptions.among(values),
-            ErrorOptions.among(values),
+            ResamplingOptions.among(values),
             ReportOptions.among(values),
             terms,
         )
@@ -112,7 +112,7 @@ class Settings:
         values = {name: option.default for name, option in self.declared().items()}
         for group in (self.data, self.grid, self.problem, self.method):
             values |= group.values()
-        return values | self.scan.values() | self.errors.values() | self.report.values()
+        return values | self.scan.values() | self.resampling.values() | self.report.values()
 
     def changed(self, **changes: Any) -> "Settings":
         return self.of(self.values() | {"terms": self.terms} | changes)

@@ -172,8 +172,8 @@ RIPPLE_CHI2 = 4.0
 # The choice of lambda is not smooth on the scale of one configuration, so a refit leaves out this
 # share of them at once.
 LEFT_OUT = 0.2
-# The systematic error varies lambda and the cut by these factors, up and down: about as far as the
-# rules for them differ among themselves.
+# The systematic error varies lambda and the cut by these factors, up and down. They are
+# conventions: half a decade, and about one mode.
 LAMBDA_VARIATION = 3.0
 CUT_VARIATION = 10.0
 

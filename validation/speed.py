@@ -54,7 +54,7 @@ def _job(
     whitened = prepare(cvxspm.read(REFERENCE / f"{file}.txt"), settings)
     expansion = settings.method.expand(whitened, "admm")
     path = choose_lambda(expansion, settings, AcceleratedAdmm())[0]
-    targets = whitened.whitening(draw_resamples(whitened, settings.errors).means.T).T
+    targets = whitened.whitening(draw_resamples(whitened, settings.resampling).means.T).T
     resamples = [expansion.problem(path.lam, target) for target in targets]
     return (
         expansion,

@@ -38,6 +38,8 @@ def load_function(reference: str) -> Callable[..., Any]:
             assert spec is not None and spec.loader is not None
             module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
+            # A worker process could not import it. Unlisted, its functions are sent whole.
+            del sys.modules[spec.name]
         else:
             module = importlib.import_module(source)
         function: Callable[..., Any] = getattr(module, name)

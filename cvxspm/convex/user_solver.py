@@ -24,7 +24,6 @@ class UserSolver(Solver):
     description = "your own solver"
 
     def __init__(self, choice: Any) -> None:
-        self._choice = choice
         self.name = choice if isinstance(choice, str) else reference_to(choice)
         found = load_function(choice) if isinstance(choice, str) else choice
         try:
@@ -53,7 +52,3 @@ class UserSolver(Solver):
         except InputError as error:
             raise InputError(f"The solver {self.name}: {error}") from error
         return replace(solution, claim="returned")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A worker process has not loaded the user's file, so a copy loads it anew.
-        return UserSolver, (self._choice,)

@@ -21,13 +21,13 @@ from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.model.whitened_data import WhitenedData
 
 from .lambda_path import reselect
-from .resampling import ErrorOptions, Resampler, Resamples, Scatter
+from .resampling import Resampler, Resamples, ResamplingOptions, Scatter
 
 
 def refit_errors(
     resampler: Resampler,
     resamples: Resamples,
-    options: ErrorOptions,
+    options: ResamplingOptions,
     covariance: str,
     progress: Progress,
 ) -> tuple[Array, Scatter]:
@@ -66,7 +66,7 @@ def refit_errors(
 
 
 def _subsamples(
-    whitened: WhitenedData, options: ErrorOptions, covariance: str, kept: int
+    whitened: WhitenedData, options: ResamplingOptions, covariance: str, kept: int
 ) -> Iterator[tuple[Array, Whitening]]:
     """The mean and the whitening of random subsets of `kept` samples."""
     data, random = whitened.data, np.random.default_rng(options.seed)

@@ -33,7 +33,7 @@ _SECONDS_WORTH_SPREADING = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class ErrorOptions(Options):
+class ResamplingOptions(Options):
     errors: str = option(
         "jackknife", str, "Resampling for the band.", choices=("jackknife", "bootstrap", "none")
     )
@@ -55,7 +55,7 @@ class Resamples:
     inflation: float
 
 
-def draw_resamples(whitened: WhitenedData, options: ErrorOptions) -> Resamples | None:
+def draw_resamples(whitened: WhitenedData, options: ResamplingOptions) -> Resamples | None:
     """What the options ask for, or the nearest that the data allow."""
     data, draws = whitened.data, options.bootstrap_samples
     count, random = len(data.samples), np.random.default_rng(options.seed)

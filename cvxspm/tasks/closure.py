@@ -72,7 +72,7 @@ def closure(
             covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
         chosen = with_range_of(whitened, chosen)
         each = chosen.without_errors().changed(bin_size=1)
-        random = np.random.default_rng(chosen.errors.seed)
+        random = np.random.default_rng(chosen.resampling.seed)
         total, squares = np.zeros((2, len(truth)))
         rows = []
         for done in range(1, ensembles + 1):

@@ -58,7 +58,9 @@ def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
         "modes": len(model.s),
         "lambda": lam,
         "lambda_rule": fit.path.rule,
-        "lambda_error": errors["lambda"][0] if errors and settings.errors.reselect_lambda else None,
+        "lambda_error": errors["lambda"][0]
+        if errors and settings.resampling.reselect_lambda
+        else None,
         "gamma": expansion.problem(lam).gamma if model.positivity == "relaxed" else None,
         "objective": verdict.objective,
         "gap": verdict.gap,

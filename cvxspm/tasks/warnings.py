@@ -122,7 +122,7 @@ def _constraint_warnings(fit: Fit) -> list[str]:
 def _resampling_warnings(fit: Fit) -> list[str]:
     scatter, resamples, found = fit.scatter, fit.resamples, []
     if scatter is None or resamples is None:
-        asked = fit.settings.errors.errors != "none"
+        asked = fit.settings.resampling.errors != "none"
         return (
             ["The noise is not known, so there are no errors, and chi^2 shows only a gross misfit."]
             if asked

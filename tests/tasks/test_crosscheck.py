@@ -99,7 +99,7 @@ def test_no_certified_answer_fails(command, file, tmp_path):
 
 @pytest.mark.parametrize("whole_path", [False, True])
 def test_convergence_is_recorded_from_a_cold_start(whole_path, tmp_path):
-    settings = {"positivity": "strict", "omega_points": 401, "lambda_points": 5}
+    settings = {"positivity": "strict", "omega_points": 401, "lambda_points": 5, "time_limit": 1e6}
     solvers = ["admm-plain", "clarabel"]
     result = cvxspm.crosscheck(hot(), solvers=solvers, whole_path=whole_path, **settings)
     result.save(tmp_path / "out")

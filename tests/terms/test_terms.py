@@ -274,3 +274,14 @@ def concave(s):
 def test_bad_terms_are_named(term, message):
     with pytest.raises(InputError, match=message):
         cvxspm.reconstruct(hot(), terms=term, omega_points=101, errors="none")
+
+
+def test_a_term_from_a_file_reaches_worker_processes(tmp_path, monkeypatch):
+    (tmp_path / "own.py").write_text("import cvxpy\nsmall = lambda s: cvxpy.sum_squares(s.rho)\n")
+    monkeypatch.setattr("cvxspm.inference.resampling._SECONDS_WORTH_SPREADING", 0.0)
+    settings = {"solver": "clarabel", "lam": 300.0, "omega_points": 101, "refits": 0}
+    one, two = (
+        cvxspm.reconstruct(hot(samples=45), terms=f"{tmp_path}/own.py:small", jobs=n, **settings)
+        for n in (1, 2)
+    )
+    assert distance(two.spectrum["rho_error"], one.spectrum["rho_error"]) < 1e-3
