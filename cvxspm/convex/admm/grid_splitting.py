@@ -24,8 +24,8 @@ class GridSplitting:
     """`near` is the support of a similar model, from which the first finish may start."""
 
     # At the edge of a narrow peak, rows switch between held and free. If those stiffen on average,
-    # the iteration takes a tenth of the steps. The strict model's rows are too alike for that.
-    rise, fall = 3.0, 0.7
+    # the iteration takes far fewer steps. The strict model's rows are too alike for that.
+    rise, fall = 2.0, 0.7
 
     def __init__(self, model: Model, near: Support | None = None) -> None:
         self._model = model
