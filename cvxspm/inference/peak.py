@@ -219,5 +219,5 @@ def _cost_of_peak(
     # A continuum falls too, at the cutoff. So on a plateau only the nearer half of it counts.
     end = omega[top] + whitened.kernel.step * (_half_width(height[top : next_valley + 1]) or 0)
     if end > tuning.PLATEAU * omega[top]:
-        stop = min(stop, np.sqrt(omega[top] * end))
+        stop = min(stop, (omega[top] + end) / 2)
     return cost_of_no_fall(whitened, start, stop)

@@ -77,6 +77,17 @@ def test_the_cutoff_does_not_vouch_for_a_ripple_on_the_continuum(seed):
     assert result.peak is None or "do not require" in result.warnings[0]
 
 
+def test_a_broad_peak_on_a_continuum_is_still_required():
+    def rho(w):
+        band = 1 / (1 + np.exp((0.2 - w) / 0.04)) / (1 + np.exp((w - 3.0) / 0.25))
+        return band * w**2 * (0.15 + 0.1 * bump(w, 0.5, 0.15))
+
+    data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3)
+    result = cvxspm.reconstruct(data, errors="none", omega_points=2001)
+    assert result.peak["position"] == pytest.approx(0.5, abs=0.07)
+    assert result.warnings == []
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("centre", "width"), [(0.3, 0.06), (0.5, 0.12), (0.2, 0.045)])
 def test_a_true_peak_does_not_vouch_for_the_ripple_before_it(seed, centre, width):
