@@ -84,6 +84,11 @@ class Solution:
         return self.point.e
 
 
+def better(best: Solution | None, other: Solution) -> Solution:
+    """The one that is nearer to passing; of two equals, `best`."""
+    return other if best is None or other.verdict.distance < best.verdict.distance else best
+
+
 @dataclass
 class _Tally:
     """The sums behind a verdict."""

@@ -15,7 +15,8 @@ class IsolatedSolver(Solver):
     """A stall or a crash becomes a `SolverError`. Each solve is by a fresh copy of `solver`."""
 
     def __init__(self, solver: Solver, time_limit: float) -> None:
-        self.name, self._solver, self._time_limit = solver.name, solver, time_limit
+        super().__init__(time_limit)
+        self.name, self._solver = solver.name, solver
         self._workers = ExitStack()
         self._start()
 

@@ -19,13 +19,13 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm.convex.check import Solution, judge
+from cvxspm.convex.check import Solution, better, judge
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
 from .finishes.barrier import barrier_steps
 from .grid_splitting import GridSplitting
-from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, better, checked, converge
+from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, checked, converge
 from .mode_splitting import ModeSplitting
 from .splitting import Iterate, Splitting, require_splittable
 

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.check import Solution, judge
+from cvxspm.convex.check import Solution, better, judge
 from cvxspm.convex.problem import Problem
 
 from .splitting import Iterate, Splitting
@@ -120,7 +120,3 @@ def converge(
     return replace(
         best, claim=best.claim if best.verdict.optimal else claim, iterations=solution.iterations
     )
-
-
-def better(best: Solution | None, other: Solution) -> Solution:
-    return other if best is None or other.verdict.distance < best.verdict.distance else best

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvxspm.convex.check import Checkpoint, Solution
+from cvxspm.convex.check import Checkpoint, Solution, better
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
 from .grid_splitting import GridSplitting
-from .iteration import Thoroughness, admm_steps, better, checked, converge
+from .iteration import Thoroughness, admm_steps, checked, converge
 from .mode_splitting import ModeSplitting
 from .splitting import Iterate, Splitting, require_splittable
 
@@ -44,7 +44,8 @@ class PlainAdmm(Solver):
     def __init__(
         self, time_limit: float = math.inf, mu: float | None = None, most_steps: int = _MOST_STEPS
     ) -> None:
-        self._time_limit, self._mu, self._most_steps = time_limit, mu, most_steps
+        super().__init__(time_limit)
+        self._mu, self._most_steps = mu, most_steps
         self._memory: _Memory | None = None
 
     def solve(self, problem: Problem) -> Solution:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import SolverError
-from cvxspm.convex.check import Solution, Verdict
+from cvxspm.convex.check import Solution, Verdict, better
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
@@ -36,7 +36,8 @@ class CvxpySolver(Solver):
         state: Callable[[Model, Indices], Program] = ScaledProgram,
         other_names: tuple[str, ...] = (),
     ) -> None:
-        self.name, self._time_limit, self._warm_start = name, time_limit, warm_start
+        super().__init__(time_limit)
+        self.name, self._warm_start = name, warm_start
         self._backend, self._state = backend_named(name, other_names), state
         self.program: Program | None = None
 
@@ -58,8 +59,7 @@ class CvxpySolver(Solver):
                 failure, options, unit = str(error), next(attempts, None), 1e3 * unit
                 continue
             iterations += solution.iterations
-            if best is None or solution.verdict.distance < best.verdict.distance:
-                best = solution
+            best = better(best, solution)
             if solution.verdict.optimal:
                 break
             if not self._add_violated_rows(solution):
