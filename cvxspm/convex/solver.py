@@ -15,6 +15,7 @@ class Solver(ABC):
 
     name: str
     description = ""
+    aims_at_optimum = True  # if not, an uncertified answer is no sign of trouble
 
     def __init__(self, time_limit: float = math.inf) -> None:
         self._time_limit = time_limit  # in seconds, for each solve

@@ -103,7 +103,7 @@ def scan(
     problems, records = [expansion.problem(lam) for lam in lambdas], []
     for problem, answer in zip(problems, solver.solve_each(problems), strict=True):
         if problem is problems[0]:
-            first = _require_solvable(problem, answer)
+            first = _require_solvable(problem, solver, answer)
         records.append(_record(expansion, problem, answer))
         progress("lambda scan", len(records), len(lambdas))
     if len(lambdas) == 1:
@@ -121,9 +121,9 @@ def scan(
     return Path(lambdas, records, rule, choice, reaches_floor), solver.solve(problems[choice.index])
 
 
-def _require_solvable(problem: Problem, answer: Solution | SolverError) -> Solution:
+def _require_solvable(problem: Problem, solver: Solver, answer: Solution | SolverError) -> Solution:
     """If the first solve fails, the terms may contradict each other, and no later one can work."""
-    if isinstance(answer, SolverError) or not answer.verdict.optimal:
+    if isinstance(answer, SolverError) or (solver.aims_at_optimum and not answer.verdict.optimal):
         refuse_contradictions(problem.model)
     if isinstance(answer, SolverError):
         raise answer

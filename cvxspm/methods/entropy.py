@@ -57,7 +57,9 @@ class MaximumEntropy(Method):
             from cvxspm.convex.reference.entropy import EntropyProgram
             from cvxspm.convex.reference.solver import CvxpySolver
 
-            return CvxpySolver(choice.lower(), time_limit, state=EntropyProgram)
+            return CvxpySolver(
+                choice.lower(), time_limit, state=EntropyProgram, other_names=("admm",)
+            )
         if str(choice).lower() != "admm":
             raise InputError(
                 "Maximum entropy takes --solver admm, which is then Newton's method, or a CVXPY "

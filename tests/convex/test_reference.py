@@ -70,3 +70,9 @@ def test_a_stalling_back_end_is_stopped():
     with pytest.raises(SolverError, match="time limit"):
         solver.solve(expansion_of(hot(), "strict").problem(1e3))
     solver.close()
+
+
+@pytest.mark.parametrize("method", ["sparse", "mem"])
+def test_an_unknown_solver_is_told_of_ours_too(method):
+    with pytest.raises(cvxspm.InputError, match="Available: admm,"):
+        cvxspm.reconstruct(hot(), method=method, solver="absent")

@@ -62,3 +62,10 @@ def test_preset_reports_its_shortfall_and_its_spread_over_mu():
         (shifts.max(), -shifts.min())
     )
     assert np.ptp(shifts) > 0
+
+
+def test_its_lack_of_convergence_starts_no_search_for_contradictions():
+    result = cvxspm.reconstruct(
+        hot(), preset="paper", sum_rule=-1.0, lam=100.0, max_steps=50, errors="none"
+    )
+    assert result.status == "not_converged"

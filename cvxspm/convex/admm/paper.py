@@ -35,6 +35,7 @@ class PaperSolver(Solver):
     tolerance: float
 
     name = "paper"
+    aims_at_optimum = False
 
     def solve(self, problem: Problem) -> Solution:
         return self.solve_together([problem])[0]
