@@ -126,6 +126,8 @@ def run_from(values: dict[str, Any]) -> Run:
         )
     terms = (*run.fitting.get("terms", ()), *map(term_from_text, given.pop("term_texts", ())))
     for_reading = {name: given.pop(name) for name in ReadOptions.declared() if name in given}
+    if given.keys() & {"omega_points", "grid", "grid_file"}:  # a grid that is named is solved on
+        given = {"working_grid": None} | given
     fitting = run.fitting | given | ({"terms": terms} if terms else {})
     Settings.of(fitting)  # refuse an impossible option before reading a large file
     return replace(run, reading=run.reading | for_reading, fitting=fitting)

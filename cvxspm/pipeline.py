@@ -8,6 +8,7 @@ This is where the settings are taken apart: each stage gets its own group of the
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,14 @@ from .inference.observables import Observables
 from .inference.peak import find_peak
 from .inference.refits import refit_errors
 from .inference.resampling import Resampler, Resamples, Scatter, draw_resamples
+from .inference.working_scan import WorkingGrid, scan_on_working_grid
+from .model.adapted_grid import on_adapted_grid
 from .model.constraint_check import Miss, check_constraints
 from .model.expansion import Expansion
 from .model.objections import objections
 from .model.whitened_data import WhitenedData, whiten_data
+from .model.working_grid.nodes import is_worth_thinning
+from .physics.grid import GridOptions
 from .settings import Settings
 
 
@@ -32,17 +37,20 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
     method, options = settings.method, settings.resampling
     solver = method.solver(settings.problem.solver)
 
-    whitened = prepare(correlator, settings)
-    expansion = method.expand(whitened, settings.problem.solver)
-    path, solution = choose_lambda(expansion, settings, solver, progress)
+    expansion = set_up(correlator, settings, settings.problem.solver, progress)
+    whitened = expansion.whitened
+    path, solution, working = choose_lambda(expansion, settings, solver, progress)
     peak, doubts = find_peak(whitened, expansion.reduced(solution))
     observables = Observables(expansion, peak, settings.report.low_omega)
     settings = with_range_of(whitened, settings)
-    fit = Fit(settings, whitened, expansion, solver, path, solution, observables, doubts)
+    fit = Fit(settings, whitened, expansion, solver, path, solution, working, observables, doubts)
 
     if (resamples := draw_resamples(whitened, options)) is None:
         return fit
     central = observables(solution, path.lam)
+    if working:
+        solver = working.solver
+        observables = replace(observables, detail=solution.r - working.solution.r)
     resampler = Resampler(expansion, path, solver, observables, central, options.reselect_lambda)
     scatter, from_refits = resampler.run(resamples, options.jobs, progress), None
     if options.refits > 1 and not method.unconverged:
@@ -53,23 +61,49 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
     return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)
 
 
+def set_up(
+    correlator: Correlator, settings: Settings, solver: Any, progress: Progress = silent
+) -> Expansion:
+    """The model. `solver` is the one for any trial solve that ADMM cannot do."""
+    progress("set-up", 0, 2)
+    whitened = prepare(correlator, settings)
+    progress("set-up", 1, 2)
+    expansion = settings.method.expand(whitened, solver)
+    progress("set-up", 2, 2)
+    return expansion
+
+
 def prepare(correlator: Correlator, settings: Settings) -> WhitenedData:
-    return whiten_data(
-        correlator, settings.data, settings.grid, settings.all_terms(), settings.method.assumptions
-    )
+    def on(grid: GridOptions) -> WhitenedData:
+        terms, assumptions = settings.all_terms(), settings.method.assumptions
+        return whiten_data(correlator, settings.data, grid, terms, assumptions)
+
+    if settings.grid.grid == "adapted":
+        return on_adapted_grid(on, settings.grid)
+    return on(settings.grid)
 
 
 def choose_lambda(
     expansion: Expansion, settings: Settings, solver: Solver, progress: Progress = silent
-) -> tuple[Path, Solution]:
-    method, lambdas = settings.method, lambdas_of(expansion, settings.scan)
+) -> tuple[Path, Solution, WorkingGrid | None]:
+    """The path, the solution at its chosen lambda, and the working grid if one was used."""
+    method, model, lambdas = settings.method, expansion.model, lambdas_of(expansion, settings.scan)
     rule = settings.scan.lambda_rule or method.lambda_rule(expansion)
-    return scan(expansion, lambdas, rule, solver, progress, method.chi2_curve)
+
+    def scan_by(solver: Solver) -> tuple[Path, Solution]:
+        return scan(expansion, lambdas, rule, solver, progress, method.chi2_curve)
+
+    may_thin = settings.grid.working_grid == "adapted" and is_worth_thinning(model)
+    if may_thin and not solver.is_quick_on(model):
+        return scan_on_working_grid(expansion, solver, scan_by, progress)
+    return *scan_by(solver), None
 
 
 def with_range_of(whitened: WhitenedData, settings: Settings) -> Settings:
-    """`settings`, with the range of frequencies that was used."""
-    return replace(settings, grid=replace(settings.grid, omega_max=whitened.kernel.omega[-1]))
+    """`settings`, with the range and the number of the frequencies that were used."""
+    omega = whitened.kernel.omega
+    grid = replace(settings.grid, omega_max=omega[-1], omega_points=len(omega))
+    return replace(settings, grid=grid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +116,7 @@ class Fit:
     solver: Solver
     path: Path
     solution: Solution
+    working: WorkingGrid | None
     observables: Observables
     peak_warnings: list[str]
     resamples: Resamples | None = None

@@ -19,6 +19,7 @@ from .methods import METHODS
 from .methods.method import Method
 from .model.window import DataOptions
 from .physics.grid import GridOptions
+from .readers.curves import curve_file
 from .terms import SumRule
 from .terms.base import Term
 from .terms.catalogue import as_term, files_of
@@ -135,7 +136,7 @@ class Settings:
         table = self.table()
         named = [table[name] for name, option in self.declared().items() if option.is_file]
         named.append(source_file(table["solver"]))
-        return [*map(Path, filter(None, named)), *files_of(self.all_terms())]
+        return [*(curve_file(Path(name)) for name in named if name), *files_of(self.all_terms())]
 
     def all_terms(self) -> tuple[Term, ...]:
         sum_rule = self.problem.sum_rule

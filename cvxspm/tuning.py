@@ -52,8 +52,12 @@ LEAST_INDEPENDENT = 0.01
 # Staggered states are blamed for a misfit if allowing for them leaves this share of the chi^2.
 LEFT_BY_PARTNER = 0.1
 
-# --- The range of frequencies (model/frequency_range.py) ---
+# --- The grid, and its range (physics/grid.py, model/frequency_range.py) ---
 
+# The paper's number of points. Well placed, far fewer resolve as much.
+EVEN_POINTS, UNEVEN_POINTS = 8001, 1001
+# Below this over tau_max the kernel is nearly flat, and a logarithmic grid becomes even.
+LOG_BEND = 2.0
 # The paper's, and about the end of a Wilson quark's spectrum, in lattice units.
 DEFAULT_OMEGA_MAX = 4.0
 # Beyond this over the step in tau, a frequency is seen by a single time, like all higher ones.
@@ -97,12 +101,30 @@ CLEAR_OF_NOISE = 5.0
 
 # --- Strict or relaxed positivity (methods/sparse.py) ---
 
+# The default of --kappa.
+KAPPA = 100.0
 # The two are compared where lambda |x|_1 is this many units of chi^2, as is typical of a fit.
-PROBE_PENALTY = 100.0
+TRIAL_PENALTY = 100.0
 # Strict is taken if relaxing it gains no more chi^2 than one standard deviation is worth,
 MOST_GAIN = 1.0
 # and moves r by no more than this share, so that the choice hardly matters to the answer.
 MOST_CHANGE = 0.02
+
+# --- The working grid (model/working_grid/, inference/working_scan.py) ---
+
+# Its points, at the first try and at each refinement. The first give ten for each mode.
+WORKING_POINTS = (120, 240, 600)
+# The shares of them that are spread evenly, as the modes oscillate, and as the pilot bends.
+NODE_SHARES = (0.2, 0.3, 0.5)
+# From one node to the next, the spacing grows by this share at most.
+NODE_GROWTH = 0.3
+# The second pilot has this share of the trial lambda. Its peaks are as narrow as a fit's can be.
+SHARP_PILOT = 0.01
+# It is refined if r misses that of the full grid by this share, or if its choice of lambda is off
+# by this many points of the scan.
+WORKING_DISTANCE, WORKING_SHIFT = 0.01, 0.5
+# This near to half way between two points of the scan, more full solves decide between them.
+CLOSE_CALL = 0.1
 
 # --- Maximum entropy (methods/entropy.py) ---
 
@@ -142,6 +164,10 @@ AVERAGED_LIMITS = (0.3, 1.7)
 # log-log slope. Otherwise the choice follows the ends of the scan, not the data.
 LEAST_KINK = 1.2
 STEEPEST_PLATEAU = 0.1
+# A second kink within this factor of chi^2 may win in a resample, and so is looked at there too.
+RIVAL_KINK = 2.0
+# A resample's chi^2 is solved for at this many lambdas over the span that the rule looks at.
+SOLVES_IN_A_SPAN = 5
 
 # --- The first peak (inference/peak.py) ---
 

@@ -13,7 +13,8 @@ from .errors import InputError, listing, suggest
 class Option:
     """An option's type, range and help. With `many`, its value is a tuple.
 
-    With `or_object`, a function, or an object that can `solve`, may stand in for text.
+    With `or_object`, a function, or an object that can `solve`, may stand in for text; and with
+    `or_numbers`, a list of numbers may.
     """
 
     kind: type
@@ -25,6 +26,7 @@ class Option:
     many: bool = False
     metavar: str | None = None
     or_object: bool = False
+    or_numbers: bool = False
     default: Any = ...  # none
 
     @property
@@ -34,6 +36,8 @@ class Option:
     def checked(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
             return None
+        if self.or_numbers and isinstance(value, Iterable) and not isinstance(value, str):
+            return Option(float, "", many=True).checked(name, list(value))
         if not self.many:
             return self._one(name, value)
         values = value if isinstance(value, list | tuple) else [value]

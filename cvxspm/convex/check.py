@@ -118,7 +118,7 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
     for rows, nu in zip(model.rows, point.nu, strict=True):
         nu = np.clip(nu, *MULTIPLIER_RANGE[rows.kind])
         _add_rows(tally, model, rows, r, e, nu)
-        force_of_terms -= rows.grid.T @ nu
+        force_of_terms -= rows.transposed @ nu
         slope_in_e += nu @ rows.extra
 
     outside_basis = r - v @ x if relaxed else np.zeros(0)

@@ -10,6 +10,7 @@ In a `Point`, `unknown` is r and `mu` is a.
 """
 
 from dataclasses import dataclass, field, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -74,6 +75,11 @@ class EntropySolver(Solver):
 
     def anchor(self) -> None:
         self._anchored = True
+
+    def fork(self) -> Self:
+        fork = super().fork()
+        fork._anchored = False
+        return fork
 
     def solve(self, problem: Problem) -> Solution:
         model = problem.model

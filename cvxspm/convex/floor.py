@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from cvxspm.common.arrays import Array
+from cvxspm.common.columns import Columns
 
 _FIRST_COLUMNS = 400
 
@@ -27,8 +28,16 @@ class Floor:
     parameters: int
 
 
-def find_floor(columns: Array, data: Array) -> Floor:
+def find_floor(columns: Columns, data: Array) -> Floor:
     """Non-negative least squares of `data` on `columns`, both whitened."""
+    columns = columns.orthonormal()
+    fitted, lines = _best_positive(columns.right, data @ columns.left)
+    fitted = columns.left @ fitted
+    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * lines)
+
+
+def _best_positive(columns: Array, data: Array) -> tuple[Array, int]:
+    """The nearest non-negative sum of the columns, and its number of lines."""
     unit = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
     size = np.linalg.norm(data) or 1.0
     # Neighbouring columns all but repeat each other. So start from a sample, and add those around
@@ -48,5 +57,4 @@ def find_floor(columns: Array, data: Array) -> Floor:
         )
         nearby = (used[:, None] + np.arange(-stride, stride + 1)).clip(0, unit.shape[1] - 1)
         chosen = np.unique(np.r_[0, nearby.ravel(), summits])
-    lines = np.count_nonzero(np.diff(chosen[weights > 0], prepend=-2) > 1)
-    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * int(lines))
+    return fitted, int(np.count_nonzero(np.diff(chosen[weights > 0], prepend=-2) > 1))

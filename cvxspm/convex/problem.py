@@ -52,7 +52,8 @@ class Model:
     (E) and `beyond` (E') have the norm s[0], so that e and x are of one size.
 
     The terms speak of a spectrum that can be 1e18 times r at one end of the grid. `decline` <= 1
-    says how r falls along the grid if that spectrum keeps an ordinary size.
+    says how r falls along the grid if that spectrum keeps an ordinary size. On an uneven grid, r is
+    larger where the points are few, by the factor `level`.
     """
 
     s: Array
@@ -65,12 +66,18 @@ class Model:
     rows: tuple[Rows, ...] = ()
     declared: tuple[Declared, ...] = ()
     decline: Array | float = 1.0
+    level: Array | float = 1.0
 
     is_lasso = True
 
     @property
     def n_extra(self) -> int:
         return self.extra.shape[1]
+
+    @property
+    def needs_grid(self) -> bool:
+        """Whether anything is asked of r, and not only of x."""
+        return self.positivity != "none" or bool(self.rows or self.declared)
 
     def largest_lambda(self, y: Array) -> float:
         """From here on x = 0, were there no constraints."""
@@ -91,14 +98,19 @@ class Model:
         return direction, float((direction @ columns).min())
 
     @cached_property
+    def free(self) -> Array:
+        """The size of r at each grid point, if no term holds it down."""
+        return np.full(len(self.v), self.scale / np.sqrt(len(self.v))) * self.level
+
+    @cached_property
     def ordinary(self) -> Array:
         """The size of r at each grid point, for a spectrum of ordinary size."""
-        return np.full(len(self.v), self.scale / np.sqrt(len(self.v))) * self.decline
+        return self.free * self.decline
 
     @cached_property
     def _units(self) -> Array:
         """The relaxed model is solved for r and e in these units: 1, or less if a term limits."""
-        free = np.r_[np.full(len(self.v), self.ordinary.max()), [self.scale] * self.n_extra]
+        free = np.r_[self.free, [self.scale] * self.n_extra]
         return units_for(self.rows if self.positivity == "relaxed" else (), free, self.ordinary)
 
     @property

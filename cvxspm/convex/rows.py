@@ -55,6 +55,10 @@ class Rows:
         return sparse.hstack([sparse.csr_array(self.grid), sparse.csr_array(self.extra)], "csr")
 
     @cached_property
+    def transposed(self) -> Any:
+        return self.grid.T
+
+    @cached_property
     def magnitudes(self) -> Any:
         return abs(self.grid)
 

@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import Self
 
 from cvxspm.common.errors import SolverError
 
 from .check import Solution
-from .problem import Problem
+from .problem import Model, Problem
 
 
 class Solver(ABC):
@@ -29,6 +30,16 @@ class Solver(ABC):
 
     def anchor(self) -> None:  # noqa: B027  (a solver without warm starts has nothing to do)
         """Start all later solves from the latest one, so that their order cannot matter."""
+
+    def fork(self) -> Self:
+        """A solver that goes on from where this one is, without an anchor, and leaves it there."""
+        fork = object.__new__(type(self))
+        vars(fork).update(vars(self))
+        return fork
+
+    def is_quick_on(self, model: Model) -> bool:
+        """If not, a fit may give it a coarser grid for its many solves."""
+        return True
 
     def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution | SolverError]:
         """For each problem in turn, its solution or the reason why there is none."""

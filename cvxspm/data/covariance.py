@@ -39,6 +39,11 @@ class Whitening:
         whitened = (np.eye(len(unit)) - self.shrinkage * unit @ unit.T) / (1 - self.shrinkage)
         return float(np.sqrt(2 * np.clip((whitened**2).sum(), 1.0, len(unit))))
 
+    @property
+    def weights(self) -> Array:
+        """How much each time counts, apart from its correlations."""
+        return self.matrix if self.errors is None else 1 / self.errors
+
     def __call__(self, values: Array) -> Array:
         """W @ values, where the first axis is time."""
         return self.matrix @ values if self.matrix.ndim == 2 else (values.T * self.matrix).T

@@ -45,7 +45,8 @@ class Difference:
 def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
     kernel, model = expansion.space.kernel, expansion.model
     seen = kernel.omega <= expansion.whitened.reach
-    spectra = np.array([(kernel.to_rho * expansion.reduced(s))[seen] for s in (one, other)])
+    to_norm = kernel.to_rho * np.sqrt(kernel.relative_cells)
+    spectra = np.array([(to_norm * expansion.reduced(s))[seen] for s in (one, other)])
     size = np.linalg.norm(spectra, axis=1).max() + 1e-300
 
     dr, de = one.r - other.r, one.e - other.e

@@ -8,7 +8,6 @@ The true spectrum lies in that region with that confidence, so all bounds over i
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
@@ -30,21 +29,23 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
     """The spectra that fit, the meaning of their unknowns, and any limit to the guarantee."""
     whitening, data, warnings = whitened.whitening, whitened.data, []
     assert whitening.errors is not None
-    lengths = np.linalg.norm(whitening(whitened.columns), axis=0).clip(1e-300)
+    framed = whitened.columns.mapped(whitening).orthonormal()
+    lengths = np.linalg.norm(framed.right, axis=0).clip(1e-300)
     space = whitened.space(1 / lengths[: len(whitened.support)], 1.0, None)
     all_rows, declared = pieces_of(whitened.terms, space)
     measured = [rows for rows in all_rows if rows.measured]
+    # One more row stands for all the directions in the data that no spectrum reaches.
+    reached = whitened.target @ framed.left
+    rest = np.linalg.norm(whitened.target - framed.left @ reached)
     columns = np.vstack(
-        [
-            whitening(whitened.columns / lengths),
-            *(np.hstack([sparse.csr_array(r.grid).toarray(), r.extra]) for r in measured),
-        ]
+        [framed.right / lengths, 0 * lengths, *(rows.matrix.toarray() for rows in measured)]
     )
-    target = np.concatenate([whitened.target, *(rows.offset for rows in measured)])
+    target = np.concatenate([reached, [rest], *(rows.offset for rows in measured)])
 
     count, times = len(data.samples), len(data.tau)
-    exact = whitening.description == "full" and (count == 1 or count > len(target) + 1)
-    limit = Chi2Law.exact(len(target), count if exact and count > 1 else None).limit(confidence)
+    numbers = times + sum(len(rows.offset) for rows in measured)
+    exact = whitening.description == "full" and (count == 1 or count > numbers + 1)
+    limit = Chi2Law.exact(numbers, count if exact and count > 1 else None).limit(confidence)
     if not exact:
         # An estimated law may widen the region, but is not trusted to narrow it.
         limit = max(limit, whitened.law.limit(confidence))
@@ -64,9 +65,8 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
         )
     radius = float(np.sqrt(limit))
     # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
-    capacity = (
-        whitened.columns / lengths / (np.abs(data.mean) + radius * whitening.errors)[:, None]
-    ).mean(axis=0)
+    most = np.abs(data.mean) + radius * whitening.errors
+    capacity = (1 / most) @ whitened.columns.left @ whitened.columns.right / lengths / times
     if penalties := {
         rows.name for rows in all_rows if not (rows.is_constraint or rows.measured)
     } | {t.name for t in declared if t.penalises}:
@@ -93,7 +93,7 @@ def factor_of(functional: Functional, space: Space) -> Array:
     omega = space.kernel.omega
     if (
         not weight.any()
-        or functional.width < 2 * space.kernel.step
+        or functional.width < 2 * space.kernel.cell_at(functional.centre)
         or functional.centre > omega[-1]
     ):
         raise InputError(

@@ -22,7 +22,7 @@ from cvxspm.convex.problem import Problem
 from cvxspm.convex.solver import Solver
 from cvxspm.model.expansion import Expansion
 
-from .lambda_rules import Choice, choose
+from .lambda_rules import Choice, choose, position_near
 
 Records = list[dict[str, Any]]
 
@@ -57,6 +57,7 @@ class Path:
     records: Records
     rule: str
     choice: Choice
+    chi2: Array  # the curve that the rule saw
     reaches_floor: bool = False
 
     @property
@@ -104,21 +105,27 @@ def scan(
     for problem, answer in zip(problems, solver.solve_each(problems), strict=True):
         if problem is problems[0]:
             first = _require_solvable(problem, solver, answer)
-        records.append(_record(expansion, problem, answer))
+        records.append(record_of(expansion, problem, answer))
         progress("lambda scan", len(records), len(lambdas))
     if len(lambdas) == 1:
-        return Path(lambdas, records, "fixed", Choice(0, 0.0)), first
+        return Path(lambdas, records, "fixed", Choice(0, 0.0), curve(records)), first
 
     chi2, steps = curve(records), np.arange(len(records))
     known = np.isfinite(chi2)
     chi2 = np.exp(np.interp(steps, steps[known], np.log(np.maximum(chi2[known], 1e-300))))
+    choice, reaches_floor = choice_on(expansion, rule, lambdas, chi2)
+    # Solving it again leaves the solver there for the resamples, and keeps memory flat.
+    path = Path(lambdas, records, rule, choice, chi2, reaches_floor)
+    return path, solver.solve(problems[choice.index])
+
+
+def choice_on(expansion: Expansion, rule: str, lambdas: Array, chi2: Array) -> tuple[Choice, bool]:
+    """The rule's choice, and whether the curve comes down to the floor."""
     # Constraints, or a strict model that cannot fit, keep the scan from the floor; its own best
     # chi^2 then stands in.
     floor, spread = expansion.whitened.floor.chi2, expansion.whitened.chi2_spread
-    reaches_floor = abs(chi2[-1] - floor) < spread / 2
-    choice = choose(rule, lambdas, chi2.__getitem__, floor if reaches_floor else chi2[-1], spread)
-    # Solving it again leaves the solver there for the resamples, and keeps memory flat.
-    return Path(lambdas, records, rule, choice, reaches_floor), solver.solve(problems[choice.index])
+    reaches_floor = bool(abs(chi2[-1] - floor) < spread / 2)
+    return choose(rule, lambdas, chi2, floor if reaches_floor else chi2[-1], spread), reaches_floor
 
 
 def _require_solvable(problem: Problem, solver: Solver, answer: Solution | SolverError) -> Solution:
@@ -130,7 +137,7 @@ def _require_solvable(problem: Problem, solver: Solver, answer: Solution | Solve
     return answer
 
 
-def _record(expansion: Expansion, problem: Problem, answer: Solution | SolverError) -> Any:
+def record_of(expansion: Expansion, problem: Problem, answer: Solution | SolverError) -> Any:
     if isinstance(answer, SolverError):
         unknown = dict.fromkeys(("chi2", "chi2_modes", "objective", "gap", "violation"), np.nan)
         return {"lambda": problem.lam, **unknown, "status": "failed", "iterations": 0}
@@ -154,12 +161,24 @@ def reselect(path: Path, expansion: Expansion, solver: Solver, target: Array) ->
     jump from one point to the next by the square root of the number of samples.
     """
 
+    count, stride = len(path.lambdas), 1 + int(path.choice.span / tuning.SOLVES_IN_A_SPAN)
+
     @cache
-    def chi2(index: int) -> float:
+    def solved(index: int) -> float:
         return expansion.chi2(solver.solve(expansion.problem(path.lambdas[index], target)), target)
 
-    whitened = expansion.whitened
-    floor = whitened.floor_of(target) if path.reaches_floor else chi2(len(path.lambdas) - 1)
-    choice = choose(path.rule, path.lambdas, chi2, floor, whitened.chi2_spread, path.choice.index)
+    def chi2(index: int) -> float:
+        """Between the points that are solved for, the curve has the shape of the mean's."""
+        if not (past := (index - path.choice.index) % stride):
+            return solved(index)
+        ends = [max(index - past, 0), min(index - past + stride, count - 1)]
+        shifts = [solved(end) - path.chi2[end] for end in ends]
+        return float(path.chi2[index] + np.interp(index, ends, shifts))
+
+    def floor() -> float:
+        return expansion.whitened.floor_of(target) if path.reaches_floor else solved(count - 1)
+
+    spread = expansion.whitened.chi2_spread
+    position = position_near(path.choice, path.rule, count, chi2, floor, spread)
     ratio = path.lambdas[1] / path.lambdas[0]
-    return float(path.lam * ratio ** (choice.position - path.choice.position))
+    return float(path.lam * ratio ** (position - path.choice.position))

@@ -18,45 +18,80 @@ from cvxspm.common.arrays import Array
 
 @dataclass(frozen=True)
 class Choice:
-    """The scan point chosen. `position` is the same between points, so it moves smoothly."""
+    """The scan point chosen. `position` is the same between points, so it moves smoothly.
+
+    The rule looked at the curve over `span` points. `rivals` are other points that it nearly chose.
+    """
 
     index: int
     position: float
     warning: str | None = None
+    span: float = 0.0
+    rivals: tuple[int, ...] = ()
 
 
-def choose(
-    rule: str,
-    lambdas: Array,
-    chi2: Callable[[int], float],
-    floor: float,
-    spread: float,
-    start: int = 0,
-) -> Choice:
-    """`chi2(index)` is asked only where it is needed, which is near `start` if that is close."""
+def choose(rule: str, lambdas: Array, chi2: Array, floor: float, spread: float) -> Choice:
     if rule == "kink":
-        return kink(lambdas, np.array([chi2(index) for index in range(len(lambdas))]))
-    if rule == "averaged":
-        return averaged(chi2, len(lambdas), floor, spread, start)
-    return discrepancy(chi2, len(lambdas), floor + spread, start)
+        return kink(lambdas, chi2)
+    by_limit = averaged if rule == "averaged" else _discrepancy_of_one_spread
+    return by_limit(chi2.__getitem__, len(lambdas), floor, spread)
+
+
+def position_near(
+    old: Choice,
+    rule: str,
+    count: int,
+    chi2: Callable[[int], float],
+    floor: Callable[[], float],
+    spread: float,
+) -> float:
+    """The rule's position on a curve like the one that gave `old`, from the few points it needs."""
+    if rule != "kink":
+        by_limit = averaged if rule == "averaged" else _discrepancy_of_one_spread
+        return by_limit(chi2, count, floor(), spread, old.index).position
+
+    def log(index: int) -> float:
+        return float(np.log(max(chi2(index), 1e-300)))
+
+    def depth(index: int) -> float:
+        return log(0) + (log(count - 1) - log(0)) * index / (count - 1) - log(index)
+
+    def climb(index: int) -> int:
+        for way in (1, -1):
+            while 0 <= index + way < count and depth(index + way) > depth(index):
+                index += way
+        return index
+
+    return _deepest(depth, max(map(climb, (old.index, *old.rivals)), key=depth), count)
 
 
 def kink(lambdas: Array, chi2: Array) -> Choice:
     """The paper's rule: where chi^2 lies furthest below the log-log chord between its ends."""
     logs = np.log(np.maximum(chi2, 1e-300))
     depth = np.linspace(logs[0], logs[-1], len(logs)) - logs
-    index = int(depth.argmax())
-    if index in (0, len(logs) - 1):
-        return Choice(index, index, _no_kink("the choice sits at an end of the scan"))
-    before, at, after = depth[index - 1 : index + 2]
-    position = index + 0.5 * (before - after) / min(before - 2 * at + after, -1e-300)
+    index, warning = int(depth.argmax()), None
     tail = max(len(logs) // 10, 1)
     slope = (logs[-1 - tail] - logs[-1]) / np.log(lambdas[-1 - tail] / lambdas[-1])
-    if at < np.log(tuning.LEAST_KINK):
-        return Choice(index, position, _no_kink("the curve is nearly straight"))
-    if slope > tuning.STEEPEST_PLATEAU:
-        return Choice(index, position, _no_kink("chi^2 has not levelled off"))
-    return Choice(index, position)
+    if index in (0, len(logs) - 1):
+        warning = _no_kink("the choice sits at an end of the scan")
+    elif depth[index] < np.log(tuning.LEAST_KINK):
+        warning = _no_kink("the curve is nearly straight")
+    elif slope > tuning.STEEPEST_PLATEAU:
+        warning = _no_kink("chi^2 has not levelled off")
+    summits = 1 + np.flatnonzero((depth[1:-1] > depth[:-2]) & (depth[1:-1] > depth[2:]))
+    rivals = summits[
+        (depth[summits] > depth[index] - np.log(tuning.RIVAL_KINK)) & (summits != index)
+    ]
+    position = _deepest(depth.__getitem__, index, len(depth))
+    return Choice(index, position, warning, rivals=tuple(rivals.tolist()))
+
+
+def _deepest(depth: Callable[[int], float], index: int, count: int) -> float:
+    """The top of the parabola through the point `index` and its neighbours."""
+    if index in (0, count - 1):
+        return index
+    before, at, after = map(depth, (index - 1, index, index + 1))
+    return index + 0.5 * (before - after) / min(before - 2 * at + after, -1e-300)
 
 
 def _no_kink(reason: str) -> str:
@@ -82,6 +117,12 @@ def discrepancy(chi2: Callable[[int], float], count: int, limit: float, start: i
     return Choice(index, position)
 
 
+def _discrepancy_of_one_spread(
+    chi2: Callable[[int], float], count: int, floor: float, spread: float, start: int = 0
+) -> Choice:
+    return discrepancy(chi2, count, floor + spread, start)
+
+
 def averaged(
     chi2: Callable[[int], float], count: int, floor: float, spread: float, start: int = 0
 ) -> Choice:
@@ -92,4 +133,5 @@ def averaged(
     limits = floor + spread * np.linspace(*tuning.AVERAGED_LIMITS, 9)
     choices = [discrepancy(chi2, count, limit, start) for limit in limits]
     position = float(np.mean([choice.position for choice in choices]))
-    return Choice(round(position), position, choices[len(choices) // 2].warning)
+    span = choices[0].position - choices[-1].position
+    return Choice(round(position), position, choices[len(choices) // 2].warning, span)

@@ -35,17 +35,21 @@ class PeakWindow:
     def measure(self, reduced: Array) -> Array:
         """Position, full width at half height, and integral of rho. NaN if the peak has left."""
         reduced, omega = reduced[self.where], self.kernel.omega[self.where]
-        height, step = reduced * self.to_height, self.kernel.step
+        height = reduced * self.to_height
         top = _summit(height)
         if top is None:
             return np.full(3, np.nan)
-        before, at, after = height[top - 1 : top + 2]
-        position = omega[top] + step * 0.5 * (before - after) / (before - 2 * at + after)
-        left, right = _half_width(height[top::-1]), _half_width(height[top:])
+        # The slopes on either side of the top hold half way to its neighbours.
+        near = omega[top - 1 : top + 2]
+        rise, fall = np.diff(height[top - 1 : top + 2]) / np.diff(near)
+        position = (near[0] + near[1] + (near[2] - near[0]) * rise / (rise - fall)) / 2
+        left = _half_width(omega[top::-1], height[top::-1])
+        right = _half_width(omega[top:], height[top:])
         # Where the continuum holds one side up, the other side gives the width.
         sides = [side for side in (left, right) if side is not None]
-        width = 2 * step * np.mean(sides) if sides else omega[-1] - omega[0]
-        return np.array([position, width, step * (reduced @ self.kernel.to_rho[self.where])])
+        width = 2 * sum(sides) / len(sides) if sides else omega[-1] - omega[0]
+        weight = (reduced * self.kernel.cells[self.where]) @ self.kernel.to_rho[self.where]
+        return np.array([position, width, weight])
 
 
 def _summit(height: Array) -> int | None:
@@ -58,11 +62,14 @@ def _maxima(height: Array) -> Array:
     return np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1
 
 
-def _half_width(side: Array) -> float | None:
-    """The distance, in steps, at which `side` has fallen to half of its first value."""
+def _half_width(omega: Array, side: Array) -> float | None:
+    """The distance at which `side` has fallen to half of its first value."""
     below = side <= side[0] / 2
     i = int(below.argmax())
-    return float(i - (side[0] / 2 - side[i]) / (side[i - 1] - side[i])) if below[i] and i else None
+    if not (below[i] and i):
+        return None
+    share = (side[0] / 2 - side[i]) / (side[i - 1] - side[i])
+    return float(abs(omega[i] + share * (omega[i - 1] - omega[i]) - omega[0]))
 
 
 def height_factor(kernel: Kernel) -> Array:
@@ -103,7 +110,7 @@ def find_peak(whitened: WhitenedData, reduced: Array) -> tuple[PeakWindow | None
         if kernel.omega[0] >= 0:
             cost = _cost_of_peak(whitened, height, top, before, after, valleys)
         window = PeakWindow(kernel, where, factor[where], cost)
-        flank = kernel.omega[top] - kernel.step * (_half_width(height[top::-1]) or 0.0)
+        flank = kernel.omega[top] - (_half_width(kernel.omega[top::-1], height[top::-1]) or 0.0)
         bump = _Bump(kernel.omega[top], flank, height[top], prominences[top], window)
         if cost < tuning.PEAK_REQUIRED:
             doubted.append(bump)
@@ -161,11 +168,11 @@ def _with_room(kernel: Kernel, height: Array, top: int, first: int, last: int) -
 
     The room is limited, since far up the grid a resample may hold any amount of rho.
     """
-    room = last - first
-    if kernel.omega[0] >= 0:
-        room = max(room // 2, int(tuning.PEAK_CORE * kernel.omega[top] / kernel.step))
-    first -= min(_empty_run(height[: first + 1][::-1]) // 2, room)
-    last += min(_empty_run(height[last:]) // 2, room)
+    omega, room = kernel.omega, kernel.omega[last] - kernel.omega[first]
+    if omega[0] >= 0:
+        room = max(room / 2, tuning.PEAK_CORE * omega[top])
+    first -= _points_of_room(omega[first::-1], height[first::-1], room)
+    last += _points_of_room(omega[last:], height[last:], room)
     if kernel.kind.odd:  # below zero lies the peak's mirror image, with the other sign
         first = max(first, int(np.searchsorted(kernel.omega, 0.0)))
     return slice(first, last + 1)
@@ -175,16 +182,18 @@ def _matters(whitened: WhitenedData, reduced: Array, top: int, where: slice) -> 
     """Whether a bump makes up a fair share of the correlator, well above the noise."""
     kernel = whitened.kernel
     core = np.abs(kernel.omega[where] - kernel.omega[top]) <= tuning.PEAK_CORE * kernel.omega[top]
-    part = kernel.matrix[:, where] @ (reduced[where] * (core | (kernel.omega[0] < 0)))
+    part = kernel.matrix.take(where) @ (reduced[where] * (core | (kernel.omega[0] < 0)))
     shares = part / np.maximum(np.abs(whitened.data.mean), 1e-300)
     share = shares[min(tuning.EARLY_TIMES, len(shares) // 2) :].max()
     significance = np.linalg.norm(whitened.whitening(part)) / whitened.noise
     return bool(share >= tuning.LEAST_SHARE and significance >= tuning.LEAST_SIGNIFICANCE)
 
 
-def _empty_run(side: Array) -> int:
-    filled = side > 0
-    return int(filled.argmax()) if filled.any() else len(side)
+def _points_of_room(omega: Array, side: Array, most: float) -> int:
+    """The points in the nearer half of the empty stretch that begins `side`, up to `most` away."""
+    filled, away = side > 0, np.abs(omega - omega[0])
+    room = min(away[filled.argmax() if filled.any() else -1] / 2, most)
+    return int(np.count_nonzero(away[1:] <= room * (1 + 1e-9)))
 
 
 def _prominence(height: Array, top: int) -> float:
@@ -217,7 +226,8 @@ def _cost_of_peak(
     if after is not None and omega[after] < stop and is_true(after, (omega[next_valley], stop)):
         stop = omega[after]
     # A continuum falls too, at the cutoff. So on a plateau only the nearer half of it counts.
-    end = omega[top] + whitened.kernel.step * (_half_width(height[top : next_valley + 1]) or 0)
+    falling = slice(top, next_valley + 1)
+    end = omega[top] + (_half_width(omega[falling], height[falling]) or 0)
     if end > tuning.PLATEAU * omega[top]:
         stop = min(stop, (omega[top] + end) / 2)
     return cost_of_no_fall(whitened, start, stop)

@@ -8,7 +8,6 @@ three held and once with all three found anew, and the difference gives a second
 """
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -44,16 +43,14 @@ def refit_errors(
         samples = ((mean, whitened.whitening) for mean in resamples.means[:count])
     scatter = Scatter.empty(len(resampler.central))
     for done, (mean, whitening) in enumerate(samples, start=1):
-        anew, solver = expansion.rewhitened(whitening), copy(held)
+        anew, solver = expansion.rewhitened(whitening), held.fork()
         target, held_target = whitening(mean), whitened.whitening(mean)
         try:
             lam = held_lam = path.lam
-            solver.solve(anew.problem(lam, target))
-            solver.anchor()
             if path.rule != "fixed":
                 lam = reselect(path, anew, solver, target)
             if resampler.reselect:
-                held_lam = reselect(path, expansion, held, held_target)
+                held_lam = reselect(path, expansion, held.fork(), held_target)
             solution = solver.solve(anew.problem(lam, target))
             plain = held.solve(expansion.problem(held_lam, held_target))
         except SolverError:

@@ -157,7 +157,8 @@ class Resampler:
             return
         for target in targets:
             try:
-                lam = reselect(self.path, expansion, self.solver, target)
-                yield lam, self.solver.solve(expansion.problem(lam, target))
+                solver = self.solver.fork()
+                lam = reselect(self.path, expansion, solver, target)
+                yield lam, solver.solve(expansion.problem(lam, target))
             except SolverError as error:
                 yield lam, error

@@ -42,7 +42,9 @@ class MaximumEntropy(Method):
     )
 
     def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
-        weights = capped_flat_weights(whitened)
+        # On an uneven grid the sum of r, and not of its square, must be an integral over omega.
+        weights, cells = capped_flat_weights(whitened), whitened.kernel.relative_cells
+        weights = replace(weights, values=weights.values / np.sqrt(cells))
         basis = ir_basis(whitened, weights, self.sv_cut or tuning.FINEST_CUT)
         expansion = expand(whitened, weights, basis, "entropy")
         if self.default_model is None:
@@ -75,8 +77,9 @@ def _free_like(space: Space, first_value: float) -> Array:
         omega = kernel.omega - min(kernel.omega[0], 0.0)
         linear = tuning.PRIOR_SLOPE / space.tau[-1] if kernel.kind.transport_peak else 0.0
         shape = kernel.reduce(omega * (omega + linear))
+    shape = shape * kernel.relative_cells
     shape = np.maximum(shape, _LEAST_PRIOR * shape.max())[space.support]
-    prior: Array = shape * abs(first_value) / (space.correlator().grid[0] @ shape)
+    prior: Array = shape * abs(first_value) / space.correlator(shape, None)[0]
     return prior
 
 

@@ -13,15 +13,18 @@ from typing import Any, cast
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.common.arrays import Indices
 from cvxspm.common.errors import SolverError
 from cvxspm.common.options import option
 from cvxspm.convex.check import Solution
 from cvxspm.convex.make_solver import make_solver
-from cvxspm.convex.problem import Positivity
+from cvxspm.convex.problem import Positivity, Problem
 from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import adapted_weights, paper_weights
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.working_grid.nodes import is_worth_thinning, pilots_of, place_nodes
+from cvxspm.model.working_grid.solver import WorkingGridSolver
 
 from .method import Method
 
@@ -43,7 +46,7 @@ class SparseModeling(Method):
         "Column weights. Default: adapted for auto and relaxed, otherwise paper.",
         choices=("paper", "adapted"),
     )
-    kappa: float = option(100.0, float, "How close relaxed stays to strict.", positive=True)
+    kappa: float = option(tuning.KAPPA, float, "How close relaxed stays to strict.", positive=True)
 
     @property
     def assumptions(self) -> Assumptions:
@@ -78,9 +81,23 @@ class SparseModeling(Method):
 
 def _choose(strict: Expansion, relaxed: Expansion, solver: Any) -> tuple[Expansion, str]:
     """The model that `auto` takes, and one line that says why."""
+    model, count = relaxed.model, tuning.WORKING_POINTS[0]
+    if (model.rows or model.declared or model.n_extra) and is_worth_thinning(model):
+        # With terms, the full grid is slow. A working grid can tell that strict will not do.
+        nodes = place_nodes(model, pilots_of(relaxed), count)
+        chosen, reason = _compare(strict, relaxed, solver, nodes)
+        if chosen is relaxed:
+            return chosen, reason
+    return _compare(strict, relaxed, solver, None)
+
+
+def _compare(
+    strict: Expansion, relaxed: Expansion, solver: Any, nodes: Indices | None
+) -> tuple[Expansion, str]:
     variance = relaxed.whitened.noise**2
-    lam = tuning.PROBE_PENALTY * variance / relaxed.model.scale
-    tight, loose = _probe(strict, lam, solver), _probe(relaxed, lam, solver)
+    trial = relaxed.trial_problem()
+    tight = _probe(strict.problem(trial.lam), solver, nodes)
+    loose = _probe(trial, solver, nodes)
     if tight is None or (loose and tight.verdict.violation > tuning.VIOLATION_TOLERANCE):
         return relaxed, "the strict model has no checked solution"
     if loose is None:
@@ -95,11 +112,11 @@ def _choose(strict: Expansion, relaxed: Expansion, solver: Any) -> tuple[Expansi
     return strict, f"it fits as well as the relaxed model, and differs by only {change:.1%}"
 
 
-def _probe(expansion: Expansion, lam: float, solver: Any) -> Solution | None:
+def _probe(problem: Problem, choice: Any, nodes: Indices | None) -> Solution | None:
     """ADMM decides if it can, so that every solver is given the same model."""
     try:
-        solver = make_solver(solver if expansion.model.declared else "admm")
-        solution: Solution = solver.solve(expansion.problem(lam))
+        solver = make_solver(choice if problem.model.declared else "admm")
+        solution = (solver if nodes is None else WorkingGridSolver(solver, nodes)).solve(problem)
     except SolverError:
         return None
     return solution if solution.verdict.close else None

@@ -37,6 +37,10 @@ class Expansion:
         target = self.whitened.target if target is None else target
         return Problem(self.model, target @ self.basis.u, lam, target @ self.outside)
 
+    def trial_problem(self) -> Problem:
+        """The problem at a lambda that is typical of a fit."""
+        return self.problem(tuning.TRIAL_PENALTY * self.whitened.noise**2 / self.model.scale)
+
     def reduced(self, solution: Solution) -> Array:
         return self.space.reduced(solution.r, solution.e)
 
@@ -54,8 +58,11 @@ class Expansion:
 
     def rewhitened(self, whitening: Whitening) -> "Expansion":
         """The same model and weights under another covariance, and so in another basis."""
+        if whitening is self.whitened.whitening:
+            return self
         basis = self.basis.rewhitened(whitening.matrix)
-        whitened = replace(self.whitened, whitening=whitening)
+        noise = replace(self.whitened.assumed_noise, whitening=whitening)
+        whitened = replace(self.whitened, assumed_noise=noise)
         space = replace(self.space, v=basis.v)
         model, outside = _in_basis(self.model, whitened, space, basis)
         return replace(
@@ -65,7 +72,7 @@ class Expansion:
 
 def ir_basis(whitened: WhitenedData, weights: Weights, cut: float) -> Basis:
     support = whitened.support
-    weighted = whitened.kernel.matrix[:, support] * weights.values[support]
+    weighted = whitened.kernel.matrix.take(support).times(weights.values[support])
     return Basis.decompose(weighted, whitened.whitening.matrix, cut)
 
 
@@ -88,7 +95,9 @@ def expand(
     space = whitened.space(weights.values[whitened.support], basis.s[0], basis.v)
     stiffness = kappa / float(np.linalg.norm(expected_x))
     decline = space.decline(whitened.first_mass)
-    model = Model(basis.s, basis.v, positivity, scale, stiffness, decline=decline)
+    model = Model(
+        basis.s, basis.v, positivity, scale, stiffness, decline=decline, level=space.level
+    )
     model, outside = _in_basis(model, whitened, space, basis)
     return Expansion(whitened, basis, space, model, outside, weights.name)
 

@@ -26,7 +26,7 @@ class Shortfall:
 
     def may_widen(self, grid: GridOptions) -> bool:
         """Not an end that the user gave."""
-        given = grid.omega_max or (self.below and grid.omega_min is not None)
+        given = grid.is_own or grid.omega_max or (self.below and grid.omega_min is not None)
         return not given and self.enough > tuning.DEFAULT_OMEGA_MAX
 
     def note_of_widening(self) -> str:

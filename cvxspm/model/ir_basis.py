@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from cvxspm.common.arrays import Array
+from cvxspm.common.columns import Columns
 
 _LARGEST_JACOBI = 256
 
@@ -28,15 +29,15 @@ class Basis:
     _factors: tuple[Array, Array]
 
     @classmethod
-    def decompose(cls, kernel: Array, whitener: Array, cut: float) -> "Basis":
+    def decompose(cls, kernel: Columns, whitener: Array, cut: float) -> "Basis":
         """Decompose `whitener @ kernel`, keeping the modes with s / s_1 >= `cut`.
 
         A one-dimensional `whitener` stands for a diagonal matrix.
         """
         # The long axis is factored before whitening, so that only a small factor depends on the
         # covariance, and another covariance costs next to nothing.
-        q, r = linalg.qr(kernel.T, mode="economic", check_finite=False)
-        return cls._from_factors(q, r, whitener, cut)
+        q, r = linalg.qr(kernel.right.T, mode="economic", check_finite=False)
+        return cls._from_factors(q, r @ kernel.left.T, whitener, cut)
 
     def cut_at(self, cut: float) -> "Basis":
         kept = int(np.count_nonzero(self.s >= cut * self.s[0]))

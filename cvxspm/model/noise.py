@@ -45,7 +45,7 @@ def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Ass
         may_be_relative = data.errors is None and assumptions.adaptive
         whitening, size = _estimate(survey, whitening, may_be_relative)
     else:
-        size = _scatter_of_any_sign(survey)
+        size = _scatter_of_any_sign(survey, whitening)
     notes = (_what_was_assumed(data, whitening, size),) if data.errors is None else ()
     return Noise(whitening, size, notes)
 
@@ -66,15 +66,17 @@ def _estimate(survey: Survey, equal: Whitening, may_be_relative: bool) -> tuple[
 
 
 def _scatter(survey: Survey, whitening: Whitening) -> float:
-    floor = find_floor(whitening(survey.columns), whitening(survey.data.mean))
+    floor = find_floor(survey.columns(whitening), whitening(survey.data.mean))
     times = len(survey.data.tau)
     return float(np.sqrt(floor.chi2 / max(times - floor.parameters, times / 4)))
 
 
-def _scatter_of_any_sign(survey: Survey) -> float:
+def _scatter_of_any_sign(survey: Survey, equal: Whitening) -> float:
     """The noise where rho may be negative: the data in the directions that the kernel lacks."""
     mean = survey.data.mean
-    u, s, _ = np.linalg.svd(survey.columns[:, :: len(survey.omega) // 500], full_matrices=False)
+    columns = survey.columns(equal).take(slice(None, None, len(survey.omega) // 500)).orthonormal()
+    u, s, _ = np.linalg.svd(columns.right, full_matrices=False)
+    u = columns.left @ u
     kept = min(int(np.count_nonzero(s > tuning.FINEST_STRICT_CUT * s[0])), 3 * len(mean) // 4)
     rest = mean - u[:, :kept] @ (mean @ u[:, :kept])
     scatter = float(np.sqrt(rest @ rest / (len(mean) - kept)))

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from cvxspm import tuning
+from cvxspm.common.columns import Columns
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.covariance import whiten
 
@@ -31,15 +33,18 @@ def oscillates(whitened: WhitenedData) -> bool:
 
     The first time is left out, since such states would absorb any fault there.
     """
-    data, columns = whitened.data, whitened.columns[1:]
+    data, columns = whitened.data, whitened.columns.mapped(lambda left: left[1:])
     if whitened.kernel.kind.two_sided or np.any(data.tau % 1):
         return False
     later = replace(data, nt=None).window(data.tau[1])
     whitening = whiten(later, "diagonal" if whitened.whitening.matrix.ndim == 1 else "full")
-    partner = (-1.0) ** later.tau[:, None] * columns
+    left = np.hstack([columns.left, (-1.0) ** later.tau[:, None] * columns.left])
+    both = (
+        Columns(left, linalg.block_diag(columns.right, sign * columns.right)) for sign in (1, -1)
+    )
     plain, *extended = (
-        find_floor(whitening(np.hstack(parts)), whitening(later.mean)).chi2
-        for parts in ([columns], [columns, partner], [columns, -partner])
+        find_floor(tried.mapped(whitening), whitening(later.mean)).chi2
+        for tried in (columns, *both)
     )
     return (
         whitened.exceeds(plain, tuning.HOPELESS) and min(extended) < tuning.LEFT_BY_PARTNER * plain

@@ -10,9 +10,11 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
+from cvxspm.common.columns import Columns
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening
+from cvxspm.physics.grid import logarithmic
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT, KernelType
 
 _POINTS = 1500
@@ -21,31 +23,33 @@ _POINTS = 1500
 class Survey:
     def __init__(self, data: Correlator, kind: KernelType, omega_min: float | None) -> None:
         self.data, self.kind, self._omega_min = data, kind, omega_min
+        self._last: tuple[Whitening, Columns] | None = None
 
     @cached_property
     def omega(self) -> Array:
-        """Even near zero, and logarithmic beyond 2 / tau_max."""
         tau = self.data.tau
-        end, bend = tuning.HIGHEST_FREQUENCY / np.diff(tau).min(), 2 / tau[-1]
+        end = tuning.HIGHEST_FREQUENCY / np.diff(tau).min()
         if not self.kind.two_sided and tau[0] > 0:
             end = min(end, 0.99 * LARGEST_EXPONENT / tau[0])
-        omega = bend * np.sinh(np.linspace(0, np.arcsinh(end / bend), _POINTS))
+        omega = logarithmic(0.0, end, _POINTS, tuning.LOG_BEND / tau[-1])
         both = np.r_[-omega[:0:-1], omega]
         lowest = -np.inf if self.kind.two_sided else min(self._omega_min or 0.0, 0.0)
         return both[both >= lowest]
 
-    @cached_property
-    def columns(self) -> Array:
-        """The correlator of each frequency, in no particular normalisation."""
-        data = self.data
-        return self.kind.at(data.tau, data.nt, self.omega, data.tau[0]).matrix
+    def columns(self, whitening: Whitening) -> Columns:
+        """The whitened correlator of each frequency, in no particular normalisation."""
+        if self._last is None or self._last[0] is not whitening:
+            data = self.data
+            kernel = self.kind.at(data.tau, data.nt, self.omega, data.tau[0], whitening.weights)
+            self._last = whitening, kernel.matrix.times(1 / kernel.relative_cells).mapped(whitening)
+        return self._last[1]
 
     def floor(self, whitening: Whitening, low: float = -np.inf, high: float = np.inf) -> float:
         """The least chi^2 of a non-negative spectrum between `low` and `high`."""
         inside, target = (self.omega >= low) & (self.omega <= high), whitening(self.data.mean)
         if not inside.any():
             return float(target @ target)
-        return find_floor(whitening(self.columns[:, inside]), target).chi2
+        return find_floor(self.columns(whitening).take(inside), target).chi2
 
     def least_extent(self, whitening: Whitening, allowed: float) -> float:
         """The least W for which a spectrum within |omega| <= W has a chi^2 of at most `allowed`."""

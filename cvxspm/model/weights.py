@@ -1,6 +1,7 @@
 """Column weights w(omega). The unknown is  r = reduced spectrum / w.
 
 The IR basis is that of K w, so w says how large the spectrum is expected to be at each frequency.
+On an uneven grid, w is divided by the root of each cell, so that |r|^2 is an integral over omega.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ def paper_weights(whitened: WhitenedData) -> Weights:
     """w = 1, which is the paper's K0; or w = omega without a transport peak, which is its K1."""
     kernel = whitened.kernel
     values = np.ones(len(kernel.omega)) if kernel.kind.transport_peak else kernel.omega.copy()
-    return Weights("paper", values)
+    return Weights("paper", values / np.sqrt(kernel.relative_cells))
 
 
 def adapted_weights(whitened: WhitenedData) -> Weights:
@@ -49,7 +50,8 @@ def capped_flat_weights(whitened: WhitenedData) -> Weights:
 def _capped(weights: Array, whitened: WhitenedData) -> Weights:
     """1 / (1 / w + 1 / cap), where the cap follows the most spectrum that G leaves room for."""
     size = np.maximum(np.abs(whitened.data.mean), whitened.sigma)
-    over_data = whitened.kernel.matrix * (size.min() / size)[:, None]
-    allowed = 1 / np.linalg.norm(over_data, axis=0).clip(1e-150)
+    over_data = whitened.kernel.matrix.mapped(lambda left: left * (size.min() / size)[:, None])
+    cells = whitened.kernel.relative_cells
+    allowed = cells / over_data.norms().clip(1e-150)
     cap = tuning.WEIGHT_CAP * allowed / allowed.max()
-    return Weights("adapted", weights * cap / (weights + cap))
+    return Weights("adapted", weights * cap / (weights + cap) / np.sqrt(cells))

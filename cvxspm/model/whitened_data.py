@@ -8,11 +8,14 @@ G is the mean correlator, C its covariance, K the kernel, and f the reduced spec
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.columns import Columns
+from cvxspm.common.errors import InputError
 from cvxspm.convex.floor import Floor, find_floor
 from cvxspm.data.chi2_law import Chi2Law, law_of, sharpest_test
 from cvxspm.data.correlator import Correlator
@@ -20,6 +23,7 @@ from cvxspm.data.covariance import Whitening
 from cvxspm.data.diagnostics import asymmetry
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.readers.curves import read_frequencies
 from cvxspm.terms.base import Component, Term
 from cvxspm.terms.catalogue import components_of, support_of
 from cvxspm.terms.space import Space
@@ -34,13 +38,13 @@ from .window import DataOptions, select_data
 @dataclass(frozen=True, eq=False)
 class WhitenedData:
     data: Correlator  # the samples in the window
-    whitening: Whitening  # W
+    assumed_noise: Noise
     target: Array  # W G
     kernel: Kernel
     terms: tuple[Term, ...]
     support: Indices  # the grid points that the terms leave free
     components: tuple[Component, ...]
-    columns: Array  # all that a fit may add up: K on the support, and the components' correlators
+    columns: Columns  # all that a fit may add up: K on the support, and the components' correlators
     floor: Floor
     positive: bool  # whether rho >= 0 is assumed
     # The size of the whitened noise: 1, unless the errors are unknown, or no positive spectrum
@@ -48,6 +52,11 @@ class WhitenedData:
     noise: float
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
     folding_fault: str | None = None  # two halves were averaged that have nothing in common
+
+    @property
+    def whitening(self) -> Whitening:
+        """W."""
+        return self.assumed_noise.whitening
 
     @property
     def has_errors(self) -> bool:
@@ -94,14 +103,14 @@ class WhitenedData:
             return self.floor.chi2, self.law.limit(tuning.HOPELESS)
         if self.whitening.shrinkage and (test := sharpest_test(self.data)):
             whitening, law = test
-            floor = find_floor(whitening(self.columns), whitening(self.data.mean)).chi2
+            floor = find_floor(self.columns.mapped(whitening), whitening(self.data.mean)).chi2
             limit = law.limit(tuning.HOPELESS)
             return (floor, limit) if floor > limit else None
         return None
 
     def floor_of(self, target: Array) -> float:
         """The floor of a whitened resample."""
-        return find_floor(self.whitening(self.columns), target).chi2
+        return find_floor(self.columns.mapped(self.whitening), target).chi2
 
     @property
     def first_mass(self) -> float:
@@ -117,6 +126,10 @@ class WhitenedData:
             return float(end)
         reach = max(tuning.REACH_EXPONENT / first, tuning.REACH_OVER_MASS * self.first_mass)
         return float(min(reach, end))
+
+    def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
+        """The same data and kernel under other terms."""
+        return _whitened(self.data, self.assumed_noise, self.kernel, terms, self.positive)
 
     def space(self, weights: Array, size: float, v: Array | None) -> Space:
         """The meaning of the unknowns, given the column `weights` on the support.
@@ -146,18 +159,30 @@ def whiten_data(
 ) -> WhitenedData:
     """On the grid that was asked for; or, if no range was given and the data need it, a wider."""
     data = select_data(correlator, options, grid.kind, assumptions.positive)
-    survey = Survey(data, grid.kind, grid.omega_min)
+    grid = _with_file_read(grid)
+    survey = Survey(data, grid.kind, grid.grid[0] if grid.is_own else grid.omega_min)
     noise = noise_of(data, options.covariance, survey, assumptions)
     fault = _folding_fault(correlator, data) if grid.kind.symmetric else None
     data = replace(data, notes=(*(note for note in data.notes if note != fault), *noise.notes))
 
-    whitened = _on_grid(data, noise, grid, terms, assumptions.positive)
+    kernel = _kernel_for(data, grid, noise.whitening)
+    whitened = _whitened(data, noise, kernel, terms, assumptions.positive)
     shortfall = _shortfall(whitened, survey, noise.size)
     if shortfall and assumptions.adaptive and shortfall.may_widen(grid):
         data = replace(data, notes=(*data.notes, shortfall.note_of_widening()))
-        wider = replace(grid, omega_max=shortfall.enough)
-        whitened, shortfall = _on_grid(data, noise, wider, terms, assumptions.positive), None
+        wider = _kernel_for(data, replace(grid, omega_max=shortfall.enough), noise.whitening)
+        whitened, shortfall = _whitened(data, noise, wider, terms, assumptions.positive), None
     return replace(whitened, shortfall=shortfall, folding_fault=fault)
+
+
+def _with_file_read(grid: GridOptions) -> GridOptions:
+    if grid.grid_file is None:
+        return grid
+    frequencies = read_frequencies(Path(grid.grid_file))
+    try:
+        return replace(grid, grid=frequencies, grid_file=None)
+    except InputError as error:
+        raise InputError(f"{grid.grid_file}: {error}") from error
 
 
 def _folding_fault(correlator: Correlator, data: Correlator) -> str | None:
@@ -165,19 +190,19 @@ def _folding_fault(correlator: Correlator, data: Correlator) -> str | None:
     return lopsided.message if lopsided and lopsided.is_gross else None
 
 
-def _on_grid(
-    data: Correlator, noise: Noise, grid: GridOptions, terms: Sequence[Term], positive: bool
+def _whitened(
+    data: Correlator, noise: Noise, kernel: Kernel, terms: Sequence[Term], positive: bool
 ) -> WhitenedData:
-    whitening, kernel = noise.whitening, grid.kernel_at(data.tau, data.nt)
+    whitening = noise.whitening
     support = support_of(terms, kernel.omega, (kernel.omega != 0) | kernel.kind.transport_peak)
     components = tuple(components_of(terms, kernel))
-    columns = np.column_stack([kernel.matrix[:, support], *(c.response for c in components)])
+    columns = kernel.matrix.take(support).beside([c.response for c in components])
     target = whitening(data.mean)
-    floor = find_floor(whitening(columns), target)
+    floor = find_floor(columns.mapped(whitening), target)
     size = max(float(np.sqrt(floor.chi2 / len(target))), noise.size) if positive else noise.size
     return WhitenedData(
         data=data,
-        whitening=whitening,
+        assumed_noise=noise,
         target=target,
         kernel=kernel,
         terms=tuple(terms),
@@ -188,6 +213,14 @@ def _on_grid(
         positive=positive,
         noise=size,
     )
+
+
+def _kernel_for(data: Correlator, grid: GridOptions, whitening: Whitening) -> Kernel:
+    tau = data.tau
+    reference = tau[0] if grid.reference_time is None else grid.reference_time
+    if reference > tau[-1]:
+        raise InputError(f"--reference-time {reference:g} is after the last time, {tau[-1]:g}.")
+    return grid.kind.at(tau, data.nt, grid.frequencies(tau[-1]), reference, whitening.weights)
 
 
 def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfall | None:

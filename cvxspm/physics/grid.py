@@ -1,18 +1,19 @@
-"""The even grid of frequencies, and the kernel on it."""
+"""The grid of frequencies: even, logarithmic, or a list of the user's own."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.common.options import Options, option, require_order
+from cvxspm.common.options import Options, flag, option, require_order
 
 from .kernels import KERNELS
-from .kernels.kernel import Kernel, KernelType
+from .kernels.kernel import KernelType
 
-MOST_POINTS = 1_000_001
+FEWEST_POINTS, MOST_POINTS = 11, 1_000_001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,34 +36,95 @@ class GridOptions(Options):
         "Highest frequency, in lattice units. Default: 4, or more if the data need it.",
         positive=True,
     )
-    omega_points: int = option(8001, int, "Points of the grid.", least=11, most=MOST_POINTS)
+    omega_points: int | None = option(
+        None,
+        int,
+        f"Points of the grid. Default: {tuning.EVEN_POINTS}; {tuning.UNEVEN_POINTS} if not even.",
+        least=FEWEST_POINTS,
+        most=MOST_POINTS,
+    )
+    grid: Any = option(
+        "even",
+        str,
+        "How the frequencies are spaced. adapted: closely where a pilot fit has structure.",
+        choices=("even", "log", "adapted"),
+        or_numbers=True,
+    )
+    grid_file: str | None = option(
+        None, str, "Your own frequencies: the first column, or `omega`.", metavar="FILE"
+    )
+    working_grid: str | None = option(
+        None,
+        str,
+        "The grid of the scan and the resamples. adapted: a few hundred of the points, where the "
+        "solver would be slow on all. Default: adapted, unless you name a grid or its points.",
+        choices=("adapted", "full"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_order(omega_min=self.omega_min, omega_max=self._highest)
+        if self.working_grid is None:
+            named = self.omega_points or self.grid_file or self.grid != "even"
+            object.__setattr__(self, "working_grid", "full" if named else "adapted")
+        if self.grid_file and self.grid != "even":
+            raise InputError("--grid does not apply with --grid-file. Drop one of the two.")
+        if isinstance(self.grid, tuple):
+            self._check_own_frequencies()
+        elif not self.grid_file:
+            require_order(omega_min=self.omega_min, omega_max=self._highest)
         if self.kind.symmetric and (self.omega_min or 0) < 0:
             raise InputError(
                 f"The kernel {self.kernel} has no negative frequencies. Drop --omega-min."
             )
+
+    def _check_own_frequencies(self) -> None:
+        omega = self.grid
+        if not FEWEST_POINTS <= len(omega) <= MOST_POINTS or np.any(np.diff(omega) <= 0):
+            raise InputError(f"Give a grid of {FEWEST_POINTS} to {MOST_POINTS} rising frequencies.")
+        if omega[-1] <= 0 or (self.kind.symmetric and omega[0] < 0):
+            raise InputError(
+                f"The grid spans {omega[0]:g}..{omega[-1]:g}, but the kernel {self.kernel} "
+                + ("has no negative frequencies." if omega[-1] > 0 else "needs positive ones.")
+                + " Give another range."
+            )
+        implied = {"omega_min": omega[0], "omega_max": omega[-1], "omega_points": len(omega)}
+        for name, value in implied.items():
+            if getattr(self, name) not in (None, value):
+                raise InputError(f"Your own grid sets {flag(name)} to {value:g}. Drop the flag.")
 
     @property
     def kind(self) -> KernelType:
         return KERNELS[self.kernel]
 
     @property
+    def is_own(self) -> bool:
+        return bool(self.grid_file) or isinstance(self.grid, tuple)
+
+    @property
     def _highest(self) -> float:
         return self.omega_max or tuning.DEFAULT_OMEGA_MAX
 
-    def frequencies(self) -> Array:
+    def frequencies(self, tau_max: float) -> Array:
+        """The grid. A file, and a grid that is to be adapted, must have become a list by now."""
+        if isinstance(self.grid, tuple):
+            return np.array(self.grid)
         lowest = self.omega_min
         if lowest is None:
             lowest = -self._highest if self.kind.two_sided else 0.0
-        omega = np.linspace(lowest, self._highest, self.omega_points)
-        omega[np.abs(omega) < 1e-9 * (omega[1] - omega[0])] = 0.0
+        if self.grid == "even":
+            omega = np.linspace(lowest, self._highest, self.omega_points or tuning.EVEN_POINTS)
+        else:
+            points = self.omega_points or tuning.UNEVEN_POINTS
+            omega = logarithmic(lowest, self._highest, points, tuning.LOG_BEND / tau_max)
+        omega[np.abs(omega) < 1e-9 * np.diff(omega).min()] = 0.0
         return omega
 
-    def kernel_at(self, tau: Array, nt: float | None) -> Kernel:
-        reference = tau[0] if self.reference_time is None else self.reference_time
-        if reference > tau[-1]:
-            raise InputError(f"--reference-time {reference:g} is after the last time, {tau[-1]:g}.")
-        return self.kind.at(tau, nt, self.frequencies(), reference)
+
+def logarithmic(lowest: float, highest: float, points: int, bend: float) -> Array:
+    """Even in log omega; or, where the range holds zero, in arsinh(omega / bend)."""
+    if lowest > 0:
+        return np.geomspace(lowest, highest, points)
+    first, last = np.arcsinh(lowest / bend), np.arcsinh(highest / bend)
+    omega: Array = bend * np.sinh(np.linspace(first, last, points))
+    omega[[0, -1]] = lowest, highest
+    return omega

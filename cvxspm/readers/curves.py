@@ -1,4 +1,4 @@
-"""Small numerical tables beside the data: a curve over omega, errors, or a covariance matrix."""
+"""Small numerical tables beside the data: a grid, a curve over omega, errors or a covariance."""
 
 from pathlib import Path
 
@@ -39,6 +39,21 @@ def read_curve(path: Path) -> tuple[Array, Array]:
             f"{table.place(int(bad.argmax()))}: omega must rise, and both values be numbers."
         )
     return values[:, 0], values[:, 1]
+
+
+def read_frequencies(path: Path) -> Array:
+    """The column `omega`, or else the first; or a single row."""
+    path = curve_file(path)
+    if content_of(path).startswith(b"\x93NUMPY"):
+        return np.asarray(_numbers(path).real, dtype=float).ravel()
+    table = _table(path)
+    column = table.names().index("omega") if "omega" in table.names() else 0
+    is_row = len(table.values) == 1
+    omega: Array = (table.values[0] if is_row else table.values[:, column]).real
+    if (bad := ~np.isfinite(omega) | np.r_[False, ~(np.diff(omega) > 0)]).any():
+        place = table.place(0 if is_row else int(bad.argmax()))
+        raise InputError(f"{place}: each omega must be a number above the one before it.")
+    return omega
 
 
 def _numbers(path: Path) -> Array:

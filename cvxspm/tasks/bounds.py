@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.arrays import single_thread
+from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
@@ -59,7 +60,7 @@ def bounds(
         fit = run_fit(correlator, chosen, progress)
         whitened = fit.whitened
         region, space, warnings = region_of(whitened, confidence)
-        floor = find_floor(region.columns, region.target).chi2
+        floor = find_floor(Columns.of(region.columns), region.target).chi2
         bounder, rows = Bounder(region, chosen.problem.solver), []
         for item in functionals:
             factor = factor_of(item, space)

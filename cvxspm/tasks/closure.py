@@ -72,6 +72,8 @@ def closure(
             covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
         chosen = with_range_of(whitened, chosen)
         each = chosen.without_errors().changed(bin_size=1)
+        if chosen.grid.grid == "adapted":  # once, so that the spectra can be averaged
+            each = each.changed(grid=kernel.omega)
         random = np.random.default_rng(chosen.resampling.seed)
         total, squares = np.zeros((2, len(truth)))
         rows = []

@@ -56,6 +56,8 @@ def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
         "weights": expansion.weights,
         "sv_cut": expansion.basis.cut,
         "modes": len(model.s),
+        "working_grid": _working_grid(fit),
+        "_pos": fit.path.choice.position,
         "lambda": lam,
         "lambda_rule": fit.path.rule,
         "lambda_error": errors["lambda"][0]
@@ -77,6 +79,16 @@ def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
         "warnings": fit_warnings(fit) + variation_warnings(varied, settings.method),
     }
     return summary | settings.method.summary(expansion, lam) | record(fit.whitened, settings)
+
+
+def _working_grid(fit: Fit) -> dict[str, Any] | None:
+    if (working := fit.working) is None:
+        return None
+    return {
+        "points": len(working.solver.nodes),
+        "distance": working.distance,
+        "pos": fit.path.choice.position,
+    }
 
 
 def _components(fit: Fit) -> list[dict[str, Any]]:
@@ -124,6 +136,8 @@ def _spectrum(fit: Fit) -> Table:
             table[f"{name}_error"] = np.abs(factor) * errors["reduced"]
     if held:
         table["rho_error_held"] = np.abs(kernel.to_rho) * held["reduced"]
+    if not kernel.is_even:
+        table["d_omega"] = kernel.cells
     if scale := fit.settings.report.inverse_spacing:
         table["omega_gev"] = kernel.omega * scale
     return table

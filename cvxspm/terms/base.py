@@ -140,12 +140,17 @@ class RangedTerm(Term):
     def _quantity(self, space: Space) -> tuple[Linear, Array]:
         return space.quantity(self.of, self.start, self.stop)
 
-    def _differences(self, space: Space, order: int) -> Linear:
-        """The quantity's derivative of this order, by finite differences."""
+    def _derivative(self, space: Space, order: int) -> tuple[Linear, Array]:
+        """The quantity's first or second derivative, and the stretch of omega that each row has."""
         values, omega = self._quantity(space)
-        stencil = {1: [-1.0, 1.0], 2: [1.0, -2.0, 1.0]}[order]
-        shape = (len(omega) - order, len(omega))
-        matrix = sparse.diags_array(stencil, offsets=range(order + 1), shape=shape, format="csr")
+        where = omega
+        for _ in range(order):
+            widths, where = np.diff(where), (where[1:] + where[:-1]) / 2
+            shape = (len(widths), len(widths) + 1)
+            values = values.then(
+                sparse.diags_array([-1 / widths, 1 / widths], offsets=(0, 1), shape=shape)
+            )
         # No difference is taken across a point that was left out.
-        even = np.flatnonzero(omega[order:] - omega[:-order] < (order + 0.5) * space.kernel.step)
-        return values.then(matrix[even] / space.kernel.step**order)
+        points = np.searchsorted(space.kernel.omega, omega)
+        whole = np.flatnonzero(points[order:] - points[:-order] == order)
+        return values.then(sparse.eye_array(len(widths), format="csr")[whole]), widths[whole]

@@ -22,7 +22,8 @@ class Constant(Term):
     """A zero mode. Its weight is the constant added to G(tau); it does not appear in rho."""
 
     def _components(self, kernel: Kernel) -> list[Component]:
-        return [Component(self._name, np.zeros(len(kernel.omega)), np.ones(len(kernel.matrix)))]
+        level = np.ones(len(kernel.matrix.left))
+        return [Component(self._name, np.zeros(len(kernel.omega)), level)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,11 @@ class Transport(Term):
 
     def _components(self, kernel: Kernel) -> list[Component]:
         widths, omega = np.atleast_1d(self.widths), kernel.omega
-        if not (widths.size and widths.dtype.kind in "if" and np.all(widths >= 2 * kernel.step)):
-            raise InputError(f"each width must be at least two grid steps, {2 * kernel.step:g}.")
+        if not (widths.size and widths.dtype.kind in "if"):
+            raise InputError("give one or more widths, as numbers.")
+        for width in widths:
+            if not width >= (least := 2 * kernel.cell_at([0.0, width]).max()):
+                raise InputError(f"each width must be at least two grid steps, {least:g}.")
         if not np.isfinite(kernel.to_slope).all():
             raise InputError(
                 f"the kernel {kernel.kind.name} has no transport peak. Use k0 or boson."

@@ -77,7 +77,7 @@ class Monotonic(RangedTerm):
     decreasing: bool = False
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
-        slope = self._differences(space, 1).scaled(-1.0 if self.decreasing else 1.0)
+        slope = self._derivative(space, 1)[0].scaled(-1.0 if self.decreasing else 1.0)
         return [slope.rows(self._name, "nonnegative")]
 
 
@@ -88,5 +88,5 @@ class Convex(RangedTerm):
     concave: bool = False
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
-        curvature = self._differences(space, 2).scaled(-1.0 if self.concave else 1.0)
+        curvature = self._derivative(space, 2)[0].scaled(-1.0 if self.concave else 1.0)
         return [curvature.rows(self._name, "nonnegative")]

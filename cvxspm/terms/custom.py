@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
@@ -17,7 +16,6 @@ from cvxspm.convex.rows import Rows
 from .base import Term
 from .space import Space
 
-_WIDEST_BAND = 16
 _MOST_DENSE_ROWS = 100
 
 
@@ -27,6 +25,7 @@ class Spectrum:
     def __init__(self, space: Space, r: Any, x: Any, e: Any) -> None:
         self._space, self._r, self._x, self._e = space, r, x, e
         self.omega: Array = space.kernel.omega
+        self.d_omega: Array = space.kernel.cells
         self.tau: Array = space.tau
 
     @property
@@ -48,11 +47,18 @@ class Spectrum:
     @property
     def correlator(self) -> Any:
         """The fitted G at each `tau`."""
-        return self._space.correlator()(self._r, self._e)
+        return self._space.correlator(self._r, self._e)
 
     def integral(self, values: Any) -> Any:
-        """The integral over omega of values on the grid, or on a stretch of it."""
-        return values.sum() * self._space.kernel.step
+        """The integral over omega of values on the grid, or on a stretch of an even one."""
+        if self._space.kernel.is_even:
+            return values.sum() * self.d_omega[0]
+        if values.shape != self.omega.shape:
+            raise ValueError(
+                "on an uneven grid, integral() needs a value at every omega. For a stretch, write "
+                "spectrum.d_omega[inside] @ values."
+            )
+        return self.d_omega @ values
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,29 +138,13 @@ def _as_rows(name: str, item: Any, r: Any, e: Any) -> Rows | None:
     """A linear constraint as banded or as few dense rows; None for anything else."""
     import cvxpy as cp
 
+    from cvxspm.convex.reference.affine import affine_form
+
     equality = isinstance(item, cp.constraints.Equality)
-    if not (equality or isinstance(item, cp.constraints.Inequality)) or not item.expr.is_affine():
+    if not (equality or isinstance(item, cp.constraints.Inequality)):
         return None
-    own = [variable for variable in (r, e) if variable is not None]
-    if item.parameters() or not {v.id for v in item.variables()} <= {v.id for v in own}:
+    form = affine_form(-item.expr, r, e)
+    if form is None or (not form.is_banded and item.size > _MOST_DENSE_ROWS):
         return None
-    t = cp.vec(-item.expr, order="F")
-    for variable in own:
-        variable.value = np.zeros(variable.size)
-    gradient = {variable.id: block for variable, block in t.grad.items()}
-    blocks = []
-    for variable in own:
-        block = gradient.get(variable.id, sparse.csr_array((variable.size, t.size)))
-        block = block if sparse.issparse(block) else np.reshape(block, (variable.size, t.size))
-        blocks.append(sparse.csr_array(block.T))
-    grid, extra = blocks[0], blocks[1].toarray() if e is not None else np.zeros((t.size, 0))
-    grid.eliminate_zeros()
-    grid.sort_indices()
-    starts, ends = grid.indptr[:-1], grid.indptr[1:]
-    reach = grid.indices[ends[ends > starts] - 1] - grid.indices[starts[ends > starts]]
-    if reach.max(initial=0) > _WIDEST_BAND:
-        if t.size > _MOST_DENSE_ROWS:
-            return None
-        grid = grid.toarray()
-    offset = -np.asarray(t.value, dtype=float).reshape(t.size)
-    return Rows(name, "zero" if equality else "nonnegative", grid, extra, offset)
+    grid = form.grid if form.is_banded else form.grid.toarray()
+    return Rows(name, "zero" if equality else "nonnegative", grid, form.extra, -form.constant)

@@ -35,7 +35,8 @@ class WeightedL1(RangedTerm):
             values, measure = space.coefficients(), 1.0
             where = np.arange(len(values.extra), dtype=float)
         else:
-            (values, where), measure = self._quantity(space), space.kernel.step
+            values, where = self._quantity(space)
+            measure = space.kernel.cell_at(where)
         weight = _nonnegative(evaluate(self.weight, where))
         return [values.scaled(self.strength * measure * weight).rows(self._name, "absolute")]
 
@@ -56,9 +57,8 @@ class Distance(RangedTerm):
         chosen = np.searchsorted(space.kernel.omega, omega)
         rho[chosen] = evaluate(self.reference, omega)
         target = (space.kernel.reduce(rho) * space.factor(QUANTITIES[self.of]))[chosen]
-        root = np.sqrt(
-            self.strength * space.kernel.step * _nonnegative(evaluate(self.weight, omega))
-        )
+        weight = _nonnegative(evaluate(self.weight, omega))
+        root = np.sqrt(self.strength * space.kernel.cell_at(omega) * weight)
         return [values.scaled(root).rows(self._name, "square", root * target)]
 
 
@@ -69,8 +69,9 @@ class Ridge(RangedTerm):
     strength: float
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
-        root = np.sqrt(self.strength * space.kernel.step)
-        return [self._quantity(space)[0].scaled(root).rows(self._name, "square")]
+        values, omega = self._quantity(space)
+        root = np.sqrt(self.strength * space.kernel.cell_at(omega))
+        return [values.scaled(root).rows(self._name, "square")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +82,11 @@ class ElasticNet(RangedTerm):
     l2: float
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
-        values, step = self._quantity(space)[0], space.kernel.step
+        values, omega = self._quantity(space)
+        cells = space.kernel.cell_at(omega)
         return [
-            values.scaled(self.l1 * step).rows(self._name, "absolute"),
-            values.scaled(np.sqrt(self.l2 * step)).rows(self._name, "square"),
+            values.scaled(self.l1 * cells).rows(self._name, "absolute"),
+            values.scaled(np.sqrt(self.l2 * cells)).rows(self._name, "square"),
         ]
 
 
@@ -99,8 +101,8 @@ class Smoothness(RangedTerm):
     def _pieces(self, space: Space) -> list[Rows | Declared]:
         if self.order not in (1, 2):
             raise InputError("order must be 1 or 2.")
-        root = np.sqrt(self.strength * space.kernel.step)
-        return [self._differences(space, int(self.order)).scaled(root).rows(self._name, "square")]
+        derivative, widths = self._derivative(space, int(self.order))
+        return [derivative.scaled(np.sqrt(self.strength * widths)).rows(self._name, "square")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +112,8 @@ class TotalVariation(RangedTerm):
     strength: float
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
-        slope = self._differences(space, 1).scaled(self.strength * space.kernel.step)
-        return [slope.rows(self._name, "absolute")]
+        slope, widths = self._derivative(space, 1)
+        return [slope.scaled(self.strength * widths).rows(self._name, "absolute")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,8 @@ class Entropy(RangedTerm):
             raise InputError(
                 f"the default model is not positive at omega = {omega[model.argmin()]:g}."
             )
-        ratio, weight = values.scaled(1 / model), self.strength * space.kernel.step * model
+        ratio = values.scaled(1 / model)
+        weight = self.strength * space.kernel.cell_at(omega) * model
 
         def build(r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
             import cvxpy as cp

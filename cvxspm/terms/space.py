@@ -4,7 +4,7 @@ The solvers know only r, the unknown on the grid, and e, the weights of the comp
 
     reduced spectrum = weights * r + shapes @ e,      rho = to_rho * reduced spectrum.
 
-So rho, rho / omega, their integrals and G(tau) are each  grid @ r + extra @ e,  a `Linear`.
+So rho, rho / omega and their integrals are each  grid @ r + extra @ e,  a `Linear`.
 """
 
 from dataclasses import dataclass
@@ -64,10 +64,16 @@ class Space:
         reduced[self.support] += self.weights * r
         return reduced
 
+    @property
+    def level(self) -> Array:
+        """The factor in r that is due to the spacing of the grid."""
+        return np.sqrt(self.kernel.relative_cells[self.support])
+
     def decline(self, mass: float) -> Array:
         """How r falls where rho stays level, beyond the frequency `mass` (zero, if two-sided)."""
         kernel = self.kernel
-        gain = self.weights * (1.0 if kernel.kind.two_sided else kernel.to_rho[self.support])
+        gain = self.weights * self.level
+        gain *= 1.0 if kernel.kind.two_sided else kernel.to_rho[self.support]
         level = np.interp(0.0 if kernel.kind.two_sided else mass, kernel.omega[self.support], gain)
         decline: Array = level / np.maximum(gain, level)
         return decline
@@ -99,7 +105,7 @@ class Space:
         return Linear(whole.grid[chosen], whole.extra[chosen]), omega[chosen]
 
     def within(self, start: float | None, stop: float | None) -> Any:
-        omega, slack = self.kernel.omega, 1e-9 * self.kernel.step
+        omega, slack = self.kernel.omega, 1e-9 * self.kernel.cells
         low, high = -np.inf if start is None else start, np.inf if stop is None else stop
         inside = (omega >= low - slack) & (omega <= high + slack)
         if np.count_nonzero(inside) < 4:
@@ -111,14 +117,16 @@ class Space:
 
     def integral(self, factor: Array) -> Linear:
         """The sum of factor * reduced * d omega, as one dense row."""
-        row = factor * self.kernel.step
+        row = factor * self.kernel.cells
         return Linear(
             (row[self.support] * self.weights)[None],
             ((row * self.kernel.trapezoid) @ self.shapes)[None],
         )
 
-    def correlator(self) -> Linear:
-        return Linear(self.kernel.matrix[:, self.support] * self.weights, self.responses)
+    def correlator(self, r: Any, e: Any) -> Any:
+        """G at each time, for arrays and CVXPY expressions alike."""
+        free = self.kernel.matrix.take(self.support).times(self.weights) @ r
+        return free + self.responses @ e if self.responses.shape[1] else free
 
     def coefficients(self) -> Linear:
         if self.v is None:

@@ -8,6 +8,7 @@ from scipy import optimize, signal, stats
 from support import hot
 
 from cvxspm import Correlator, InputError
+from cvxspm.common.columns import Columns
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.data.covariance import whiten
@@ -72,7 +73,7 @@ def test_floor_is_plain_nonnegative_least_squares():
     data = hot().window(1)
     columns = np.exp(-np.outer(data.tau, np.linspace(0, 4, 3000))) / data.errors[:, None]
     target = data.mean / data.errors
-    assert find_floor(columns, target).chi2 == pytest.approx(
+    assert find_floor(Columns.of(columns), target).chi2 == pytest.approx(
         optimize.nnls(columns, target, maxiter=10**5)[1] ** 2, rel=1e-5
     )
 

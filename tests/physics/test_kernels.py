@@ -19,7 +19,9 @@ def test_kernel_and_conversion_give_the_textbook_kernel(name):
     omega = np.linspace(-2 if name in ("fermion", "boson") else 0.01, 2, 40)
     kernel = KERNELS[name].at(TAU, NT, omega, reference=3.0)
     np.testing.assert_allclose(
-        kernel.matrix / kernel.to_rho / kernel.step, TEXTBOOK[name](TAU[:, None], omega), rtol=1e-12
+        kernel.matrix.right / kernel.to_rho / kernel.cells,
+        TEXTBOOK[name](TAU[:, None], omega),
+        rtol=1e-12,
     )
     np.testing.assert_allclose(kernel.to_slope * omega, kernel.to_rho, rtol=1e-13)
 
@@ -36,7 +38,7 @@ def test_slope_is_continuous_at_zero(name):
 def test_no_overflow_at_huge_periods(name):
     omega = np.linspace(-50 if name in ("fermion", "boson") else 0, 50, 101)
     kernel = KERNELS[name].at(np.arange(1.0, 5001), 10_000, omega, 1.0)
-    assert np.isfinite(kernel.matrix).all()
+    assert np.isfinite(kernel.matrix @ np.eye(101)).all()
     assert np.isfinite(kernel.to_rho).all()
 
 
@@ -45,10 +47,10 @@ def test_basis_is_the_truncated_svd():
     whitener = np.geomspace(1, 1e4, 24)
     basis, plain = (
         Basis.decompose(matrix, whitener, 1e-8),
-        linalg.svdvals(whitener[:, None] * matrix),
+        linalg.svdvals(whitener[:, None] * matrix.right),
     )
     np.testing.assert_allclose(basis.s, plain[plain >= 1e-8 * plain[0]], rtol=1e-6)
     np.testing.assert_allclose(basis.v.T @ basis.v, np.eye(len(basis.s)), atol=1e-13)
     np.testing.assert_allclose(
-        basis.u * basis.s @ basis.v.T, whitener[:, None] * matrix, atol=1e-8 * plain[0]
+        basis.u * basis.s @ basis.v.T, whitener[:, None] * matrix.right, atol=1e-8 * plain[0]
     )

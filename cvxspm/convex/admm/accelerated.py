@@ -7,24 +7,28 @@ along a path nearly every answer comes from a finish.
 
     strict, none         finishes/active_set.py
     relaxed              finishes/newton.py
-    relaxed with terms   no exact finish; finishes/barrier.py if ADMM is slow
+    relaxed with terms   finishes/barrier.py, which needs no start; ADMM only if that fails
 """
 
 import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 
 from cvxspm.convex.check import Solution, better, judge
+from cvxspm.convex.dust import without_dust
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
-from .finishes.barrier import barrier_steps
+from .finishes.barrier import Barrier, Interior, Trail
 from .grid_splitting import GridSplitting
+from .grid_system import GridSystem
 from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, checked, converge
 from .mode_splitting import ModeSplitting
 from .splitting import Iterate, Splitting, require_splittable
@@ -34,6 +38,9 @@ _STEPS_OF_THE_LAST_TRY = 3000
 # lambda |x|_1 over |y|^2 at which a cold start is quick.
 _EASY_PENALTY = 1e-3
 _THOROUGHNESS = Thoroughness(margin=0.1, patience=1)
+_WARM_BARRIER_STEPS = 30
+# The barrier's own relative gap, below which its points are judged; and how many of them are.
+_WORTH_JUDGING, _MOST_JUDGED = 1e-9, 8
 
 
 @dataclass
@@ -42,19 +49,21 @@ class _Memory:
 
     model: Model
     split: Splitting
-    needs_barrier: bool = False
-    iterate: Iterate | None = None
-    anchor: tuple[Iterate | None, Any] | None = None
+    trail: Trail | None = None
+    anchor: tuple[Trail | None, Any] | None = None
 
     @classmethod
     def after(cls, old: "_Memory | None", model: Model) -> "_Memory":
-        """For a new model. In a refit it is so like the old one that the support carries over."""
+        """For a new model. In a refit it is so like the old one that the finish carries over."""
         require_splittable(model)
-        if model.positivity != "relaxed":
-            return cls(model, ModeSplitting(model, thinned=True))
-        if old and (old.model.positivity, old.model.v.shape) == ("relaxed", model.v.shape):
-            return cls(model, GridSplitting(model, old.split.last), old.needs_barrier)
-        return cls(model, GridSplitting(model))
+        alike = old and (old.model.positivity, old.model.v.shape) == (
+            model.positivity,
+            model.v.shape,
+        )
+        near = old.split.last if old and alike else None
+        if model.positivity == "relaxed":
+            return cls(model, GridSplitting(model, near))
+        return cls(model, ModeSplitting(model, thinned=True, near=near))
 
 
 class AcceleratedAdmm(Solver):
@@ -68,9 +77,15 @@ class AcceleratedAdmm(Solver):
         self._memory: _Memory | None = None
         self.work: dict[str, float] = defaultdict(float)
 
+    def is_quick_on(self, model: Model) -> bool:
+        # The active set takes a pivot for each row of an absolute value that changes its sign.
+        return not (_needs_barrier(model) or any(rows.kind == "absolute" for rows in model.rows))
+
     def solve(self, problem: Problem) -> Solution:
         if self._memory is None or self._memory.model is not problem.model:
             self._memory = _Memory.after(self._memory, problem.model)
+        if _needs_barrier(problem.model):
+            self.description = "interior-point steps on ADMM's linear system"
         memory, best, steps_before = self._memory, None, self._steps()
         attempts = _Attempts(memory, time.perf_counter() + self._time_limit, self.work)
         with np.errstate(all="ignore"):  # a diverging attempt is caught by the check
@@ -80,15 +95,25 @@ class AcceleratedAdmm(Solver):
                     break
         assert best is not None
         if memory.anchor is not None:
-            memory.iterate, memory.split.last = memory.anchor
+            memory.trail, memory.split.last = memory.anchor
         return replace(best, iterations=self._steps() - steps_before)
 
     def anchor(self) -> None:
         if memory := self._memory:
-            memory.anchor = (memory.iterate, memory.split.last)
+            memory.anchor = (memory.trail, memory.split.last)
+
+    def fork(self) -> Self:
+        fork = super().fork()
+        if memory := self._memory:
+            fork._memory = replace(memory, split=copy(memory.split), anchor=None)
+        return fork
 
     def _steps(self) -> int:
         return int(self.work["admm_steps"] + self.work["finish_steps"])
+
+
+def _needs_barrier(model: Model) -> bool:
+    return model.positivity == "relaxed" and bool(model.rows or model.n_extra)
 
 
 @dataclass
@@ -101,46 +126,60 @@ class _Attempts:
 
     def at(self, problem: Problem) -> Iterator[Solution | None]:
         """The cheapest first. Each is made only if those before it have failed."""
-        memory, start = self.memory, self.memory.split.start
-        if memory.split.can_finish:
+        split, trail = self.memory.split, self.memory.trail
+        if not _needs_barrier(problem.model):
             yield self._finish(problem)
             # ADMM is quickest at a large lambda, and the finish can walk down from there.
             easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.model.scale)
             if problem.lam < easy_lam:
                 easy = replace(problem, lam=easy_lam)
-                self._admm(easy, start(easy), _STEPS_OF_A_TRY)
+                self._admm(easy, _STEPS_OF_A_TRY)
                 yield self._finish(problem)
-        else:
-            if not memory.needs_barrier:
-                warm = replace(memory.iterate or start(problem))
-                yield self._admm(problem, warm, _STEPS_OF_A_TRY)
-                memory.needs_barrier = memory.anchor is None
-            yield self._barrier(problem)
-        yield self._admm(problem, start(problem), _STEPS_OF_THE_LAST_TRY)
+        elif isinstance(split, GridSplitting):
+            barrier = Barrier(split.system, problem)
+            if trail is not None:
+                steps = islice(barrier.from_trail(trail), _WARM_BARRIER_STEPS)
+                yield self._barrier(problem, split.system, steps)
+            yield self._barrier(problem, split.system, islice(barrier.from_cold(), _STEPS_OF_A_TRY))
+        yield self._admm(problem, _STEPS_OF_THE_LAST_TRY)
 
-    def _admm(self, problem: Problem, iterate: Iterate, most_steps: int) -> Solution:
+    def _admm(self, problem: Problem, most_steps: int) -> Solution:
         def finish(checks: int, solution: Solution) -> Solution | None:
             # A finish that fails is wasted work, so the tries thin out.
             due = checks in (2, 4, 7) or checks % 10 == 0 or solution.verdict.optimal
             return self._finish(problem, iterate) if due else None
 
         split = self.memory.split
-        run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
-        run = self._counted(run, "admm", STEPS_BETWEEN_CHECKS)
-        solution = converge(run, self.deadline, _THOROUGHNESS, finish)
-        if solution.verdict.optimal:
-            self.memory.iterate = iterate
-        return solution
-
-    def _barrier(self, problem: Problem) -> Solution:
-        split = self.memory.split
         iterate = split.start(problem)
-        steps = barrier_steps(problem, split, iterate)
-        run = checked(steps, problem, split, iterate, _STEPS_OF_A_TRY, stride=1)
-        solution = converge(self._counted(run, "finish", 1), self.deadline, _THOROUGHNESS)
-        if solution.verdict.optimal:
-            self.memory.iterate = None  # the barrier's state is no start for ADMM
-        return solution
+        run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
+        return converge(self._counted(run), self.deadline, _THOROUGHNESS, finish)
+
+    def _barrier(
+        self, problem: Problem, system: GridSystem, steps: Iterator[Interior]
+    ) -> Solution | None:
+        """The best of the points that are worth judging; None if there is no such point."""
+        started, trail, best, judged = time.perf_counter(), Trail(problem, []), None, 0
+        try:
+            for point in steps:
+                trail.points.append(point)
+                late = time.perf_counter() > self.deadline
+                if late or point.gap < _WORTH_JUDGING * point.cost:
+                    found = without_dust(problem, system.point(point.z, point.nu))
+                    best = better(best, replace(found, claim="time limit" if late else "converged"))
+                    judged += 1
+                if (
+                    late
+                    or not point.gap > 0
+                    or judged == _MOST_JUDGED
+                    or (best and best.verdict.optimal)
+                ):
+                    break
+        except np.linalg.LinAlgError:
+            pass
+        if best and best.verdict.optimal:
+            self.memory.trail = trail
+        self._count("finish", len(trail.points), started)
+        return best
 
     def _finish(self, problem: Problem, iterate: Iterate | None = None) -> Solution | None:
         """The exact answer, from `iterate` or else from the last one; None if that fails."""
@@ -150,10 +189,10 @@ class _Attempts:
         self._count("finish", steps, started)
         return solution if solution is not None and solution.verdict.optimal else None
 
-    def _counted(self, solutions: Iterable[Solution], part: str, stride: int) -> Iterator[Solution]:
+    def _counted(self, solutions: Iterable[Solution]) -> Iterator[Solution]:
         started = time.perf_counter()
         for solution in solutions:
-            self._count(part, stride, started)
+            self._count("admm", STEPS_BETWEEN_CHECKS, started)
             yield solution
             started = time.perf_counter()
 

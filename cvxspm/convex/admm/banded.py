@@ -33,15 +33,18 @@ class BandedSystem:
         self._band[2 * reach + i - j, j] = self._band[2 * reach + j - i, i] = entries.data
 
     def inverse(self, diagonal: Array) -> Callable[[Array], Array]:
-        """A function that solves for columns of right-hand sides. `diagonal` is d and then -c."""
+        """A function that solves for one or more right-hand sides. `diagonal` is d and then -c."""
         reach = self._reach
         if not reach:
-            return lambda columns: columns / diagonal[:, None]
+            return lambda wanted: (wanted.T / diagonal).T
         band = self._band.copy(order="F")
         band[2 * reach] = diagonal[self._order]
         lu, pivots, singular = dgbtrf(band, reach, reach, overwrite_ab=True)
         if singular:
             raise np.linalg.LinAlgError("singular band")
-        return lambda columns: dgbtrs(lu, reach, reach, columns[self._order], pivots)[0][
-            self._place
-        ]
+
+        def solve(wanted: Array) -> Array:
+            answer: Array = dgbtrs(lu, reach, reach, wanted[self._order], pivots)[0]
+            return answer[self._place]
+
+        return solve

@@ -71,12 +71,11 @@ def checked(
     split: Splitting,
     iterate: Iterate,
     most_steps: int,
-    stride: int = STEPS_BETWEEN_CHECKS,
 ) -> Iterator[Solution]:
-    """Take `steps`, and judge the iterate after every `stride` of them."""
-    for done in range(stride, most_steps + 1, stride):
+    """Take `steps`, and judge the iterate after every few of them."""
+    for done in range(STEPS_BETWEEN_CHECKS, most_steps + 1, STEPS_BETWEEN_CHECKS):
         try:
-            for _ in range(stride):
+            for _ in range(STEPS_BETWEEN_CHECKS):
                 next(steps)
         except np.linalg.LinAlgError:
             iterate.z = iterate.z * np.nan

@@ -6,6 +6,8 @@
 The linear step is a least-squares problem in about twenty unknowns, with one line for each row.
 """
 
+from math import log
+
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dormqr, dtrtrs
 
@@ -21,14 +23,19 @@ _WORKING_ROWS = 200
 # in the objective but keeps the exact finish strictly convex.
 _COMPONENT_RIDGE = 1e-12
 
+# The latest finish in each stretch of lambda, with its own lambda. A jump starts from the nearest.
+Last = dict[int, tuple[ActiveSet, float]]
+
 
 class ModeSplitting:
-    """With `thinned`, ADMM sees only a working set of each long block."""
+    """With `thinned`, ADMM sees only a working set of each long block.
+
+    `near` is the last finish of a similar model, from which the first one here may start.
+    """
 
     rise, fall = 2.0, 0.5
-    can_finish = True
 
-    def __init__(self, model: Model, thinned: bool) -> None:
+    def __init__(self, model: Model, thinned: bool, near: Last | None = None) -> None:
         self._model = model
         modes, n = len(model.s), len(model.s) + model.n_extra
         blocks = [self._dense(rows) for rows in model.rows if rows.kind != "square"]
@@ -51,7 +58,11 @@ class ModeSplitting:
         self._hessian = self._smooth.T @ self._smooth
         self.working = _working_set(self.layout) if thinned else np.arange(len(self._offset))
         self._working_rows = np.asfortranarray(self._rows[self.working])
-        self.last: tuple[ActiveSet, float] | None = None
+        self.last = {
+            stretch: found
+            for stretch, found in (near or {}).items()
+            if len(found[0].nu) == len(self._offset)
+        }
 
     def _dense(self, rows: Rows) -> Array:
         return np.hstack([rows.grid @ self._model.v, rows.extra])
@@ -99,17 +110,20 @@ class ModeSplitting:
         low, high = self.layout.ranges(problem.lam)
         if iterate is not None:
             state = self._guess(iterate, low, high)
-        elif self.last is not None:
-            previous, lam = self.last
-            state = ActiveSet(previous.nu.copy(), list(previous.held))
-            on_x = state.nu[self.layout.x]
-            on_x[:] = np.where(np.abs(on_x) >= lam, np.sign(on_x), on_x / lam) * problem.lam
+        elif self.last:
+            previous, lam = min(self.last.values(), key=lambda old: abs(log(old[1] / problem.lam)))
+            nu = previous.nu.copy()
+            nu[self.layout.x] *= problem.lam / lam
+            state = _holding(list(previous.held), nu, low, high)
         else:
             return None, 0
         linear = self._wanted(problem) @ self._smooth
         z, pivots = solve_exactly(self._hessian, linear, self._rows, self._offset, low, high, state)
-        self.last = None if z is None else (state, problem.lam)
-        return (None if z is None else self._point(z, state.nu)), pivots
+        if z is None:
+            self.last = {}
+            return None, pivots
+        self.last = self.last | {round(log(problem.lam)): (state, problem.lam)}
+        return self._point(z, state.nu), pivots
 
     def _guess(self, iterate: Iterate, low: Array, high: Array) -> ActiveSet:
         """Hold the equalities, then the rows that ADMM holds hardest, if independent."""
@@ -124,9 +138,14 @@ class ModeSplitting:
             if (length := np.linalg.norm(new)) > (1e-10 if np.isinf(high[row]) else 1e-3):
                 held.append(row)
                 span = np.vstack([span, new / length])
-        resting = np.where(np.isinf(low), 0.0, np.where(nu < 0, low, high))
-        resting[held] = nu[held]
-        return ActiveSet(resting, held)
+        return _holding(held, nu, low, high)
+
+
+def _holding(held: list[int], nu: Array, low: Array, high: Array) -> ActiveSet:
+    """The multipliers of all the other rows move to the nearer end of their range."""
+    resting = np.where(np.isinf(low), 0.0, np.where(nu < 0, low, high))
+    resting[held] = nu[held].clip(low[held], high[held])
+    return ActiveSet(resting, held)
 
 
 def _working_set(layout: Layout) -> Indices:

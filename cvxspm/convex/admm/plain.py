@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -66,6 +67,14 @@ class PlainAdmm(Solver):
     def anchor(self) -> None:
         if self._memory:
             self._memory.anchored = True
+
+    def fork(self) -> Self:
+        fork = super().fork()
+        fork._memory = self._memory and replace(self._memory, anchored=False)
+        return fork
+
+    def is_quick_on(self, model: Model) -> bool:
+        return not model.needs_grid
 
     def _starts(self, problem: Problem, memory: _Memory) -> Iterator[tuple[Iterate, int]]:
         if memory.iterate is not None:

@@ -54,7 +54,6 @@ class Splitting(Protocol):
     working: Indices  # the rows of the layout that the iteration sees
     rise: float  # the factor on the penalty of a held row, at each step
     fall: float  # and on that of a free one
-    can_finish: bool
     last: Any  # the state of the last exact finish, which is never changed in place
 
     def start(self, problem: Problem) -> Iterate:

@@ -42,13 +42,13 @@ class Evaluator:
 
     def units(self) -> Array:
         """As `Model.grid_units`: small on each stretch where the term resists a level r."""
-        ordinary, e = self._model.ordinary, np.zeros(self._model.n_extra)
+        ordinary, free, e = self._model.ordinary, self._model.free, np.zeros(self._model.n_extra)
         units, usual = np.ones(len(ordinary)), self._costs(ordinary, e)
         for stretch in np.array_split(np.arange(len(ordinary)), _STRETCHES):
             r = ordinary.copy()
-            r[stretch] = ordinary.max()
+            r[stretch] = free[stretch]
             if np.any(self._costs(r, e) > 2 * np.abs(usual)):
-                units[stretch] = ordinary[stretch] / ordinary.max()
+                units[stretch] = ordinary[stretch] / free[stretch]
         return units
 
     def _costs(self, r: Array, e: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array
+from cvxspm.convex.dust import with_exact_zeros
 from cvxspm.convex.problem import Point, Problem
 from cvxspm.convex.rows import Rows
 
@@ -14,21 +15,10 @@ from cvxspm.convex.rows import Rows
 def polish(problem: Problem, point: Point) -> Iterator[Point]:
     """The points worth judging, the cleanest first. Each is made only when it is asked for."""
     model = problem.model
-    points = [_with_exact_zeros(problem, point), point]
+    points = [with_exact_zeros(problem, point), point]
     if model.positivity == "relaxed" and model.rows:
         yield from (replace(p, unknown=swept(model.rows, p.unknown, p.e)) for p in points)
     yield from points
-
-
-def _with_exact_zeros(problem: Problem, point: Point) -> Point:
-    """An interior point leaves dust where r should vanish, and rho can be e^40 times r."""
-    unknown = point.unknown
-    if problem.model.positivity == "relaxed":
-        units = problem.model.grid_units
-        is_dust = problem.gamma * unknown / units < 1e-3 * point.mu * units
-    else:
-        is_dust = np.abs(problem.model.s * unknown).max() < 1e-6 * np.abs(problem.y).max()
-    return replace(point, unknown=np.where(is_dust, 0.0, unknown))
 
 
 def swept(terms: Iterable[Rows], r: Array, e: Array) -> Array:

@@ -70,6 +70,9 @@ class CvxpySolver(Solver):
             raise SolverError(f"{self.name}: {failure}")
         return replace(best, iterations=iterations)
 
+    def is_quick_on(self, model: Model) -> bool:
+        return not model.needs_grid
+
     def __reduce__(self) -> tuple[Any, ...]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
         return CvxpySolver, (self.name, self._time_limit, self._warm_start, self._state)

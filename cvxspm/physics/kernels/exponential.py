@@ -13,13 +13,13 @@ from .kernel import LARGEST_EXPONENT, Axes, KernelType
 
 
 def decaying(axes: Axes) -> tuple[Array, Array, Array]:
-    tau, omega, _, reference = axes
+    tau, omega, reference = axes.tau, axes.omega, axes.reference
     if omega[-1] * reference > LARGEST_EXPONENT:
         raise InputError(
             f"omega_max * reference time is {omega[-1] * reference:g}, above the limit of "
             f"{LARGEST_EXPONENT}: the data cannot see such frequencies. Lower --omega-max."
         )
-    root_d = np.sqrt(1 / (len(omega) - 1))
+    root_d = np.sqrt(1 / (axes.points - 1))
     to_rho = np.exp(omega * reference) / root_d
     matrix = np.exp(-omega * (tau - reference)) * (axes.step / root_d)
     return matrix, to_rho, to_rho * axes.per_omega

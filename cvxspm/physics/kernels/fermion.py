@@ -12,7 +12,7 @@ from .kernel import Axes, KernelType
 
 def two_sided_decay(axes: Axes) -> Array:
     """exp(-omega tau), times exp(beta omega) where omega < 0, so that it never exceeds 1."""
-    tau, omega, beta, _ = axes
+    tau, omega, beta = axes.tau, axes.omega, axes.nt
     return np.asarray(np.exp(-np.abs(omega) * np.where(omega < 0, beta - tau, tau)))
 
 

@@ -4,35 +4,41 @@ K may diverge at omega = 0, and spans hundreds of orders. So the matrix acts on 
 (the paper's rho tilde), which is finite and of ordinary size. Each kernel says what its own is:
 
     G = matrix @ reduced,      rho = to_rho * reduced,      rho / omega = to_slope * reduced.
+
+Each formula is written for an even grid. On any other, a column counts as much as its *cell*, the
+stretch of omega that its point stands for.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
+from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
+
+from .skeleton import skeleton
 
 LARGEST_EXPONENT = 300
 MOST_ENTRIES = 200_000_000
+_MOST_TIMES_IN_FULL = 150
 
 
 class Axes(NamedTuple):
     """`tau` is a column and `omega` a row, so that they broadcast to a matrix.
 
     `nt` is the period, or NaN if it is unknown. `reference` is the time that normalises the kernel.
+    `omega` may be a part of a grid of so many `points`, with a mean distance of `step`.
     """
 
     tau: Array
     omega: Array
     nt: float
     reference: float
-
-    @property
-    def step(self) -> float:
-        return float(self.omega[1] - self.omega[0])
+    step: float
+    points: int
 
     @property
     def per_omega(self) -> Array:
@@ -54,29 +60,67 @@ class KernelType:
     odd: bool = False  # rho has the sign of omega
     either_sign: bool = False  # the sign of G is a matter of convention
 
-    def at(self, tau: Array, nt: float | None, omega: Array, reference: float) -> "Kernel":
-        """The kernel at the times `tau`, on the even grid `omega`."""
+    def at(
+        self,
+        tau: Array,
+        nt: float | None,
+        omega: Array,
+        reference: float,
+        weights: Array | None = None,
+    ) -> "Kernel":
+        """The kernel at the times `tau`, on the grid `omega`.
+
+        Many times are compressed, to an accuracy that counts them by their `weights`.
+        """
         if len(tau) * len(omega) > MOST_ENTRIES:
             raise InputError(
                 f"{len(tau)} times by {len(omega)} frequencies exceed the limit of {MOST_ENTRIES} "
                 "kernel entries. Lower --omega-points or narrow the window."
             )
-        return Kernel(self, omega, *self.arrays(Axes(tau[:, None], omega, nt or np.nan, reference)))
+        step = float(omega[-1] - omega[0]) / (len(omega) - 1)
+        cells = np.gradient(omega)
+        if np.allclose(cells, step, rtol=1e-9, atol=0):
+            cells[:] = step
+        axes = Axes(tau[:1, None], omega, nt or np.nan, reference, step, len(omega))
+        _, to_rho, to_slope = self.arrays(axes)
+
+        def entries(times: Any, frequencies: Any) -> Array:
+            part = axes._replace(tau=tau[times, None], omega=omega[frequencies])
+            return self.arrays(part)[0] * (cells[frequencies] / step)
+
+        if len(tau) > _MOST_TIMES_IN_FULL:
+            matrix = skeleton(entries, omega, np.ones(len(tau)) if weights is None else weights)
+        else:
+            matrix = Columns.of(entries(slice(None), slice(None)))
+        return Kernel(self, omega, cells, matrix, to_rho, to_slope)
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A kernel on a grid. `to_slope` is NaN at omega = 0 if rho / omega has no finite limit."""
+    """A kernel on a grid. `to_slope` is NaN at omega = 0 if rho / omega has no finite limit.
+
+    A cell reaches half way to each neighbour; at an end of the grid, as far outward as inward.
+    """
 
     kind: KernelType
     omega: Array
-    matrix: Array
+    cells: Array
+    matrix: Columns
     to_rho: Array
     to_slope: Array
 
     @property
-    def step(self) -> float:
-        return float(self.omega[1] - self.omega[0])
+    def is_even(self) -> bool:
+        return bool(np.all(self.cells == self.cells[0]))
+
+    @property
+    def relative_cells(self) -> Array:
+        """Each cell over the mean distance between frequencies: 1 on an even grid."""
+        return self.cells / ((self.omega[-1] - self.omega[0]) / (len(self.omega) - 1))
+
+    def cell_at(self, omega: Any) -> Any:
+        """The local spacing of the grid."""
+        return np.interp(omega, self.omega, self.cells)
 
     @property
     def trapezoid(self) -> Array:

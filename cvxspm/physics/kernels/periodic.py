@@ -14,7 +14,7 @@ from .kernel import Axes, KernelType, thermal_factor
 
 def _arrays(axes: Axes) -> tuple[Array, Array, Array]:
     # K = exp(-omega tau) (1 + exp(-omega (nt - 2 tau))) / (1 - exp(-omega nt)) cannot overflow.
-    tau, omega, nt, reference = axes
+    tau, omega, nt, reference = axes.tau, axes.omega, axes.nt, axes.reference
     matrix, growth, _ = decaying(axes)
     at_reference = 1 + np.exp(-omega * (nt - 2 * reference))
     matrix *= (1 + np.exp(-omega * (nt - 2 * tau))) / at_reference

@@ -19,9 +19,6 @@ from cvxspm.settings import Settings
 
 from .guess_kernel import Guess, guess_kernels
 
-# The grid does not bear on whether many times fit, and a coarse one is much quicker.
-_MANY_TIMES, _COARSE_POINTS = 200, 1001
-
 
 @dataclass(frozen=True, eq=False)
 class Advice:
@@ -70,8 +67,6 @@ def _advice_for(
     if guess.tau_max is not None and np.count_nonzero(usable.tau <= guess.tau_max) >= 3:
         settings = settings.changed(tau_max=min(guess.tau_max, usable.tau[-1]))
     settings = settings.changed(tau_min=usable.tau[0], bin_size=_bin_size(usable))
-    if len(usable.tau) > _MANY_TIMES:
-        settings = settings.changed(omega_points=_COARSE_POINTS)
     if usable.tau[0] * tuning.DEFAULT_OMEGA_MAX > LARGEST_EXPONENT and not kind.two_sided:
         settings = settings.changed(omega_max=float(f"{LARGEST_EXPONENT / 4 / usable.tau[0]:.1g}"))
     try:

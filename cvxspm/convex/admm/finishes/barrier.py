@@ -1,64 +1,113 @@
 """The finish for the relaxed model with terms: Mehrotra's interior-point method.
 
-A long chain of tied rows, as in a monotonic stretch, can keep ADMM's penalties cycling. Here
-each row is written as t = above - below, with two *slacks* >= 0, and Newton's method solves
+A long chain of tied rows, as in a monotonic stretch, can keep ADMM's penalties cycling. Here each
+finite end of a multiplier's range gets a *slack* >= 0, so that t = slack above - slack below. The
+multiplier's distance from that end is its *room*, and Newton's method solves
 
-    above (high - nu) = below (nu - low) = mu,    as mu shrinks to zero.
+    slack * room = mu,    as mu shrinks to zero.
 
-high - nu and nu - low are the multiplier's *room*. A Newton step is ADMM's own linear step, with
-the penalty 1 / (above / room + below / room).
+A Newton step is ADMM's own linear step, with the softness  sum of slack / room  for each row.
+
+The optimum itself is a bad start for the next problem, since it leaves no room to move. So a solve
+keeps its whole *trail*, and the next one joins that as far back as the two problems differ.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.admm.splitting import Iterate, Splitting
+from cvxspm.convex.admm.grid_system import GridSystem
 from cvxspm.convex.problem import Problem
 
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY = 0.999
+# From multipliers below the optimal ones the steps crawl, so start far above what the data exert.
+_FIRST_FORCE = 1e4
 _STIFFEST = 1e13
+# The gap at which to join a trail, over the estimated cost of staying at its end.
+_JOIN = 0.3
 
 
-def barrier_steps(problem: Problem, split: Splitting, iterate: Iterate) -> Iterator[None]:
-    """Advance a cold `iterate` by one step each time."""
-    low, high = split.layout.ranges(problem.lam)
-    ends, sides = np.array([high, low]), np.array([[1.0], [-1.0]])
-    finite, lam, scale = np.isfinite(ends), problem.lam, problem.model.scale
-    # From multipliers below the optimal ones the steps crawl, so start at the most the data exert.
-    strongest = max(float(problem.y @ problem.y) / scale, lam)
-    iterate.nu = np.where(finite[0] & ~finite[1], -strongest, 0.0)
-    slack = scale * strongest / (sides * (ends - iterate.nu)).clip(1e-300)
-    equality = ~finite[0]
-    while True:
-        room = np.where(finite, np.maximum(sides * (ends - iterate.nu), 1e-300), 1.0)
-        softness = (slack / room).sum(axis=0) + equality * scale / (_STIFFEST * strongest)
-        mean = (slack * room)[finite].mean()
-        wanted = np.zeros(slack.shape)
-        minimise = split.minimiser(problem, 1 / softness)
-        for is_predictor in (True, False):
-            target = (sides * wanted / room).sum(axis=0) - iterate.nu * softness
-            z, nu, smooth = minimise(iterate.z, target)
-            room_step = -sides * (nu - iterate.nu) * finite
-            slack_step = (wanted - slack * room_step) / room - slack
-            length = min(_room_for(slack, slack_step), _room_for(room, room_step))
-            if is_predictor:
-                reached = ((slack + length * slack_step) * (room + length * room_step))[
-                    finite
-                ].mean()
-                wanted = finite * (
-                    mean * max(reached / mean, 0.1) ** 3 - length * slack_step * room_step
-                )
-        length *= _TO_BOUNDARY if length < 1 else 1.0
-        iterate.z = iterate.z + length * (z - iterate.z)
-        iterate.nu = iterate.nu + length * (nu - iterate.nu)
-        iterate.smooth = iterate.smooth + length * (smooth - iterate.smooth)
-        slack = slack + length * slack_step
-        yield
+@dataclass(frozen=True)
+class Interior:
+    """A point on the way. `cost` is about its objective."""
+
+    z: Array
+    nu: Array
+    slack: Array
+    room: Array
+    cost: float = np.inf
+
+    @property
+    def gap(self) -> float:
+        return float(self.slack @ self.room)
 
 
-def _room_for(values: Array, step: Array) -> float:
-    """The longest stride, up to 1, that keeps `values` non-negative."""
-    falling = step < 0
-    return float((-values[falling] / step[falling]).min(initial=1.0))
+@dataclass(frozen=True)
+class Trail:
+    problem: Problem
+    points: list[Interior]
+
+
+class Barrier:
+    """The steps for one problem."""
+
+    def __init__(self, system: GridSystem, problem: Problem) -> None:
+        self._system, self._problem = system, problem
+        low, high = system.layout.ranges(problem.lam)
+        above, below = np.flatnonzero(np.isfinite(high)), np.flatnonzero(np.isfinite(low))
+        # For each finite end: its row, its side and its value.
+        self._row = np.concatenate([above, below])
+        self._side = np.repeat([1.0, -1.0], [len(above), len(below)])
+        self._end = np.concatenate([high[above], low[below]])
+        self._inequalities = np.flatnonzero(np.isfinite(high) & np.isinf(low))
+        scale = problem.model.scale
+        self._force = max(float(problem.y @ problem.y) / scale, problem.lam)
+        self._own_softness = np.ones(system.count)
+        self._own_softness[: len(high)] = np.isinf(high) * scale / (_STIFFEST * self._force)
+
+    def from_cold(self) -> Iterator[Interior]:
+        model, nu = self._problem.model, np.zeros(self._system.count)
+        force = _FIRST_FORCE * self._force
+        nu[self._inequalities] = -force
+        room = (self._side * (self._end - nu[self._row])).clip(1e-300)
+        z = np.zeros(len(model.v) + model.n_extra)
+        return self._steps(Interior(z, nu, model.scale * force / room, room))
+
+    def from_trail(self, trail: Trail) -> Iterator[Interior]:
+        problem, old, modes = self._problem, trail.problem, self._system.layout.x
+        factor, shift = problem.lam / old.lam, problem.y - old.y
+        gap = _JOIN * (np.log(factor) ** 2 * problem.lam * problem.model.scale + shift @ shift / 2)
+        start = next((p for p in reversed(trail.points) if p.gap >= gap), trail.points[0])
+        nu = start.nu.copy()
+        nu[modes] *= factor
+        room = np.where(self._row < modes.stop, factor * start.room, start.room)
+        return self._steps(replace(start, nu=nu, room=room), first_gap=gap)
+
+    def _steps(self, start: Interior, first_gap: float = 0.0) -> Iterator[Interior]:
+        """With `first_gap`, the first step aims at that, and so renews the trail's beginning."""
+        system, gamma, row, side = self._system, self._problem.gamma, self._row, self._side
+        offset, count = system.offset(self._problem), system.count
+        z, nu, slack, room = start.z, start.nu, start.slack, start.room
+        while True:
+            excess, imbalance = system.product(z) - offset, system.imbalance(gamma, z, nu)
+            excess[system.smooth] -= nu[system.smooth]
+            ratio = slack / room
+            solve = system.factorise(gamma, self._own_softness + np.bincount(row, ratio, count))
+            aim = np.full(len(row), first_gap / len(row))
+            for is_predictor in (False,) if first_gap else (True, False):
+                dz, dnu = solve(imbalance, excess - np.bincount(row, side * aim / room, count))
+                room_step = -side * dnu[row]
+                slack_step = aim / room - ratio * room_step - slack
+                # The longest stride that keeps all slacks and rooms positive.
+                length = 1 / max(-(slack_step / slack).min(), -(room_step / room).min(), 1e-300)
+                if is_predictor:
+                    length, gap = min(length, 1.0), slack @ room
+                    left = (slack + length * slack_step) @ (room + length * room_step) / gap
+                    aim = gap / len(row) * max(left, 0.01) ** 3 - length * slack_step * room_step
+            length, first_gap = min(_TO_BOUNDARY * length, 1.0), 0.0
+            z, nu = z + length * dz, nu + length * dnu
+            slack, room = slack + length * slack_step, room + length * room_step
+            cost = nu[system.smooth] @ nu[system.smooth] / 2 + np.abs(self._end) @ slack
+            yield Interior(z, nu, slack, room, cost)

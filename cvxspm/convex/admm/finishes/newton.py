@@ -21,6 +21,8 @@ _SETTLED = 1e-3
 # The Gram matrix is updated, not rebuilt, where the support is this much wider than the change.
 _WIDE = 30
 _MOST_SIGN_CHANGES = 50
+# Symmetric data leave every other x at this share of the largest or less, with no sign to speak of.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def _newton_step(problem: Problem, a: Array, x: Array, gram: Array, signs: Array
         jacobian.flat[:: len(s) + 1] += np.where(zero, 1e-15, gamma * norm)
         step: Array = dgesv(jacobian, np.where(zero, -x, (imbalance - lam * signs) * norm))[2]
         subgradient = (s * y - gamma * (a + step)) / lam
-        flipped = (x + gram @ step) * signs < 0
+        flipped = (x + gram @ step) * signs < -_ROUNDING * np.abs(x).max()
         wrong = np.flatnonzero(np.where(zero, np.abs(subgradient) > 1 + 1e-12, flipped))
         if not wrong.size:
             return step if np.isfinite(step).all() else None

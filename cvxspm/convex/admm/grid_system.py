@@ -1,0 +1,149 @@
+"""The relaxed model as rows t = A z - b, and the linear system that both of its methods solve.
+
+The unknowns are z = (r, e), in the model's units. The rows are those of the `Layout`, and then the
+*smooth* ones, which cost t^2 / 2: squared terms, and the misfit. With a force nu on each row,
+
+    | H      A^T    | | dz  |       | imbalance |
+    | A   -softness | | dnu |  =  - |   excess  |,       H = gamma (1 - V V^T).
+
+That has thousands of unknowns, but it is banded (`banded.py`) apart from a thin *border*: the
+modes V, any dense rows, and the components. The band is eliminated first, which leaves a small
+system for the forces on the border.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
+
+from cvxspm.common.arrays import Array
+from cvxspm.convex.problem import Model, Point, Problem
+
+from .banded import BandedSystem
+from .splitting import Layout
+
+# (imbalance, excess) -> (dz, dnu)
+Step = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class GridSystem:
+    """`count` is the number of rows, and `smooth` says where the smooth ones are."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.layout = layout = Layout(model, model.grid_units)
+        (size, modes), n_extra = model.v.shape, model.n_extra
+        self._squares = [rows for rows in model.rows if rows.kind == "square"]
+        units = sparse.diags_array(np.r_[model.grid_units, model.extra_units])
+        blocks, offsets = [sparse.csr_array((0, size + n_extra))], [np.zeros(layout.e.stop)]
+        is_banded = [np.zeros(0, dtype=bool)]
+        for rows in [*layout.terms, *self._squares]:
+            unit = np.ones(len(rows.offset)) if rows.kind == "square" else 1 / model.lengths[rows]
+            blocks.append(sparse.diags_array(unit) @ rows.matrix @ units)
+            offsets.append(unit * rows.offset)
+            is_banded.append(np.full(len(unit), sparse.issparse(rows.grid)))
+        terms, in_band = sparse.vstack(blocks, format="csr"), np.concatenate(is_banded)
+        self._offset = np.concatenate(offsets)
+        self.count = len(self._offset) + modes + len(model.beyond)
+        self.smooth = slice(len(layout.lengths), self.count)
+
+        self._banded_rows = layout.e.stop + np.flatnonzero(in_band)
+        self._banded = terms[np.flatnonzero(in_band)]
+        self._transposed = self._banded.T.tocsr()
+        self._band = BandedSystem(self._banded[:, :size])
+
+        # The other rows are `_small` @ u, for the short vector u = (border^T r, e).
+        dense = terms[np.flatnonzero(~in_band)].toarray()
+        self._border = np.hstack([model.v * model.grid_units[:, None], dense[:, :size].T])
+        width = self._border.shape[1]
+        own = np.eye(width + n_extra)
+        own[modes:width, width:] = dense[:, size:]
+        fit = np.zeros((modes + len(model.beyond), width + n_extra))
+        fit[:modes, :modes] = np.diag(model.s)
+        fit[:, width:] = np.vstack([model.extra.reshape(modes, -1), model.beyond])
+        fit[:, width:] *= model.extra_units
+        self._small = np.vstack([own, fit])
+        dense_rows = layout.e.stop + np.flatnonzero(~in_band)
+        self._small_rows = np.r_[layout.x, dense_rows, layout.e, len(self._offset) : self.count]
+
+        self._coupling = np.zeros((size + len(self._banded_rows), width + n_extra), order="F")
+        self._coupling[:size, :width] = self._border
+        self._coupling[size:, width:] = self._banded[:, size:].toarray()
+        self._stiffness = model.grid_units**2
+
+    def offset(self, problem: Problem) -> Array:
+        """b."""
+        return np.concatenate([self._offset, problem.y, problem.y_beyond])
+
+    def product(self, z: Array) -> Array:
+        """A z."""
+        size, t = len(self._border), np.empty(self.count)
+        t[self.layout.r] = z[:size]
+        t[self._banded_rows] = self._banded @ z
+        t[self._small_rows] = self._small @ np.concatenate([z[:size] @ self._border, z[size:]])
+        return t
+
+    def imbalance(self, gamma: float, z: Array, nu: Array) -> Array:
+        """H z + A^T nu, the net force on each unknown."""
+        (size, width), modes = self._border.shape, self.layout.x
+        on_small = nu[self._small_rows] @ self._small
+        on_small[modes] -= gamma * (z[:size] @ self._border[:, modes])
+        total: Array = self._transposed @ nu[self._banded_rows]
+        total[:size] += gamma * self._stiffness * z[:size] + nu[self.layout.r]
+        total[:size] += self._border @ on_small[:width]
+        total[size:] += on_small[width:]
+        return total
+
+    def factorise(self, gamma: float, softness: Array) -> Step:
+        (size, width), modes = self._border.shape, self.layout.x
+        small, coupling, count = self._small, self._coupling, self._coupling.shape[1]
+        penalty = 1 / softness[self.layout.r]
+        diagonal = [gamma * self._stiffness + penalty, -softness[self._banded_rows]]
+        invert = self._band.inverse(np.concatenate(diagonal))
+        # The band answers a force a on the border, and a step de, with -response @ (a, de).
+        response = invert(coupling)
+        gram = coupling.T @ response
+        moves, forces = -gram, gram  # du, and the force on u, that come with (a, de)
+        moves[width:], forces[:width] = np.eye(count)[width:], np.eye(count)[:width]
+        forces[modes] += gamma * moves[modes]
+
+        # The misfit's forces stay unknowns: were they eliminated, s^2 would swamp all else.
+        matrix = np.zeros((count + len(small),) * 2)
+        matrix[:count, :count], matrix[:count, count:] = -forces, small.T
+        matrix[count:, :count] = small @ moves
+        np.fill_diagonal(matrix[count:, count:], -softness[self._small_rows])
+        row_sizes = np.abs(matrix).max(axis=1)
+        matrix /= row_sizes[:, None]
+        lu, order, _ = dgetrf(matrix)
+
+        def step(imbalance: Array, excess: Array) -> tuple[Array, Array]:
+            # The step of the band, were there no force from the border.
+            slope = imbalance[:size] + penalty * excess[self.layout.r]
+            alone = invert(np.concatenate([slope, excess[self._banded_rows]]))
+            felt = alone @ coupling
+            wanted = np.zeros(len(matrix))
+            wanted[modes] = -gamma * felt[modes]
+            wanted[width:count] = felt[width:] - imbalance[size:]
+            wanted[count:] = small[:, :width] @ felt[:width] - excess[self._small_rows]
+            wanted /= row_sizes
+            answer = dgetrs(lu, order, wanted)[0]
+            answer += dgetrs(lu, order, wanted - matrix @ answer)[0]
+
+            in_band, dnu = -(response @ answer[:count] + alone), np.empty(self.count)
+            dnu[self.layout.r] = penalty * (in_band[:size] + excess[self.layout.r])
+            dnu[self._banded_rows], dnu[self._small_rows] = in_band[size:], answer[count:]
+            return np.concatenate([in_band[:size], answer[width:count]]), dnu
+
+        return step
+
+    def point(self, z: Array, nu: Array) -> Point:
+        """In the problem's own terms."""
+        model, layout, size = self.model, self.layout, len(self._border)
+        ends = np.cumsum([len(rows.offset) for rows in self._squares], dtype=int)
+        *squares, on_fit = np.split(nu[self.smooth], ends)
+        of_terms = layout.term_multipliers(model, nu, squares)
+        on_modes = nu[layout.x] + model.s * on_fit[layout.x]
+        z = np.maximum(z, 0.0)
+        r, e = z[:size] * model.grid_units, z[size:] * model.extra_units
+        return Point(r, -nu[layout.r] / model.grid_units, e, of_terms, on_modes)
