@@ -57,6 +57,7 @@ class ModeSplitting:
         self._smooth, self._prior_target = np.vstack([fit, triangle]), wanted @ orthogonal
         self._hessian = self._smooth.T @ self._smooth
         self.working = _working_set(self.layout) if thinned else np.arange(len(self._offset))
+        self._absolute = np.flatnonzero(np.isfinite(self.layout.ranges(1.0)[0]))
         self._working_rows = np.asfortranarray(self._rows[self.working])
         self.last = {
             stretch: found
@@ -114,7 +115,7 @@ class ModeSplitting:
             previous, lam = min(self.last.values(), key=lambda old: abs(log(old[1] / problem.lam)))
             nu = previous.nu.copy()
             nu[self.layout.x] *= problem.lam / lam
-            state = _holding(list(previous.held), nu, low, high)
+            state = self._holding(list(previous.held), nu, low, high)
         else:
             return None, 0
         linear = self._wanted(problem) @ self._smooth
@@ -138,14 +139,15 @@ class ModeSplitting:
             if (length := np.linalg.norm(new)) > (1e-10 if np.isinf(high[row]) else 1e-3):
                 held.append(row)
                 span = np.vstack([span, new / length])
-        return _holding(held, nu, low, high)
+        nu[np.setdiff1d(np.flatnonzero(np.isinf(low)), held)] = 0.0
+        return self._holding(held, nu, low, high)
 
-
-def _holding(held: list[int], nu: Array, low: Array, high: Array) -> ActiveSet:
-    """The multipliers of all the other rows move to the nearer end of their range."""
-    resting = np.where(np.isinf(low), 0.0, np.where(nu < 0, low, high))
-    resting[held] = nu[held].clip(low[held], high[held])
-    return ActiveSet(resting, held)
+    def _holding(self, held: list[int], nu: Array, low: Array, high: Array) -> ActiveSet:
+        """The multiplier of each absolute value that is not held goes to its nearer end."""
+        kept, absolute = nu[held].clip(low[held], high[held]), self._absolute
+        nu[absolute] = np.copysign(high[absolute], nu[absolute])
+        nu[held] = kept
+        return ActiveSet(nu, held)
 
 
 def _working_set(layout: Layout) -> Indices:
