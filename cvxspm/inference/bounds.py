@@ -12,7 +12,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.convex.bounds.active_set import ExtremeSolver
+from cvxspm.convex.bounds.extremes import ExtremeSolver
 from cvxspm.convex.bounds.region import Bound, Region
 from cvxspm.convex.make_solver import is_backend
 from cvxspm.data.chi2_law import Chi2Law
@@ -105,23 +105,27 @@ def factor_of(functional: Functional, space: Space) -> Array:
 
 
 class Bounder:
-    """Our own solver first; CVXPY under constraints, or where ours falls short."""
+    """Our own solver first; CVXPY under non-linear constraints, or where ours falls short."""
 
     def __init__(self, region: Region, solver: Any) -> None:
-        own = not (is_backend(solver) or region.rows or region.declared)
+        own = not (is_backend(solver) or region.declared)
         self._region, self._name = region, solver if is_backend(solver) else "clarabel"
-        self._own = {sign: ExtremeSolver(region) for sign in (1, -1)} if own else {}
+        self._own = ExtremeSolver(region) if own else None
         self._reference: Any = None
+
+    @property
+    def _is_empty(self) -> bool:
+        return self._reference is not None and self._reference.infeasible
 
     def both(self, space: Space, factor: Array) -> dict[str, Any]:
         integral = space.integral(np.nan_to_num(factor))
         cost = np.r_[integral.grid[0], integral.extra[0]]
         unbounded = np.isnan(factor[space.support]).any()
-        upper = self._minimum(-cost, -1, 0.0)
-        scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
-        lower = self._minimum(cost, 1, scale)
-        if self._reference is not None and self._reference.infeasible and upper.f is None:
+        upper = Bound(-np.inf) if self._is_empty else self._minimum(-cost, 0.0)
+        if upper.f is None and self._is_empty:
             return INFEASIBLE
+        scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
+        lower = self._minimum(cost, scale)
         gap, edge = max(upper.gap(0.0), lower.gap(scale), 0.0), len(space.support) - 1
         at_cutoff = (
             upper.f is not None
@@ -141,10 +145,10 @@ class Bounder:
             "status": status,
         }
 
-    def _minimum(self, cost: Array, sign: int, scale: float) -> Bound:
+    def _minimum(self, cost: Array, scale: float) -> Bound:
         if not cost.any():
             return Bound(0.0, 0.0)
-        bound = self._own[sign].minimum(cost, scale) if self._own else Bound(-np.inf)
+        bound = self._own.minimum(cost, scale) if self._own else Bound(-np.inf)
         if bound.gap(scale) <= tuning.TIGHT_BOUND:
             return bound
         if self._reference is None:

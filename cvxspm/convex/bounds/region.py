@@ -39,9 +39,14 @@ class Region:
         size = self.columns.shape[1] - self.n_extra
         return f[:size], f[size:]
 
+    def slope(self, cost: Array, g: Array) -> Array:
+        """c - A^T g, less what rounding may have added to it."""
+        slope: Array = cost - g @ self.columns - _ROUNDING * np.linalg.norm(g)
+        return slope
+
     def proven(self, cost: Array, g: Array, nu: tuple[Array, ...] = ()) -> float:
         """The lower bound on cost . f that the dual point (g, nu) proves."""
-        slack = cost - g @ self.columns - _ROUNDING * np.linalg.norm(g)
+        slack = self.slope(cost, g)
         bound: Any = (
             g @ self.target
             - self.radius * np.linalg.norm(g)
