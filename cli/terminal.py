@@ -2,8 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,8 @@ from cvxspm.common.progress import Progress
 from cvxspm.methods import METHODS
 from cvxspm.output.atomic import require_writable
 
+from .progress import progress_bars
+
 WRITE_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
 
 
@@ -22,37 +23,6 @@ def say(text: str, err: bool = False) -> None:
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
-
-
-@contextmanager
-def progress_bars() -> Iterator[Progress]:
-    """One bar a stage. It appears once the stage has taken a while, in a log as on a terminal."""
-    from tqdm import tqdm
-
-    bars: dict[str, Any] = {}
-    live = sys.stderr.isatty()
-
-    def close() -> None:
-        while bars:
-            bars.popitem()[1].close()
-
-    def report(stage: str, done: int, total: int) -> None:
-        if stage not in bars or done < bars[stage].n:
-            close()
-            bars[stage] = tqdm(
-                desc=stage,
-                total=total,
-                leave=False,
-                delay=0.3 if live else 5,
-                mininterval=0.1 if live else 10,
-                unit="",
-            )
-        bars[stage].update(done - bars[stage].n)
-
-    try:
-        yield report
-    finally:
-        close()
 
 
 def compute(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> Result:

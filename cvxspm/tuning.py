@@ -193,6 +193,11 @@ RIPPLE_HEIGHT = 0.25
 # It is taken for one if a smooth tail in its place costs less chi^2 than this: two deviations.
 RIPPLE_CHI2 = 4.0
 
+# --- Terms (tasks/term_effects.py) ---
+
+# The data object to a term that costs this much chi^2: four standard deviations.
+TERM_REFUSED = 16.0
+
 # --- Errors (inference/refits.py, tasks/systematics.py) ---
 
 # The choice of lambda is not smooth on the scale of one configuration, so a refit leaves out this

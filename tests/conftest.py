@@ -22,8 +22,10 @@ def _one_thread():
 
 
 @pytest.fixture
-def command(capsys):
+def command(capsys, monkeypatch):
     """Run the command line in this process: (exit status, standard output, standard error)."""
+    # Whether a progress bar appears depends on the speed of the machine.
+    monkeypatch.setattr("cvxspm_cli.progress._IN_A_LOG", (3600.0, 3600.0))
 
     def run(*arguments):
         status = 0

@@ -13,8 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.common.arrays import Array
 from cvxspm.convex.check import Solution
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
 
 # A gap is itself only known to the rounding of the objective.
 _LEAST_GAP = 1e-13
@@ -42,13 +44,16 @@ class Difference:
         return self.spectrum > tuning.SPECTRUM_AGREEMENT
 
 
-def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
-    kernel, model = expansion.space.kernel, expansion.model
-    seen = kernel.omega <= expansion.whitened.reach
-    to_norm = kernel.to_rho * np.sqrt(kernel.relative_cells)
-    spectra = np.array([(to_norm * expansion.reduced(s))[seen] for s in (one, other)])
-    size = np.linalg.norm(spectra, axis=1).max() + 1e-300
+def spectrum_distance(whitened: WhitenedData, one: Array, other: Array) -> float:
+    """The relative L2 distance of rho, as far as the data reach, for two reduced spectra."""
+    kernel = whitened.kernel
+    to_norm = kernel.to_rho * np.sqrt(kernel.relative_cells) * (kernel.omega <= whitened.reach)
+    size = np.linalg.norm([to_norm * one, to_norm * other], axis=1).max() + 1e-300
+    return float(np.linalg.norm(to_norm * (one - other)) / size)
 
+
+def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
+    model = expansion.model
     dr, de = one.r - other.r, one.e - other.e
     dx = dr @ model.v
     parts = [model.s * dx + model.extra @ de, model.beyond @ de]
@@ -59,6 +64,6 @@ def difference(expansion: Expansion, lam: float, one: Solution, other: Solution)
     )
     return Difference(
         abs(one.verdict.objective / other.verdict.objective - 1),
-        float(np.linalg.norm(spectra[0] - spectra[1]) / size),
+        spectrum_distance(expansion.whitened, expansion.reduced(one), expansion.reduced(other)),
         float(np.linalg.norm(np.concatenate(parts)) / allowed),
     )

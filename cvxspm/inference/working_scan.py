@@ -39,14 +39,17 @@ def scan_on_working_grid(
 ) -> tuple[Path, Solution, WorkingGrid | None]:
     """The path and the full grid's solution. If no working grid will do, the full grid serves."""
 
+    # It is forked after the first scan, and so knows how the solver is best set.
+    full_solver = cache(solver.fork)
+
     @cache
     def in_full(lam: float) -> Solution:
         progress("full grid", 0, 1)
-        return solver.solve(expansion.problem(lam))
+        return full_solver().solve(expansion.problem(lam))
 
-    pilots, unused = pilots_of(expansion), solver.fork()
+    pilots = pilots_of(expansion)
     for count in tuning.WORKING_POINTS:
-        quick = WorkingGridSolver(unused.fork(), place_nodes(expansion.model, pilots, count))
+        quick = WorkingGridSolver(solver, place_nodes(expansion.model, pilots, count))
         try:
             rough_path, _ = scan(quick)
         except SolverError:  # a term may ask for more than these points can give
@@ -77,8 +80,10 @@ def _corrected(path: Path, expansion: Expansion, in_full: Callable[[float], Solu
             return replace(path, records=records, choice=choice)
         for index in sorted(wanted - shifts.keys()):
             lam = path.lambdas[index]
-            records[index] = record_of(expansion, expansion.problem(lam), solution := in_full(lam))
-            shifts[index] = (records[index]["chi2"] - path.chi2[index]) * solution.verdict.close
+            record = record_of(expansion, expansion.problem(lam), solution := in_full(lam))
+            shifts[index] = record["chi2"] - path.chi2[index] if solution.verdict.close else 0.0
+            if solution.verdict.optimal:
+                records[index] = record
         if path.rule != "fixed":
             known = sorted(shifts)
             shift = np.interp(np.arange(last + 1), known, [shifts[index] for index in known])

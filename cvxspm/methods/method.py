@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.options import Options, option
@@ -54,6 +54,10 @@ class Method(Options, ABC):
     @abstractmethod
     def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
         """The model to solve. `solver` is the user's choice, should a trial solve need it."""
+
+    def held_to(self, expansion: Expansion) -> Self:
+        """This method, with no choice left that `expansion` has made."""
+        return self
 
     def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
         """The solver that the user's `choice` means here. `InputError` if there is none."""

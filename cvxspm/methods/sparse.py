@@ -8,7 +8,7 @@ where that changes little.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -73,6 +73,9 @@ class SparseModeling(Method):
             return with_positivity(cast(Positivity, self.positivity))
         chosen, reason = _choose(with_positivity("strict"), with_positivity("relaxed"), solver)
         return replace(chosen, reason=reason)
+
+    def held_to(self, expansion: Expansion) -> Self:
+        return replace(self, positivity=expansion.model.positivity, weights=expansion.weights)
 
     def lambda_rule(self, expansion: Expansion) -> str:
         as_in_paper = expansion.weights == "paper" and self.positivity != "none"

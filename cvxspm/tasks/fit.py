@@ -1,5 +1,6 @@
 """The main job: a spectral function from a correlator, as a summary and tables."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cvxspm.settings import Settings
 
 from .record import record
 from .systematics import spread, variation_warnings, variations
+from .term_effects import Effect, term_effects
 from .warnings import fit_warnings
 
 Table = dict[str, Any]
@@ -29,7 +31,7 @@ def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settin
     with single_thread():
         fit = run_fit(correlator, Settings.of(settings), progress)
         varied = variations(correlator, fit, progress)
-        summary = _summary(fit, varied)
+        summary = _summary(fit, varied, term_effects(fit, progress))
         tables = {
             "spectrum": _spectrum(fit),
             "lambda_path": _lambda_path(fit),
@@ -41,7 +43,7 @@ def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settin
     return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})
 
 
-def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
+def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, Any]:
     expansion, settings, verdict = fit.expansion, fit.settings, fit.solution.verdict
     model, lam, errors = expansion.model, fit.path.lam, fit.errors()
     summary = {
@@ -57,7 +59,6 @@ def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
         "sv_cut": expansion.basis.cut,
         "modes": len(model.s),
         "working_grid": _working_grid(fit),
-        "_pos": fit.path.choice.position,
         "lambda": lam,
         "lambda_rule": fit.path.rule,
         "lambda_error": errors["lambda"][0]
@@ -71,12 +72,13 @@ def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
             {"name": miss.name, "miss": miss.amount, "relative_miss": miss.relative}
             for miss in fit.misses
         ],
+        "term_effects": list(map(asdict, effects)),
         "chi2": fit.chi2,
         "peak": _peak(fit, varied) if fit.usable else None,
         "components": _components(fit),
         "errors": fit.resamples.kind if fit.resamples else "none",
         "n_resamples": len(fit.resamples.means) if fit.resamples else 0,
-        "warnings": fit_warnings(fit) + variation_warnings(varied, settings.method),
+        "warnings": fit_warnings(fit, effects) + variation_warnings(varied, settings.method),
     }
     return summary | settings.method.summary(expansion, lam) | record(fit.whitened, settings)
 
@@ -84,11 +86,7 @@ def _summary(fit: Fit, varied: list[Table]) -> dict[str, Any]:
 def _working_grid(fit: Fit) -> dict[str, Any] | None:
     if (working := fit.working) is None:
         return None
-    return {
-        "points": len(working.solver.nodes),
-        "distance": working.distance,
-        "pos": fit.path.choice.position,
-    }
+    return {"points": len(working.solver.nodes), "distance": working.distance}
 
 
 def _components(fit: Fit) -> list[dict[str, Any]]:

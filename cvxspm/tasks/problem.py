@@ -9,7 +9,7 @@ from cvxspm.convex.open_problem import OpenProblem, split_unknowns
 from cvxspm.data.correlator import Correlator
 from cvxspm.inference.lambda_path import Path
 from cvxspm.model.expansion import Expansion
-from cvxspm.pipeline import choose_lambda, prepare
+from cvxspm.pipeline import choose_lambda, set_up
 from cvxspm.settings import Settings
 
 from .warnings import data_warnings
@@ -40,7 +40,7 @@ def problem(correlator: Correlator, **settings: Any) -> SpectralProblem:
     """
     chosen = Settings.of(settings)
     with single_thread():
-        expansion = chosen.method.expand(prepare(correlator, chosen), "clarabel")
+        expansion = set_up(correlator, chosen, "clarabel")
         if not expansion.model.is_lasso:
             raise InputError(f"The problem of {chosen.method.title} is no LASSO. Drop `method`.")
         lam = chosen.scan.lam or lambda_path_of(expansion, chosen).lam

@@ -7,6 +7,8 @@ from cvxspm.model.objections import objections
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
 
+from .term_effects import Effect, effect_warnings
+
 _SMOOTH = (
     "The data scatter far less than their errors, which are thus correlated or too large. chi^2 "
     "says little, and lambda follows the scatter. Give samples or --covariance-file if you can."
@@ -50,7 +52,7 @@ def _edge_warnings(fit: Fit) -> list[str]:
     ]
 
 
-def fit_warnings(fit: Fit) -> list[str]:
+def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
     """The worst first."""
     about_results = [*fit.peak_warnings, *_resampling_warnings(fit)] if fit.usable else []
     return [
@@ -59,6 +61,7 @@ def fit_warnings(fit: Fit) -> list[str]:
         *_constraint_warnings(fit),
         *(_range_warnings(fit.whitened) or _edge_warnings(fit)),
         *_quality_warnings(fit),
+        *effect_warnings(fit, effects),
         *_scan_warnings(fit),
         *about_results,
         *([_SMOOTH] if fit.whitened.independent_share < 1 else []),

@@ -100,6 +100,9 @@ class AcceleratedAdmm(Solver):
 
     def anchor(self) -> None:
         if memory := self._memory:
+            if trail := memory.trail:  # a cold start leaves a trail that any resample can join
+                memory.trail = None
+                self.solve(trail.problem)
             memory.anchor = (memory.trail, memory.split.last)
 
     def fork(self) -> Self:
@@ -140,7 +143,10 @@ class _Attempts:
             if trail is not None:
                 steps = islice(barrier.from_trail(trail), _WARM_BARRIER_STEPS)
                 yield self._barrier(problem, split.system, steps)
-            yield self._barrier(problem, split.system, islice(barrier.from_cold(), _STEPS_OF_A_TRY))
+            steps = islice(barrier.from_cold(), _STEPS_OF_A_TRY)
+            yield (found := self._barrier(problem, split.system, steps))
+            if found and found.verdict.close:  # it ended at rounding, which ADMM would not beat
+                return
         yield self._admm(problem, _STEPS_OF_THE_LAST_TRY)
 
     def _admm(self, problem: Problem, most_steps: int) -> Solution:

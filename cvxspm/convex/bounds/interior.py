@@ -96,5 +96,5 @@ def _stride_in_cone(height: float, vector: Array, rise: float, step: Array) -> f
     """The longest that keeps |vector| below `height`."""
     room = height**2 - vector @ vector
     half, square = height * rise - vector @ step, rise**2 - step @ step
-    root = np.sqrt(max(half**2 - room * square, 0.0))
+    root = np.sqrt(max(float(half**2 - room * square), 0.0))
     return float(room / max(root - half, 1e-300))

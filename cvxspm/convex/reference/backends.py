@@ -9,6 +9,13 @@ import cvxpy as cp
 
 from cvxspm.common.errors import InputError, SolverError, listing
 
+from .slots import Offer
+
+# An interior-point method does not mind rows that nearly repeat each other, and with many it needs
+# few rounds. A first-order method crawls along them, so it gets as few as can be.
+_PLENTY = Offer(spread=60, around=(-27, -9, -3, -2, -1, 0, 1, 2, 3, 9, 27))
+_FEW = Offer(spread=8, around=(0,))
+
 
 @dataclass(frozen=True)
 class Backend:
@@ -20,7 +27,7 @@ class Backend:
     solver: str
     attempts: tuple[dict[str, Any], ...] = ({},)
     time_option: str | None = None
-    generates_rows: bool = False
+    offer: Offer = _PLENTY
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
 
     def limit(self, seconds: float) -> dict[str, float]:
@@ -59,47 +66,63 @@ def _clarabel(regularisation: float, equilibrate: bool) -> dict[str, Any]:
     }
 
 
-# (tolerance, steps, penalty). Left to adapt, both first-order back ends settle on a penalty that is
-# too small for the nearly parallel rows of positivity.
-_FIRST_ORDER_EFFORT = ((1e-9, 40_000, 100.0), (1e-10, 40_000, 1.0), (1e-10, 80_000, 100.0))
+def _osqp(tolerance: float, penalty: float) -> dict[str, Any]:
+    """The iteration need only find the active rows; polishing then solves for them exactly."""
+    return {
+        "eps_abs": tolerance,
+        "eps_rel": tolerance,
+        "max_iter": 100_000,
+        "rho": penalty,
+        "adaptive_rho": False,
+        "polishing": True,
+        "polish_refine_iter": 100,
+        "delta": 1e-10,
+        "check_dualgap": False,
+    }
+
+
+def _scs(penalty: float, adaptive: bool) -> dict[str, Any]:
+    return {
+        "eps_abs": 1e-10,
+        "eps_rel": 1e-10,
+        "max_iters": 40_000,
+        "scale": penalty,
+        "adaptive_scale": adaptive,
+    }
+
+
 _TUNED = {
     "clarabel": Backend(
         cp.CLARABEL,
-        (_clarabel(1e-11, True), _clarabel(1e-13, True), _clarabel(1e-8, True)),
+        tuple(
+            _clarabel(*options)
+            for options in (
+                (1e-11, True),
+                (1e-13, True),
+                (1e-8, True),
+                (1e-9, False),
+                (1e-11, False),
+            )
+        ),
         "time_limit",
         conic_point=lambda raw: (raw.x, raw.s, raw.z),
     ),
     "osqp": Backend(
         cp.OSQP,
-        tuple(
-            {
-                "eps_abs": eps,
-                "eps_rel": eps,
-                "max_iter": steps,
-                "rho": penalty,
-                "adaptive_rho": False,
-                "polishing": True,
-            }
-            for eps, steps, penalty in _FIRST_ORDER_EFFORT
+        (
+            *(_osqp(tolerance, 100.0) for tolerance in (1e-5, 1e-7)),
+            *(_osqp(1e-7, penalty) for penalty in (1e3, 1e4, 1e5)),
+            *(_osqp(1e-9, penalty) for penalty in (100.0, 1.0)),
         ),
         "time_limit",
-        generates_rows=True,
+        _FEW,
         conic_point=lambda raw: (raw.x, None, raw.y),
     ),
     "scs": Backend(
         cp.SCS,
-        tuple(
-            {
-                "eps_abs": eps,
-                "eps_rel": eps,
-                "max_iters": steps,
-                "scale": penalty,
-                "adaptive_scale": False,
-            }
-            for eps, steps, penalty in _FIRST_ORDER_EFFORT
-        ),
+        (_scs(1.0, True), _scs(100.0, False), _scs(100.0, True), _scs(1.0, False)),
         "time_limit_secs",
-        generates_rows=True,
+        _FEW,
         conic_point=lambda raw: (raw["x"], raw["s"], raw["y"]),
     ),
     "piqp": Backend(

@@ -7,20 +7,20 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 
-from cvxspm.common.arrays import Indices
 from cvxspm.convex.check import Solution
 from cvxspm.convex.entropy import judge_entropy, prior_of
 from cvxspm.convex.problem import Model, Point, Problem
 
 from .change_of_variables import ChangeOfVariables
 from .evaluator import Evaluator
+from .slots import Offer
 
 
 class EntropyProgram:
     evaluators: Sequence[Evaluator] = ()
 
-    def __init__(self, model: Model, kept: Indices) -> None:
-        self.model, self.kept = model, kept
+    def __init__(self, model: Model, offer: Offer | None = None) -> None:
+        self.model = model
         share = prior_of(model) / model.scale
         self._change = change = ChangeOfVariables(len(model.s))
         self._ratio = ratio = cp.Variable(len(share))
@@ -29,6 +29,9 @@ class EntropyProgram:
         self.problem = cp.Problem(
             cp.Minimize(change.misfit - change.lam * entropy), [self._projection]
         )
+
+    def refill(self) -> bool:
+        return False
 
     def update(self, problem: Problem, unit: float) -> None:
         # The entropy's curvature is lambda / r, and r is about the scale over the grid's size.

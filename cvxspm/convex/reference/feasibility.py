@@ -35,7 +35,7 @@ def _feasible(model: Model, terms: list[Rows | Declared]) -> bool:
         rows=tuple(rows for rows in model.rows if rows in terms),
         declared=tuple(term for term in model.declared if term in terms),
     )
-    program = ScaledProgram(part, np.arange(len(model.v)))
+    program = ScaledProgram(part)
     program.update(Problem(part, part.s, 1 / model.scale, np.zeros(len(model.beyond))), 1.0)
     try:
         backend_named("clarabel").run(

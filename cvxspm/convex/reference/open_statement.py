@@ -21,9 +21,7 @@ class OpenStatement:
 
     def __init__(self, problem: Problem, scaled: bool) -> None:
         model, self._current = problem.model, problem
-        self._program = (
-            ScaledProgram(model, np.arange(len(model.v))) if scaled else UnscaledProgram(model)
-        )
+        self._program = ScaledProgram(model) if scaled else UnscaledProgram(model)
         self.problem = self._program.problem
         self.x, self.r, self.e = self._program.x, self._program.r, self._program.e
         self.update()

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from cvxspm.common.arrays import Indices
 from cvxspm.convex.check import Solution
 from cvxspm.convex.problem import Model, Problem
 
@@ -11,12 +10,12 @@ from .evaluator import Evaluator
 
 
 class Program(Protocol):
-    """`kept` are the grid rows on which strict positivity is imposed."""
-
     model: Model
-    kept: Indices
     problem: Any
     evaluators: Sequence[Evaluator]
+
+    def refill(self) -> bool:
+        """Generate constraints for the latest answer. True if it broke some that it lacked."""
 
     def update(self, problem: Problem, unit: float) -> None:
         """Set the Parameters for `problem`, with the objective measured in `unit`."""

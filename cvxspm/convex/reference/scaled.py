@@ -3,12 +3,13 @@ every row of unit length. `solution` is the way back.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.arrays import Array
 from cvxspm.convex.check import Solution, judge
 from cvxspm.convex.problem import Model, Point, Problem
 from cvxspm.convex.rows import Rows
@@ -17,18 +18,28 @@ from . import statement
 from .change_of_variables import ChangeOfVariables
 from .evaluator import Evaluator
 from .polish import polish
+from .slots import Offer, Slots
 from .stated_terms import state_terms
 
 # Where r has small units, the back end's tolerance could leave the multipliers of r >= 0 far below
 # zero. A reward for r of this size, which the check does not count, keeps them above.
 _NUDGE = 1e-10
+# A block with more rows than this is worth shortening.
+_LONG = 400
 
 
 class ScaledProgram:
-    """`x`, `r` and `e` are expressions for the problem's own unknowns; e may be None."""
+    """`x`, `r` and `e` are expressions for the problem's own unknowns; e may be None.
 
-    def __init__(self, model: Model, kept: Indices) -> None:
-        self.model, self.kept, scale = model, kept, model.scale
+    With an `offer`, long blocks of inequalities on the modes are generated (`slots.py`).
+    """
+
+    def __init__(self, model: Model, offer: Offer | None = None) -> None:
+        self.model, scale = model, model.scale
+        generates = model.positivity != "relaxed" and not model.declared and len(model.v) > _LONG
+        self._offer = offer if generates else None
+        # For each such block: its slots, their unknowns and their constraint. None is r >= 0.
+        self._generated: dict[Rows | None, tuple[Slots, Any, Any]] = {}
         self.evaluators: Sequence[Evaluator] = [Evaluator(term, model) for term in model.declared]
         self._per_unit = cp.Parameter(nonneg=True, name="per_unit")
 
@@ -46,10 +57,17 @@ class ScaledProgram:
 
         self.x, self.r, self.e = scale * x, scale * r, None if e is None else scale * e
         lengths = {rows: scale * model.lengths[rows] for rows in model.rows}
-        self._terms = terms = state_terms(model, self.r, self.x, self.e, lengths)
+        for rows in model.rows if self._offer else ():
+            if rows.kind == "nonnegative" and len(rows.offset) > _LONG:
+                self._generate(rows, x if e is None else cp.hstack([x, e]))
+        stated = tuple(_short(rows, model) for rows in model.rows if rows not in self._generated)
+        self._terms = terms = state_terms(
+            replace(model, rows=stated), self.r, self.x, self.e, lengths
+        )
         if terms.penalties:
             objective += self._per_unit * sum(terms.penalties)
         constraints = [x == self._change.x, *self._constraints, *terms.constraints]
+        constraints += [block[2] for rows, block in self._generated.items() if rows is not None]
         self.problem = cp.Problem(cp.Minimize(objective), constraints)
 
     def _state(self, misfit: Any, x: Any) -> tuple[Any, Any, list[Any]]:
@@ -58,8 +76,11 @@ class ScaledProgram:
         if model.positivity == "none":
             return v @ x, statement.unconstrained(misfit, lam, x).objective.expr, []
         if model.positivity == "strict":
-            self._lengths = model.row_norms[self.kept]
-            core = statement.strict(misfit, lam, v[self.kept] / self._lengths[:, None], x)
+            self._lengths, rows = model.row_norms, v / model.row_norms[:, None]
+            slots = self._offer and Slots(rows, np.zeros(len(v)), self._offer)
+            core = statement.strict(misfit, lam, slots.rows if slots else rows, x)
+            if slots:
+                self._generated[None] = slots, x, core.constraints[0]
             return v @ x, core.objective.expr, core.constraints
         self._lengths = np.min([model.grid_units, *(t.units() for t in self.evaluators)], axis=0)
         in_units = cp.Variable(len(v))
@@ -68,6 +89,18 @@ class ScaledProgram:
         projection, positive = core.constraints
         objective = core.objective.expr - _NUDGE * (self._lengths < 1) @ in_units
         return r, objective, [projection, positive.expr / self._lengths <= 0]
+
+    def _generate(self, rows: Rows, z: Any) -> None:
+        assert self._offer is not None
+        model, lengths = self.model, self.model.lengths[rows]
+        dense = np.hstack([rows.grid @ model.v, rows.extra]) / lengths[:, None]
+        slots = Slots(dense, rows.offset / (model.scale * lengths), self._offer)
+        self._generated[rows] = slots, z, slots.rows @ z >= slots.offset
+
+    def refill(self) -> bool:
+        blocks = self._generated.values()
+        missed = [slots.refill(z.value, holds.dual_value) for slots, z, holds in blocks]
+        return any(missed)
 
     def update(self, problem: Problem, unit: float) -> None:
         scale, self._unit = self.model.scale, unit
@@ -96,15 +129,29 @@ class ScaledProgram:
             return Point(np.maximum(r, 0.0), positive / self._lengths, e, nu, -projection)
         mu = np.zeros(len(r))
         if model.positivity == "strict":
-            mu[self.kept] = self._force(self._constraints[0]) / self._lengths
+            mu = self._force_on(None, self._constraints[0]) / self._lengths
         return Point(self.x.value, mu, e, nu)
 
     def _multipliers_of(self, rows: Rows, r: Array, e: Array) -> Array:
         if rows.kind == "square":
             return np.asarray(rows.residual(r, e))
         sign = -1 if rows.kind == "nonnegative" else 1
-        return sign * self._force(self._terms.of_rows[rows]) / self.model.lengths[rows]
+        return sign * self._force_on(rows, self._terms.of_rows.get(rows)) / self.model.lengths[rows]
+
+    def _force_on(self, block: Rows | None, constraint: Any) -> Array:
+        if block not in self._generated:
+            return self._force(constraint)
+        slots, _, constraint = self._generated[block]
+        return slots.multipliers(self._force(constraint))
 
     def _force(self, constraint: Any) -> Array:
         """A constraint's dual value, in the problem's own units."""
         return np.asarray(constraint.dual_value * (self._unit / self.model.scale))
+
+
+def _short(rows: Rows, model: Model) -> Rows:
+    """Where r = V x, a long sum of squares is one of as many squares as there are unknowns."""
+    if rows.kind != "square" or model.positivity == "relaxed" or len(rows.offset) <= _LONG:
+        return rows
+    turn = np.linalg.qr(np.column_stack([rows.grid @ model.v, rows.extra, rows.offset]))[0].T
+    return replace(rows, grid=turn @ rows.grid, extra=turn @ rows.extra, offset=turn @ rows.offset)

@@ -3,11 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import SolverError
 from cvxspm.convex.check import Solution, Verdict, better
 from cvxspm.convex.problem import Model, Problem
@@ -17,9 +16,9 @@ from .backends import backend_named
 from .conic_check import judge_conic
 from .program import Program
 from .scaled import ScaledProgram
+from .slots import Offer
 
-_FIRST_ROWS = 150
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 60
 
 
 class CvxpySolver(Solver):
@@ -33,69 +32,65 @@ class CvxpySolver(Solver):
         name: str,
         time_limit: float = np.inf,
         warm_start: bool = True,
-        state: Callable[[Model, Indices], Program] = ScaledProgram,
+        state: Callable[[Model, Offer], Program] = ScaledProgram,
         other_names: tuple[str, ...] = (),
     ) -> None:
         super().__init__(time_limit)
         self.name, self._warm_start = name, warm_start
         self._backend, self._state = backend_named(name, other_names), state
         self.program: Program | None = None
+        # What the last solve teaches the next: which options worked, and the size of the objective.
+        self._attempt, self._objective, self._is_anchored = 0, 0.0, False
 
     def solve(self, problem: Problem) -> Solution:
         model = problem.model
         if self.program is None or self.program.model is not model:
-            self.program = self._state(model, self._first_rows(model))
-        deadline = time.perf_counter() + self._time_limit
-        best, iterations, failure = None, 0, "no answer"
-        unit, attempts = problem.lam * model.scale, iter(self._backend.attempts)
-        options: dict[str, Any] | None = next(attempts)
+            self.program = self._state(model, self._backend.offer)
+        deadline, attempts = time.perf_counter() + self._time_limit, self._backend.attempts
+        best, iterations, failure, failed = None, 0, "no answer", 0
+        unit = max(problem.lam * model.scale, min(self._objective, _cost_of_nothing(problem)))
         for _ in range(_MOST_ROUNDS):
-            if options is None or (left := deadline - time.perf_counter()) <= 0:
+            if failed == len(attempts) or (left := deadline - time.perf_counter()) <= 0:
                 break
+            attempt = (self._attempt + failed) % len(attempts)
+            options = attempts[attempt] | self._backend.limit(left)
             try:
-                solution = self._solve_once(problem, unit, options | self._backend.limit(left))
+                solution = self._solve_once(problem, unit, options)
             except SolverError as error:
                 # A back end often gives up because the objective is far above its unit.
-                failure, options, unit = str(error), next(attempts, None), 1e3 * unit
+                failure, failed, unit = str(error), failed + 1, 1e3 * unit
                 continue
             iterations += solution.iterations
             best = better(best, solution)
             if solution.verdict.optimal:
+                if not self._is_anchored:
+                    self.program.refill()
+                    self._attempt, self._objective = attempt, solution.verdict.objective
                 break
-            if not self._add_violated_rows(solution):
-                options = next(attempts, None)
+            if not self.program.refill():
+                failed += 1
                 if 0 < solution.verdict.objective < np.inf:
-                    unit = min(solution.verdict.objective, 0.5 * float(problem.y @ problem.y))
+                    unit = min(solution.verdict.objective, _cost_of_nothing(problem))
         if best is None:
             raise SolverError(f"{self.name}: {failure}")
         return replace(best, iterations=iterations)
 
+    def anchor(self) -> None:
+        self._is_anchored = True
+
+    def fork(self) -> Self:
+        fork = super().fork()
+        fork._is_anchored = False
+        return fork
+
     def is_quick_on(self, model: Model) -> bool:
-        return not model.needs_grid
+        """Generated constraints make it so, unless there is an unknown for each grid point."""
+        absolute = any(rows.kind == "absolute" for rows in model.rows)
+        return not (model.positivity == "relaxed" or model.declared or absolute)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
-        return CvxpySolver, (self.name, self._time_limit, self._warm_start, self._state)
-
-    def _first_rows(self, model: Model) -> Indices:
-        size = len(model.v)
-        if not self._backend.generates_rows or model.declared or size <= _FIRST_ROWS:
-            return np.arange(size)
-        return np.unique(np.round(np.linspace(0, 1, _FIRST_ROWS) ** 2 * (size - 1))).astype(np.intp)
-
-    def _add_violated_rows(self, solution: Solution) -> bool:
-        """Constraint generation: take in the bottom of each dip that the kept rows miss."""
-        assert self.program is not None
-        model, kept = self.program.model, self.program.kept
-        if model.positivity != "strict" or len(kept) == len(model.v):
-            return False
-        depth: Array = np.pad(solution.r / model.row_norms, 1, constant_values=np.inf)
-        inner = depth[1:-1]
-        dips = np.flatnonzero((inner < 0) & (inner <= depth[:-2]) & (inner <= depth[2:]))
-        dips = np.setdiff1d(dips[inner[dips] < 2 * inner[kept].min()], kept)
-        if dips.size:
-            self.program = self._state(model, np.union1d(kept, dips))
-        return bool(dips.size)
+        return vars(self) | {"program": None}
 
     def _solve_once(self, problem: Problem, unit: float, options: dict[str, Any]) -> Solution:
         program = self.program
@@ -119,3 +114,7 @@ class CvxpySolver(Solver):
         misses = [np.divide(*term.misses(r, solution.e)).max() for term in program.evaluators]
         violation = float(np.max([conic.violation, solution.verdict.violation, *misses]))
         return replace(solution, verdict=Verdict(objective * unit, conic.gap, violation))
+
+
+def _cost_of_nothing(problem: Problem) -> float:
+    return 0.5 * float(problem.y @ problem.y)

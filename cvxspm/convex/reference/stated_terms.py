@@ -27,7 +27,7 @@ def state_terms(
     """`e` is None without components. Each row is divided by its entry of `lengths`, if given."""
     stated, e = StatedTerms(), np.zeros(0) if e is None else e
     for rows in model.rows:
-        t, length = rows.residual(r, e), lengths[rows] if lengths else np.ones(len(rows.offset))
+        t, length = rows.residual(r, e), (lengths or {}).get(rows, np.ones(len(rows.offset)))
         if rows.kind == "square":
             stated.penalties.append(cp.sum_squares(t) / 2)
         elif rows.kind == "absolute":

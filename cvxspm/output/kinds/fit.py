@@ -30,10 +30,12 @@ def describe(s: Summary, tables: Tables) -> str:
         ("DO NOT USE", "" if _is_usable(s) else s["warnings"][0]),
         *data_lines(s),
         model_line(s),
+        ("grid", _grid(s)),
         ("lambda", f"{with_error(s['lambda'], s['lambda_error'])} ({rule})"),
         ("solver", ": ".join(filter(None, [s["solver"], s.get("solver_description")]))),
         ("status", _status(s)),
         ("chi^2", _chi2(s)),
+        *(("term", _effect(effect)) for effect in s.get("term_effects", ())),
         ("errors", errors if s["n_resamples"] else "none"),
         ("reach", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
         *_peak_lines(s, two_sided=tables["spectrum"]["omega"].iloc[0] < 0),
@@ -46,6 +48,33 @@ def describe(s: Summary, tables: Tables) -> str:
 
 def _is_usable(s: Summary) -> bool:
     return bool(s.get("usable", True))
+
+
+def _grid(s: Summary) -> str:
+    settings, working = s["settings"], s.get("working_grid")
+    spacing = settings.get("grid", "even")
+    if settings.get("grid_file") or not isinstance(spacing, str):
+        spacing = "your own"
+    if spacing == "even" and not working:
+        return ""
+    text = f"{settings['omega_points']} points, {spacing}"
+    if working:
+        text += (
+            f"; rho is solved on all of them, the scan and the errors on an adapted grid of "
+            f"{working['points']} ({100 * working['distance']:.2g} % off)"
+        )
+    return text
+
+
+def _effect(effect: Summary) -> str:
+    if effect["active"] is None:
+        return f"{effect['name']}: its effect is not known, for want of two certified fits"
+    if not effect["active"]:
+        return f"{effect['name']}: not active; the fit is the same without it"
+    return (
+        f"{effect['name']}: active; it costs {effect['chi2_cost']:.3g} in chi^2, and changes rho "
+        f"by {100 * effect['change']:.3g} %"
+    )
 
 
 def _status(s: Summary) -> str:

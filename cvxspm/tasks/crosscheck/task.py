@@ -17,7 +17,7 @@ from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
 from cvxspm.output.kinds.crosscheck import FIXED_MU
 from cvxspm.output.result import Result
-from cvxspm.pipeline import prepare
+from cvxspm.pipeline import set_up
 from cvxspm.settings import Settings
 from cvxspm.tasks.problem import lambda_path_of
 from cvxspm.tasks.record import record
@@ -67,8 +67,8 @@ def crosscheck(
     )
 
     with single_thread():
-        whitened = prepare(correlator, chosen)
-        expansion = chosen.method.expand(whitened, "clarabel")
+        expansion = set_up(correlator, chosen, "clarabel", progress)
+        whitened = expansion.whitened
         lambdas, shown = _lambdas(expansion, chosen, whole_path, progress)
         by_solver: list[list[Answer]] = []
         for name, choice in choices.items():

@@ -14,7 +14,7 @@ from cvxspm.common.arrays import Array
 
 # A row counts as violated only beyond the rounding of its own product.
 _ROUNDING = 2e-15
-_MOST_PIVOTS = 20_000
+_MOST_PIVOTS, _MOST_PIVOTS_A_ROW = 20_000, 20
 # No set of rows comes twice, unless rounding has taken over. Only long runs are watched for that.
 _LONG_RUN = 500
 
@@ -59,7 +59,7 @@ def solve_exactly(
         return force
 
     entering, visited = -1, set()
-    for pivots in range(_MOST_PIVOTS):
+    for pivots in range(min(_MOST_PIVOTS, _MOST_PIVOTS_A_ROW * len(rows))):
         index = np.array(held, dtype=np.intp)
         size = n + len(held)
         kkt = np.zeros((size, size))
@@ -120,7 +120,7 @@ def solve_exactly(
             freedom[entering], entering = -sense, -1
         else:
             linear = linear - release(blocker, step[blocker] > 0)
-    return None, _MOST_PIVOTS
+    return None, pivots
 
 
 def _ratio_test(nu: Array, step: Array, low: Array, high: Array) -> tuple[float, int]:

@@ -24,9 +24,14 @@ from cvxspm.convex.problem import Problem
 _TO_BOUNDARY = 0.999
 # From multipliers below the optimal ones the steps crawl, so start far above what the data exert.
 _FIRST_FORCE = 1e4
-_STIFFEST = 1e13
+_STIFFEST = 1e22
+# Rows such as r <= 0 leave no interior. So each may be missed by this share of its ordinary size,
+# which is far within the check's tolerance.
+_LEEWAY = 1e-10
 # The gap at which to join a trail, over the estimated cost of staying at its end.
 _JOIN = 0.3
+# A first step can widen the gap by this factor.
+_FURTHEST = 100.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,8 @@ class Barrier:
         self._force = max(float(problem.y @ problem.y) / scale, problem.lam)
         self._own_softness = np.ones(system.count)
         self._own_softness[: len(high)] = np.isinf(high) * scale / (_STIFFEST * self._force)
+        self._offset = system.offset(problem)
+        self._offset[self._inequalities] -= _LEEWAY * system.ordinary[self._inequalities]
 
     def from_cold(self) -> Iterator[Interior]:
         model, nu = self._problem.model, np.zeros(self._system.count)
@@ -76,10 +83,13 @@ class Barrier:
         return self._steps(Interior(z, nu, model.scale * force / room, room))
 
     def from_trail(self, trail: Trail) -> Iterator[Interior]:
+        """No steps, if the trail does not go back far enough."""
         problem, old, modes = self._problem, trail.problem, self._system.layout.x
         factor, shift = problem.lam / old.lam, problem.y - old.y
         gap = _JOIN * (np.log(factor) ** 2 * problem.lam * problem.model.scale + shift @ shift / 2)
         start = next((p for p in reversed(trail.points) if p.gap >= gap), trail.points[0])
+        if gap > _FURTHEST * start.gap:
+            return iter(())
         nu = start.nu.copy()
         nu[modes] *= factor
         room = np.where(self._row < modes.stop, factor * start.room, start.room)
@@ -88,7 +98,7 @@ class Barrier:
     def _steps(self, start: Interior, first_gap: float = 0.0) -> Iterator[Interior]:
         """With `first_gap`, the first step aims at that, and so renews the trail's beginning."""
         system, gamma, row, side = self._system, self._problem.gamma, self._row, self._side
-        offset, count = system.offset(self._problem), system.count
+        offset, count = self._offset, system.count
         z, nu, slack, room = start.z, start.nu, start.slack, start.room
         while True:
             excess, imbalance = system.product(z) - offset, system.imbalance(gamma, z, nu)

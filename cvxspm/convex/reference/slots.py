@@ -1,0 +1,62 @@
+"""Generated constraints: of thousands of inequalities, a back end sees the few that may be active.
+
+In the strict model, a block of rows is a smooth curve over the grid, which touches zero at a few
+points. The rows on offer sit in *slots*, which are Parameters, so that they can change without a
+new compilation. The check still judges all the rows.
+"""
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from cvxspm.common.arrays import Array, Indices
+
+_MOST_DIPS = 8
+# A multiplier below this share of the largest is an interior point's dust.
+_ACTIVE = 1e-5
+
+
+class Offer(NamedTuple):
+    """Besides the active rows: so many spread over the grid, and these around each minimum."""
+
+    spread: int
+    around: tuple[int, ...]
+
+
+class Slots:
+    """For the inequalities  rows @ z >= offset,  whose rows have unit length."""
+
+    def __init__(self, rows: Array, offset: Array, offer: Offer) -> None:
+        self._rows, self._offset, self._around = rows, offset, np.array(offer.around)
+        count = offer.spread + _MOST_DIPS * len(offer.around) + rows.shape[1]
+        self.rows, self.offset = cp.Parameter((count, rows.shape[1])), cp.Parameter(count)
+        # Densely at the start, where the modes vary fast.
+        spread = np.round(np.linspace(0, 1, offer.spread) ** 2 * (len(rows) - 1))
+        self._spread = np.unique(spread).astype(np.intp)
+        self._fill(self._spread)
+
+    def _fill(self, kept: Indices) -> None:
+        """The slots that are left over get rows of zeros, which ask nothing."""
+        self._kept, empty = kept, (0, self.offset.size - len(kept))
+        self.rows.value = np.pad(self._rows[kept], (empty, (0, 0)))
+        self.offset.value = np.pad(self._offset[kept], empty, constant_values=-1.0)
+
+    def multipliers(self, dual: Array) -> Array:
+        """Those of all the rows, from those of the slots."""
+        multipliers = np.zeros(len(self._rows))
+        multipliers[self._kept] = dual[: len(self._kept)]
+        return multipliers
+
+    def refill(self, z: Array, dual: Array) -> bool:
+        """Offer the rows that matter at z. True if z clearly breaks one that was not on offer."""
+        height, dual = self._rows @ z - self._offset, dual[: len(self._kept)]
+        padded = np.pad(height, 1, constant_values=np.inf)
+        minima = np.flatnonzero((height <= padded[:-2]) & (height < padded[2:]))
+        minima = minima[height[minima].argsort()[:_MOST_DIPS]]
+        strongest = dual.argsort()[::-1][: self._rows.shape[1]]
+        active = self._kept[strongest[dual[strongest] > _ACTIVE * dual.max()]]
+        missed = height.min() < min(2 * height[self._kept].min(), 0.0)
+        near = (minima[:, None] + self._around).clip(0, len(height) - 1)
+        self._fill(np.unique(np.concatenate([self._spread, active, near.ravel()])))
+        return bool(missed)
