@@ -13,8 +13,8 @@ from .slots import Offer
 
 # An interior-point method does not mind rows that nearly repeat each other, and with many it needs
 # few rounds. A first-order method crawls along them, so it gets as few as can be.
-_PLENTY = Offer(spread=60, around=(-27, -9, -3, -2, -1, 0, 1, 2, 3, 9, 27))
-_FEW = Offer(spread=8, around=(0,))
+_PLENTY = Offer(spread=60, around=(-27, -9, -3, -2, -1, 0, 1, 2, 3, 9, 27), fills=True)
+_FEW = Offer(spread=8, around=(0,), fills=False)
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Backend:
     time_option: str | None = None
     offer: Offer = _PLENTY
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
+
+    @property
+    def takes_all_rows(self) -> bool:
+        return self.offer is _PLENTY
 
     def limit(self, seconds: float) -> dict[str, float]:
         return {self.time_option: min(seconds, 1e9)} if self.time_option else {}

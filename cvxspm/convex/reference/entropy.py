@@ -18,6 +18,7 @@ from .slots import Offer
 
 class EntropyProgram:
     evaluators: Sequence[Evaluator] = ()
+    generates = False
 
     def __init__(self, model: Model, offer: Offer | None = None) -> None:
         self.model = model

@@ -17,6 +17,10 @@ class Program(Protocol):
     def refill(self) -> bool:
         """Generate constraints for the latest answer. True if it broke some that it lacked."""
 
+    @property
+    def generates(self) -> bool:
+        """Whether the back end sees only some of the constraints."""
+
     def update(self, problem: Problem, unit: float) -> None:
         """Set the Parameters for `problem`, with the objective measured in `unit`."""
 

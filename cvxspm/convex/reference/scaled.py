@@ -97,6 +97,10 @@ class ScaledProgram:
         slots = Slots(dense, rows.offset / (model.scale * lengths), self._offer)
         self._generated[rows] = slots, z, slots.rows @ z >= slots.offset
 
+    @property
+    def generates(self) -> bool:
+        return bool(self._generated)
+
     def refill(self) -> bool:
         blocks = self._generated.values()
         missed = [slots.refill(z.value, holds.dual_value) for slots, z, holds in blocks]

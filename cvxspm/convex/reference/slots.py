@@ -12,16 +12,19 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Indices
 
-_MOST_DIPS = 8
 # A multiplier below this share of the largest is an interior point's dust.
 _ACTIVE = 1e-5
 
 
 class Offer(NamedTuple):
-    """Besides the active rows: so many spread over the grid, and these around each minimum."""
+    """Besides the active rows: so many spread over the grid, and these around each minimum.
+
+    With `fills`, spare slots get further rows, since an empty one has no interior.
+    """
 
     spread: int
     around: tuple[int, ...]
+    fills: bool
 
 
 class Slots:
@@ -29,7 +32,9 @@ class Slots:
 
     def __init__(self, rows: Array, offset: Array, offer: Offer) -> None:
         self._rows, self._offset, self._around = rows, offset, np.array(offer.around)
-        count = offer.spread + _MOST_DIPS * len(offer.around) + rows.shape[1]
+        # A sum of so many modes has about half as many minima.
+        self._most_dips, self._fills = rows.shape[1] // 2 + 2, offer.fills
+        count = offer.spread + self._most_dips * len(offer.around) + rows.shape[1]
         self.rows, self.offset = cp.Parameter((count, rows.shape[1])), cp.Parameter(count)
         # Densely at the start, where the modes vary fast.
         spread = np.round(np.linspace(0, 1, offer.spread) ** 2 * (len(rows) - 1))
@@ -38,6 +43,10 @@ class Slots:
 
     def _fill(self, kept: Indices) -> None:
         """The slots that are left over get rows of zeros, which ask nothing."""
+        if self._fills:
+            others = np.setdiff1d(np.arange(len(self._rows)), kept, assume_unique=True)
+            spare = np.linspace(0, len(others) - 1, self.offset.size - len(kept))
+            kept = np.concatenate([kept, others[spare.astype(np.intp)]])
         self._kept, empty = kept, (0, self.offset.size - len(kept))
         self.rows.value = np.pad(self._rows[kept], (empty, (0, 0)))
         self.offset.value = np.pad(self._offset[kept], empty, constant_values=-1.0)
@@ -53,7 +62,7 @@ class Slots:
         height, dual = self._rows @ z - self._offset, dual[: len(self._kept)]
         padded = np.pad(height, 1, constant_values=np.inf)
         minima = np.flatnonzero((height <= padded[:-2]) & (height < padded[2:]))
-        minima = minima[height[minima].argsort()[:_MOST_DIPS]]
+        minima = minima[height[minima].argsort()[: self._most_dips]]
         strongest = dual.argsort()[::-1][: self._rows.shape[1]]
         active = self._kept[strongest[dual[strongest] > _ACTIVE * dual.max()]]
         missed = height.min() < min(2 * height[self._kept].min(), 0.0)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,25 @@ from .slots import Offer
 _MOST_ROUNDS = 60
 
 
+@dataclass
+class _Run:
+    """The tries at one problem."""
+
+    problem: Problem
+    deadline: float
+    best: Solution | None = None
+    iterations: int = 0
+    failure: str = "no answer"
+
+    @property
+    def is_done(self) -> bool:
+        return self.best is not None and self.best.verdict.optimal
+
+    @property
+    def cost_of_nothing(self) -> float:
+        return 0.5 * float(self.problem.y @ self.problem.y)
+
+
 class CvxpySolver(Solver):
     """Solves a sequence of problems with one CVXPY back end.
 
@@ -32,48 +51,57 @@ class CvxpySolver(Solver):
         name: str,
         time_limit: float = np.inf,
         warm_start: bool = True,
-        state: Callable[[Model, Offer], Program] = ScaledProgram,
+        state: Callable[[Model, Offer | None], Program] = ScaledProgram,
         other_names: tuple[str, ...] = (),
     ) -> None:
         super().__init__(time_limit)
         self.name, self._warm_start = name, warm_start
         self._backend, self._state = backend_named(name, other_names), state
         self.program: Program | None = None
+        self._whole: Program | None = None  # with no generated constraints
         # What the last solve teaches the next: which options worked, and the size of the objective.
         self._attempt, self._objective, self._is_anchored = 0, 0.0, False
 
     def solve(self, problem: Problem) -> Solution:
-        model = problem.model
+        model, backend = problem.model, self._backend
         if self.program is None or self.program.model is not model:
-            self.program = self._state(model, self._backend.offer)
-        deadline, attempts = time.perf_counter() + self._time_limit, self._backend.attempts
-        best, iterations, failure, failed = None, 0, "no answer", 0
-        unit = max(problem.lam * model.scale, min(self._objective, _cost_of_nothing(problem)))
+            self.program, self._whole = self._state(model, backend.offer), None
+        run = _Run(problem, time.perf_counter() + self._time_limit)
+        unit = problem.lam * model.scale
+        first = max(unit, min(self._objective, run.cost_of_nothing))
+        self._try(self.program, run, first, self._attempt)
+        if not run.is_done and self.program.generates and backend.takes_all_rows:
+            # Where positivity fights the data, a few rows leave the last modes too free.
+            self._whole = self._whole or self._state(model, None)
+            self._try(self._whole, run, unit, 0)
+        if run.best is None:
+            raise SolverError(f"{self.name}: {run.failure}")
+        return replace(run.best, iterations=run.iterations)
+
+    def _try(self, program: Program, run: "_Run", unit: float, first: int) -> None:
+        """The back end's sets of options in turn, from the `first`, until the check passes."""
+        attempts = self._backend.attempts
+        untried = [first, *(index for index in range(len(attempts)) if index != first)]
         for _ in range(_MOST_ROUNDS):
-            if failed == len(attempts) or (left := deadline - time.perf_counter()) <= 0:
-                break
-            attempt = (self._attempt + failed) % len(attempts)
-            options = attempts[attempt] | self._backend.limit(left)
+            if not untried or (left := run.deadline - time.perf_counter()) <= 0:
+                return
+            options = attempts[untried[0]] | self._backend.limit(left)
             try:
-                solution = self._solve_once(problem, unit, options)
+                solution = self._solve_once(program, run.problem, unit, options)
             except SolverError as error:
                 # A back end often gives up because the objective is far above its unit.
-                failure, failed, unit = str(error), failed + 1, 1e3 * unit
+                run.failure, untried, unit = str(error), untried[1:], 1e3 * unit
                 continue
-            iterations += solution.iterations
-            best = better(best, solution)
-            if solution.verdict.optimal:
+            run.iterations += solution.iterations
+            run.best, objective = better(run.best, solution), solution.verdict.objective
+            if run.is_done:
                 if not self._is_anchored:
-                    self.program.refill()
-                    self._attempt, self._objective = attempt, solution.verdict.objective
-                break
-            if not self.program.refill():
-                failed += 1
-                if 0 < solution.verdict.objective < np.inf:
-                    unit = min(solution.verdict.objective, _cost_of_nothing(problem))
-        if best is None:
-            raise SolverError(f"{self.name}: {failure}")
-        return replace(best, iterations=iterations)
+                    program.refill()
+                    self._attempt, self._objective = untried[0], objective
+                return
+            if not program.refill():
+                untried = untried[1:]
+                unit = min(objective, run.cost_of_nothing) if 0 < objective < np.inf else unit
 
     def anchor(self) -> None:
         self._is_anchored = True
@@ -90,11 +118,11 @@ class CvxpySolver(Solver):
 
     def __getstate__(self) -> dict[str, Any]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
-        return vars(self) | {"program": None}
+        return vars(self) | {"program": None, "_whole": None}
 
-    def _solve_once(self, problem: Problem, unit: float, options: dict[str, Any]) -> Solution:
-        program = self.program
-        assert program is not None
+    def _solve_once(
+        self, program: Program, problem: Problem, unit: float, options: dict[str, Any]
+    ) -> Solution:
         program.update(problem, unit)
         data, raw = self._backend.run(program.problem, options, self._warm_start)
         with np.errstate(all="ignore"):
@@ -114,7 +142,3 @@ class CvxpySolver(Solver):
         misses = [np.divide(*term.misses(r, solution.e)).max() for term in program.evaluators]
         violation = float(np.max([conic.violation, solution.verdict.violation, *misses]))
         return replace(solution, verdict=Verdict(objective * unit, conic.gap, violation))
-
-
-def _cost_of_nothing(problem: Problem) -> float:
-    return 0.5 * float(problem.y @ problem.y)
