@@ -30,7 +30,7 @@ Step = Callable[[Array, Array], tuple[Array, Array]]
 class GridSystem:
     """`count` is the number of rows, and `smooth` says where the smooth ones are.
 
-    `ordinary` is the size of each row for an ordinary spectrum.
+    `ordinary` is A z for an ordinary spectrum.
     """
 
     def __init__(self, model: Model) -> None:
@@ -75,7 +75,7 @@ class GridSystem:
         self._coupling[size:, width:] = self._banded[:, size:].toarray()
         self._stiffness = model.grid_units**2
         ordinary = np.r_[model.ordinary / model.grid_units, np.zeros(n_extra)]
-        self.ordinary = np.abs(self.product(ordinary))
+        self.ordinary = self.product(ordinary)
 
     def offset(self, problem: Problem) -> Array:
         """b."""

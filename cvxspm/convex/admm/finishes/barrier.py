@@ -25,8 +25,8 @@ _TO_BOUNDARY = 0.999
 # From multipliers below the optimal ones the steps crawl, so start far above what the data exert.
 _FIRST_FORCE = 1e4
 _STIFFEST = 1e22
-# Rows such as r <= 0 leave no interior. So each may be missed by this share of its ordinary size,
-# which is far within the check's tolerance.
+# A term such as r <= 0 or r = 0 leaves no interior. So it is moved by this share of its offset, or
+# of its value for an ordinary spectrum, which is far within the check's tolerance.
 _LEEWAY = 1e-10
 # The gap at which to join a trail, over the estimated cost of staying at its end.
 _JOIN = 0.3
@@ -72,7 +72,12 @@ class Barrier:
         self._own_softness = np.ones(system.count)
         self._own_softness[: len(high)] = np.isinf(high) * scale / (_STIFFEST * self._force)
         self._offset = system.offset(problem)
-        self._offset[self._inequalities] -= _LEEWAY * system.ordinary[self._inequalities]
+        terms = slice(system.layout.e.stop, len(high))
+        offset, faint = self._offset[terms], _LEEWAY * system.ordinary[terms]
+        looser = -np.where(offset == 0, np.abs(faint), _LEEWAY * np.abs(offset))
+        offset += np.select(
+            [high[terms] == 0, np.isinf(high[terms])], [looser, faint * (offset == 0)]
+        )
 
     def from_cold(self) -> Iterator[Interior]:
         model, nu = self._problem.model, np.zeros(self._system.count)
