@@ -20,7 +20,7 @@ from cvxspm.common.arrays import single_thread
 from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.problem import Problem
 from cvxspm.convex.reference.backends import backend_named
-from cvxspm.convex.reference.solver import CvxpySolver
+from cvxspm.convex.reference.scaled import ScaledProgram
 from cvxspm.inference.resampling import draw_resamples
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.ir_basis import Basis
@@ -65,23 +65,26 @@ def _job(
 
 
 def _others(name: str, problems: list[Problem]) -> float:
-    """Seconds for all, from every 20th: one attempt each, without compilation or our check."""
-    solver, backend = CvxpySolver(name), backend_named(name)
-    solver.solve(problems[-1])
+    """Seconds for all, from every 20th: one attempt on all rows, with no compilation or check."""
+    program, backend = ScaledProgram(problems[0].model), backend_named(name)
+
+    def solve(problem: Problem) -> None:
+        program.update(problem, problem.lam * problem.model.scale)
+        with contextlib.suppress(cvxspm.SolverError):
+            backend.run(program.problem, backend.attempts[0], True)
+
+    solve(problems[-1])
     started, sample = time.perf_counter(), problems[EVERY // 2 :: EVERY]
     for problem in sample:
-        solver.program.update(problem, problem.lam * problem.model.scale)
-        with contextlib.suppress(cvxspm.SolverError):
-            backend.run(solver.program.problem, backend.attempts[0], True)
+        solve(problem)
     return (time.perf_counter() - started) * len(problems) / len(sample)
 
 
-def _process(*arguments: Any) -> tuple[float, float]:
-    """Seconds and peak megabytes of a whole `cvxspm fit`, with imports and figure."""
+def process(*arguments: Any) -> tuple[float, float]:
+    """Seconds and peak megabytes of a whole command, with imports and figure."""
     with tempfile.TemporaryDirectory() as folder:
         command = [
             Path(sys.executable).with_name("cvxspm"),
-            "fit",
             *map(str, arguments),
             "--out",
             f"{folder}/out",
@@ -116,8 +119,10 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
     floor = svd + best_of(5, lambda: [chosen.model.v @ problem.y for problem in path + resamples])
     clarabel, piqp = (_others(name, path + resamples) for name in ("clarabel", "piqp"))
     whole, megabytes = min(
-        _process(REFERENCE / f"{file}.txt", "--kernel", kernel) for _ in range(3)
+        process("fit", REFERENCE / f"{file}.txt", "--kernel", kernel) for _ in range(3)
     )
+    data = cvxspm.read(REFERENCE / f"{file}.txt")
+    in_process = best_of(3, lambda: cvxspm.reconstruct(data, kernel=kernel, positivity=model))
     name, work = f"{file}, {kernel}, {model}", solvers[-1].work
     speed = {
         "Case": name,
@@ -125,6 +130,7 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
         "Clarabel / ADMM": round(clarabel / admm),
         "PIQP / ADMM": round(piqp / admm),
         "ADMM / floor": round(admm / floor),
+        "With refits / ADMM": in_process / admm,
     }
     speed |= {"Default `fit`, s": whole, "`fit` / PIQP": whole / piqp, "Peak MB": round(megabytes)}
     share = work["admm_seconds"] / (work["admm_seconds"] + work["finish_seconds"])
@@ -142,13 +148,13 @@ def _growth() -> list[dict[str, Any]]:
         for count in (300, 3000):
             samples = cvxspm.mock_correlator("below", nt=96, noise=1e-5, samples=count).samples
             np.savetxt(f"{folder}/{count}.txt", samples, header="Ntau=96")
-        base, many = _process(f"{folder}/300.txt"), f"{folder}/3000.txt"
+        base, many = process("fit", f"{folder}/300.txt"), f"{folder}/3000.txt"
         runs = {
-            "80001 points": _process(f"{folder}/300.txt", "--omega-points", 80001),
-            "3000 samples": _process(many),
-            "`--reselect-lambda`": _process(f"{folder}/300.txt", "--reselect-lambda"),
-            "`--reselect-lambda --jobs 2`": _process(
-                f"{folder}/300.txt", "--reselect-lambda", "--jobs", 2
+            "80001 points": process("fit", f"{folder}/300.txt", "--omega-points", 80001),
+            "3000 samples": process("fit", many),
+            "`--reselect-lambda`": process("fit", f"{folder}/300.txt", "--reselect-lambda"),
+            "`--reselect-lambda --jobs 2`": process(
+                "fit", f"{folder}/300.txt", "--reselect-lambda", "--jobs", 2
             ),
         }
     return [

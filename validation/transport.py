@@ -11,7 +11,7 @@ from cvxspm.physics.mock_spectra import transport_peak
 
 from .report import each, publish, table
 
-EDGE, SEEDS, POINTS = 0.05, range(4000, 4005), 4001
+EDGE, SEEDS = 0.05, range(4000, 4005)
 STRENGTH, PAPER_WIDTH = 5e-5, 0.006
 TRUTHS = {"the paper's (0.006)": PAPER_WIDTH, "none": None, "wider (0.03)": 0.03}
 DATA = [(48, 5e-3), (48, 1e-5), (96, 5e-3), (96, 1e-5)]
@@ -49,21 +49,16 @@ def _estimates(width: float | None, nt: int, noise: float, seed: int) -> Array:
         result = cvxspm.reconstruct(
             data,
             terms=assumed,
-            positivity="relaxed",
-            omega_points=POINTS,
-            lambda_points=20,
             errors="none",
         )
         low = result.spectrum.query(f"omega < {EDGE}")["rho_over_omega"].to_numpy()
-        components, step = result.summary["components"], 4 / (POINTS - 1)
+        components, step = result.summary["components"], result.spectrum["omega"][1]
         # The model counts the cell at zero in full; a component has its exact integral.
         weight, intercept = (low.sum() - low[0] / 2 * bool(components)) * step, low[0]
         if "constant" in name:  # G = 2 T times the weight
             weight, intercept = components[0]["weight"] * nt / 2, np.nan
         found.append([*(np.array([weight, intercept]) / _UNITS), result.status == "optimal"])
-    row = (
-        cvxspm.bounds(data, _WEIGHT, omega_points=POINTS, lambda_points=5).tables["bounds"].iloc[0]
-    )
+    row = cvxspm.bounds(data, _WEIGHT).tables["bounds"].iloc[0]
     return np.array(
         [*found, [row["lower"] / _UNITS[0], row["upper"] / _UNITS[0], row["status"] == "optimal"]]
     )

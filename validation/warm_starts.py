@@ -1,14 +1,17 @@
-"""What parameter reuse and warm starts gain for each back end, along a stretch of the path."""
+"""What reused Parameters and warm starts gain for each solver, along a stretch of the path."""
 
 import time
 from typing import Any
 
 import cvxspm
+from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
 from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.reference.solver import CvxpySolver
 from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.pipeline import prepare
+from cvxspm.model.working_grid.coarse_model import CoarseModel
+from cvxspm.model.working_grid.nodes import pilots_of, place_nodes
+from cvxspm.pipeline import set_up
 from cvxspm.settings import Settings
 
 from .cases import REFERENCE
@@ -16,30 +19,31 @@ from .report import publish, table
 
 
 def _row(name: str, model: str) -> dict[str, Any]:
-    settings = Settings.of({"positivity": model})
-    whitened = prepare(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings)
-    expansion = settings.method.expand(whitened, name)
-    problems = [expansion.problem(lam) for lam in lambdas_of(expansion, settings.scan)[40:48]]
-
     def new(warm: bool) -> Any:
         return AcceleratedAdmm() if name == "admm" else CvxpySolver(name, warm_start=warm)
 
-    def timed(solver: Any) -> tuple[float, int]:
+    settings = Settings.of({"positivity": model})
+    expansion = set_up(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings, name)
+    problems = [expansion.problem(lam) for lam in lambdas_of(expansion, settings.scan)[39:50]]
+    if not new(False).is_quick_on(expansion.model):  # as in a fit
+        nodes = place_nodes(expansion.model, pilots_of(expansion), tuning.WORKING_POINTS[0])
+        problems = list(map(CoarseModel.of(expansion.model, nodes).problem, problems))
+
+    def timed(solver: Any) -> tuple[float, int, int]:
         (solver or new(False)).solve(problems[0])
         started = time.perf_counter()
-        certified = sum(
-            (solver or new(False)).solve(problem).verdict.optimal for problem in problems[1:]
-        )
-        return time.perf_counter() - started, certified
+        found = [(solver or new(False)).solve(problem) for problem in problems[1:]]
+        steps, certified = sum(s.iterations for s in found), sum(s.verdict.optimal for s in found)
+        return time.perf_counter() - started, steps, certified
 
     fresh, warm = timed(None), timed(new(True))
-    reuse = "" if name == "admm" else fresh[0] / timed(new(False))[0]
     return {
         "Solver": name,
         "Model": model,
-        "Gain by reuse": reuse,
-        "Gain by reuse and warm start": fresh[0] / warm[0],
-        "Certified": f"{warm[1]} of {len(problems) - 1}",
+        "Gain by reuse": "" if name == "admm" else fresh[0] / timed(new(False))[0],
+        "With the last iterate too": fresh[0] / warm[0],
+        "Steps, afresh / warm": fresh[1] / warm[1],
+        "Certified, afresh and warm": f"{fresh[2]} and {warm[2]} of {len(problems) - 1}",
     }
 
 

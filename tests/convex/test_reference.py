@@ -32,12 +32,28 @@ def test_path_and_resamples_compile_once(positivity, monkeypatch):
     assert len(compilations) == first > 0
 
 
-@pytest.mark.parametrize("name", ["osqp", "scs"])
-def test_first_order_back_ends_come_close_on_the_hot_mock(name):
+@pytest.mark.parametrize("name", ["clarabel", "osqp", "scs"])
+def test_generated_constraints_certify_the_hot_strict_problem(name):
     problem = expansion_of(
         cvxspm.read(public("../reference/above_nt48_1e-2.txt")), "strict"
     ).problem(1e3)
-    assert make_solver(name).solve(problem).verdict.objective == pytest.approx(466.86244, rel=1e-3)
+    solver = make_solver(name)
+    verdict = solver.solve(problem).verdict
+    assert verdict.optimal
+    assert verdict.objective == pytest.approx(466.86244, rel=1e-6)
+    assert sum(constraint.size for constraint in solver.program.problem.constraints) < 300
+
+
+@pytest.mark.parametrize(
+    "term",
+    [cvxspm.terms.Monotonic(start=0.3, stop=2), cvxspm.terms.Smoothness(1.0)],
+)
+def test_long_terms_of_the_strict_model_are_shortened_exactly(term):
+    terms = [term, cvxspm.terms.Transport([0.01])]
+    problem = expansion_of(hot(), "strict", terms=terms).trial_problem()
+    ours, theirs = (make_solver(name).solve(problem).verdict for name in ("admm", "clarabel"))
+    assert (ours.optimal, theirs.optimal) == (True, True)
+    assert theirs.objective == pytest.approx(ours.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["osqp", "scs"])

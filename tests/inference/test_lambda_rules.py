@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cvxspm.inference.lambda_rules import averaged, discrepancy, kink
+from cvxspm.inference.lambda_rules import averaged, discrepancy, kink, position_near
 
 LAMBDAS = np.geomspace(1e6, 1e-2, 81)
 
@@ -36,3 +36,26 @@ def test_averaged_is_the_geometric_mean_of_the_crossings():
     choice = averaged((20 + LAMBDAS).__getitem__, 81, 20.0, 8.0)
     expected = np.exp(np.log(8 * np.linspace(0.3, 1.7, 9)).mean())
     assert 1e6 * 10 ** (-choice.position / 10) == pytest.approx(expected, rel=0.01)
+
+
+def test_a_resamples_kink_is_found_from_a_few_points():
+    mean, resample = np.hypot(20, LAMBDAS / 5), np.hypot(35, LAMBDAS / 5)
+    asked = set()
+
+    def chi2(index):
+        asked.add(index)
+        return resample[index]
+
+    position = position_near(kink(LAMBDAS, mean), "kink", 81, chi2, None, 7.0)
+    assert position == pytest.approx(kink(LAMBDAS, resample).position)
+    assert len(asked) < 10
+
+
+def test_a_rival_kink_can_win_in_a_resample():
+    def curve(second):
+        return np.exp(np.interp(np.arange(81), [0, 20, 40, 60, 80], [16, 8, 7, second, 0]))
+
+    mean, resample = curve(0.2), curve(-0.2)
+    assert kink(LAMBDAS, mean).index == 20
+    position = position_near(kink(LAMBDAS, mean), "kink", 81, resample.__getitem__, None, 7.0)
+    assert position == pytest.approx(60, abs=0.5)

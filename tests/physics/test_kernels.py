@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import integrate, linalg
 
 from cvxspm.model.ir_basis import Basis
 from cvxspm.physics.kernels import KERNELS
@@ -40,6 +40,28 @@ def test_no_overflow_at_huge_periods(name):
     kernel = KERNELS[name].at(np.arange(1.0, 5001), 10_000, omega, 1.0)
     assert np.isfinite(kernel.matrix @ np.eye(101)).all()
     assert np.isfinite(kernel.to_rho).all()
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_thousands_of_times_are_compressed_without_loss(name):
+    tau = np.linspace(1, NT / 2, 2000) if name in ("k0", "k1") else np.linspace(0, NT, 2000)
+    omega = np.linspace(-3 if name in ("fermion", "boson") else 0.01, 3, 600)
+    weights = np.exp(1.5 * tau) * np.random.default_rng(0).uniform(1, 30, len(tau))
+    kernel = KERNELS[name].at(tau, NT, omega, tau[0], weights)
+    exact = weights[:, None] * TEXTBOOK[name](tau[:, None], omega)
+    found = weights[:, None] * (kernel.matrix @ np.diag(1 / (kernel.to_rho * kernel.cells)))
+    assert len(kernel.matrix.right) < 100
+    assert (np.linalg.norm(found - exact, axis=0) < 1e-11 * np.linalg.norm(exact, axis=0)).all()
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_an_uneven_grid_integrates(name):
+    def rho(omega):
+        return np.exp(-30 * (omega - 1) ** 2)
+
+    kernel = KERNELS[name].at(TAU, NT, np.geomspace(0.05, 3, 400), reference=3.0)
+    exact = integrate.quad_vec(lambda w: TEXTBOOK[name](TAU, w) * rho(w), 0.05, 3)[0]
+    np.testing.assert_allclose(kernel.matrix @ kernel.reduce(rho(kernel.omega)), exact, rtol=1e-4)
 
 
 def test_basis_is_the_truncated_svd():

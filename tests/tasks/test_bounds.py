@@ -98,6 +98,47 @@ def test_constraints_narrow_the_bounds(term):
     assert bound["lower"] < true_value(GAUSSIAN[0]) < bound["upper"]
 
 
+TRUTH = cvxspm.mock_spectrum("above", 48)
+RISING = terms.Monotonic(of="rho/omega^2", start=0.4, stop=2.0)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        [RISING],
+        [terms.Monotonic(of="rho/omega", stop=0.1, decreasing=True), RISING, terms.SumRule(8.0)],
+        [terms.Convex(start=0.35, stop=1.5)],
+        [terms.Convex(start=0.2, stop=0.35, concave=True)],
+        [terms.Envelope(lower=lambda w: 0.5 * TRUTH(w), upper=lambda w: 2 * TRUTH(w) + 1e-3)],
+        [terms.ZeroBelow(0.05), terms.Transport([0.02]), RISING],
+        [lambda s: [cp.diff(s.rho[28:33]) == 0, s.integral(s.rho[:50]) <= 0.015]],
+    ],
+)
+def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, monkeypatch):
+    wanted = functionals.gaussian([0.2, 0.5], 0.1)
+    theirs = table(hot(), wanted, terms=constraints, solver="clarabel", lam=100.0)
+    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+    ours = table(hot(), wanted, terms=constraints, lam=100.0)
+    assert set(ours["status"]) == {"optimal"}
+    for column in ("lower", "upper"):
+        assert ((ours[column] - theirs[column]).abs() < 1e-3 * theirs["upper"]).all()
+
+
+@pytest.mark.parametrize("tau_min", [1, 6])
+def test_precise_data_under_a_constraint_on_the_default_grid(tau_min, monkeypatch):
+    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+    row = table(hot(noise=1e-5), terms=RISING, omega_points=None, tau_min=tau_min).iloc[0]
+    assert row["gap"] < 1e-4
+    assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
+
+
+def test_overlapping_constraints_are_left_to_clarabel():
+    both = [terms.Monotonic(start=0.5, stop=2.0), terms.Convex(start=0.6, stop=1.5)]
+    row = table(hot(), terms=both, lam=100.0).iloc[0]
+    assert row["status"] == "optimal"
+    assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
+
+
 def test_what_has_no_bound_is_reported():
     decaying = cvxspm.Correlator(
         np.exp(-0.3 * np.arange(12)) * np.random.default_rng(0).normal(1, 0.01, (100, 12))

@@ -15,7 +15,7 @@ class Program(Protocol):
     evaluators: Sequence[Evaluator]
 
     def refill(self) -> bool:
-        """Generate constraints for the latest answer. True if it broke some that it lacked."""
+        """Generate constraints for the latest answer. True if another solve is worth trying."""
 
     @property
     def generates(self) -> bool:

@@ -58,14 +58,18 @@ class Slots:
         return multipliers
 
     def refill(self, z: Array, dual: Array) -> bool:
-        """Offer the rows that matter at z. True if z clearly breaks one that was not on offer."""
+        """Offer the rows that matter at z. True if another solve is worth trying.
+
+        That is so if z clearly breaks a row that was not on offer; or, of few rows, if one can go.
+        """
         height, dual = self._rows @ z - self._offset, dual[: len(self._kept)]
         padded = np.pad(height, 1, constant_values=np.inf)
         minima = np.flatnonzero((height <= padded[:-2]) & (height < padded[2:]))
         minima = minima[height[minima].argsort()[: self._most_dips]]
         strongest = dual.argsort()[::-1][: self._rows.shape[1]]
-        active = self._kept[strongest[dual[strongest] > _ACTIVE * dual.max()]]
-        missed = height.min() < min(2 * height[self._kept].min(), 0.0)
+        before = self._kept
+        active = before[strongest[dual[strongest] > _ACTIVE * dual.max()]]
+        missed = height.min() < min(2 * height[before].min(), 0.0)
         near = (minima[:, None] + self._around).clip(0, len(height) - 1)
         self._fill(np.unique(np.concatenate([self._spread, active, near.ravel()])))
-        return bool(missed)
+        return bool(missed) or len(self._kept) < len(before)

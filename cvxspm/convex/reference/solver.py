@@ -81,7 +81,11 @@ class CvxpySolver(Solver):
     def _try(self, program: Program, run: "_Run", unit: float, first: int) -> None:
         """The back end's sets of options in turn, from the `first`, until the check passes."""
         attempts = self._backend.attempts
-        untried = [first, *(index for index in range(len(attempts)) if index != first)]
+
+        def starting_with(first: int) -> list[int]:
+            return [first, *(index for index in range(len(attempts)) if index != first)]
+
+        untried = starting_with(first)
         for _ in range(_MOST_ROUNDS):
             if not untried or (left := run.deadline - time.perf_counter()) <= 0:
                 return
@@ -99,7 +103,9 @@ class CvxpySolver(Solver):
                     program.refill()
                     self._attempt, self._objective = untried[0], objective
                 return
-            if not program.refill():
+            if program.refill():  # with other rows, any options may work again
+                untried = starting_with(untried[0])
+            else:
                 untried = untried[1:]
                 unit = min(objective, run.cost_of_nothing) if 0 < objective < np.inf else unit
 

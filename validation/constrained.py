@@ -1,0 +1,134 @@
+"""What terms, Clarabel, bounds and long files cost, in multiples of a plain default fit.
+
+Every fit is whole and at the default settings. Run it on an idle machine.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+import cvxspm
+from cvxspm import functionals, terms
+from cvxspm.common.progress import silent
+from cvxspm.tasks.mock import demonstration
+
+from .cases import DATA, REAL, Mock
+from .report import machine, publish, table
+from .speed import best_of, process
+
+HEIGHT = "rho/omega^2"
+_ETA_S = next(case for case in REAL if case.name == "eta_s")
+# The data, their settings, where their continuum has begun, and about the integral of their rho.
+CASES = {
+    "hot": (lambda: Mock("above", "k0", 48, 1e-3).correlator(1000), {}, 0.5, 8.0),
+    "cold": (lambda: Mock("below", "k0", 96, 1e-5).correlator(1000), {}, 0.5, 2.5),
+    "eta_s": (_ETA_S.correlator, _ETA_S.fitting, 0.8, 1.0),
+}
+LONG_FILES = {
+    "qmc/Gtau.in": "--kernel fermion --columns tau,value --covariance none --nt 100 --tau-step 0.025",
+    "qmc-boson/Gtau.in": "--kernel boson --columns tau,value --covariance none --nt 100 --tau-step 0.025",
+    "triqs/g_tau_semicircular.dat": "--kernel fermion --covariance none",
+    "triqs/srvo3_G_tau.dat": "--kernel fermion --nt 37.5",
+}
+
+
+def linear_terms(start: float, total: float) -> dict[str, Any]:
+    def rising(spectrum: Any) -> Any:
+        inside = (spectrum.omega > start) & (spectrum.omega < 2)
+        return cp.diff(spectrum.rho[inside] / spectrum.omega[inside] ** 2) >= 0
+
+    return {
+        "sum_rule": terms.SumRule(total),
+        "zero_below": terms.ZeroBelow(0.05),
+        "envelope": terms.Envelope(upper=0.8, of=HEIGHT, start=start),
+        "monotonic": terms.Monotonic(start=start, stop=2),
+        "convex": terms.Convex(start=start, stop=2),
+        "weighted_l1": terms.WeightedL1(1.0),
+        "ridge": terms.Ridge(1.0),
+        "elastic_net": terms.ElasticNet(1.0, 1.0),
+        "smoothness": terms.Smoothness(1.0, start=start),
+        "total_variation": terms.TotalVariation(1.0),
+        "distance": terms.Distance(1.0, lambda omega: 0.2 * omega**2),
+        "tail": terms.Tail(3.0, power=-6),
+        "constant": terms.Constant(),
+        "transport": terms.Transport([0.006, 0.012]),
+        "a user's linear term": rising,
+    }
+
+
+def faint_below_threshold(spectrum: Any) -> Any:
+    return 1e3 * cp.norm2(spectrum.rho[spectrum.omega < 0.1])
+
+
+def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> dict[str, Any]:
+    fit, linear = partial(cvxspm.reconstruct, data, **settings), linear_terms(start, total)
+    by_clarabel = {
+        "": (),
+        ", a user's non-linear term": faint_below_threshold,
+        ", entropy": terms.Entropy(1.0, 0.2, of=HEIGHT, start=start, stop=2),
+    }
+    band = partial(
+        cvxspm.bounds, data, functionals.gaussian(np.linspace(0.1, 1.5, 50), 0.1), **settings
+    )
+    return {
+        **{name: partial(fit, terms=term) for name, term in linear.items()},
+        **{
+            f"Clarabel{name}": partial(fit, terms=term, solver="clarabel")
+            for name, term in by_clarabel.items()
+        },
+        **{
+            f"50 bounds, {name}": partial(band, terms=linear[name])
+            for name in ("sum_rule", "monotonic", "convex", "envelope")
+        },
+    }
+
+
+def _ratio(job: Callable[[], Any], plain: Callable[[], Any]) -> str:
+    """The plain fit is timed on both sides of the job, since a machine's speed drifts."""
+    before, started = best_of(1, plain), time.perf_counter()
+    result = job()
+    seconds = time.perf_counter() - started
+    ratio = 2 * seconds / (before + best_of(1, plain))
+    certified = result.status == "optimal" and not any("converge" in w for w in result.warnings)
+    return f"{ratio:.1f}{'' if certified else ', not all certified'}"
+
+
+def _with_terms() -> list[dict[str, Any]]:
+    rows: dict[str, dict[str, Any]] = {"The plain fit, s": {}}
+    for case, (make, settings, start, total) in CASES.items():
+        plain = partial(cvxspm.reconstruct, data := make(), **settings)
+        rows["The plain fit, s"][case] = best_of(2, plain)
+        for name, job in _jobs(data, settings, start, total).items():
+            rows.setdefault(name, {})[case] = ratio = _ratio(job, plain)
+            print(case, name, ratio, flush=True)
+    return [{"Job": name} | ratios for name, ratios in rows.items()]
+
+
+def _long_file(file: str, flags: str) -> dict[str, Any]:
+    from cvxspm_cli.analysis import fit
+    from cvxspm_cli.flags import run_from
+
+    values = fit.make_context("fit", [str(DATA / file), *flags.split(), "--out", "-"]).params
+    run = run_from({name: v for name, v in values.items() if name not in ("out", "overwrite")})
+    job = partial(cvxspm.reconstruct, data := run.correlator(), **run.fitting)
+    seconds, megabytes = process("fit", DATA / file, *flags.split())
+    return {
+        "File": f"`{file}`",
+        "Times": len(data.tau),
+        "The fit / the demo's": _ratio(job, partial(demonstration, silent)),
+        "The process / the demo's": f"{seconds / process('demo')[0]:.1f}",
+        "Peak MB": round(megabytes),
+    }
+
+
+def main() -> None:
+    publish("long-files", table([_long_file(*item) for item in LONG_FILES.items()]))
+    publish("constrained", f"{table(_with_terms())}\n\nMeasured on {machine()}.")
+
+
+if __name__ == "__main__":
+    main()
