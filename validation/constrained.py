@@ -28,9 +28,10 @@ CASES = {
     "cold": (lambda: Mock("below", "k0", 96, 1e-5).correlator(1000), {}, 0.5, 2.5),
     "eta_s": (_ETA_S.correlator, _ETA_S.fitting, 0.8, 1.0),
 }
+_SPM = "--columns tau,value --covariance none --nt 100 --tau-step 0.025"
 LONG_FILES = {
-    "qmc/Gtau.in": "--kernel fermion --columns tau,value --covariance none --nt 100 --tau-step 0.025",
-    "qmc-boson/Gtau.in": "--kernel boson --columns tau,value --covariance none --nt 100 --tau-step 0.025",
+    "qmc/Gtau.in": f"--kernel fermion {_SPM}",
+    "qmc-boson/Gtau.in": f"--kernel boson {_SPM}",
     "triqs/g_tau_semicircular.dat": "--kernel fermion --covariance none",
     "triqs/srvo3_G_tau.dat": "--kernel fermion --nt 37.5",
 }

@@ -104,7 +104,7 @@ class CvxpySolver(Solver):
                     self._attempt, self._objective = untried[0], objective
                 return
             if program.refill():  # with other rows, any options may work again
-                untried = starting_with(untried[0])
+                untried = starting_with(untried[0] if solution.claim == "optimal" else 0)
             else:
                 untried = untried[1:]
                 unit = min(objective, run.cost_of_nothing) if 0 < objective < np.inf else unit
