@@ -15,7 +15,7 @@ from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.problem import Model, Point, Problem
 from cvxspm.convex.rows import Rows
 
-from .finishes.active_set import ActiveSet, solve_exactly
+from .finishes.active_set import ActiveSet, Sample, solve_exactly
 from .splitting import Iterate, Layout, Minimiser
 
 _WORKING_ROWS = 200
@@ -119,7 +119,10 @@ class ModeSplitting:
         else:
             return None, 0
         linear = self._wanted(problem) @ self._smooth
-        z, pivots = solve_exactly(self._hessian, linear, self._rows, self._offset, low, high, state)
+        sample = Sample(self.working, self._working_rows)
+        z, pivots = solve_exactly(
+            self._hessian, linear, self._rows, self._offset, low, high, state, sample
+        )
         if z is None:
             self.last = {}
             return None, pivots

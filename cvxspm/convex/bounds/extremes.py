@@ -5,7 +5,7 @@ unknown is its share of the most that the data allow, and the data are taken in 
 modes. Side rows are added as they are found to be broken.
 """
 
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from .generators import Generators
 from .interior import Estimate, Program, interior_steps
 from .region import Bound, Region
 
-_GAP = 1e-6
-_MOST_STEPS, _MOST_JUDGED, _MOST_ROUNDS = 120, 3, 4
-_MOST_SIDES = 100
+_GAP = 1e-5
+_MOST_STEPS, _MOST_JUDGED, _MOST_ROUNDS = 80, 3, 4
+# A small first gap is quick, but may close before the rows are met. A large one is then tried.
+_FIRST_GAPS = (10.0, 1e5)
+_MOST_SIDES, _BROKEN = 100, 1e-6
 # A mode that the largest spectrum moves by this share of the radius is taken not to move at all.
-_IDLE = 1e-7
+_IDLE = 1e-6
 
 
 class ExtremeSolver:
@@ -50,7 +52,7 @@ class ExtremeSolver:
             with np.errstate(all="ignore"):
                 found, broken = self._with_sides(cost, scale, sides)
             bound = bound.joined(found)
-            if bound.gap(scale) <= 10 * _GAP or not broken.size:
+            if bound.gap(scale) <= _GAP or not broken.size:
                 break
             sides = np.union1d(sides, broken)
         return bound
@@ -60,9 +62,10 @@ class ExtremeSolver:
         region, generators = self._region, self._generators
         program, size, lengths = self._program(cost, scale, sides)
         bound, broken, judged = Bound(-np.inf), sides[:0], 0
-        for estimate in islice(interior_steps(program), _MOST_STEPS):
+        runs = (islice(interior_steps(program, gap), _MOST_STEPS) for gap in _FIRST_GAPS)
+        for estimate in chain.from_iterable(runs):
             value = size * program.cost @ estimate.u + cost @ generators.base
-            if estimate.gap * size > _GAP * max(abs(value), scale):
+            if estimate.gap * size > _GAP / 2 * max(abs(value), scale):
                 continue
             f = generators.spectrum(estimate.u[: len(self._unit)] * self._unit)
             found = Bound(self._proven(cost, estimate, size, sides, lengths))
@@ -70,7 +73,7 @@ class ExtremeSolver:
             if region.contains(f):
                 found = Bound(found.proven, float(cost @ f), f)
             bound, judged = bound.joined(found), judged + 1
-            if bound.gap(scale) <= 10 * _GAP or broken.size or judged == _MOST_JUDGED:
+            if bound.gap(scale) <= _GAP or broken.size or judged == _MOST_JUDGED:
                 break
         return bound, broken
 
@@ -112,7 +115,7 @@ class ExtremeSolver:
         others = np.setdiff1d(self._generators.sides, sides)
         rows, offset = self._generators.rows[others], self._generators.offset[others]
         miss = offset - rows @ f
-        broken = np.flatnonzero(miss > _GAP * (abs(rows) @ np.abs(f) + np.abs(offset)))
+        broken = np.flatnonzero(miss > _BROKEN * (abs(rows) @ np.abs(f) + np.abs(offset)))
         runs = np.split(broken, 1 + np.flatnonzero(np.diff(others[broken]) > 1))
         chosen = [
             run[np.r_[miss[run].argmax(), np.linspace(0, len(run) - 1, 6).astype(np.intp)]]

@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 
 _TO_BOUNDARY = 0.95
-_FIRST_GAP = 10.0
 # The ball weighs this share of all the limits. With less, the steps creep along its surface.
 _WEIGHT_OF_BALL = 0.3
 
@@ -40,21 +39,23 @@ class Estimate(NamedTuple):
     gap: float  # the method's own, which is true once the rows are met
 
 
-def interior_steps(program: Program) -> Iterator[Estimate]:
+def interior_steps(program: Program, first_gap: float) -> Iterator[Estimate]:
     cost, rows, soft, target, most, start = program
-    (count, n), boxed = rows.shape, np.flatnonzero(np.isfinite(most))
+    (count, n), boxed = rows.shape, _as_slice(np.flatnonzero(np.isfinite(most)))
     d = np.concatenate([start, most[boxed] - start[boxed]])  # its first n entries are u
-    z, weight = _FIRST_GAP / n / d, _WEIGHT_OF_BALL * len(d)
+    z, weight = first_gap / n / d, _WEIGHT_OF_BALL * len(d)
     z[:n] += np.maximum(cost, 0.0)
     y, w, rho = np.zeros(count), np.zeros(count), _WEIGHT_OF_BALL * float(d @ z)
+    weighted, slope = np.empty(rows.shape), cost.copy()
     while True:
-        q, ratio = soft * y, z / d
-        gap = float(d @ z + rho + w @ q)
+        q, products, per_d = soft * y, d * z, 1 / d
+        gap = float(products.sum() + rho + w @ q)
         yield Estimate(d[:n], y, gap)
 
-        stiffness = ratio[:n].copy()
-        stiffness[boxed] += ratio[n:]
-        weighted = rows / np.sqrt(stiffness)
+        stiffness = z * per_d
+        stiffness[:n][boxed] += stiffness[n:]
+        give = 1 / stiffness[:n]
+        np.multiply(rows, np.sqrt(give), out=weighted)
         matrix = np.zeros((2 * count + 1,) * 2)  # for dy, dw and d rho
         matrix[:count, :count], matrix[:count, count:-1] = weighted @ weighted.T, -np.diag(soft)
         matrix[count:-1] = np.column_stack([np.diag(soft), rho * np.eye(count), w])
@@ -62,34 +63,39 @@ def interior_steps(program: Program) -> Iterator[Estimate]:
         row_sizes = np.abs(matrix).max(axis=1)
         lu, order, _ = dgetrf(matrix / row_sizes[:, None])
 
-        miss, slope = target + soft * w - rows @ d[:n], cost - y @ rows
-        pull, of_ball = np.zeros(len(d)), -np.append(q + rho * w, rho + w @ q)
+        push, aim = -slope * give, np.zeros(0)
+        of_ball = -np.append(q + rho * w, rho + w @ q)
         for is_predictor in (True, False):
-            push = pull[:n] - slope
-            push[boxed] -= pull[n:]
-            push /= stiffness
-            answer = dgetrs(lu, order, np.concatenate([miss - rows @ push, of_ball]) / row_sizes)[0]
-            dy, dw, drho = answer[:count], answer[count:-1], answer[-1]
-            du = push + dy @ rows / stiffness
-            dd = np.concatenate([du, -du[boxed]])
-            dz, dq = pull - z - ratio * dd, soft * dy
-            primal = min(_stride(d, dd), _stride_in_cone(1.0, w, 0.0, dw))
-            dual = min(_stride(z, dz), _stride_in_cone(rho, q, drho, dq))
+            miss = target + soft * w - rows @ (d[:n] + push)
+            answer = dgetrs(lu, order, np.concatenate([miss, of_ball]) / row_sizes)[0]
+            dy, dw, drho, dq = answer[:count], answer[count:-1], answer[-1], soft * answer[:count]
+            turn = dy @ rows
+            du = push + turn * give
+            # The steps of d and z, relative to themselves.
+            dd = np.concatenate([du, -du[boxed]]) * per_d
+            dz = -1 - dd if is_predictor else aim / products - 1 - dd
+            primal = min(1 / max(-dd.min(), 1e-300), _stride_in_cone(1.0, w, 0.0, dw))
+            dual = min(1 / max(-dz.min(), 1e-300), _stride_in_cone(rho, q, drho, dq))
             if is_predictor:
-                primal, dual = min(primal, 1.0), min(dual, 1.0)
-                left = (d + primal * dd) @ (z + dual * dz)
+                primal, dual, both = min(primal, 1.0), min(dual, 1.0), products * dd * dz
+                left = products @ (1 + primal * dd + dual * dz) + primal * dual * both.sum()
                 left += rho + dual * drho + (w + primal * dw) @ (q + dual * dq)
                 mu, length = max(left, 0.01 * gap) / (len(d) + weight), min(primal, dual)
-                pull = (mu - length * dd * dz) / d
+                aim = mu - length * both
                 of_ball += np.append(-length * drho * dw, weight * mu - length * dw @ dq)
+                pull = aim * per_d
+                pull[:n][boxed] -= pull[n:]
+                push += pull[:n] * give
         primal, dual = min(_TO_BOUNDARY * primal, 1.0), min(_TO_BOUNDARY * dual, 1.0)
-        d, w = d + primal * dd, w + primal * dw
-        y, z, rho = y + dual * dy, z + dual * dz, rho + dual * drho
+        d, w = d * (1 + primal * dd), w + primal * dw
+        y, z, rho = y + dual * dy, z * (1 + dual * dz), rho + dual * drho
+        slope -= dual * turn
 
 
-def _stride(values: Array, step: Array) -> float:
-    """The longest that keeps `values` positive."""
-    return float(1 / max(-(step / values).min(), 1e-300))
+def _as_slice(indices: Indices) -> Indices | slice:
+    """Where they are in a row, which is far quicker."""
+    in_a_row = len(indices) and indices[-1] - indices[0] == len(indices) - 1
+    return slice(indices[0], indices[-1] + 1) if in_a_row else indices
 
 
 def _stride_in_cone(height: float, vector: Array, rise: float, step: Array) -> float:

@@ -6,11 +6,12 @@ Rows in the *held* set are met exactly; every other multiplier rests at an end o
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv, dgetrs
+from scipy.linalg.lapack import dgetrf, dgetrs
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 
 # A row counts as violated only beyond the rounding of its own product.
 _ROUNDING = 2e-15
@@ -27,6 +28,13 @@ class ActiveSet:
     held: list[int]
 
 
+class Sample(NamedTuple):
+    """Some of the rows, spread over all of them."""
+
+    index: Indices
+    rows: Array
+
+
 def solve_exactly(
     hessian: Array,
     linear: Array,
@@ -35,6 +43,7 @@ def solve_exactly(
     low: Array,
     high: Array,
     state: ActiveSet,
+    sample: Sample,
 ) -> tuple[Array | None, int]:
     """Pivot from `state`, which is updated. Return the minimiser (None on failure) and the pivots.
 
@@ -61,73 +70,74 @@ def solve_exactly(
     entering, visited = -1, set()
     for pivots in range(min(_MOST_PIVOTS, _MOST_PIVOTS_A_ROW * len(rows))):
         index = np.array(held, dtype=np.intp)
-        size = n + len(held)
-        kkt = np.zeros((size, size))
+        size, forces, ranges = n + len(held), nu[index], (low[index].tolist(), high[index].tolist())
+        kkt = np.zeros((size, size), order="F")
         kkt[:n, :n] = hessian
         kkt[n:, :n] = block = rows[index]
         kkt[:n, n:] = block.T
-        rhs = np.zeros((size, 2))
-        rhs[:n, 0] = linear * shrink
-        rhs[n:, 0] = offset[index]
-        if entering >= 0:
-            rhs[:n, 1] = rows[entering] * (-shrink * freedom[entering])
-        lu, order, answer, singular = dgesv(kkt, rhs)
+        lu, order, singular = dgetrf(kkt)
         if singular:
             return None, pivots
-        answer += dgetrs(lu, order, rhs - kkt @ answer)[0]
-        z, target = answer[:n, 0], answer[n:, 0] / shrink
+        wanted = np.zeros(size)
         if entering < 0:
+            wanted[:n], wanted[n:] = linear * shrink, offset[index]
+            answer = dgetrs(lu, order, wanted)[0]
+            answer += dgetrs(lu, order, wanted - kkt @ answer)[0]
             # Move the held multipliers toward their targets; one that leaves its range is let go.
-            step = target - nu[index]
-            length, blocker = _ratio_test(nu[index], step, low[index], high[index])
+            z, step = answer[:n], answer[n:] / shrink - forces
+            length, blocker = _ratio_test(forces, step, *ranges)
             if length < 1:
-                nu[index] += length * step
+                nu[index] = forces + length * step
                 linear = linear - release(blocker, step[blocker] > 0)
                 continue
-            nu[index] = target
-            excess = (rows @ z - offset) * freedom
-            entering = int(excess.argmax())
-            if excess[entering] <= _ROUNDING * np.sqrt(z @ z):
+            nu[index] = forces = answer[n:] / shrink
+            miss, rounding = 0.0, _ROUNDING * np.sqrt(z @ z)
+            if pivots > 1:  # on a long way, the sample settles the large moves cheaply
+                excess = (sample.rows @ z - offset[sample.index]) * freedom[sample.index]
+                entering, miss = int(sample.index[excess.argmax()]), float(excess.max())
+            if miss <= rounding:
+                excess = (rows @ z - offset) * freedom
+                miss = float(excess[entering := int(excess.argmax())])
+            if miss <= rounding:
                 return z, pivots
             if pivots > _LONG_RUN:
                 if (pattern := hash(freedom.tobytes())) in visited:
                     return None, pivots
                 visited.add(pattern)
-            answer = np.zeros(size)
-            answer[:n] = rows[entering] * (-shrink * freedom[entering])
-            direction = dgetrs(lu, order, answer)[0]
-        else:
-            direction = answer[:, 1]
+            wanted[n:] = 0.0
         # Raise the entering multiplier until its row is met, or some multiplier reaches an end.
-        row, sense = rows[entering], freedom[entering]
-        rate = -sense * (row @ direction[:n]) if len(held) < n else 0.0
-        full = max(sense * (row @ z - offset[entering]), 0.0) / rate if rate > 0 else np.inf
+        row, sense = rows[entering], float(freedom[entering])
+        wanted[:n] = row * (-shrink * sense)
+        direction = dgetrs(lu, order, wanted)[0]
+        rate = -sense * float(row @ direction[:n]) if len(held) < n else 0.0
+        full = miss / rate if rate > 0 else np.inf
         room = high[entering] - nu[entering] if sense > 0 else nu[entering] - low[entering]
         step = direction[n:] / shrink
-        blocked, blocker = _ratio_test(nu[index], step, low[index], high[index])
+        blocked, blocker = _ratio_test(forces, step, *ranges)
         length = min(full, room, blocked)
-        if not np.isfinite(length):
+        if not length < np.inf:
             return None, pivots
-        nu[index] += length * step
+        nu[index] = forces + length * step
         nu[entering] += sense * length
-        linear = linear - sense * length * row
         if length == full:
-            linear = linear + nu[entering] * row
+            linear = linear + (nu[entering] - sense * length) * row
             held.append(entering)
             freedom[entering], entering = 0.0, -1
         elif length == room:
+            linear = linear - sense * length * row
             nu[entering] = high[entering] if sense > 0 else low[entering]
             freedom[entering], entering = -sense, -1
         else:
-            linear = linear - release(blocker, step[blocker] > 0)
+            miss = max(miss - length * rate, 0.0)
+            linear = linear - sense * length * row - release(blocker, step[blocker] > 0)
     return None, pivots
 
 
-def _ratio_test(nu: Array, step: Array, low: Array, high: Array) -> tuple[float, int]:
+def _ratio_test(nu: Array, step: Array, low: list[float], high: list[float]) -> tuple[float, int]:
     """How far `nu` can move along `step`, and which entry stops it."""
     shortest, blocker = np.inf, -1
     for i, (value, change, bottom, top) in enumerate(
-        zip(nu.tolist(), step.tolist(), low.tolist(), high.tolist(), strict=True)
+        zip(nu.tolist(), step.tolist(), low, high, strict=True)
     ):
         if change:
             length = ((top if change > 0 else bottom) - value) / change
