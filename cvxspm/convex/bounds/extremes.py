@@ -5,7 +5,7 @@ unknown is its share of the most that the data allow, and the data are taken in 
 modes. Side rows are added as they are found to be broken.
 """
 
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from .region import Bound, Region
 
 _GAP = 1e-5
 _MOST_STEPS, _MOST_JUDGED, _MOST_ROUNDS = 80, 3, 4
-# A small first gap is quick, but may close before the rows are met. A large one is then tried.
-_FIRST_GAPS = (10.0, 1e5)
 _MOST_SIDES, _BROKEN = 100, 1e-6
 # A mode that the largest spectrum moves by this share of the radius is taken not to move at all.
 _IDLE = 1e-6
+# The first gap, and the share of the radius that is left unused. A small gap is quick, but may
+# close before the rows are met; and on precise data, rounding can put f just outside the ball.
+_TRIES = ((10.0, _IDLE), (1e5, 3e-4))
 
 
 class ExtremeSolver:
@@ -61,20 +62,23 @@ class ExtremeSolver:
         """The bound under these side rows, and others that its spectrum breaks."""
         region, generators = self._region, self._generators
         program, size, lengths = self._program(cost, scale, sides)
-        bound, broken, judged = Bound(-np.inf), sides[:0], 0
-        runs = (islice(interior_steps(program, gap), _MOST_STEPS) for gap in _FIRST_GAPS)
-        for estimate in chain.from_iterable(runs):
-            value = size * program.cost @ estimate.u + cost @ generators.base
-            if estimate.gap * size > _GAP / 2 * max(abs(value), scale):
-                continue
-            f = generators.spectrum(estimate.u[: len(self._unit)] * self._unit)
-            found = Bound(self._proven(cost, estimate, size, sides, lengths))
-            broken, f = self._broken(f, sides), np.maximum(f, 0.0)
-            if region.contains(f):
-                found = Bound(found.proven, float(cost @ f), f)
-            bound, judged = bound.joined(found), judged + 1
-            if bound.gap(scale) <= _GAP or broken.size or judged == _MOST_JUDGED:
-                break
+        bound, broken = Bound(-np.inf), sides[:0]
+        for first_gap, margin in _TRIES:
+            steps = interior_steps(program._replace(soft=program.soft * (1 - margin)), first_gap)
+            close = (
+                estimate
+                for estimate in islice(steps, _MOST_STEPS)
+                if 2 * estimate.gap * size
+                <= _GAP * max(abs(size * program.cost @ estimate.u + cost @ generators.base), scale)
+            )
+            for estimate in islice(close, _MOST_JUDGED):
+                f = generators.spectrum(estimate.u[: len(self._unit)] * self._unit)
+                found = Bound(self._proven(cost, estimate, size, sides, lengths))
+                broken, f = self._broken(f, sides), np.maximum(f, 0.0)
+                if region.contains(f):
+                    found = Bound(found.proven, float(cost @ f), f)
+                if (bound := bound.joined(found)).gap(scale) <= _GAP or broken.size:
+                    return bound, broken
         return bound, broken
 
     def _program(self, cost: Array, scale: float, sides: Indices) -> tuple[Program, float, Array]:
@@ -93,7 +97,7 @@ class ExtremeSolver:
         program = Program(
             cost=np.pad(on_u[0] / size, padding),
             rows=np.hstack([np.vstack([self._modes, on_u[1:] / lengths[:, None]]), slacks]),
-            soft=np.pad(self._room * (1 - _IDLE) / self._size, (0, len(sides))),
+            soft=np.pad(self._room / self._size, (0, len(sides))),
             target=np.concatenate([self._target / self._size, wanted / lengths]),
             most=np.pad(generators.most / self._unit, padding, constant_values=np.inf),
             start=np.pad(start, padding, constant_values=1.0),

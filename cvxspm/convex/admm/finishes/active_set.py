@@ -31,7 +31,7 @@ class ActiveSet:
 class Sample(NamedTuple):
     """Some of the rows, spread over all of them."""
 
-    index: Indices
+    where: Indices
     rows: Array
 
 
@@ -93,8 +93,8 @@ def solve_exactly(
             nu[index] = forces = answer[n:] / shrink
             miss, rounding = 0.0, _ROUNDING * np.sqrt(z @ z)
             if pivots > 1:  # on a long way, the sample settles the large moves cheaply
-                excess = (sample.rows @ z - offset[sample.index]) * freedom[sample.index]
-                entering, miss = int(sample.index[excess.argmax()]), float(excess.max())
+                excess = (sample.rows @ z - offset[sample.where]) * freedom[sample.where]
+                entering, miss = int(sample.where[excess.argmax()]), float(excess.max())
             if miss <= rounding:
                 excess = (rows @ z - offset) * freedom
                 miss = float(excess[entering := int(excess.argmax())])
