@@ -6,6 +6,7 @@ is too far off, it is refined and the scan repeated.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -48,7 +49,9 @@ def scan_on_working_grid(
         return full_solver().solve(expansion.problem(lam))
 
     pilots = pilots_of(expansion)
-    for count in tuning.WORKING_POINTS:
+    # The strict model touches zero at single points, and its errors need those to move freely.
+    first = -1 if expansion.model.positivity == "strict" else 0
+    for count in tuning.WORKING_POINTS[first:]:
         quick = WorkingGridSolver(solver, place_nodes(expansion.model, pilots, count))
         try:
             rough_path, _ = scan(quick)
@@ -80,10 +83,13 @@ def _corrected(path: Path, expansion: Expansion, in_full: Callable[[float], Solu
             return replace(path, records=records, choice=choice)
         for index in sorted(wanted - shifts.keys()):
             lam = path.lambdas[index]
-            record = record_of(expansion, expansion.problem(lam), solution := in_full(lam))
-            shifts[index] = record["chi2"] - path.chi2[index] if solution.verdict.close else 0.0
-            if solution.verdict.optimal:
-                records[index] = record
+            shifts[index] = 0.0
+            with suppress(SolverError):  # at the chosen lambda, the caller meets it again
+                record = record_of(expansion, expansion.problem(lam), solution := in_full(lam))
+                if solution.verdict.close:
+                    shifts[index] = record["chi2"] - path.chi2[index]
+                if solution.verdict.optimal:
+                    records[index] = record
         if path.rule != "fixed":
             known = sorted(shifts)
             shift = np.interp(np.arange(last + 1), known, [shifts[index] for index in known])

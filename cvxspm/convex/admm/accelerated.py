@@ -16,19 +16,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
 from cvxspm.convex.check import Solution, better, judge
-from cvxspm.convex.dust import without_dust
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
 from .finishes.barrier import Barrier, Interior, Trail
 from .grid_splitting import GridSplitting
-from .grid_system import GridSystem
 from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, checked, converge
 from .mode_splitting import ModeSplitting
 from .splitting import Iterate, Splitting, require_splittable
@@ -38,9 +35,6 @@ _STEPS_OF_THE_LAST_TRY = 3000
 # lambda |x|_1 over |y|^2 at which a cold start is quick.
 _EASY_PENALTY = 1e-3
 _THOROUGHNESS = Thoroughness(margin=0.1, patience=1)
-_WARM_BARRIER_STEPS = 30
-# The barrier's own relative gap, below which its points are judged; and how many of them are.
-_WORTH_JUDGING, _MOST_JUDGED = 1e-9, 8
 
 
 @dataclass
@@ -56,11 +50,9 @@ class _Memory:
     def after(cls, old: "_Memory | None", model: Model) -> "_Memory":
         """For a new model. In a refit it is so like the old one that the finish carries over."""
         require_splittable(model)
-        alike = old and (old.model.positivity, old.model.v.shape) == (
-            model.positivity,
-            model.v.shape,
-        )
-        near = old.split.last if old and alike else None
+        near, kind = None, (model.positivity, model.v.shape)
+        if old and (old.model.positivity, old.model.v.shape) == kind:
+            near = old.split.last
         if model.positivity == "relaxed":
             return cls(model, GridSplitting(model, near))
         return cls(model, ModeSplitting(model, thinned=True, near=near))
@@ -141,10 +133,8 @@ class _Attempts:
         elif isinstance(split, GridSplitting):
             barrier = Barrier(split.system, problem)
             if trail is not None:
-                steps = islice(barrier.from_trail(trail), _WARM_BARRIER_STEPS)
-                yield self._barrier(problem, split.system, steps)
-            steps = islice(barrier.from_cold(), _STEPS_OF_A_TRY)
-            yield (found := self._barrier(problem, split.system, steps))
+                yield self._barrier(barrier, barrier.from_trail(trail))
+            yield (found := self._barrier(barrier, barrier.from_cold()))
             if found and found.verdict.close:  # it ended at rounding, which ADMM would not beat
                 return
         yield self._admm(problem, _STEPS_OF_THE_LAST_TRY)
@@ -160,28 +150,9 @@ class _Attempts:
         run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
         return converge(self._counted(run), self.deadline, _THOROUGHNESS, finish)
 
-    def _barrier(
-        self, problem: Problem, system: GridSystem, steps: Iterator[Interior]
-    ) -> Solution | None:
-        """The best of the points that are worth judging; None if there is no such point."""
-        started, trail, best, judged = time.perf_counter(), Trail(problem, []), None, 0
-        try:
-            for point in steps:
-                trail.points.append(point)
-                late = time.perf_counter() > self.deadline
-                if late or point.gap < _WORTH_JUDGING * point.cost:
-                    found = without_dust(problem, system.point(point.z, point.nu))
-                    best = better(best, replace(found, claim="time limit" if late else "converged"))
-                    judged += 1
-                if (
-                    late
-                    or not point.gap > 0
-                    or judged == _MOST_JUDGED
-                    or (best and best.verdict.optimal)
-                ):
-                    break
-        except np.linalg.LinAlgError:
-            pass
+    def _barrier(self, barrier: Barrier, steps: Iterator[Interior]) -> Solution | None:
+        started = time.perf_counter()
+        best, trail = barrier.follow(steps, self.deadline)
         if best and best.verdict.optimal:
             self.memory.trail = trail
         self._count("finish", len(trail.points), started)

@@ -58,9 +58,8 @@ class Generators:
         most[boxed] = self._per_upper * self.offset[self._upper[boxed]] - self.offset[lower[boxed]]
         self.is_empty = bool(most.min() < 0)
         # Of the second set only the new ones count; and of both, none that takes spectrum away.
-        self._used = np.arange(2 * size)
         is_new = np.concatenate([np.ones(size, dtype=bool), first != second])
-        self._used = np.flatnonzero(is_new & (most > 0) & (self.on_u(region.capacity) > 0))
+        self._used = np.flatnonzero(is_new & (most > 0) & (self._on_all(region.capacity) > 0))
         self.most = most[self._used]
 
         is_side = entries > 0
@@ -101,7 +100,10 @@ class Generators:
 
     def on_u(self, on_f: Array) -> Array:
         """Linear functions of f, one a row, as functions of u, apart from their constants."""
-        return np.concatenate([lu.solve(on_f.T, "T") for lu in self._factors])[self._used].T
+        return self._on_all(on_f)[..., self._used]
+
+    def _on_all(self, on_f: Array) -> Array:
+        return np.concatenate([lu.solve(on_f.T, "T") for lu in self._factors]).T
 
     def multipliers(self, slope: Array, sides: Indices, of_sides: Array) -> tuple[Array, ...]:
         """Those of each term, given the side rows' own, and the `slope` in f that is left."""

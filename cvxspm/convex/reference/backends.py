@@ -32,7 +32,7 @@ class Backend:
 
     @property
     def takes_all_rows(self) -> bool:
-        return self.offer is _PLENTY
+        return self.offer == _PLENTY
 
     def limit(self, seconds: float) -> dict[str, float]:
         return {self.time_option: min(seconds, 1e9)} if self.time_option else {}

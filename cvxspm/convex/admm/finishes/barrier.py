@@ -12,15 +12,23 @@ The optimum itself is a bad start for the next problem, since it leaves no room 
 keeps its whole *trail*, and the next one joins that as far back as the two problems differ.
 """
 
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.admm.grid_system import GridSystem
+from cvxspm.convex.check import Solution, better
+from cvxspm.convex.dust import without_dust
 from cvxspm.convex.problem import Problem
 
+_COLD_STEPS, _WARM_STEPS = 200, 30
+# The method's own relative gap, below which its points are judged; and how many of them are.
+_WORTH_JUDGING, _MOST_JUDGED = 1e-9, 8
 _TO_BOUNDARY = 0.999
 # From multipliers below the optimal ones the steps crawl, so start far above what the data exert.
 _FIRST_FORCE = 1e4
@@ -85,7 +93,7 @@ class Barrier:
         nu[self._inequalities] = -force
         room = (self._side * (self._end - nu[self._row])).clip(1e-300)
         z = np.zeros(len(model.v) + model.n_extra)
-        return self._steps(Interior(z, nu, model.scale * force / room, room))
+        return islice(self._steps(Interior(z, nu, model.scale * force / room, room)), _COLD_STEPS)
 
     def from_trail(self, trail: Trail) -> Iterator[Interior]:
         """No steps, if the trail does not go back far enough."""
@@ -98,7 +106,26 @@ class Barrier:
         nu = start.nu.copy()
         nu[modes] *= factor
         room = np.where(self._row < modes.stop, factor * start.room, start.room)
-        return self._steps(replace(start, nu=nu, room=room), first_gap=gap)
+        return islice(self._steps(replace(start, nu=nu, room=room), first_gap=gap), _WARM_STEPS)
+
+    def follow(self, steps: Iterator[Interior], deadline: float) -> tuple[Solution | None, Trail]:
+        """Up to a certified point; else the best of those worth judging, if there are any."""
+        trail, best, judged = Trail(self._problem, []), None, 0
+        with suppress(np.linalg.LinAlgError):
+            for point in steps:
+                trail.points.append(point)
+                late = time.perf_counter() > deadline
+                if point.gap >= _WORTH_JUDGING * point.cost and not late:
+                    continue
+                found = without_dust(self._problem, self._system.point(point.z, point.nu))
+                if found.verdict.optimal:
+                    return replace(found, claim="converged"), trail
+                best, judged = replace(better(best, found), claim="stalled"), judged + 1
+                if late:
+                    return replace(best, claim="time limit"), trail
+                if judged == _MOST_JUDGED:
+                    break
+        return best, trail
 
     def _steps(self, start: Interior, first_gap: float = 0.0) -> Iterator[Interior]:
         """With `first_gap`, the first step aims at that, and so renews the trail's beginning."""
