@@ -94,7 +94,7 @@ def choose_lambda(
         return scan(expansion, lambdas, rule, solver, progress, method.chi2_curve)
 
     may_thin = settings.grid.working_grid == "adapted" and is_worth_thinning(model)
-    if may_thin and not solver.is_quick_on(model):
+    if may_thin and not solver.suits_full_grid(model):
         return scan_on_working_grid(expansion, solver, scan_by, progress)
     return *scan_by(solver), None
 

@@ -25,7 +25,7 @@ def _row(name: str, model: str) -> dict[str, Any]:
     settings = Settings.of({"positivity": model})
     expansion = set_up(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings, name)
     problems = [expansion.problem(lam) for lam in lambdas_of(expansion, settings.scan)[39:50]]
-    if not new(False).is_quick_on(expansion.model):  # as in a fit
+    if not new(False).suits_full_grid(expansion.model):  # as in a fit
         nodes = place_nodes(expansion.model, pilots_of(expansion), tuning.WORKING_POINTS[0])
         problems = list(map(CoarseModel.of(expansion.model, nodes).problem, problems))
 

@@ -26,7 +26,7 @@ def _differences(case: str, name: str) -> list[float]:
 
     peaks = [result.summary["peak"] for result in (quick, full)]
     return [
-        quick.summary["working_grid"]["points"],
+        (quick.summary["working_grid"] or {"points": np.nan})["points"],
         quick.summary["lambda"] == full.summary["lambda"],
         distance("rho"),
         distance("rho_error"),
@@ -35,7 +35,8 @@ def _differences(case: str, name: str) -> list[float]:
 
 
 def _row(case: str) -> dict[str, Any]:
-    points, same, rho, band, peak = np.transpose(each(_differences, [(case, n) for n in NAMES]))
+    found = np.array(each(_differences, [(case, name) for name in NAMES]))
+    points, same, rho, band, peak = found[np.isfinite(found[:, 0])].T
     return {
         "Data": case,
         "Points": f"{points.min():.0f} to {points.max():.0f}",

@@ -75,9 +75,10 @@ class Model:
         return self.extra.shape[1]
 
     @property
-    def needs_grid(self) -> bool:
-        """Whether anything is asked of r, and not only of x."""
-        return self.positivity != "none" or bool(self.rows or self.declared)
+    def grows_with_grid(self) -> bool:
+        """Whether each grid point brings an unknown or a cost, and not only a constraint."""
+        has_absolute = any(rows.kind == "absolute" for rows in self.rows)
+        return self.positivity == "relaxed" or bool(self.declared) or has_absolute
 
     def largest_lambda(self, y: Array) -> float:
         """From here on x = 0, were there no constraints."""

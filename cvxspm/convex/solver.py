@@ -37,8 +37,8 @@ class Solver(ABC):
         vars(fork).update(vars(self))
         return fork
 
-    def is_quick_on(self, model: Model) -> bool:
-        """If not, a fit may give it a coarser grid for its many solves."""
+    def suits_full_grid(self, model: Model) -> bool:
+        """If not, a fit may give it a working grid for its many solves."""
         return True
 
     def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution | SolverError]:

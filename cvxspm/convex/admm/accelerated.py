@@ -69,7 +69,7 @@ class AcceleratedAdmm(Solver):
         self._memory: _Memory | None = None
         self.work: dict[str, float] = defaultdict(float)
 
-    def is_quick_on(self, model: Model) -> bool:
+    def suits_full_grid(self, model: Model) -> bool:
         # The active set takes a pivot for each row of an absolute value that changes its sign.
         return not (_needs_barrier(model) or any(rows.kind == "absolute" for rows in model.rows))
 

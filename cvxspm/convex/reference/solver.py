@@ -117,10 +117,8 @@ class CvxpySolver(Solver):
         fork._is_anchored = False
         return fork
 
-    def is_quick_on(self, model: Model) -> bool:
-        """Generated constraints make it so, unless there is an unknown for each grid point."""
-        absolute = any(rows.kind == "absolute" for rows in model.rows)
-        return not (model.positivity == "relaxed" or model.declared or absolute)
+    def suits_full_grid(self, model: Model) -> bool:
+        return not model.grows_with_grid
 
     def __getstate__(self) -> dict[str, Any]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
