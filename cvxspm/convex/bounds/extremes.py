@@ -16,7 +16,7 @@ from .interior import Estimate, Program, interior_steps
 from .region import Bound, Region
 
 _GAP = 1e-5
-_MOST_STEPS, _MOST_JUDGED, _MOST_ROUNDS = 80, 3, 4
+_MOST_STEPS, _MOST_JUDGED, _MOST_ROUNDS = 150, 3, 4
 _MOST_SIDES, _BROKEN = 100, 1e-6
 # A mode that the largest spectrum moves by this share of the radius is taken not to move at all.
 _IDLE = 1e-6

@@ -17,9 +17,9 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from cvxspm.common.arrays import Array, Indices
 
-_TO_BOUNDARY = 0.95
+_TO_BOUNDARY = 0.9
 # The ball weighs this share of all the limits. With less, the steps creep along its surface.
-_WEIGHT_OF_BALL = 0.3
+_WEIGHT_OF_BALL = 0.1
 
 
 class Program(NamedTuple):
