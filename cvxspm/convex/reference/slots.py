@@ -69,6 +69,11 @@ class Slots:
         strongest = dual.argsort()[::-1][: self._rows.shape[1]]
         before = self._kept
         active = before[strongest[dual[strongest] > _ACTIVE * dual.max()]]
+        # A curve touches two neighbouring rows at most, but a rough solve may not tell which.
+        middle = active[np.isin(active - 1, active) & np.isin(active + 1, active)]
+        active = np.setdiff1d(
+            active, middle + np.where(height[middle - 1] > height[middle + 1], -1, 1)
+        )
         missed = height.min() < min(2 * height[before].min(), 0.0)
         near = (minima[:, None] + self._around).clip(0, len(height) - 1)
         self._fill(np.unique(np.concatenate([self._spread, active, near.ravel()])))
