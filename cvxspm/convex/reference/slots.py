@@ -35,6 +35,7 @@ class Slots:
         # A sum of so many modes has about half as many minima.
         self._most_dips, self._fills = rows.shape[1] // 2 + 2, offer.fills
         count = offer.spread + self._most_dips * len(offer.around) + rows.shape[1]
+        count = min(count, len(rows))
         self.rows, self.offset = cp.Parameter((count, rows.shape[1])), cp.Parameter(count)
         # Densely at the start, where the modes vary fast.
         spread = np.round(np.linspace(0, 1, offer.spread) ** 2 * (len(rows) - 1))
