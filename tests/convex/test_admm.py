@@ -33,6 +33,14 @@ def test_cold_mock_at_full_size(positivity):
     assert distance(ours.r, reference.r) < 1e-3
 
 
+@pytest.mark.parametrize("positivity", ["strict", "none"])
+def test_thousands_of_absolute_values_on_the_modes(positivity):
+    terms = [cvxspm.terms.TotalVariation(1.0), cvxspm.terms.Transport([0.02])]
+    expansion = expansion_of(hot(), positivity, terms=terms, omega_points=2001)
+    ours, _ = both(expansion.trial_problem())
+    assert ours.iterations < 100
+
+
 def test_without_positivity_it_is_soft_thresholding():
     problem = random_problem(3, "none")
     s, y = problem.model.s, problem.y

@@ -8,6 +8,7 @@ along a path nearly every answer comes from a finish.
     strict, none         finishes/active_set.py
     relaxed              finishes/newton.py
     relaxed with terms   finishes/barrier.py, which needs no start; ADMM only if that fails
+    absolute values      the same
 """
 
 import math
@@ -26,8 +27,10 @@ from cvxspm.convex.solver import Solver
 
 from .finishes.barrier import Barrier, Interior, Trail
 from .grid_splitting import GridSplitting
+from .grid_system import GridSystem
 from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, checked, converge
 from .mode_splitting import ModeSplitting
+from .mode_system import ModeSystem
 from .splitting import Iterate, Splitting, require_splittable
 
 _STEPS_OF_A_TRY = 200
@@ -43,6 +46,7 @@ class _Memory:
 
     model: Model
     split: Splitting
+    system: GridSystem | ModeSystem | None  # for the barrier, if that is needed
     trail: Trail | None = None
     anchor: tuple[Trail | None, Any] | None = None
 
@@ -54,8 +58,10 @@ class _Memory:
         if old and (old.model.positivity, old.model.v.shape) == kind:
             near = old.split.last
         if model.positivity == "relaxed":
-            return cls(model, GridSplitting(model, near))
-        return cls(model, ModeSplitting(model, thinned=True, near=near))
+            on_grid = GridSplitting(model, near)
+            return cls(model, on_grid, on_grid.system if _needs_barrier(model) else None)
+        in_modes = ModeSplitting(model, thinned=True, near=near)
+        return cls(model, in_modes, ModeSystem(in_modes) if _needs_barrier(model) else None)
 
 
 class AcceleratedAdmm(Solver):
@@ -70,8 +76,7 @@ class AcceleratedAdmm(Solver):
         self.work: dict[str, float] = defaultdict(float)
 
     def suits_full_grid(self, model: Model) -> bool:
-        # The active set takes a pivot for each row of an absolute value that changes its sign.
-        return not (_needs_barrier(model) or any(rows.kind == "absolute" for rows in model.rows))
+        return not _needs_barrier(model)
 
     def solve(self, problem: Problem) -> Solution:
         if self._memory is None or self._memory.model is not problem.model:
@@ -108,7 +113,10 @@ class AcceleratedAdmm(Solver):
 
 
 def _needs_barrier(model: Model) -> bool:
-    return model.positivity == "relaxed" and bool(model.rows or model.n_extra)
+    if model.positivity == "relaxed":
+        return bool(model.rows or model.n_extra)
+    # The active set would take a pivot for each row of an absolute value that changes its sign.
+    return model.grows_with_grid
 
 
 @dataclass
@@ -121,8 +129,8 @@ class _Attempts:
 
     def at(self, problem: Problem) -> Iterator[Solution | None]:
         """The cheapest first. Each is made only if those before it have failed."""
-        split, trail = self.memory.split, self.memory.trail
-        if not _needs_barrier(problem.model):
+        trail = self.memory.trail
+        if self.memory.system is None:
             yield self._finish(problem)
             # ADMM is quickest at a large lambda, and the finish can walk down from there.
             easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.model.scale)
@@ -130,8 +138,8 @@ class _Attempts:
                 easy = replace(problem, lam=easy_lam)
                 self._admm(easy, _STEPS_OF_A_TRY)
                 yield self._finish(problem)
-        elif isinstance(split, GridSplitting):
-            barrier = Barrier(split.system, problem)
+        else:
+            barrier = Barrier(self.memory.system, problem)
             if trail is not None:
                 yield self._barrier(barrier, barrier.from_trail(trail))
             yield (found := self._barrier(barrier, barrier.from_cold()))

@@ -28,7 +28,7 @@ Step = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class GridSystem:
-    """`count` is the number of rows, and `smooth` says where the smooth ones are.
+    """There are `count` rows and `size` unknowns. `smooth` says where the smooth ones are.
 
     `ordinary` is A z for an ordinary spectrum.
     """
@@ -49,6 +49,7 @@ class GridSystem:
         terms, in_band = sparse.vstack(blocks, format="csr"), np.concatenate(is_banded)
         self._offset = np.concatenate(offsets)
         self.count = len(self._offset) + modes + len(model.beyond)
+        self.size = size + n_extra
         self.smooth = slice(len(layout.lengths), self.count)
 
         self._banded_rows = layout.e.stop + np.flatnonzero(in_band)

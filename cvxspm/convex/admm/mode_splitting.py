@@ -43,9 +43,9 @@ class ModeSplitting:
         self.layout = Layout(model, model.row_norms[: len(positive)])
         identity, padded = np.eye(n), np.pad(positive, ((0, 0), (0, model.n_extra)))
         stacked = np.vstack([identity[:modes], padded, identity[modes:], *blocks])
-        self._rows = np.asfortranarray(stacked / self.layout.lengths[:, None])
+        self.rows = np.asfortranarray(stacked / self.layout.lengths[:, None])
         offsets = [np.zeros(self.layout.e.stop), *(rows.offset for rows in self.layout.terms)]
-        self._offset = np.concatenate(offsets) / self.layout.lengths
+        self.offset = np.concatenate(offsets) / self.layout.lengths
 
         squares = [rows for rows in model.rows if rows.kind == "square"]
         fit = np.hstack([np.diag(model.s), model.extra.reshape(modes, -1)])
@@ -54,15 +54,15 @@ class ModeSplitting:
         prior = np.vstack([ridge, *map(self._dense, squares)])
         orthogonal, triangle = np.linalg.qr(prior)
         wanted = np.concatenate([np.zeros(model.n_extra), *(rows.offset for rows in squares)])
-        self._smooth, self._prior_target = np.vstack([fit, triangle]), wanted @ orthogonal
-        self._hessian = self._smooth.T @ self._smooth
-        self.working = _working_set(self.layout) if thinned else np.arange(len(self._offset))
+        self.smooth, self._prior_target = np.vstack([fit, triangle]), wanted @ orthogonal
+        self._hessian = self.smooth.T @ self.smooth
+        self.working = _working_set(self.layout) if thinned else np.arange(len(self.offset))
         self._absolute = np.flatnonzero(np.isfinite(self.layout.ranges(1.0)[0]))
-        self._working_rows = np.asfortranarray(self._rows[self.working])
+        self._working_rows = np.asfortranarray(self.rows[self.working])
         self.last = {
             stretch: found
             for stretch, found in (near or {}).items()
-            if len(found[0].nu) == len(self._offset)
+            if len(found[0].nu) == len(self.offset)
         }
 
     def _dense(self, rows: Rows) -> Array:
@@ -74,21 +74,21 @@ class ModeSplitting:
         return Iterate(np.zeros(len(self._hessian)), np.zeros(count), np.zeros(count), penalty)
 
     def _rows_at(self, z: Array) -> Array:
-        return self._working_rows @ z - self._offset[self.working]
+        return self._working_rows @ z - self.offset[self.working]
 
-    def _wanted(self, problem: Problem) -> Array:
+    def wanted(self, problem: Problem) -> Array:
         return np.concatenate([problem.y, problem.y_beyond, self._prior_target])
 
     def minimiser(self, problem: Problem, penalty: Array) -> Minimiser:
-        root, wanted, size = np.sqrt(penalty), self._wanted(problem), len(self._hessian)
+        root, wanted, size = np.sqrt(penalty), self.wanted(problem), len(self._hessian)
         stacked = np.empty((len(wanted) + len(root), size), order="F")
-        stacked[: len(wanted)] = self._smooth
+        stacked[: len(wanted)] = self.smooth
         np.multiply(root[:, None], self._working_rows, out=stacked[len(wanted) :])
         # QR, since the normal equations would square a condition number of 1e10.
         qr, reflectors = dgeqrf(stacked, overwrite_a=True)[:2]
 
         def minimise(z: Array, target: Array) -> tuple[Array, Array, Array]:
-            miss = np.concatenate([wanted - self._smooth @ z, root * (target - self._rows_at(z))])
+            miss = np.concatenate([wanted - self.smooth @ z, root * (target - self._rows_at(z))])
             rotated = dormqr("L", "T", qr, reflectors, miss[:, None], 1)[0][:size, 0]
             z = z + dtrtrs(qr[:size], rotated)[0]
             return z, penalty * (self._rows_at(z) - target), np.zeros(0)
@@ -96,11 +96,11 @@ class ModeSplitting:
         return minimise
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
-        nu = np.zeros(len(self._offset))
+        nu = np.zeros(len(self.offset))
         nu[self.working] = iterate.nu
-        return self._point(iterate.z, nu)
+        return self.point_at(iterate.z, nu)
 
-    def _point(self, z: Array, nu: Array) -> Point:
+    def point_at(self, z: Array, nu: Array) -> Point:
         model, layout = self._model, self.layout
         x, e = z[: len(model.s)], np.maximum(z[len(model.s) :], 0.0)
         squares = (rows.residual(model.v @ x, e) for rows in model.rows if rows.kind == "square")
@@ -118,16 +118,16 @@ class ModeSplitting:
             state = self._holding(list(previous.held), nu, low, high)
         else:
             return None, 0
-        linear = self._wanted(problem) @ self._smooth
+        linear = self.wanted(problem) @ self.smooth
         sample = Sample(self.working, self._working_rows)
         z, pivots = solve_exactly(
-            self._hessian, linear, self._rows, self._offset, low, high, state, sample
+            self._hessian, linear, self.rows, self.offset, low, high, state, sample
         )
         if z is None:
             self.last = {}
             return None, pivots
         self.last = self.last | {round(log(problem.lam)): (state, problem.lam)}
-        return self._point(z, state.nu), pivots
+        return self.point_at(z, state.nu), pivots
 
     def _guess(self, iterate: Iterate, low: Array, high: Array) -> ActiveSet:
         """Hold the equalities, then the rows that ADMM holds hardest, if independent."""
@@ -138,7 +138,7 @@ class ModeSplitting:
         held: list[int] = []
         span = np.zeros((0, len(self._hessian)))
         for row in inside[np.argsort(-priority)].tolist():
-            new = self._rows[row] - (span @ self._rows[row]) @ span
+            new = self.rows[row] - (span @ self.rows[row]) @ span
             if (length := np.linalg.norm(new)) > (1e-10 if np.isinf(high[row]) else 1e-3):
                 held.append(row)
                 span = np.vstack([span, new / length])

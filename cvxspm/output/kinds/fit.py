@@ -70,7 +70,7 @@ def _effect(effect: Summary) -> str:
     if effect["active"] is None:
         return f"{effect['name']}: its effect is not known, for want of two certified fits"
     if not effect["active"]:
-        return f"{effect['name']}: not active; the fit is the same without it"
+        return f"{effect['name']}: not active; rho is the same without it"
     return (
         f"{effect['name']}: active; it costs {effect['chi2_cost']:.3g} in chi^2, and changes rho "
         f"by {100 * effect['change']:.3g} %"

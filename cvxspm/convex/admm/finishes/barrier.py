@@ -1,4 +1,4 @@
-"""The finish for the relaxed model with terms: Mehrotra's interior-point method.
+"""The finish where many rows move at once: Mehrotra's interior-point method.
 
 A long chain of tied rows, as in a monotonic stretch, can keep ADMM's penalties cycling. Here each
 finite end of a multiplier's range gets a *slack* >= 0, so that t = slack above - slack below. The
@@ -22,6 +22,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.admm.grid_system import GridSystem
+from cvxspm.convex.admm.mode_system import ModeSystem
 from cvxspm.convex.check import Solution, better
 from cvxspm.convex.dust import without_dust
 from cvxspm.convex.problem import Problem
@@ -66,7 +67,7 @@ class Trail:
 class Barrier:
     """The steps for one problem."""
 
-    def __init__(self, system: GridSystem, problem: Problem) -> None:
+    def __init__(self, system: GridSystem | ModeSystem, problem: Problem) -> None:
         self._system, self._problem = system, problem
         low, high = system.layout.ranges(problem.lam)
         above, below = np.flatnonzero(np.isfinite(high)), np.flatnonzero(np.isfinite(low))
@@ -92,7 +93,7 @@ class Barrier:
         force = _FIRST_FORCE * self._force
         nu[self._inequalities] = -force
         room = (self._side * (self._end - nu[self._row])).clip(1e-300)
-        z = np.zeros(len(model.v) + model.n_extra)
+        z = np.zeros(self._system.size)
         return islice(self._steps(Interior(z, nu, model.scale * force / room, room)), _COLD_STEPS)
 
     def from_trail(self, trail: Trail) -> Iterator[Interior]:
