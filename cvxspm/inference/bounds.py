@@ -5,6 +5,7 @@
 The true spectrum lies in that region with that confidence, so all bounds over it hold together.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,10 @@ class Bounder:
     def __init__(self, region: Region, solver: Any) -> None:
         own = not (is_backend(solver) or region.declared)
         self._region, self._name = region, solver if is_backend(solver) else "clarabel"
-        self._own = ExtremeSolver(region) if own else None
+        self._own: ExtremeSolver | None = None
+        # Where constraints overlap, their rows may repeat each other, and give no generators.
+        with suppress(np.linalg.LinAlgError):
+            self._own = ExtremeSolver(region) if own else None
         self._reference: Any = None
 
     @property

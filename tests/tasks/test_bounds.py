@@ -132,6 +132,12 @@ def test_precise_data_under_a_constraint_on_the_default_grid(tau_min, monkeypatc
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
 
 
+def test_rows_that_repeat_each_other_are_left_to_clarabel():
+    level = [terms.Monotonic(start=0.3, stop=0.33, decreasing=falls) for falls in (True, False)]
+    row = table(hot(), terms=level, lam=100.0).iloc[0]
+    assert 0 < row["lower"] < row["upper"] < table(hot())["upper"][0]
+
+
 def test_overlapping_constraints_are_left_to_clarabel():
     both = [terms.Monotonic(start=0.5, stop=2.0), terms.Convex(start=0.6, stop=1.5)]
     row = table(hot(), terms=both, lam=100.0).iloc[0]

@@ -10,6 +10,8 @@ A second difference can own either of its ends, which gives the ramps that rise 
 Both sets are used. Any row that is left over is a *side row*, and few of those are ever active.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -43,10 +45,7 @@ class Generators:
         chains = np.flatnonzero(is_banded & ~is_limit & (entries > 0))
         chains = chains[np.argsort(-entries[chains], kind="stable")]
         self._owners = [self._owned(chains, lower, size - region.n_extra, end) for end in (1, -1)]
-        self._factors = [
-            splu(self.rows[owners].tocsc(), "NATURAL", diag_pivot_thresh=0.0)
-            for owners in self._owners
-        ]
+        self._factors = [_factorised(self.rows[owners]) for owners in self._owners]
         first, second = self._owners
         self.base: Array = self._factors[0].solve(self.offset[first])
 
@@ -117,3 +116,11 @@ class Generators:
         nu[self._upper[self._boxed]] = self._per_upper * nu[self._owners[0][self._boxed]].clip(0)
         nu[sides] += of_sides
         return tuple(np.split(nu, self._ends)[1:-1])
+
+
+def _factorised(matrix: Any) -> Any:
+    """Without pivoting, since each owner is on the diagonal and the rows differ vastly in size."""
+    try:
+        return splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
