@@ -116,17 +116,17 @@ class Bounder:
         with suppress(np.linalg.LinAlgError):
             self._own = ExtremeSolver(region) if own else None
         self._reference: Any = None
-
-    @property
-    def _is_empty(self) -> bool:
-        return self._reference is not None and self._reference.infeasible
+        self._is_empty = False
 
     def both(self, space: Space, factor: Array) -> dict[str, Any]:
         integral = space.integral(np.nan_to_num(factor))
         cost = np.r_[integral.grid[0], integral.extra[0]]
         unbounded = np.isnan(factor[space.support]).any()
-        upper = Bound(-np.inf) if self._is_empty else self._minimum(-cost, 0.0)
-        if upper.f is None and self._is_empty:
+        if not self._is_empty:
+            upper = self._minimum(-cost, 0.0)
+            claimed = self._reference is not None and self._reference.infeasible
+            self._is_empty = claimed and upper.f is None
+        if self._is_empty:
             return INFEASIBLE
         scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
         lower = self._minimum(cost, scale)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from support import hot, whitened_of
 import cvxspm
 from cvxspm import functionals, terms
 from cvxspm.data.chi2_law import Chi2Law
-from cvxspm.inference.bounds import region_of
+from cvxspm.inference.bounds import Bounder, factor_of, region_of
 
 SMALL = {"omega_points": 401, "lambda_points": 10}
 GAUSSIAN = functionals.gaussian(0.3, 0.1)
@@ -143,6 +145,13 @@ def test_overlapping_constraints_are_left_to_clarabel():
     row = table(hot(), terms=both, lam=100.0).iloc[0]
     assert row["status"] == "optimal"
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
+
+
+def test_a_claim_of_infeasibility_does_not_outweigh_a_spectrum_that_fits():
+    region, space, _ = region_of(whitened_of(hot(), omega_points=401), 0.95)
+    bounder = Bounder(region, "admm")
+    bounder._reference = SimpleNamespace(infeasible=True)
+    assert bounder.both(space, factor_of(GAUSSIAN[0], space))["status"] == "optimal"
 
 
 def test_what_has_no_bound_is_reported():
