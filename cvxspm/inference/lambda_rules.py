@@ -33,8 +33,15 @@ class Choice:
 def choose(rule: str, lambdas: Array, chi2: Array, floor: float, spread: float) -> Choice:
     if rule == "kink":
         return kink(lambdas, chi2)
-    by_limit = averaged if rule == "averaged" else _discrepancy_of_one_spread
-    return by_limit(chi2.__getitem__, len(lambdas), floor, spread)
+    return _by_limit(rule, chi2.__getitem__, len(lambdas), floor, spread)
+
+
+def _by_limit(
+    rule: str, chi2: Callable[[int], float], count: int, floor: float, spread: float, start: int = 0
+) -> Choice:
+    if rule == "averaged":
+        return averaged(chi2, count, floor, spread, start)
+    return discrepancy(chi2, count, floor + spread, start)
 
 
 def position_near(
@@ -47,8 +54,7 @@ def position_near(
 ) -> float:
     """The rule's position on a curve like the one that gave `old`, from the few points it needs."""
     if rule != "kink":
-        by_limit = averaged if rule == "averaged" else _discrepancy_of_one_spread
-        return by_limit(chi2, count, floor(), spread, old.index).position
+        return _by_limit(rule, chi2, count, floor(), spread, old.index).position
 
     def log(index: int) -> float:
         return float(np.log(max(chi2(index), 1e-300)))
@@ -115,12 +121,6 @@ def discrepancy(chi2: Callable[[int], float], count: int, limit: float, start: i
         advice = "the data may hold no signal" if index == 0 else "lower --lambda-min"
         return Choice(index, position, f"The chosen lambda sits at an end of the scan; {advice}.")
     return Choice(index, position)
-
-
-def _discrepancy_of_one_spread(
-    chi2: Callable[[int], float], count: int, floor: float, spread: float, start: int = 0
-) -> Choice:
-    return discrepancy(chi2, count, floor + spread, start)
 
 
 def averaged(

@@ -31,7 +31,7 @@ class GridSplitting:
 
     def start(self, problem: Problem) -> Iterate:
         count = len(self.working)
-        z = np.zeros(len(self._model.v) + self._model.n_extra)
+        z = np.zeros(self.system.size)
         smooth = np.zeros(self.system.count - count)
         return Iterate(z, np.zeros(count), np.zeros(count), np.full(count, problem.gamma), smooth)
 
