@@ -13,6 +13,7 @@ from cvxspm.convex.isolated import IsolatedSolver
 from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.reference.backends import backend_named
 from cvxspm.convex.reference.conic_check import judge_conic
+from cvxspm.convex.reference.powers import with_power_cones
 
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
@@ -92,3 +93,30 @@ def test_a_stalling_back_end_is_stopped():
 def test_an_unknown_solver_is_told_of_ours_too(method):
     with pytest.raises(cvxspm.InputError, match="Available: admm,"):
         cvxspm.reconstruct(hot(), method=method, solver="absent")
+
+
+def norm_bound(spectrum):
+    return cp.norm2(spectrum.rho[spectrum.omega < 2]) <= 4.5
+
+
+def roots_and_cubes(spectrum):
+    return spectrum.integral(0.01 * spectrum.rho**3 - 0.1 * cp.sqrt(spectrum.rho))
+
+
+def exact_power(spectrum):
+    return 0.1 * spectrum.integral(cp.power(spectrum.rho, 1.5, approx=False))
+
+
+@pytest.mark.parametrize("term", [norm_bound, roots_and_cubes, exact_power])
+def test_terms_with_curved_cones_are_certified_along_a_path(term):
+    expansion = expansion_of(hot(), "relaxed", omega_points=401, terms=[term])
+    solver, typical = make_solver("clarabel"), expansion.trial_problem().lam
+    for factor in (1.0, 0.3, 0.1, 0.03, 0.01):
+        assert solver.solve(expansion.problem(factor * typical)).verdict.optimal
+
+
+def test_power_cones_state_the_same_problem():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(x**3) - 12 * x[0] - 3 * x[1]), [x[0] ** 1.5 <= 1])
+    assert with_power_cones(problem).solve("CLARABEL") == pytest.approx(-13, rel=1e-6)
+    assert with_power_cones(cp.Problem(cp.Minimize(cp.sum(x**2)))) is None

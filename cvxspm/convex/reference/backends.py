@@ -29,6 +29,7 @@ class Backend:
     time_option: str | None = None
     offer: Offer = _PLENTY
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
+    has_power_cones: bool = False
 
     @property
     def takes_all_rows(self) -> bool:
@@ -58,11 +59,11 @@ class Backend:
         return data, raw
 
 
-def _clarabel(regularisation: float, equilibrate: bool) -> dict[str, Any]:
+def _clarabel(regularisation: float, equilibrate: bool, gap: float = 1e-11) -> dict[str, Any]:
     return {
-        "tol_gap_abs": 1e-11,
-        "tol_gap_rel": 1e-11,
-        "tol_feas": 1e-12,
+        "tol_gap_abs": gap,
+        "tol_gap_rel": gap,
+        "tol_feas": gap / 10,
         "static_regularization_constant": regularisation,
         "equilibrate_enable": equilibrate,
         "max_threads": 1,
@@ -106,10 +107,12 @@ _TUNED = {
                 (1e-8, True),
                 (1e-9, False),
                 (1e-11, False),
+                (1e-11, True, 1e-9),
             )
         ),
         "time_limit",
         conic_point=lambda raw: (raw.x, raw.s, raw.z),
+        has_power_cones=True,
     ),
     "osqp": Backend(
         cp.OSQP,

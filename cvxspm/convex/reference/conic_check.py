@@ -30,13 +30,21 @@ def judge_conic(
     slack[: dims.zero] = 0.0
     orthant = slice(dims.zero, dims.zero + dims.nonneg)
     slack[orthant], dual[orthant] = np.maximum(slack[orthant], 0.0), np.maximum(dual[orthant], 0.0)
+    # In a second-order cone, the back end's slack drifts away from that of u, which alone counts.
+    start = orthant.stop
+    for size in dims.soc:
+        height, rest = exact_slack[start], exact_slack[start + 1 : start + size]
+        slack[start : start + size] = np.r_[max(height, np.linalg.norm(rest)), rest]
+        start += size
 
     infeasibility = np.abs(slack - exact_slack)
     stationarity = linear + matrix.T @ dual + (data["P"] @ u if "P" in data else 0.0)
     gap = abs(slack @ dual) + np.abs(dual) @ infeasibility
     gap += np.abs(stationarity) @ (np.abs(u) + np.abs(u).mean())
     lengths = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
-    violation = (infeasibility / (lengths * np.linalg.norm(u) + np.abs(bound) + 1e-300)).max()
+    sizes = lengths * np.linalg.norm(u) + np.abs(bound)
+    # A row of zeros, such as rho at omega = 0, is measured against the other slacks.
+    violation = (infeasibility / np.where(sizes > 0, sizes, np.abs(slack).max())).max()
     outside = _outside_cones(dims, slack[orthant.stop :], dual[orthant.stop :])
     return Verdict(
         objective, float(gap / max(abs(objective), 1e-300)), float(max(violation, outside))

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +16,7 @@ from cvxspm.convex.solver import Solver
 
 from .backends import backend_named
 from .conic_check import judge_conic
+from .powers import with_power_cones
 from .program import Program
 from .scaled import ScaledProgram
 from .slots import Offer
@@ -59,6 +62,7 @@ class CvxpySolver(Solver):
         self._backend, self._state = backend_named(name, other_names), state
         self.program: Program | None = None
         self._whole: Program | None = None  # with no generated constraints
+        self._twin: Program | None = None
         # What the last solve teaches the next: which options worked, and the size of the objective.
         self._attempt, self._objective, self._is_anchored = 0, 0.0, False
 
@@ -66,19 +70,44 @@ class CvxpySolver(Solver):
         model, backend = problem.model, self._backend
         if self.program is None or self.program.model is not model:
             self.program, self._whole = self._state(model, backend.offer), None
+            self._twin = self._twin_of(self.program)
         run = _Run(problem, time.perf_counter() + self._time_limit)
         unit = problem.lam * model.scale
         first = max(unit, min(self._objective, run.cost_of_nothing))
-        self._try(self.program, run, first, self._attempt)
+        if self._twin:
+            self._try_twins(self.program, self._twin, run, first)
+        else:
+            self._try(self.program, run, first, self._attempt)
         if not run.is_done and self.program.generates and backend.takes_all_rows:
             # Where positivity fights the data, a few rows leave the last modes too free.
             self._whole = self._whole or self._state(model, None)
             self._try(self._whole, run, unit, 0)
         if run.best is None:
             raise SolverError(f"{self.name}: {run.failure}")
+        if not self._is_anchored:
+            self._objective = run.best.verdict.objective
         return replace(run.best, iterations=run.iterations)
 
-    def _try(self, program: Program, run: "_Run", unit: float, first: int) -> None:
+    def _twin_of(self, program: Program) -> Program | None:
+        """The same program in its second form, if it has one (`powers.py`)."""
+        if not (program.model.declared and self._backend.has_power_cones):
+            return None
+        twin = copy(program)
+        twin.problem = with_power_cones(program.problem)
+        return twin if twin.problem else None
+
+    def _try_twins(self, program: Program, twin: Program, run: _Run, unit: float) -> None:
+        """Each form briefly, and then at length. The one that passes is tried first next time."""
+        for rounds, form in product((1, _MOST_ROUNDS), (program, twin)):
+            self._try(form, run, unit, self._attempt, rounds)
+            if run.is_done:
+                if form is twin and not self._is_anchored:
+                    self.program, self._twin = twin, program
+                return
+
+    def _try(
+        self, program: Program, run: _Run, unit: float, first: int, rounds: int = _MOST_ROUNDS
+    ) -> None:
         """The back end's sets of options in turn, from the `first`, until the check passes."""
         attempts = self._backend.attempts
 
@@ -86,7 +115,7 @@ class CvxpySolver(Solver):
             return [first, *(index for index in range(len(attempts)) if index != first)]
 
         untried = starting_with(first)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             if not untried or (left := run.deadline - time.perf_counter()) <= 0:
                 return
             options = attempts[untried[0]] | self._backend.limit(left)
@@ -101,7 +130,7 @@ class CvxpySolver(Solver):
             if run.is_done:
                 if not self._is_anchored:
                     program.refill()
-                    self._attempt, self._objective = untried[0], objective
+                    self._attempt = untried[0]
                 return
             if program.refill():  # with other rows, any options may work again
                 untried = starting_with(untried[0] if solution.claim == "optimal" else 0)
@@ -122,7 +151,7 @@ class CvxpySolver(Solver):
 
     def __getstate__(self) -> dict[str, Any]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
-        return vars(self) | {"program": None, "_whole": None}
+        return vars(self) | {"program": None, "_whole": None, "_twin": None}
 
     def _solve_once(
         self, program: Program, problem: Problem, unit: float, options: dict[str, Any]
@@ -141,6 +170,8 @@ class CvxpySolver(Solver):
     ) -> Solution:
         """The gap of the conic program, and the misses of the constraints as they were stated."""
         objective = float(program.problem.objective.value)
+        if not np.isfinite(objective):  # such as rho^1.5, where rho is below zero by rounding
+            objective = float(program.problem.solution.opt_val)
         conic = judge_conic(data, self._backend.conic_point(raw), objective)
         r = solution.r if program.model.positivity == "none" else np.maximum(solution.r, 0.0)
         misses = [np.divide(*term.misses(r, solution.e)).max() for term in program.evaluators]
