@@ -110,6 +110,7 @@ RISING = terms.Monotonic(of="rho/omega^2", start=0.4, stop=2.0)
         [RISING],
         [terms.Monotonic(of="rho/omega", stop=0.1, decreasing=True), RISING, terms.SumRule(8.0)],
         [terms.Convex(start=0.35, stop=1.5)],
+        [terms.Monotonic(start=0.5, stop=2.0), terms.Convex(start=0.6, stop=1.5)],
         [terms.Convex(start=0.2, stop=0.35, concave=True)],
         [terms.Envelope(lower=lambda w: 0.5 * TRUTH(w), upper=lambda w: 2 * TRUTH(w) + 1e-3)],
         [terms.ZeroBelow(0.05), terms.Transport([0.02]), RISING],
@@ -141,7 +142,7 @@ def test_rows_that_repeat_each_other_are_left_to_clarabel():
 
 
 def test_overlapping_constraints_are_left_to_clarabel():
-    both = [terms.Monotonic(start=0.5, stop=2.0), terms.Convex(start=0.6, stop=1.5)]
+    both = [terms.Monotonic(start=0.8, stop=2.0), terms.Convex(start=0.6, stop=1.5)]
     row = table(hot(), terms=both, lam=100.0).iloc[0]
     assert row["status"] == "optimal"
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from cvxspm.common.arrays import Array, Indices
@@ -45,6 +46,9 @@ class Generators:
         chains = np.flatnonzero(is_banded & ~is_limit & (entries > 0))
         chains = chains[np.argsort(-entries[chains], kind="stable")]
         self._owners = [self._owned(chains, lower, size - region.n_extra, end) for end in (1, -1)]
+        # Rows on one stretch must agree on their direction: convex and rising, it is upwards.
+        if len(ordered := [own for own in self._owners if _is_ordered(self.rows[own])]) == 1:
+            self._owners = 2 * ordered
         self._factors = [_factorised(self.rows[owners]) for owners in self._owners]
         first, second = self._owners
         self.base: Array = self._factors[0].solve(self.offset[first])
@@ -116,6 +120,11 @@ class Generators:
         nu[self._upper[self._boxed]] = self._per_upper * nu[self._owners[0][self._boxed]].clip(0)
         nu[sides] += of_sides
         return tuple(np.split(nu, self._ends)[1:-1])
+
+
+def _is_ordered(matrix: Any) -> bool:
+    """Whether no two owners depend on each other, directly or through others."""
+    return bool(connected_components(matrix, connection="strong")[0] == matrix.shape[0])
 
 
 def _factorised(matrix: Any) -> Any:
