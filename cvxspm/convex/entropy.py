@@ -10,7 +10,6 @@ In a `Point`, `unknown` is r and `mu` is a.
 """
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
 
 import numpy as np
 
@@ -71,15 +70,6 @@ class EntropySolver(Solver):
 
     def __init__(self) -> None:
         self._last: tuple[Problem, Array] | None = None
-        self._anchored = False
-
-    def anchor(self) -> None:
-        self._anchored = True
-
-    def fork(self) -> Self:
-        fork = super().fork()
-        fork._anchored = False
-        return fork
 
     def solve(self, problem: Problem) -> Solution:
         model = problem.model
@@ -87,7 +77,7 @@ class EntropySolver(Solver):
             lam, a = self._last[0].lam, self._last[1]
         else:
             lam, a = float(problem.y @ problem.y) / model.scale, np.zeros(len(model.s))
-            self._anchored = False
+            self._is_anchored = False
         stops = int(np.ceil(abs(np.log(problem.lam / lam)) / np.log(_LARGEST_STRIDE))) + 1
         steps = 0
         with np.errstate(all="ignore"):
@@ -97,7 +87,7 @@ class EntropySolver(Solver):
             solution = judge_entropy(
                 problem, Point(r, a), "converged" if taken < _MOST_STEPS else "step limit", steps
             )
-        if not self._anchored:
+        if not self._is_anchored:
             self._last = (problem, a)
         return solution
 

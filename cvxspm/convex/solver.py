@@ -17,6 +17,7 @@ class Solver(ABC):
     name: str
     description = ""
     aims_at_optimum = True  # if not, an uncertified answer is no sign of trouble
+    _is_anchored = False
 
     def __init__(self, time_limit: float = math.inf) -> None:
         self._time_limit = time_limit  # in seconds, for each solve
@@ -28,13 +29,14 @@ class Solver(ABC):
         A solver may start from what an earlier problem of the same model left behind.
         """
 
-    def anchor(self) -> None:  # noqa: B027  (a solver without warm starts has nothing to do)
+    def anchor(self) -> None:
         """Start all later solves from the latest one, so that their order cannot matter."""
+        self._is_anchored = True
 
     def fork(self) -> Self:
         """A solver that goes on from where this one is, without an anchor, and leaves it there."""
         fork = object.__new__(type(self))
-        vars(fork).update(vars(self))
+        vars(fork).update(vars(self), _is_anchored=False)
         return fork
 
     def suits_full_grid(self, model: Model) -> bool:

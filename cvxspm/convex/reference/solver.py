@@ -5,7 +5,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class CvxpySolver(Solver):
         self._whole: Program | None = None  # with no generated constraints
         self._twin: Program | None = None
         # What the last solve teaches the next: which options worked, and the size of the objective.
-        self._attempt, self._objective, self._is_anchored = 0, 0.0, False
+        self._attempt, self._objective = 0, 0.0
 
     def solve(self, problem: Problem) -> Solution:
         model, backend = problem.model, self._backend
@@ -137,14 +137,6 @@ class CvxpySolver(Solver):
             else:
                 untried = untried[1:]
                 unit = min(objective, run.cost_of_nothing) if 0 < objective < np.inf else unit
-
-    def anchor(self) -> None:
-        self._is_anchored = True
-
-    def fork(self) -> Self:
-        fork = super().fork()
-        fork._is_anchored = False
-        return fork
 
     def suits_full_grid(self, model: Model) -> bool:
         return not model.grows_with_grid
