@@ -69,7 +69,9 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
     fit, linear = partial(cvxspm.reconstruct, data, **settings), linear_terms(start, total)
     by_clarabel = {
         "": (),
-        ", a user's non-linear term": faint_below_threshold,
+        ", a user's norm": faint_below_threshold,
+        ", a user's limit on a norm": lambda s: cp.norm2(s.rho[s.omega < 2]) <= 26,
+        ", a user's cube": lambda s: 0.01 * s.integral(s.rho**3),
         ", entropy": terms.Entropy(1.0, 0.2, of=HEIGHT, start=start, stop=2),
     }
     band = partial(
@@ -85,6 +87,9 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
             f"50 bounds, {name}": partial(band, terms=linear[name])
             for name in ("sum_rule", "monotonic", "convex", "envelope")
         },
+        "50 bounds, monotonic and convex": partial(
+            band, terms=[linear["monotonic"], linear["convex"]]
+        ),
     }
 
 
