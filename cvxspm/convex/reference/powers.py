@@ -13,7 +13,7 @@ _POLYNOMIAL = (0.0, 1.0, 2.0)
 
 
 def with_power_cones(problem: Any) -> Any:
-    """The same CVXPY problem, or None if it has no such power. Other constraints stay themselves."""
+    """The same CVXPY problem; None if it has no such power. Other constraints are not copied."""
     items = [problem.objective.expr, *problem.constraints]
     objective, *constraints = restated = [_restated(item) for item in items]
     if all(new is old for new, old in zip(restated, items, strict=True)):
