@@ -13,6 +13,7 @@ import cvxspm
 from cvxspm.tasks.crosscheck.task import SOLVERS
 
 from . import flags
+from .functionals import functional_flags, functionals_from
 from .terminal import SOLVER_FAILED, deliver, progress_bars, say
 
 
@@ -30,19 +31,22 @@ def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: 
 @click.command()
 @flags.output()
 @flags.fitting()
+@functional_flags
 def fit(**values: Any) -> None:
     """Reconstruct the spectral function of the correlator in FILES.
 
     Several files are configurations if each holds one sample, and are averaged otherwise.
+    --gaussian and the like give the interval of an integral of rho, over the multiscale draws.
     """
-    run_task(cvxspm.reconstruct, values)
+    wanted = functionals_from(values)
+    run_task(cvxspm.reconstruct, values, functionals=wanted)
 
 
 @click.command()
 @flags.output()
 @flags.fitting("method")
 def compare(**values: Any) -> None:
-    """Overlay sparse modeling and maximum entropy."""
+    """Overlay sparse modeling, maximum entropy and the band of the draws."""
     run_task(cvxspm.compare, values)
 
 
@@ -64,7 +68,7 @@ def compare(**values: Any) -> None:
     metavar="X",
     help="The fixed penalty that admm-plain is compared with. Default: the paper's.",
 )
-@flags.fitting("solver", "seed", *flags.PRESET, *flags.RESAMPLING)
+@flags.fitting("solver", *flags.PRESET, *flags.RESAMPLING)
 def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
     """Solve one problem with several solvers, judge them all, and draw their convergence.
 

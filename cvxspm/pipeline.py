@@ -1,7 +1,7 @@
 """One whole fit, as numbers. Start reading here.
 
-    correlator  ->  whitened data  ->  IR expansion  ->  lambda path  ->  first peak  ->  errors
-                       model/            methods/        inference/, with the solvers of convex/
+    correlator -> whitened data -> IR expansion -> lambda path -> draws -> first peak -> errors
+                     model/          methods/      inference/, with the solvers of convex/
 
 This is where the settings are taken apart: each stage gets its own group of them.
 """
@@ -12,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from . import tuning
 from .common.arrays import Array
+from .common.errors import SolverError
 from .common.progress import Progress, silent
 from .convex.check import Solution
 from .convex.solver import Solver
 from .data.correlator import Correlator
 from .inference.lambda_path import Path, lambdas_of, scan
+from .inference.multiscale.census import Census
+from .inference.multiscale.draws import UNMET, Draws, run_draws
 from .inference.observables import Observables
 from .inference.peak import find_peak
 from .inference.refits import refit_errors
@@ -40,11 +44,17 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
     expansion = set_up(correlator, settings, settings.problem.solver, progress)
     whitened = expansion.whitened
     path, solution, working = choose_lambda(expansion, settings, solver, progress)
-    peak, doubts = find_peak(whitened, expansion.reduced(solution))
+    draws = _draws_for(expansion, solution, settings, progress)
+    census = Census.of(draws) if draws is not None and draws.are_enough else None
+    support = census.support if census else None
+    peak, doubts = find_peak(whitened, expansion.reduced(solution), support)
     observables = Observables(expansion, peak, settings.report.low_omega)
     settings = with_range_of(whitened, settings)
     fit = Fit(settings, whitened, expansion, solver, path, solution, working, observables, doubts)
+    fit = replace(fit, draws=draws, census=census)
 
+    if method.reports_draws:
+        return _mean_of_draws(fit)
     if (resamples := draw_resamples(whitened, options)) is None:
         return fit
     central = observables(solution, path.lam)
@@ -59,6 +69,38 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
         )
         scatter.unconverged += refits.unconverged
     return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)
+
+
+def _draws_for(
+    expansion: Expansion, solution: Solution, settings: Settings, progress: Progress
+) -> Draws | None:
+    """None if none are wanted, or if the data reject the model or its constraints."""
+    whitened = expansion.whitened
+    if not (count := settings.count_of_draws(whitened.has_errors)):
+        return None
+    is_rejected = whitened.exceeds(expansion.chi2(solution), tuning.HOPELESS)
+    is_futile = objections(whitened) or (is_rejected and expansion.model.is_constrained)
+    if is_futile and not settings.method.reports_draws:
+        return None
+    return run_draws(expansion, solution.r, count, settings.resampling.seed, progress)
+
+
+def _mean_of_draws(fit: "Fit") -> "Fit":
+    """Their mean takes the place of the IR solution, and they take that of the resamples."""
+    if fit.census is None:
+        raise SolverError(f"{UNMET} Use --method sparse, or loosen them.")
+    draws, lam = fit.census.draws, fit.path.lam
+    mean = draws.as_solution(*draws.mean)
+    peak, doubts = find_peak(fit.whitened, fit.expansion.reduced(mean), fit.census.support)
+    observables = replace(fit.observables, peak=peak)
+    central = observables(mean, lam)
+    scatter = Scatter.empty(len(central))
+    for verdict, unknowns in zip(draws.verdicts, draws, strict=True):
+        one = replace(draws.as_solution(*unknowns), verdict=verdict)
+        scatter.record(one, observables(one, lam) - central)
+    resamples = Resamples("multiscale draws", draws.coefficients, len(draws) / (len(draws) - 1))
+    fit = replace(fit, beside=fit, solution=mean, observables=observables, peak_warnings=doubts)
+    return replace(fit, resamples=resamples, scatter=scatter)
 
 
 def set_up(
@@ -108,7 +150,11 @@ def with_range_of(whitened: WhitenedData, settings: Settings) -> Settings:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """What each stage gave. The last three are None without resampling."""
+    """What each stage gave. `resamples`, `scatter` and `from_refits` are None without resampling.
+
+    There is a `census` if enough `draws` met the constraints. Where `solution` is their mean, the
+    IR fit is `beside` it.
+    """
 
     settings: Settings
     whitened: WhitenedData
@@ -122,6 +168,9 @@ class Fit:
     resamples: Resamples | None = None
     scatter: Scatter | None = None
     from_refits: Array | None = None
+    draws: Draws | None = None
+    census: Census | None = None
+    beside: "Fit | None" = None
 
     @cached_property
     def reported(self) -> Array:

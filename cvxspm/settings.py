@@ -10,10 +10,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from . import tuning
 from .common.errors import InputError
 from .common.options import Option, Options, as_table, by_name, flag, option
 from .common.user_code import anchored, reference_to, source_file
 from .inference.lambda_path import ScanOptions
+from .inference.multiscale.options import DrawOptions
 from .inference.resampling import ResamplingOptions
 from .methods import METHODS
 from .methods.method import Method
@@ -73,14 +75,34 @@ class Settings:
     method: Method
     scan: ScanOptions
     resampling: ResamplingOptions
+    drawing: DrawOptions
     report: ReportOptions
     terms: tuple[Any, ...]
+
+    def __post_init__(self) -> None:
+        draws, method = self.drawing.draws, self.method
+        if method.reports_draws and draws == 0:
+            raise InputError(
+                "--draws 0 does not apply with --method multiscale. Drop one of the two."
+            )
+        if (draws or method.reports_draws) and not method.assumptions.positive:
+            raise InputError(
+                "The multiscale draws rest on rho >= 0. Drop --positivity none, or do without them."
+            )
+
+    def count_of_draws(self, has_errors: bool, usual: int = tuning.DRAWS) -> int:
+        """As many as were asked for; or else the usual number, wherever there are errors."""
+        if self.drawing.draws is not None:
+            return self.drawing.draws
+        suits = self.method.assumptions.positive and self.problem.preset is None
+        by_default = suits and has_errors and self.resampling.errors != "none"
+        return usual if by_default or self.method.reports_draws else 0
 
     @staticmethod
     @cache
     def declared() -> dict[str, Option]:
         groups: tuple[type[Options], ...] = (DataOptions, GridOptions, ProblemOptions, *METHODS)
-        groups += (ScanOptions, ResamplingOptions, ReportOptions)
+        groups += (ScanOptions, ResamplingOptions, DrawOptions, ReportOptions)
         return {name: option for group in groups for name, option in group.declared().items()}
 
     @classmethod
@@ -104,6 +126,7 @@ class Settings:
             kind.among(values),
             ScanOptions.among(values),
             ResamplingOptions.among(values),
+            DrawOptions.among(values),
             ReportOptions.among(values),
             terms,
         )
@@ -111,15 +134,15 @@ class Settings:
     def values(self) -> dict[str, Any]:
         """The flat settings, without the terms. Those of other methods have their defaults."""
         values = {name: option.default for name, option in self.declared().items()}
-        for group in (self.data, self.grid, self.problem, self.method):
+        for group in (self.data, self.grid, self.problem, self.method, self.scan):
             values |= group.values()
-        return values | self.scan.values() | self.resampling.values() | self.report.values()
+        return values | self.resampling.values() | self.drawing.values() | self.report.values()
 
     def changed(self, **changes: Any) -> "Settings":
         return self.of(self.values() | {"terms": self.terms} | changes)
 
-    def without_errors(self) -> "Settings":
-        return self.changed(errors="none", reselect_lambda=False)
+    def without_errors(self, draws: int = 0) -> "Settings":
+        return self.changed(errors="none", reselect_lambda=False, draws=draws)
 
     def table(self) -> dict[str, Any]:
         """`values` as plain data, which mean the same from any folder."""

@@ -1,7 +1,8 @@
 """The numbers that shape a result, in the order of the pipeline, each with its reason.
 
-Two kinds are not here. A solver's own limits only decide how soon the check passes. The guesses
-about a file's layout are in `readers/tables/`, and each is reported as it is made.
+The costs of the multiscale atoms are in `model/multiscale/priors.py`. Two more kinds are not
+here. A solver's own limits only decide how soon the check passes. The guesses about a file's layout
+are in `readers/tables/`, and each is reported as it is made.
 
 `python -m validation.rules` switches each rule off in turn, and counts the results that change.
 """
@@ -169,7 +170,72 @@ RIVAL_KINK = 2.0
 # A resample's chi^2 is solved for at this many lambdas over the span that the rule looks at.
 SOLVES_IN_A_SPAN = 5
 
-# --- The first peak (inference/peak.py) ---
+# --- The multiscale dictionary (model/multiscale/); its costs are in priors.py there ---
+# Places and widths are on the axis u, which is about ln(omega). In a pair of settings, the first is
+# for one-sided spectra and the second for two-sided ones.
+
+# Atoms that are spread over all the axis, and the most that are added near those of the pilot.
+ATOMS, BUMPS_NEAR, PLATEAUS_NEAR = 2000, 500, 800
+PLATEAU_SHARES = (0.4, 0.15)
+# The share of the atoms that a draw keeps. With more, the draws are too much alike.
+ATOMS_KEPT = 0.14
+# The ranges of the widths. Data resolve nothing narrower, except for the lines below.
+BUMP_WIDTHS = ((0.012, 0.5), (0.015, 0.9))
+EDGE_WIDTHS, CUTOFF_WIDTHS = (0.03, 0.5), (0.04, 0.16)
+# The shares of Gaussians, Lorentzians and domes, and of the edges that rise like a root.
+BUMP_FORMS = ((0.6, 0.4, 0.0), (0.55, 0.25, 0.2))
+ROOT_EDGES = 0.4
+# The standard deviation of the exponent of a plateau's power law.
+SLOPE_SPREAD = 0.22
+# The range of a transport peak's width, times tau_max. Below it, all look like a constant in G.
+TRANSPORT_WIDTHS = (0.05, 2.0)
+# Half the narrowest width: the distance between the knots of the atoms' splines.
+KNOT_STEP = 0.006
+# Where bumps of the pilot that are narrower than this make up this share of G, there is a *line*.
+SHARP_STATE, SHARE_OF_A_LINE, MOST_LINES = 0.06, 0.15, 3
+# It gets so many atoms within this reach, as narrow as the grid allows, but no finer than this.
+ATOMS_OF_A_LINE, LINE_REACH, FINEST_WIDTH = 300, 0.04, 2e-4
+# A two-sided axis is even out to this share of the spectrum's r.m.s. frequency, or to pi T.
+BEND_OF_SPREAD = 0.7
+# In each draw, the spectrum begins where the pilot reaches a share of its top from this range.
+ONSET_SHARES = (0.05, 0.4)
+# The user has asked for a component, so it is nearly free.
+COST_OF_COMPONENTS = 0.1
+# Under constraints there are so many spares. For all of G, and for a whole slice, they cost this:
+# several times more than atoms that could do the same.
+SPARES, COST_OF_SPARES = 30, (200.0, 30.0)
+# About so many numbers are fixed by the data. The rest of the times only estimate the covariance.
+PARAMETERS_OF_A_FIT = 6
+
+# --- The draws and their peaks (inference/multiscale/, tasks/multiscale.py) ---
+
+# With the first number, five draws lie beyond each edge of the 95 % band. With the second, its
+# edges are the outermost draws, and with fewer it cannot be had.
+DRAWS, FEWEST_DRAWS = 200, 39
+# If fewer than one in so many meet the constraints, the rest are no fair sample.
+TRIES_FOR_A_DRAW = 4
+# The atoms' far tails are arbitrary, so the 95 % band does not tell this share of the usual height
+# from zero.
+FAINTEST_IN_BAND = 1e-3
+# A draw is blurred by this much in u before its peaks are sought. No pair so close is resolved.
+PEAK_BLUR = 0.03
+# A width below the blur's own, in full at half height, is given as an upper limit only. So is one
+# whose interval spans this ratio, since its lower end then follows the costs and not the data.
+NARROWEST_SEEN, WIDEST_RATIO = 0.07, 2.5
+# A peak falls by this share on both sides within this distance in u, a factor of two,
+PEAK_FALL, PEAK_SPAN = 0.25, 0.7
+# and between its valleys it makes up this share of G at some time.
+PEAK_SHARE = 0.12
+# A feature is supported if this share of the draws have it, and beyond doubt with this share.
+SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
+# A draw's peak counts for that if it has this share of the feature's height.
+SUPPORTING_HEIGHT = 0.3
+# A first peak gets an interval if this share of the draws have one.
+RAREST_PEAK = 0.1
+# Below this share of the highest peak, nothing shows in a figure.
+VISIBLE = 0.02
+
+# --- The first peak of the IR curve (inference/peak.py) ---
 
 # A bump stands this far above the valleys beside it, relative to its height. Less is ringing.
 LEAST_PROMINENCE = 0.1
@@ -180,6 +246,7 @@ PEAK_CORE = 0.3
 EARLY_TIMES = 4
 # It changes G by this many standard deviations.
 LEAST_SIGNIFICANCE = 5.0
+# What follows stands in for the draws where there are none.
 # Ringing makes such bumps too. A peak costs this much chi^2 to do without: four deviations,
 PEAK_REQUIRED = 16.0
 # over these multiples of its position. The lower keeps out the tail of a transport peak.

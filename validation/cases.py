@@ -135,7 +135,7 @@ REAL = [
         "hpqcd/etab.h5",
         {"key": "1s0.ll", "tau_first": 1},
         {"tau_min": 3, "kernel": "exp"},
-        0.2562,
+        0.25616,
         0.015,
     ),
     Real("Bielefeld", "bielefeld/corr_pure.dat", {"nt": 64}, {}, 0.2940, 0.015),

@@ -75,6 +75,11 @@ class Model:
         return self.extra.shape[1]
 
     @property
+    def is_constrained(self) -> bool:
+        """Whether any term is a constraint."""
+        return any(r.is_constraint for r in self.rows) or any(t.constrains for t in self.declared)
+
+    @property
     def grows_with_grid(self) -> bool:
         """Whether each grid point brings an unknown or a cost, and not only a constraint."""
         has_absolute = any(rows.kind == "absolute" for rows in self.rows)

@@ -4,12 +4,13 @@ A reconstruction rings, so not every maximum is a peak. From the lowest frequenc
 
 1. stand clear of the valleys beside it (its *prominence*),
 2. make up a fair share of the correlator, well above the noise,
-3. be *required*: no spectrum without a peak there fits as well (`shape_tests.py`).
+3. be *supported*: most of the multiscale draws have a peak there too.
 
-One that fails only the last is passed over as a ripple of a later peak, or else reported with a
-warning. The thresholds are in `tuning.py`.
+One that the draws do not support is a *ripple*. Where there are no draws, `shape_tests.py` stands
+in for them. The thresholds are in `tuning.py`.
 """
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import Kernel
 
 from .shape_tests import cost_of_no_fall, cost_of_no_shoulder
+
+# The share of the draws with a peak between two frequencies, of about a given height.
+Support = Callable[[float, float, float], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +47,8 @@ class PeakWindow:
         near = omega[top - 1 : top + 2]
         rise, fall = np.diff(height[top - 1 : top + 2]) / np.diff(near)
         position = (near[0] + near[1] + (near[2] - near[0]) * rise / (rise - fall)) / 2
-        left = _half_width(omega[top::-1], height[top::-1])
-        right = _half_width(omega[top:], height[top:])
+        left = half_width(omega[top::-1], height[top::-1])
+        right = half_width(omega[top:], height[top:])
         # Where the continuum holds one side up, the other side gives the width.
         sides = [side for side in (left, right) if side is not None]
         width = 2 * sum(sides) / len(sides) if sides else omega[-1] - omega[0]
@@ -54,15 +58,15 @@ class PeakWindow:
 
 def _summit(height: Array) -> int | None:
     """The highest local maximum. The edge of the window may be higher, on a rise toward zero."""
-    tops = _maxima(height)
+    tops = maxima(height)
     return int(tops[height[tops].argmax()]) if tops.size else None
 
 
-def _maxima(height: Array) -> Array:
+def maxima(height: Array) -> Array:
     return np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1
 
 
-def _half_width(omega: Array, side: Array) -> float | None:
+def half_width(omega: Array, side: Array) -> float | None:
     """The distance at which `side` has fallen to half of its first value."""
     below = side <= side[0] / 2
     i = int(below.argmax())
@@ -80,45 +84,105 @@ def height_factor(kernel: Kernel) -> Array:
     return kernel.to_rho / np.where(omega == 0, np.inf, omega) ** 2
 
 
-def find_peak(whitened: WhitenedData, reduced: Array) -> tuple[PeakWindow | None, list[str]]:
-    """The window of the lowest peak, and any warnings about it."""
-    kernel, data = whitened.kernel, whitened.data
-    factor = height_factor(kernel)
-    height = reduced * factor
-    tops = [top for top in _maxima(height) if height[top] > 0]
-    lowest = beginning = int(kernel.omega[0] == 0)
-    if kernel.omega[0] >= 0:
+class _Top(NamedTuple):
+    """A prominent maximum, its prominent neighbours and the valleys between, as grid points."""
+
+    at: int
+    before: int | None
+    after: int | None
+    valleys: tuple[int, int]
+    prominence: float
+
+
+def _prominent(whitened: WhitenedData, height: Array) -> list[_Top]:
+    """From the lowest frequency up; on a two-sided grid, from the highest maximum down."""
+    omega = whitened.kernel.omega
+    tops = [top for top in maxima(height) if height[top] > 0]
+    lowest = beginning = int(omega[0] == 0)
+    if omega[0] >= 0:
         # Below 1 / tau_max the data cannot tell a peak from the rise at omega = 0. No window may
         # reach back over such a bump either.
-        too_low = [top for top in tops if top <= 1 or kernel.omega[top] * data.tau[-1] <= 1]
+        too_low = [top for top in tops if top <= 1 or omega[top] * whitened.data.tau[-1] <= 1]
         tops, beginning = tops[len(too_low) :], max(too_low, default=lowest)
-    prominences = {top: _prominence(height[lowest:], top - lowest) for top in tops}
-    prominent = [top for top in tops if prominences[top] >= tuning.LEAST_PROMINENCE]
-    candidates = list(enumerate(prominent))
-    if kernel.omega[0] < 0:  # "first" means nothing on a two-sided grid, so take the highest
-        candidates.sort(key=lambda candidate: -height[candidate[1]])
+    prominences = {top: prominence(height[lowest:], top - lowest) for top in tops}
+    tops = [top for top in tops if prominences[top] >= tuning.LEAST_PROMINENCE]
+    found = [
+        _Top(
+            top, before, after, _valleys(height, before or beginning, top, after), prominences[top]
+        )
+        for before, top, after in zip([None, *tops], tops, [*tops[1:], None], strict=False)
+    ]
+    return sorted(found, key=lambda top: -height[top.at]) if omega[0] < 0 else found
+
+
+def _support_of(top: _Top, omega: Array, height: Array, support: Support) -> float:
+    return support(omega[top.valleys[0]], omega[top.valleys[1]], height[top.at])
+
+
+def ripples_of(
+    whitened: WhitenedData, reduced: Array, support: Support
+) -> list[tuple[float, float]]:
+    """The position of each visible bump that the draws do not support, and their share that do."""
+    omega, height = whitened.kernel.omega, reduced * height_factor(whitened.kernel)
+    # A continuum has a maximum where it meets the cutoff, and that is neither peak nor ripple.
+    end = np.inf if omega[0] < 0 else min(whitened.reach, omega[-1] / 2)
+    tops = [top for top in _prominent(whitened, height) if omega[top.at] < end]
+    least = tuning.VISIBLE * max((height[top.at] for top in tops), default=0.0)
+    shares = {
+        omega[t.at]: _support_of(t, omega, height, support) for t in tops if height[t.at] > least
+    }
+    return sorted((at, share) for at, share in shares.items() if share < tuning.SUPPORTED)
+
+
+def find_peak(
+    whitened: WhitenedData, reduced: Array, support: Support | None = None
+) -> tuple[PeakWindow | None, list[str]]:
+    """The window of the first peak, and any warnings about it."""
+    bumps = _bumps(whitened, reduced, support)
+    if support is None:
+        return _first_required(whitened, bumps)
+    first = next((bump for bump in bumps if bump.support >= tuning.SUPPORTED), None)
+    if first is None or first.support >= tuning.WELL_SUPPORTED:
+        return first and first.window, []
+    return first.window, [
+        f"The data do not require the peak at omega = {first.position:.3g}: only "
+        f"{100 * first.support:.0f} % of the draws have it."
+    ]
+
+
+def _bumps(whitened: WhitenedData, reduced: Array, support: Support | None) -> Iterator["_Bump"]:
+    """The prominent maxima that matter to the correlator."""
+    kernel, factor = whitened.kernel, height_factor(whitened.kernel)
+    omega, height = kernel.omega, reduced * factor
+    for top in _prominent(whitened, height):
+        at, where = top.at, _with_room(kernel, height, top.at, *top.valleys)
+        if not _matters(whitened, reduced, at, where):
+            continue
+        cost = _cost_of_peak(whitened, height, *top[:4]) if omega[0] >= 0 else np.inf
+        window = PeakWindow(kernel, where, factor[where], cost)
+        flank = omega[at] - (half_width(omega[at::-1], height[at::-1]) or 0.0)
+        share = _support_of(top, omega, height, support) if support else np.nan
+        yield _Bump(omega[at], flank, height[at], top.prominence, share, window)
+
+
+def _first_required(
+    whitened: WhitenedData, bumps: Iterable["_Bump"]
+) -> tuple[PeakWindow | None, list[str]]:
+    """Without draws: the first bump that no peakless spectrum can replace.
+
+    One that can be replaced is passed over as a ripple of a later peak, or else reported with a
+    warning.
+    """
     doubted: list[_Bump] = []
     ripples: list[_Bump] = []
-    for i, top in candidates:
-        before = prominent[i - 1] if i else None
-        after = prominent[i + 1] if i + 1 < len(prominent) else None
-        valleys = _valleys(height, beginning if before is None else before, top, after)
-        where = _with_room(kernel, height, top, *valleys)
-        if not _matters(whitened, reduced, top, where):
-            continue
-        cost = np.inf
-        if kernel.omega[0] >= 0:
-            cost = _cost_of_peak(whitened, height, top, before, after, valleys)
-        window = PeakWindow(kernel, where, factor[where], cost)
-        flank = kernel.omega[top] - (_half_width(kernel.omega[top::-1], height[top::-1]) or 0.0)
-        bump = _Bump(kernel.omega[top], flank, height[top], prominences[top], window)
-        if cost < tuning.PEAK_REQUIRED:
+    for bump in bumps:
+        if bump.window.cost < tuning.PEAK_REQUIRED:
             doubted.append(bump)
             continue
         while doubted and _is_ripple_of(whitened, doubted[0], bump):
             ripples.append(doubted.pop(0))
         if not doubted:
-            return window, list(map(_passed_over, ripples))
+            return bump.window, list(map(_passed_over, ripples))
         break
     if not doubted:
         return None, []
@@ -134,6 +198,7 @@ class _Bump(NamedTuple):
     flank: float  # where it rises through half its height
     height: float
     prominence: float
+    support: float
     window: PeakWindow
 
 
@@ -196,10 +261,13 @@ def _points_of_room(omega: Array, side: Array, most: float) -> int:
     return int(np.count_nonzero(away[1:] <= room * (1 + 1e-9)))
 
 
-def _prominence(height: Array, top: int) -> float:
-    """The lesser drop on the way to higher ground on either side, relative to the height."""
+def prominence(height: Array, top: int, span: int | None = None) -> float:
+    """The lesser drop on the way to higher ground on either side, relative to the height.
+
+    The way ends after `span` points.
+    """
     valleys = []
-    for side in (height[top::-1], height[top:]):
+    for side in (height[top::-1][:span], height[top:][:span]):
         higher = side > height[top]
         valleys.append(side[: higher.argmax() if higher.any() else None].min())
     return float(1 - max(valleys) / height[top])
@@ -227,7 +295,7 @@ def _cost_of_peak(
         stop = omega[after]
     # A continuum falls too, at the cutoff. So on a plateau only the nearer half of it counts.
     falling = slice(top, next_valley + 1)
-    end = omega[top] + (_half_width(omega[falling], height[falling]) or 0)
+    end = omega[top] + (half_width(omega[falling], height[falling]) or 0)
     if end > tuning.PLATEAU * omega[top]:
         stop = min(stop, (omega[top] + end) / 2)
     return cost_of_no_fall(whitened, start, stop)

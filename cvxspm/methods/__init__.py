@@ -4,6 +4,7 @@ from cvxspm.common.registration import subclasses_in
 
 from .entropy import MaximumEntropy as MaximumEntropy
 from .method import Method
+from .multiscale import Multiscale as Multiscale
 from .paper import PaperRecipe as PaperRecipe
 from .sparse import SparseModeling as SparseModeling
 

@@ -27,6 +27,7 @@ class Method(Options, ABC):
     excludes: ClassVar[tuple[str, ...]] = ()  # general settings that it could not honour
     # Set if its answers are not meant to be optimal: what they depend on instead.
     unconverged: ClassVar[str] = ""
+    reports_draws: ClassVar[bool] = False  # rho is their mean, and not the answer of `expand`
 
     sv_cut: float | None = option(
         None,

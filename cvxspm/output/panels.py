@@ -67,7 +67,7 @@ def curve(axes: Axes, omega: Any, rho: Any, error: Any = None, **look: Any) -> N
 
 
 def truth(axes: Axes, omega: Any, rho: Any, label: str) -> None:
-    curve(axes, omega, rho, color="k", linestyle="--", linewidth=1.3, label=label)
+    curve(axes, omega, rho, color="k", linestyle="--", linewidth=1.3, label=label, zorder=5)
 
 
 def frame_spectrum(

@@ -27,6 +27,7 @@ PEAK_COLUMNS = (
     "position_gev",
     "error_gev",
 )
+DRAW_COLUMNS = ("peak_probability", "peak_median", "peak_low95", "peak_high95")
 RESULT_COLUMNS = (
     "kernel",
     "status",
@@ -35,6 +36,7 @@ RESULT_COLUMNS = (
     "chi2",
     "n_data",
     *PEAK_COLUMNS,
+    *DRAW_COLUMNS,
     "warnings",
     "folder",
 )

@@ -18,8 +18,9 @@ from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
+from .multiscale import interval_of
 from .record import record
-from .warnings import data_warnings
+from .warnings import data_warnings, draw_warnings
 
 _STATUS_WARNINGS = {
     "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",
@@ -43,11 +44,12 @@ def bounds(
     """Bound each of `cvxspm.functionals`. The bounds hold all together with this `confidence`.
 
     They use no lambda and no IR basis. The settings of `reconstruct` give the window, the kernel,
-    the constraints, and the reconstruction that is listed beside them.
+    the constraints, and the reconstruction and the draws' intervals that are listed beside them.
     """
     import pandas as pd
 
-    chosen, functionals = Settings.of(settings).without_errors(), list(functionals)
+    chosen, functionals = Settings.of(settings), list(functionals)
+    chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
     confidence = Option(float, "", positive=True, most=1 - 1e-12).checked("confidence", confidence)
     if not functionals or not all(isinstance(item, Functional) for item in functionals):
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
@@ -72,6 +74,7 @@ def bounds(
                 {"functional": item.name, "centre": item.centre, "width": item.width}
                 | row
                 | {"reconstruction": central}
+                | (interval_of(item, fit.census.draws) if fit.census else {})
             )
             progress("bounds", len(rows), len(functionals))
     table = pd.DataFrame(rows)
@@ -97,6 +100,6 @@ def bounds(
         "status": "infeasible" if "infeasible" in found else converged,
         "confidence": confidence,
         "chi2_limit": region.radius**2,
-        "warnings": warnings + data_warnings(whitened),
+        "warnings": warnings + draw_warnings(fit) + data_warnings(whitened),
     }
     return Result(summary | record(whitened, chosen), {"bounds": table})

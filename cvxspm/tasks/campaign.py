@@ -17,7 +17,7 @@ from cvxspm.output.atomic import own_summary, require_writable
 from cvxspm.output.result import Result, load
 from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
-from cvxspm.runs.campaign_file import PEAK_COLUMNS, Item, load_campaign
+from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, Item, load_campaign
 from cvxspm.settings import Settings
 from cvxspm.version import __version__
 
@@ -26,6 +26,7 @@ from .record import versions
 
 _MARKER = "cvxspm-campaign.txt"
 _CURVE_POINTS = 2000
+_CURVES = ("omega", "rho", "rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
 
 
 def run_campaign(
@@ -66,7 +67,8 @@ def run_campaign(
 
     rows, curves = [], []
     for item in items:
-        row = {"name": item.name} | {key: str(value) for key, value in item.labels.items()}
+        row: dict[str, Any] = {"name": item.name}
+        row |= {key: str(value) for key, value in item.labels.items()}
         if item.name in failures:
             rows.append(row | {"status": "failed", "warnings": failures[item.name]})
             continue
@@ -80,10 +82,11 @@ def run_campaign(
             for key, value in (fit.peak or {}).items()
             if key in PEAK_COLUMNS and value is not None
         }
+        row |= _of_the_draws(fit.summary.get("multiscale"))
         rows.append(row | {"warnings": " ".join(fit.warnings), "folder": f"runs/{item.folder}"})
         seen = fit.spectrum[fit.spectrum["omega"] <= fit.summary["omega_reach"]]
         curves.append(
-            seen[["omega", "rho"]].iloc[:: len(seen) // _CURVE_POINTS + 1].assign(name=item.name)
+            seen.filter(_CURVES).iloc[:: len(seen) // _CURVE_POINTS + 1].assign(name=item.name)
         )
     labels = list(dict.fromkeys(key for item in items for key in item.labels))
     peaks = _ordered(pd.DataFrame(rows), labels)
@@ -112,11 +115,19 @@ def run_campaign(
     return result
 
 
+def _of_the_draws(multiscale: dict[str, Any] | None) -> dict[str, float]:
+    if multiscale is None:
+        return {}
+    peak = multiscale["peak"]
+    places = [peak[key] for key in ("position", "low95", "high95")] if peak else []
+    return dict(zip(DRAW_COLUMNS, [multiscale["peak_probability"], *places], strict=False))
+
+
 def _ordered(peaks: Any, labels: list[str]) -> Any:
     text = ["name", *labels, "kernel", "status", "positivity"]
     numbers = [
         c
-        for c in ("lambda", "chi2", "n_data", *PEAK_COLUMNS)
+        for c in ("lambda", "chi2", "n_data", *PEAK_COLUMNS, *DRAW_COLUMNS)
         if c in peaks or c in ("position", "error")
     ]
     peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])

@@ -2,6 +2,7 @@
 
 The trial's correlator gets noise like that of the user's data, and is fitted, many times over. The
 mean of these fits, less the trial, is the method's bias; their scatter is its true error.
+`coverage.py` counts how often their bands hold the trial.
 """
 
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
@@ -22,6 +24,7 @@ from cvxspm.pipeline import prepare, run_fit, with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.base import Curve, evaluate
 
+from .coverage import Coverage
 from .record import record
 from .warnings import data_warnings
 
@@ -71,20 +74,24 @@ def closure(
         if covariance is not None:
             covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
         chosen = with_range_of(whitened, chosen)
-        each = chosen.without_errors().changed(bin_size=1)
+        draws = chosen.count_of_draws(True, tuning.FEWEST_DRAWS)
+        each = chosen.without_errors(draws).changed(bin_size=1)
         if chosen.grid.grid == "adapted":  # once, so that the spectra can be averaged
             each = each.changed(grid=kernel.omega)
         random = np.random.default_rng(chosen.resampling.seed)
         total, squares = np.zeros((2, len(truth)))
-        rows = []
+        rows, coverage = [], Coverage(whitened, truth)
         for done in range(1, ensembles + 1):
             noise = draw_noise(data, count, random) * np.sqrt(count)
             mock = Correlator(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
-            fit = run_fit(mock, each)
+            # Another seed each time, or the chance of few draws would not average out.
+            fit = run_fit(mock, each.changed(seed=chosen.resampling.seed + done))
             values = fit.values()
             total, squares = total + values["reduced"], squares + values["reduced"] ** 2
             peak = dict(zip(("position", "width", "weight"), values["peak"], strict=True))
-            rows.append(peak | {"lambda": fit.path.lam, "status": fit.status})
+            rows.append(
+                peak | {"lambda": fit.path.lam, "status": fit.status} | coverage.add(fit.census)
+            )
             progress("ensembles", done, ensembles)
         noiseless = replace(prepare(mock, each), data=replace(mock, samples=exact, covariance=None))
         window = find_peak(noiseless, truth)[0]
@@ -101,7 +108,9 @@ def closure(
         "peaks_found": int(positions.count()),
         "mean_peak": positions.mean(),
         "peak_scatter": positions.std(),
+        "multiscale": coverage.summary(),
         "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
+        + coverage.warnings(ensembles if draws else 0)
         + [_NO_CORRELATIONS] * (covariance is not None and covariance.ndim == 1)
         + data_warnings(whitened),
     }
@@ -110,5 +119,5 @@ def closure(
     }
     return Result(
         summary | record(whitened, chosen),
-        {"spectrum": pd.DataFrame(columns), "ensembles": table},
+        {"spectrum": pd.DataFrame(columns | coverage.columns()), "ensembles": table},
     )

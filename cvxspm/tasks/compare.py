@@ -17,7 +17,10 @@ _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 
 
 def compare(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
-    """Reconstruct by both methods. Settings of the sparse model apply to that one alone."""
+    """Reconstruct by both methods, beside the band of the draws.
+
+    Settings of the sparse model apply to that one alone.
+    """
     of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()
     of_sparse = {*foreign_to(MaximumEntropy), *_NOT_SHARED}
     if not is_backend(settings.get("solver", "admm")):
@@ -25,7 +28,8 @@ def compare(correlator: Correlator, *, progress: Progress = silent, **settings: 
     fits = {}
     for name, dropped in (("sparse", of_entropy), ("mem", of_sparse)):
         own = {key: value for key, value in settings.items() if key not in dropped}
-        fits[name] = reconstruct(correlator, progress=progress, **own | {"method": name})
+        own |= {"method": name} | ({"draws": 0} if name == "mem" else {})  # one band serves both
+        fits[name] = reconstruct(correlator, progress=progress, **own)
 
     common = [warning for warning in fits["sparse"].warnings if warning in fits["mem"].warnings]
     warnings = [

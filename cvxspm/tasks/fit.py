@@ -1,17 +1,27 @@
 """The main job: a spectral function from a correlator, as a summary and tables."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from cvxspm.common.arrays import single_thread
+from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
+from cvxspm.functionals import Functional
 from cvxspm.output.result import Result
 from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 
+from .multiscale import (
+    band_columns,
+    checked_functionals,
+    draw_tables,
+    functional_rows,
+    multiscale_summary,
+)
 from .record import record
 from .systematics import spread, variation_warnings, variations
 from .term_effects import Effect, term_effects
@@ -20,24 +30,37 @@ from .warnings import fit_warnings
 Table = dict[str, Any]
 
 
-def reconstruct(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
+def reconstruct(
+    correlator: Correlator,
+    *,
+    functionals: Iterable[Functional] = (),
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
     """Reconstruct rho(omega). The keywords are the settings of `cvxspm fit`, and `terms`.
 
-    `progress(stage, done, total)` is called as the work goes on. An unconverged solve is returned
-    with that `status`, not raised.
+    Each of `functionals` gets intervals from the multiscale draws. `progress(stage, done, total)`
+    is called as the work goes on. An unconverged solve is returned with that `status`, not raised.
     """
     import pandas as pd
 
+    chosen, functionals = Settings.of(settings), checked_functionals(functionals)
+    if functionals and not chosen.count_of_draws(correlator.errors is not None):
+        raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
     with single_thread():
-        fit = run_fit(correlator, Settings.of(settings), progress)
+        fit = run_fit(correlator, chosen, progress)
         varied = variations(correlator, fit, progress)
-        summary = _summary(fit, varied, term_effects(fit, progress))
+        summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
         tables = {
             "spectrum": _spectrum(fit),
             "lambda_path": _lambda_path(fit),
             "correlator": _correlator(fit),
-            "singular_values": _singular_values(fit),
+            "singular_values": _singular_values(fit.beside or fit),
         }
+        if fit.census:
+            tables |= draw_tables(fit.census)
+            if functionals:
+                tables["functionals"] = functional_rows(functionals, fit.census.draws)
     if varied:
         tables["systematics"] = varied
     return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})
@@ -76,6 +99,7 @@ def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, 
         "chi2": fit.chi2,
         "peak": _peak(fit, varied) if fit.usable else None,
         "components": _components(fit),
+        "multiscale": multiscale_summary(fit),
         "errors": fit.resamples.kind if fit.resamples else "none",
         "n_resamples": len(fit.resamples.means) if fit.resamples else 0,
         "warnings": fit_warnings(fit, effects) + variation_warnings(varied, settings.method),
@@ -138,6 +162,10 @@ def _spectrum(fit: Fit) -> Table:
         table["d_omega"] = kernel.cells
     if scale := fit.settings.report.inverse_spacing:
         table["omega_gev"] = kernel.omega * scale
+    if fit.census:
+        table |= band_columns(fit.census.draws)
+    if fit.beside:
+        table["rho_ir"] = kernel.to_rho * fit.beside.reported
     return table
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.inference.multiscale.draws import UNMET
 from cvxspm.model.objections import objections
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
 
+from .multiscale import ignored_penalties
 from .term_effects import Effect, effect_warnings
 
 _SMOOTH = (
@@ -57,13 +59,14 @@ def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
     about_results = [*fit.peak_warnings, *_resampling_warnings(fit)] if fit.usable else []
     return [
         *fit.objections,
-        *_solver_warnings(fit),
+        *_solver_warnings(fit.beside or fit),
         *_constraint_warnings(fit),
         *(_range_warnings(fit.whitened) or _edge_warnings(fit)),
         *_quality_warnings(fit),
         *effect_warnings(fit, effects),
         *_scan_warnings(fit),
         *about_results,
+        *draw_warnings(fit),
         *([_SMOOTH] if fit.whitened.independent_share < 1 else []),
         *fit.whitened.data.notes,
     ]
@@ -131,14 +134,45 @@ def _resampling_warnings(fit: Fit) -> list[str]:
             if asked
             else []
         )
-    if scatter.unconverged and not fit.settings.method.unconverged:
+    if scatter.unconverged and not (fit.settings.method.unconverged or fit.beside):
         found.append(
             f"{scatter.unconverged} resamples did not converge, so the errors are not checked."
         )
     lost = len(resamples.means) - int(fit.observables.unpack(scatter.count)["peak"][0])
-    if lost and np.isfinite(fit.values()["peak"][0]):
+    if lost and np.isfinite(fit.values()["peak"][0]) and not fit.beside:
         found.append(
             f"The peak is absent in {lost} of {len(resamples.means)} resamples, so its errors are "
             "too small."
         )
+    return found
+
+
+def draw_warnings(fit: Fit) -> list[str]:
+    if (draws := fit.draws) is None:
+        wanted = fit.settings.count_of_draws(fit.whitened.has_errors) and not fit.objections
+        return ["There is no band, since the data reject the constraints."] if wanted else []
+    if not draws.are_enough:
+        return [f"{UNMET} So there is no band: only {len(draws)} of {draws.tried} did."]
+    found, whitened = [], fit.whitened
+    if failed := sum(not verdict.optimal for verdict in draws.verdicts):
+        found.append(
+            f"{failed} of the {len(draws)} draws did not converge, though they came close."
+        )
+    if len(draws) < tuning.FEWEST_DRAWS:
+        found.append(f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow.")
+    if (
+        not fit.beside
+        and _is_poor(whitened, draws.chi2)
+        and draws.chi2 > fit.chi2 + 2 * whitened.chi2_spread
+    ):
+        found.append(
+            f"The draws fit poorly: their mean has chi^2 = {draws.chi2:.4g}. Their peaks and "
+            "thresholds cannot form this spectrum, so do not trust the band."
+        )
+    if fit.beside and (names := ignored_penalties(fit.expansion)):
+        found.append(
+            f"The draws obey constraints only, so rho is not shaped by {', '.join(names)}."
+        )
+    if not whitened.has_errors:
+        found.append("The band rests on the estimated noise.")
     return found

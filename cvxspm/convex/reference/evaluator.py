@@ -19,10 +19,12 @@ class Evaluator:
         self._model, self._r = model, cp.Variable(len(model.v))
         self._e = cp.Variable(model.n_extra) if model.n_extra else None
         ours = {variable.id for variable in (self._r, self._e) if variable is not None}
+        stated = term.build(self._r, None, self._e)
         self._penalties, self._constraints = (
             [item for item in items if {variable.id for variable in item.variables()} <= ours]
-            for items in term.build(self._r, None, self._e)
+            for items in stated
         )
+        self.sees_all_constraints = len(self._constraints) == len(stated[1])
 
     def _place(self, r: Array, e: Array) -> None:
         self._r.value = r

@@ -36,3 +36,8 @@ def relaxed(misfit: Any, lam: Any, gamma: Any, v: Any, x: Any, r: Any) -> cp.Pro
     return cp.Problem(
         cp.Minimize(misfit + lam * cp.norm1(x) + outside_basis), [x == v.T @ r, r >= 0]
     )
+
+
+def draw(residual: Any, cost: Any, a: Any) -> cp.Problem:
+    """A multiscale draw: the non-negative LASSO in a dictionary A, with  residual = b - A a."""
+    return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + cost @ a), [a >= 0])

@@ -4,12 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cvxspm.output import panels
+from cvxspm.output import band, panels
 from cvxspm.output.panels import COLOURS
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_OF_THE_DRAWS = (
+    "their median [95 % interval]. They assume a few peaks and thresholds; only `lower` and "
+    "`upper` are a guarantee."
+)
 
 
 def describe(s: Summary, tables: Tables) -> str:
@@ -18,11 +23,13 @@ def describe(s: Summary, tables: Tables) -> str:
         f"{100 * s['confidence']:g} %, for all rows together: chi^2 <= {s['chi2_limit']:.4g} for "
         f"{s['n_data']} points"
     )
-    return (
-        labelled(*data_lines(s), ("confidence", level))
-        + "\n"
-        + tabulated(tables["bounds"].drop(columns="gap"), **formats)
-    )
+    table, lines = tables["bounds"], [*data_lines(s), ("confidence", level)]
+    if "low95" in table:
+        intervals = list(map(band.interval, table.to_dict("records")))
+        table = table.drop(columns=["low95", "low68", "median", "high68", "high95"])
+        table = table.assign(draws=intervals)
+        lines.append(("draws", _OF_THE_DRAWS))
+    return labelled(*lines) + "\n" + tabulated(table.drop(columns="gap"), **formats)
 
 
 def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
@@ -65,6 +72,10 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
             color=COLOURS[1],
             label="reconstruction",
         )
+        if "low95" in rows:
+            spread = [rows["median"] - rows["low95"], rows["high95"] - rows["median"]]
+            look = {"fmt": ".", "color": "k", "capsize": 3, "label": "95 % of the draws"}
+            axes.errorbar(centre, rows["median"], spread, **look)
         smeared = name in ("gaussian", "lorentzian")
         quantity = {"transport": "∫ ρ / ω"}.get(name, "smeared ρ" if smeared else "∫ weight · ρ")
         axes.set(xlabel="centre ω (lattice units)", ylabel=quantity)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cvxspm.output import panels
+from cvxspm.output import band, panels
 from cvxspm.output.text import Summary, Tables, peak_position
 
 from . import fit
@@ -26,7 +26,11 @@ def describe(s: Summary, tables: Tables) -> str:
 
 def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     axes, fits = figure.subplots(), s["fits"]
-    for i, (name, title) in enumerate(_TITLES.items()):
+    curves = [tables[f"{name}_spectrum"]["rho"] for name in fits]
+    if m := fits["sparse"].get("multiscale"):
+        band.draw_band(axes, tables["sparse_spectrum"])
+        curves.append(tables["sparse_spectrum"]["rho_high68"])
+    for i, (name, title) in enumerate(_TITLES.items(), start=bool(m)):
         spectrum, peak = tables[f"{name}_spectrum"], fits[name]["peak"]
         label = f"{title}: χ² {fits[name]['chi2'] or 0:.3g}, " + (
             f"peak {peak_position(peak)}" if peak else "no peak"
@@ -35,7 +39,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
             axes,
             spectrum["omega"],
             spectrum["rho"],
-            spectrum.get("rho_error"),
+            None if m else spectrum.get("rho_error"),
             label=label,
             **panels.style(i),
         )
@@ -44,9 +48,11 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
         axes,
         fits["sparse"],
         spectrum["omega"],
-        [tables[f"{name}_spectrum"]["rho"] for name in fits],
+        curves,
         position,
     )
+    if m:
+        band.draw_marks(axes, m, spectrum["omega"], curves[0])
     axes.legend()
     panels.title(
         figure,

@@ -42,8 +42,22 @@ def describe(s: Summary, tables: Tables) -> str:
         [
             labelled(*data_lines(s), model_line(s), ("lambda", f"{s['lambda']:.5g}")),
             tabulated(table, **_FORMATS),
-            labelled(("fixed mu", _fixed_mu(s, tables)), ("status", verdict)),
+            labelled(
+                ("fixed mu", _fixed_mu(s, tables)),
+                ("draws", _draws(s, tables)),
+                ("status", verdict),
+            ),
         ]
+    )
+
+
+def _draws(s: Summary, tables: Tables) -> str:
+    if not (counts := s.get("draws")):
+        return ""
+    return (
+        f"our solver and clarabel agree on {counts['compared'] - counts['disputed']} of "
+        f"{counts['tried']} multiscale draws; their spectra differ by "
+        f"{number(tables['draws']['distance'].max(), '.0e')} at most"
     )
 
 

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cvxspm.methods import METHODS
-from cvxspm.output import panels
+from cvxspm.output import band, panels
 from cvxspm.output.panels import COLOURS
 from cvxspm.output.text import (
     Summary,
@@ -19,16 +21,18 @@ from cvxspm.output.text import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OF_THE_MEAN = "the mean of the draws. The model and lambda are those of the IR curve, `rho_ir`."
+
 
 def describe(s: Summary, tables: Tables) -> str:
     rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
-    errors = (
-        f"{s['errors']}, {s['n_resamples']} samples; statistical only, without the method's bias"
-    )
+    two_sided, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     return labelled(
         ("DO NOT USE", "" if _is_usable(s) else s["warnings"][0]),
+        *(band.leading_lines(m, tables.get("functionals"), two_sided) if m else ()),
         *data_lines(s),
+        ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),
         ("grid", _grid(s)),
         ("lambda", f"{with_error(s['lambda'], s['lambda_error'])} ({rule})"),
@@ -36,9 +40,10 @@ def describe(s: Summary, tables: Tables) -> str:
         ("status", _status(s)),
         ("chi^2", _chi2(s)),
         *(("term", _effect(effect)) for effect in s.get("term_effects", ())),
-        ("errors", errors if s["n_resamples"] else "none"),
+        ("errors", _errors(s)),
         ("reach", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
-        *_peak_lines(s, two_sided=tables["spectrum"]["omega"].iloc[0] < 0),
+        *_peak_lines(s, two_sided),
+        *([band.ripple_line(m, _curve(s))] if m else ()),
         *(
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
             for c in s["components"]
@@ -48,6 +53,21 @@ def describe(s: Summary, tables: Tables) -> str:
 
 def _is_usable(s: Summary) -> bool:
     return bool(s.get("usable", True))
+
+
+def _is_mean(s: Summary) -> bool:
+    return bool(s["method"] == "multiscale")
+
+
+def _curve(s: Summary) -> str:
+    return "the maximum entropy curve" if s["method"] == "mem" else "the IR curve"
+
+
+def _errors(s: Summary) -> str:
+    if _is_mean(s):
+        return "the standard deviation of the draws"
+    text = f"{s['errors']}, {s['n_resamples']} samples; statistical only, without the method's bias"
+    return text if s["n_resamples"] else "none"
 
 
 def _grid(s: Summary) -> str:
@@ -96,14 +116,16 @@ def _chi2(s: Summary) -> str:
 def _peak_lines(s: Summary, two_sided: bool) -> list[tuple[str, str]]:
     if not _is_usable(s):
         return [("first peak", "not given, since this fit must not be used")]
+    whose = f" in {'the mean' if _is_mean(s) else _curve(s)}" if s.get("multiscale") else ""
     if (peak := s["peak"]) is None:
-        return [("first peak", "none")]
+        return [("first peak", "none" + whose)]
     curve = "the highest maximum of rho" if two_sided else "a maximum of rho/omega^2"
     width = with_error(peak["width"], peak["width_error"])
     if "width_gev" in peak:
         width += f" = {with_error(peak['width_gev'], peak['width_error_gev'])} GeV"
     weight = with_error(peak["weight"], peak["weight_error"])
-    return [("first peak", _position(peak)), ("", f"width {width}, weight {weight}; {curve}")]
+    shape = f"width {width}, weight {weight}; {curve}"
+    return [("first peak", _position(peak) + whose), ("", shape)]
 
 
 def _position(peak: Summary) -> str:
@@ -121,7 +143,10 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     grid = figure.add_gridspec(
         len(heights), 3, height_ratios=heights, hspace=0.3, wspace=0.32, **margins
     )
-    _draw_spectrum(figure.add_subplot(grid[0, :]), s, tables["spectrum"])
+    if s.get("multiscale"):
+        _draw_band(figure.add_subplot(grid[0, :]), s, tables)
+    else:
+        _draw_spectrum(figure.add_subplot(grid[0, :]), s, tables["spectrum"])
     panels.pulls(figure.add_subplot(grid[1, 0]), tables["correlator"])
     panels.lambda_path(figure.add_subplot(grid[1, 1]), tables["lambda_path"], s["chi2_floor"])
     panels.singular_values(figure.add_subplot(grid[1, 2]), tables["singular_values"])
@@ -133,6 +158,26 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     quality = f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}"
     verdict = f"{'' if _is_usable(s) else 'DO NOT USE; '}{quality}, {s['status'].replace('_', ' ')}"
     panels.title(figure, s, verdict, poor or not _is_usable(s) or s["status"] != "optimal")
+
+
+def _draw_band(axes: Any, s: Summary, tables: Tables) -> None:
+    spectrum, m = tables["spectrum"], s["multiscale"]
+    position = band.shown_position(m) or (s["peak"] and s["peak"]["position"])
+    rho = spectrum["rho_ir" if _is_mean(s) else "rho"]
+    curves = [spectrum[name] for name in ("rho_high68", "rho_true") if name in spectrum]
+    panels.frame_spectrum(axes, s, spectrum["omega"], [*curves, rho], position)
+    # What lies outside the frame would only cost time.
+    shown = slice(np.searchsorted(spectrum["omega"], axes.get_xlim()[1]) + 1)
+    spectrum, omega, rho = spectrum[shown], spectrum["omega"][shown], rho[shown]
+    band.draw_band(axes, spectrum)
+    band.draw_singles(axes, tables["single_draws"])
+    label = _curve(s).removeprefix("the ")
+    panels.curve(axes, omega, rho, color=COLOURS[1], linewidth=1.5, label=label, zorder=3)
+    if "rho_true" in spectrum:
+        panels.truth(axes, omega, spectrum["rho_true"], "truth")
+    band.draw_marks(axes, m, omega, rho)
+    on_the_right = position and position > sum(axes.get_xlim()) / 2
+    axes.legend(loc="upper left" if on_the_right else "upper right", ncols=2)
 
 
 def _draw_spectrum(axes: Any, s: Summary, spectrum: Any) -> None:

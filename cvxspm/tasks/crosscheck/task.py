@@ -25,6 +25,7 @@ from cvxspm.tasks.warnings import data_warnings
 
 from .answers import Answer, answer, answer_each, certified, name_of
 from .conclusion import conclusion
+from .draws import DRAWS, REFERENCE, check_draws, conclusion_of_draws
 from .tables import CONVERGENCE_COLUMNS, convergence_rows, verdict_rows
 
 SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
@@ -45,6 +46,8 @@ def crosscheck(
 
     A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
     penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
+
+    If Clarabel is among them, it also solves three multiscale draws, or as many as `draws` says.
 
     The status is `optimal` only if at least two answers are certified at every lambda, and agree.
     Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
@@ -82,13 +85,19 @@ def crosscheck(
             if whole_path:  # there it had a warm start
                 traced[plain.solver] = answer(plain.solver, PlainAdmm(time_limit), expansion, lam)
             traced[FIXED_MU] = answer(FIXED_MU, PlainAdmm(time_limit, mu), expansion, lam)
+        count = chosen.count_of_draws(whitened.has_errors, DRAWS)
+        count *= chosen.drawing.draws is not None or REFERENCE in choices
+        feasible = next((one.r for one in certified(by_lambda[shown]).values()), None)
+        seed = chosen.resampling.seed
+        of_draws = check_draws(expansion, feasible, count, seed, progress) if count else []
     if not any(map(certified, by_lambda)):
         refuse_contradictions(expansion.model)
 
     status, warnings = conclusion(expansion, lambdas, by_lambda)
+    counts, about_draws = conclusion_of_draws(of_draws)
     summary = {
         "kind": "crosscheck",
-        "status": status,
+        "status": "disagree" if counts["disputed"] else status,
         "positivity": expansion.model.positivity,
         "positivity_reason": expansion.reason,
         "modes": len(expansion.model.s),
@@ -96,7 +105,8 @@ def crosscheck(
         "solvers": list(choices),
         "time_limit": time_limit,
         "fixed_mu": mu if FIXED_MU in traced else None,
-        "warnings": warnings + data_warnings(whitened),
+        "draws": counts if of_draws else None,
+        "warnings": warnings + about_draws + data_warnings(whitened),
     }
     verdicts = [
         row
@@ -113,6 +123,8 @@ def crosscheck(
         "spectra": pd.DataFrame(spectra),
         "convergence": pd.DataFrame(convergence_rows(traced.values()), columns=CONVERGENCE_COLUMNS),
     }
+    if of_draws:
+        tables["draws"] = pd.DataFrame(of_draws)
     return Result(summary | record(whitened, chosen), tables)
 
 

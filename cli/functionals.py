@@ -1,0 +1,83 @@
+"""The flags that name integrals of the spectrum."""
+
+from typing import Any
+
+import click
+import numpy as np
+
+from cvxspm import functionals
+from cvxspm.common.user_code import load_function
+
+from . import flags
+
+_MOST_CENTRES = 10_000
+
+
+class Smearing(click.ParamType):
+    """CENTRE,WIDTH, where CENTRE may be a range FIRST:LAST:COUNT."""
+
+    name = "smearing"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[Any, float]:
+        try:
+            centres, width = value.split(",")
+            if ":" not in centres:
+                return float(centres), float(width)
+            first, last, count = centres.split(":")
+            if not 1 <= int(count) <= _MOST_CENTRES:
+                self.fail(f"COUNT must be from 1 to the limit of {_MOST_CENTRES}.", param, ctx)
+            return np.linspace(float(first), float(last), int(count)), float(width)
+        except ValueError:
+            self.fail(f"{value!r} is neither CENTRE,WIDTH nor FIRST:LAST:COUNT,WIDTH.", param, ctx)
+
+
+functional_flags = flags.stacked(
+    click.option(
+        "--gaussian",
+        type=Smearing(),
+        multiple=True,
+        metavar="CENTRE,WIDTH",
+        help="rho smeared by a Gaussian. CENTRE may be FIRST:LAST:COUNT, for a band.",
+    ),
+    click.option(
+        "--lorentzian",
+        type=Smearing(),
+        multiple=True,
+        metavar="CENTRE,WIDTH",
+        help="Likewise by a Lorentzian.",
+    ),
+    click.option(
+        "--window",
+        type=flags.Numbers(2),
+        multiple=True,
+        metavar="START,STOP",
+        help="The integral of rho over this range.",
+    ),
+    click.option(
+        "--transport",
+        type=float,
+        multiple=True,
+        metavar="STOP",
+        help="The integral of rho/omega up to here.",
+    ),
+    click.option(
+        "--functional",
+        multiple=True,
+        metavar="MODULE:FUNCTION",
+        help="The integral of your function of omega times rho.",
+    ),
+)
+
+
+def functionals_from(values: dict[str, Any]) -> list[functionals.Functional]:
+    """It takes their flags out of `values`."""
+    wanted = [
+        *(functionals.gaussian(*given) for given in values.pop("gaussian")),
+        *(functionals.lorentzian(*given) for given in values.pop("lorentzian")),
+        *(functionals.window(*given) for given in values.pop("window")),
+        *map(functionals.transport_weight, values.pop("transport")),
+        *(functionals.custom(load_function(name), name) for name in values.pop("functional")),
+    ]
+    return [item for group in wanted for item in group]

@@ -1,0 +1,1 @@
+"""The convex problem of one multiscale draw, its check, and its solver."""

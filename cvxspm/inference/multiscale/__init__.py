@@ -1,0 +1,1 @@
+"""The multiscale draws, and the bands and intervals that follow from them."""

@@ -1,0 +1,52 @@
+"""The peaks of all the draws together: how often each is there, and how much it varies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cvxspm import tuning
+
+from .draws import Draws
+from .peaks import Peak, PeakFinder
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """`peaks` has a list for each draw."""
+
+    draws: Draws
+    finder: PeakFinder
+    peaks: list[list[Peak]]
+
+    @classmethod
+    def of(cls, draws: Draws) -> "Census":
+        expansion = draws.expansion
+        finder = PeakFinder.of(expansion.whitened, draws.dictionary.axis)
+        return cls(draws, finder, [finder(expansion.space.reduced(r, e)) for r, e in draws])
+
+    @cached_property
+    def first(self) -> list[Peak | None]:
+        """Each draw's own first peak, wherever that lies."""
+        return [self.finder.first(peaks) for peaks in self.peaks]
+
+    def further(self) -> list[list[Peak]]:
+        """For each other peak of the mean that most draws have too, its form in those draws."""
+        found, firsts = [], [peak.position for peak in self.first if peak]
+        middle = np.quantile(firsts, 0.5, method="lower") if firsts else np.nan
+        for place in self.finder(self.draws.expansion.space.reduced(*self.draws.mean)):
+            if place.matters and not place.start <= middle <= place.stop:
+                found.append(self._between(place.start, place.stop, place.height))
+        return [peaks for peaks in found if len(peaks) >= tuning.SUPPORTED * len(self.draws)]
+
+    def support(self, start: float, stop: float, height: float) -> float:
+        """The share of the draws with a peak in this range, of about this height or more."""
+        return len(self._between(start, stop, height)) / len(self.draws)
+
+    def _between(self, start: float, stop: float, height: float) -> list[Peak]:
+        least = tuning.SUPPORTING_HEIGHT * height
+        inside = (
+            [peak for peak in peaks if start <= peak.position <= stop and peak.height >= least]
+            for peaks in self.peaks
+        )
+        return [max(peaks, key=lambda peak: peak.height) for peaks in inside if peaks]

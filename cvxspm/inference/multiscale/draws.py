@@ -1,0 +1,160 @@
+"""Solves the random problems, and holds their answers: a sample of the spectra that might be."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import SolverError
+from cvxspm.common.progress import Progress
+from cvxspm.convex.check import Solution, Verdict
+from cvxspm.convex.draws.solver import solve_draw
+from cvxspm.convex.problem import Point
+from cvxspm.model.expansion import Expansion
+from cvxspm.model.multiscale.dictionary import Dictionary
+from cvxspm.model.multiscale.problems import RandomProblems
+
+# The 95 % and the 68 % interval, and the median, under the names that results use.
+LEVELS = {"low95": 0.025, "low68": 0.16, "median": 0.5, "high68": 0.84, "high95": 0.975}
+UNMET = "Too few of the multiscale draws can meet the constraints."
+_MOST_VALUES_AT_ONCE = 4_000_000
+
+
+def quantiles(values: Array) -> dict[str, Array]:
+    """Along the first axis. A further draw falls below each with the stated probability."""
+    ordered = np.sort(values, axis=0)
+    places = np.clip(np.array(list(LEVELS.values())) * (len(values) + 1) - 1, 0, len(values) - 1)
+    # Each is the value of some draw, and never lies between two groups of them.
+    return dict(zip(LEVELS, ordered[np.round(places).astype(np.intp)], strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """A row of `coefficients` and a verdict for each draw that met the constraints.
+
+    So many were `tried`, and `numbers` says which these are. They `are_enough` if they are as many
+    as were asked for.
+    """
+
+    expansion: Expansion
+    dictionary: Dictionary
+    level: float  # a usual height of the spectrum
+    coefficients: Array
+    verdicts: list[Verdict]
+    numbers: list[int]
+    tried: int
+    are_enough: bool
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __iter__(self) -> Iterator[tuple[Array, Array]]:
+        """r and e of each draw."""
+        return (unknowns_of(self.expansion, self.dictionary, row) for row in self.coefficients)
+
+    @cached_property
+    def mean(self) -> tuple[Array, Array]:
+        return unknowns_of(self.expansion, self.dictionary, self.coefficients.mean(axis=0))
+
+    @cached_property
+    def chi2(self) -> float:
+        """Of the mean, against the data as they are."""
+        whitened = self.expansion.whitened
+        misfit = whitened.target - whitened.whitening(self.expansion.space.correlator(*self.mean))
+        return float(misfit @ misfit)
+
+    def as_solution(self, r: Array, e: Array) -> Solution:
+        """A draw or their mean as a fit's answer, with the worst of their verdicts."""
+        worst = max(self.verdicts, key=lambda verdict: verdict.distance)
+        return Solution(Point(r, np.zeros(0), e), r @ self.expansion.model.v, r, worst, "a draw")
+
+    @property
+    def e(self) -> Array:
+        return self.coefficients[:, self.coefficients.shape[1] - self.expansion.model.n_extra :]
+
+    @cached_property
+    def band(self) -> dict[str, Array]:
+        """The `LEVELS` of the reduced spectrum, at each frequency."""
+        space, axis, basis = self.expansion.space, self.dictionary.axis, self.dictionary.basis
+        of_r = space.times(np.ones(len(space.shapes)))
+        to_reduced = sparse.hstack([of_r.grid, sparse.csr_array(of_r.extra)], "csr") @ basis
+        size, chunk = len(space.shapes), _MOST_VALUES_AT_ONCE // len(self)
+        parts = [
+            quantiles((to_reduced[first : first + chunk] @ self.coefficients.T).T)
+            for first in range(0, size, chunk)
+        ]
+        band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
+        if not self.expansion.model.is_constrained:  # a constraint may well want an exact zero
+            faint = tuning.FAINTEST_IN_BAND * self.level * (axis.lift @ axis.of_unit_height)
+            faint *= np.isin(np.arange(size), space.support)
+            band["low95"] = np.where(band["low95"] < faint, 0.0, band["low95"])
+            band["high95"] = np.maximum(band["high95"], faint)
+        return band
+
+    def integrals(self, factor: Array) -> Array:
+        """The integral of factor * reduced spectrum, for each draw."""
+        row = self.expansion.space.integral(factor)
+        return self.coefficients @ (np.r_[row.grid[0], row.extra[0]] @ self.dictionary.basis)
+
+
+def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tuple[Array, Array]:
+    r, e = np.split(dictionary.basis @ row, [len(expansion.space.support)])
+    return r, e
+
+
+def run_draws(
+    expansion: Expansion, feasible: Array, count: int, seed: int, progress: Progress
+) -> Draws:
+    """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does.
+
+    Linear constraints are part of each problem. A draw that breaks any other is left out.
+    """
+    problems, obeys = RandomProblems.of(expansion, feasible), _test_of_declared(expansion)
+    dictionary, verdicts, numbers, tried = problems.dictionary, [], [], 0
+    rows: list[Array] = []
+    while len(rows) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(rows) + 2):
+        draw, tried = problems.draw(seed, tried), tried + 1
+        try:
+            point, verdict = solve_draw(draw)
+        except SolverError:
+            continue
+        used = np.flatnonzero(point.amplitudes)
+        row = point.amplitudes[used] @ dictionary.rows[draw.kept[used]]
+        is_feasible = verdict.close and verdict.violation <= tuning.VIOLATION_TOLERANCE
+        if is_feasible and obeys(*unknowns_of(expansion, dictionary, row)):
+            rows.append(row)
+            verdicts.append(verdict)
+            numbers.append(tried - 1)
+        progress("draws", len(rows), count)
+    return Draws(
+        expansion,
+        dictionary,
+        problems.costs.pilot.level,
+        np.array(rows),
+        verdicts,
+        numbers,
+        tried,
+        len(rows) == count,
+    )
+
+
+def _test_of_declared(expansion: Expansion) -> Callable[[Array, Array], bool]:
+    """Whether r and e meet the constraints that exist only in CVXPY."""
+    model, evaluators = expansion.model, []
+    for term in (term for term in model.declared if term.constrains):
+        from cvxspm.convex.reference.evaluator import Evaluator
+
+        evaluators.append(Evaluator(term, model))
+
+    def obeys(r: Array, e: Array) -> bool:
+        return all(
+            one.sees_all_constraints
+            and np.divide(*one.misses(r, e)).max() <= tuning.VIOLATION_TOLERANCE
+            for one in evaluators
+        )
+
+    return obeys

@@ -1,0 +1,125 @@
+"""The peaks of one spectrum, as the draws count them.
+
+The curve is rho / omega^2, or rho if two-sided. It is first blurred by about 3 % of omega, so that
+atoms which stand together for one line count as one. A *peak* is then a maximum from which the
+curve falls clearly on both sides, and soon. It *matters* if it makes up a fair share of G,
+well above the noise.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.inference.peak import half_width, height_factor, maxima, prominence
+from cvxspm.model.multiscale.axis import Axis
+from cvxspm.model.whitened_data import WhitenedData
+
+_PROBES_IN_THE_BLUR = 4
+_FULL_WIDTH = np.sqrt(8 * np.log(2))
+
+
+class Peak(NamedTuple):
+    """`width` is the full one at half height, and `weight` the integral of rho between the valleys
+    at `start` and `stop`."""
+
+    position: float
+    width: float
+    weight: float
+    height: float
+    start: float
+    stop: float
+    matters: bool
+
+
+@dataclass(frozen=True, eq=False)
+class PeakFinder:
+    """`blur` takes the curve from the axis' points to the even `probes`.
+
+    `to_share` and `to_noise` turn the kernel's right factor into shares of G, and whitened data.
+    """
+
+    whitened: WhitenedData
+    axis: Axis
+    probes: Array
+    blur: sparse.csr_array
+    to_height: Array
+    to_share: Array
+    to_noise: Array
+
+    @classmethod
+    def of(cls, whitened: WhitenedData, axis: Axis) -> "PeakFinder":
+        kernel, (low, high), size = whitened.kernel, axis.ends, tuning.PEAK_BLUR
+        if kernel.omega[0] >= 0:  # below this, the data cannot tell a peak from a rise at zero
+            low = np.clip(axis.u(0.5 / whitened.data.tau[-1]), low, (low + high) / 2)
+        probes = np.arange(low, high, size / _PROBES_IN_THE_BLUR)
+        apart = (probes[:, None] - axis.points) / size
+        near, blur = np.abs(apart) < 5, np.zeros(apart.shape)
+        blur[near] = np.exp(-(apart[near] ** 2) / 2)
+        blur *= np.gradient(axis.points)
+        blur = sparse.csr_array(blur / blur.sum(axis=1, keepdims=True))
+        first = 0 if axis.is_two_sided else min(tuning.EARLY_TIMES, len(whitened.target) // 2)
+        sizes = np.maximum(np.abs(whitened.data.mean), whitened.sigma)
+        to_share = (kernel.matrix.left / sizes[:, None])[first:]
+        to_noise = whitened.whitening(kernel.matrix.left) / whitened.noise
+        return cls(whitened, axis, probes, blur, height_factor(kernel), to_share, to_noise)
+
+    def __call__(self, reduced: Array) -> list[Peak]:
+        """From the lowest frequency up."""
+        omega, probes = self.whitened.kernel.omega, self.probes
+        curve = self.blur @ np.interp(
+            self.axis.omega(self.axis.points), omega, reduced * self.to_height
+        )
+        span = len(probes) if omega[0] < 0 else round(tuning.PEAK_SPAN / (probes[1] - probes[0]))
+        tops = [
+            top
+            for top in maxima(curve)
+            if curve[top] > 1e-12 * curve.max() * (omega[0] < 0)
+            and self.axis.omega(probes[top]) <= self.whitened.reach
+            and prominence(curve, top, span) >= tuning.PEAK_FALL
+        ]
+        fences = [0, *tops, len(probes) - 1]
+        return [
+            self._measured(reduced, curve, top, max(before, top - span), min(after, top + span))
+            for before, top, after in zip(fences, tops, fences[2:], strict=False)
+        ]
+
+    def _measured(self, reduced: Array, curve: Array, top: int, first: int, last: int) -> Peak:
+        axis, probes, kernel = self.axis, self.probes, self.whitened.kernel
+        # A valley is reached where the curve is all but at its least.
+        sides = [curve[first : top + 1][::-1], curve[top : last + 1]]
+        down, up = (int(np.argmax(side <= side.min() + 1e-3 * curve[top])) for side in sides)
+        start, stop = axis.omega(probes[[top - down, top + up]])
+        before, at, after = np.log(curve[top - 1 : top + 2].clip(1e-300))
+        u = probes[top] + (probes[1] - probes[0]) * (after - before) / (
+            4 * at - 2 * (after + before)
+        )
+
+        halves = [
+            half_width(probes[top::-1][: down + 1], sides[0][: down + 1]),
+            half_width(probes[top:][: up + 1], sides[1][: up + 1]),
+        ]
+        # Where the continuum holds one side up, the other side gives the width.
+        found = [half for half in halves if half is not None]
+        blurred = 2 * np.mean(found) if found else probes[top + up] - probes[top - down]
+        width = np.sqrt(max(blurred**2 - (_FULL_WIDTH * tuning.PEAK_BLUR) ** 2, 0.0))
+
+        where = slice(*np.searchsorted(kernel.omega, [start, stop]))
+        weight = float((reduced[where] * kernel.cells[where]) @ kernel.to_rho[where])
+        part = kernel.matrix.right[:, where] @ reduced[where]
+        share, significance = (self.to_share @ part).max(), np.linalg.norm(self.to_noise @ part)
+        is_seen = kernel.omega[0] < 0 or axis.omega(u) * self.whitened.data.tau[-1] > 1
+        matters = bool(
+            is_seen and share >= tuning.PEAK_SHARE and significance >= tuning.LEAST_SIGNIFICANCE
+        )
+        return Peak(axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop, matters)
+
+    def first(self, peaks: list[Peak]) -> Peak | None:
+        """The lowest that matters; on a grid with negative frequencies, the highest."""
+        peaks = [peak for peak in peaks if peak.matters]
+        if self.whitened.kernel.omega[0] < 0:
+            return max(peaks, key=lambda peak: peak.height, default=None)
+        return peaks[0] if peaks else None

@@ -1,0 +1,171 @@
+"""The shapes that a draw is a non-negative sum of. Each has the height 1.
+
+    bump         a Gaussian, a Lorentzian or a dome, of any width
+    plateau      an edge, soft or like a root; then a power law; then a cutoff
+    transport    a Gaussian or a Lorentzian in rho / omega, around zero
+
+Their parameters are spread evenly over their ranges, with no random numbers, so that the seed
+changes the draws and not the dictionary.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array, Indices
+
+from .axis import Axis
+
+BUMP, PLATEAU, TRANSPORT = range(3)
+# An atom ends where it has fallen to this, so that it can meet a constraint that wants zero.
+_FAINTEST = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """One entry for each atom, and a row of `controls`. Places and widths are on the axis u.
+
+    For a plateau, `centre` and `width` are those of its edge, and `end` is its cutoff.
+    """
+
+    kind: Array
+    centre: Array
+    width: Array
+    form: Array
+    slope: Array
+    end: Array
+    controls: Array
+
+    def take(self, which: Array) -> "Atoms":
+        return Atoms(*(getattr(self, item.name)[which] for item in fields(self)))
+
+    @classmethod
+    def joined(cls, *parts: "Atoms") -> "Atoms":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+class Found(NamedTuple):
+    """The atoms of a pilot fit, on the axis u, and their shares of G."""
+
+    kinds: Array
+    centres: Array
+    widths: Array
+    shares: Array
+
+    def models(self, kind: int, most: int) -> Indices:
+        """Those of a kind, each repeated by its share: `most` in all, if they make up all of G."""
+        passed = np.cumsum(self.shares * (self.kinds == kind))
+        return np.searchsorted(passed, passed[-1] * _spread(int(most * min(passed[-1], 1.0)))[0])
+
+
+def _spread(count: int) -> Array:
+    """Seven rows of numbers in (0, 1), which together fill their cube evenly (Weyl's sequence)."""
+    steps = np.array([(1 + np.sqrt(5)) / 2, *np.sqrt([2, 3, 7, 11, 13, 19])])
+    return (np.outer(steps, np.arange(count)) + 0.5 + 1e-9) % 1
+
+
+def _between(ends: tuple[float, float], shares: Array) -> Array:
+    """Evenly in the logarithm."""
+    return ends[0] * (ends[1] / ends[0]) ** shares
+
+
+def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None) -> Atoms:
+    """About `count` of them. More are put around those `found`, and around the axis' lines."""
+    low, high = axis.ends
+    if not axis.is_two_sided:  # below this, the data see only a transport peak
+        low = np.clip(axis.u(1 / tau_max), low, (low + high) / 2)
+    plateaus = int(count * tuning.PLATEAU_SHARES[axis.is_two_sided])
+    place, size, form = _spread(count - plateaus)[:3]
+    # Narrow bumps must be the more numerous, to lie as close for their width.
+    least, most = np.array(tuning.BUMP_WIDTHS[axis.is_two_sided]) ** -0.5
+    parts = [
+        _bumps(axis, low + (high - low) * place, (least + (most - least) * size) ** -2, form),
+        _plateaus(axis, low + (high - low) * _spread(plateaus)[0]),
+        *(_lines(axis, line) for line in axis.lines),
+    ]
+    if found is not None:
+        parts += [_bumps_near(axis, found), _plateaus_near(axis, found)]
+    if not axis.is_two_sided:
+        parts.append(_transport(axis, count // 40, tau_max))
+    return Atoms.joined(*parts)
+
+
+def _finished(axis: Axis, heights: Array) -> Array:
+    return np.maximum(heights - _FAINTEST, 0.0) * axis.of_unit_height
+
+
+def _bumps(axis: Axis, centre: Array, width: Array, lot: Array) -> Atoms:
+    # A narrower one could fall between the points of the grid.
+    width = np.maximum(width, 0.6 * axis.cell(centre))
+    form = np.searchsorted(np.cumsum(tuning.BUMP_FORMS[axis.is_two_sided]), lot)
+    if axis.is_two_sided:
+        apart = axis.omega(axis.points) - axis.omega(centre)[:, None]
+        squares = (apart / (width * axis.scale(centre))[:, None]) ** 2
+    else:
+        squares = ((axis.points - centre[:, None]) / width[:, None]) ** 2
+    # A Lorentzian's tails must end, or they would rule the first and the last times.
+    heights = np.exp(-np.minimum(squares / np.where(form == 1, 72.0, 2.0)[:, None], 200.0))
+    heights[form == 1] /= 1 + squares[form == 1] / 1.4
+    heights[form == 2] = np.sqrt(np.maximum(1 - squares[form == 2] / 3, 0.0))
+    none = np.zeros(len(centre))
+    return Atoms(none + BUMP, centre, width, form, none, none, _finished(axis, heights))
+
+
+def _bumps_near(axis: Axis, found: Found) -> Atoms:
+    """So that a draw can place a peak with one atom or two."""
+    models = found.models(BUMP, tuning.BUMPS_NEAR)
+    place, size, form = _spread(len(models))[1:4]
+    width = found.widths[models] * np.exp(0.3 + 0.5 * ndtri(size))
+    centre = found.centres[models] + 0.4 * found.widths[models] * ndtri(place)
+    width = np.clip(width, *tuning.BUMP_WIDTHS[axis.is_two_sided])
+    return _bumps(axis, np.clip(centre, *axis.ends), width, form)
+
+
+def _plateaus_near(axis: Axis, found: Found) -> Atoms:
+    models = found.models(PLATEAU, tuning.PLATEAUS_NEAR)
+    start = found.centres[models] + 0.3 * ndtri(_spread(len(models))[5])
+    return _plateaus(axis, np.clip(start, *axis.ends))
+
+
+def _lines(axis: Axis, line: float) -> Atoms:
+    """Bumps down to the grid's own spacing, where the pilot has found a sharp state."""
+    place, size = _spread(tuning.ATOMS_OF_A_LINE)[:2]
+    finest = max(0.6 * axis.cell(line), tuning.FINEST_WIDTH)
+    widths = _between((finest, max(tuning.BUMP_WIDTHS[0][0], finest)), size**2)
+    # Densest at the middle, since the more precise the data, the better the pilot.
+    centre = line + tuning.LINE_REACH / 2 * (2 * place - 1) * np.abs(2 * place - 1)
+    return _bumps(axis, centre, widths, np.zeros(len(widths)))
+
+
+def _plateaus(axis: Axis, start: Array) -> Atoms:
+    count, u, high = len(start), axis.points, axis.ends[1]
+    size, lot, tilt, depth, _, fading = _spread(count)[1:]
+    width = np.maximum(_between(tuning.EDGE_WIDTHS, size), axis.cell(start))
+    slope, form = tuning.SLOPE_SPREAD * ndtri(tilt), (lot < tuning.ROOT_EDGES).astype(np.intp)
+    if axis.is_two_sided:
+        end, end_width = start + (high - start) * depth, width[:, None]
+    else:
+        # Most continua end a little below the cutoff, and a quarter of them anywhere.
+        below = 1.1 * depth - 0.1 + np.maximum(8 * depth - 6, 0.0)
+        end = np.maximum(axis.cutoff - below, start + 0.3)
+        end_width = _between(tuning.CUTOFF_WIDTHS, fading)[:, None]
+    above = (u - start[:, None]) / width[:, None]
+    heights = ndtr(above)
+    heights[form == 1] = np.sqrt(-np.expm1(-np.maximum(above[form == 1] + 0.5, 0.0) / 2))
+    heights *= ndtr((end[:, None] - u) / end_width)
+    heights *= np.exp(slope[:, None] * np.maximum(u - start[:, None], -1.0))
+    return Atoms(np.full(count, PLATEAU), start, width, form, slope, end, _finished(axis, heights))
+
+
+def _transport(axis: Axis, count: int, tau_max: float) -> Atoms:
+    size, lot = _spread(count)[:2]
+    width, form = _between(tuning.TRANSPORT_WIDTHS, size) / tau_max, (lot < 0.5).astype(np.intp)
+    omega = axis.omega(axis.points)
+    squares = (omega / width[:, None]) ** 2
+    lorentzians = np.exp(-np.minimum((omega * tau_max / 20) ** 2, 200.0)) / (1 + squares)
+    controls = np.where(form[:, None], lorentzians, np.exp(-np.minimum(squares / 2, 200.0)))
+    controls, none = np.maximum(controls - _FAINTEST, 0.0), np.zeros(count)
+    return Atoms(none + TRANSPORT, none, axis.u(width), form, none, none, controls)

@@ -1,0 +1,89 @@
+"""The random problems: noise on the data, a part of the dictionary, and random costs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.convex.draws.problem import Constraints, Draw
+from cvxspm.convex.draws.solver import rough_amplitudes
+from cvxspm.data.covariance import correlation_matrix
+from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
+
+from .atoms import all_atoms
+from .costs import Costs
+from .dictionary import Dictionary
+from .pilot import run_pilot
+
+
+@dataclass(frozen=True, eq=False)
+class RandomProblems:
+    """`noise` @ z is the noise on `target`, for z of unit normal numbers."""
+
+    dictionary: Dictionary
+    costs: Costs
+    columns: Array
+    target: Array
+    noise: Array
+    constraints: Constraints | None
+
+    @classmethod
+    def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
+        """`feasible` is an r that meets the constraints, if one is known."""
+        whitened, model, pilot = expansion.whitened, expansion.model, run_pilot(expansion)
+        atoms = all_atoms(pilot.axis, tuning.ATOMS, whitened.data.tau[-1], pilot.found)
+        blocks = tuple(rows for rows in model.rows if rows.is_constraint)
+        dictionary = Dictionary.of(expansion, pilot.axis, atoms, feasible if blocks else None)
+        # Shrinking overstates the noise in most directions, and the costs would then rule the data.
+        overstated = np.sqrt(np.sqrt(2 * len(whitened.target)) / whitened.whitening.chi2_spread)
+        size = whitened.noise * _inflation(whitened) / overstated
+        columns, target = dictionary.columns / size, whitened.target @ dictionary.frame / size
+        noise = overstated * _noise_in(dictionary.frame, whitened)
+        for rows in (rows for rows in model.rows if rows.measured):
+            columns = np.vstack([columns, rows.matrix @ dictionary.basis @ dictionary.rows.T])
+            target = np.concatenate([target, rows.offset])
+            noise = linalg.block_diag(noise, np.eye(len(rows.offset)))
+        constraints = None
+        if blocks:
+            constraints = Constraints.of(blocks, dictionary.basis, dictionary.rows, model.ordinary)
+        costs, columns = Costs(dictionary, pilot), np.asfortranarray(columns)
+        return cls(dictionary, costs, columns, target, noise, constraints)
+
+    def draw(self, seed: int, index: int) -> Draw:
+        """The problem of one draw, which depends on no other. Two in a row have opposite noise."""
+        of_noise = np.random.default_rng([seed, 0, index // 2])
+        noise = (-1) ** index * self.noise @ of_noise.standard_normal(self.noise.shape[1])
+        random, atoms = np.random.default_rng([seed, 1, index]), len(self.dictionary.heights)
+        chosen = np.flatnonzero(random.uniform(size=atoms) < tuning.ATOMS_KEPT)
+        kept = np.concatenate([chosen, np.arange(atoms, self.columns.shape[1])])
+        cost, fixed = self.costs.random(chosen, random), self.dictionary.fixed_costs
+        columns, target = self.columns[:, kept], self.target + noise
+        first = Draw(columns, target, np.concatenate([cost, fixed]), kept, self.constraints)
+        discount = self.costs.discount(chosen, rough_amplitudes(first)[: len(chosen)])
+        return replace(first, cost=np.concatenate([cost * discount, fixed]))
+
+
+def _inflation(whitened: WhitenedData) -> float:
+    """A fit with an estimated covariance scatters more than that covariance says."""
+    count, times = whitened.data.samples.shape
+    if count == 1 or whitened.whitening.description != "full":
+        return 1.0
+    return max((count - 1) / (count - times + tuning.PARAMETERS_OF_A_FIT), 1.0)
+
+
+def _noise_in(frame: Array, whitened: WhitenedData) -> Array:
+    """The noise has the data's own correlations, even where the fit shrinks or ignores them.
+
+    The symmetric root is used, since it does not depend on the order of the samples.
+    """
+    data, whitening = whitened.data, whitened.whitening
+    is_exact = whitening.description == "full" or not whitened.has_errors
+    if is_exact or (data.covariance is not None and data.covariance.ndim == 1):
+        return frame.T
+    values, vectors = linalg.eigh(correlation_matrix(data))
+    root = vectors * np.sqrt(np.where(values > tuning.SINGULAR * len(values), values, 0.0))
+    noise: Array = frame.T @ whitening(whitened.sigma[:, None] * root) @ vectors.T
+    return noise

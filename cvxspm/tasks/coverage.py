@@ -1,0 +1,75 @@
+"""How often the draws of mock ensembles hold the spectrum that those were made from."""
+
+from typing import Any
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.inference.multiscale.census import Census
+from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.inference.peak import height_factor
+from cvxspm.model.whitened_data import WhitenedData
+
+from .multiscale import band_columns
+
+
+class Coverage:
+    """It counts where the `truth`, a reduced spectrum, is visible and the data see it.
+
+    On a one-sided grid, equal ranges of ln(omega) count equally.
+    """
+
+    def __init__(self, whitened: WhitenedData, truth: Array) -> None:
+        kernel, omega = whitened.kernel, whitened.kernel.omega
+        self._omega, self._truth, self._rho = omega, truth, kernel.to_rho * truth
+        seen = (omega[0] < 0) | ((omega * whitened.data.tau[-1] >= 1) & (omega <= whitened.reach))
+        height = np.abs(self._rho if omega[0] < 0 else truth * height_factor(kernel)) * seen
+        lengths = kernel.cells / (1.0 if omega[0] < 0 else np.maximum(omega, 1e-300))
+        self._weights = np.where(height >= tuning.VISIBLE * height.max(), lengths, 0.0)
+        self._sums: dict[str, Array] = {}
+        self._rows: list[dict[str, float]] = []
+        self._true_peak: float | None = None
+
+    def add(self, census: Census | None) -> dict[str, float]:
+        """Take in one ensemble, and return its own figures."""
+        if census is None:
+            return {}
+        columns, row = band_columns(census.draws), {}
+        for level in ("68", "95"):
+            inside = (columns[f"rho_low{level}"] <= self._rho) & (
+                self._rho <= columns[f"rho_high{level}"]
+            )
+            columns[f"inside{level}"] = 1.0 * inside
+            row[f"inside{level}"] = float(np.average(inside, weights=self._weights))
+        self._sums = {name: self._sums.get(name, 0.0) + value for name, value in columns.items()}
+        if not self._rows and (peak := census.finder.first(census.finder(self._truth))):
+            self._true_peak = peak.position
+        positions = np.array([peak.position for peak in census.first if peak])
+        found = quantiles(positions if positions.size else np.array([np.nan]))
+        row["peak_probability"] = len(positions) / len(census.draws)
+        row |= {f"peak_{name}": float(found[name]) for name in ("median", "low95", "high95")}
+        self._rows.append(row)
+        return row
+
+    def columns(self) -> dict[str, Array]:
+        """The mean edges of the bands, and the share of the ensembles that hold the truth."""
+        return {name: total / len(self._rows) for name, total in self._sums.items()}
+
+    def summary(self) -> dict[str, Any] | None:
+        if not (rows := self._rows):
+            return None
+        peak, counted = self._true_peak, self._omega[self._weights > 0]
+        averaged = ("inside68", "inside95", "peak_probability")
+        return {
+            "ensembles": len(rows),
+            "range": [counted[0], counted[-1]],
+            **{name: np.mean([row[name] for row in rows]) for name in averaged},
+            "true_peak": peak,
+            "peaks_inside": peak and sum(r["peak_low95"] <= peak <= r["peak_high95"] for r in rows),
+        }
+
+    def warnings(self, expected: int) -> list[str]:
+        if (missing := expected - len(self._rows)) <= 0:
+            return []
+        return [f"{missing} ensembles have no band, since no spectrum or too few draws fit them."]

@@ -1,0 +1,137 @@
+"""What the draws add to a result: its entry `multiscale`, columns, tables and warnings."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
+from cvxspm.functionals import Functional
+from cvxspm.inference.bounds import factor_of
+from cvxspm.inference.multiscale.census import Census
+from cvxspm.inference.multiscale.draws import Draws, quantiles
+from cvxspm.inference.multiscale.peaks import Peak
+from cvxspm.inference.peak import ripples_of
+from cvxspm.model.expansion import Expansion
+from cvxspm.pipeline import Fit
+
+Table = dict[str, Any]
+_SINGLE_DRAWS = 4
+
+
+def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
+    if (census := fit.census) is None or not fit.usable:
+        return None
+    draws, scale, curve = census.draws, fit.settings.report.inverse_spacing, fit.beside or fit
+    first = [peak for peak in census.first if peak]
+    is_common = len(first) >= max(tuning.RAREST_PEAK * len(draws), 1)
+    units = fit.whitened.component_units(fit.expansion.basis.s[0])
+    return {
+        "draws": len(draws),
+        "certified": sum(verdict.optimal for verdict in draws.verdicts),
+        "left_out": draws.tried - len(draws),
+        "chi2": draws.chi2,
+        "peak_probability": len(first) / len(draws),
+        "peak": _peak(first, census, scale) if is_common else None,
+        "further_peaks": [_peak(peaks, census, scale) for peaks in census.further()],
+        "ripples": [
+            {"position": position, "probability": share}
+            for position, share in ripples_of(fit.whitened, curve.reported, census.support)
+        ],
+        "components": [
+            {"name": component.name} | quantiles(unit * weights)
+            for component, unit, weights in zip(
+                fit.whitened.components, units, draws.e.T, strict=True
+            )
+        ],
+        "unseen": _unseen(fit),
+        "ignored_penalties": ignored_penalties(fit.expansion),
+    }
+
+
+def _peak(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, Any]:
+    position, width, weight = (
+        quantiles(np.array([getattr(peak, name) for peak in peaks]))
+        for name in ("position", "width", "weight")
+    )
+    axis = census.finder.axis
+    narrowest = tuning.NARROWEST_SEEN * axis.scale(axis.u(position["median"]))
+    if is_limit := width["low95"] < max(narrowest, width["high95"] / tuning.WIDEST_RATIO):
+        width["low95"] = 0 * width["low95"]
+    position = {"position": position.pop("median")} | position
+    if scale:
+        position |= {f"{name}_gev": scale * value for name, value in position.items()}
+        width |= {f"{name}_gev": scale * value for name, value in width.items()}
+    return position | {
+        "probability": len(peaks) / len(census.draws),
+        "weight": weight,
+        "width": width | {"only_upper_limit": is_limit},
+    }
+
+
+def _unseen(fit: Fit) -> list[list[float]]:
+    """The ranges of omega in which the data say nothing of the shape of rho."""
+    whitened, omega = fit.whitened, fit.whitened.kernel.omega
+    lowest = omega[0] if omega[0] < 0 else min(1 / whitened.data.tau[-1], omega[-1])
+    ranges = [[omega[0], lowest], [whitened.reach, omega[-1]]]
+    return [[start, stop] for start, stop in ranges if start < stop]
+
+
+def ignored_penalties(expansion: Expansion) -> list[str]:
+    model = expansion.model
+    names = {rows.name for rows in model.rows if not (rows.is_constraint or rows.measured)}
+    return sorted(names | {term.name for term in model.declared if term.penalises})
+
+
+def band_columns(draws: Draws) -> Table:
+    space = draws.expansion.space
+    to_rho = space.kernel.to_rho
+    columns = {"rho_multiscale": to_rho * space.reduced(*draws.mean)}
+    for level in ("68", "95"):
+        # A boson's rho is negative below zero, and there the two edges change places.
+        edges = np.sort([to_rho * draws.band[side + level] for side in ("low", "high")], axis=0)
+        columns |= {f"rho_low{level}": edges[0], f"rho_high{level}": edges[1]}
+    return columns
+
+
+def draw_tables(census: Census) -> dict[str, Any]:
+    """A row for each draw; and the first few whole, at as many frequencies as their atoms need."""
+    draws, axis = census.draws, census.finder.axis
+    space = draws.expansion.space
+    rows = [
+        {"draw": number, "status": verdict.status, "objective": verdict.objective}
+        | {"gap": verdict.gap, "violation": verdict.violation}
+        | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
+        for number, verdict, peak in zip(draws.numbers, draws.verdicts, census.first, strict=True)
+    ]
+    omega = space.kernel.omega
+    shown = np.unique(np.searchsorted(omega, axis.omega(axis.points)).clip(0, len(omega) - 1))
+    singles = {
+        f"rho_{number}": (space.kernel.to_rho * space.reduced(r, e))[shown]
+        for number, (r, e) in zip(draws.numbers[:_SINGLE_DRAWS], draws, strict=False)
+    }
+    return {"draws": rows, "single_draws": {"omega": omega[shown]} | singles}
+
+
+def checked_functionals(functionals: Any) -> list[Functional]:
+    items = list(functionals) if isinstance(functionals, Iterable) else [functionals]
+    if not all(isinstance(item, Functional) for item in items):
+        raise InputError(
+            "`functionals` holds something else. Give a sum of those of cvxspm.functionals."
+        )
+    return items
+
+
+def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
+    """The median and the intervals of a functional over the draws."""
+    return quantiles(draws.integrals(np.nan_to_num(factor_of(functional, draws.expansion.space))))
+
+
+def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:
+    return [
+        {"functional": item.name, "centre": item.centre, "width": item.width}
+        | interval_of(item, draws)
+        for item in functionals
+    ]

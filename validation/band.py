@@ -1,0 +1,173 @@
+"""Whether the multiscale band holds the truth, and how near its mean comes, on fresh spectra."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cvxspm
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+
+from .cases import DATA, FRESH_SEEDS, PAPER_GRID, Mock
+from .families import FRESH, TWO_SIDED, Case, lattice_case, two_sided_case
+from .report import OUTPUT, each, publish, table
+
+LATTICE_SPECTRA, TWO_SIDED_SPECTRA = 225, 60
+_BAND = ("rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
+
+
+def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
+    settings = case.settings | {"errors": "none"}
+    fit = cvxspm.reconstruct(case.correlator, draws=draws, **settings)
+    if (found := fit.summary["multiscale"]) is None:
+        return {"kind": case.kind}
+
+    def height(result: cvxspm.Result, column: str) -> Array:
+        return case.height(np.interp(case.omega, result.spectrum["omega"], result.spectrum[column]))
+
+    truth, norm = case.height(case.rho(case.omega)), np.linalg.norm
+    mean, low68, high68, low95, high95 = (height(fit, column) for column in _BAND)
+    entropy = cvxspm.reconstruct(case.correlator, method="mem", **settings)
+    error, peak = norm(mean - truth), found["peak"]
+    row = {
+        "kind": case.kind,
+        "unseen": case.unseen,
+        "inside68": np.mean((low68 <= truth) & (truth <= high68)),
+        "inside95": np.mean((low95 <= truth) & (truth <= high95)),
+        "sharpness": norm(high68 - low68) / 2 / error,
+        "over_ir": error / norm(height(fit, "rho") - truth),
+        "over_mem": error / norm(height(entropy, "rho") - truth),
+        "probability": found["peak_probability"],
+        "has_peak": case.peak is not None,
+        "uncertified": found["draws"] - found["certified"] + found["left_out"],
+    }
+    if case.peak is not None:
+        row["peak_inside"] = float(bool(peak and peak["low95"] <= case.peak <= peak["high95"]))
+    if case.width is not None:
+        width = peak and peak["width"]
+        row["width_inside"] = float(bool(peak and width["low95"] <= case.width <= width["high95"]))
+    if case.kind not in TWO_SIDED:
+        without_draws = cvxspm.reconstruct(case.correlator, **settings)
+        for name, result in (("draws", fit), ("tests", without_draws)):
+            row[f"right_by_{name}"] = _names_the_right_peak(result, case)
+    return row
+
+
+def _names_the_right_peak(result: cvxspm.Result, case: Case) -> bool:
+    """The IR curve's first peak is the true one to 25 %, or there is rightly none."""
+    if result.peak is None or case.peak is None:
+        return result.peak is None and case.peak is None
+    return bool(abs(result.peak["position"] / case.peak - 1) < 0.25)
+
+
+def _fresh(index: int) -> dict[str, Any]:
+    make = lattice_case if index < LATTICE_SPECTRA else two_sided_case
+    return score(make(FRESH + index))
+
+
+def _geometric(values: Any) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def _count(flags: Any) -> str:
+    flags = flags.dropna()
+    return f"{int(flags.sum())} of {len(flags)}" if len(flags) else ""
+
+
+def _line(name: str, part: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "Spectra": f"{name} ({len(part)})",
+        "In the 68 % band": f"{part['inside68'].mean():.0%}",
+        "In the 95 % band": f"{part['inside95'].mean():.0%}",
+        "Half width / error": f"{_geometric(part['sharpness']):.2f}",
+        "Error / IR's": f"{_geometric(part['over_ir']):.2f}",
+        "Error / MEM's": f"{_geometric(part['over_mem']):.2f}",
+        "Peaks in their interval": _count(part["peak_inside"]),
+        "Widths in theirs": _count(part["width_inside"]),
+    }
+
+
+def _families() -> None:
+    everything = pd.DataFrame(
+        each(_fresh, [(i,) for i in range(LATTICE_SPECTRA + TWO_SIDED_SPECTRA)])
+    )
+    OUTPUT.mkdir(exist_ok=True)
+    everything.to_csv(OUTPUT / "band.csv")
+    frame = everything.dropna(subset="inside68")
+    lattice, two_sided = (frame[frame["kind"].isin(TWO_SIDED) == side] for side in (False, True))
+    lines = [
+        _line("**all lattice**", lattice),
+        _line("of those, with unseen shapes", lattice[lattice["unseen"].astype(bool)]),
+        *(_line(kind, part) for kind, part in lattice.groupby("kind")),
+        _line("**all two-sided**", two_sided),
+        *(_line(kind, part) for kind, part in two_sided.groupby("kind")),
+    ]
+    publish(
+        "band",
+        f"{table(lines)}\n\nFits with no band: {len(everything) - len(frame)}. Draws that were not "
+        f"certified: {frame['uncertified'].sum():.0f} of {tuning.DRAWS * len(frame)}.",
+    )
+    groups = lattice.groupby(pd.cut(lattice["probability"], [-1, 0.1, 0.25, 0.5, 0.75, 0.9, 1]))
+    calibration = [
+        {"Stated probability": f"{max(edges.left, 0):g} to {edges.right:g}"}
+        | {"Spectra that have a peak": _count(part["has_peak"])}
+        for edges, part in groups
+    ]
+    publish(
+        "peak-probability",
+        f"{table(calibration)}\n\nThe IR curve's first peak is the true one to 25 %, or is rightly "
+        f"absent, for {_count(lattice['right_by_draws'])} spectra when the draws decide, and for "
+        f"{_count(lattice['right_by_tests'])} without draws.",
+    )
+
+
+def _paper_mock(case: Mock, seed: int) -> dict[str, Any]:
+    correlator, settings = case.correlator(seed), {"kernel": case.kernel, "errors": "none"}
+    fit = cvxspm.reconstruct(correlator, draws=tuning.DRAWS, **settings).spectrum
+    entropy = cvxspm.reconstruct(correlator, method="mem", **settings).spectrum
+    curves = {"draws": fit["rho_multiscale"], "ir": fit["rho"], "mem": entropy["rho"]}
+    errors = {
+        name: case.error(fit["omega"].to_numpy(), rho.to_numpy()) for name, rho in curves.items()
+    }
+    return {"case": str(case), "spectrum": case.spectrum} | errors
+
+
+def _paper_mocks() -> None:
+    frame = pd.DataFrame(
+        each(_paper_mock, [(c, seed) for c in PAPER_GRID for seed in FRESH_SEEDS[:3]])
+    )
+    medians = frame.groupby(["spectrum", "case"]).median()
+    parts = {"all": medians, "cold": medians.loc["below"], "hot": medians.loc["above"]}
+    lines = [
+        {
+            "The paper's mocks": f"{name} ({len(part)})",
+            "Error / IR's": f"{_geometric(part['draws'] / part['ir']):.2f}",
+            "Error / MEM's": f"{_geometric(part['draws'] / part['mem']):.2f}",
+            "Better than both": _count(part["draws"] < part[["ir", "mem"]].min(axis=1)),
+        }
+        for name, part in parts.items()
+    ]
+    publish("band-paper", table(lines))
+
+
+def spm_sample() -> dict[str, float]:
+    """The relative L2 error of each method on the fermion sample of the SpM code."""
+    correlator = cvxspm.read(DATA / "qmc/Gtau.in", columns="tau,value", nt=100, tau_step=0.025)
+    omega, truth = np.loadtxt(DATA / "qmc/Gtau.in.dos", unpack=True)
+    errors = {}
+    for method in ("multiscale", "sparse", "mem"):
+        fit = cvxspm.reconstruct(correlator, kernel="fermion", covariance="none", method=method)
+        rho = np.interp(omega, fit.spectrum["omega"], fit.spectrum["rho"])
+        errors[method] = float(np.linalg.norm(rho - truth) / np.linalg.norm(truth))
+    return errors
+
+
+def main() -> None:
+    _families()
+    _paper_mocks()
+    publish("band-spm", table([{f"`--method {name}`": e for name, e in spm_sample().items()}]))
+
+
+if __name__ == "__main__":
+    main()
