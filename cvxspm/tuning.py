@@ -178,23 +178,34 @@ SOLVES_IN_A_SPAN = 5
 ATOMS, BUMPS_NEAR, PLATEAUS_NEAR = 2000, 500, 800
 PLATEAU_SHARES = (0.4, 0.15)
 # The share of the atoms that a draw keeps. With more, the draws are too much alike.
-ATOMS_KEPT = 0.14
+ATOMS_KEPT = 0.125
 # The ranges of the widths. Data resolve nothing narrower, except for the lines below.
 BUMP_WIDTHS = ((0.012, 0.5), (0.015, 0.9))
 EDGE_WIDTHS, CUTOFF_WIDTHS = (0.03, 0.5), (0.04, 0.16)
 # The shares of Gaussians, Lorentzians and domes, and of the edges that rise like a root.
-BUMP_FORMS = ((0.6, 0.4, 0.0), (0.55, 0.25, 0.2))
+BUMP_FORMS = ((0.5, 0.3, 0.2), (0.55, 0.25, 0.2))
 ROOT_EDGES = 0.4
+# The two sides of a bump differ from its width by about this share. Data fix the centre of a peak
+# far better than its top, and with even sides the top's interval would be too short.
+SKEW = 0.2
 # The standard deviation of the exponent of a plateau's power law.
 SLOPE_SPREAD = 0.22
-# The range of a transport peak's width, times tau_max. Below it, all look like a constant in G.
-TRANSPORT_WIDTHS = (0.05, 2.0)
+# The range of a transport peak's width, times tau_max. The narrowest is a constant in G.
+TRANSPORT_WIDTHS = (0.004, 2.0)
 # Half the narrowest width: the distance between the knots of the atoms' splines.
 KNOT_STEP = 0.006
 # Where bumps of the pilot that are narrower than this make up this share of G, there is a *line*.
-SHARP_STATE, SHARE_OF_A_LINE, MOST_LINES = 0.06, 0.15, 3
-# It gets so many atoms within this reach, as narrow as the grid allows, but no finer than this.
+SHARP_STATE, MOST_LINES = (0.025, 0.15), 3
+# There is one too at the lowest bumps of this width and share, if a single line in their place, with
+# nothing else up to this multiple of its position, costs less chi^2 than this.
+GROUND_STATE, GAP_ABOVE_A_STATE, STABLE_CHI2 = (0.15, 0.5), 1.4, 9.0
+# A line gets so many atoms within this reach, as narrow as the grid allows, but no finer than this.
 ATOMS_OF_A_LINE, LINE_REACH, FINEST_WIDTH = 300, 0.04, 2e-4
+# However noisy the data, a line is no wider than this.
+WIDEST_LINE = 0.008
+# No interval may rule out a stable state unless the data do. So where the lowest state could be a
+# line, one draw in so many insists on that.
+DRAWS_FOR_A_SHARP_ONE = 5
 # A two-sided axis is even out to this share of the spectrum's r.m.s. frequency, or to pi T.
 BEND_OF_SPREAD = 0.7
 # In each draw, the spectrum begins where the pilot reaches a share of its top from this range.
@@ -217,15 +228,17 @@ TRIES_FOR_A_DRAW = 4
 # The atoms' far tails are arbitrary, so the 95 % band does not tell this share of the usual height
 # from zero.
 FAINTEST_IN_BAND = 1e-3
+# Between two points of the grid, a peak's position is not known better than this share of a step.
+FINEST_POSITION = 0.05
 # A draw is blurred by this much in u before its peaks are sought. No pair so close is resolved.
 PEAK_BLUR = 0.03
 # A width below the blur's own, in full at half height, is given as an upper limit only. So is one
 # whose interval spans this ratio, since its lower end then follows the costs and not the data.
 NARROWEST_SEEN, WIDEST_RATIO = 0.07, 2.5
-# A peak falls by this share on both sides within this distance in u, a factor of two,
-PEAK_FALL, PEAK_SPAN = 0.25, 0.7
-# and between its valleys it makes up this share of G at some time.
-PEAK_SHARE = 0.12
+# A peak falls by this share on both sides within this distance in u, a factor of two.
+PEAK_FALL, PEAK_SPAN = 0.2, 0.7
+# It is clear if it falls by this share, and matters if its core makes up this share of G.
+CLEAR_FALL, PEAK_SHARE = 0.3, 0.12
 # A feature is supported if this share of the draws have it, and beyond doubt with this share.
 SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
 # A draw's peak counts for that if it has this share of the feature's height.

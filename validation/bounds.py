@@ -77,7 +77,10 @@ def _cost(case: Mock) -> dict[str, Any]:
             cp.Problem(cp.Minimize(cost / cost.max() @ f), [fits]).solve("CLARABEL", max_threads=1)
 
     with single_thread():
-        single, whole = best_of(2, plain), best_of(2, lambda: cvxspm.bounds(correlator, band))
+        single, whole = (
+            best_of(2, plain),
+            best_of(2, lambda: cvxspm.bounds(correlator, band, draws=0)),
+        )
     return {"Mock": str(case), "Band of 50 (100 bounds) / one plain Clarabel bound": whole / single}
 
 

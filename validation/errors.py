@@ -23,7 +23,7 @@ _INSIDE = (_OMEGA > 0.08) & (_OMEGA < 0.8)
 
 def _fit(case: Mock, seed: int) -> Any:
     """Value, error and held error: of the peak position, then of rho / omega^2."""
-    result = cvxspm.reconstruct(case.correlator(seed), kernel=case.kernel)
+    result = cvxspm.reconstruct(case.correlator(seed), kernel=case.kernel, draws=0)
     peak = [
         result.peak[key] if result.peak else np.nan for key in ("position", "error", "error_held")
     ]

@@ -1,6 +1,6 @@
 """Random spectra with their noisy correlators. A seed fixes the class, the shapes and the noise.
 
-Seeds below `FRESH` were used in tuning. From there on, shapes of kinds that tuning never saw are
+Seeds below `FRESH` are for tuning. From there on, shapes of kinds that tuning never saw are
 drawn as well.
 """
 
@@ -16,7 +16,7 @@ from cvxspm.physics.mock_data import exact_correlator
 from cvxspm.physics.mock_spectra import smooth_step, transport_peak
 
 Curve = Callable[[Array], Array]
-FRESH = 100_000
+FRESH = 200_000
 LATTICE = (
     "narrow peak",
     "wide peak",
@@ -35,21 +35,29 @@ PEAKS: dict[str, Curve] = {
     "gaussian": lambda z: np.exp(-z * z / 2),
     "lorentzian": lambda z: 1 / (1 + (z / 1.18) ** 2),
     "sech": lambda z: 1 / np.cosh(np.clip(1.12 * z, -300, 300)),
-}
-UNSEEN_PEAKS: dict[str, Curve] = {
+    "semicircle": lambda z: np.sqrt(np.clip(1 - (z / 1.6) ** 2, 0, None)),
     "triangle": lambda z: np.clip(1 - np.abs(z) / 2.36, 0, None),
     "cusp": lambda z: np.exp(-np.abs(z) / 1.2),
     "skewed": lambda z: np.exp(1 - z - np.exp(-np.clip(z, -30, None))),
+}
+UNSEEN_PEAKS: dict[str, Curve] = {
+    "lopsided": lambda z: np.exp(-((z / np.where(z < 0, 1.4, 0.6)) ** 2) / 2),
+    "blunt": lambda z: np.exp(-(np.abs(z / 1.33) ** 3)),
+    "on a pedestal": lambda z: (
+        0.7 * np.exp(-((z / 1.1) ** 2)) + 0.3 * np.clip(1 - (z / 3) ** 2, 0, None)
+    ),
 }
 # Functions of omega over the threshold.
 SHARP_EDGES: dict[str, Curve] = {
     "root": lambda x: np.sqrt(np.clip(1 - x**-2, 0, None)),
     "vector": lambda x: np.sqrt(np.clip(1 - x**-2, 0, None)) * (1 + 0.5 / np.maximum(x, 1) ** 2),
     "steep": lambda x: smooth_step(x, 1.0, 0.06),
-}
-UNSEEN_EDGES: dict[str, Curve] = {
     "ramp": lambda x: np.clip((x - 0.85) / 0.5, 0, 1),
     "p wave": lambda x: np.clip(1 - (x / 0.85) ** -2, 0, None) ** 1.5,
+}
+UNSEEN_EDGES: dict[str, Curve] = {
+    "two steps": lambda x: 0.6 * smooth_step(x, 1.0, 0.08) + 0.4 * smooth_step(x, 1.5, 0.15),
+    "saturating": lambda x: -np.expm1(-np.clip(x - 0.9, 0, None) / 0.25),
 }
 
 

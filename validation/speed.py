@@ -122,7 +122,9 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
         process("fit", REFERENCE / f"{file}.txt", "--kernel", kernel) for _ in range(3)
     )
     data = cvxspm.read(REFERENCE / f"{file}.txt")
-    in_process = best_of(3, lambda: cvxspm.reconstruct(data, kernel=kernel, positivity=model))
+    in_process = best_of(
+        3, lambda: cvxspm.reconstruct(data, kernel=kernel, positivity=model, draws=0)
+    )
     name, work = f"{file}, {kernel}, {model}", solvers[-1].work
     speed = {
         "Case": name,

@@ -58,7 +58,7 @@ def _estimates(width: float | None, nt: int, noise: float, seed: int) -> Array:
         if "constant" in name:  # G = 2 T times the weight
             weight, intercept = components[0]["weight"] * nt / 2, np.nan
         found.append([*(np.array([weight, intercept]) / _UNITS), result.status == "optimal"])
-    row = cvxspm.bounds(data, _WEIGHT).tables["bounds"].iloc[0]
+    row = cvxspm.bounds(data, _WEIGHT, draws=0).tables["bounds"].iloc[0]
     return np.array(
         [*found, [row["lower"] / _UNITS[0], row["upper"] / _UNITS[0], row["status"] == "optimal"]]
     )

@@ -14,7 +14,7 @@ NAMES = ("sum_rule", "monotonic", "convex", "smoothness", "total_variation", "tr
 
 def _differences(case: str, name: str) -> list[float]:
     make, settings, start, total = CASES[case]
-    common = settings | {"terms": linear_terms(start, total)[name]}
+    common = settings | {"draws": 0, "terms": linear_terms(start, total)[name]}
     quick, full = (
         cvxspm.reconstruct(make(), working_grid=grid, **common) for grid in ("adapted", "full")
     )

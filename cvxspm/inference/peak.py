@@ -142,8 +142,10 @@ def find_peak(
     if support is None:
         return _first_required(whitened, bumps)
     first = next((bump for bump in bumps if bump.support >= tuning.SUPPORTED), None)
-    if first is None or first.support >= tuning.WELL_SUPPORTED:
-        return first and first.window, []
+    if first is None:
+        return None, []
+    if first.support >= tuning.WELL_SUPPORTED or first.window.cost >= tuning.PEAK_REQUIRED:
+        return first.window, []
     return first.window, [
         f"The data do not require the peak at omega = {first.position:.3g}: only "
         f"{100 * first.support:.0f} % of the draws have it."

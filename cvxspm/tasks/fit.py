@@ -45,7 +45,8 @@ def reconstruct(
     import pandas as pd
 
     chosen, functionals = Settings.of(settings), checked_functionals(functionals)
-    if functionals and not chosen.count_of_draws(correlator.errors is not None):
+    has_errors = correlator.errors is not None and chosen.data.covariance != "none"
+    if functionals and not chosen.count_of_draws(has_errors):
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
     with single_thread():
         fit = run_fit(correlator, chosen, progress)

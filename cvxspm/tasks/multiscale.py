@@ -60,6 +60,8 @@ def _peak(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, A
     narrowest = tuning.NARROWEST_SEEN * axis.scale(axis.u(position["median"]))
     if is_limit := width["low95"] < max(narrowest, width["high95"] / tuning.WIDEST_RATIO):
         width["low95"] = 0 * width["low95"]
+    play = tuning.FINEST_POSITION * axis.kernel.cell_at(position["median"])
+    position |= {"low95": position["low95"] - play, "high95": position["high95"] + play}
     position = {"position": position.pop("median")} | position
     if scale:
         position |= {f"{name}_gev": scale * value for name, value in position.items()}

@@ -36,4 +36,12 @@ def test_the_stages_of_a_fit_with_a_term():
         refits=2,
         progress=lambda stage, done, total: stages.setdefault(stage, total),
     )
-    assert list(stages) == ["set-up", "lambda scan", "full grid", "jackknife", "refits", "terms"]
+    assert list(stages) == [
+        "set-up",
+        "lambda scan",
+        "full grid",
+        "draws",
+        "jackknife",
+        "refits",
+        "terms",
+    ]

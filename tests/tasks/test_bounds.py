@@ -10,7 +10,7 @@ from cvxspm import functionals, terms
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.inference.bounds import Bounder, factor_of, region_of
 
-SMALL = {"omega_points": 401, "lambda_points": 10}
+SMALL = {"omega_points": 401, "lambda_points": 10, "draws": 0}
 GAUSSIAN = functionals.gaussian(0.3, 0.1)
 
 

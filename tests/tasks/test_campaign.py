@@ -13,6 +13,7 @@ nt = 48
 omega_points = 401
 lambda_points = 20
 refits = 2
+draws = 4
 [[runs]]
 labels = { temperature = "=1.5 $T_c^$", channel = "../V" }
 input.files = "a.txt"

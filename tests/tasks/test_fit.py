@@ -50,7 +50,7 @@ def test_nor_do_they_on_real_data():
 def test_doubling_the_grid_keeps_the_peak(seed, noise):
     correlator = cvxspm.mock_correlator("below", nt=96, noise=noise, seed=seed)
     coarse, fine = (
-        cvxspm.reconstruct(correlator).peak,
+        cvxspm.reconstruct(correlator, draws=0).peak,
         cvxspm.reconstruct(correlator, omega_points=16001, errors="none").peak,
     )
     assert abs(fine["position"] - coarse["position"]) < max(coarse["error"], 5e-4)
@@ -127,7 +127,8 @@ def test_errors_match_the_scatter_of_independent_ensembles():
     fits = [
         cvxspm.reconstruct(
             cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=150, seed=seed),
-            **QUICK | {"lambda_points": 60, "errors": "jackknife" if seed < 10 else "none"},
+            **QUICK
+            | {"lambda_points": 60, "draws": 0, "errors": "jackknife" if seed < 10 else "none"},
         )
         for seed in range(40)
     ]

@@ -25,7 +25,7 @@ _SCREEN_EVERY = 100
 _BATCH = 20
 
 
-@dataclass(frozen=True)
+@dataclass
 class PaperSolver(Solver):
     """`mu` is the penalty of z = V x, and `mu_prime` that of z' = x."""
 

@@ -76,7 +76,7 @@ class Draw:
     constraints: Constraints | None = None
 
     def limits(self, rows: Indices) -> Limits:
-        if self.constraints is None:
+        if self.constraints is None or not rows.size:
             return Limits(np.zeros((0, len(self.cost))), np.zeros(0), np.zeros(0, dtype=bool))
         return self.constraints.limits(rows, self.kept)
 

@@ -83,9 +83,7 @@ def _least_cost(columns: Array, target: Array, cost: Array) -> tuple[Array, Arra
 
 def rough_amplitudes(draw: Draw) -> Array:
     """Unchecked, and without the constraints."""
-    return (
-        _least_cost(draw.columns / draw.cost, draw.target, np.ones(len(draw.cost)))[0] / draw.cost
-    )
+    return least_squares_step(draw, draw.limits(_NO_ROWS), None, _STIFFNESS)[0]
 
 
 def solve_draw(draw: Draw, step: Step = least_squares_step) -> tuple[DrawPoint, Verdict]:

@@ -34,8 +34,12 @@ class Census:
         """For each other peak of the mean that most draws have too, its form in those draws."""
         found, firsts = [], [peak.position for peak in self.first if peak]
         middle = np.quantile(firsts, 0.5, method="lower") if firsts else np.nan
+        axis = self.finder.axis
+        # A continuum has a maximum where it meets the cutoff, and that is no peak.
+        end = np.inf if axis.is_two_sided else axis.omega(axis.cutoff) / 2
         for place in self.finder(self.draws.expansion.space.reduced(*self.draws.mean)):
-            if place.matters and not place.start <= middle <= place.stop:
+            is_first = place.start <= middle <= place.stop
+            if place.is_clear and place.position < end and not is_first:
                 found.append(self._between(place.start, place.stop, place.height))
         return [peaks for peaks in found if len(peaks) >= tuning.SUPPORTED * len(self.draws)]
 

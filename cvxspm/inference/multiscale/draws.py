@@ -41,13 +41,16 @@ class Draws:
     """
 
     expansion: Expansion
-    dictionary: Dictionary
-    level: float  # a usual height of the spectrum
+    problems: RandomProblems
     coefficients: Array
     verdicts: list[Verdict]
     numbers: list[int]
     tried: int
     are_enough: bool
+
+    @property
+    def dictionary(self) -> Dictionary:
+        return self.problems.dictionary
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -58,7 +61,10 @@ class Draws:
 
     @cached_property
     def mean(self) -> tuple[Array, Array]:
-        return unknowns_of(self.expansion, self.dictionary, self.coefficients.mean(axis=0))
+        """Without the draws that insist on a line, since their spikes would tower over the rest."""
+        usual = [not self.problems.is_sharp(number) for number in self.numbers]
+        row = self.coefficients[usual if any(usual) else slice(None)].mean(axis=0)
+        return unknowns_of(self.expansion, self.dictionary, row)
 
     @cached_property
     def chi2(self) -> float:
@@ -89,7 +95,11 @@ class Draws:
         ]
         band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
         if not self.expansion.model.is_constrained:  # a constraint may well want an exact zero
-            faint = tuning.FAINTEST_IN_BAND * self.level * (axis.lift @ axis.of_unit_height)
+            faint = (
+                tuning.FAINTEST_IN_BAND
+                * self.problems.costs.pilot.level
+                * (axis.lift @ axis.of_unit_height)
+            )
             faint *= np.isin(np.arange(size), space.support)
             band["low95"] = np.where(band["low95"] < faint, 0.0, band["low95"])
             band["high95"] = np.maximum(band["high95"], faint)
@@ -130,16 +140,7 @@ def run_draws(
             verdicts.append(verdict)
             numbers.append(tried - 1)
         progress("draws", len(rows), count)
-    return Draws(
-        expansion,
-        dictionary,
-        problems.costs.pilot.level,
-        np.array(rows),
-        verdicts,
-        numbers,
-        tried,
-        len(rows) == count,
-    )
+    return Draws(expansion, problems, np.array(rows), verdicts, numbers, tried, len(rows) == count)
 
 
 def _test_of_declared(expansion: Expansion) -> Callable[[Array, Array], bool]:

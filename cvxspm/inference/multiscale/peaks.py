@@ -2,8 +2,8 @@
 
 The curve is rho / omega^2, or rho if two-sided. It is first blurred by about 3 % of omega, so that
 atoms which stand together for one line count as one. A *peak* is then a maximum from which the
-curve falls clearly on both sides, and soon. It *matters* if it makes up a fair share of G,
-well above the noise.
+curve falls on both sides, and soon. It is *clear* if it falls far and stands well above the noise.
+It *matters*, and can be the first peak, if it also makes up a fair share of G.
 """
 
 from dataclasses import dataclass
@@ -32,6 +32,7 @@ class Peak(NamedTuple):
     height: float
     start: float
     stop: float
+    is_clear: bool
     matters: bool
 
 
@@ -67,13 +68,19 @@ class PeakFinder:
         to_noise = whitened.whitening(kernel.matrix.left) / whitened.noise
         return cls(whitened, axis, probes, blur, height_factor(kernel), to_share, to_noise)
 
+    @property
+    def _span(self) -> int:
+        """The probes within which a peak must fall."""
+        if self.whitened.kernel.omega[0] < 0:
+            return len(self.probes)
+        return round(tuning.PEAK_SPAN / tuning.PEAK_BLUR * _PROBES_IN_THE_BLUR)
+
     def __call__(self, reduced: Array) -> list[Peak]:
         """From the lowest frequency up."""
-        omega, probes = self.whitened.kernel.omega, self.probes
+        omega, probes, span = self.whitened.kernel.omega, self.probes, self._span
         curve = self.blur @ np.interp(
             self.axis.omega(self.axis.points), omega, reduced * self.to_height
         )
-        span = len(probes) if omega[0] < 0 else round(tuning.PEAK_SPAN / (probes[1] - probes[0]))
         tops = [
             top
             for top in maxima(curve)
@@ -109,13 +116,15 @@ class PeakFinder:
 
         where = slice(*np.searchsorted(kernel.omega, [start, stop]))
         weight = float((reduced[where] * kernel.cells[where]) @ kernel.to_rho[where])
-        part = kernel.matrix.right[:, where] @ reduced[where]
+        # Without its flanks, the hump of a continuum at the cutoff does not pass for a peak.
+        is_core = np.abs(kernel.omega[where] - axis.omega(u)) <= tuning.PEAK_CORE * axis.omega(u)
+        part = kernel.matrix.right[:, where] @ (reduced[where] * (is_core | axis.is_two_sided))
         share, significance = (self.to_share @ part).max(), np.linalg.norm(self.to_noise @ part)
         is_seen = kernel.omega[0] < 0 or axis.omega(u) * self.whitened.data.tau[-1] > 1
-        matters = bool(
-            is_seen and share >= tuning.PEAK_SHARE and significance >= tuning.LEAST_SIGNIFICANCE
-        )
-        return Peak(axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop, matters)
+        falls = prominence(curve, top, self._span) >= tuning.CLEAR_FALL
+        is_clear = bool(is_seen and falls and significance >= tuning.LEAST_SIGNIFICANCE)
+        numbers = axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop
+        return Peak(*numbers, is_clear, bool(is_clear and share >= tuning.PEAK_SHARE))
 
     def first(self, peaks: list[Peak]) -> Peak | None:
         """The lowest that matters; on a grid with negative frequencies, the highest."""

@@ -1,6 +1,6 @@
 """The shapes that a draw is a non-negative sum of. Each has the height 1.
 
-    bump         a Gaussian, a Lorentzian or a dome, of any width
+    bump         a Gaussian, a Lorentzian or a dome, of any width, and leaning to either side
     plateau      an edge, soft or like a root; then a power law; then a cutoff
     transport    a Gaussian or a Lorentzian in rho / omega, around zero
 
@@ -89,7 +89,7 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
     if found is not None:
         parts += [_bumps_near(axis, found), _plateaus_near(axis, found)]
     if not axis.is_two_sided:
-        parts.append(_transport(axis, count // 40, tau_max))
+        parts.append(_transport(axis, count // 16, tau_max))
     return Atoms.joined(*parts)
 
 
@@ -97,15 +97,17 @@ def _finished(axis: Axis, heights: Array) -> Array:
     return np.maximum(heights - _FAINTEST, 0.0) * axis.of_unit_height
 
 
-def _bumps(axis: Axis, centre: Array, width: Array, lot: Array) -> Atoms:
+def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float = tuning.SKEW) -> Atoms:
     # A narrower one could fall between the points of the grid.
     width = np.maximum(width, 0.6 * axis.cell(centre))
     form = np.searchsorted(np.cumsum(tuning.BUMP_FORMS[axis.is_two_sided]), lot)
     if axis.is_two_sided:
         apart = axis.omega(axis.points) - axis.omega(centre)[:, None]
-        squares = (apart / (width * axis.scale(centre))[:, None]) ** 2
+        apart /= axis.scale(centre)[:, None]
     else:
-        squares = ((axis.points - centre[:, None]) / width[:, None]) ** 2
+        apart = axis.points - centre[:, None]
+    lean = np.tanh(skew * ndtri(_spread(len(centre))[6]))[:, None]
+    squares = (apart / (width[:, None] * (1 + lean * np.sign(apart)))) ** 2
     # A Lorentzian's tails must end, or they would rule the first and the last times.
     heights = np.exp(-np.minimum(squares / np.where(form == 1, 72.0, 2.0)[:, None], 200.0))
     heights[form == 1] /= 1 + squares[form == 1] / 1.4
@@ -117,9 +119,15 @@ def _bumps(axis: Axis, centre: Array, width: Array, lot: Array) -> Atoms:
 def _bumps_near(axis: Axis, found: Found) -> Atoms:
     """So that a draw can place a peak with one atom or two."""
     models = found.models(BUMP, tuning.BUMPS_NEAR)
-    place, size, form = _spread(len(models))[1:4]
-    width = found.widths[models] * np.exp(0.3 + 0.5 * ndtri(size))
-    centre = found.centres[models] + 0.4 * found.widths[models] * ndtri(place)
+    place, size, form, other = _spread(len(models))[1:5]
+    centre, width = found.centres[models], found.widths[models]
+    # The pilot may have taken two atoms for one broad band, so neighbours are also merged.
+    partners = models[(other * len(models)).astype(np.intp)]
+    half = (found.centres[partners] - centre) / 2
+    half[np.abs(half) > width + found.widths[partners]] = 0.0
+    centre, width = centre + half, np.hypot(width, half)
+    centre += 0.4 * width * ndtri(place)
+    width *= np.exp(0.2 + 0.45 * ndtri(size))
     width = np.clip(width, *tuning.BUMP_WIDTHS[axis.is_two_sided])
     return _bumps(axis, np.clip(centre, *axis.ends), width, form)
 
@@ -137,7 +145,7 @@ def _lines(axis: Axis, line: float) -> Atoms:
     widths = _between((finest, max(tuning.BUMP_WIDTHS[0][0], finest)), size**2)
     # Densest at the middle, since the more precise the data, the better the pilot.
     centre = line + tuning.LINE_REACH / 2 * (2 * place - 1) * np.abs(2 * place - 1)
-    return _bumps(axis, centre, widths, np.zeros(len(widths)))
+    return _bumps(axis, centre, widths, np.zeros(len(widths)), skew=0.0)
 
 
 def _plateaus(axis: Axis, start: Array) -> Atoms:

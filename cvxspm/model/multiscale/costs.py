@@ -39,17 +39,16 @@ class Costs:
     def _prior(self) -> Prior:
         return TWO_SIDED if self.pilot.axis.is_two_sided else ONE_SIDED
 
-    def random(self, kept: Indices, random: np.random.Generator) -> Array:
+    def random(self, kept: Indices, is_sharp: bool, random: np.random.Generator) -> Array:
+        """If the draw `is_sharp`, it wants the lowest state to be a line."""
         prior, atoms = self._prior, self.dictionary.atoms
         kind, above = atoms.kind[kept], np.zeros(len(kept))
         if not self.pilot.axis.is_two_sided:
             share = np.exp(random.uniform(*np.log(tuning.ONSET_SHARES)))
             above = atoms.centre[kept] - self.pilot.onset(share)
 
-        of_bumps, of_plateaus = (
-            self._bumps(kept, above, random),
-            self._plateaus(kept, above, random),
-        )
+        of_bumps = self._bumps(kept, above, is_sharp, random)
+        of_plateaus = self._plateaus(kept, above, random)
         area = self.dictionary.heights[kept] / self.pilot.level
         area *= np.where(kind == BUMP, atoms.width[kept] / _USUAL_WIDTH, 1.0)
         price = np.where(kind == BUMP, of_bumps, of_plateaus) + prior.by_area * np.log(area)
@@ -57,18 +56,20 @@ class Costs:
         price += random.normal(scale=prior.spread) + random.normal(0, prior.jitter, len(kept))
         return np.exp(np.clip(price, *_PRICES))
 
-    def _bumps(self, kept: Indices, above: Array, random: np.random.Generator) -> Array:
+    def _bumps(
+        self, kept: Indices, above: Array, is_sharp: bool, random: np.random.Generator
+    ) -> Array:
         """Their prices, if they lie so far `above` the onset."""
         prior, atoms = self._prior, self.dictionary.atoms
         high, low = np.clip(above / prior.climb, 0, 1), np.clip(-2 * above, 0, 1)
         favourite = prior.widest * np.exp(-random.exponential(prior.narrower))
         favourite = favourite ** (1 - high) * prior.high_width**high
-        lines, lot = np.array(self.pilot.axis.lines), random.uniform()
-        is_near = (np.abs(atoms.centre[kept, None] - lines) < prior.sharp_reach).any(axis=1)
-        is_sharp = is_near & (lot < prior.sharp_draws)
-        favourite = np.where(is_sharp, prior.narrowest, favourite)
-        too_wide = np.where(is_sharp, prior.too_wide_if_sharp, prior.too_wide)
         off = np.log(atoms.width[kept].clip(prior.narrowest) / favourite.clip(prior.narrowest))
+        too_wide, stable = np.full(len(kept), prior.too_wide), self.pilot.stable
+        if is_sharp and stable is not None:
+            is_near = np.abs(atoms.centre[kept] - stable.place) < np.log(tuning.GAP_ABOVE_A_STATE)
+            off[is_near] = np.log(atoms.width[kept][is_near] / stable.width)
+            too_wide[is_near] = prior.too_wide_if_sharp
         return (
             random.normal(prior.bump, prior.bump_spread)
             + np.where(off < 0, prior.too_narrow, too_wide) * (np.hypot(1, off) - 1)

@@ -13,6 +13,7 @@ from cvxspm.model.expansion import Expansion
 from .atoms import BUMP, TRANSPORT, Found, all_atoms
 from .axis import Axis
 from .dictionary import Dictionary
+from .lines import Stable, groups_of_bumps, stable_state
 
 _ATOMS, _FITS = 700, 6
 
@@ -21,11 +22,13 @@ _ATOMS, _FITS = 700, 6
 class Pilot:
     """`axis` is the one for the draws. `level` is a typical height of the spectrum.
 
-    `rise` is the most that it has reached, as a share of its top, on the way up to each of `u`.
+    `stable` is the lowest state, if that could be a line. `rise` is the most that the spectrum has
+    reached, as a share of its top, on the way up to each of `u`.
     """
 
     axis: Axis
     found: Found
+    stable: Stable | None
     level: float
     u: Array
     rise: Array
@@ -44,30 +47,29 @@ def run_pilot(expansion: Expansion) -> Pilot:
     dictionary = Dictionary.of(expansion, axis, all_atoms(axis, _ATOMS, tau[-1]))
     atoms, shares = dictionary.atoms, _mean_shares(dictionary, expansion)
     heights = (shares * dictionary.heights * (atoms.kind != TRANSPORT)) @ atoms.controls
-    omega, lines = axis.omega(axis.points), _sharp_states(dictionary, shares)
+    omega = axis.omega(axis.points)
 
     if axis.is_two_sided:
         mass = heights * np.gradient(omega) + 1e-300
         spread = np.sqrt(np.average(omega**2, weights=mass))
         axis = replace(axis, bend=float(np.hypot(axis.bend, tuning.BEND_OF_SPREAD * spread)))
-        axis = replace(axis, lines=tuple(axis.u(lines)))
-        return Pilot(
-            axis,
-            _found_on(axis, dictionary, shares),
-            float(np.average(heights, weights=mass)),
-            np.zeros(1),
-            np.ones(1),
-        )
+        level, u, rise = np.average(heights, weights=mass), np.zeros(1), np.ones(1)
+    else:
+        # Near the cutoff, and beyond the data's reach, the height says nothing of the onset.
+        end = min(whitened.reach, axis.omega(axis.cutoff) / 2)
+        seen = (omega > 1.5 * axis.bend) & (omega < end)
+        seen = seen if seen.any() else omega > 0
+        u, heights = axis.points[seen], heights[seen] / omega[seen] + 1e-300
+        rise = np.maximum.accumulate(heights) / heights.max()
+        first = u[np.argmax(rise >= 0.25)]
+        level = heights[(u >= first) & (u < first + np.log(4))].mean()
 
-    # Near the cutoff, and beyond the data's reach, the height says nothing of the onset.
-    seen = (omega > 1.5 * axis.bend) & (omega < min(whitened.reach, axis.omega(axis.cutoff) / 2))
-    seen = seen if seen.any() else omega > 0
-    u, heights = axis.points[seen], heights[seen] / omega[seen] + 1e-300
-    rise = np.maximum.accumulate(heights) / heights.max()
-    first = u[np.argmax(rise >= 0.25)]
-    level = heights[(u >= first) & (u < first + 1.4)].mean()
-    axis = replace(axis, lines=tuple(axis.u(lines)))
-    return Pilot(axis, _found_on(axis, dictionary, shares), float(level), u, rise)
+    found = _found_on(axis, dictionary, shares)
+    lines = groups_of_bumps(found, *tuning.SHARP_STATE)[: tuning.MOST_LINES]
+    stable = stable_state(whitened, axis, found)
+    if stable and all(abs(stable.place - line) > tuning.LINE_REACH / 4 for line in lines):
+        lines.append(stable.place)
+    return Pilot(replace(axis, lines=tuple(lines)), found, stable, float(level), u, rise)
 
 
 def _mean_shares(dictionary: Dictionary, expansion: Expansion) -> Array:
@@ -85,18 +87,3 @@ def _found_on(axis: Axis, dictionary: Dictionary, shares: Array) -> Found:
     centres = axis.u(own.omega(atoms.centre))
     widths = atoms.width * own.scale(atoms.centre) / axis.scale(centres)
     return Found(atoms.kind, centres, widths, shares)
-
-
-def _sharp_states(dictionary: Dictionary, shares: Array) -> Array:
-    """The frequencies around which narrow bumps make up much of the correlator."""
-    atoms = dictionary.atoms
-    found: list[float] = []
-    left = shares * ((atoms.kind == BUMP) & (atoms.width < tuning.SHARP_STATE))
-    used = np.flatnonzero(left)
-    left, centres = left[used], atoms.centre[used]
-    near = np.abs(centres - centres[:, None]) < 1.5 * tuning.SHARP_STATE
-    while len(found) < tuning.MOST_LINES and (near @ left).max(initial=0) > tuning.SHARE_OF_A_LINE:
-        group = near[np.argmax(near @ left)]
-        found.append(np.average(centres[group], weights=left[group]))
-        left[group] = 0.0
-    return np.asarray(dictionary.axis.omega(np.array(found)))

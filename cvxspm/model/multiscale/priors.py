@@ -1,7 +1,7 @@
 """The numbers behind the costs of the atoms. `costs.py` has the formula.
 
-They were tuned for a low error and true coverage on the spectra of `validation/families.py` with
-seeds below 200, and on the paper's mocks with seeds below 100.
+They were tuned for a low error and true coverage on some 500 spectra of `validation/families.py`,
+and on the paper's mocks with seeds below 100. `validation/band.py` measures on others.
 
 A *price* is a term in the logarithm of a cost. A *spread* is the standard deviation of a price from
 draw to draw. A width is a standard deviation on the axis u.
@@ -14,8 +14,8 @@ from dataclasses import dataclass
 class Prior:
     # A cost goes as area^by_area * share^(1 - by_area): an atom's part of the spectrum, and of G.
     by_area: float
-    spread: float = 0.7  # of all atoms together
-    jitter: float = 0.28  # of each atom by itself
+    spread: float  # of all atoms together
+    jitter: float  # of each atom by itself
 
     bump: float
     bump_spread: float
@@ -25,13 +25,9 @@ class Prior:
     narrower: float
     # The prices for each factor e by which a bump misses the favourite width, if it is far off.
     too_narrow: float
-    too_wide: float = 0.5
-    narrowest: float = 0.008  # all widths below this cost alike
-    # A stable state is a line, and no interval may rule that out unless the data do. So within this
-    # reach of any line of the pilot, this share of the draws insists on the narrowest width.
-    sharp_reach: float = 0.3
-    sharp_draws: float = 0.0
-    too_wide_if_sharp: float = 1.5
+    too_wide: float
+    narrowest: float = 0.004  # all widths below this cost alike
+    too_wide_if_sharp: float = 1.5  # in a draw that insists on a line
 
     plateau: float
     root_edge: float
@@ -59,17 +55,19 @@ class Prior:
 
 ONE_SIDED = Prior(
     by_area=0.45,
-    bump=0.45,
-    bump_spread=0.35,
+    spread=0.45,
+    jitter=0.26,
+    bump=0.7,
+    bump_spread=0.25,
     forms=(0.0, 0.4, 0.0),
-    widest=0.19,
-    narrower=0.7,
+    widest=0.24,
+    narrower=0.57,
     too_narrow=1.4,
-    sharp_draws=0.2,
-    plateau=0.3,
+    too_wide=0.5,
+    plateau=0.55,
     root_edge=0.3,
     sharp_edge=-0.2,
-    edge_spread=0.5,
+    edge_spread=0.35,
     rising=0.8,
     early_end=3.2,
     like_place=2.7,
@@ -77,18 +75,21 @@ ONE_SIDED = Prior(
     least_share=0.04,
 )
 TWO_SIDED = Prior(
-    by_area=0.27,
-    bump=2.0,
+    by_area=0.23,
+    spread=0.85,
+    jitter=0.33,
+    bump=2.4,
     bump_spread=0.25,
-    forms=(0.0, 0.0, 0.55),
-    widest=0.8,
-    narrower=0.5,
-    too_narrow=0.9,
-    plateau=4.5,
+    forms=(0.0, 0.0, 0.1),
+    widest=0.85,
+    narrower=0.65,
+    too_narrow=0.85,
+    too_wide=0.15,
+    plateau=3.5,
     root_edge=0.5,
-    sharp_edge=0.45,
+    sharp_edge=0.35,
     edge_spread=0.1,
-    like_place=1.3,
+    like_place=1.2,
     like_width=1.0,
-    least_share=0.07,
+    least_share=0.05,
 )

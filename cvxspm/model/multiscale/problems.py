@@ -52,6 +52,11 @@ class RandomProblems:
         costs, columns = Costs(dictionary, pilot), np.asfortranarray(columns)
         return cls(dictionary, costs, columns, target, noise, constraints)
 
+    def is_sharp(self, index: int) -> bool:
+        """Whether this draw insists that the lowest state is a line."""
+        is_its_turn = (index + 1) % tuning.DRAWS_FOR_A_SHARP_ONE == 0
+        return is_its_turn and self.costs.pilot.stable is not None
+
     def draw(self, seed: int, index: int) -> Draw:
         """The problem of one draw, which depends on no other. Two in a row have opposite noise."""
         of_noise = np.random.default_rng([seed, 0, index // 2])
@@ -59,7 +64,8 @@ class RandomProblems:
         random, atoms = np.random.default_rng([seed, 1, index]), len(self.dictionary.heights)
         chosen = np.flatnonzero(random.uniform(size=atoms) < tuning.ATOMS_KEPT)
         kept = np.concatenate([chosen, np.arange(atoms, self.columns.shape[1])])
-        cost, fixed = self.costs.random(chosen, random), self.dictionary.fixed_costs
+        cost = self.costs.random(chosen, self.is_sharp(index), random)
+        fixed = self.dictionary.fixed_costs
         columns, target = self.columns[:, kept], self.target + noise
         first = Draw(columns, target, np.concatenate([cost, fixed]), kept, self.constraints)
         discount = self.costs.discount(chosen, rough_amplitudes(first)[: len(chosen)])

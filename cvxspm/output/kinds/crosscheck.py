@@ -55,7 +55,7 @@ def _draws(s: Summary, tables: Tables) -> str:
     if not (counts := s.get("draws")):
         return ""
     return (
-        f"our solver and clarabel agree on {counts['compared'] - counts['disputed']} of "
+        f"our solver and clarabel find the same optimum in {counts['compared'] - counts['disputed']} of "
         f"{counts['tried']} multiscale draws; their spectra differ by "
         f"{number(tables['draws']['distance'].max(), '.0e')} at most"
     )

@@ -1,0 +1,144 @@
+"""The draws as each command shows them."""
+
+import numpy as np
+import pytest
+from support import QUICK, QUICK_FLAGS, hot
+
+import cvxspm
+from cvxspm import functionals, terms
+from cvxspm.convex.draws.solver import solve_draw
+
+FEW = QUICK | {"draws": 40}
+
+
+def cold(**recipe):
+    return cvxspm.mock_correlator("below", nt=64, noise=1e-4, **recipe)
+
+
+def legend_of(result):
+    return {text.get_text() for text in result.plot().axes[0].get_legend().get_texts()}
+
+
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [
+        ({}, 200),
+        ({"method": "mem"}, 200),
+        ({"errors": "none"}, 0),
+        ({"preset": "paper", "max_steps": 20}, 0),
+        ({"positivity": "none"}, 0),
+        ({"covariance": "none"}, 0),
+        ({"covariance": "none", "draws": 3}, 3),
+    ],
+)
+def test_they_are_on_wherever_there_are_errors(settings, count):
+    fit = cvxspm.reconstruct(hot(samples=60), omega_points=201, lambda_points=10, **settings)
+    assert len(fit.tables.get("draws", ())) == count
+    assert any("too few for a 95 % band" in warning for warning in fit.warnings) == (count == 3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"draws": 1}, "gives no band"),
+        ({"method": "multiscale", "draws": 0}, "does not apply"),
+        ({"method": "multiscale", "systematics": True}, "does not apply"),
+        ({"draws": 10, "positivity": "none"}, "rest on rho >= 0"),
+        ({"draws": 0, "functionals": functionals.window(0, 1)}, "comes from the draws"),
+        ({"covariance": "none", "functionals": functionals.window(0, 1)}, "comes from the draws"),
+        ({"functionals": [np.sin]}, "cvxspm.functionals"),
+    ],
+)
+def test_contradictory_choices_are_refused(settings, words):
+    with pytest.raises(cvxspm.InputError, match=words):
+        cvxspm.reconstruct(hot(), **settings)
+
+
+def test_the_method_reports_their_mean():
+    data, settings = cold(), FEW | {"kernel": "k1"}
+    usual, fit = (
+        cvxspm.reconstruct(data, method=name, **settings) for name in ("sparse", "multiscale")
+    )
+    assert fit.status == "optimal"
+    assert fit.spectrum["rho"].equals(usual.spectrum["rho_multiscale"])
+    assert fit.spectrum["rho_ir"].equals(usual.spectrum["rho"])
+    omega, table = fit.spectrum["omega"].to_numpy()[1:], fit.tables["correlator"]
+    kernel = np.cosh(np.outer(table["tau"] - 32, omega)) / np.sinh(32 * omega)
+    assert kernel @ fit.spectrum["rho"][1:] * 0.005 == pytest.approx(table["G_fit"], rel=1e-9)
+    assert fit.summary["chi2"] == pytest.approx(usual.summary["multiscale"]["chi2"])
+    assert fit.peak["position"] == pytest.approx(0.155, abs=2 * fit.peak["error"])
+
+
+def test_the_method_says_that_it_ignores_a_penalty():
+    fit = cvxspm.reconstruct(hot(), method="multiscale", terms=terms.Ridge(1.0), **FEW)
+    assert any("not shaped by ridge" in warning for warning in fit.warnings)
+
+
+def test_a_draw_that_is_not_certified_is_reported(monkeypatch):
+    def spoilt(draw):
+        point, verdict = solve_draw(draw)
+        return point, type(verdict)(verdict.objective, 1e-4, 0.0)
+
+    monkeypatch.setattr("cvxspm.inference.multiscale.draws.solve_draw", spoilt)
+    fit = cvxspm.reconstruct(hot(), method="multiscale", **FEW)
+    assert fit.status == "not_converged"
+    assert any("40 of the 40 draws did not converge" in warning for warning in fit.warnings)
+
+
+def test_a_folder_keeps_them_and_its_run_file_repeats_them(command, tmp_path):
+    np.savetxt(tmp_path / "g.txt", cold(samples=80).samples)
+    flags = ["--nt", 64, "--draws", 40, "--seed", 7, "--gaussian", "0.2,0.1", *QUICK_FLAGS]
+    status, out, _ = command("fit", tmp_path / "g.txt", *flags, "--out", tmp_path / "a")
+    command("fit", "--run", tmp_path / "a/run.toml", "--out", tmp_path / "b")
+    first, again = cvxspm.load(tmp_path / "a"), cvxspm.load(tmp_path / "b")
+    assert status == 0
+    assert "gaussian at 0.2, width 0.1: " in out
+    assert first.summary["multiscale"] == again.summary["multiscale"]
+    assert {"68 % band", "single draws", "IR curve", "the data say nothing"} <= legend_of(first)
+
+
+def test_their_intervals_lie_within_the_bounds():
+    wanted = functionals.gaussian([0.2, 0.5], 0.1) + functionals.transport_weight(0.075)
+    table = cvxspm.bounds(hot(noise=1e-4), wanted, **FEW).tables["bounds"]
+    assert (np.diff(table[["lower", "low68", "median", "high68", "upper"]], axis=1) >= 0).all()
+
+
+def test_compare_shows_one_band():
+    result = cvxspm.compare(cold(), **FEW)
+    assert "95 % band" in legend_of(result)
+    assert str(result).count("to quote") == 1
+
+
+def test_closure_counts_how_often_the_band_holds_the_trial():
+    result = cvxspm.closure(cold(), "below", ensembles=4, **FEW)
+    found = result.summary["multiscale"]
+    assert 0.5 < found["inside68"] < found["inside95"] <= 1
+    assert found["true_peak"] == pytest.approx(0.156, abs=0.003)
+    assert found["peaks_inside"] >= 3
+    assert "95 % band" in legend_of(result)
+
+
+def test_a_campaign_lists_their_intervals(tmp_path):
+    np.savetxt(tmp_path / "g.txt", cold(samples=80).samples)
+    (tmp_path / "c.toml").write_text(
+        '[input]\nfiles = "g.txt"\nnt = 64\n[fit]\nomega_points = 801\nerrors = "none"\n'
+        "[[runs]]\nvary = { draws = [0, 40] }\n"
+    )
+    result = cvxspm.run_campaign(tmp_path / "c.toml", tmp_path / "out", jobs=1)
+    without, with_draws = result.tables["peaks"].to_dict("records")
+    assert np.isnan(without["peak_probability"])
+    assert with_draws["peak_low95"] < 0.155 < with_draws["peak_high95"]
+    assert "in 100 %" in str(result)
+
+
+def test_crosscheck_solves_them_twice_and_notices_a_difference(monkeypatch):
+    settings = FEW | {"draws": 2, "solvers": ["admm", "clarabel"]}
+    result = cvxspm.crosscheck(hot(), **settings)
+    assert result.summary["draws"] == {"tried": 2, "compared": 2, "disputed": 0}
+    assert result.tables["draws"]["distance"].max() < 1e-4
+
+    def of_another_problem(draw):
+        return solve_draw(type(draw)(draw.columns, draw.target, 2 * draw.cost, draw.kept))
+
+    monkeypatch.setattr("cvxspm.tasks.crosscheck.draws.solve_draw", of_another_problem)
+    assert cvxspm.crosscheck(hot(), **settings).status == "disagree"
