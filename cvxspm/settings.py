@@ -90,13 +90,13 @@ class Settings:
                 "The multiscale draws rest on rho >= 0. Drop --positivity none, or do without them."
             )
 
-    def count_of_draws(self, has_errors: bool, usual: int = tuning.DRAWS) -> int:
+    def count_of_draws(self, has_errors: bool, usual: int | None = None) -> int:
         """As many as were asked for; or else the usual number, wherever there are errors."""
         if self.drawing.draws is not None:
             return self.drawing.draws
         suits = self.method.assumptions.positive and self.problem.preset is None
         by_default = suits and has_errors and self.resampling.errors != "none"
-        return usual if by_default or self.method.reports_draws else 0
+        return (usual or tuning.DRAWS) if by_default or self.method.reports_draws else 0
 
     @staticmethod
     @cache

@@ -196,8 +196,8 @@ TRANSPORT_WIDTHS = (0.004, 2.0)
 KNOT_STEP = 0.006
 # Where bumps of the pilot that are narrower than this make up this share of G, there is a *line*.
 SHARP_STATE, MOST_LINES = (0.025, 0.15), 3
-# There is one too at the lowest bumps of this width and share, if a single line in their place, with
-# nothing else up to this multiple of its position, costs less chi^2 than this.
+# There is one too at the lowest bumps of this width and share, if a single line in their place,
+# with nothing else up to this multiple of its position, costs less chi^2 than this.
 GROUND_STATE, GAP_ABOVE_A_STATE, STABLE_CHI2 = (0.15, 0.5), 1.4, 9.0
 # A line gets so many atoms within this reach, as narrow as the grid allows, but no finer than this.
 ATOMS_OF_A_LINE, LINE_REACH, FINEST_WIDTH = 300, 0.04, 2e-4
@@ -220,9 +220,15 @@ PARAMETERS_OF_A_FIT = 6
 
 # --- The draws and their peaks (inference/multiscale/, tasks/multiscale.py) ---
 
-# With the first number, five draws lie beyond each edge of the 95 % band. With the second, its
-# edges are the outermost draws, and with fewer it cannot be had.
+# With the second number, the outermost draws hold 95 % of all others. With fewer, nothing does.
 DRAWS, FEWEST_DRAWS = 200, 39
+# True spectra are odder than the draws, so only this share of them is left beyond each edge of a
+# 95 % band or interval.
+TAIL_OF_95 = 0.0125
+# A few draws may take another feature for the first peak, so its position is not calibrated in that
+# way. Its intervals are stretched by this factor. The data fix the centre of a peak, and not where
+# its top lies, so the 95 % one also gets this share of the peak's width on each side.
+POSITION_STRETCH, TOP_OVER_WIDTH = 1.3, 0.12
 # If fewer than one in so many meet the constraints, the rest are no fair sample.
 TRIES_FOR_A_DRAW = 4
 # The atoms' far tails are arbitrary, so the 95 % band does not tell this share of the usual height
@@ -231,14 +237,14 @@ FAINTEST_IN_BAND = 1e-3
 # Between two points of the grid, a peak's position is not known better than this share of a step.
 FINEST_POSITION = 0.05
 # A draw is blurred by this much in u before its peaks are sought. No pair so close is resolved.
-PEAK_BLUR = 0.03
+PEAK_BLUR = 0.025
 # A width below the blur's own, in full at half height, is given as an upper limit only. So is one
 # whose interval spans this ratio, since its lower end then follows the costs and not the data.
-NARROWEST_SEEN, WIDEST_RATIO = 0.07, 2.5
+NARROWEST_SEEN, WIDEST_RATIO = 0.06, 2.5
 # A peak falls by this share on both sides within this distance in u, a factor of two.
 PEAK_FALL, PEAK_SPAN = 0.2, 0.7
 # It is clear if it falls by this share, and matters if its core makes up this share of G.
-CLEAR_FALL, PEAK_SHARE = 0.3, 0.12
+CLEAR_FALL, PEAK_SHARE = 0.28, 0.05
 # A feature is supported if this share of the draws have it, and beyond doubt with this share.
 SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
 # A draw's peak counts for that if it has this share of the feature's height.

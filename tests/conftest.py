@@ -21,6 +21,12 @@ def _one_thread():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _few_draws(monkeypatch):
+    """Most tests are about something else. Those of the band name their own number."""
+    monkeypatch.setattr("cvxspm.tuning.DRAWS", 40)
+
+
 @pytest.fixture
 def command(capsys, monkeypatch):
     """Run the command line in this process: (exit status, standard output, standard error)."""

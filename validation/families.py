@@ -1,7 +1,7 @@
 """Random spectra with their noisy correlators. A seed fixes the class, the shapes and the noise.
 
-Seeds below `FRESH` are for tuning. From there on, shapes of kinds that tuning never saw are
-drawn as well.
+Seeds below `FRESH` are for tuning. From there on, shapes are drawn as well that the costs of
+the atoms were never tuned on.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from cvxspm.physics.mock_data import exact_correlator
 from cvxspm.physics.mock_spectra import smooth_step, transport_peak
 
 Curve = Callable[[Array], Array]
-FRESH = 200_000
+FRESH = 300_000
 LATTICE = (
     "narrow peak",
     "wide peak",

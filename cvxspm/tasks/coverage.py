@@ -7,7 +7,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.inference.multiscale.census import Census
-from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.inference.multiscale.draws import LEVELS
 from cvxspm.inference.peak import height_factor
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -45,9 +45,9 @@ class Coverage:
         self._sums = {name: self._sums.get(name, 0.0) + value for name, value in columns.items()}
         if not self._rows and (peak := census.finder.first(census.finder(self._truth))):
             self._true_peak = peak.position
-        positions = np.array([peak.position for peak in census.first if peak])
-        found = quantiles(positions if positions.size else np.array([np.nan]))
-        row["peak_probability"] = len(positions) / len(census.draws)
+        peaks = [peak for peak in census.first if peak]
+        found = census.positions(peaks) if peaks else dict.fromkeys(LEVELS, np.nan)
+        row["peak_probability"] = len(peaks) / len(census.draws)
         row |= {f"peak_{name}": float(found[name]) for name in ("median", "low95", "high95")}
         self._rows.append(row)
         return row

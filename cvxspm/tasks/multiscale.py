@@ -52,16 +52,12 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
 
 
 def _peak(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, Any]:
-    position, width, weight = (
-        quantiles(np.array([getattr(peak, name) for peak in peaks]))
-        for name in ("position", "width", "weight")
-    )
-    axis = census.finder.axis
-    narrowest = tuning.NARROWEST_SEEN * axis.scale(axis.u(position["median"]))
-    if is_limit := width["low95"] < max(narrowest, width["high95"] / tuning.WIDEST_RATIO):
+    position = census.positions(peaks)
+    width = quantiles(np.array([peak.width for peak in peaks]))
+    weight = quantiles(np.array([peak.weight for peak in peaks]))
+    narrowest = max(census.narrowest(position["median"]), width["high95"] / tuning.WIDEST_RATIO)
+    if is_limit := width["low95"] < narrowest:
         width["low95"] = 0 * width["low95"]
-    play = tuning.FINEST_POSITION * axis.kernel.cell_at(position["median"])
-    position |= {"low95": position["low95"] - play, "high95": position["high95"] + play}
     position = {"position": position.pop("median")} | position
     if scale:
         position |= {f"{name}_gev": scale * value for name, value in position.items()}

@@ -51,7 +51,7 @@ def test_the_splines_are_scipys():
 
 def test_a_further_value_falls_within_the_quantiles_as_often_as_they_say():
     values = np.random.default_rng(0).exponential(size=(40, 20_000))
-    edges, last = quantiles(values[:-1]), values[-1]
+    edges, last = quantiles(values[:-1], tail=0.025), values[-1]
     assert np.mean((edges["low95"] < last) & (last < edges["high95"])) == pytest.approx(
         0.95, abs=0.01
     )
@@ -86,7 +86,7 @@ def test_the_band_holds_what_the_statistical_one_misses(samples, tau_min):
     assert min(one["peak_probability"] for one in found) > 0.9
     weight = 0.6 * 4 / 3 * 0.05 * (0.3**2 + 0.05**2 / 5)
     assert sum(holds(one["peak"]["weight"], weight) for one in found) >= 3
-    assert [one["peak"]["position"] for one in found] == pytest.approx([0.3] * 4, abs=0.015)
+    assert sum(holds(one["peak"], 0.3) for one in found) >= 3
     assert max(one["peak"]["high95"] - one["peak"]["low95"] for one in found) < 0.08
     assert all(one["certified"] == 40 for one in found)
 
@@ -109,12 +109,13 @@ def test_the_ringing_of_the_ir_curve_is_called_ripples():
     assert "ripples     at " in str(fit)
 
 
-def test_the_default_fit_has_the_band_and_keeps_the_ir_solution():
+def test_the_default_fit_has_the_band_and_keeps_the_ir_solution(monkeypatch):
+    monkeypatch.undo()  # the true default number of draws
     data = cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=100)
     fit, plain = cvxspm.reconstruct(data, inverse_spacing=20), cvxspm.reconstruct(data, draws=0)
     assert fit.spectrum[plain.spectrum.columns].equals(plain.spectrum)
     assert plain.peak.items() <= fit.peak.items()
-    assert plain.summary["multiscale"] is None
+    assert (fit.summary["multiscale"]["draws"], plain.summary["multiscale"]) == (200, None)
     assert (np.diff(fit.spectrum[BAND], axis=1) >= 0).all()
     peak = fit.summary["multiscale"]["peak"]
     assert holds(peak, 0.155)

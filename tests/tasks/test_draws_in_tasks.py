@@ -22,8 +22,8 @@ def legend_of(result):
 @pytest.mark.parametrize(
     ("settings", "count"),
     [
-        ({}, 200),
-        ({"method": "mem"}, 200),
+        ({}, 40),
+        ({"method": "mem"}, 40),
         ({"errors": "none"}, 0),
         ({"preset": "paper", "max_steps": 20}, 0),
         ({"positivity": "none"}, 0),

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvxspm import tuning
 
-from .draws import Draws
+from .draws import Draws, quantiles
 from .peaks import Peak, PeakFinder
 
 
@@ -42,6 +42,24 @@ class Census:
             if place.is_clear and place.position < end and not is_first:
                 found.append(self._between(place.start, place.stop, place.height))
         return [peaks for peaks in found if len(peaks) >= tuning.SUPPORTED * len(self.draws)]
+
+    def narrowest(self, position: float) -> float:
+        """A width below this cannot be told from zero."""
+        axis = self.finder.axis
+        return float(tuning.NARROWEST_SEEN * axis.scale(axis.u(position)))
+
+    def positions(self, peaks: list[Peak]) -> dict[str, float]:
+        """The median and the calibrated intervals of the position, given a peak's many forms."""
+        plain = quantiles(np.array([peak.position for peak in peaks]), tail=0.025)
+        middle, kernel = float(plain["median"]), self.finder.axis.kernel
+        found = {
+            name: middle + tuning.POSITION_STRETCH * float(value - middle)
+            for name, value in plain.items()
+        }
+        resolved = max(np.median([peak.width for peak in peaks]) - self.narrowest(middle), 0.0)
+        play = tuning.TOP_OVER_WIDTH * resolved + tuning.FINEST_POSITION * kernel.cell_at(middle)
+        lowest = max(found["low95"] - play, kernel.omega[0])
+        return found | {"low95": lowest, "high95": found["high95"] + play}
 
     def support(self, start: float, stop: float, height: float) -> float:
         """The share of the draws with a peak in this range, of about this height or more."""

@@ -19,15 +19,15 @@ from cvxspm.model.multiscale.dictionary import Dictionary
 from cvxspm.model.multiscale.problems import RandomProblems
 
 # The 95 % and the 68 % interval, and the median, under the names that results use.
-LEVELS = {"low95": 0.025, "low68": 0.16, "median": 0.5, "high68": 0.84, "high95": 0.975}
+LEVELS = ("low95", "low68", "median", "high68", "high95")
 UNMET = "Too few of the multiscale draws can meet the constraints."
 _MOST_VALUES_AT_ONCE = 4_000_000
 
 
-def quantiles(values: Array) -> dict[str, Array]:
-    """Along the first axis. A further draw falls below each with the stated probability."""
-    ordered = np.sort(values, axis=0)
-    places = np.clip(np.array(list(LEVELS.values())) * (len(values) + 1) - 1, 0, len(values) - 1)
+def quantiles(values: Array, tail: float = tuning.TAIL_OF_95) -> dict[str, Array]:
+    """Along the first axis. A further draw falls beyond each end with the probability `tail`."""
+    ordered, shares = np.sort(values, axis=0), np.array([tail, 0.16, 0.5, 0.84, 1 - tail])
+    places = np.clip(shares * (len(values) + 1) - 1, 0, len(values) - 1)
     # Each is the value of some draw, and never lies between two groups of them.
     return dict(zip(LEVELS, ordered[np.round(places).astype(np.intp)], strict=True))
 

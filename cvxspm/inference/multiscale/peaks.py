@@ -1,6 +1,6 @@
 """The peaks of one spectrum, as the draws count them.
 
-The curve is rho / omega^2, or rho if two-sided. It is first blurred by about 3 % of omega, so that
+The curve is rho / omega^2, or rho if two-sided. It is first blurred by 2.5 % of omega, so that
 atoms which stand together for one line count as one. A *peak* is then a maximum from which the
 curve falls on both sides, and soon. It is *clear* if it falls far and stands well above the noise.
 It *matters*, and can be the first peak, if it also makes up a fair share of G.

@@ -17,7 +17,7 @@ _TRIED, _PLAY = np.linspace(0.94, 1.04, 11), 0.008
 
 
 class Stable(NamedTuple):
-    """On the axis u: the place of a state that could be stable, and a width that passes for zero."""
+    """On the axis u: a state that could be stable, and a width that passes for zero."""
 
     place: float
     width: float

@@ -54,10 +54,10 @@ def describe(s: Summary, tables: Tables) -> str:
 def _draws(s: Summary, tables: Tables) -> str:
     if not (counts := s.get("draws")):
         return ""
+    same, apart = counts["compared"] - counts["disputed"], tables["draws"]["distance"].max()
     return (
-        f"our solver and clarabel find the same optimum in {counts['compared'] - counts['disputed']} of "
-        f"{counts['tried']} multiscale draws; their spectra differ by "
-        f"{number(tables['draws']['distance'].max(), '.0e')} at most"
+        f"our solver and clarabel find the same optimum in {same} of {counts['tried']} multiscale "
+        f"draws; their spectra differ by {number(apart, '.0e')} at most"
     )
 
 
