@@ -76,10 +76,11 @@ def _functional(item: Summary) -> str:
 
 def _assumptions(m: Summary) -> str:
     ignored = ", ".join(m["ignored_penalties"])
+    penalties = f" Penalties ({ignored}) shape the IR curve alone." if ignored else ""
     return (
-        f"[a, b] holds 95 % of {m['draws']} multiscale draws, which vary the noise and the "
-        "method's choices. They assume a few peaks and thresholds; only `cvxspm bounds` is a "
-        "guarantee." + (f" Penalties ({ignored}) shape the IR curve alone." if ignored else "")
+        f"[a, b] is a 95 % interval from {m['draws']} multiscale draws, which vary the noise and "
+        "the method's choices. They assume a few peaks and thresholds; only `cvxspm bounds` is a "
+        f"guarantee.{penalties}"
     )
 
 

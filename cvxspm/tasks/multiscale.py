@@ -28,17 +28,22 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
     first = [peak for peak in census.first if peak]
     is_common = len(first) >= max(tuning.RAREST_PEAK * len(draws), 1)
     units = fit.whitened.component_units(fit.expansion.basis.s[0])
+    peak = _peak(first, census, scale) if is_common else None
+    further = [_peak(peaks, census, scale) for peaks in census.further()]
+    supported = [p for p in (peak, *further) if p and p["probability"] >= tuning.SUPPORTED]
     return {
         "draws": len(draws),
         "certified": sum(verdict.optimal for verdict in draws.verdicts),
         "left_out": draws.tried - len(draws),
         "chi2": draws.chi2,
         "peak_probability": len(first) / len(draws),
-        "peak": _peak(first, census, scale) if is_common else None,
-        "further_peaks": [_peak(peaks, census, scale) for peaks in census.further()],
+        "peak": peak,
+        "further_peaks": further,
         "ripples": [
             {"position": position, "probability": share}
             for position, share in ripples_of(fit.whitened, curve.reported, census.support)
+            # The IR curve may make a spike of a peak that is broad in the draws.
+            if not any(p["low68"] <= position <= p["high68"] for p in supported)
         ],
         "components": [
             {"name": component.name} | quantiles(unit * weights)

@@ -74,7 +74,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
         )
         if "low95" in rows:
             spread = [rows["median"] - rows["low95"], rows["high95"] - rows["median"]]
-            look = {"fmt": ".", "color": "k", "capsize": 3, "label": "95 % of the draws"}
+            look = {"fmt": ".", "color": "k", "capsize": 3, "label": "draws, at 95 %"}
             axes.errorbar(centre, rows["median"], spread, **look)
         smeared = name in ("gaussian", "lorentzian")
         quantity = {"transport": "∫ ρ / ω"}.get(name, "smeared ρ" if smeared else "∫ weight · ρ")
