@@ -231,6 +231,8 @@ TAIL_OF_95 = 0.0125
 POSITION_STRETCH, TOP_OVER_WIDTH = 1.3, 0.12
 # If fewer than one in so many meet the constraints, the rest are no fair sample.
 TRIES_FOR_A_DRAW = 4
+# Leaving out this share could move an edge of the 95 % band, and so gets a warning.
+MANY_LEFT_OUT = 0.025
 # The atoms' far tails are arbitrary, so the 95 % band does not tell this share of the usual height
 # from zero.
 FAINTEST_IN_BAND = 1e-3

@@ -40,7 +40,7 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
         "over_mem": error / norm(height(entropy, "rho") - truth),
         "probability": found["peak_probability"],
         "has_peak": case.peak is not None,
-        "uncertified": found["draws"] - found["certified"] + found["left_out"],
+        "uncertified": found["left_out"],
     }
     if case.peak is not None:
         row["peak_inside"] = float(bool(peak and peak["low95"] <= case.peak <= peak["high95"]))

@@ -77,10 +77,11 @@ def _functional(item: Summary) -> str:
 def _assumptions(m: Summary) -> str:
     ignored = ", ".join(m["ignored_penalties"])
     penalties = f" Penalties ({ignored}) shape the IR curve alone." if ignored else ""
+    left_out = f" Left out, as not converged or infeasible: {m['left_out']}." * bool(m["left_out"])
     return (
         f"[a, b] is a 95 % interval from {m['draws']} multiscale draws, which vary the noise and "
         "the method's choices. They assume a few peaks and thresholds; only `cvxspm bounds` is a "
-        f"guarantee.{penalties}"
+        f"guarantee.{penalties}{left_out}"
     )
 
 

@@ -33,7 +33,6 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
     supported = [p for p in (peak, *further) if p and p["probability"] >= tuning.SUPPORTED]
     return {
         "draws": len(draws),
-        "certified": sum(verdict.optimal for verdict in draws.verdicts),
         "left_out": draws.tried - len(draws),
         "chi2": draws.chi2,
         "peak_probability": len(first) / len(draws),
@@ -104,7 +103,7 @@ def draw_tables(census: Census) -> dict[str, Any]:
     draws, axis = census.draws, census.finder.axis
     space = draws.expansion.space
     rows = [
-        {"draw": number, "status": verdict.status, "objective": verdict.objective}
+        {"draw": number, "objective": verdict.objective}
         | {"gap": verdict.gap, "violation": verdict.violation}
         | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
         for number, verdict, peak in zip(draws.numbers, draws.verdicts, census.first, strict=True)

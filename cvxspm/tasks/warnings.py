@@ -150,13 +150,18 @@ def _resampling_warnings(fit: Fit) -> list[str]:
 def draw_warnings(fit: Fit) -> list[str]:
     if (draws := fit.draws) is None:
         wanted = fit.settings.count_of_draws(fit.whitened.has_errors) and not fit.objections
-        return ["There is no band, since the data reject the constraints."] if wanted else []
+        return (
+            ["There is no band, since the fit under these constraints is very poor."]
+            if wanted
+            else []
+        )
     if not draws.are_enough:
         return [f"{UNMET} So there is no band: only {len(draws)} of {draws.tried} did."]
     found, whitened = [], fit.whitened
-    if failed := sum(not verdict.optimal for verdict in draws.verdicts):
+    if (left_out := draws.tried - len(draws)) > tuning.MANY_LEFT_OUT * draws.tried:
         found.append(
-            f"{failed} of the {len(draws)} draws did not converge, though they came close."
+            f"{left_out} of {draws.tried} draws were left out, since they did not converge or broke "
+            "a non-linear constraint. The band is that of the others."
         )
     if len(draws) < tuning.FEWEST_DRAWS:
         found.append(f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow.")

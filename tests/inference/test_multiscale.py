@@ -88,7 +88,7 @@ def test_the_band_holds_what_the_statistical_one_misses(samples, tau_min):
     assert sum(holds(one["peak"]["weight"], weight) for one in found) >= 3
     assert sum(holds(one["peak"], 0.3) for one in found) >= 3
     assert max(one["peak"]["high95"] - one["peak"]["low95"] for one in found) < 0.08
-    assert all(one["certified"] == 40 for one in found)
+    assert all(one["left_out"] == 0 for one in found)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,5 +1,7 @@
 """The draws as each command shows them."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support import QUICK, QUICK_FLAGS, hot
@@ -74,15 +76,20 @@ def test_the_method_says_that_it_ignores_a_penalty():
     assert any("not shaped by ridge" in warning for warning in fit.warnings)
 
 
-def test_a_draw_that_is_not_certified_is_reported(monkeypatch):
+def test_a_draw_that_is_not_certified_is_replaced_and_reported(monkeypatch):
+    gaps = itertools.cycle([1e-4, 0.0, 0.0])
+
     def spoilt(draw):
         point, verdict = solve_draw(draw)
-        return point, type(verdict)(verdict.objective, 1e-4, 0.0)
+        return point, type(verdict)(verdict.objective, next(gaps), 0.0)
 
     monkeypatch.setattr("cvxspm.inference.multiscale.draws.solve_draw", spoilt)
-    fit = cvxspm.reconstruct(hot(), method="multiscale", **FEW)
-    assert fit.status == "not_converged"
-    assert any("40 of the 40 draws did not converge" in warning for warning in fit.warnings)
+    fit = cvxspm.reconstruct(hot(), **FEW)
+    assert (fit.tables["draws"]["draw"] % 3 > 0).sum() == 40
+    assert any("20 of 60 draws were left out" in warning for warning in fit.warnings)
+    gaps = itertools.repeat(1e-4)
+    with pytest.raises(cvxspm.SolverError, match="Too few"):
+        cvxspm.reconstruct(hot(), method="multiscale", **FEW)
 
 
 def test_a_folder_keeps_them_and_its_run_file_repeats_them(command, tmp_path):

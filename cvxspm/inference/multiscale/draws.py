@@ -20,7 +20,7 @@ from cvxspm.model.multiscale.problems import RandomProblems
 
 # The 95 % and the 68 % interval, and the median, under the names that results use.
 LEVELS = ("low95", "low68", "median", "high68", "high95")
-UNMET = "Too few of the multiscale draws can meet the constraints."
+UNMET = "Too few of the multiscale draws can meet the constraints and pass the check."
 _MOST_VALUES_AT_ONCE = 4_000_000
 
 
@@ -34,7 +34,7 @@ def quantiles(values: Array, tail: float = tuning.TAIL_OF_95) -> dict[str, Array
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """A row of `coefficients` and a verdict for each draw that met the constraints.
+    """A row of `coefficients` and a verdict for each draw that passed its check.
 
     So many were `tried`, and `numbers` says which these are. They `are_enough` if they are as many
     as were asked for.
@@ -95,11 +95,8 @@ class Draws:
         ]
         band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
         if not self.expansion.model.is_constrained:  # a constraint may well want an exact zero
-            faint = (
-                tuning.FAINTEST_IN_BAND
-                * self.problems.costs.pilot.level
-                * (axis.lift @ axis.of_unit_height)
-            )
+            level = tuning.FAINTEST_IN_BAND * self.problems.costs.pilot.level
+            faint = level * (axis.lift @ axis.of_unit_height)
             faint *= np.isin(np.arange(size), space.support)
             band["low95"] = np.where(band["low95"] < faint, 0.0, band["low95"])
             band["high95"] = np.maximum(band["high95"], faint)
@@ -121,7 +118,8 @@ def run_draws(
 ) -> Draws:
     """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does.
 
-    Linear constraints are part of each problem. A draw that breaks any other is left out.
+    Linear constraints are part of each problem. A draw that breaks any other is left out, and so
+    is one that fails the check.
     """
     problems, obeys = RandomProblems.of(expansion, feasible), _test_of_declared(expansion)
     dictionary, verdicts, numbers, tried = problems.dictionary, [], [], 0
@@ -134,8 +132,7 @@ def run_draws(
             continue
         used = np.flatnonzero(point.amplitudes)
         row = point.amplitudes[used] @ dictionary.rows[draw.kept[used]]
-        is_feasible = verdict.close and verdict.violation <= tuning.VIOLATION_TOLERANCE
-        if is_feasible and obeys(*unknowns_of(expansion, dictionary, row)):
+        if verdict.optimal and obeys(*unknowns_of(expansion, dictionary, row)):
             rows.append(row)
             verdicts.append(verdict)
             numbers.append(tried - 1)
