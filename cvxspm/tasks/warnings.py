@@ -160,8 +160,8 @@ def draw_warnings(fit: Fit) -> list[str]:
     found, whitened = [], fit.whitened
     if (left_out := draws.tried - len(draws)) > tuning.MANY_LEFT_OUT * draws.tried:
         found.append(
-            f"{left_out} of {draws.tried} draws were left out, since they did not converge or broke "
-            "a non-linear constraint. The band is that of the others."
+            f"{left_out} of {draws.tried} draws were left out, since they did not converge or "
+            "broke a non-linear constraint. The band is that of the others."
         )
     if len(draws) < tuning.FEWEST_DRAWS:
         found.append(f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow.")
