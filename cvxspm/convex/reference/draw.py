@@ -43,9 +43,10 @@ def _step(
     spent, misfit, size = cp.Variable(len(draw.cost)), cp.Variable(len(s)), np.maximum(s, 1.0)
     fits = (s / size)[:, None] * modes @ spent + misfit / size == draw.target @ frame / size
     rows = limits.matrix / draw.cost
-    lengths = np.linalg.norm(rows, axis=1).clip(1e-300)
-    excess, slack = (rows @ spent - limits.offset) / lengths, cp.Variable(len(rows), nonneg=True)
-    holds = [cp.multiply(~limits.is_equality, slack) == excess] if len(rows) else []
+    lengths, holds = np.linalg.norm(rows, axis=1).clip(1e-300), []
+    if len(rows):
+        slack = cp.multiply(~limits.is_equality, cp.Variable(len(rows), nonneg=True))
+        holds = [slack == (rows @ spent - limits.offset) / lengths]
     core = statement.draw(misfit, np.ones(len(draw.cost)), spent)
     backend.run(cp.Problem(core.objective, [*core.constraints, fits, *holds]), options, False)
 
