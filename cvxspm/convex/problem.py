@@ -19,7 +19,7 @@ Without components and terms, this is the paper's LASSO. `positivity` ties r to 
 `entropy.py` has a model with another regulariser.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -42,6 +42,12 @@ class Declared:
     build: Callable[[Any, Any, Any], tuple[list[Any], list[Any]]]
     penalises: bool = True
     constrains: bool = False
+
+
+def names_of_penalties(rows: Iterable[Rows], declared: Iterable[Declared]) -> list[str]:
+    """The terms that are preferences, and neither constraints nor measurements."""
+    names = {block.name for block in rows if not (block.is_constraint or block.measured)}
+    return sorted(names | {term.name for term in declared if term.penalises})
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.convex.bounds.extremes import ExtremeSolver
 from cvxspm.convex.bounds.region import Bound, Region
 from cvxspm.convex.make_solver import is_backend
+from cvxspm.convex.problem import names_of_penalties
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.functionals import Functional
 from cvxspm.model.whitened_data import WhitenedData
@@ -68,11 +69,9 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
     # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
     most = np.abs(data.mean) + radius * whitening.errors
     capacity = (1 / most) @ whitened.columns.left @ whitened.columns.right / lengths / times
-    if penalties := {
-        rows.name for rows in all_rows if not (rows.is_constraint or rows.measured)
-    } | {t.name for t in declared if t.penalises}:
+    if penalties := names_of_penalties(all_rows, declared):
         warnings.append(
-            f"Penalties ({', '.join(sorted(penalties))}) shape the reconstruction only; bounds "
+            f"Penalties ({', '.join(penalties)}) shape the reconstruction only; bounds "
             "obey constraints."
         )
     constraints = tuple(rows for rows in all_rows if rows.is_constraint)

@@ -47,11 +47,7 @@ class PeakWindow:
         near = omega[top - 1 : top + 2]
         rise, fall = np.diff(height[top - 1 : top + 2]) / np.diff(near)
         position = (near[0] + near[1] + (near[2] - near[0]) * rise / (rise - fall)) / 2
-        left = half_width(omega[top::-1], height[top::-1])
-        right = half_width(omega[top:], height[top:])
-        # Where the continuum holds one side up, the other side gives the width.
-        sides = [side for side in (left, right) if side is not None]
-        width = 2 * sum(sides) / len(sides) if sides else omega[-1] - omega[0]
+        width = full_width(omega, height, top)
         weight = (reduced * self.kernel.cells[self.where]) @ self.kernel.to_rho[self.where]
         return np.array([position, width, weight])
 
@@ -64,6 +60,13 @@ def _summit(height: Array) -> int | None:
 
 def maxima(height: Array) -> Array:
     return np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1
+
+
+def full_width(omega: Array, height: Array, top: int) -> float:
+    """At half height. Where the continuum holds one side up, the other side gives it."""
+    left, right = half_width(omega[top::-1], height[top::-1]), half_width(omega[top:], height[top:])
+    sides = [side for side in (left, right) if side is not None]
+    return 2 * sum(sides) / len(sides) if sides else float(omega[-1] - omega[0])
 
 
 def half_width(omega: Array, side: Array) -> float | None:

@@ -49,7 +49,7 @@ def capped_flat_weights(whitened: WhitenedData) -> Weights:
 
 def _capped(weights: Array, whitened: WhitenedData) -> Weights:
     """1 / (1 / w + 1 / cap), where the cap follows the most spectrum that G leaves room for."""
-    size = np.maximum(np.abs(whitened.data.mean), whitened.sigma)
+    size = whitened.magnitude
     over_data = whitened.kernel.matrix.mapped(lambda left: left * (size.min() / size)[:, None])
     cells = whitened.kernel.relative_cells
     allowed = cells / over_data.norms().clip(1e-150)

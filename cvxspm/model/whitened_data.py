@@ -68,6 +68,11 @@ class WhitenedData:
         known = self.whitening.errors
         return self.noise / self.whitening.matrix if known is None else known
 
+    @property
+    def magnitude(self) -> Array:
+        """|G| at each time, or its error where that is larger."""
+        return np.maximum(np.abs(self.data.mean), self.sigma)
+
     @cached_property
     def law(self) -> Chi2Law:
         return law_of(self.data, self.whitening)

@@ -1,4 +1,4 @@
-"""What the draws add to a result: its entry `multiscale`, columns, tables and warnings."""
+"""What the draws add to a result: its entry `multiscale`, columns and tables."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
+from cvxspm.convex.problem import names_of_penalties
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import factor_of
 from cvxspm.inference.multiscale.census import Census
@@ -82,9 +83,7 @@ def _unseen(fit: Fit) -> list[list[float]]:
 
 
 def ignored_penalties(expansion: Expansion) -> list[str]:
-    model = expansion.model
-    names = {rows.name for rows in model.rows if not (rows.is_constraint or rows.measured)}
-    return sorted(names | {term.name for term in model.declared if term.penalises})
+    return names_of_penalties(expansion.model.rows, expansion.model.declared)
 
 
 def band_columns(draws: Draws) -> Table:

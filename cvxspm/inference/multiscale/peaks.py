@@ -14,7 +14,7 @@ from scipy import sparse
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.peak import half_width, height_factor, maxima, prominence
+from cvxspm.inference.peak import full_width, height_factor, maxima, prominence
 from cvxspm.model.multiscale.axis import Axis
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -63,7 +63,7 @@ class PeakFinder:
         blur *= np.gradient(axis.points)
         blur = sparse.csr_array(blur / blur.sum(axis=1, keepdims=True))
         first = 0 if axis.is_two_sided else min(tuning.EARLY_TIMES, len(whitened.target) // 2)
-        sizes = np.maximum(np.abs(whitened.data.mean), whitened.sigma)
+        sizes = whitened.magnitude
         to_share = (kernel.matrix.left / sizes[:, None])[first:]
         to_noise = whitened.whitening(kernel.matrix.left) / whitened.noise
         return cls(whitened, axis, probes, blur, height_factor(kernel), to_share, to_noise)
@@ -105,13 +105,8 @@ class PeakFinder:
             4 * at - 2 * (after + before)
         )
 
-        halves = [
-            half_width(probes[top::-1][: down + 1], sides[0][: down + 1]),
-            half_width(probes[top:][: up + 1], sides[1][: up + 1]),
-        ]
-        # Where the continuum holds one side up, the other side gives the width.
-        found = [half for half in halves if half is not None]
-        blurred = 2 * np.mean(found) if found else probes[top + up] - probes[top - down]
+        between = slice(top - down, top + up + 1)
+        blurred = full_width(probes[between], curve[between], down)
         width = np.sqrt(max(blurred**2 - (_FULL_WIDTH * tuning.PEAK_BLUR) ** 2, 0.0))
 
         where = slice(*np.searchsorted(kernel.omega, [start, stop]))

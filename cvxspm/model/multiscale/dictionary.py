@@ -84,7 +84,7 @@ def _slices(u: Array, r: Array | None) -> Any:
 
 
 def _largest_shares(correlators: Columns, whitened: WhitenedData) -> Array:
-    size = np.maximum(np.abs(whitened.data.mean), whitened.sigma)
+    size = whitened.magnitude
     some = np.unique(np.linspace(0, len(size) - 1, _MOST_TIMES).astype(np.intp))
     shares = (correlators.left / size[:, None])[some] @ correlators.right
     return np.asarray(np.abs(shares).max(axis=0).clip(1e-100))

@@ -55,6 +55,6 @@ def stable_state(whitened: WhitenedData, axis: Axis, found: Found) -> Stable | N
         return None
     # A width sigma lowers the effective mass by sigma^2 tau, which must vanish in the noise.
     data, place = whitened.data, float(axis.u(tried[floors.argmin()]))
-    noise = np.median(whitened.sigma / np.maximum(np.abs(data.mean), whitened.sigma))
+    noise = np.median(whitened.sigma / whitened.magnitude)
     width = np.sqrt(noise) / data.tau[-1] / axis.scale(place)
     return Stable(place, float(np.clip(width, tuning.FINEST_WIDTH, tuning.WIDEST_LINE)))

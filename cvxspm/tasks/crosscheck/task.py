@@ -85,8 +85,8 @@ def crosscheck(
             if whole_path:  # there it had a warm start
                 traced[plain.solver] = answer(plain.solver, PlainAdmm(time_limit), expansion, lam)
             traced[FIXED_MU] = answer(FIXED_MU, PlainAdmm(time_limit, mu), expansion, lam)
-        count = chosen.count_of_draws(whitened.has_errors, DRAWS)
-        count *= chosen.drawing.draws is not None or REFERENCE in choices
+        is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
+        count = chosen.count_of_draws(whitened.has_errors, DRAWS) if is_wanted else 0
         feasible = next((one.r for one in certified(by_lambda[shown]).values()), None)
         seed = chosen.resampling.seed
         of_draws = check_draws(expansion, feasible, count, seed, progress) if count else []
