@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.check import Verdict
 
 
@@ -31,11 +31,10 @@ def judge_conic(
     orthant = slice(dims.zero, dims.zero + dims.nonneg)
     slack[orthant], dual[orthant] = np.maximum(slack[orthant], 0.0), np.maximum(dual[orthant], 0.0)
     # In a second-order cone, the back end's slack drifts away from that of u, which alone counts.
-    start = orthant.stop
-    for size in dims.soc:
-        height, rest = exact_slack[start], exact_slack[start + 1 : start + size]
-        slack[start : start + size] = np.r_[max(height, np.linalg.norm(rest)), rest]
-        start += size
+    curved = slice(orthant.stop, orthant.stop + sum(dims.soc))
+    slack[curved] = exact_slack[curved]
+    tips, radii = _tips_and_radii(slack[curved], dims.soc)
+    slack[curved][tips] = np.maximum(slack[curved][tips], radii)
 
     infeasibility = np.abs(slack - exact_slack)
     stationarity = linear + matrix.T @ dual + (data["P"] @ u if "P" in data else 0.0)
@@ -51,13 +50,20 @@ def judge_conic(
     )
 
 
+def _tips_and_radii(vector: Array, sizes: list[int]) -> tuple[Indices, Array]:
+    """Where each second-order cone begins in `vector`, and the length of its other entries."""
+    lengths = np.array(sizes, dtype=int)
+    tips, squares = np.cumsum(lengths) - lengths, vector**2
+    squares[tips] = 0.0
+    return tips, np.sqrt(np.add.reduceat(squares, tips))
+
+
 def _outside_cones(dims: Any, slack: Array, dual: Array) -> float:
     """How far the slack lies outside its curved cones, or the multipliers outside the dual ones."""
-    worst, start = 0.0, 0
-    for size in dims.soc:
-        for vector in (slack[start : start + size], dual[start : start + size]):
-            worst = max(worst, np.linalg.norm(vector[1:]) / max(vector[0], 1e-300) - 1)
-        start += size
+    worst, start = 0.0, sum(dims.soc)
+    for vector in (slack[:start], dual[:start]):
+        tips, radii = _tips_and_radii(vector, dims.soc)
+        worst = (radii / np.maximum(vector[tips], 1e-300) - 1).max(initial=worst)
     slack, dual = slack[start:].reshape(-1, 3), dual[start:].reshape(-1, 3)
     # Both dual cones are linear images of the primal ones.
     a, b, c = dual[: dims.exp].T
