@@ -29,6 +29,9 @@ class Solver(ABC):
         A solver may start from what an earlier problem of the same model left behind.
         """
 
+    def expect(self, near: Solution) -> None:  # noqa: B027 (most solvers have no use for it)
+        """A hint that the next answer will be about this one."""
+
     def anchor(self) -> None:
         """Start all later solves from the latest one, so that their order cannot matter."""
         self._is_anchored = True

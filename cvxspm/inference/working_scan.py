@@ -46,7 +46,10 @@ def scan_on_working_grid(
     @cache
     def in_full(lam: float) -> Solution:
         progress("full grid", 0, 1)
-        return full_solver().solve(expansion.problem(lam))
+        problem = expansion.problem(lam)
+        with suppress(SolverError):
+            full_solver().expect(quick.fork().solve(problem))
+        return full_solver().solve(problem)
 
     pilots = pilots_of(expansion)
     # The strict model touches zero at single points, and its errors need those to move freely.

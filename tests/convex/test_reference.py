@@ -25,11 +25,11 @@ def test_path_and_resamples_compile_once(positivity, monkeypatch):
     expansion = expansion_of(hot(), positivity, omega_points=201, sum_rule=11.0)
     solver, target = make_solver("clarabel"), expansion.whitened.target
     solver.solve(expansion.problem(1e5))
-    problem, first = solver.program.problem, len(compilations)
+    problem, first = solver.forms.stated[0].problem, len(compilations)
     for lam, shift in ((1e4, 0.0), (1e3, 0.0), (1e3, 0.1)):
         assert solver.solve(expansion.problem(lam, target + shift)).verdict.optimal
     assert problem.is_dpp()
-    assert solver.program.problem is problem
+    assert solver.forms.stated[0].problem is problem
     assert len(compilations) == first > 0
 
 
@@ -42,7 +42,8 @@ def test_generated_constraints_certify_the_hot_strict_problem(name):
     verdict = solver.solve(problem).verdict
     assert verdict.optimal
     assert verdict.objective == pytest.approx(466.86244, rel=1e-6)
-    assert sum(constraint.size for constraint in solver.program.problem.constraints) < 300
+    constraints = solver.forms.stated[0].problem.constraints
+    assert sum(constraint.size for constraint in constraints) < 300
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 
 from cvxspm.common.errors import InputError, SolverError, listing
+from cvxspm.convex.problem import Positivity
 
 from .slots import Offer
 
@@ -17,11 +18,19 @@ _PLENTY = Offer(spread=60, around=(-27, -9, -3, -2, -1, 0, 1, 2, 3, 9, 27), fill
 _FEW = Offer(spread=8, around=(0,), fills=False)
 
 
+class Attempt(NamedTuple):
+    """A back end's options. The objective is measured in `units` times its expected value."""
+
+    options: dict[str, Any]
+    units: float = 1.0
+
+
 @dataclass(frozen=True)
 class Backend:
     """`attempts` are sets of options, tried in turn until our check passes.
 
     Each names every option that any of them sets, since Clarabel remembers options between solves.
+    For the relaxed model, the `quick` ones come first.
     """
 
     solver: str
@@ -29,11 +38,16 @@ class Backend:
     time_option: str | None = None
     offer: Offer = _PLENTY
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
-    has_power_cones: bool = False
+    quick: tuple[Attempt, ...] = ()
+    tries_other_forms: bool = False  # of terms with curved cones; see `forms.py`
 
     @property
     def takes_all_rows(self) -> bool:
         return self.offer == _PLENTY
+
+    def attempts_for(self, positivity: Positivity) -> list[Attempt]:
+        quick = self.quick if positivity == "relaxed" else ()
+        return [*quick, *map(Attempt, self.attempts)]
 
     def limit(self, seconds: float) -> dict[str, float]:
         return {self.time_option: min(seconds, 1e9)} if self.time_option else {}
@@ -59,13 +73,16 @@ class Backend:
         return data, raw
 
 
-def _clarabel(regularisation: float, equilibrate: bool, gap: float = 1e-11) -> dict[str, Any]:
+def _clarabel(
+    regularisation: float, equilibrate: bool, gap: float = 1e-11, refine: bool = True
+) -> dict[str, Any]:
     return {
         "tol_gap_abs": gap,
         "tol_gap_rel": gap,
         "tol_feas": gap / 10,
         "static_regularization_constant": regularisation,
         "equilibrate_enable": equilibrate,
+        "iterative_refinement_enable": refine,
         "max_threads": 1,
         "accept_unknown": True,
     }
@@ -112,7 +129,10 @@ _TUNED = {
         ),
         "time_limit",
         conic_point=lambda raw: (raw.x, raw.s, raw.z),
-        has_power_cones=True,
+        # Our own scaling suits the relaxed model better than Clarabel's. With a small objective,
+        # the first multipliers are ample. Only curved cones need refined linear solves.
+        quick=tuple(Attempt(_clarabel(1e-13, False, refine=on), 100.0) for on in (False, True)),
+        tries_other_forms=True,
     ),
     "osqp": Backend(
         cp.OSQP,

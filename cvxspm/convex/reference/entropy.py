@@ -3,8 +3,6 @@
 The variable is r over its prior, and x = V^T r is centred and stretched as for the LASSO.
 """
 
-from collections.abc import Sequence
-
 import cvxpy as cp
 
 from cvxspm.convex.check import Solution
@@ -12,12 +10,11 @@ from cvxspm.convex.entropy import judge_entropy, prior_of
 from cvxspm.convex.problem import Model, Point, Problem
 
 from .change_of_variables import ChangeOfVariables
-from .evaluator import Evaluator
+from .program import ConicCheck
 from .slots import Offer
 
 
 class EntropyProgram:
-    evaluators: Sequence[Evaluator] = ()
     generates = False
 
     def __init__(self, model: Model, offer: Offer | None = None) -> None:
@@ -40,6 +37,6 @@ class EntropyProgram:
         self._change.update(problem, unit, precision)
         self._to_exponent = -unit / (problem.lam * self.model.scale)
 
-    def solution(self, problem: Problem) -> Solution:
+    def solution(self, problem: Problem, conic: ConicCheck) -> Solution:
         r = self._ratio.value * prior_of(self.model)
         return judge_entropy(problem, Point(r, self._projection.dual_value * self._to_exponent))

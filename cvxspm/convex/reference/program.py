@@ -1,21 +1,21 @@
 """What `CvxpySolver` needs of a model that has been stated in CVXPY."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, Protocol
 
-from cvxspm.convex.check import Solution
+from cvxspm.convex.check import Solution, Verdict
 from cvxspm.convex.problem import Model, Problem
 
-from .evaluator import Evaluator
+# Judges the back end's answer in the conic program, against the objective that it is given.
+ConicCheck = Callable[[float], Verdict]
 
 
 class Program(Protocol):
     model: Model
     problem: Any
-    evaluators: Sequence[Evaluator]
 
     def refill(self) -> bool:
-        """Generate constraints for the latest answer. True if another solve is worth trying."""
+        """Adapt the program to the latest answer. True if another solve is worth trying."""
 
     @property
     def generates(self) -> bool:
@@ -24,5 +24,5 @@ class Program(Protocol):
     def update(self, problem: Problem, unit: float) -> None:
         """Set the Parameters for `problem`, with the objective measured in `unit`."""
 
-    def solution(self, problem: Problem) -> Solution:
+    def solution(self, problem: Problem, conic: ConicCheck) -> Solution:
         """The back end's answer, in the problem's own units, and judged."""

@@ -10,14 +10,15 @@ import cvxpy as cp
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.check import Solution, judge
-from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.check import Solution, Verdict, judge
+from cvxspm.convex.problem import Declared, Model, Point, Problem
 from cvxspm.convex.rows import Rows
 
 from . import statement
 from .change_of_variables import ChangeOfVariables
 from .evaluator import Evaluator
 from .polish import polish
+from .program import ConicCheck
 from .slots import Offer, Slots
 from .stated_terms import state_terms
 
@@ -31,16 +32,19 @@ _LONG = 400
 class ScaledProgram:
     """`x`, `r` and `e` are expressions for the problem's own unknowns; e may be None.
 
-    With an `offer`, long blocks of inequalities on the modes are generated (`slots.py`).
+    With an `offer`, long blocks of inequalities on the modes are generated (`slots.py`). `declared`
+    are stated in the place of the model's own terms of that kind.
     """
 
-    def __init__(self, model: Model, offer: Offer | None = None) -> None:
+    def __init__(
+        self, model: Model, offer: Offer | None = None, declared: Sequence[Declared] | None = None
+    ) -> None:
         self.model, scale = model, model.scale
         generates = model.positivity != "relaxed" and not model.declared and len(model.v) > _LONG
         self._offer = offer if generates else None
         # For each such block: its slots, their unknowns and their constraint. None is r >= 0.
         self._generated: dict[Rows | None, tuple[Slots, Any, Any]] = {}
-        self.evaluators: Sequence[Evaluator] = [Evaluator(term, model) for term in model.declared]
+        self._evaluators = [Evaluator(term, model) for term in model.declared]
         self._per_unit = cp.Parameter(nonneg=True, name="per_unit")
 
         # Up to the terms, x, r and e are in units of the scale.
@@ -61,8 +65,9 @@ class ScaledProgram:
             if rows.kind == "nonnegative" and len(rows.offset) > _LONG:
                 self._generate(rows, x if e is None else cp.hstack([x, e]))
         stated = tuple(_short(rows, model) for rows in model.rows if rows not in self._generated)
+        declared = model.declared if declared is None else tuple(declared)
         self._terms = terms = state_terms(
-            replace(model, rows=stated), self.r, self.x, self.e, lengths
+            replace(model, rows=stated, declared=declared), self.r, self.x, self.e, lengths
         )
         if terms.penalties:
             objective += self._per_unit * sum(terms.penalties)
@@ -82,7 +87,7 @@ class ScaledProgram:
             if slots:
                 self._generated[None] = slots, x, core.constraints[0]
             return v @ x, core.objective.expr, core.constraints
-        self._lengths = np.min([model.grid_units, *(t.units() for t in self.evaluators)], axis=0)
+        self._lengths = np.min([model.grid_units, *(t.units() for t in self._evaluators)], axis=0)
         in_units = cp.Variable(len(v))
         r = cp.multiply(self._lengths, in_units)
         core = statement.relaxed(misfit, lam, lam * (model.stiffness * model.scale), v, x, r)
@@ -115,14 +120,30 @@ class ScaledProgram:
             self._y_beyond.value = problem.y_beyond / np.sqrt(unit)
             self._beyond.value = self.model.beyond * scale / np.sqrt(unit)
 
-    def solution(self, problem: Problem) -> Solution:
-        point, solutions = self._point(), []
-        # The check of a term that exists only in CVXPY holds for the back end's own point alone.
-        for candidate in [point] if self.model.declared else polish(problem, point):
+    def solution(self, problem: Problem, conic: ConicCheck) -> Solution:
+        if self.model.declared:  # their check holds for the back end's own point alone
+            return self._with_declared(judge(problem, self._point()), conic)
+        solutions = []
+        for candidate in polish(problem, self._point()):
             solutions.append(judge(problem, candidate))
             if solutions[-1].verdict.optimal:
                 break
         return min(solutions, key=lambda solution: solution.verdict.distance)
+
+    def _with_declared(self, solution: Solution, check: ConicCheck) -> Solution:
+        """The gap of the conic program, and the misses of the constraints as they were stated."""
+        objective = float(self.problem.objective.value)
+        if not np.isfinite(objective):  # such as rho^1.5, where rho is below zero by rounding
+            objective = float(self.problem.solution.opt_val)
+        conic = self._conic_verdict(check, objective)
+        r = solution.r if self.model.positivity == "none" else np.maximum(solution.r, 0.0)
+        misses = [np.divide(*term.misses(r, solution.e)).max() for term in self._evaluators]
+        violation = float(np.max([conic.violation, solution.verdict.violation, *misses]))
+        verdict = Verdict(float(conic.objective * self._unit), float(conic.gap), violation)
+        return replace(solution, verdict=verdict)
+
+    def _conic_verdict(self, check: ConicCheck, objective: float) -> Verdict:
+        return check(objective)
 
     def _point(self) -> Point:
         model, r = self.model, self.r.value

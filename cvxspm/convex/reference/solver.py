@@ -1,27 +1,25 @@
 """Drives a CVXPY back end: compile once, update Parameters, retry until the check passes."""
 
 import time
-from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from cvxspm.common.errors import SolverError
-from cvxspm.convex.check import Solution, Verdict, better
+from cvxspm.convex.check import Solution, better
 from cvxspm.convex.problem import Model, Problem
 from cvxspm.convex.solver import Solver
 
-from .backends import backend_named
+from .backends import Attempt, backend_named
 from .conic_check import judge_conic
-from .powers import with_power_cones
+from .forms import Forms, State
 from .program import Program
 from .scaled import ScaledProgram
-from .slots import Offer
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _NEWTON_ROUNDS = 60, 25
 
 
 @dataclass
@@ -54,73 +52,75 @@ class CvxpySolver(Solver):
         name: str,
         time_limit: float = np.inf,
         warm_start: bool = True,
-        state: Callable[[Model, Offer | None], Program] = ScaledProgram,
+        state: State = ScaledProgram,
         other_names: tuple[str, ...] = (),
     ) -> None:
         super().__init__(time_limit)
         self.name, self._warm_start = name, warm_start
         self._backend, self._state = backend_named(name, other_names), state
-        self.program: Program | None = None
-        self._whole: Program | None = None  # with no generated constraints
-        self._twin: Program | None = None
-        # What the last solve teaches the next: which options worked, and the size of the objective.
-        self._attempt, self._objective = 0, 0.0
+        self.forms: Forms | None = None
+        # What the last solve teaches the next: which options worked, and about what will come out.
+        self._attempt: Attempt | None = None
+        self._near: Solution | None = None
 
     def solve(self, problem: Problem) -> Solution:
-        model, backend = problem.model, self._backend
-        if self.program is None or self.program.model is not model:
-            self.program, self._whole = self._state(model, backend.offer), None
-            self._twin = self._twin_of(self.program)
+        if self.forms is None or self.forms.model is not problem.model:
+            self.forms = Forms(problem.model, self._backend, self._state)
         run = _Run(problem, time.perf_counter() + self._time_limit)
-        unit = problem.lam * model.scale
-        first = max(unit, min(self._objective, run.cost_of_nothing))
-        if self._twin:
-            self._try_twins(self.program, self._twin, run, first)
-        else:
-            self._try(self.program, run, first, self._attempt)
-        if not run.is_done and self.program.generates and backend.takes_all_rows:
-            # Where positivity fights the data, a few rows leave the last modes too free.
-            self._whole = self._whole or self._state(model, None)
-            self._try(self._whole, run, unit, 0)
+        with np.errstate(all="ignore"):  # what overflows fails the check
+            self._try_forms(self.forms, run)
         if run.best is None:
             raise SolverError(f"{self.name}: {run.failure}")
         if not self._is_anchored:
-            self._objective = run.best.verdict.objective
+            self._near = run.best
         return replace(run.best, iterations=run.iterations)
 
-    def _twin_of(self, program: Program) -> Program | None:
-        """The same program in its second form, if it has one (`powers.py`)."""
-        if not (program.model.declared and self._backend.has_power_cones):
-            return None
-        twin = copy(program)
-        twin.problem = with_power_cones(program.problem)
-        return twin if twin.problem else None
+    def expect(self, near: Solution) -> None:
+        self._near = near
 
-    def _try_twins(self, program: Program, twin: Program, run: _Run, unit: float) -> None:
-        """Each form briefly, and then at length. The one that passes is tried first next time."""
-        for rounds, form in product((1, _MOST_ROUNDS), (program, twin)):
+    def _try_forms(self, forms: Forms, run: _Run) -> None:
+        least = run.problem.lam * forms.model.scale
+        expected = self._near.verdict.objective if self._near else 0.0
+        unit = max(least, min(expected, run.cost_of_nothing))
+        if forms.newton:
+            forms.newton.start_from(self._near)
+            self._try(forms.newton, run, unit, self._attempt, _NEWTON_ROUNDS)
+            if run.is_done:
+                return
+        # Of two forms, each is tried briefly first. The one that passes leads the next time.
+        lengths = (1, _MOST_ROUNDS) if len(forms.stated) > 1 else (_MOST_ROUNDS,)
+        for rounds, form in product(lengths, forms.stated):
             self._try(form, run, unit, self._attempt, rounds)
             if run.is_done:
-                if form is twin and not self._is_anchored:
-                    self.program, self._twin = twin, program
+                if form is not forms.stated[0] and not self._is_anchored:
+                    forms.stated.reverse()
                 return
+        if forms.stated[0].generates and self._backend.takes_all_rows:
+            # Where positivity fights the data, a few rows leave the last modes too free.
+            self._try(forms.whole, run, least, None)
 
     def _try(
-        self, program: Program, run: _Run, unit: float, first: int, rounds: int = _MOST_ROUNDS
+        self,
+        program: Program,
+        run: _Run,
+        unit: float,
+        first: Attempt | None,
+        rounds: int = _MOST_ROUNDS,
     ) -> None:
         """The back end's sets of options in turn, from the `first`, until the check passes."""
-        attempts = self._backend.attempts
+        attempts = self._backend.attempts_for(program.model.positivity)
 
-        def starting_with(first: int) -> list[int]:
-            return [first, *(index for index in range(len(attempts)) if index != first)]
+        def starting_with(first: Attempt | None) -> list[Attempt]:
+            return sorted(attempts, key=lambda attempt: attempt != first)
 
         untried = starting_with(first)
         for _ in range(rounds):
             if not untried or (left := run.deadline - time.perf_counter()) <= 0:
                 return
-            options = attempts[untried[0]] | self._backend.limit(left)
+            attempt = untried[0]
+            options = attempt.options | self._backend.limit(left)
             try:
-                solution = self._solve_once(program, run.problem, unit, options)
+                solution = self._solve_once(program, run.problem, attempt.units * unit, options)
             except SolverError as error:
                 # A back end often gives up because the objective is far above its unit.
                 run.failure, untried, unit = str(error), untried[1:], 1e3 * unit
@@ -130,10 +130,10 @@ class CvxpySolver(Solver):
             if run.is_done:
                 if not self._is_anchored:
                     program.refill()
-                    self._attempt = untried[0]
+                    self._attempt = attempt
                 return
             if program.refill():  # with other rows, any options may work again
-                untried = starting_with(untried[0] if solution.claim == "optimal" else 0)
+                untried = starting_with(attempt if solution.claim == "optimal" else None)
             else:
                 untried = untried[1:]
                 unit = min(objective, run.cost_of_nothing) if 0 < objective < np.inf else unit
@@ -143,29 +143,14 @@ class CvxpySolver(Solver):
 
     def __getstate__(self) -> dict[str, Any]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.
-        return vars(self) | {"program": None, "_whole": None, "_twin": None}
+        return vars(self) | {"forms": None}
 
     def _solve_once(
         self, program: Program, problem: Problem, unit: float, options: dict[str, Any]
     ) -> Solution:
         program.update(problem, unit)
         data, raw = self._backend.run(program.problem, options, self._warm_start)
-        with np.errstate(all="ignore"):
-            solution = program.solution(problem)
-            if problem.model.declared:
-                solution = self._judge_declared(solution, program, unit, data, raw)
+        conic = partial(judge_conic, data, self._backend.conic_point(raw))
+        solution = program.solution(problem, conic)
         steps = program.problem.solver_stats.num_iters or 0
         return replace(solution, claim=str(program.problem.status), iterations=steps)
-
-    def _judge_declared(
-        self, solution: Solution, program: Program, unit: float, data: Any, raw: Any
-    ) -> Solution:
-        """The gap of the conic program, and the misses of the constraints as they were stated."""
-        objective = float(program.problem.objective.value)
-        if not np.isfinite(objective):  # such as rho^1.5, where rho is below zero by rounding
-            objective = float(program.problem.solution.opt_val)
-        conic = judge_conic(data, self._backend.conic_point(raw), objective)
-        r = solution.r if program.model.positivity == "none" else np.maximum(solution.r, 0.0)
-        misses = [np.divide(*term.misses(r, solution.e)).max() for term in program.evaluators]
-        violation = float(np.max([conic.violation, solution.verdict.violation, *misses]))
-        return replace(solution, verdict=Verdict(objective * unit, conic.gap, violation))
