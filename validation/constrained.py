@@ -35,6 +35,7 @@ LONG_FILES = {
     "triqs/g_tau_semicircular.dat": "--kernel fermion --covariance none",
     "triqs/srvo3_G_tau.dat": "--kernel fermion --nt 37.5",
 }
+_PAIRS = (("monotonic", "convex"), ("monotonic", "envelope"), ("transport", "envelope"))
 
 
 def linear_terms(start: float, total: float) -> dict[str, Any]:
@@ -65,12 +66,16 @@ def faint_below_threshold(spectrum: Any) -> Any:
     return 1e3 * cp.norm2(spectrum.rho[spectrum.omega < 0.1])
 
 
+def limited_norm(spectrum: Any) -> Any:
+    return cp.norm2(spectrum.rho[spectrum.omega < 2]) <= 26
+
+
 def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> dict[str, Any]:
     fit, linear = partial(cvxspm.reconstruct, data, **settings), linear_terms(start, total)
     by_clarabel = {
         "": (),
         ", a user's norm": faint_below_threshold,
-        ", a user's limit on a norm": lambda s: cp.norm2(s.rho[s.omega < 2]) <= 26,
+        ", a user's limit on a norm": limited_norm,
         ", a user's cube": lambda s: 0.01 * s.integral(s.rho**3),
         ", entropy": terms.Entropy(1.0, 0.2, of=HEIGHT, start=start, stop=2),
     }
@@ -87,8 +92,17 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
             f"50 bounds, {name}": partial(band, terms=linear[name])
             for name in ("sum_rule", "monotonic", "convex", "envelope")
         },
-        "50 bounds, monotonic and convex": partial(
-            band, terms=[linear["monotonic"], linear["convex"]]
+        **{
+            f"50 bounds, {first} and {second}": partial(band, terms=[linear[first], linear[second]])
+            for first, second in _PAIRS
+        },
+        "3 bounds, a user's limit on a norm": partial(
+            cvxspm.bounds,
+            data,
+            functionals.gaussian([0.2, 0.5, 1.0], 0.1),
+            terms=limited_norm,
+            solver="clarabel",
+            **settings,
         ),
     }
 

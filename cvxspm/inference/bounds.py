@@ -13,8 +13,10 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
+from cvxspm.convex.bounds.chained import ChainedSolver
 from cvxspm.convex.bounds.extremes import ExtremeSolver
 from cvxspm.convex.bounds.region import Bound, Region
+from cvxspm.convex.bounds.search import Search
 from cvxspm.convex.make_solver import is_backend
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.data.chi2_law import Chi2Law
@@ -105,15 +107,16 @@ def factor_of(functional: Functional, space: Space) -> Array:
 
 
 class Bounder:
-    """Our own solver first; CVXPY under non-linear constraints, or where ours falls short."""
+    """Our own solvers first; CVXPY under non-linear constraints, or where ours fall short."""
 
     def __init__(self, region: Region, solver: Any) -> None:
-        own = not (is_backend(solver) or region.declared)
         self._region, self._name = region, solver if is_backend(solver) else "clarabel"
-        self._own: ExtremeSolver | None = None
-        # Where constraints overlap, their rows may repeat each other, and give no generators.
-        with suppress(np.linalg.LinAlgError):
-            self._own = ExtremeSolver(region) if own else None
+        self._own: list[Search] = []
+        if not (is_backend(solver) or region.declared):
+            # Where constraints overlap, their rows may repeat each other, and give no generators.
+            with suppress(np.linalg.LinAlgError):
+                self._own.append(ExtremeSolver(region))
+            self._own.append(ChainedSolver(region))
         self._reference: Any = None
         self._is_empty = False
 
@@ -151,9 +154,12 @@ class Bounder:
     def _minimum(self, cost: Array, scale: float) -> Bound:
         if not cost.any():
             return Bound(0.0, 0.0)
-        bound = self._own.minimum(cost, scale) if self._own else Bound(-np.inf)
-        if bound.gap(scale) <= tuning.TIGHT_BOUND:
-            return bound
+        bound = Bound(-np.inf)
+        for own in self._own:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                bound = bound.joined(own.minimum(cost, scale))
+            if bound.gap(scale) <= tuning.TIGHT_BOUND:
+                return bound
         if self._reference is None:
             from cvxspm.convex.bounds.reference import ReferenceExtremeSolver
 

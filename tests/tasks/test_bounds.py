@@ -102,6 +102,7 @@ def test_constraints_narrow_the_bounds(term):
 
 TRUTH = cvxspm.mock_spectrum("above", 48)
 RISING = terms.Monotonic(of="rho/omega^2", start=0.4, stop=2.0)
+UPPER = terms.Envelope(upper=lambda w: 1.5 * TRUTH(w) + 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +116,11 @@ RISING = terms.Monotonic(of="rho/omega^2", start=0.4, stop=2.0)
         [terms.Envelope(lower=lambda w: 0.5 * TRUTH(w), upper=lambda w: 2 * TRUTH(w) + 1e-3)],
         [terms.ZeroBelow(0.05), terms.Transport([0.02]), RISING],
         [lambda s: [cp.diff(s.rho[28:33]) == 0, s.integral(s.rho[:50]) <= 0.015]],
+        [terms.Monotonic(start=0.8, stop=2.0), terms.Convex(start=0.6, stop=1.5)],
+        [UPPER, RISING, terms.SumRule(8.0)],
+        [UPPER, terms.Transport([0.02, 0.04]), terms.Constant()],
+        [UPPER, terms.Transport([0.02]), RISING, lambda s: s.integral(s.rho[:50]) <= 0.015],
+        [terms.Envelope(upper=0.0, start=3.9), UPPER, RISING],
     ],
 )
 def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, monkeypatch):
@@ -128,9 +134,10 @@ def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, 
 
 
 @pytest.mark.parametrize("tau_min", [1, 6])
-def test_precise_data_under_a_constraint_on_the_default_grid(tau_min, monkeypatch):
+@pytest.mark.parametrize("constraints", [[RISING], [RISING, UPPER, terms.Transport([0.01])]])
+def test_precise_data_under_constraints_on_the_default_grid(constraints, tau_min, monkeypatch):
     monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
-    row = table(hot(noise=1e-5), terms=RISING, omega_points=None, tau_min=tau_min).iloc[0]
+    row = table(hot(noise=1e-5), terms=constraints, omega_points=None, tau_min=tau_min).iloc[0]
     assert row["gap"] < 1e-4
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
 
@@ -139,13 +146,6 @@ def test_rows_that_repeat_each_other_are_left_to_clarabel():
     level = [terms.Monotonic(start=0.3, stop=0.33, decreasing=falls) for falls in (True, False)]
     row = table(hot(), terms=level, lam=100.0).iloc[0]
     assert 0 < row["lower"] < row["upper"] < table(hot())["upper"][0]
-
-
-def test_overlapping_constraints_are_left_to_clarabel():
-    both = [terms.Monotonic(start=0.8, stop=2.0), terms.Convex(start=0.6, stop=1.5)]
-    row = table(hot(), terms=both, lam=100.0).iloc[0]
-    assert row["status"] == "optimal"
-    assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
 
 
 def test_a_claim_of_infeasibility_does_not_outweigh_a_spectrum_that_fits():

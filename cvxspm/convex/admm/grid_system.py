@@ -18,9 +18,9 @@ from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from cvxspm.common.arrays import Array
+from cvxspm.convex.banded import BandedSystem
 from cvxspm.convex.problem import Model, Point, Problem
 
-from .banded import BandedSystem
 from .splitting import Layout
 
 # (imbalance, excess) -> (dz, dnu)

@@ -7,7 +7,7 @@ the unknown:
     u = M f - shift,      with a row of M for each f: that of its owner, or else its lower limit.
 
 A second difference can own either of its ends, which gives the ramps that rise and those that fall.
-Both sets are used. Any row that is left over is a *side row*, and few of those are ever active.
+Both sets are used. Any row that is left over is a *side row*.
 """
 
 from typing import Any
@@ -20,25 +20,16 @@ from scipy.sparse.linalg import splu
 from cvxspm.common.arrays import Array, Indices
 
 from .region import Region
+from .stack import Stack
 
 
 class Generators:
-    """`rows` f >= `offset` lists f >= 0 and then the terms' rows; `is_equality` marks some.
+    """`base` is f for u = 0. The equalities and dense rows among the sides are `kept_sides`."""
 
-    `base` is f for u = 0. `sides` are the side rows, of which `first_sides` are surely needed.
-    """
-
-    def __init__(self, region: Region) -> None:
-        size, terms = region.columns.shape[1], region.rows
-        self.rows = sparse.vstack([sparse.eye_array(size), *(t.matrix for t in terms)], "csr")
-        self.rows.eliminate_zeros()
-        self.rows.sort_indices()
-        self.offset = np.concatenate([np.zeros(size), *(t.offset for t in terms)])
-        counts = [size, *(len(t.offset) for t in terms)]
-        self._ends, self._capacity = np.cumsum(counts), region.capacity
-        self.is_equality = np.repeat([False, *(t.kind == "zero" for t in terms)], counts)
-        is_banded = np.repeat([True, *(sparse.issparse(t.grid) for t in terms)], counts)
-        entries = np.diff(self.rows.indptr)
+    def __init__(self, region: Region, stack: Stack) -> None:
+        size, entries, is_banded = region.columns.shape[1], stack.entries, stack.is_banded
+        self.rows, self.offset, self.is_equality = stack.rows, stack.offset, stack.is_equality
+        self._capacity = region.capacity
         is_limit = (entries == 1) & ~self.is_equality
 
         limits = np.flatnonzero(is_limit)
@@ -68,8 +59,9 @@ class Generators:
         is_side = entries > 0
         is_side[limits] = is_owned[self.rows.indices[self.rows.indptr[limits]]]
         is_side[np.intersect1d(first, second)] = False
-        self.sides = np.flatnonzero(is_side)
-        self.first_sides = np.flatnonzero(is_side & (self.is_equality | ~is_banded))
+        is_kept = self.is_equality | ~is_banded
+        self.kept_sides = np.flatnonzero(is_side & is_kept)
+        self.other_sides = np.flatnonzero(is_side & ~is_kept)
 
     def _factor_of(self, limits: Indices) -> Array:
         factors: Array = self.rows.data[self.rows.indptr[limits]]
@@ -108,8 +100,8 @@ class Generators:
     def _on_all(self, on_f: Array) -> Array:
         return np.concatenate([lu.solve(on_f.T, "T") for lu in self._factors]).T
 
-    def multipliers(self, slope: Array, sides: Indices, of_sides: Array) -> tuple[Array, ...]:
-        """Those of each term, given the side rows' own, and the `slope` in f that is left."""
+    def multipliers(self, slope: Array, of_sides: Array) -> Array:
+        """Those of each row, given the kept side rows' own, and the `slope` in f that is left."""
         # Rounding adds up along a chain. It costs least if it is spread over the whole grid.
         dips = -self.on_u(slope) / self.on_u(self._capacity)
         slope = slope + dips[np.isinf(self.most)].max(initial=0.0) * self._capacity
@@ -118,8 +110,8 @@ class Generators:
             nu[owners] = np.maximum(nu[owners], -lu.solve(slope, "T"))
         nu[np.isinf(nu)] = 0.0
         nu[self._upper[self._boxed]] = self._per_upper * nu[self._owners[0][self._boxed]].clip(0)
-        nu[sides] += of_sides
-        return tuple(np.split(nu, self._ends)[1:-1])
+        nu[self.kept_sides] += of_sides
+        return nu
 
 
 def _is_ordered(matrix: Any) -> bool:

@@ -31,6 +31,7 @@ class ReferenceExtremeSolver:
         self._region, self._backend, self.infeasible = region, backend_named(name), False
         self._unit = 1 / region.capacity
         self._unit *= units_for(region.rows, self._unit, region.ordinary * len(self._unit))
+        self._unit /= len(self._unit)  # the shares of a smooth spectrum are then of order one
         self._share, self._cost = cp.Variable(len(self._unit)), cp.Parameter(len(self._unit))
         constraints = [self._share >= 0, *self._fits_the_data(), *self._meets_the_terms()]
         self._problem = cp.Problem(cp.Minimize(self._cost @ self._share), constraints)

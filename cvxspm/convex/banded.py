@@ -1,4 +1,4 @@
-"""The banded part of the relaxed model's linear step:
+"""The banded part of a linear step, in the relaxed model and in bounds:
 
     | diag(d)    B^T    | | dr |
     |    B    -diag(c)  | | f  |  =  right-hand side.
