@@ -131,7 +131,7 @@ _TUNED = {
         conic_point=lambda raw: (raw.x, raw.s, raw.z),
         # Our own scaling suits the relaxed model better than Clarabel's. With a small objective,
         # the first multipliers are ample. Only curved cones need refined linear solves.
-        quick=tuple(Attempt(_clarabel(1e-13, False, refine=on), 100.0) for on in (False, True)),
+        quick=tuple(Attempt(_clarabel(1e-13, False, 1e-13, on), 100.0) for on in (False, True)),
         tries_other_forms=True,
     ),
     "osqp": Backend(
