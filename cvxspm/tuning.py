@@ -222,6 +222,12 @@ PARAMETERS_OF_A_FIT = 6
 
 # With the second number, the outermost draws hold 95 % of all others. With fewer, nothing does.
 DRAWS, FEWEST_DRAWS = 200, 39
+# From the lowest to the highest draw in each measure, the logarithm of its weight in the mean moves
+# by this much. They were fitted for a low error on 340 spectra of the tuning sets. About a third of
+# the draws then count.
+SIMPLICITY = {"maxima": -3.5, "bends": -3.5, "depth of the valleys": 2.4, "objective": -2.1}
+# Shares of the usual height: a fainter maximum is not counted, and a lower valley is no deeper.
+FAINT_AND_LOW = (0.01, 0.05)
 # True spectra are odder than the draws, so only this share of them is left beyond each edge of a
 # 95 % band or interval.
 TAIL_OF_95 = 0.0125

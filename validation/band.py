@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm import tuning
+from cvxspm import functionals, tuning
 from cvxspm.common.arrays import Array
 
 from .cases import DATA, FRESH_SEEDS, PAPER_GRID, Mock
@@ -19,7 +19,8 @@ _BAND = ("rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
 
 def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
     settings = case.settings | {"errors": "none"}
-    fit = cvxspm.reconstruct(case.correlator, draws=draws, **settings)
+    integrals = _integrals_of(case)
+    fit = cvxspm.reconstruct(case.correlator, draws=draws, functionals=integrals, **settings)
     if (found := fit.summary["multiscale"]) is None:
         return {"kind": case.kind}
 
@@ -41,6 +42,7 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
         "probability": found["peak_probability"],
         "has_peak": case.peak is not None,
         "uncertified": found["left_out"],
+        "integrals_inside": _share_inside(fit, integrals, case),
     }
     if case.peak is not None:
         row["peak_inside"] = float(bool(peak and peak["low95"] <= case.peak <= peak["high95"]))
@@ -52,6 +54,19 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
         for name, result in (("draws", fit), ("tests", without_draws)):
             row[f"right_by_{name}"] = _names_the_right_peak(result, case)
     return row
+
+
+def _integrals_of(case: Case) -> list[functionals.Functional]:
+    lowest = 0.7 if case.kind in TWO_SIDED else 2 * case.omega[0]
+    smeared = functionals.gaussian([lowest, 2 * lowest], 0.2 * lowest)
+    return smeared + functionals.window(0.5 * lowest, 2.5 * lowest)
+
+
+def _share_inside(fit: cvxspm.Result, integrals: list[functionals.Functional], case: Case) -> float:
+    omega, step = np.linspace(1e-4, 4, 40_000, retstep=True)
+    truth = np.array([item.weight(omega) @ case.rho(omega) * step for item in integrals])
+    rows = fit.tables["functionals"]
+    return float(np.mean((rows["low95"] <= truth) & (truth <= rows["high95"])))
 
 
 def _names_the_right_peak(result: cvxspm.Result, case: Case) -> bool:
@@ -85,6 +100,7 @@ def _line(name: str, part: pd.DataFrame) -> dict[str, Any]:
         "Error / MEM's": f"{_geometric(part['over_mem']):.2f}",
         "Peaks in their interval": _count(part["peak_inside"]),
         "Widths in theirs": _count(part["width_inside"]),
+        "Integrals in theirs": f"{part['integrals_inside'].mean():.0%}",
     }
 
 

@@ -127,9 +127,7 @@ def ripples_of(
 ) -> list[tuple[float, float]]:
     """The position of each visible bump that the draws do not support, and their share that do."""
     omega, height = whitened.kernel.omega, reduced * height_factor(whitened.kernel)
-    # A continuum has a maximum where it meets the cutoff, and that is neither peak nor ripple.
-    end = np.inf if omega[0] < 0 else min(whitened.reach, omega[-1] / 2)
-    tops = [top for top in _prominent(whitened, height) if omega[top.at] < end]
+    tops = [top for top in _prominent(whitened, height) if omega[top.at] < whitened.last_peak]
     least = tuning.VISIBLE * max((height[top.at] for top in tops), default=0.0)
     shares = {
         omega[t.at]: _support_of(t, omega, height, support) for t in tops if height[t.at] > least
@@ -144,7 +142,7 @@ def find_peak(
     bumps = _bumps(whitened, reduced, support)
     if support is None:
         return _first_required(whitened, bumps)
-    first = next((bump for bump in bumps if bump.support >= tuning.SUPPORTED), None)
+    first = next(bumps, None)
     if first is None:
         return None, []
     if first.support >= tuning.WELL_SUPPORTED or first.window.cost >= tuning.PEAK_REQUIRED:
@@ -156,17 +154,17 @@ def find_peak(
 
 
 def _bumps(whitened: WhitenedData, reduced: Array, support: Support | None) -> Iterator["_Bump"]:
-    """The prominent maxima that matter to the correlator."""
+    """The prominent maxima that matter to the correlator, and that any draws support."""
     kernel, factor = whitened.kernel, height_factor(whitened.kernel)
     omega, height = kernel.omega, reduced * factor
     for top in _prominent(whitened, height):
         at, where = top.at, _with_room(kernel, height, top.at, *top.valleys)
-        if not _matters(whitened, reduced, at, where):
+        share = _support_of(top, omega, height, support) if support else np.nan
+        if share < tuning.SUPPORTED or not _matters(whitened, reduced, at, where):
             continue
         cost = _cost_of_peak(whitened, height, *top[:4]) if omega[0] >= 0 else np.inf
         window = PeakWindow(kernel, where, factor[where], cost)
         flank = omega[at] - (half_width(omega[at::-1], height[at::-1]) or 0.0)
-        share = _support_of(top, omega, height, support) if support else np.nan
         yield _Bump(omega[at], flank, height[at], top.prominence, share, window)
 
 

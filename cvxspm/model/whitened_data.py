@@ -132,6 +132,17 @@ class WhitenedData:
         reach = max(tuning.REACH_EXPONENT / first, tuning.REACH_OVER_MASS * self.first_mass)
         return float(min(reach, end))
 
+    @property
+    def cutoff(self) -> float:
+        """Where a lattice with these times cuts the spectrum off, or else the grid does."""
+        highest = tuning.DEFAULT_OMEGA_MAX / np.diff(self.data.tau).min()
+        return float(min(highest, self.kernel.omega[-1]))
+
+    @property
+    def last_peak(self) -> float:
+        """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
+        return np.inf if self.kernel.omega[0] < 0 else min(self.reach, self.cutoff / 2)
+
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""
         return _whitened(self.data, self.assumed_noise, self.kernel, terms, self.positive)

@@ -18,7 +18,7 @@ from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
-from .multiscale import interval_of
+from .multiscale import checked_functionals, interval_of
 from .record import record
 from .warnings import data_warnings, draw_warnings
 
@@ -48,10 +48,10 @@ def bounds(
     """
     import pandas as pd
 
-    chosen, functionals = Settings.of(settings), list(functionals)
+    chosen, functionals = Settings.of(settings), checked_functionals(functionals)
     chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
     confidence = Option(float, "", positive=True, most=1 - 1e-12).checked("confidence", confidence)
-    if not functionals or not all(isinstance(item, Functional) for item in functionals):
+    if not functionals:
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
     if chosen.data.covariance == "none" or not chosen.method.assumptions.positive:
         raise InputError(

@@ -102,10 +102,12 @@ def draw_tables(census: Census) -> dict[str, Any]:
     draws, axis = census.draws, census.finder.axis
     space = draws.expansion.space
     rows = [
-        {"draw": number, "objective": verdict.objective}
+        {"draw": number, "share_of_mean": share, "objective": verdict.objective}
         | {"gap": verdict.gap, "violation": verdict.violation}
         | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
-        for number, verdict, peak in zip(draws.numbers, draws.verdicts, census.first, strict=True)
+        for number, share, verdict, peak in zip(
+            draws.numbers, draws.shares_of_mean, draws.verdicts, census.first, strict=True
+        )
     ]
     omega = space.kernel.omega
     shown = np.unique(np.searchsorted(omega, axis.omega(axis.points)).clip(0, len(omega) - 1))

@@ -6,9 +6,10 @@ from scipy.interpolate import BSpline
 from support import QUICK, distance, hot, public, whitened_of
 
 import cvxspm
-from cvxspm import functionals, terms
+from cvxspm import functionals, terms, tuning
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.inference.multiscale.peaks import PeakFinder
+from cvxspm.inference.multiscale.simplicity import weights_by_simplicity
 from cvxspm.model.multiscale.axis import Axis, _cubic_splines
 
 FEW = QUICK | {"draws": 40}
@@ -58,6 +59,29 @@ def test_a_further_value_falls_within_the_quantiles_as_often_as_they_say():
     assert np.mean((edges["low68"] < last) & (last < edges["high68"])) == pytest.approx(
         0.68, abs=0.03
     )
+
+
+def test_a_simple_curve_outweighs_one_with_ripples_in_any_units():
+    u = np.linspace(0, 3, 400)
+    step = 1 / (1 + np.exp(-8 * (u - 1)))
+    curves = step * (1 + np.outer([0.0, 0.1, 0.1, 0.3], np.sin(15 * u)))
+    weights = weights_by_simplicity(curves, np.ones(4))
+    assert weights[0] > 2 * weights[1] == 2 * weights[2]
+    assert weights_by_simplicity(1e-9 * curves, np.full(4, 7.0)) == pytest.approx(weights)
+
+
+def test_the_weights_bring_the_mean_of_a_smooth_continuum_nearer(monkeypatch):
+    def error(seed):
+        data = cvxspm.mock_correlator(continuum, nt=64, noise=1e-3, seed=seed)
+        fit = cvxspm.reconstruct(data, **FEW | {"draws": 100})
+        assert fit.tables["draws"]["share_of_mean"].sum() == pytest.approx(1)
+        part = fit.spectrum[fit.spectrum["omega"].between(0.25, 2)]
+        miss = part["rho_multiscale"] - continuum(part["omega"].to_numpy())
+        return np.linalg.norm(miss / part["omega"] ** 2.5)
+
+    weighted = sum(map(error, range(3)))
+    monkeypatch.setattr(tuning, "SIMPLICITY", dict.fromkeys(tuning.SIMPLICITY, 0.0))
+    assert weighted < 0.95 * sum(map(error, range(3)))
 
 
 def test_a_peak_is_measured_through_the_blur():

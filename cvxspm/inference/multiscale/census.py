@@ -16,14 +16,15 @@ class Census:
     """`peaks` has a list for each draw."""
 
     draws: Draws
-    finder: PeakFinder
     peaks: list[list[Peak]]
 
     @classmethod
     def of(cls, draws: Draws) -> "Census":
-        expansion = draws.expansion
-        finder = PeakFinder.of(expansion.whitened, draws.dictionary.axis)
-        return cls(draws, finder, [finder(expansion.space.reduced(r, e)) for r, e in draws])
+        return cls(draws, [draws.finder(draws.expansion.space.reduced(r, e)) for r, e in draws])
+
+    @property
+    def finder(self) -> PeakFinder:
+        return self.draws.finder
 
     @cached_property
     def first(self) -> list[Peak | None]:
@@ -34,9 +35,7 @@ class Census:
         """For each other peak of the mean that most draws have too, its form in those draws."""
         found, firsts = [], [peak.position for peak in self.first if peak]
         middle = np.quantile(firsts, 0.5, method="lower") if firsts else np.nan
-        axis = self.finder.axis
-        # A continuum has a maximum where it meets the cutoff, and that is no peak.
-        end = np.inf if axis.is_two_sided else axis.omega(axis.cutoff) / 2
+        end = self.finder.whitened.last_peak
         for place in self.finder(self.draws.expansion.space.reduced(*self.draws.mean)):
             is_first = place.start <= middle <= place.stop
             if place.is_clear and place.position < end and not is_first:

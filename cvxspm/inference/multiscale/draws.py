@@ -18,6 +18,9 @@ from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.dictionary import Dictionary
 from cvxspm.model.multiscale.problems import RandomProblems
 
+from .peaks import PeakFinder
+from .simplicity import weights_by_simplicity
+
 # The 95 % and the 68 % interval, and the median, under the names that results use.
 LEVELS = ("low95", "low68", "median", "high68", "high95")
 UNMET = "Too few of the multiscale draws can meet the constraints and pass the check."
@@ -60,11 +63,26 @@ class Draws:
         return (unknowns_of(self.expansion, self.dictionary, row) for row in self.coefficients)
 
     @cached_property
+    def finder(self) -> PeakFinder:
+        return PeakFinder.of(self.expansion.whitened, self.dictionary.axis)
+
+    @cached_property
+    def shares_of_mean(self) -> Array:
+        """Draws that insist on a line have none, since their spikes would tower over the rest."""
+        finder, whitened = self.finder, self.expansion.whitened
+        counts = np.array([not self.problems.is_sharp(number) for number in self.numbers])
+        counts |= not counts.any()
+        weights, omega = counts.astype(float), finder.axis.omega(finder.probes)
+        seen = (omega * whitened.data.tau[-1] > 1) & (omega < whitened.last_peak)
+        if seen.any() and not finder.axis.is_two_sided:  # two-sided means gain nothing by it
+            curves = np.array([finder.curve(self.expansion.space.reduced(r, e)) for r, e in self])
+            objectives = np.array([verdict.objective for verdict in self.verdicts])
+            weights[counts] = weights_by_simplicity(curves[counts][:, seen], objectives[counts])
+        return np.asarray(weights / weights.sum())
+
+    @cached_property
     def mean(self) -> tuple[Array, Array]:
-        """Without the draws that insist on a line, since their spikes would tower over the rest."""
-        usual = [not self.problems.is_sharp(number) for number in self.numbers]
-        row = self.coefficients[usual if any(usual) else slice(None)].mean(axis=0)
-        return unknowns_of(self.expansion, self.dictionary, row)
+        return unknowns_of(self.expansion, self.dictionary, self.shares_of_mean @ self.coefficients)
 
     @cached_property
     def chi2(self) -> float:

@@ -75,12 +75,15 @@ class PeakFinder:
             return len(self.probes)
         return round(tuning.PEAK_SPAN / tuning.PEAK_BLUR * _PROBES_IN_THE_BLUR)
 
+    def curve(self, reduced: Array) -> Array:
+        """The blurred curve, at the `probes`."""
+        points, omega = self.axis.omega(self.axis.points), self.whitened.kernel.omega
+        return np.asarray(self.blur @ np.interp(points, omega, reduced * self.to_height))
+
     def __call__(self, reduced: Array) -> list[Peak]:
         """From the lowest frequency up."""
         omega, probes, span = self.whitened.kernel.omega, self.probes, self._span
-        curve = self.blur @ np.interp(
-            self.axis.omega(self.axis.points), omega, reduced * self.to_height
-        )
+        curve = self.curve(reduced)
         tops = [
             top
             for top in maxima(curve)

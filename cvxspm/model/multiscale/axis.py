@@ -22,7 +22,7 @@ class Axis:
 
     kernel: Kernel
     bend: float
-    highest: float  # the frequency at which a lattice with these times cuts the spectrum off
+    highest: float  # the frequency of the cutoff
     lines: tuple[float, ...] = ()
 
     @property
@@ -50,7 +50,7 @@ class Axis:
 
     @property
     def cutoff(self) -> float:
-        return float(self.u(min(self.highest, self.kernel.omega[-1])))
+        return float(self.u(self.highest))
 
     @cached_property
     def _knots(self) -> Array:

@@ -41,7 +41,7 @@ class Pilot:
 def run_pilot(expansion: Expansion) -> Pilot:
     whitened = expansion.whitened
     tau = whitened.data.tau
-    axis = Axis(whitened.kernel, 1 / tau[-1], tuning.DEFAULT_OMEGA_MAX / np.diff(tau).min())
+    axis = Axis(whitened.kernel, 1 / tau[-1], whitened.cutoff)
     if axis.is_two_sided:
         axis = replace(axis, bend=np.pi * axis.bend)
     dictionary = Dictionary.of(expansion, axis, all_atoms(axis, _ATOMS, tau[-1]))
@@ -55,9 +55,7 @@ def run_pilot(expansion: Expansion) -> Pilot:
         axis = replace(axis, bend=float(np.hypot(axis.bend, tuning.BEND_OF_SPREAD * spread)))
         level, u, rise = np.average(heights, weights=mass), np.zeros(1), np.ones(1)
     else:
-        # Near the cutoff, and beyond the data's reach, the height says nothing of the onset.
-        end = min(whitened.reach, axis.omega(axis.cutoff) / 2)
-        seen = (omega > 1.5 * axis.bend) & (omega < end)
+        seen = (omega > 1.5 * axis.bend) & (omega < whitened.last_peak)
         seen = seen if seen.any() else omega > 0
         u, heights = axis.points[seen], heights[seen] / omega[seen] + 1e-300
         rise = np.maximum.accumulate(heights) / heights.max()

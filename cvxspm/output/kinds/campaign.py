@@ -85,7 +85,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     )
     right.set(xlabel="ω (lattice units)", ylabel="ρ / ω², scaled to the peak", ylim=(-0.03, 1.8))
     if "peak_probability" in peaks:
-        left.set_title("point: the fit, with its statistical error;  bar: the draws, at 95 %")
+        left.set_title("point: the fit, with its 1σ error;  bar: the draws, at 95 %")
         right.set_title("the mean of the draws, with its 68 % band")
     panels.title(
         figure,

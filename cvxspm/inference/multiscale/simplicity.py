@@ -1,0 +1,35 @@
+"""How much each draw counts in their mean.
+
+The draws differ on purpose, so that the band is wide enough, and many have features that the data
+do not ask for. Of curves that fit equally well, the simpler ones lie nearer the truth. So the draws
+are ranked by four measures, which have no units that way, and the ranks give the weights.
+"""
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.inference.peak import maxima
+
+
+def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
+    """`curves` has a row of rho / omega^2 for each draw, at even steps in ln(omega)."""
+    usual = max(float(np.quantile(curves.mean(axis=0), 0.9)), 1e-300)
+    faint, low = (usual * share for share in tuning.FAINT_AND_LOW)
+    measures = {
+        "maxima": np.array([np.count_nonzero(curve[maxima(curve)] > faint) for curve in curves]),
+        # With the root, one sharp bend counts for less than many gentle ones.
+        "bends": np.sqrt(np.abs(np.diff(curves, 2))).sum(axis=1),
+        "depth of the valleys": np.maximum(-np.diff(np.log(curves + low)), 0.0).sum(axis=1),
+        "objective": objectives,
+    }
+    scores = [tuning.SIMPLICITY[name] * _ranks(values) for name, values in measures.items()]
+    weights: Array = np.exp(np.sum(scores, axis=0))
+    return weights
+
+
+def _ranks(values: Array) -> Array:
+    """From 0 to 1. Equal values have the same."""
+    ordered = np.sort(values)
+    below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
+    return (below + up_to) / (2 * len(values))
