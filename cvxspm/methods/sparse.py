@@ -109,7 +109,7 @@ def _compare(
     if tight_chi2 - loose_chi2 > tuning.MOST_GAIN * variance:
         rise = f"from {loose_chi2:.4g} to {tight_chi2:.4g}"
         return relaxed, f"at a trial lambda, strict positivity raises chi^2 {rise}"
-    change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) + 1e-300)
+    change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) or relaxed.model.scale)
     if change > tuning.MOST_CHANGE:
         return relaxed, f"strict positivity bends the spectrum by {change:.1%}"
     return strict, f"it fits as well as the relaxed model, and differs by only {change:.1%}"

@@ -70,7 +70,10 @@ def _with_positive_sign(
         return data, []
     if not positive and data.mean[0] * data.mean[-1] < 0:
         return data, ["G changes sign, so its convention is unknown: it was taken as +K rho."]
-    if np.median(np.sign(data.mean)) >= 0:
+    # Times that hold only noise may be the majority, and one time may tower over the rest. So each
+    # votes with the root of its significance.
+    errors = data.errors if data.errors is not None and data.errors.all() else 1.0
+    if np.sign(data.mean) @ np.sqrt(np.abs(data.mean) / errors) >= 0:
         return data, []
     note = "The correlator is negative overall, so its sign was flipped."
     return replace(data, samples=-data.samples), [] if kernel.either_sign else [note]

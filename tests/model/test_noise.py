@@ -103,3 +103,14 @@ def test_the_noise_can_be_stated(tmp_path, command):
         )
     with pytest.raises(InputError, match="their own errors"):
         cvxspm.read(hot().samples, relative_noise=0.1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("errors", [None, np.full(41, 1e-4)])
+def test_the_noise_in_a_gap_does_not_decide_the_sign(errors, sign):
+    tau = np.linspace(0, 50, 41)
+    mean = np.exp(-1.3 * tau) + np.exp(-1.3 * (50 - tau)) - 1e-4
+    assert np.median(mean) < 0
+    data = Correlator.from_mean(sign * mean, tau, 50, errors=errors)
+    covariance = "none" if errors is None else "diagonal"
+    assert whitened_of(data, kernel="boson", covariance=covariance).data.mean[0] > 0
