@@ -146,7 +146,17 @@ def _paper_mock(case: Mock, seed: int) -> dict[str, Any]:
     errors = {
         name: case.error(fit["omega"].to_numpy(), rho.to_numpy()) for name, rho in curves.items()
     }
-    return {"case": str(case), "spectrum": case.spectrum} | errors
+    part = fit[fit["omega"].between(0.08, 0.8)]
+    omega = part["omega"].to_numpy()
+    inside = {
+        f"inside{level}": np.average(
+            (part[f"rho_low{level}"] <= case.rho(omega))
+            & (case.rho(omega) <= part[f"rho_high{level}"]),
+            weights=1 / omega,
+        )
+        for level in (68, 95)
+    }
+    return {"case": str(case), "spectrum": case.spectrum} | errors | inside
 
 
 def _paper_mocks() -> None:
@@ -158,6 +168,7 @@ def _paper_mocks() -> None:
     lines = [
         {
             "The paper's mocks": f"{name} ({len(part)})",
+            **{f"In the {n} % band": f"{part[f'inside{n}'].mean():.0%}" for n in (68, 95)},
             "Error / IR's": f"{_geometric(part['draws'] / part['ir']):.2f}",
             "Error / MEM's": f"{_geometric(part['draws'] / part['mem']):.2f}",
             "Better than both": _count(part["draws"] < part[["ir", "mem"]].min(axis=1)),

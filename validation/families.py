@@ -16,7 +16,7 @@ from cvxspm.physics.mock_data import exact_correlator
 from cvxspm.physics.mock_spectra import smooth_step, transport_peak
 
 Curve = Callable[[Array], Array]
-FRESH = 400_000
+FRESH = 500_000
 LATTICE = (
     "narrow peak",
     "wide peak",

@@ -63,7 +63,8 @@ class Costs:
         prior, atoms = self._prior, self.dictionary.atoms
         high, low = np.clip(above / prior.climb, 0, 1), np.clip(-2 * above, 0, 1)
         favourite = prior.widest * np.exp(-random.exponential(prior.narrower))
-        favourite = favourite ** (1 - high) * prior.high_width**high
+        high_width = prior.high_width * np.exp(random.normal(scale=prior.high_width_spread))
+        favourite = favourite ** (1 - high) * high_width**high
         off = np.log(atoms.width[kept].clip(prior.narrowest) / favourite.clip(prior.narrowest))
         too_wide, stable = np.full(len(kept), prior.too_wide), self.pilot.stable
         if is_sharp and stable is not None:
@@ -73,7 +74,7 @@ class Costs:
         return (
             random.normal(prior.bump, prior.bump_spread)
             + np.where(off < 0, prior.too_narrow, too_wide) * (np.hypot(1, off) - 1)
-            + prior.high_bump * high
+            + random.normal(prior.high_bump, prior.high_spread) * high
             + prior.low_bump * low
             + np.take(prior.forms, atoms.form[kept])
         )
@@ -83,7 +84,7 @@ class Costs:
         sharpness = np.log(_USUAL_WIDTH / atoms.width[kept])
         return (
             prior.plateau
-            + prior.high_plateau * np.clip(above, -1, 2)
+            + random.normal(prior.high_plateau, prior.high_spread) * np.clip(above, -1, 2)
             + random.normal(prior.sharp_edge, prior.edge_spread) * sharpness
             + random.normal(prior.rising, prior.slope_spread) * atoms.slope[kept]
             + prior.early_end * np.clip(self.pilot.axis.cutoff - atoms.end[kept], 0, 1)

@@ -41,9 +41,11 @@ class Prior:
     # rises by `high_bump`, and the favourite width turns into `high_width`.
     climb: float = 1.4
     high_bump: float = 2.6
-    high_width: float = 0.09
+    high_width: float = 0.075
+    high_width_spread: float = 0.6  # of its logarithm
     low_bump: float = 1.6  # for a bump well below the onset
     high_plateau: float = 0.7  # for each unit of u by which its edge lies above the onset
+    high_spread: float = 1.0  # of `high_bump` and of `high_plateau`
     transport: float = -1.3
 
     # Two atoms are alike within so many widths in place, and within so many factors e in width.
@@ -56,7 +58,7 @@ class Prior:
 ONE_SIDED = Prior(
     by_area=0.45,
     spread=0.45,
-    jitter=0.26,
+    jitter=0.4,
     bump=0.7,
     bump_spread=0.25,
     forms=(0.0, 0.4, 0.0),
@@ -66,7 +68,7 @@ ONE_SIDED = Prior(
     too_wide=0.5,
     plateau=0.55,
     root_edge=0.3,
-    sharp_edge=-0.2,
+    sharp_edge=0.0,
     edge_spread=0.35,
     rising=0.8,
     early_end=3.2,
