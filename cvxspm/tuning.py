@@ -226,6 +226,8 @@ DRAWS, FEWEST_DRAWS = 200, 39
 # by this much. They were fitted for a low error on 340 spectra of the tuning sets. About a third of
 # the draws then count.
 SIMPLICITY = {"maxima": -3.5, "bends": -3.5, "depth of the valleys": 2.4, "objective": -2.1}
+# The weights are taken to this power, on a one-sided and on a two-sided grid.
+STRENGTH_OF_WEIGHTS = (1.0, 0.55)
 # Shares of the usual height: a fainter maximum is not counted, and a lower valley is no deeper.
 FAINT_AND_LOW = (0.01, 0.05)
 # True spectra are odder than the draws, so only this share of them is left beyond each edge of a

@@ -13,7 +13,7 @@ from .cases import DATA, FRESH_SEEDS, PAPER_GRID, Mock
 from .families import FRESH, TWO_SIDED, Case, lattice_case, two_sided_case
 from .report import OUTPUT, each, publish, table
 
-LATTICE_SPECTRA, TWO_SIDED_SPECTRA = 225, 60
+LATTICE_SPECTRA, TWO_SIDED_SPECTRA = 225, 150
 _BAND = ("rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
 
 

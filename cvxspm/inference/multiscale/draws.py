@@ -74,10 +74,13 @@ class Draws:
         counts |= not counts.any()
         weights, omega = counts.astype(float), finder.axis.omega(finder.probes)
         seen = (omega * whitened.data.tau[-1] > 1) & (omega < whitened.last_peak)
-        if seen.any() and not finder.axis.is_two_sided:  # two-sided means gain nothing by it
+        seen |= finder.axis.is_two_sided
+        strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
+        if seen.any():
             curves = np.array([finder.curve(self.expansion.space.reduced(r, e)) for r, e in self])
             objectives = np.array([verdict.objective for verdict in self.verdicts])
-            weights[counts] = weights_by_simplicity(curves[counts][:, seen], objectives[counts])
+            simplicity = weights_by_simplicity(curves[counts][:, seen], objectives[counts])
+            weights[counts] = simplicity**strength
         return np.asarray(weights / weights.sum())
 
     @cached_property

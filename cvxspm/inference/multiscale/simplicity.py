@@ -13,7 +13,7 @@ from cvxspm.inference.peak import maxima
 
 
 def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
-    """`curves` has a row of rho / omega^2 for each draw, at even steps in ln(omega)."""
+    """`curves` has a row for each draw: the curve of `peaks.py`, at even steps."""
     usual = max(float(np.quantile(curves.mean(axis=0), 0.9)), 1e-300)
     faint, low = (usual * share for share in tuning.FAINT_AND_LOW)
     measures = {
