@@ -113,8 +113,12 @@ def _ratio(job: Callable[[], Any], plain: Callable[[], Any]) -> str:
     result = job()
     seconds = time.perf_counter() - started
     ratio = 2 * seconds / (before + best_of(1, plain))
-    certified = result.status == "optimal" and not any("converge" in w for w in result.warnings)
-    return f"{ratio:.1f}{'' if certified else ', not all certified'}"
+    # A draw that breaks a non-linear constraint, or fails the check, is replaced by another.
+    left_out = [warning for warning in result.warnings if "draws were left out" in warning]
+    others = set(result.warnings) - set(left_out)
+    certified = result.status == "optimal" and not any("converge" in w for w in others)
+    remarks = [f"{warning.split()[0]} draws replaced" for warning in left_out]
+    return ", ".join([f"{ratio:.1f}", *remarks, *["not all certified"] * (not certified)])
 
 
 def _with_terms() -> list[dict[str, Any]]:

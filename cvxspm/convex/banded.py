@@ -9,11 +9,12 @@ penalties. Eliminating f would square the condition number of B, which for secon
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgttrf, dgttrs
 
 from cvxspm.common.arrays import Array
 
@@ -37,14 +38,21 @@ class BandedSystem:
         reach = self._reach
         if not reach:
             return lambda wanted: (wanted.T / diagonal).T
-        band = self._band.copy(order="F")
-        band[2 * reach] = diagonal[self._order]
-        lu, pivots, singular = dgbtrf(band, reach, reach, overwrite_ab=True)
+        ordered = diagonal[self._order]
+        if reach == 1:  # as for first differences, where these routines take half the time
+            beside = self._band[3, :-1]
+            *factors, singular = dgttrf(beside, ordered, beside)
+            substitute = partial(dgttrs, *factors)
+        else:
+            band = self._band.copy(order="F")
+            band[2 * reach] = ordered
+            lu, pivots, singular = dgbtrf(band, reach, reach, overwrite_ab=True)
+            substitute = partial(dgbtrs, lu, reach, reach, ipiv=pivots)
         if singular:
             raise np.linalg.LinAlgError("singular band")
 
         def solve(wanted: Array) -> Array:
-            answer: Array = dgbtrs(lu, reach, reach, wanted[self._order], pivots)[0]
+            answer: Array = substitute(wanted[self._order])[0]
             return answer[self._place]
 
         return solve

@@ -5,6 +5,7 @@
 The true spectrum lies in that region with that confidence, so all bounds over it hold together.
 """
 
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -117,6 +118,7 @@ class Bounder:
             with suppress(np.linalg.LinAlgError):
                 self._own.append(ExtremeSolver(region))
             self._own.append(ChainedSolver(region))
+        self._record: Counter[Search] = Counter()  # tight bounds, less loose ones
         self._reference: Any = None
         self._is_empty = False
 
@@ -155,10 +157,13 @@ class Bounder:
         if not cost.any():
             return Bound(0.0, 0.0)
         bound = Bound(-np.inf)
-        for own in self._own:
+        # One that has mostly fallen short is likely to do so again.
+        for own in sorted(self._own, key=lambda own: self._record[own] < -2):
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 bound = bound.joined(own.minimum(cost, scale))
-            if bound.gap(scale) <= tuning.TIGHT_BOUND:
+            is_tight = bound.gap(scale) <= tuning.TIGHT_BOUND
+            self._record[own] += 1 if is_tight else -1
+            if is_tight:
                 return bound
         if self._reference is None:
             from cvxspm.convex.bounds.reference import ReferenceExtremeSolver

@@ -154,7 +154,7 @@ def find_peak(
 
 
 def _bumps(whitened: WhitenedData, reduced: Array, support: Support | None) -> Iterator["_Bump"]:
-    """The prominent maxima that matter to the correlator, and that any draws support."""
+    """The prominent maxima that matter to the correlator; with draws, only the supported ones."""
     kernel, factor = whitened.kernel, height_factor(whitened.kernel)
     omega, height = kernel.omega, reduced * factor
     for top in _prominent(whitened, height):

@@ -47,7 +47,7 @@ def scan_on_working_grid(
     def in_full(lam: float) -> Solution:
         progress("full grid", 0, 1)
         problem = expansion.problem(lam)
-        with suppress(SolverError):
+        with suppress(SolverError):  # `quick` is the latest working grid's solver
             full_solver().expect(quick.fork().solve(problem))
         return full_solver().solve(problem)
 

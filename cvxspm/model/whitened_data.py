@@ -141,7 +141,8 @@ class WhitenedData:
     @property
     def last_peak(self) -> float:
         """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
-        return np.inf if self.kernel.omega[0] < 0 else min(self.reach, self.cutoff / 2)
+        is_two_sided = self.kernel.kind.two_sided or self.kernel.omega[0] < 0
+        return np.inf if is_two_sided else min(self.reach, self.cutoff / 2)
 
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""

@@ -17,8 +17,8 @@ from .region import Region
 from .search import Cost, Search, with_dense_rows
 from .stack import Stack
 
-# At the start, a difference of order k is taken to be this power of n^-k of its terms, on n points.
-# The multipliers along a chain then begin as large as they will need to be.
+# On n points, a smooth spectrum's differences of order k are n^-k of its values. The start takes
+# this power of that, so that the multipliers along a chain begin about as large as they will end.
 _SMOOTHNESS = 0.75
 # Rows such as f <= 0 leave no interior. So each is loosened by this share of its first distance.
 _LEEWAY = 1e-9
