@@ -52,7 +52,8 @@ class BandedSystem:
             raise np.linalg.LinAlgError("singular band")
 
         def solve(wanted: Array) -> Array:
-            answer: Array = substitute(wanted[self._order])[0]
-            return answer[self._place]
+            # Reordered as transposes, the columns keep the layout that LAPACK wants.
+            answer = substitute(wanted.T.take(self._order, axis=-1).T, overwrite_b=True)[0]
+            return np.asarray(answer.T.take(self._place, axis=-1).T)
 
         return solve
