@@ -16,7 +16,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.convex.bounds.chained import ChainedSolver
 from cvxspm.convex.bounds.extremes import ExtremeSolver
-from cvxspm.convex.bounds.region import Bound, Region
+from cvxspm.convex.bounds.region import EMPTY, Bound, Region
 from cvxspm.convex.bounds.search import Search
 from cvxspm.convex.make_solver import is_backend
 from cvxspm.convex.problem import names_of_penalties
@@ -129,7 +129,7 @@ class Bounder:
         if not self._is_empty:
             upper = self._minimum(-cost, 0.0)
             claimed = self._reference is not None and self._reference.infeasible
-            self._is_empty = claimed and upper.f is None
+            self._is_empty = (claimed or upper.proven == EMPTY.proven) and upper.f is None
         if self._is_empty:
             return INFEASIBLE
         scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
@@ -163,7 +163,7 @@ class Bounder:
                 bound = bound.joined(own.minimum(cost, scale))
             is_tight = bound.gap(scale) <= tuning.TIGHT_BOUND
             self._record[own] += 1 if is_tight else -1
-            if is_tight:
+            if is_tight or bound.proven == EMPTY.proven:
                 return bound
         if self._reference is None:
             from cvxspm.convex.bounds.reference import ReferenceExtremeSolver

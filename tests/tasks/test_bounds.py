@@ -148,6 +148,14 @@ def test_rows_that_repeat_each_other_are_left_to_clarabel():
     assert 0 < row["lower"] < row["upper"] < table(hot())["upper"][0]
 
 
+@pytest.mark.parametrize("others", [[], [UPPER, terms.Transport([0.02])]])
+def test_constraints_that_the_data_refute_are_proven_so(others, monkeypatch):
+    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+    no_peak = terms.Monotonic(of="rho/omega^2", start=0.1, stop=1.0)
+    cold = cvxspm.mock_correlator("below", nt=64, noise=1e-5)
+    assert table(cold, terms=[no_peak, *others], lam=100.0)["status"][0] == "infeasible"
+
+
 def test_a_claim_of_infeasibility_does_not_outweigh_a_spectrum_that_fits():
     region, space, _ = region_of(whitened_of(hot(), omega_points=401), 0.95)
     bounder = Bounder(region, "admm")

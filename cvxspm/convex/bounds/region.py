@@ -88,3 +88,7 @@ class Bound:
             if np.isfinite(self.proven)
             else np.inf
         )
+
+
+# The minimum over a region that is proven to be empty.
+EMPTY = Bound(np.inf)

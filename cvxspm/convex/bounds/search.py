@@ -10,9 +10,10 @@ from cvxspm.common.arrays import Array, Mask
 
 from .ball import IDLE, Ball
 from .interior import Estimate, Program, interior_steps
-from .region import Bound, Region
+from .region import EMPTY, Bound, Region
 
 _MOST_STEPS, _MOST_JUDGED = 150, 3
+_DOUBTFUL_STEPS = range(30, _MOST_STEPS, 5)
 # The first gap, and the share of the radius that is left unused. A small gap is quick, but may
 # close before the rows are met; and on precise data, rounding can put f just outside the ball.
 _TRIES = ((10.0, IDLE), (1e5, 3e-4))
@@ -34,7 +35,7 @@ class Search(ABC):
     _gap: float  # the relative gap at which it stops
 
     def minimum(self, cost: Array, scale: float) -> Bound:
-        """It is always valid. It is loose where this solver does not suit, or nothing fits."""
+        """It is always valid. It is loose where this solver does not suit."""
         bound = Bound(0.0 if cost.min() >= 0 else -np.inf)
         if self._is_hopeless:
             return bound
@@ -48,17 +49,27 @@ class Search(ABC):
 
         for first_gap, margin in _TRIES:
             posed = program._replace(cost=on_u / size, soft=program.soft * (1 - margin))
-            steps = islice(interior_steps(posed, first_gap), _MOST_STEPS)
-            for u, y, z, _ in islice(filter(is_close, steps), _MOST_JUDGED):
-                of_modes, of_dense = np.split(size * y, [len(self._ball.rows)])
-                g, f = self._ball.on_data(of_modes), self._spectrum(u)
-                proven = region.proven(cost, g, self._multipliers(cost, g, of_dense, size * z))
+            judged = 0
+            for step, estimate in enumerate(islice(interior_steps(posed, first_gap), _MOST_STEPS)):
+                if not is_close(estimate):
+                    # Where nothing fits, the multipliers grow until they prove that 0 > 0.
+                    if step in _DOUBTFUL_STEPS and self._proven(0 * cost, estimate, size) > 0:
+                        return EMPTY
+                    continue
+                proven, f = self._proven(cost, estimate, size), self._spectrum(estimate.u)
                 kept = np.maximum(f, 0.0)
                 found = Bound(proven, float(cost @ kept), kept)
                 bound = bound.joined(found if region.contains(kept) else Bound(proven))
                 if bound.gap(scale) <= self._gap or self._is_beyond_us(f):
                     return bound
+                if (judged := judged + 1) == _MOST_JUDGED:
+                    break
         return bound
+
+    def _proven(self, cost: Array, estimate: Estimate, size: float) -> float:
+        of_modes, of_dense = np.split(size * estimate.y, [len(self._ball.rows)])
+        g = self._ball.on_data(of_modes)
+        return self._region.proven(cost, g, self._multipliers(cost, g, of_dense, size * estimate.z))
 
     @property
     def _is_hopeless(self) -> bool:
