@@ -141,8 +141,7 @@ class WhitenedData:
     @property
     def last_peak(self) -> float:
         """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
-        is_two_sided = self.kernel.kind.two_sided or self.kernel.omega[0] < 0
-        return np.inf if is_two_sided else min(self.reach, self.cutoff / 2)
+        return np.inf if self.kernel.is_two_sided else min(self.reach, self.cutoff / 2)
 
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""

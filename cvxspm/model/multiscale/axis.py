@@ -28,7 +28,7 @@ class Axis:
     @property
     def is_two_sided(self) -> bool:
         """If not, the spectrum is thought of as rho / omega^2, with a threshold and a continuum."""
-        return bool(self.kernel.kind.two_sided or self.kernel.omega[0] < 0)
+        return self.kernel.is_two_sided
 
     def u(self, omega: Any) -> Any:
         return np.arcsinh(omega / self.bend)

@@ -110,6 +110,11 @@ class Kernel:
     to_slope: Array
 
     @property
+    def is_two_sided(self) -> bool:
+        """By its kind, or by a grid that reaches below zero."""
+        return bool(self.kind.two_sided or self.omega[0] < 0)
+
+    @property
     def is_even(self) -> bool:
         return bool(np.all(self.cells == self.cells[0]))
 
