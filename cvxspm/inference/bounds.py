@@ -129,11 +129,13 @@ class Bounder:
         if not self._is_empty:
             upper = self._minimum(-cost, 0.0)
             claimed = self._reference is not None and self._reference.infeasible
-            self._is_empty = (claimed or upper.proven == EMPTY.proven) and upper.f is None
+            self._is_empty |= claimed and upper.f is None
         if self._is_empty:
             return INFEASIBLE
         scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
         lower = self._minimum(cost, scale)
+        if self._is_empty:
+            return INFEASIBLE
         gap, edge = max(upper.gap(0.0), lower.gap(scale), 0.0), len(space.support) - 1
         at_cutoff = (
             upper.f is not None
@@ -163,7 +165,8 @@ class Bounder:
                 bound = bound.joined(own.minimum(cost, scale))
             is_tight = bound.gap(scale) <= tuning.TIGHT_BOUND
             self._record[own] += 1 if is_tight else -1
-            if is_tight or bound.proven == EMPTY.proven:
+            self._is_empty = bound.proven == EMPTY.proven
+            if is_tight or self._is_empty:
                 return bound
         if self._reference is None:
             from cvxspm.convex.bounds.reference import ReferenceExtremeSolver
