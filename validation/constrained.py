@@ -70,6 +70,10 @@ def limited_norm(spectrum: Any) -> Any:
     return cp.norm2(spectrum.rho[spectrum.omega < 2]) <= 26
 
 
+def limited_cube(spectrum: Any) -> Any:
+    return spectrum.integral(spectrum.rho[spectrum.omega < 2] ** 3) <= 1
+
+
 def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> dict[str, Any]:
     fit, linear = partial(cvxspm.reconstruct, data, **settings), linear_terms(start, total)
     by_clarabel = {
@@ -77,6 +81,7 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
         ", a user's norm": faint_below_threshold,
         ", a user's limit on a norm": limited_norm,
         ", a user's cube": lambda s: 0.01 * s.integral(s.rho**3),
+        ", a user's limit on a cube": limited_cube,
         ", entropy": terms.Entropy(1.0, 0.2, of=HEIGHT, start=start, stop=2),
     }
     band = partial(
@@ -96,14 +101,8 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
             f"50 bounds, {first} and {second}": partial(band, terms=[linear[first], linear[second]])
             for first, second in _PAIRS
         },
-        "3 bounds, a user's limit on a norm": partial(
-            cvxspm.bounds,
-            data,
-            functionals.gaussian([0.2, 0.5, 1.0], 0.1),
-            terms=limited_norm,
-            solver="clarabel",
-            **settings,
-        ),
+        "50 bounds, a user's limit on a norm": partial(band, terms=limited_norm, solver="clarabel"),
+        "50 bounds, a user's limit on a cube": partial(band, terms=limited_cube, solver="clarabel"),
     }
 
 

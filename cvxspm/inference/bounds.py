@@ -14,6 +14,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
+from cvxspm.convex.bounds.bent import BentSolver
 from cvxspm.convex.bounds.chained import ChainedSolver
 from cvxspm.convex.bounds.extremes import ExtremeSolver
 from cvxspm.convex.bounds.region import EMPTY, Bound, Region
@@ -84,6 +85,10 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
     region = Region(
         columns, target, radius, capacity, ordinary, len(capacity) - size, constraints, declared
     )
+    if declared:
+        from cvxspm.convex.reference.smooth.constraints import with_smooth_constraints
+
+        region = with_smooth_constraints(region)
     return region, space, warnings
 
 
@@ -108,12 +113,14 @@ def factor_of(functional: Functional, space: Space) -> Array:
 
 
 class Bounder:
-    """Our own solvers first; CVXPY under non-linear constraints, or where ours fall short."""
+    """Our own solvers first; CVXPY under constraints new to them, or where they fall short."""
 
     def __init__(self, region: Region, solver: Any) -> None:
         self._region, self._name = region, solver if is_backend(solver) else "clarabel"
         self._own: list[Search] = []
-        if not (is_backend(solver) or region.declared):
+        if region.curved:
+            self._own.append(BentSolver(region))
+        elif not (is_backend(solver) or region.declared):
             # Where constraints overlap, their rows may repeat each other, and give no generators.
             with suppress(np.linalg.LinAlgError):
                 self._own.append(ExtremeSolver(region))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -140,6 +141,46 @@ def test_precise_data_under_constraints_on_the_default_grid(constraints, tau_min
     row = table(hot(noise=1e-5), terms=constraints, omega_points=None, tau_min=tau_min).iloc[0]
     assert row["gap"] < 1e-4
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
+
+
+def _low(spectrum):
+    return spectrum.rho[spectrum.omega < 1]
+
+
+def small_norm(spectrum):
+    return cp.norm2(_low(spectrum)) <= 2.2
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        [small_norm],
+        [lambda s: 3 * cp.norm2(_low(s) - 0.1) + 1 <= 6],
+        [lambda s: s.integral(_low(s) ** 3) + s.integral(_low(s)) / 10 <= 0.04],
+        [lambda s: cp.sum_squares(cp.diff(_low(s))) <= 0.01],
+        [lambda s: s.integral(cp.kl_div(_low(s), 0.2)) <= 0.08],
+        [small_norm, lambda s: cp.sum(cp.diff(_low(s), 2) ** 2) <= 1e-3, terms.Transport([0.02])],
+        [small_norm, terms.Monotonic(start=0.5, stop=2.0), terms.SumRule(8.0)],
+    ],
+)
+def test_our_solver_alone_equals_clarabel_under_smooth_constraints(constraints, monkeypatch):
+    region, space, _ = region_of(whitened_of(hot(), omega_points=401, terms=constraints), 0.95)
+    factor = factor_of(GAUSSIAN[0], space)
+    theirs = Bounder(replace(region, curved=()), "clarabel").both(space, factor)
+    without = Bounder(replace(region, curved=(), declared=()), "admm").both(space, factor)
+    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+    ours = Bounder(region, "clarabel").both(space, factor)
+    assert ours["status"] == "optimal"
+    assert ours["upper"] - ours["lower"] < 0.99 * (without["upper"] - without["lower"])
+    for end in ("lower", "upper"):
+        assert ours[end] == pytest.approx(theirs[end], abs=1e-3 * theirs["upper"])
+
+
+def test_a_constraint_that_is_not_smooth_is_left_to_clarabel():
+    both = [small_norm, lambda s: cp.max(s.rho[s.omega < 0.5]) <= 0.1]
+    row = table(hot(), terms=both, solver="clarabel", lam=100.0).iloc[0]
+    assert row["status"] == "optimal"
+    assert row["upper"] < 0.99 * table(hot(), terms=small_norm, solver="clarabel")["upper"][0]
 
 
 def test_rows_that_repeat_each_other_are_left_to_clarabel():

@@ -4,6 +4,8 @@ The unknowns are the spectrum's own values, as shares of the most that the data 
 banded row is a limit. Each step then takes a banded factorisation.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -28,11 +30,11 @@ class ChainedSolver(Search):
     _gap = 1e-4
 
     def __init__(self, region: Region) -> None:
-        self._region, self._stack = region, (stack := Stack.of(region))
-        self._unit = unit = 1 / region.capacity
+        self._region, self._unit = region, (unit := 1 / region.capacity)
         self._ball = Ball(region.columns * unit, region.target, region.radius)
         size, grid = len(unit), len(unit) - region.n_extra
-        start = units_for(region.rows, unit, region.ordinary * size) * 0.5 / size
+        start = self._first_guess()
+        self._stack = stack = Stack.of(region.straightened_at(start * unit))
 
         # f >= 0 becomes u >= 0. Any other row is measured by the size of its terms at the start.
         self._lengths = (abs(stack.rows) @ (unit * start) + np.abs(stack.offset)).clip(1e-300)
@@ -57,9 +59,16 @@ class ChainedSolver(Search):
         orders = np.diff(sparse.csr_array(limits[:, :grid]).indptr).clip(1) - 1
         usual = 0.5 * float(size) ** (-_SMOOTHNESS * orders)
         usual[:size] = 0.0
-        chains = Chains(limits, np.pad(picked @ offset, (0, slacks)) - _LEEWAY * usual, grid)
+        chains = self._chains(limits, np.pad(picked @ offset, (0, slacks)) - _LEEWAY * usual, grid)
         apart = np.maximum(np.abs(chains.distances(start)), usual)
         self._program = Program(0 * start, rows, soft, target, chains, start, apart)
+
+    def _first_guess(self) -> Array:
+        region, size = self._region, len(self._unit)
+        return units_for(region.rows, self._unit, region.ordinary * size) * 0.5 / size
+
+    def _chains(self, limits: Any, offset: Array, grid: int) -> Chains:
+        return Chains(limits, offset, grid)
 
     def _cost(self, cost: Array) -> Cost:
         return Cost(cost * self._unit)

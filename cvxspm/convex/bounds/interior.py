@@ -7,9 +7,11 @@ has a distance d and a multiplier z, and the ball has (rho, q), with q = soft y 
 Newton's method solves
 
     d z = mu,      rho + w . q = weight * mu,      q + rho w = 0,      as mu shrinks to zero.
+
+A smooth constraint is a row that *bends*: each step takes its tangent.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,7 @@ class Program(NamedTuple):
     """It is scaled so that the optimum is of order one.
 
     It begins at `start`, with the distances `apart`. Those are positive, and need not be its own.
+    If any rows bend, `bend` gives the rows and the target anew, from u and z.
     """
 
     cost: Array
@@ -37,6 +40,7 @@ class Program(NamedTuple):
     limits: Limits
     start: Array
     apart: Array
+    bend: Callable[[Array, Array], tuple[Array, Array]] | None = None
 
 
 class Estimate(NamedTuple):
@@ -47,7 +51,7 @@ class Estimate(NamedTuple):
 
 
 def interior_steps(program: Program, first_gap: float) -> Iterator[Estimate]:
-    cost, rows, soft, target, limits, u, d = program
+    cost, rows, soft, target, limits, u, d, bend = program
     (count, n), drift = rows.shape, d - limits.distances(u)
     z, weight = first_gap / n / d, _WEIGHT_OF_BALL * len(d)
     z[:n] += np.maximum(cost, 0.0)
@@ -60,6 +64,9 @@ def interior_steps(program: Program, first_gap: float) -> Iterator[Estimate]:
             return
         yield Estimate(u, y, z, gap)
 
+        if bend:
+            rows, target = bend(u, z)
+            force = y @ rows - cost
         matrix = np.zeros((2 * count + 1,) * 2)  # for dy, dw and d rho
         try:
             matrix[:count, :count] = limits.factorise(z * per_d, rows)
@@ -94,6 +101,8 @@ def interior_steps(program: Program, first_gap: float) -> Iterator[Estimate]:
                 of_ball += np.append(-length * drho * dw, weight * mu - length * dw @ dq)
                 wanted = drift + aim / z
         primal, dual = min(_TO_BOUNDARY * primal, 1.0), min(_TO_BOUNDARY * dual, 1.0)
+        if bend:  # the curvature ties the forces to u
+            primal = dual = min(primal, dual)
         d, w = d * (1 + primal * dd), w + primal * dw
         y, z, rho = y + dual * dy, z * (1 + dual * dz), rho + dual * drho
         u, drift, force = u + primal * move[:n], (1 - primal) * drift, force + dual * turn

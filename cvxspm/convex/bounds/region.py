@@ -6,7 +6,7 @@ Every vector g proves a bound: c . f >= g . b - radius |g| + (c - A^T g) . f. Wh
 below zero, the dip is charged at the most spectrum that the data leave room for.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import MULTIPLIER_RANGE, Rows
+
+from .curved import Curved
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -23,7 +25,8 @@ class Region:
     """The columns of A have unit length, and `capacity` . f <= 1 throughout the region.
 
     f is the grid's values followed by `n_extra` weights of components. `ordinary` is the grid's
-    part for a spectrum of ordinary size.
+    part for a spectrum of ordinary size. `curved` restates the `declared` constraints, if all of
+    them are smooth.
     """
 
     columns: Array
@@ -34,6 +37,12 @@ class Region:
     n_extra: int = 0
     rows: tuple[Rows, ...] = ()
     declared: tuple[Declared, ...] = ()
+    curved: tuple[Curved, ...] = ()
+
+    def straightened_at(self, f: Array) -> "Region":
+        """The wider region in which each curved constraint is its tangent at f."""
+        tangents = (item.tangent(f, len(self.ordinary)) for item in self.curved)
+        return replace(self, rows=(*self.rows, *tangents), declared=(), curved=())
 
     def split(self, f: Array) -> tuple[Array, Array]:
         size = self.columns.shape[1] - self.n_extra
@@ -62,9 +71,9 @@ class Region:
 
     def contains(self, f: Array, tolerance: float = 1e-6) -> bool:
         """Whether a non-negative f fits the data and meets the rows."""
-        for rows in self.rows:
+        for rows in self.straightened_at(f).rows:
             excess, size = rows.misses(*self.split(f), self.ordinary)
-            if (excess > tolerance * size).any():
+            if not (excess <= tolerance * size).all():
                 return False
         return bool(np.linalg.norm(self.columns @ f - self.target) <= self.radius * (1 + tolerance))
 

@@ -1,4 +1,4 @@
-"""What our two solvers of bounds share: follow the interior-point steps, and judge the last."""
+"""What our solvers of bounds share: follow the interior-point steps, and judge the last."""
 
 from abc import ABC, abstractmethod
 from itertools import islice
@@ -12,7 +12,7 @@ from .ball import IDLE, Ball
 from .interior import Estimate, Program, interior_steps
 from .region import EMPTY, Bound, Region
 
-_MOST_STEPS, _MOST_JUDGED = 150, 3
+_MOST_STEPS = 150
 _DOUBTFUL_STEPS = range(30, _MOST_STEPS, 5)
 # The first gap, and the share of the radius that is left unused. A small gap is quick, but may
 # close before the rows are met; and on precise data, rounding can put f just outside the ball.
@@ -33,6 +33,7 @@ class Search(ABC):
     _ball: Ball
     _program: Program
     _gap: float  # the relative gap at which it stops
+    _most_judged = 3  # steps that are within that gap by their own account
 
     def minimum(self, cost: Array, scale: float) -> Bound:
         """It is always valid. It is loose where this solver does not suit."""
@@ -62,14 +63,15 @@ class Search(ABC):
                 bound = bound.joined(found if region.contains(kept) else Bound(proven))
                 if bound.gap(scale) <= self._gap or self._is_beyond_us(f):
                     return bound
-                if (judged := judged + 1) == _MOST_JUDGED:
+                if (judged := judged + 1) == self._most_judged:
                     break
         return bound
 
     def _proven(self, cost: Array, estimate: Estimate, size: float) -> float:
         of_modes, of_dense = np.split(size * estimate.y, [len(self._ball.rows)])
         g = self._ball.on_data(of_modes)
-        return self._region.proven(cost, g, self._multipliers(cost, g, of_dense, size * estimate.z))
+        region = self._region.straightened_at(self._spectrum(estimate.u))
+        return region.proven(cost, g, self._multipliers(cost, g, of_dense, size * estimate.z))
 
     @property
     def _is_hopeless(self) -> bool:

@@ -43,7 +43,7 @@ def split_off(term: Declared, model: Model) -> tuple[list[SmoothSum], Declared]:
     if penalty.parameters():
         return [], term
     sums = {}
-    for position, (part, weights) in enumerate(_weighted_parts(penalty)):
+    for position, (part, weights) in enumerate(weighted_parts(penalty)):
         curve = curve_of(part)
         if curve and part.args[0].shape == part.shape and (form := affine_form(part.args[0], r, e)):
             sums[position] = SmoothSum(curve.sign * weights, curve, form)
@@ -56,7 +56,7 @@ def split_off(term: Declared, model: Model) -> tuple[list[SmoothSum], Declared]:
         def unless_smooth(part: Any) -> Any:
             return cp.Constant(np.zeros(part.shape)) if next(positions) in sums else part
 
-        return [_substituted(penalty, unless_smooth) for penalty in penalties], constraints
+        return [substituted(penalty, unless_smooth) for penalty in penalties], constraints
 
     return list(sums.values()), replace(term, build=build) if sums else term
 
@@ -71,7 +71,7 @@ def _require_finite(smooth: SmoothSum, name: str) -> None:
         )
 
 
-def _weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
+def weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
     """Each curved part of which the penalty is a linear function, with its coefficients."""
     parts: list[tuple[Any, Any]] = []
 
@@ -79,7 +79,7 @@ def _weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
         parts.append((part, cp.Variable(part.shape)))
         return parts[-1][1]
 
-    linear = _substituted(penalty, stand_in)
+    linear = substituted(penalty, stand_in)
     for variable in linear.variables():
         variable.save_value(np.zeros(variable.shape))
     slopes = {
@@ -89,10 +89,10 @@ def _weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
     return [(part, np.ravel(slopes[variable.id])) for part, variable in parts]
 
 
-def _substituted(item: Any, substitute: Callable[[Any], Any]) -> Any:
+def substituted(item: Any, substitute: Callable[[Any], Any]) -> Any:
     """The expression, with a substitute for each outermost part that is not linear."""
     if item.is_affine():
         return item
     if isinstance(item, AffAtom):
-        return item.copy([_substituted(part, substitute) for part in item.args])
+        return item.copy([substituted(part, substitute) for part in item.args])
     return substitute(item)
