@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from cvxspm.common.energies import has_unit, number_or_energy
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, flag
 from cvxspm.inference.resampling import ResamplingOptions
@@ -33,9 +34,9 @@ class Numbers(click.ParamType):
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[float, ...]:
+    ) -> tuple[float | str, ...]:
         try:
-            numbers = tuple(float(part) for part in value.split(","))
+            numbers = tuple(map(number_or_energy, value.split(",")))
         except ValueError:
             numbers = ()
         if not numbers or len(numbers) != (self._count or len(numbers)):
@@ -45,6 +46,13 @@ class Numbers(click.ParamType):
                 ctx,
             )
         return numbers
+
+
+class Frequency(click.types.FloatParamType):
+    """A number in lattice units, or one with GeV or MeV after it."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if has_unit(value) else super().convert(value, param, ctx)
 
 
 def _flag(name: str, option: Option) -> Decorator:
@@ -59,6 +67,8 @@ def _flag(name: str, option: Option) -> Decorator:
     )
     if option.many and option.kind is float:
         return click.option(flag(name), name, type=Numbers(), **details | {"metavar": "X,Y,..."})
+    if option.is_energy:
+        return click.option(flag(name), name, type=Frequency(), **details)
     kind = click.Choice(option.choices, case_sensitive=False) if option.choices else option.kind
     return click.option(flag(name), name, type=kind, multiple=option.many, **details)
 
@@ -129,5 +139,5 @@ def run_from(values: dict[str, Any]) -> Run:
     if given.keys() & {"omega_points", "grid", "grid_file"}:  # a grid that is named is solved on
         given = {"working_grid": None} | given
     fitting = run.fitting | given | ({"terms": terms} if terms else {})
-    Settings.of(fitting)  # refuse an impossible option before reading a large file
+    Settings.before_data(fitting)  # refuse an impossible option before reading a large file
     return replace(run, reading=run.reading | for_reading, fitting=fitting)

@@ -3,14 +3,13 @@
 from typing import Any
 
 import click
-import numpy as np
 
 from cvxspm import functionals
+from cvxspm.common.energies import smearing_in
+from cvxspm.common.errors import InputError
 from cvxspm.common.user_code import load_function
 
 from . import flags
-
-_MOST_CENTRES = 10_000
 
 
 class Smearing(click.ParamType):
@@ -20,17 +19,11 @@ class Smearing(click.ParamType):
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[Any, float]:
+    ) -> tuple[Any, float | str]:
         try:
-            centres, width = value.split(",")
-            if ":" not in centres:
-                return float(centres), float(width)
-            first, last, count = centres.split(":")
-            if not 1 <= int(count) <= _MOST_CENTRES:
-                self.fail(f"COUNT must be from 1 to the limit of {_MOST_CENTRES}.", param, ctx)
-            return np.linspace(float(first), float(last), int(count)), float(width)
-        except ValueError:
-            self.fail(f"{value!r} is neither CENTRE,WIDTH nor FIRST:LAST:COUNT,WIDTH.", param, ctx)
+            return smearing_in(value)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
 
 
 functional_flags = flags.stacked(
@@ -57,7 +50,7 @@ functional_flags = flags.stacked(
     ),
     click.option(
         "--transport",
-        type=float,
+        type=flags.Frequency(),
         multiple=True,
         metavar="STOP",
         help="The integral of rho/omega up to here.",

@@ -8,6 +8,7 @@ from . import functionals, terms
 from .common.errors import InputError, SolverError
 from .data.correlator import Correlator
 from .output.result import Result, load
+from .physics.free_spectra import free_spectrum
 from .physics.mock_data import mock_correlator
 from .physics.mock_spectra import mock_spectrum
 from .readers.reading import read
@@ -31,6 +32,7 @@ __all__ = [
     "closure",
     "compare",
     "crosscheck",
+    "free_spectrum",
     "functionals",
     "inspect",
     "load",

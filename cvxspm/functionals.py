@@ -1,4 +1,7 @@
-"""Linear functionals of rho, for `bounds`. Each function returns a list, so they add with `+`."""
+"""Linear functionals of rho, for `bounds`. Each function returns a list, so they add with `+`.
+
+A frequency is a number in lattice units, or text such as "3.1GeV".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.arrays import Array
+from cvxspm.common.energies import has_unit, in_lattice_units
 from cvxspm.common.options import Option
 
 __all__ = ["custom", "gaussian", "lorentzian", "transport_weight", "window"]
@@ -18,28 +22,45 @@ _POSITIVE = Option(float, "", positive=True)
 
 @dataclass(frozen=True)
 class Functional:
-    """The integral of weight(omega) rho / omega^power. `centre` and `width` say where it looks."""
+    """The integral of weight(omega) rho / omega^power. `centre` and `width` say where it looks.
+
+    One that was given in GeV only holds the place of those that `at_scale` will make.
+    """
 
     name: str
     weight: Callable[[Array], Array]
     power: int = 0
     centre: float = np.nan
     width: float = np.nan
+    at_scale: Callable[[float | None], list["Functional"]] | None = None
 
 
-def gaussian(centres: Any, width: float) -> list[Functional]:
+def _awaiting_scale(make: Callable[..., list[Functional]], *frequencies: Any) -> list[Functional]:
+    """Empty unless one of the frequencies has a unit."""
+    if not any(map(has_unit, frequencies)):
+        return []
+
+    def at_scale(scale: float | None) -> list[Functional]:
+        return make(*(in_lattice_units(value, scale) for value in frequencies))
+
+    return [Functional("in GeV", np.zeros_like, at_scale=at_scale)]
+
+
+def gaussian(centres: Any, width: float | str) -> list[Functional]:
     """rho smeared with a Gaussian of unit area and standard deviation `width`, at each centre."""
     return _smeared("gaussian", lambda z: np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi), centres, width)
 
 
-def lorentzian(centres: Any, width: float) -> list[Functional]:
+def lorentzian(centres: Any, width: float | str) -> list[Functional]:
     """rho smeared with a Lorentzian of unit area and half width `width`, at each centre."""
     return _smeared("lorentzian", lambda z: 1 / (np.pi * (1 + z * z)), centres, width)
 
 
 def _smeared(
-    name: str, shape: Callable[[Array], Array], centres: Any, width: float
+    name: str, shape: Callable[[Array], Array], centres: Any, width: Any
 ) -> list[Functional]:
+    if waiting := _awaiting_scale(partial(_smeared, name, shape), centres, width):
+        return waiting
     width = _POSITIVE.checked(f"{name} width", width)
 
     def weight(omega: Array, centre: float) -> Array:
@@ -51,23 +72,25 @@ def _smeared(
     ]
 
 
-def window(start: float, stop: float) -> list[Functional]:
+def window(start: float | str, stop: float | str) -> list[Functional]:
     """The integral of rho from `start` to `stop`."""
-    start, stop = _NUMBERS.checked("window", [start, stop])
-    half = _POSITIVE.checked("window width", stop - start) / 2
-    return [
-        Functional(
-            "window", lambda omega: 1.0 * ((omega >= start) & (omega < stop)), 0, start + half, half
-        )
-    ]
+    if waiting := _awaiting_scale(window, start, stop):
+        return waiting
+    low, high = _NUMBERS.checked("window", [start, stop])
+    half = _POSITIVE.checked("window width", high - low) / 2
+    return [Functional("window", partial(_between, low, high), 0, low + half, half)]
 
 
-def transport_weight(stop: float) -> list[Functional]:
+def _between(low: float, high: float, omega: Array) -> Array:
+    return 1.0 * ((omega >= low) & (omega < high))
+
+
+def transport_weight(stop: float | str) -> list[Functional]:
     """The integral of rho / omega from 0 to `stop`."""
+    if waiting := _awaiting_scale(transport_weight, stop):
+        return waiting
     half = _POSITIVE.checked("transport", stop) / 2
-    return [
-        Functional("transport", lambda omega: 1.0 * ((omega >= 0) & (omega < stop)), 1, half, half)
-    ]
+    return [Functional("transport", partial(_between, 0.0, 2 * half), 1, half, half)]
 
 
 def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Functional]:

@@ -6,7 +6,7 @@
 This is where the settings are taken apart: each stage gets its own group of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,13 +45,11 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
     whitened = expansion.whitened
     path, solution, working = choose_lambda(expansion, settings, solver, progress)
     draws = _draws_for(expansion, solution, settings, progress)
-    census = Census.of(draws) if draws is not None and draws.are_enough else None
-    support = census.support if census else None
-    peak, doubts = find_peak(whitened, expansion.reduced(solution), support)
-    observables = Observables(expansion, peak, settings.report.low_omega)
+    censuses = Census.of_each(draws) if draws is not None and draws.are_enough else []
+    observables, doubts = _with_peaks(expansion, solution, censuses, settings)
     settings = with_range_of(whitened, settings)
     fit = Fit(settings, whitened, expansion, solver, path, solution, working, observables, doubts)
-    fit = replace(fit, draws=draws, census=census)
+    fit = replace(fit, draws=draws, censuses=censuses)
 
     if method.reports_draws:
         return _mean_of_draws(fit)
@@ -69,6 +67,20 @@ def run_fit(correlator: Correlator, settings: Settings, progress: Progress = sil
         )
         scatter.unconverged += refits.unconverged
     return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)
+
+
+def _with_peaks(
+    expansion: Expansion, solution: Solution, censuses: list[Census], settings: Settings
+) -> tuple[Observables, list[str]]:
+    """What is to be measured, now that the first peak of each spectrum is known; and any doubts."""
+    peaks, doubts = [], []
+    for index, whitened in enumerate(expansion.whitened.each()):
+        support = censuses[index].support if censuses else None
+        peak, found = find_peak(whitened, expansion.about(index).reduced(solution), support)
+        peaks.append(peak)
+        doubts += [f"In the partner: {doubt}" if index else doubt for doubt in found]
+    partner = peaks[1] if peaks[1:] else None
+    return Observables(expansion, peaks[0], settings.report.low_omega, None, partner), doubts
 
 
 def _draws_for(
@@ -91,8 +103,7 @@ def _mean_of_draws(fit: "Fit") -> "Fit":
         raise SolverError(f"{UNMET} Use --method sparse, or loosen them.")
     draws, lam = fit.census.draws, fit.path.lam
     mean = draws.as_solution(*draws.mean)
-    peak, doubts = find_peak(fit.whitened, fit.expansion.reduced(mean), fit.census.support)
-    observables = replace(fit.observables, peak=peak)
+    observables, doubts = _with_peaks(fit.expansion, mean, fit.censuses, fit.settings)
     central = observables(mean, lam)
     scatter = Scatter.empty(len(central))
     for verdict, unknowns in zip(draws.verdicts, draws, strict=True):
@@ -152,8 +163,8 @@ def with_range_of(whitened: WhitenedData, settings: Settings) -> Settings:
 class Fit:
     """What each stage gave. `resamples`, `scatter` and `from_refits` are None without resampling.
 
-    There is a `census` if enough `draws` met the constraints. Where `solution` is their mean, the
-    IR fit is `beside` it.
+    Each spectrum has a census if enough `draws` met the constraints. Where `solution` is their
+    mean, the IR fit is `beside` it.
     """
 
     settings: Settings
@@ -169,16 +180,24 @@ class Fit:
     scatter: Scatter | None = None
     from_refits: Array | None = None
     draws: Draws | None = None
-    census: Census | None = None
+    censuses: list[Census] = field(default_factory=list)
     beside: "Fit | None" = None
 
-    @cached_property
+    @property
+    def census(self) -> Census | None:
+        return self.censuses[0] if self.censuses else None
+
+    @property
     def reported(self) -> Array:
-        """The reduced spectrum. In a checked positive solution, what is below zero is rounding."""
+        return self.each_reported[0]
+
+    @cached_property
+    def each_reported(self) -> list[Array]:
+        """The reduced spectra. In a checked positive solution, what is below zero is rounding."""
         solution = self.solution
         checked = solution.verdict.optimal and self.whitened.positive
         r = np.maximum(solution.r, 0.0) if checked else solution.r
-        return self.expansion.space.reduced(r, solution.e)
+        return [space.reduced(r, solution.e) for space in self.expansion.space.each()]
 
     @cached_property
     def chi2(self) -> float:
@@ -186,7 +205,7 @@ class Fit:
 
     @cached_property
     def misses(self) -> list[Miss]:
-        return check_constraints(self.expansion, self.reported, self.solution.e)
+        return check_constraints(self.expansion, self.each_reported, self.solution.e)
 
     @cached_property
     def objections(self) -> list[str]:

@@ -5,12 +5,13 @@ Each group is declared beside the stage that uses it. Every field of every group
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from . import tuning
+from .common.energies import has_unit, in_lattice_units
 from .common.errors import InputError
 from .common.options import Option, Options, as_table, by_name, flag, option
 from .common.user_code import anchored, reference_to, source_file
@@ -20,10 +21,12 @@ from .inference.resampling import ResamplingOptions
 from .methods import METHODS
 from .methods.method import Method
 from .model.window import DataOptions
+from .physics.free_spectra import FreeOptions, FreeSpectrum, names_free_spectrum
 from .physics.grid import GridOptions
+from .physics.units import ScaleOptions
 from .readers.curves import curve_file
 from .terms import SumRule
-from .terms.base import Term
+from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
 from .terms.catalogue import as_term, files_of
 
 
@@ -60,10 +63,11 @@ class ReportOptions(Options):
 
     systematics: bool = option(False, bool, "Add the peak's spread over lambda, cut and window.")
     low_omega: float | None = option(
-        None, float, "Tabulate G_low/G, the share of G from below this frequency.", positive=True
-    )
-    inverse_spacing: float | None = option(
-        None, float, "1/a in GeV, to report in GeV too.", positive=True, metavar="GEV"
+        None,
+        float,
+        "Tabulate G_low/G, the share of G from below this frequency.",
+        positive=True,
+        is_energy=True,
     )
 
 
@@ -77,6 +81,8 @@ class Settings:
     resampling: ResamplingOptions
     drawing: DrawOptions
     report: ReportOptions
+    scale: ScaleOptions
+    free: FreeOptions
     terms: tuple[Any, ...]
 
     def __post_init__(self) -> None:
@@ -85,6 +91,8 @@ class Settings:
             raise InputError(
                 "--draws 0 does not apply with --method multiscale. Drop one of the two."
             )
+        if self.report.low_omega and self.grid.kind.partner:
+            raise InputError("--low-omega does not apply to two spectra. Drop it.")
         if (draws or method.reports_draws) and not method.assumptions.positive:
             raise InputError(
                 "The multiscale draws rest on rho >= 0. Drop --positivity none, or do without them."
@@ -103,6 +111,7 @@ class Settings:
     def declared() -> dict[str, Option]:
         groups: tuple[type[Options], ...] = (DataOptions, GridOptions, ProblemOptions, *METHODS)
         groups += (ScanOptions, ResamplingOptions, DrawOptions, ReportOptions)
+        groups += (ScaleOptions, FreeOptions)
         return {name: option for group in groups for name, option in group.declared().items()}
 
     @classmethod
@@ -128,15 +137,56 @@ class Settings:
             ResamplingOptions.among(values),
             DrawOptions.among(values),
             ReportOptions.among(values),
+            ScaleOptions.among(values),
+            FreeOptions.among(values),
             terms,
         )
+
+    @classmethod
+    def before_data(cls, given: Mapping[str, Any]) -> "Settings":
+        """For a first check. What is in GeV is left out, since the scale may depend on Ntau."""
+        energies = [name for name, option in cls.declared().items() if option.is_energy]
+        return cls.of({k: v for k, v in given.items() if not (k in energies and has_unit(v))})
+
+    @classmethod
+    def for_period(cls, nt: float | None, given: Mapping[str, Any]) -> "Settings":
+        """With every frequency in lattice units, and every free:CHANNEL made a curve."""
+        scale = cls.before_data(given).scale.per_step(nt)
+        numbers = {
+            name: in_lattice_units(value, scale)
+            for name, value in given.items()
+            if name in cls.declared() and cls.declared()[name].is_energy
+        }
+        settings = cls.of({**given, **numbers, "inverse_spacing": scale})
+
+        def resolved(name: str, value: Any) -> Any:
+            if name in CURVE_FIELDS and names_free_spectrum(value):
+                return settings.free_spectrum(FreeSpectrum.channel_in(value), nt)
+            return in_lattice_units(value, scale) if name in FREQUENCY_FIELDS else value
+
+        def each_resolved(group: Any) -> Any:
+            values = {item.name: getattr(group, item.name) for item in fields(group)}
+            return replace(group, **{name: resolved(name, v) for name, v in values.items()})
+
+        terms = tuple(each_resolved(as_term(term)) for term in settings.terms)
+        return replace(settings, terms=terms, method=each_resolved(settings.method))
+
+    def free_spectrum(self, channel: str, nt: float | None) -> FreeSpectrum:
+        kind = self.grid.kind
+        if kind.two_sided or kind.runs_both_ways:
+            raise InputError(
+                f"The free spectra are those of mesons. Drop them, or --kernel {kind.name}."
+            )
+        period = nt if kind.thermal else None
+        options = replace(self.free, free=channel)
+        return FreeSpectrum(options, period, self.scale.anisotropy, kind.divisor, is_named=True)
 
     def values(self) -> dict[str, Any]:
         """The flat settings, without the terms. Those of other methods have their defaults."""
         values = {name: option.default for name, option in self.declared().items()}
-        for group in (self.data, self.grid, self.problem, self.method, self.scan):
-            values |= group.values()
-        return values | self.resampling.values() | self.drawing.values() | self.report.values()
+        for group in vars(self).values():
+            values |= group.values() if isinstance(group, Options) else {}
+        return values
 
     def changed(self, **changes: Any) -> "Settings":
         return self.of(self.values() | {"terms": self.terms} | changes)
@@ -151,7 +201,7 @@ class Settings:
         values["solver"] = anchored(solver, Path.cwd()) if is_text else reference_to(solver)
         for name, value in values.items():
             if value and declared[name].is_file:
-                values[name] = str(Path(value).resolve())
+                values[name] = plain(value)
         return as_table(values)
 
     def files(self) -> list[Path]:
@@ -159,7 +209,10 @@ class Settings:
         table = self.table()
         named = [table[name] for name, option in self.declared().items() if option.is_file]
         named.append(source_file(table["solver"]))
-        return [*(curve_file(Path(name)) for name in named if name), *files_of(self.all_terms())]
+        paths = [
+            name for name in named if isinstance(name, str | Path) and not names_free_spectrum(name)
+        ]
+        return [*(curve_file(Path(name)) for name in paths), *files_of(self.all_terms())]
 
     def all_terms(self) -> tuple[Term, ...]:
         sum_rule = self.problem.sum_rule

@@ -105,7 +105,7 @@ def process(*arguments: Any) -> tuple[float, float]:
 def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str, Any]]:
     expansion, path, resamples, chosen = _job(file, kernel, model)
     space, whitener, solvers = expansion.space, expansion.whitened.whitening.matrix, []
-    matrix = space.kernel.matrix.take(space.support).times(space.weights)
+    matrix = space.spectra.matrix.times(space.weights)
     svd = best_of(5, lambda: Basis.decompose(matrix, whitener, expansion.basis.cut))
 
     def ours() -> None:

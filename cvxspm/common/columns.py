@@ -4,7 +4,7 @@ Thousands of times hold only some 50 modes, so the factors can be far smaller th
 Where the times are few, the left factor is the identity.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,15 @@ class Columns:
     @classmethod
     def of(cls, matrix: Array) -> "Columns":
         return cls(np.eye(len(matrix)), matrix)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Columns"]) -> "Columns":
+        if len(parts) == 1:
+            return parts[0]
+        left = np.hstack([part.left for part in parts])
+        if left.shape[1] >= len(left):
+            return cls.of(np.hstack([part.left @ part.right for part in parts]))
+        return cls(left, linalg.block_diag(*(part.right for part in parts)))
 
     def __matmul__(self, values: Any) -> Any:
         return self.left @ (self.right @ values)

@@ -8,6 +8,17 @@ class InputError(ValueError):
     """A file, a setting or a term cannot be used. The message gives the place and the remedy."""
 
 
+class MissingFlag(InputError):
+    """The data are of a kind that is read only with this flag. `inspect` adds it by itself."""
+
+    def __init__(self, option: str, message: str) -> None:
+        super().__init__(option, message)
+        self.option, self._message = option, message
+
+    def __str__(self) -> str:
+        return self._message
+
+
 class SolverError(RuntimeError):
     """A solver returned no point at all. An unconverged point is a result, with that status."""
 

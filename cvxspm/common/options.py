@@ -14,7 +14,7 @@ class Option:
     """An option's type, range and help. With `many`, its value is a tuple.
 
     With `or_object`, a function, or an object that can `solve`, may stand in for text; and with
-    `or_numbers`, a list of numbers may.
+    `or_numbers`, a list of numbers may. A frequency `is_energy`: the user may write it in GeV.
     """
 
     kind: type
@@ -27,6 +27,7 @@ class Option:
     metavar: str | None = None
     or_object: bool = False
     or_numbers: bool = False
+    is_energy: bool = False
     default: Any = ...  # none
 
     @property

@@ -27,7 +27,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import optimize, sparse
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 
 from .rows import Rows, units_for
 
@@ -59,7 +59,8 @@ class Model:
 
     The terms speak of a spectrum that can be 1e18 times r at one end of the grid. `decline` <= 1
     says how r falls along the grid if that spectrum keeps an ordinary size. On an uneven grid, r is
-    larger where the points are few, by the factor `level`.
+    larger where the points are few, by the factor `level`. r may hold several spectra, end to end,
+    and `seams` are the points at which they meet.
     """
 
     s: Array
@@ -73,6 +74,7 @@ class Model:
     declared: tuple[Declared, ...] = ()
     decline: Array | float = 1.0
     level: Array | float = 1.0
+    seams: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
     is_lasso = True
 

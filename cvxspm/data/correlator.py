@@ -56,13 +56,9 @@ class Correlator:
                 f"{MOST_TIMES} times. Bin the samples, or check the orientation."
             )
         tau = self._real(np.arange(times) if self.tau is None else self.tau, "tau")
-        if tau.shape != (times,) or not (np.all(np.diff(tau) > 0) and np.isfinite(tau).all()):
+        if tau.shape != (times,) or not (self._are_in_order(tau) and np.isfinite(tau).all()):
             self._refuse(f"tau must be {times} increasing numbers, one for each column.")
-        if self.nt is not None and not (self.nt > 0 and self.nt >= tau[-1] and tau[0] >= 0):
-            self._refuse(
-                f"tau runs over {tau[0]:g}..{tau[-1]:g}, which does not fit Ntau = {self.nt:g}. "
-                "Correct --nt or --tau-first."
-            )
+        self._check_period(tau)
         if self.resampled not in (None, *RESAMPLED):
             self._refuse(f"resampled is {self.resampled!r}. Use 'jackknife' or 'bootstrap'.")
         if self.covariance is not None:
@@ -93,6 +89,16 @@ class Correlator:
             covariance = np.square(errors)
         return cls(np.ravel(mean), tau, nt, covariance=covariance)
 
+    def _are_in_order(self, tau: Array) -> bool:
+        return bool(np.all(np.diff(tau) > 0))
+
+    def _check_period(self, tau: Array) -> None:
+        if self.nt is not None and not (self.nt > 0 and self.nt >= tau[-1] and tau[0] >= 0):
+            self._refuse(
+                f"tau runs over {tau[0]:g}..{tau[-1]:g}, which does not fit Ntau = {self.nt:g}. "
+                "Correct --nt or --tau-first."
+            )
+
     def _real(self, values: Any, what: str) -> Array:
         if np.iscomplexobj(values):
             self._refuse(f"the {what} are complex. Take the real part, or use read().")
@@ -119,6 +125,22 @@ class Correlator:
         variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
         return np.sqrt(np.maximum(variances, 0.0))
 
+    def _size(self) -> Array:
+        """|G|."""
+        return np.abs(self.mean)
+
+    def _places(self) -> Array:
+        """What a window is compared with: the distance from the source."""
+        return self.tau if self.nt is None else np.minimum(self.tau, self.nt - self.tau)
+
+    def _times(self, factors: Array) -> "Correlator":
+        """With each time multiplied by its factor."""
+        covariance = self.covariance
+        if covariance is not None:
+            squares = factors**2 if covariance.ndim == 1 else np.outer(factors, factors)
+            covariance = covariance * squares
+        return replace(self, samples=self.samples * factors, covariance=covariance)
+
     def _varies(self) -> Mask:
         """For each time, whether its error is above rounding. All, if the errors are unknown."""
         if (errors := self.errors) is None:
@@ -140,7 +162,7 @@ class Correlator:
 
     def window(self, tau_min: float | None = None, tau_max: float | None = None) -> "Correlator":
         """Keep tau_min <= tau <= tau_max, and the mirror images where the period is known."""
-        tau = self.tau if self.nt is None else np.minimum(self.tau, self.nt - self.tau)
+        tau = self._places()
         low = tau.min() if tau_min is None else tau_min
         high = tau.max() if tau_max is None else tau_max
         kept = np.flatnonzero((tau >= low) & (tau <= high))

@@ -9,6 +9,7 @@ from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import listing
 
 from .correlator import Correlator
+from .matsubara import MatsubaraData
 
 
 def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
@@ -72,6 +73,17 @@ def rough_errors(correlator: Correlator) -> Array:
     return rough
 
 
+def turning_point(data: Correlator) -> int:
+    return int((np.abs(data.mean) + rough_errors(data)).argmin())
+
+
+def rises_again(data: Correlator) -> bool:
+    size, errors, turn = np.abs(data.mean), rough_errors(data), turning_point(data)
+    return bool(
+        size[-1] - size[turn] > tuning.CLEAR_DIFFERENCE * np.hypot(errors[-1], errors[turn])
+    )
+
+
 def mirror_pairs(correlator: Correlator) -> tuple[Indices, Indices]:
     """The places of each tau and of its mirror image nt - tau, where both are there."""
     tau = np.round(correlator.tau, 9)
@@ -83,11 +95,12 @@ def mirror_pairs(correlator: Correlator) -> tuple[Indices, Indices]:
 class Asymmetry(NamedTuple):
     message: str
     is_gross: bool  # the average of the two halves is then no correlator at all
+    kernel: str | None = None  # one that suits such halves
 
 
 def asymmetry(correlator: Correlator) -> Asymmetry | None:
     """A warning where G(tau) and G(nt - tau) differ by far more than their noise."""
-    if correlator.nt is None:
+    if correlator.nt is None or isinstance(correlator, MatsubaraData):
         return None
     tau, errors = correlator.tau, rough_errors(correlator)
     early, late = mirror_pairs(correlator)
@@ -108,7 +121,29 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
     if mismatch < tuning.GROSS_ASYMMETRY:
         return Asymmetry(f"{found} Check --nt and --tau-first.", False)
     if np.median(np.abs(one + other) / np.abs(one - other)) < 0.1:
-        cause = "They are antisymmetric, which takes a sinh kernel, and cvxspm has none."
-    else:
-        cause = "Check --nt and --kernel. A baryon's two halves hold different states."
-    return Asymmetry(f"{found} {cause} --kernel exp with a --tau-max fits the forward part.", True)
+        return Asymmetry(f"{found} They are antisymmetric: give --kernel sinh.", True, "sinh")
+    remedy = "Check --nt. If the halves hold different states, give --kernel baryon."
+    return Asymmetry(f"{found} {remedy}", True, "baryon")
+
+
+def mirrored(correlator: Correlator) -> Correlator:
+    """Antisymmetric data made symmetric: the second half is negated, and the middle left out."""
+    side = np.sign(np.round((correlator.nt or 0) / 2 - correlator.tau, 9))
+    return correlator._times(side)._average(*[np.flatnonzero(side)] * 2)
+
+
+def lopsidedness(correlator: Correlator, antisymmetric: bool) -> Asymmetry | None:
+    """As `asymmetry`, for a kernel that folds the data in either way."""
+    if not antisymmetric:
+        return asymmetry(correlator)
+    if (found := asymmetry(mirrored(correlator))) is None:
+        return None
+    remedy = {
+        None: "Check --nt and --tau-first.",
+        "sinh": "They are symmetric: give --kernel k0.",
+        "baryon": "Check --nt. If the halves hold different states, give --kernel baryon.",
+    }[found.kernel]
+    message = (
+        f"The data are not antisymmetric about Ntau/2 = {(correlator.nt or 0) / 2:g}. {remedy}"
+    )
+    return found._replace(message=message)

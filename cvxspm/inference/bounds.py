@@ -23,6 +23,7 @@ from cvxspm.convex.make_solver import is_backend
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.functionals import Functional
+from cvxspm.model.capacity import capacity_of
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.terms.base import evaluate
 from cvxspm.terms.catalogue import pieces_of
@@ -37,7 +38,7 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
     assert whitening.errors is not None
     framed = whitened.columns.mapped(whitening).orthonormal()
     lengths = np.linalg.norm(framed.right, axis=0).clip(1e-300)
-    space = whitened.space(1 / lengths[: len(whitened.support)], 1.0, None)
+    space = whitened.space(1 / lengths[: whitened.spectra.size], 1.0, None)
     all_rows, declared = pieces_of(whitened.terms, space)
     measured = [rows for rows in all_rows if rows.measured]
     # One more row stands for all the directions in the data that no spectrum reaches.
@@ -70,9 +71,7 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
             "confidence is not guaranteed."
         )
     radius = float(np.sqrt(limit))
-    # Each time limits the spectrum on its own: (K f)_i <= G_i + radius * error_i.
-    most = np.abs(data.mean) + radius * whitening.errors
-    capacity = (1 / most) @ whitened.columns.left @ whitened.columns.right / lengths / times
+    capacity = capacity_of(whitened, radius) / lengths
     if penalties := names_of_penalties(all_rows, declared):
         warnings.append(
             f"Penalties ({', '.join(penalties)}) shape the reconstruction only; bounds "
@@ -80,8 +79,8 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
         )
     constraints = tuple(rows for rows in all_rows if rows.is_constraint)
     declared = tuple(term for term in declared if term.constrains)
-    size = len(space.support)
-    ordinary = space.decline(whitened.first_mass) / capacity[:size].sum()
+    size = space.spectra.size
+    ordinary = whitened.decline(space) / capacity[:size].sum()
     region = Region(
         columns, target, radius, capacity, ordinary, len(capacity) - size, constraints, declared
     )
@@ -143,7 +142,7 @@ class Bounder:
         lower = self._minimum(cost, scale)
         if self._is_empty:
             return INFEASIBLE
-        gap, edge = max(upper.gap(0.0), lower.gap(scale), 0.0), len(space.support) - 1
+        gap, edge = max(upper.gap(0.0), lower.gap(scale), 0.0), space.spectra.place.stop - 1
         at_cutoff = (
             upper.f is not None
             and space.support[-1] == len(factor) - 1

@@ -23,20 +23,28 @@ class Observables:
     peak: PeakWindow | None
     low_omega: float | None
     detail: Array | None = None
+    partner_peak: PeakWindow | None = None
 
     def __call__(self, solution: Solution, lam: float) -> Array:
         if self.detail is not None:
             solution = replace(solution, r=solution.r + self.detail)
         expansion, reduced = self.expansion, self.expansion.reduced(solution)
-        peak = np.full(3, np.nan) if self.peak is None else self.peak.measure(reduced)
-        ratio = np.zeros(0)
+        peak, ratio, of_partner = _measured(self.peak, reduced), np.zeros(0), []
+        for space in expansion.space.each()[1:]:
+            partner = space.reduced(solution.r, solution.e)
+            of_partner = [partner, _measured(self.partner_peak, partner)]
         if self.low_omega is not None:
             kernel = expansion.space.kernel
             high = kernel.matrix @ np.where(np.abs(kernel.omega) < self.low_omega, 0.0, reduced)
             ratio = 1 - high / expansion.fitted(solution)
-        return np.concatenate([reduced, peak, [lam], solution.e, ratio])
+        return np.concatenate([reduced, peak, [lam], solution.e, *of_partner, ratio])
 
     def unpack(self, vector: Array) -> dict[str, Array]:
-        sizes = [len(self.expansion.space.shapes), 3, 1, self.expansion.model.n_extra]
-        names = ("reduced", "peak", "lambda", "components", "low_ratio")
+        points, partners = len(self.expansion.space.shapes), len(self.expansion.space.spectra) - 1
+        sizes = [points, 3, 1, self.expansion.model.n_extra, points * partners, 3 * partners]
+        names = ("reduced", "peak", "lambda", "components", "partner", "partner_peak", "low_ratio")
         return dict(zip(names, np.split(vector, np.cumsum(sizes)), strict=True))
+
+
+def _measured(peak: PeakWindow | None, reduced: Array) -> Array:
+    return np.full(3, np.nan) if peak is None else peak.measure(reduced)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import Kernel
 
@@ -105,7 +105,7 @@ def _prominent(whitened: WhitenedData, height: Array) -> list[_Top]:
     if omega[0] >= 0:
         # Below 1 / tau_max the data cannot tell a peak from the rise at omega = 0. No window may
         # reach back over such a bump either.
-        too_low = [top for top in tops if top <= 1 or omega[top] * whitened.data.tau[-1] <= 1]
+        too_low = [top for top in tops if top <= 1 or omega[top] * whitened.last_time <= 1]
         tops, beginning = tops[len(too_low) :], max(too_low, default=lowest)
     prominences = {top: prominence(height[lowest:], top - lowest) for top in tops}
     tops = [top for top in tops if prominences[top] >= tuning.LEAST_PROMINENCE]
@@ -251,10 +251,20 @@ def _matters(whitened: WhitenedData, reduced: Array, top: int, where: slice) -> 
     kernel = whitened.kernel
     core = np.abs(kernel.omega[where] - kernel.omega[top]) <= tuning.PEAK_CORE * kernel.omega[top]
     part = kernel.matrix.take(where) @ (reduced[where] * (core | (kernel.omega[0] < 0)))
-    shares = part / np.maximum(np.abs(whitened.data.mean), 1e-300)
-    share = shares[min(tuning.EARLY_TIMES, len(shares) // 2) :].max()
+    share = (np.abs(part) / whole_of(whitened, reduced, whitened.size))[later_rows(kernel)].max()
     significance = np.linalg.norm(whitened.whitening(part)) / whitened.noise
     return bool(share >= tuning.LEAST_SHARE and significance >= tuning.LEAST_SIGNIFICANCE)
+
+
+def whole_of(whitened: WhitenedData, reduced: Array, size: Array) -> Array:
+    """What a peak's share is a share of: the `size` of G; for a partner, its own part of G."""
+    return (np.abs(whitened.kernel.matrix @ reduced) if whitened.spectra.focus else size).clip(
+        1e-300
+    )
+
+
+def later_rows(kernel: Kernel) -> Indices:
+    return kernel.rows[min(tuning.EARLY_TIMES, len(kernel.rows) // 2) :]
 
 
 def _points_of_room(omega: Array, side: Array, most: float) -> int:

@@ -32,7 +32,7 @@ def cost_of_no_shoulder(whitened: WhitenedData, stop: float) -> float:
 def _stretch(whitened: WhitenedData, start: float, stop: float) -> tuple[Mask, Array]:
     """The grid points, and the kernel's right factor for a unit of rho / omega^2 at each."""
     kernel = whitened.kernel
-    inside = (kernel.omega > max(1 / whitened.data.tau[-1], start)) & (kernel.omega < stop)
+    inside = (kernel.omega > max(1 / whitened.last_time, start)) & (kernel.omega < stop)
     unit = kernel.omega[inside] ** 2 / kernel.to_rho[inside]
     return inside, kernel.matrix.right[:, inside] * unit
 
@@ -40,6 +40,8 @@ def _stretch(whitened: WhitenedData, start: float, stop: float) -> tuple[Mask, A
 def _cost(whitened: WhitenedData, inside: Mask, shapes: Array) -> float:
     matrix = whitened.kernel.matrix
     columns = Columns(matrix.left, np.hstack([shapes, matrix.right[:, ~inside]]))
+    others = [k.matrix for k in whitened.spectra.kernels if k is not whitened.kernel]
+    columns = Columns.side_by_side([columns, *others])
     columns = columns.beside([component.response for component in whitened.components])
     floor = find_floor(columns.mapped(whitened.whitening), whitened.target)
     return max(floor.chi2 - whitened.floor.chi2, 0.0) / whitened.noise**2

@@ -22,7 +22,7 @@ from cvxspm.convex.solver import Solver
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import capped_flat_weights
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.terms.base import evaluate
+from cvxspm.terms.base import Curve, evaluate, plain
 from cvxspm.terms.space import Space
 
 from .method import Method
@@ -37,21 +37,25 @@ class MaximumEntropy(Method):
     title = "maximum entropy"
     excludes = ("sum_rule", "terms")
 
-    default_model: str | None = option(
-        None, str, "Table (omega, rho) for maximum entropy. Default: free-like.", metavar="FILE"
+    default_model: Any = option(
+        None,
+        str,
+        "Table (omega, rho) for maximum entropy, or free:CHANNEL. Default: free-like.",
+        metavar="FILE",
+        or_object=True,
     )
 
     def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
         # On an uneven grid the sum of r, and not of its square, must be an integral over omega.
-        weights, cells = capped_flat_weights(whitened), whitened.kernel.relative_cells
+        weights = capped_flat_weights(whitened)
+        cells = whitened.kernel.relative_cells[np.concatenate(whitened.spectra.supports)]
         weights = replace(weights, values=weights.values / np.sqrt(cells))
         basis = ir_basis(whitened, weights, self.sv_cut or tuning.FINEST_CUT)
         expansion = expand(whitened, weights, basis, "entropy")
-        if self.default_model is None:
-            prior = _free_like(expansion.space, whitened.data.mean[0])
-        else:
-            prior = _from_table(expansion.space, self.default_model)
-        model = EntropyModel.like(expansion.model, prior)
+        priors = [_free_like(space, whitened) for space in expansion.space.each()]
+        if self.default_model is not None:
+            priors[0] = _from_table(expansion.space, self.default_model)
+        model = EntropyModel.like(expansion.model, np.concatenate(priors))
         return replace(expansion, model=model, reason="maximum entropy keeps rho positive")
 
     def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
@@ -70,25 +74,28 @@ class MaximumEntropy(Method):
         return EntropySolver()
 
 
-def _free_like(space: Space, first_value: float) -> Array:
+def _free_like(space: Space, whitened: WhitenedData) -> Array:
     """rho = omega (omega + a little), or flat if two-sided, matched to G at the first time."""
     kernel, shape = space.kernel, np.ones(len(space.kernel.omega))
     if not kernel.kind.two_sided:
         omega = kernel.omega - min(kernel.omega[0], 0.0)
-        linear = tuning.PRIOR_SLOPE / space.tau[-1] if kernel.kind.transport_peak else 0.0
+        linear = tuning.PRIOR_SLOPE / kernel.times[-1] if kernel.kind.transport_peak else 0.0
         shape = kernel.reduce(omega * (omega + linear))
     shape = shape * kernel.relative_cells
     shape = np.maximum(shape, _LEAST_PRIOR * shape.max())[space.support]
-    prior: Array = shape * abs(first_value) / space.correlator(shape, None)[0]
+    # Of Matsubara data, the first that a flat spectrum adds to.
+    first = kernel.rows[kernel.kind.adds_at(space.tau).argmax() if kernel.kind.matsubara else 0]
+    flat = kernel.matrix.take(space.support) @ (space.own_weights * shape)
+    prior: Array = shape * whitened.size[first] / abs(flat[first])
     return prior
 
 
-def _from_table(space: Space, path: str) -> Array:
+def _from_table(space: Space, curve: Curve) -> Array:
     try:
-        reduced = space.kernel.reduce(evaluate(path, space.kernel.omega))[space.support]
+        reduced = space.kernel.reduce(evaluate(curve, space.kernel.omega))[space.support]
     except InputError as error:
         raise InputError(f"--default-model: {error}") from error
     if reduced.min() < 0 or not reduced.any():
-        raise InputError(f"{path}: a default model must be positive.")
-    prior = reduced / space.weights
+        raise InputError(f"{plain(curve)}: a default model must be positive.")
+    prior = reduced / space.own_weights
     return np.maximum(prior, _LEAST_PRIOR * prior.max())

@@ -26,7 +26,8 @@ def on_adapted_grid(on: Callable[[GridOptions], WhitenedData], grid: GridOptions
     spacing = wanted_spacing(pilot.model, pilots_of(pilot), count)
 
     omega = even.kernel.omega
-    passed = np.cumsum(1 / np.interp(omega, omega[free.support], spacing))
+    wanted = [np.interp(omega, omega[one.support], spacing[one.place]) for one in free.spectra]
+    passed = np.cumsum(1 / np.min(wanted, axis=0))
     chosen = np.interp(np.linspace(passed[0], passed[-1], count), passed, omega)
     adapted = on(replace(grid, grid=chosen, omega_min=None, omega_max=None))
     return replace(adapted, data=even.data)  # with any note that the range was widened

@@ -24,10 +24,11 @@ class Miss:
         return self.relative <= 2 * tuning.VIOLATION_TOLERANCE
 
 
-def check_constraints(expansion: Expansion, reduced: Array, e: Array) -> list[Miss]:
-    """One entry for each constraint, given the reduced spectrum and the components' weights."""
+def check_constraints(expansion: Expansion, reduced: list[Array], e: Array) -> list[Miss]:
+    """One entry for each constraint, given each reduced spectrum and the components' weights."""
     space, model = expansion.space, expansion.model
-    r = (reduced - space.shapes @ e)[space.support] / space.weights
+    free = [(f - one.shapes @ e)[one.support] for f, one in zip(reduced, space.each(), strict=True)]
+    r = np.concatenate(free) / space.weights
     found = [
         (rows.name, *rows.misses(r, e, model.ordinary)) for rows in model.rows if rows.is_constraint
     ]

@@ -32,6 +32,10 @@ class Expansion:
     weights: str  # their name
     reason: str = "as requested"  # why this model
 
+    def about(self, index: int) -> "Expansion":
+        """With another spectrum in focus."""
+        return replace(self, whitened=self.whitened.about(index), space=self.space.about(index))
+
     def problem(self, lam: float, target: Array | None = None) -> Problem:
         """The problem for the mean, or for another whitened correlator `target`."""
         target = self.whitened.target if target is None else target
@@ -47,8 +51,7 @@ class Expansion:
     def fitted(self, solution: Solution) -> Array:
         """G(tau) of the spectrum as it is reported, with no truncation."""
         space, e = self.space, solution.e
-        free = space.reduced(solution.r, np.zeros(0))
-        fitted: Array = space.kernel.matrix @ free + space.responses @ e
+        fitted: Array = space.spectra.matrix @ (space.weights * solution.r) + space.responses @ e
         return fitted
 
     def chi2(self, solution: Solution, target: Array | None = None) -> float:
@@ -71,8 +74,7 @@ class Expansion:
 
 
 def ir_basis(whitened: WhitenedData, weights: Weights, cut: float) -> Basis:
-    support = whitened.support
-    weighted = whitened.kernel.matrix.take(support).times(weights.values[support])
+    weighted = whitened.spectra.matrix.times(weights.values)
     return Basis.decompose(weighted, whitened.whitening.matrix, cut)
 
 
@@ -92,12 +94,13 @@ def expand(
     if drop_weak_modes:
         weakest = tuning.LEAST_EFFECT * noise / (basis.s[0] * scale)
         basis = basis.cut_at(float(np.clip(weakest, basis.cut, tuning.COARSEST_CUT)))
-    space = whitened.space(weights.values[whitened.support], basis.s[0], basis.v)
+    space = whitened.space(weights.values, basis.s[0], basis.v)
     stiffness = kappa / float(np.linalg.norm(expected_x))
-    decline = space.decline(whitened.first_mass)
+    decline = whitened.decline(space)
     model = Model(
         basis.s, basis.v, positivity, scale, stiffness, decline=decline, level=space.level
     )
+    model = replace(model, seams=whitened.spectra.seams)
     model, outside = _in_basis(model, whitened, space, basis)
     return Expansion(whitened, basis, space, model, outside, weights.name)
 

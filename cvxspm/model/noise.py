@@ -18,6 +18,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
 
 from .assumptions import Assumptions
+from .partner import envelope
 from .survey import Survey
 
 
@@ -34,8 +35,8 @@ def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Ass
     whitening = whiten(data, covariance)
     if whitening.shrinkage:
         note = (
-            f"{len(data.samples)} samples give no reliable covariance of {len(data.tau)} times, so "
-            f"the correlations were shrunk by {whitening.shrinkage:.2g}. chi^2 is approximate."
+            f"{len(data.samples)} samples give no reliable covariance of {len(data.tau)} points, "
+            f"so the correlations were shrunk by {whitening.shrinkage:.2g}. chi^2 is approximate."
         )
         return Noise(whitening, notes=(note,))
     if whitening.errors is not None:
@@ -52,12 +53,13 @@ def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Ass
 
 def _estimate(survey: Survey, equal: Whitening, may_be_relative: bool) -> tuple[Whitening, float]:
     """Weights under which the noise is even, and its size under them."""
-    mean = survey.data.mean
-    size = np.abs(mean)
+    data, kind = survey.data, survey.kind
+    size = envelope(data) if kind.partner else data._size()
     absolute = max(_scatter(survey, equal), tuning.LEAST_NOISE * size.max())
     exact = absolute == tuning.LEAST_NOISE * size.max()
     gapped = survey.kind.two_sided and size.min() < tuning.GAPPED * size.max()
-    if (gapped and exact) or not (may_be_relative and np.all(mean > 0)):
+    has_size = np.all(size > 0 if kind.partner or kind.matsubara else data.mean > 0)
+    if (gapped and exact) or not (may_be_relative and has_size):
         return equal, absolute
     by_size = Whitening(1 / size, None, "unknown (weighted by 1/G)")
     relative = max(_scatter(survey, by_size), tuning.LEAST_NOISE)

@@ -8,9 +8,13 @@ from scipy import linalg
 from cvxspm import tuning
 from cvxspm.common.columns import Columns
 from cvxspm.convex.floor import find_floor
+from cvxspm.data.chi2_law import law_of
 from cvxspm.data.covariance import whiten
+from cvxspm.data.diagnostics import asymmetry, rises_again
 
+from .survey import Survey
 from .whitened_data import WhitenedData
+from .window import places_of
 
 
 def objections(whitened: WhitenedData) -> list[str]:
@@ -34,7 +38,7 @@ def oscillates(whitened: WhitenedData) -> bool:
     The first time is left out, since such states would absorb any fault there.
     """
     data, columns = whitened.data, whitened.columns.mapped(lambda left: left[1:])
-    if whitened.kernel.kind.two_sided or np.any(data.tau % 1):
+    if whitened.kernel.kind.two_sided or whitened.kernel.kind.partner or np.any(data.tau % 1):
         return False
     later = replace(data, nt=None).window(data.tau[1])
     whitening = whiten(later, "diagonal" if whitened.whitening.matrix.ndim == 1 else "full")
@@ -51,16 +55,44 @@ def oscillates(whitened: WhitenedData) -> bool:
     )
 
 
+def _first_that_fits(whitened: WhitenedData) -> float | None:
+    """One of the next few times, if a positive spectrum fits well from there on."""
+    data, kind = whitened.data, whitened.kernel.kind
+    if kind.two_sided:
+        return None
+    places = places_of(data, kind)
+    for first in np.unique(places)[: -tuning.FEWEST_TIMES][1 : tuning.EARLY_TIMES + 1]:
+        later = data._average(*[np.flatnonzero(places >= first)] * 2)
+        whitening = whiten(later, "diagonal" if whitened.whitening.matrix.ndim == 1 else "full")
+        signs = [kind.with_partner_sign(sign) for sign in (1, -1)] if kind.partner else [kind]
+        floor = min(Survey(later, each, None).floor(whitening) for each in signs)
+        if floor <= law_of(later, whitening).limit(tuning.POOR):
+            return float(first)
+    return None
+
+
 def _cause(whitened: WhitenedData) -> str:
+    kind, data = whitened.kernel.kind, whitened.data
+    if not (kind.two_sided or kind.runs_both_ways):
+        # Times that were not folded may hold the other half.
+        period = data.nt or data.tau[0] + data.tau[-1]
+        lopsided = asymmetry(replace(data, nt=period))
+        if lopsided and lopsided.kernel and (data.nt or rises_again(data)):
+            return f"The data run backward too. Give --kernel {lopsided.kernel}, with Ntau as --nt."
     if shortfall := whitened.shortfall:
         flag = "--omega-min" if shortfall.below else "--omega-max"
         return f"The range of frequencies is too short: see {flag} below."
     if oscillates(whitened):
+        return "The data oscillate as (-1)^tau, as staggered correlators do. Give --oscillating."
+    if (first := _first_that_fits(whitened)) is not None:
+        return f"The first times are at fault, as contact terms are. Give --tau-min {first:g}."
+    if kind.matsubara:
         return (
-            "The data oscillate as (-1)^tau, as staggered correlators do, and cvxspm has no kernel "
-            "for that. A later --tau-min may leave it out; `cvxspm inspect` looks for one."
+            "The cause may be errors that are too small, an off-diagonal element, or a constant "
+            "that must first be subtracted, as from a self-energy."
         )
     return (
-        "The cause may be an off-diagonal correlator, errors that are too small, a wrong --nt, "
-        "--kernel or --resampled, or too early a --tau-min. `cvxspm inspect` looks for a window."
+        "The cause may be an off-diagonal correlator (fit its --matrix), errors that are too "
+        "small, a wrong --nt, --kernel or --resampled, or too early a --tau-min. `cvxspm inspect` "
+        "looks for a window."
     )

@@ -27,7 +27,7 @@ class Survey:
 
     @cached_property
     def omega(self) -> Array:
-        tau = self.data.tau
+        tau = self.kind.seen_at(self.data.tau, self.data.nt)[1]
         end = tuning.HIGHEST_FREQUENCY / np.diff(tau).min()
         if not self.kind.two_sided and tau[0] > 0:
             end = min(end, 0.99 * LARGEST_EXPONENT / tau[0])
@@ -39,9 +39,11 @@ class Survey:
     def columns(self, whitening: Whitening) -> Columns:
         """The whitened correlator of each frequency, in no particular normalisation."""
         if self._last is None or self._last[0] is not whitening:
-            data = self.data
-            kernel = self.kind.at(data.tau, data.nt, self.omega, data.tau[0], whitening.weights)
-            self._last = whitening, kernel.matrix.times(1 / kernel.relative_cells).mapped(whitening)
+            tau, nt = self.data.tau, self.data.nt
+            first = self.kind.seen_at(tau, nt)[1][0]
+            kernels = (k.at(tau, nt, self.omega, first, whitening.weights) for k in self.kind.each)
+            parts = [kernel.matrix.times(1 / kernel.relative_cells) for kernel in kernels]
+            self._last = whitening, Columns.side_by_side(parts).mapped(whitening)
         return self._last[1]
 
     def floor(self, whitening: Whitening, low: float = -np.inf, high: float = np.inf) -> float:
@@ -49,6 +51,7 @@ class Survey:
         inside, target = (self.omega >= low) & (self.omega <= high), whitening(self.data.mean)
         if not inside.any():
             return float(target @ target)
+        inside = np.tile(inside, len(self.kind.each))
         return find_floor(self.columns(whitening).take(inside), target).chi2
 
     def least_extent(self, whitening: Whitening, allowed: float) -> float:

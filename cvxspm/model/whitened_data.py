@@ -20,9 +20,10 @@ from cvxspm.convex.floor import Floor, find_floor
 from cvxspm.data.chi2_law import Chi2Law, law_of, sharpest_test
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening
-from cvxspm.data.diagnostics import asymmetry
+from cvxspm.data.diagnostics import lopsidedness
 from cvxspm.physics.grid import GridOptions
-from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.physics.kernels.kernel import Kernel, KernelType
+from cvxspm.physics.spectra import Spectra
 from cvxspm.readers.curves import read_frequencies
 from cvxspm.terms.base import Component, Term
 from cvxspm.terms.catalogue import components_of, support_of
@@ -31,8 +32,9 @@ from cvxspm.terms.space import Space
 from .assumptions import Assumptions
 from .frequency_range import Shortfall, find_shortfall
 from .noise import Noise, noise_of
+from .partner import Evidence, envelope, with_likelier_sign
 from .survey import Survey
-from .window import DataOptions, select_data
+from .window import DataOptions, kernel_for, select_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,10 @@ class WhitenedData:
     data: Correlator  # the samples in the window
     assumed_noise: Noise
     target: Array  # W G
-    kernel: Kernel
+    spectra: Spectra
     terms: tuple[Term, ...]
-    support: Indices  # the grid points that the terms leave free
     components: tuple[Component, ...]
-    columns: Columns  # all that a fit may add up: K on the support, and the components' correlators
+    columns: Columns  # all that a fit may add up: the spectra's unknowns, and then the components
     floor: Floor
     positive: bool  # whether rho >= 0 is assumed
     # The size of the whitened noise: 1, unless the errors are unknown, or no positive spectrum
@@ -52,6 +53,30 @@ class WhitenedData:
     noise: float
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
     folding_fault: str | None = None  # two halves were averaged that have nothing in common
+
+    def about(self, index: int) -> "WhitenedData":
+        """With another spectrum in focus."""
+        return (
+            self
+            if index == self.spectra.focus
+            else replace(self, spectra=self.spectra.about(index))
+        )
+
+    def each(self) -> list["WhitenedData"]:
+        return [self.about(index) for index in range(len(self.spectra))]
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.spectra.kernel
+
+    @property
+    def support(self) -> Indices:
+        return self.spectra.support
+
+    @property
+    def last_time(self) -> float:
+        """One over this is the finest frequency that the data know of."""
+        return float(self.kernel.times[-1])
 
     @property
     def whitening(self) -> Whitening:
@@ -68,10 +93,23 @@ class WhitenedData:
         known = self.whitening.errors
         return self.noise / self.whitening.matrix if known is None else known
 
-    @property
+    @cached_property
     def magnitude(self) -> Array:
         """|G| at each time, or its error where that is larger."""
-        return np.maximum(np.abs(self.data.mean), self.sigma)
+        return np.maximum(self.size, self.sigma)
+
+    @cached_property
+    def size(self) -> Array:
+        """|G|."""
+        return envelope(self.data) if len(self.spectra) > 1 else self.data._size()
+
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        """For a partner, if there is one."""
+        if len(self.spectra) == 1:
+            return None
+        columns = self.columns.mapped(lambda left: self.whitening(left) / self.noise)
+        return Evidence.of(self.spectra, columns, self.target / self.noise)
 
     @cached_property
     def law(self) -> Chi2Law:
@@ -120,13 +158,15 @@ class WhitenedData:
     @property
     def first_mass(self) -> float:
         """The effective mass at the first time: where the spectrum that it sees has its bulk."""
-        tau, (first, second) = self.data.tau, np.abs(self.data.mean[:2]).clip(1e-300)
-        return float(max(np.log(first / second) / (tau[1] - tau[0]), 1 / tau[-1]))
+        pair = [0, 1 + self.kernel.kind.is_staggered]
+        tau, rows = self.kernel.times[pair], self.kernel.rows[pair]
+        first, second = self.data._size()[rows].clip(1e-300)
+        return float(max(np.log(first / second) / (tau[1] - tau[0]), 1 / self.last_time))
 
     @property
     def reach(self) -> float:
         """The frequency above which only the first time sees the spectrum at all."""
-        first, end = self.data.tau[0], self.kernel.omega[-1]
+        first, end = self.kernel.times[0], self.kernel.omega[-1]
         if self.kernel.kind.two_sided or not first:
             return float(end)
         reach = max(tuning.REACH_EXPONENT / first, tuning.REACH_OVER_MASS * self.first_mass)
@@ -135,7 +175,7 @@ class WhitenedData:
     @property
     def cutoff(self) -> float:
         """Where a lattice with these times cuts the spectrum off, or else the grid does."""
-        highest = tuning.DEFAULT_OMEGA_MAX / np.diff(self.data.tau).min()
+        highest = tuning.DEFAULT_OMEGA_MAX / np.diff(self.kernel.times).min()
         return float(min(highest, self.kernel.omega[-1]))
 
     @property
@@ -145,10 +185,10 @@ class WhitenedData:
 
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""
-        return _whitened(self.data, self.assumed_noise, self.kernel, terms, self.positive)
+        return _whitened(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
 
     def space(self, weights: Array, size: float, v: Array | None) -> Space:
-        """The meaning of the unknowns, given the column `weights` on the support.
+        """The meaning of the unknowns, given their column `weights`.
 
         Each component is scaled so that its whitened correlator has the norm `size`.
         """
@@ -157,7 +197,13 @@ class WhitenedData:
         units = self.component_units(size)
         for i, (component, unit) in enumerate(zip(self.components, units, strict=True)):
             shapes[:, i], responses[:, i] = unit * component.shape, unit * component.response
-        return Space(self.kernel, self.data.tau, self.support, weights, shapes, responses, v)
+        return Space(self.spectra, self.data.tau, weights, shapes, responses, v)
+
+    def decline(self, space: Space) -> Array:
+        """`Space.decline`, for all unknowns."""
+        return np.concatenate(
+            [space.about(one.spectra.focus).decline(one.first_mass) for one in self.each()]
+        )
 
     def component_units(self, size: float) -> Array:
         """The physical weight of each component for e = 1."""
@@ -174,19 +220,21 @@ def whiten_data(
     assumptions: Assumptions,
 ) -> WhitenedData:
     """On the grid that was asked for; or, if no range was given and the data need it, a wider."""
-    data = select_data(correlator, options, grid.kind, assumptions.positive)
+    kind = kernel_for(correlator, grid.kind)
+    data = select_data(correlator, options, kind, assumptions.positive)
+    kind = with_likelier_sign(kind, data, options.covariance)
     grid = _with_file_read(grid)
-    survey = Survey(data, grid.kind, grid.grid[0] if grid.is_own else grid.omega_min)
+    survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min)
     noise = noise_of(data, options.covariance, survey, assumptions)
-    fault = _folding_fault(correlator, data) if grid.kind.symmetric else None
+    fault = _folding_fault(correlator, data, kind) if kind.symmetric else None
     data = replace(data, notes=(*(note for note in data.notes if note != fault), *noise.notes))
 
-    kernel = _kernel_for(data, grid, noise.whitening)
-    whitened = _whitened(data, noise, kernel, terms, assumptions.positive)
+    kernels = _kernels_on(grid, kind, data, noise.whitening)
+    whitened = _whitened(data, noise, kernels, terms, assumptions.positive)
     shortfall = _shortfall(whitened, survey, noise.size)
     if shortfall and assumptions.adaptive and shortfall.may_widen(grid):
         data = replace(data, notes=(*data.notes, shortfall.note_of_widening()))
-        wider = _kernel_for(data, replace(grid, omega_max=shortfall.enough), noise.whitening)
+        wider = _kernels_on(replace(grid, omega_max=shortfall.enough), kind, data, noise.whitening)
         whitened, shortfall = _whitened(data, noise, wider, terms, assumptions.positive), None
     return replace(whitened, shortfall=shortfall, folding_fault=fault)
 
@@ -201,18 +249,28 @@ def _with_file_read(grid: GridOptions) -> GridOptions:
         raise InputError(f"{grid.grid_file}: {error}") from error
 
 
-def _folding_fault(correlator: Correlator, data: Correlator) -> str | None:
-    lopsided = asymmetry(correlator.window(data.tau[0] - 1e-9, data.tau[-1] + 1e-9))
+def _folding_fault(correlator: Correlator, data: Correlator, kind: KernelType) -> str | None:
+    both_halves = correlator.window(data.tau[0] - 1e-9, data.tau[-1] + 1e-9)
+    lopsided = lopsidedness(both_halves, kind.antisymmetric)
     return lopsided.message if lopsided and lopsided.is_gross else None
 
 
 def _whitened(
-    data: Correlator, noise: Noise, kernel: Kernel, terms: Sequence[Term], positive: bool
+    data: Correlator,
+    noise: Noise,
+    kernels: tuple[Kernel, ...],
+    terms: Sequence[Term],
+    positive: bool,
 ) -> WhitenedData:
-    whitening = noise.whitening
-    support = support_of(terms, kernel.omega, (kernel.omega != 0) | kernel.kind.transport_peak)
-    components = tuple(components_of(terms, kernel))
-    columns = kernel.matrix.take(support).beside([c.response for c in components])
+    """The terms speak of the first spectrum."""
+    whitening, (kernel, *partners) = noise.whitening, kernels
+    allowed = (kernel.omega != 0) | kernel.kind.transport_peak
+    supports = (
+        support_of(terms, kernel.omega, allowed),
+        *(np.flatnonzero(allowed) for _ in partners),
+    )
+    spectra, components = Spectra(kernels, supports), tuple(components_of(terms, kernel))
+    columns = spectra.matrix.beside([c.response for c in components])
     target = whitening(data.mean)
     floor = find_floor(columns.mapped(whitening), target)
     size = max(float(np.sqrt(floor.chi2 / len(target))), noise.size) if positive else noise.size
@@ -220,9 +278,8 @@ def _whitened(
         data=data,
         assumed_noise=noise,
         target=target,
-        kernel=kernel,
+        spectra=spectra,
         terms=tuple(terms),
-        support=support,
         components=components,
         columns=columns,
         floor=floor,
@@ -231,12 +288,17 @@ def _whitened(
     )
 
 
-def _kernel_for(data: Correlator, grid: GridOptions, whitening: Whitening) -> Kernel:
-    tau = data.tau
+def _kernels_on(
+    grid: GridOptions, kind: KernelType, data: Correlator, whitening: Whitening
+) -> tuple[Kernel, ...]:
+    tau = kind.seen_at(data.tau, data.nt)[1]
     reference = tau[0] if grid.reference_time is None else grid.reference_time
     if reference > tau[-1]:
         raise InputError(f"--reference-time {reference:g} is after the last time, {tau[-1]:g}.")
-    return grid.kind.at(tau, data.nt, grid.frequencies(tau[-1]), reference, whitening.weights)
+    omega = grid.frequencies(tau[-1])
+    return tuple(
+        one.at(data.tau, data.nt, omega, reference, whitening.weights) for one in kind.each
+    )
 
 
 def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfall | None:

@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, flag, option, require_order
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.diagnostics import asymmetry, sample_warnings
+from cvxspm.data.diagnostics import lopsidedness, mirrored, sample_warnings
+from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.readers.options import NOISE_OPTIONS
+
+from .partner import envelope
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +21,7 @@ class DataOptions(Options):
     tau_min: float | None = option(
         None,
         float,
-        "First time used. Default: the first above 0; 0 for a two-sided kernel.",
+        "First time or Matsubara frequency used. Default: the first above 0; 0 if two-sided.",
         least=0,
     )
     tau_max: float | None = option(None, float, "Last time used. Default: all.", least=0)
@@ -34,21 +38,29 @@ class DataOptions(Options):
         require_order(tau_min=self.tau_min, tau_max=self.tau_max)
 
 
+def period_of(correlator: Correlator) -> float | None:
+    """Every task begins with this, so it also refuses what is no correlator."""
+    if not isinstance(correlator, Correlator):
+        raise InputError("Expected a Correlator. Pass files, arrays and DataFrames through read().")
+    return correlator.nt
+
+
 def select_data(
     correlator: Correlator, options: DataOptions, kernel: KernelType, positive: bool = True
 ) -> Correlator:
     """The samples in the window. Every change and every doubt is added to their notes."""
-    if not isinstance(correlator, Correlator):
-        raise InputError("Expected a Correlator. Pass files, arrays and DataFrames through read().")
     _require_period(correlator, kernel)
-    lopsided = asymmetry(correlator)
+    _require_suitable_times(correlator, kernel)
+    lopsided = lopsidedness(correlator, kernel.antisymmetric)
     notes = [lopsided.message] if kernel.symmetric and lopsided else []
-    may_fold = correlator.nt is not None and not kernel.two_sided
-    data = correlator.fold() if may_fold and (kernel.symmetric or not lopsided) else correlator
-    tau_min = options.tau_min
-    if tau_min is None and not kernel.two_sided and data.tau[0] == 0 and len(data.tau) > 1:
-        tau_min = data.tau[1]  # tau = 0 holds a contact term
-    data = replace(replace(data, nt=None).window(tau_min, options.tau_max), nt=data.nt)
+    data = mirrored(correlator) if kernel.antisymmetric else correlator
+    may_fold = correlator.nt is not None and not (kernel.two_sided or kernel.runs_both_ways)
+    data = data.fold() if may_fold and (kernel.symmetric or not lopsided) else data
+    tau_min, places = options.tau_min, np.unique(places_of(data, kernel))
+    if tau_min is None and not kernel.two_sided and places[0] == 0 and len(places) > 1:
+        tau_min = places[1]  # tau = 0 holds a contact term
+    period = data.nt if kernel.runs_both_ways else None
+    data = replace(replace(data, nt=period).window(tau_min, options.tau_max), nt=data.nt)
     _require_usable(data, options.covariance)
     data, remarks = _with_positive_sign(data, kernel, positive)
     notes += remarks
@@ -62,18 +74,54 @@ def select_data(
     return replace(binned, notes=(*binned.notes, *notes, *doubts))
 
 
+def places_of(data: Correlator, kernel: KernelType) -> Array:
+    """For each datum, the number that --tau-min and --tau-max are compared with."""
+    return (data if kernel.runs_both_ways else replace(data, nt=None))._places()
+
+
+def kernel_for(correlator: Correlator, kernel: KernelType) -> KernelType:
+    """The same, but for Matsubara data its transform."""
+    if not isinstance(correlator, MatsubaraData):
+        return kernel
+    if kernel.name != correlator._statistics:
+        raise InputError(
+            f"{correlator.name}: its Matsubara frequencies are {correlator._statistics}ic, which "
+            f"does not suit the kernel {kernel.name}. Give --kernel {correlator._statistics}."
+        )
+    return replace(kernel, matsubara=True)
+
+
+def _require_suitable_times(data: Correlator, kernel: KernelType) -> None:
+    if kernel.is_staggered and (np.any(data.tau % 1) or len(set(data.tau % 2)) < 2):
+        raise InputError(
+            f"{data.name}: --oscillating needs whole times, both even and odd. Give --tau-step 1, "
+            "or drop it."
+        )
+    if kernel.is_staggered and kernel.thermal and (data.nt or 0) % 2:
+        raise InputError(f"{data.name}: --oscillating needs an even Ntau. Correct --nt.")
+    if kernel.runs_both_ways and np.count_nonzero(2 * data.tau > (data.nt or 0)) < 3:
+        raise InputError(
+            f"{data.name}: the times end at {data.tau[-1]:g}, so they hold no backward half. Give "
+            "the whole period, or --kernel exp for the forward parity alone."
+        )
+
+
 def _with_positive_sign(
     data: Correlator, kernel: KernelType, positive: bool
 ) -> tuple[Correlator, list[str]]:
     """A negative G may be a convention. Otherwise it is flipped only for positivity's sake."""
     if not positive and not kernel.either_sign:
         return data, []
-    if not positive and data.mean[0] * data.mean[-1] < 0:
+    if not positive and not kernel.matsubara and data.mean[0] * data.mean[-1] < 0:
         return data, ["G changes sign, so its convention is unknown: it was taken as +K rho."]
     # Times that hold only noise may be the majority, and one time may tower over the rest. So each
     # votes with the root of its significance.
     errors = data.errors if data.errors is not None and data.errors.all() else 1.0
-    if np.sign(data.mean) @ np.sqrt(np.abs(data.mean) / errors) >= 0:
+    votes = np.sign(data.mean) * np.sqrt(np.abs(data.mean) / errors)
+    if kernel.is_staggered:  # the times at which the partner adds are the larger
+        votes *= np.abs(data.mean) / envelope(data).clip(1e-300)
+    rows = kernel.seen_at(data.tau, data.nt)[0]
+    if (votes * kernel.adds_at(data.tau))[rows].sum() >= 0:
         return data, []
     note = "The correlator is negative overall, so its sign was flipped."
     return replace(data, samples=-data.samples), [] if kernel.either_sign else [note]
@@ -89,6 +137,8 @@ def _require_period(correlator: Correlator, kernel: KernelType) -> None:
     )
     if kernel.two_sided:
         readings = "beta as --nt"
+    elif kernel.runs_both_ways:
+        readings = f"--nt {last + step:.12g} if they cover one whole period"
     raise InputError(
         f"{correlator.name}: Ntau is not clear from the times {correlator.tau[0]:g}..{last:g}. "
         f"Give {readings}."

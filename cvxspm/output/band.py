@@ -45,26 +45,29 @@ def _percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
-def leading_lines(m: Summary, functionals: Any, two_sided: bool) -> Lines:
-    """What a user should quote."""
+def peak_lines(m: Summary, two_sided: bool, label: str = "to quote") -> Lines:
     peak, share = m["peak"], m["peak_probability"]
     name = "highest peak" if two_sided else "first peak"
     if peak and share >= tuning.SUPPORTED:
         sure = "" if share >= tuning.WELL_SUPPORTED else ", if there is one,"
         text = f"{name}{sure} at {position(peak)}; probability {_percent(share)}"
-        lines = [("to quote", text), ("", _shape(peak))]
+        lines = [(label, text), ("", _shape(peak))]
     else:
         where = f", at {position(peak)}" if peak else ""
-        lines = [
-            ("to quote", f"no peak is found: only {_percent(share)} of the draws have one{where}")
-        ]
+        lines = [(label, f"no peak is found: only {_percent(share)} of the draws have one{where}")]
     for peak in m["further_peaks"]:
         text = f"a further peak at {position(peak)}; probability {_percent(peak['probability'])}"
         lines += [("", text), ("", _shape(peak))]
+    return lines
+
+
+def leading_lines(m: Summary, functionals: Any, two_sided: bool, partner: Lines) -> Lines:
+    """What a user should quote."""
+    lines = peak_lines(m, two_sided)
     lines += [("", f"{item['name']}: {interval(item)}") for item in m["components"]]
     for item in [] if functionals is None else functionals.to_dict("records"):
         lines.append(("", f"{_functional(item)}: {interval(item)}"))
-    return [*lines, ("band", _assumptions(m))]
+    return [*lines, *partner, ("band", _assumptions(m))]
 
 
 def _functional(item: Summary) -> str:

@@ -70,6 +70,15 @@ def truth(axes: Axes, omega: Any, rho: Any, label: str) -> None:
     curve(axes, omega, rho, color="k", linestyle="--", linewidth=1.3, label=label, zorder=5)
 
 
+def known_curves(axes: Axes, spectrum: Any) -> None:
+    """The truth and the free spectrum, where the table has them."""
+    if "rho_true" in spectrum:
+        truth(axes, spectrum["omega"], spectrum["rho_true"], "truth")
+    if "rho_free" in spectrum:
+        look = {"color": COLOURS[2], "linestyle": "-.", "linewidth": 1.5, "label": "free quarks"}
+        curve(axes, spectrum["omega"], spectrum["rho_free"], **look)
+
+
 def frame_spectrum(
     axes: Axes, summary: dict[str, Any], omega: Any, spectra: Sequence[Any], peak: float | None
 ) -> None:
@@ -101,11 +110,19 @@ def frame_spectrum(
 
 def pulls(axes: Axes, table: Any) -> None:
     axes.axhspan(-1, 1, color="0.9", linewidth=0)
-    axes.plot(
-        table["tau"], table["pull"], "o", color=COLOURS[0], markersize=4 if len(table) < 200 else 1
-    )
+    look: Any = {"markersize": 4 if len(table) < 200 else 1}
+    if "omega_n" in table:
+        for colour, (part, rows) in zip(COLOURS, table.groupby("part"), strict=False):
+            axes.plot(rows["omega_n"], rows["pull"], "o", color=colour, label=part, **look)
+        axes.legend(ncols=2, loc="upper right", columnspacing=0.5, handletextpad=0)
+    else:
+        axes.plot(table["tau"], table["pull"], "o", color=COLOURS[0], **look)
     limit = max(3.0, 1.1 * np.nan_to_num(table["pull"].abs().max(), posinf=0.0))
-    axes.set(xlabel="τ", ylabel="(data - fit) / error", ylim=(-limit, limit))
+    axes.set(
+        xlabel="ωₙ" if "omega_n" in table else "τ",
+        ylabel="(data - fit) / error",
+        ylim=(-limit, limit),
+    )
 
 
 def lambda_path(axes: Axes, table: Any, floor: float) -> None:

@@ -50,16 +50,18 @@ def number(value: float | None, form: str = ".4g") -> str:
 
 
 def data_lines(s: Summary) -> list[tuple[str, str]]:
-    period = f", Ntau {s['nt']:g}" if s["nt"] else ""
+    axis, whole = ("omega_n", "beta") if s.get("matsubara") else ("tau", "Ntau")
+    period = f", {whole} {s['nt']:g}" if s["nt"] else ""
     samples = f"{s['n_samples']} samples" if s["n_samples"] > 1 else "one mean"
     samples += f" (bins of {s['bin_size']})" if s["bin_size"] > 1 else ""
     return [
         ("data", s["name"]),
         (
             "",
-            f"{samples}, tau {s['tau_min']:g}..{s['tau_max']:g}{period}, kernel {s['kernel']}, "
+            f"{samples}, {axis} {s['tau_min']:g}..{s['tau_max']:g}{period}, kernel {s['kernel']}, "
             f"covariance {s['covariance']}",
         ),
+        ("units", _units(s)),
         (
             "terms",
             ", ".join(
@@ -72,6 +74,19 @@ def data_lines(s: Summary) -> list[tuple[str, str]]:
             ),
         ),
     ]
+
+
+def _units(s: Summary) -> str:
+    parts, convention = [], s.get("settings", {}).get("convention", "plain")
+    if scale := s.get("scale"):
+        time, space = ("a", "a") if scale["anisotropy"] == 1 else ("a_t", "a_s")
+        parts.append(f"1/{time} = {scale['inverse_spacing_gev']:.4g} GeV")
+        parts.append(f"{space} = {scale['spacing_fm']:.4g} fm")
+        if scale["temperature_mev"]:
+            parts.append(f"T = {scale['temperature_mev']:.4g} MeV")
+    if convention != "plain":
+        parts.append(f"G = integral of K rho d(omega) / {convention.replace('2pi', '(2 pi)')}")
+    return ", ".join(parts)
 
 
 def model_line(s: Summary) -> tuple[str, str]:

@@ -5,38 +5,40 @@ alpha (u1 + u2 + u3) + u1 u2 + u1 u3 + u2 u3 = R. So the delta function fixes u3
 and what is left is a smooth double integral, free of the noise of a histogram.
 """
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
 
-QUARK_MASS = 0.073
-_COLOURS = 3
-_THRESHOLD = 2 * np.log(1 + QUARK_MASS)
-_CEILING = 2 * np.log(7 + QUARK_MASS)
+COLOURS = 3
 
 
-def free_wilson(omega: Array, nt: int, b1: float, b2: float) -> Array:
-    """rho(omega) of two free Wilson quarks, in the channel with the coefficients b1 and b2."""
-    roots, plain, momentum = _densities()
-    root = np.sqrt(np.clip(omega - _THRESHOLD, 0.0, None))
+def free_wilson(omega: Array, b1: float, b2: float, mass: float, anisotropy: float = 1.0) -> Array:
+    """rho(omega) of two free Wilson quarks at zero temperature, in the convention with 1 / (2 pi).
+
+    b1 and b2 are the coefficients of the channel, and `mass` is the bare one.
+    """
+    roots, plain, momentum = _densities(mass, anisotropy)
+    root = np.sqrt(np.clip(omega - 2 * np.log1p(mass), 0.0, None))
     density = np.interp(root, roots, b1 * plain - b2 * momentum, right=0.0)
-    return 4 * np.pi * _COLOURS * np.tanh(omega * nt / 4) * density
+    return 2 * np.pi * COLOURS * np.maximum(density, 0.0)
 
 
-@cache
-def _densities() -> tuple[Array, Array, Array]:
+@lru_cache(16)
+def _densities(mass: float, anisotropy: float) -> tuple[Array, Array, Array]:
     """Both integrals on nodes in sqrt(omega - threshold), in which they start linearly."""
-    roots = np.linspace(0, np.sqrt(_CEILING - _THRESHOLD), 1201)
-    values = np.array([(0.0, 0.0), *(_surface(_THRESHOLD + root**2) for root in roots[1:])])
+    threshold, ceiling = 2 * np.log1p(mass), 2 * np.log1p(mass + 6 / anisotropy)
+    roots = np.linspace(0, np.sqrt(ceiling - threshold), 1201)
+    surfaces = (_surface(threshold + root**2, mass, anisotropy) for root in roots[1:])
+    values = np.array([(0.0, 0.0), *surfaces])
     return roots, values[:, 0], values[:, 1]
 
 
-def _surface(omega: float) -> tuple[float, float]:
+def _surface(omega: float, m: float, xi: float) -> tuple[float, float]:
     """The mean over k of delta(omega - 2E) / (1 + M)^2, alone and times sum sin^2 k / sinh^2 E."""
-    m, c = QUARK_MASS, np.cosh(omega / 2)
-    alpha, level = 2 + m - c, (1 + m) * (c - 1) - m * m / 2
+    c = np.cosh(omega / 2)
+    alpha, level = 1 + xi * (1 + m - c), xi**2 * ((1 + m) * (c - 1) - m * m / 2)
     k1_max = np.arccos(1 - min(2.0, level / alpha)) if alpha > 0 else np.pi
     u1 = (1 - np.cos(k1_max * _midpoints(128)))[:, None, None]
 
@@ -53,10 +55,10 @@ def _surface(omega: float) -> tuple[float, float]:
     valid = radicand > 0
     u3 = np.where(valid, 2 * p / np.where(valid, p + q, 1.0), 0.0)
     measure = np.where(valid, half * np.sin(angle) / np.sqrt(np.where(valid, radicand, 1.0)), 0.0)
-    weight = measure / (1 + m + u1 + u2 + u3)
+    weight = xi**2 * measure / (1 + m + (u1 + u2 + u3) / xi)
     sines = u1 * (2 - u1) + u2 * (2 - u2) + u3 * (2 - u3)
     factor = np.sinh(omega / 2) / 2 * (k1_max / u1.size) * (np.pi / angle.size) / np.pi**3
-    return factor * weight.sum(), factor * (weight * sines).sum() / (c * c - 1)
+    return factor * weight.sum(), factor * (weight * sines).sum() / (xi**2 * (c * c - 1))
 
 
 def _midpoints(count: int) -> Array:

@@ -1,6 +1,6 @@
 """The grid of frequencies: even, logarithmic, or a list of the user's own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .kernels import KERNELS
 from .kernels.kernel import KernelType
 
 FEWEST_POINTS, MOST_POINTS = 11, 1_000_001
+_DIVISORS = {"plain": 1.0, "pi": np.pi, "2pi": 2 * np.pi}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,16 +25,29 @@ class GridOptions(Options):
         " ".join(f"{name}: {kind.help}." for name, kind in KERNELS.items()),
         choices=tuple(KERNELS),
     )
+    oscillating: bool = option(
+        False, bool, "Add a staggered partner, (-1)^tau times a second spectrum, of either sign."
+    )
+    convention: str = option(
+        "plain",
+        str,
+        "G is the integral of K rho d(omega), or of that over pi or 2 pi.",
+        choices=tuple(_DIVISORS),
+    )
     reference_time: float | None = option(
         None, float, "The kernel is normalised here. Default: the first time used.", least=0
     )
     omega_min: float | None = option(
-        None, float, "Lowest frequency. Default: 0; minus the highest for a two-sided kernel."
+        None,
+        float,
+        "Lowest frequency. Default: 0; minus the highest for a two-sided kernel.",
+        is_energy=True,
     )
     omega_max: float | None = option(
         None,
         float,
-        "Highest frequency, in lattice units. Default: 4, or more if the data need it.",
+        "Highest frequency, such as 4 or 12GeV. Default: 4, or more if the data need it.",
+        is_energy=True,
         positive=True,
     )
     omega_points: int | None = option(
@@ -72,7 +86,11 @@ class GridOptions(Options):
             self._check_own_frequencies()
         elif not self.grid_file:
             require_order(omega_min=self.omega_min, omega_max=self._highest)
-        if self.kind.symmetric and (self.omega_min or 0) < 0:
+        if self.oscillating and (KERNELS[self.kernel].two_sided or KERNELS[self.kernel].partner):
+            raise InputError(
+                f"--oscillating does not apply with --kernel {self.kernel}. Drop one of the two."
+            )
+        if self._is_one_sided and (self.omega_min or 0) < 0:
             raise InputError(
                 f"The kernel {self.kernel} has no negative frequencies. Drop --omega-min."
             )
@@ -81,7 +99,7 @@ class GridOptions(Options):
         omega = self.grid
         if not FEWEST_POINTS <= len(omega) <= MOST_POINTS or np.any(np.diff(omega) <= 0):
             raise InputError(f"Give a grid of {FEWEST_POINTS} to {MOST_POINTS} rising frequencies.")
-        if omega[-1] <= 0 or (self.kind.symmetric and omega[0] < 0):
+        if omega[-1] <= 0 or (self._is_one_sided and omega[0] < 0):
             raise InputError(
                 f"The grid spans {omega[0]:g}..{omega[-1]:g}, but the kernel {self.kernel} "
                 + ("has no negative frequencies." if omega[-1] > 0 else "needs positive ones.")
@@ -94,7 +112,12 @@ class GridOptions(Options):
 
     @property
     def kind(self) -> KernelType:
-        return KERNELS[self.kernel]
+        kind = replace(KERNELS[self.kernel], divisor=_DIVISORS[self.convention])
+        return kind.oscillating() if self.oscillating else kind
+
+    @property
+    def _is_one_sided(self) -> bool:
+        return self.kind.symmetric or self.kind.partner is not None
 
     @property
     def is_own(self) -> bool:

@@ -9,6 +9,8 @@ from cvxspm.common.errors import InputError, suggest
 
 from .free_wilson import free_wilson
 
+QUARK_MASS = 0.073
+
 
 def smooth_step(omega: Array, edge: float, width: float) -> Array:
     """The modified theta function: 0 at omega = 0, 1/2 at `edge`, and 1 far above."""
@@ -26,12 +28,17 @@ def transport_peak(omega: Array, strength: float, width: float) -> Array:
     return strength * omega * width / (omega**2 + width**2)
 
 
+def _continuum(omega: Array, nt: int, b1: float, b2: float) -> Array:
+    """The paper's coefficients are half those of `free_spectra.py`."""
+    return np.tanh(omega * nt / 4) * free_wilson(omega, 2 * b1, 2 * b2, QUARK_MASS)
+
+
 def _below_peakless(omega: Array, nt: int) -> Array:
-    return smooth_step(omega, 0.225, 0.05) * 0.5 * free_wilson(omega, nt, b1=2, b2=1)
+    return smooth_step(omega, 0.225, 0.05) * 0.5 * _continuum(omega, nt, b1=2, b2=1)
 
 
 def _above_peakless(omega: Array, nt: int) -> Array:
-    return smooth_step(omega, 0.35, 0.2) * free_wilson(omega, nt, b1=3, b2=1)
+    return smooth_step(omega, 0.35, 0.2) * _continuum(omega, nt, b1=3, b2=1)
 
 
 def _below(omega: Array, nt: int) -> Array:

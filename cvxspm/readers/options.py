@@ -4,10 +4,14 @@ import re
 from dataclasses import dataclass
 
 from cvxspm.common.errors import InputError
-from cvxspm.common.options import Options, option
+from cvxspm.common.options import Options, flag, option
 
 FILE_OPTIONS = ("covariance_file", "noise_file")
 NOISE_OPTIONS = ("noise_file", "absolute_noise", "relative_noise")
+_DO_NOT_APPLY = {
+    "matsubara": ("matrix", "tau_first", "tau_step", "where", "covariance_file"),
+    "matrix": ("element", "covariance_file", *NOISE_OPTIONS),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,12 @@ class ReadOptions(Options):
         (), str, "The data set to read. Repeat it to average several.", many=True, metavar="NAME"
     )
     element: str | None = option(None, str, "The entry of a correlator matrix.", metavar="I,J")
+    matrix: bool = option(
+        False, bool, "Read the whole correlator matrix. --key may be a pattern, such as 'pi.*'."
+    )
+    matsubara: bool = option(
+        False, bool, "The first column is omega_n, and G is complex. For a fermion or a boson."
+    )
     where: tuple[str, ...] = option(
         (),
         str,
@@ -86,6 +96,12 @@ class ReadOptions(Options):
         super().__post_init__()
         if self.element is not None and not re.fullmatch(r"\s*\d+(\s*,\s*\d+)*\s*", self.element):
             raise InputError(f"--element is {self.element!r}. Give indices from 0, such as 0,0.")
+        for kind, others in _DO_NOT_APPLY.items():
+            for other in others:
+                if getattr(self, kind) and getattr(self, other) not in (None, False, ()):
+                    raise InputError(
+                        f"{flag(other)} does not apply with {flag(kind)}. Drop one of the two."
+                    )
         by_number = self.absolute_noise or self.relative_noise
         if sum(map(bool, (self.covariance_file, self.noise_file, by_number))) > 1:
             raise InputError(

@@ -97,7 +97,7 @@ def average(parts: list[Raw]) -> Raw:
             f"{parts[1].name}: means with errors cannot be averaged, since their correlation is "
             "unknown. Give the samples, or one file."
         )
-    if len({np.sign(np.nanmedian(part.values.real)) for part in parts}) > 1:
+    if len({np.sign(np.nanmedian(part.values.real + part.values.imag)) for part in parts}) > 1:
         raise InputError(
             f"{listing(part.name for part in parts)}: the signs differ, so the average would "
             "cancel. Read them apart."

@@ -21,6 +21,7 @@ from .array import read_array
 from .curves import read_errors, read_matrix
 from .files import head_of
 from .formats import read_file
+from .matsubara.frequencies import matsubara_data
 from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
 from .raw import Raw, average, joined, require_alike
 from .tables.layouts import read_table
@@ -33,8 +34,8 @@ def read(source: Any, /, **options: Any) -> Correlator:
     """Read a correlator from a file, a list of files, an array or a DataFrame.
 
     The keywords are the input options of the command line: `nt`, `tau_first`, `tau_step`, `key`,
-    `element`, `where`, `columns`, `layout`, `resampled`, `combine`, `covariance_file`,
-    `noise_file`, `absolute_noise` and `relative_noise`.
+    `element`, `matrix`, `matsubara`, `where`, `columns`, `layout`, `resampled`, `combine`,
+    `covariance_file`, `noise_file`, `absolute_noise` and `relative_noise`.
 
     >>> read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
     array([0., 1., 2.])
@@ -61,7 +62,20 @@ def read(source: Any, /, **options: Any) -> Correlator:
     for name in ("key", "element", "where", "columns", "layout"):
         if getattr(settings, name) and name not in raw.used:
             raise InputError(f"{raw.name}: {flag(name)} does not apply to these data. Drop it.")
-    return _correlator(raw, paths, settings)
+    stated = [name for name in NOISE_OPTIONS if getattr(settings, name)]
+    if stated and len(raw.values) > 1:
+        raise InputError(
+            f"{raw.name}: its {len(raw.values)} samples give their own errors. Drop "
+            f"{flag(stated[0])}."
+        )
+    resampled = settings.resampled or raw.resampled
+    return (matsubara_data if settings.matsubara else _correlator)(
+        raw,
+        settings,
+        name=raw.name,
+        resampled=None if resampled == "raw" else resampled,
+        origin=_origin(raw, paths, settings),
+    )
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -122,21 +136,28 @@ def file_record(path: Path) -> dict[str, str]:
 
 def _covariance(raw: Raw, values: Array, options: ReadOptions) -> Array | None:
     """What the user states of the noise, or else what the file does: a matrix or variances."""
-    stated = [name for name in NOISE_OPTIONS if getattr(options, name)]
-    if stated and len(values) > 1:
-        raise InputError(
-            f"{raw.name}: its {len(values)} samples give their own errors. Drop {flag(stated[0])}."
-        )
     if options.covariance_file:
         return read_matrix(Path(options.covariance_file), values.shape[1])
     if options.noise_file:
         return read_errors(Path(options.noise_file), values.shape[1]) ** 2
-    if stated:
+    if options.absolute_noise or options.relative_noise:
         return (options.absolute_noise or 0) ** 2 + ((options.relative_noise or 0) * values[0]) ** 2
     return None if raw.errors is None else raw.errors**2
 
 
-def _correlator(raw: Raw, paths: list[Path], options: ReadOptions) -> Correlator:
+def _origin(raw: Raw, paths: list[Path], options: ReadOptions) -> dict[str, Any]:
+    recorded = options.table()
+    origin: dict[str, Any] = {"files": [file_record(path) for path in paths], "options": recorded}
+    origin |= {"linked_files": list(map(file_record, sorted(raw.linked)))} if raw.linked else {}
+    for name in FILE_OPTIONS:
+        if recorded[name]:
+            origin[name] = file_record(Path(recorded[name]))
+            recorded[name] = origin[name]["path"]
+    return origin | {"keys": list(raw.keys), "named": list(map(str, paths))}
+
+
+def _correlator(raw: Raw, options: ReadOptions, **details: Any) -> Correlator:
+    """The `details` are further fields of the correlator."""
     tau, nt, notes = times_of(raw, options)
     values = raw.values
     if np.iscomplexobj(values):
@@ -146,26 +167,11 @@ def _correlator(raw: Raw, paths: list[Path], options: ReadOptions) -> Correlator
         if np.median(imaginary - 0.1 * real) > 0:
             notes.append("The imaginary part is not small, but only the real part is used.")
     gaps = {float(tau[column]): place for column, place in raw.gaps.items()}
-    recorded = options.table()
-    origin: dict[str, Any] = {"files": [file_record(path) for path in paths], "options": recorded}
-    origin |= {"linked_files": list(map(file_record, sorted(raw.linked)))} if raw.linked else {}
     values = np.where(np.isfinite(values.real), values.real, np.nan)
     covariance = _covariance(raw, values, options)
-    for name in FILE_OPTIONS:
-        if recorded[name]:
-            origin[name] = file_record(Path(recorded[name]))
-            recorded[name] = origin[name]["path"]
     if covariance is None:
         tau, values = with_missing_slices(raw.name, tau, values, gaps)
-    resampled = options.resampled or raw.resampled
+    notes = [*raw.notes, *notes]
     return Correlator(
-        values,
-        tau,
-        nt,
-        resampled=None if resampled == "raw" else resampled,
-        covariance=covariance,
-        name=raw.name,
-        notes=(*raw.notes, *notes),
-        origin=origin | {"keys": list(raw.keys), "named": list(map(str, paths))},
-        _gaps=gaps,
+        values, tau, nt, covariance=covariance, notes=tuple(notes), _gaps=gaps, **details
     )

@@ -12,6 +12,7 @@ import tomli_w
 from cvxspm.common.errors import InputError, suggest
 from cvxspm.common.user_code import anchored
 from cvxspm.data.correlator import Correlator
+from cvxspm.physics.free_spectra import names_free_spectrum
 from cvxspm.readers.files import content_of, decode
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import read
@@ -80,8 +81,8 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
     patterns, hashes = reading.pop("files", []), reading.pop("sha256", [])
     for table, declared in ((reading, ReadOptions.declared()), (fitting, Settings.declared())):
         for name, option in declared.items():
-            if option.is_file and isinstance(table.get(name), str):
-                table[name] = str(folder / table[name])
+            if option.is_file and isinstance(value := table.get(name), str):
+                table[name] = value if names_free_spectrum(value) else str(folder / value)
     if isinstance(fitting.get("solver"), str):
         fitting["solver"] = anchored(fitting["solver"], folder)
     try:
@@ -89,7 +90,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
             raise InputError("write each term as a [[terms]] table.")
         fitting["terms"] = tuple(term_from_table(term, folder) for term in terms)
         ReadOptions.of(reading)
-        Settings.of(fitting)
+        Settings.before_data(fitting)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
     files: list[Path] = []

@@ -14,6 +14,7 @@ from cvxspm.convex.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import INFEASIBLE, Bounder, factor_of, region_of
+from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
@@ -48,7 +49,8 @@ def bounds(
     """
     import pandas as pd
 
-    chosen, functionals = Settings.of(settings), checked_functionals(functionals)
+    chosen = Settings.for_period(period_of(correlator), settings)
+    functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
     chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
     confidence = Option(float, "", positive=True, most=1 - 1e-12).checked("confidence", confidence)
     if not functionals:

@@ -9,6 +9,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from cvxspm.common.energies import has_unit
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
@@ -152,7 +153,7 @@ def _claim(folder: Path) -> None:
 
 def _fingerprint(item: Item) -> str:
     """A hash of all that a result depends on: files, options, terms and our release."""
-    run, settings = item.run, Settings.of(item.run.fitting)
+    run, settings = item.run, Settings.before_data(item.run.fitting)
     others = [
         *map(run.reading.get, FILE_OPTIONS),
         *settings.files(),
@@ -164,6 +165,7 @@ def _fingerprint(item: Item) -> str:
         files,
         run.reading,
         settings.table() | {"jobs": 1},
+        {name: value for name, value in run.fitting.items() if has_unit(value)},
         [term._table() for term in settings.terms],
     ]
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()

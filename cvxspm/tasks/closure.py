@@ -18,6 +18,7 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise
 from cvxspm.inference.peak import find_peak
+from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
 from cvxspm.pipeline import prepare, run_fit, with_range_of
@@ -50,7 +51,10 @@ def closure(
     """
     import pandas as pd
 
-    chosen, ensembles = Settings.of(settings), _ENSEMBLES.checked("ensembles", ensembles)
+    chosen, ensembles = (
+        Settings.for_period(period_of(correlator), settings),
+        _ENSEMBLES.checked("ensembles", ensembles),
+    )
     with single_thread():
         whitened = prepare(correlator, chosen)
         data, kernel, whitening = whitened.data, whitened.kernel, whitened.whitening
@@ -58,18 +62,25 @@ def closure(
             raise InputError(
                 f"{data.name}: a closure test needs the noise. Give samples or errors."
             )
+        if kernel.kind.partner:
+            raise InputError(
+                "A closure test takes one trial spectrum, and these data hold two. Test each "
+                "on data of its own."
+            )
         if isinstance(trial, str) and trial in SPECTRA:
-            trial = mock_spectrum(trial, round(data.nt or 2 * data.tau[-1]))
+            named = mock_spectrum(trial, round(data.nt or 2 * data.tau[-1]))
+            trial = (kernel.omega, kernel.kind.divisor * named(kernel.omega))
         try:
             truth = kernel.reduce(evaluate(trial, kernel.omega))
         except InputError as error:
             raise InputError(f"The trial spectrum: {error}") from error
         exact = kernel.matrix @ (truth * kernel.trapezoid)
-        if not np.all(exact > 0):
+        if not np.all(exact[kernel.kind.adds_at(data.tau)] > 0):
             raise InputError(
                 "The trial spectrum gives no positive correlator. Give rho >= 0, not all zero."
             )
-        ratio, count = exact / np.maximum(np.abs(data.mean), whitening.errors), len(data.samples)
+        size = replace(data, samples=exact, covariance=None)._size()
+        ratio, count = size / whitened.magnitude, len(data.samples)
         covariance = data.covariance
         if covariance is not None:
             covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
@@ -83,7 +94,7 @@ def closure(
         rows, coverage = [], Coverage(whitened, truth)
         for done in range(1, ensembles + 1):
             noise = draw_noise(data, count, random) * np.sqrt(count)
-            mock = Correlator(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
+            mock = type(data)(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
             # Another seed each time, or the chance of few draws would not average out.
             fit = run_fit(mock, each.changed(seed=chosen.resampling.seed + done))
             values = fit.values()

@@ -23,7 +23,7 @@ class Coverage:
     def __init__(self, whitened: WhitenedData, truth: Array) -> None:
         kernel, omega = whitened.kernel, whitened.kernel.omega
         self._omega, self._truth, self._rho = omega, truth, kernel.to_rho * truth
-        seen = (omega[0] < 0) | ((omega * whitened.data.tau[-1] >= 1) & (omega <= whitened.reach))
+        seen = (omega[0] < 0) | ((omega * whitened.last_time >= 1) & (omega <= whitened.reach))
         height = np.abs(self._rho if omega[0] < 0 else truth * height_factor(kernel)) * seen
         lengths = kernel.cells / (1.0 if omega[0] < 0 else np.maximum(omega, 1e-300))
         self._weights = np.where(height >= tuning.VISIBLE * height.max(), lengths, 0.0)

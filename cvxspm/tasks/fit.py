@@ -11,10 +11,12 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
 from cvxspm.functionals import Functional
+from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 
+from .first_peak import peak_summary
 from .multiscale import (
     band_columns,
     checked_functionals,
@@ -22,8 +24,9 @@ from .multiscale import (
     functional_rows,
     multiscale_summary,
 )
+from .partner import partner_columns, partner_summary
 from .record import record
-from .systematics import spread, variation_warnings, variations
+from .systematics import variation_warnings, variations
 from .term_effects import Effect, term_effects
 from .warnings import fit_warnings
 
@@ -44,7 +47,8 @@ def reconstruct(
     """
     import pandas as pd
 
-    chosen, functionals = Settings.of(settings), checked_functionals(functionals)
+    chosen = Settings.for_period(period_of(correlator), settings)
+    functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
     has_errors = correlator.errors is not None and chosen.data.covariance != "none"
     if functionals and not chosen.count_of_draws(has_errors):
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
@@ -98,7 +102,8 @@ def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, 
         ],
         "term_effects": list(map(asdict, effects)),
         "chi2": fit.chi2,
-        "peak": _peak(fit, varied) if fit.usable else None,
+        "peak": peak_summary(fit, fit.observables.peak, "peak", varied),
+        "partner": partner_summary(fit),
         "components": _components(fit),
         "multiscale": multiscale_summary(fit),
         "errors": fit.resamples.kind if fit.resamples else "none",
@@ -126,27 +131,6 @@ def _components(fit: Fit) -> list[dict[str, Any]]:
     ]
 
 
-def _peak(fit: Fit, varied: list[Table]) -> dict[str, Any] | None:
-    window, values = fit.observables.peak, fit.values()["peak"]
-    if window is None or np.isnan(values[0]):
-        return None
-    errors, held = fit.errors(), fit.errors(held=True)
-    peak: dict[str, Any] = {}
-    for i, (name, error) in enumerate(
-        (("position", "error"), ("width", "width_error"), ("weight", "weight_error"))
-    ):
-        peak |= {name: values[i], error: errors and errors["peak"][i]}
-    peak |= {"error_held": held and held["peak"][0], "chi2_without": window.cost}
-    if varied:
-        peak |= spread(values[0], varied)
-    if scale := fit.settings.report.inverse_spacing:
-        energies = ("position", "error", "width", "width_error", "systematic_up", "systematic_down")
-        peak |= {
-            f"{name}_gev": peak[name] and scale * peak[name] for name in energies if name in peak
-        }
-    return peak
-
-
 def _spectrum(fit: Fit) -> Table:
     kernel, errors, held = fit.whitened.kernel, fit.errors(), fit.errors(held=True)
     factors = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
@@ -161,13 +145,15 @@ def _spectrum(fit: Fit) -> Table:
         table["rho_error_held"] = np.abs(kernel.to_rho) * held["reduced"]
     if not kernel.is_even:
         table["d_omega"] = kernel.cells
-    if scale := fit.settings.report.inverse_spacing:
+    if scale := fit.settings.scale.inverse_spacing:
         table["omega_gev"] = kernel.omega * scale
+    if channel := fit.settings.free.free:
+        table["rho_free"] = fit.settings.free_spectrum(channel, fit.whitened.data.nt)(kernel.omega)
     if fit.census:
         table |= band_columns(fit.census.draws)
     if fit.beside:
         table["rho_ir"] = kernel.to_rho * fit.beside.reported
-    return table
+    return table | partner_columns(fit)
 
 
 def _lambda_path(fit: Fit) -> Any:
@@ -177,8 +163,10 @@ def _lambda_path(fit: Fit) -> Any:
 
 def _correlator(fit: Fit) -> Table:
     whitened, data, fitted = fit.whitened, fit.whitened.data, fit.expansion.fitted(fit.solution)
-    table = {
-        "tau": data.tau,
+    axis = {"tau": data.tau}
+    if whitened.kernel.kind.matsubara:
+        axis = {"omega_n": np.abs(data.tau), "part": np.where(data.tau < 0, "Im", "Re")}
+    table = axis | {
         "G": data.mean,
         "G_error": whitened.sigma if whitened.has_errors else np.nan,
         "G_fit": fitted,

@@ -25,20 +25,16 @@ _SINGLE_DRAWS = 4
 def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
     if (census := fit.census) is None or not fit.usable:
         return None
-    draws, scale, curve = census.draws, fit.settings.report.inverse_spacing, fit.beside or fit
-    first = [peak for peak in census.first if peak]
-    is_common = len(first) >= max(tuning.RAREST_PEAK * len(draws), 1)
+    draws, scale, curve = census.draws, fit.settings.scale.inverse_spacing, fit.beside or fit
     units = fit.whitened.component_units(fit.expansion.basis.s[0])
-    peak = _peak(first, census, scale) if is_common else None
-    further = [_peak(peaks, census, scale) for peaks in census.further()]
-    supported = [p for p in (peak, *further) if p and p["probability"] >= tuning.SUPPORTED]
+    peaks = peaks_summary(census, scale)
+    every = (peaks["peak"], *peaks["further_peaks"])
+    supported = [p for p in every if p and p["probability"] >= tuning.SUPPORTED]
     return {
         "draws": len(draws),
         "left_out": draws.tried - len(draws),
         "chi2": draws.chi2,
-        "peak_probability": len(first) / len(draws),
-        "peak": peak,
-        "further_peaks": further,
+        **peaks,
         "ripples": [
             {"position": position, "probability": share}
             for position, share in ripples_of(fit.whitened, curve.reported, census.support)
@@ -53,6 +49,16 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
         ],
         "unseen": _unseen(fit),
         "ignored_penalties": ignored_penalties(fit.expansion),
+    }
+
+
+def peaks_summary(census: Census, scale: float | None) -> dict[str, Any]:
+    first = [peak for peak in census.first if peak]
+    is_common = len(first) >= max(tuning.RAREST_PEAK * len(census.first), 1)
+    return {
+        "peak_probability": len(first) / len(census.first),
+        "peak": _peak(first, census, scale) if is_common else None,
+        "further_peaks": [_peak(peaks, census, scale) for peaks in census.further()],
     }
 
 
@@ -77,7 +83,7 @@ def _peak(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, A
 def _unseen(fit: Fit) -> list[list[float]]:
     """The ranges of omega in which the data say nothing of the shape of rho."""
     whitened, omega = fit.whitened, fit.whitened.kernel.omega
-    lowest = omega[0] if omega[0] < 0 else min(1 / whitened.data.tau[-1], omega[-1])
+    lowest = omega[0] if omega[0] < 0 else min(1 / whitened.last_time, omega[-1])
     ranges = [[omega[0], lowest], [whitened.reach, omega[-1]]]
     return [[start, stop] for start, stop in ranges if start < stop]
 
@@ -118,13 +124,14 @@ def draw_tables(census: Census) -> dict[str, Any]:
     return {"draws": rows, "single_draws": {"omega": omega[shown]} | singles}
 
 
-def checked_functionals(functionals: Any) -> list[Functional]:
+def checked_functionals(functionals: Any, scale: float | None) -> list[Functional]:
+    """In lattice units."""
     items = list(functionals) if isinstance(functionals, Iterable) else [functionals]
     if not all(isinstance(item, Functional) for item in items):
         raise InputError(
             "`functionals` holds something else. Give a sum of those of cvxspm.functionals."
         )
-    return items
+    return [one for item in items for one in (item.at_scale(scale) if item.at_scale else [item])]
 
 
 def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:

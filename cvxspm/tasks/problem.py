@@ -9,6 +9,7 @@ from cvxspm.convex.open_problem import OpenProblem, split_unknowns
 from cvxspm.data.correlator import Correlator
 from cvxspm.inference.lambda_path import Path
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.window import period_of
 from cvxspm.pipeline import choose_lambda, set_up
 from cvxspm.settings import Settings
 
@@ -38,7 +39,7 @@ def problem(correlator: Correlator, **settings: Any) -> SpectralProblem:
     It has the arrays `s`, `v`, `y`, `lam` and `rows`; `cvxpy()` states it in CVXPY; `check(point)`
     judges any point; and `rho(point)` gives its spectrum at `omega`.
     """
-    chosen = Settings.of(settings)
+    chosen = Settings.for_period(period_of(correlator), settings)
     with single_thread():
         expansion = set_up(correlator, chosen, "clarabel")
         if not expansion.model.is_lasso:

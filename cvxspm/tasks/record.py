@@ -6,6 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.window import places_of
 from cvxspm.pipeline import with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import as_term
@@ -26,13 +27,16 @@ def versions() -> dict[str, str]:
 
 def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
     data, table = whitened.data, with_range_of(whitened, settings).table()
+    places = places_of(data, whitened.kernel.kind)
     fitted = hashlib.sha256(data.samples.tobytes()).hexdigest()
     return {
         "name": data.name,
         "kernel": settings.grid.kernel,
+        "matsubara": whitened.kernel.kind.matsubara,
         "nt": data.nt,
-        "tau_min": data.tau[0],
-        "tau_max": data.tau[-1],
+        "scale": settings.scale.summary(data.nt if whitened.kernel.kind.thermal else None),
+        "tau_min": places.min(),
+        "tau_max": places.max(),
         "n_data": len(data.tau),
         "n_samples": len(data.samples),
         "bin_size": data.origin.get("bin_size", 1),

@@ -10,6 +10,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
 from cvxspm.data.correlator import Correlator
 from cvxspm.methods.method import Method
+from cvxspm.model.window import places_of
 from cvxspm.pipeline import Fit, run_fit
 
 Varied = list[dict[str, Any]]
@@ -40,7 +41,7 @@ def _changes(fit: Fit) -> Iterator[tuple[str, dict[str, Any]]]:
         yield f"lambda times {factor:.2g}", {"lam": factor * fit.path.lam, **no_scan}
     for factor in (1 / tuning.CUT_VARIATION, tuning.CUT_VARIATION):
         yield f"cut times {factor:g}", {"sv_cut": min(factor * fit.expansion.basis.cut, 1.0)}
-    tau = fit.whitened.data.tau
+    tau = np.unique(places_of(fit.whitened.data, fit.whitened.kernel.kind))
     if len(tau) > 5:
         # lambda has the units of the window, so it is chosen anew.
         for first in tau[1:3]:

@@ -50,13 +50,13 @@ def _effect(fit: Fit, index: int) -> Effect | None:
     )
     if not solution.verdict.optimal:
         return None
-    reduced = free.reduced(solution)
-    change = spectrum_distance(whitened, reduced, fit.reported)
+    every = [one.reduced(solution.r, solution.e) for one in free.space.each()]
+    change = spectrum_distance(whitened, every[0], fit.reported)
     same_unknowns = len(solution.e) == len(fit.solution.e) and len(solution.r) == len(
         fit.solution.r
     )
     broken = same_unknowns and not all(
-        miss.holds for miss in check_constraints(fit.expansion, reduced, solution.e)
+        miss.holds for miss in check_constraints(fit.expansion, every, solution.e)
     )
     active = bool(broken or change > tuning.SPECTRUM_AGREEMENT)
     return Effect(terms[index]._name, active, fit.chi2 - free.chi2(solution), change)

@@ -9,6 +9,7 @@ from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
 
 from .multiscale import ignored_penalties
+from .partner import partner_warnings
 from .term_effects import Effect, effect_warnings
 
 _SMOOTH = (
@@ -22,6 +23,7 @@ def data_warnings(whitened: WhitenedData) -> list[str]:
     return [
         *objections(whitened),
         *_range_warnings(whitened),
+        *partner_warnings(whitened),
         *whitened.data.notes,
     ]
 
@@ -63,6 +65,7 @@ def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
         *_constraint_warnings(fit),
         *(_range_warnings(fit.whitened) or _edge_warnings(fit)),
         *_quality_warnings(fit),
+        *partner_warnings(fit.whitened),
         *effect_warnings(fit, effects),
         *_scan_warnings(fit),
         *about_results,

@@ -17,15 +17,18 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array, Mask
+from cvxspm.common.energies import has_unit
 from cvxspm.common.errors import InputError
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import Rows
+from cvxspm.physics.free_spectra import FreeSpectrum, names_free_spectrum
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.readers.curves import read_curve
 
 from .space import Linear, Space
 
 # A number, a function of omega, a pair (omega, values), a table with those columns, or its file.
+# In a term it may also be the text free:CHANNEL.
 Curve = Any
 
 
@@ -45,6 +48,8 @@ class Term:
     def __post_init__(self) -> None:
         for item in fields(self):
             value = getattr(self, item.name)
+            if item.name in FREQUENCY_FIELDS and has_unit(value):
+                continue
             if item.type is float or (item.type == float | None and value is not None):
                 real = isinstance(value, int | float | np.number) and not isinstance(value, bool)
                 self._require(real and math.isfinite(value), f"{item.name} must be a number")
@@ -78,14 +83,17 @@ class Term:
         """The term as plain data. A Python function can only be named, under the key `python`."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return {"kind": self._kind()} | {
-            name: _plain(value, name) for name, value in values.items() if value is not None
+            name: plain(value, name) for name, value in values.items() if value is not None
         }
 
 
-def _plain(value: Any, name: str) -> Any:
+def plain(value: Any, name: str = "shape") -> Any:
+    """A field's value as a file can hold it."""
+    if isinstance(value, FreeSpectrum) and value.text:
+        return value.text
     if callable(value):
         return {"python": getattr(value, "__qualname__", type(value).__name__)}
-    if isinstance(value, Path) or (isinstance(value, str) and name in CURVE_FIELDS):
+    if isinstance(value, Path) or names_file(name, value):
         return str(Path(value).resolve())
     if hasattr(value, "columns"):
         value = (value["omega"], value["rho"])
@@ -93,6 +101,11 @@ def _plain(value: Any, name: str) -> Any:
 
 
 CURVE_FIELDS = ("lower", "upper", "weight", "shape", "default_model", "reference")
+FREQUENCY_FIELDS = ("start", "stop", "threshold", "widths")
+
+
+def names_file(name: str, value: Any) -> bool:
+    return name in CURVE_FIELDS and isinstance(value, str) and not names_free_spectrum(value)
 
 
 def evaluate(curve: Curve, omega: Array) -> Array:

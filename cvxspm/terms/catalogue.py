@@ -11,6 +11,7 @@ import numpy as np
 
 from cvxspm import terms as builtin
 from cvxspm.common.arrays import Indices
+from cvxspm.common.energies import number_or_energy
 from cvxspm.common.errors import InputError, listing, suggest
 from cvxspm.common.registration import subclasses_in
 from cvxspm.common.user_code import anchored, source_file
@@ -19,7 +20,7 @@ from cvxspm.convex.rows import Rows
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.readers.curves import curve_file
 
-from .base import CURVE_FIELDS, Component, Term
+from .base import Component, Term, names_file
 from .custom import Custom
 from .space import Space
 
@@ -42,7 +43,7 @@ def term_from_table(table: Mapping[str, Any], folder: Path) -> Term:
                 f"Term {kind!r}: {name} was a Python function, which a file cannot hold. Give a "
                 "table's path for a curve, or module:function for a custom term."
             )
-        if isinstance(value, str) and name in CURVE_FIELDS:
+        if names_file(name, value):
             values[name] = folder / value
         elif isinstance(value, str) and name == "function":
             values[name] = anchored(value, folder)
@@ -67,7 +68,7 @@ def term_from_text(text: str) -> Term:
 
 def _value(text: str) -> Any:
     try:
-        numbers = [float(part) for part in text.split(",")]
+        numbers = [number_or_energy(part) for part in text.split(",")]
     except ValueError:
         return {"true": True, "false": False}.get(text.lower(), text)
     return numbers[0] if len(numbers) == 1 else numbers
@@ -87,7 +88,7 @@ def files_of(terms: Sequence[Term]) -> Iterator[Path]:
     """The files that the terms read: tables of curves, and users' own code."""
     for term in terms:
         for name, value in term._table().items():
-            if isinstance(value, str) and name in CURVE_FIELDS:
+            if names_file(name, value):
                 yield curve_file(Path(value))
             elif isinstance(value, str) and name == "function":
                 yield from filter(None, [source_file(value)])

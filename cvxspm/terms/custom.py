@@ -34,6 +34,14 @@ class Spectrum:
         return self._space.times(self._space.factor(0))(self._r, self._e)
 
     @property
+    def rho_partner(self) -> Any:
+        """The oscillating or the backward spectrum, at each `omega`."""
+        if len(self._space.spectra) == 1:
+            raise ValueError("there is a partner only with --oscillating or --kernel baryon.")
+        partner = self._space.about(1)
+        return partner.times(partner.factor(0))(self._r, self._e)
+
+    @property
     def rho_over_omega(self) -> Any:
         """rho / omega, with its limit at omega = 0; zero there if the kernel has no such limit."""
         return self._space.times(np.nan_to_num(self._space.factor(1)))(self._r, self._e)
@@ -83,7 +91,7 @@ class Custom(Term):
 
         function = load_function(self.function) if isinstance(self.function, str) else self.function
         count = space.shapes.shape[1]
-        r, e = cp.Variable(len(space.support)), cp.Variable(count) if count else None
+        r, e = cp.Variable(space.spectra.size), cp.Variable(count) if count else None
         pieces: list[Rows | Declared] = []
         remaining, is_constraint = [], []
         for position, item in enumerate(_call(function, Spectrum(space, r, None, e))):

@@ -7,7 +7,7 @@ The solvers know only r, the unknown on the grid, and e, the weights of the comp
 So rho, rho / omega and their integrals are each  grid @ r + extra @ e,  a `Linear`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError, suggest
 from cvxspm.convex.rows import RowKind, Rows
 from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.physics.spectra import Spectra
 
 QUANTITIES = {"rho": 0, "rho/omega": 1, "rho/omega^2": 2}
 
@@ -46,33 +47,56 @@ class Linear:
 class Space:
     """The reduced spectrum is `weights` * r at the grid points `support`, plus `shapes` @ e.
 
+    r and `weights` run over all the `spectra`, but the quantities are those of the one in focus.
     The components add `responses` @ e to the correlator. `v` is None where there is no IR basis.
     """
 
-    kernel: Kernel
+    spectra: Spectra
     tau: Array
-    support: Indices
     weights: Array
-    shapes: Array
+    first_shapes: Array  # components are part of the first spectrum
     responses: Array
     v: Array | None
 
+    def about(self, index: int) -> "Space":
+        return replace(self, spectra=self.spectra.about(index))
+
+    def each(self) -> list["Space"]:
+        return [self.about(index) for index in range(len(self.spectra))]
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.spectra.kernel
+
+    @property
+    def support(self) -> Indices:
+        return self.spectra.support
+
+    @property
+    def shapes(self) -> Array:
+        return 0 * self.first_shapes if self.spectra.focus else self.first_shapes
+
+    @property
+    def own_weights(self) -> Array:
+        return self.weights[self.spectra.place]
+
     def reduced(self, r: Array, e: Array) -> Array:
-        reduced = self.shapes @ e if e.size else np.zeros(len(self.shapes))
-        if len(r) == len(reduced):
-            return reduced + self.weights * r
-        reduced[self.support] += self.weights * r
+        reduced = self.shapes @ e if e.size else np.zeros(len(self.kernel.omega))
+        own = self.own_weights * r[self.spectra.place]
+        if len(own) == len(reduced):
+            return reduced + own
+        reduced[self.support] += own
         return reduced
 
     @property
     def level(self) -> Array:
-        """The factor in r that is due to the spacing of the grid."""
-        return np.sqrt(self.kernel.relative_cells[self.support])
+        """The factor in all of r that is due to the spacing of the grid."""
+        return np.sqrt(self.kernel.relative_cells[np.concatenate(self.spectra.supports)])
 
     def decline(self, mass: float) -> Array:
         """How r falls where rho stays level, beyond the frequency `mass` (zero, if two-sided)."""
         kernel = self.kernel
-        gain = self.weights * self.level
+        gain = (self.weights * self.level)[self.spectra.place]
         gain *= 1.0 if kernel.kind.two_sided else kernel.to_rho[self.support]
         level = np.interp(0.0 if kernel.kind.two_sided else mass, kernel.omega[self.support], gain)
         decline: Array = level / np.maximum(gain, level)
@@ -90,8 +114,9 @@ class Space:
 
     def times(self, factor: Array) -> Linear:
         """factor * reduced, on the whole grid."""
-        count = len(self.support)
-        entries = (factor[self.support] * self.weights, (self.support, np.arange(count)))
+        count = self.spectra.size
+        unknowns = np.arange(count)[self.spectra.place]
+        entries = (factor[self.support] * self.own_weights, (self.support, unknowns))
         grid = sparse.csr_array(entries, shape=(len(factor), count))
         return Linear(grid, factor[:, None] * self.shapes)
 
@@ -117,15 +142,13 @@ class Space:
 
     def integral(self, factor: Array) -> Linear:
         """The sum of factor * reduced * d omega, as one dense row."""
-        row = factor * self.kernel.cells
-        return Linear(
-            (row[self.support] * self.weights)[None],
-            ((row * self.kernel.trapezoid) @ self.shapes)[None],
-        )
+        row, on_grid = factor * self.kernel.cells, np.zeros((1, self.spectra.size))
+        on_grid[0, self.spectra.place] = row[self.support] * self.own_weights
+        return Linear(on_grid, ((row * self.kernel.trapezoid) @ self.shapes)[None])
 
     def correlator(self, r: Any, e: Any) -> Any:
         """G at each time, for arrays and CVXPY expressions alike."""
-        free = self.kernel.matrix.take(self.support).times(self.weights) @ r
+        free = self.spectra.matrix.times(self.weights) @ r
         return free + self.responses @ e if self.responses.shape[1] else free
 
     def coefficients(self) -> Linear:

@@ -22,6 +22,12 @@ class Census:
     def of(cls, draws: Draws) -> "Census":
         return cls(draws, [draws.finder(draws.expansion.space.reduced(r, e)) for r, e in draws])
 
+    @classmethod
+    def of_each(cls, draws: Draws) -> list["Census"]:
+        """One for each spectrum."""
+        partners = range(1, len(draws.expansion.space.spectra))
+        return [cls.of(draws), *(cls.of(draws.about(index)) for index in partners)]
+
     @property
     def finder(self) -> PeakFinder:
         return self.draws.finder

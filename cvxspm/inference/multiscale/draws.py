@@ -1,7 +1,7 @@
 """Solves the random problems, and holds their answers: a sample of the spectra that might be."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from cvxspm.convex.draws.solver import solve_draw
 from cvxspm.convex.problem import Point
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.dictionary import Dictionary
+from cvxspm.model.multiscale.pilot import Pilot
 from cvxspm.model.multiscale.problems import RandomProblems
 
 from .peaks import PeakFinder
@@ -50,6 +51,15 @@ class Draws:
     numbers: list[int]
     tried: int
     are_enough: bool
+    whole: "Draws | None" = None
+
+    def about(self, index: int) -> "Draws":
+        """With another spectrum in focus. The mean is that of the `whole`."""
+        return replace(self, expansion=self.expansion.about(index), whole=self)
+
+    @property
+    def _pilot(self) -> Pilot:
+        return self.problems.costs[self.expansion.space.spectra.focus].pilot
 
     @property
     def dictionary(self) -> Dictionary:
@@ -64,16 +74,18 @@ class Draws:
 
     @cached_property
     def finder(self) -> PeakFinder:
-        return PeakFinder.of(self.expansion.whitened, self.dictionary.axis)
+        return PeakFinder.of(self.expansion.whitened, self._pilot.axis)
 
     @cached_property
     def shares_of_mean(self) -> Array:
         """Draws that insist on a line have none, since their spikes would tower over the rest."""
+        if self.whole is not None:
+            return self.whole.shares_of_mean
         finder, whitened = self.finder, self.expansion.whitened
         counts = np.array([not self.problems.is_sharp(number) for number in self.numbers])
         counts |= not counts.any()
         weights, omega = counts.astype(float), finder.axis.omega(finder.probes)
-        seen = (omega * whitened.data.tau[-1] > 1) & (omega < whitened.last_peak)
+        seen = (omega * whitened.last_time > 1) & (omega < whitened.last_peak)
         seen |= finder.axis.is_two_sided
         strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
         if seen.any():
@@ -106,7 +118,7 @@ class Draws:
     @cached_property
     def band(self) -> dict[str, Array]:
         """The `LEVELS` of the reduced spectrum, at each frequency."""
-        space, axis, basis = self.expansion.space, self.dictionary.axis, self.dictionary.basis
+        space, axis, basis = self.expansion.space, self._pilot.axis, self.dictionary.basis
         of_r = space.times(np.ones(len(space.shapes)))
         to_reduced = sparse.hstack([of_r.grid, sparse.csr_array(of_r.extra)], "csr") @ basis
         size, chunk = len(space.shapes), _MOST_VALUES_AT_ONCE // len(self)
@@ -116,7 +128,7 @@ class Draws:
         ]
         band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
         if not self.expansion.model.is_constrained:  # a constraint may well want an exact zero
-            level = tuning.FAINTEST_IN_BAND * self.problems.costs.pilot.level
+            level = tuning.FAINTEST_IN_BAND * self._pilot.level
             faint = level * (axis.lift @ axis.of_unit_height)
             faint *= np.isin(np.arange(size), space.support)
             band["low95"] = np.where(band["low95"] < faint, 0.0, band["low95"])
@@ -130,7 +142,7 @@ class Draws:
 
 
 def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tuple[Array, Array]:
-    r, e = np.split(dictionary.basis @ row, [len(expansion.space.support)])
+    r, e = np.split(dictionary.basis @ row, [expansion.space.spectra.size])
     return r, e
 
 

@@ -13,8 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
-from cvxspm.inference.peak import full_width, height_factor, maxima, prominence
+from cvxspm.common.arrays import Array, Indices
+from cvxspm.inference.peak import (
+    full_width,
+    height_factor,
+    later_rows,
+    maxima,
+    prominence,
+    whole_of,
+)
 from cvxspm.model.multiscale.axis import Axis
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -40,7 +47,7 @@ class Peak(NamedTuple):
 class PeakFinder:
     """`blur` takes the curve from the axis' points to the even `probes`.
 
-    `to_share` and `to_noise` turn the kernel's right factor into shares of G, and whitened data.
+    A peak's share of G is taken at the `rows`. `to_noise` whitens the kernel's right factor.
     """
 
     whitened: WhitenedData
@@ -48,25 +55,23 @@ class PeakFinder:
     probes: Array
     blur: sparse.csr_array
     to_height: Array
-    to_share: Array
+    rows: Indices
     to_noise: Array
 
     @classmethod
     def of(cls, whitened: WhitenedData, axis: Axis) -> "PeakFinder":
         kernel, (low, high), size = whitened.kernel, axis.ends, tuning.PEAK_BLUR
         if kernel.omega[0] >= 0:  # below this, the data cannot tell a peak from a rise at zero
-            low = np.clip(axis.u(0.5 / whitened.data.tau[-1]), low, (low + high) / 2)
+            low = np.clip(axis.u(0.5 / whitened.last_time), low, (low + high) / 2)
         probes = np.arange(low, high, size / _PROBES_IN_THE_BLUR)
         apart = (probes[:, None] - axis.points) / size
         near, blur = np.abs(apart) < 5, np.zeros(apart.shape)
         blur[near] = np.exp(-(apart[near] ** 2) / 2)
         blur *= np.gradient(axis.points)
         blur = sparse.csr_array(blur / blur.sum(axis=1, keepdims=True))
-        first = 0 if axis.is_two_sided else min(tuning.EARLY_TIMES, len(whitened.target) // 2)
-        sizes = whitened.magnitude
-        to_share = (kernel.matrix.left / sizes[:, None])[first:]
+        rows = kernel.rows if axis.is_two_sided else later_rows(kernel)
         to_noise = whitened.whitening(kernel.matrix.left) / whitened.noise
-        return cls(whitened, axis, probes, blur, height_factor(kernel), to_share, to_noise)
+        return cls(whitened, axis, probes, blur, height_factor(kernel), rows, to_noise)
 
     @property
     def _span(self) -> int:
@@ -117,8 +122,10 @@ class PeakFinder:
         # Without its flanks, the hump of a continuum at the cutoff does not pass for a peak.
         is_core = np.abs(kernel.omega[where] - axis.omega(u)) <= tuning.PEAK_CORE * axis.omega(u)
         part = kernel.matrix.right[:, where] @ (reduced[where] * (is_core | axis.is_two_sided))
-        share, significance = (self.to_share @ part).max(), np.linalg.norm(self.to_noise @ part)
-        is_seen = kernel.omega[0] < 0 or axis.omega(u) * self.whitened.data.tau[-1] > 1
+        whole = whole_of(self.whitened, reduced, self.whitened.magnitude)
+        share = (np.abs(kernel.matrix.left @ part) / whole)[self.rows].max()
+        significance = np.linalg.norm(self.to_noise @ part)
+        is_seen = kernel.omega[0] < 0 or axis.omega(u) * self.whitened.last_time > 1
         falls = prominence(curve, top, self._span) >= tuning.CLEAR_FALL
         is_clear = bool(is_seen and falls and significance >= tuning.LEAST_SIGNIFICANCE)
         numbers = axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop

@@ -8,6 +8,7 @@ other is *spares*: slices of a spectrum that meets the constraints. They are dea
 no atoms can follow a constraint, such as an envelope with a sharp end.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.columns import Columns
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
@@ -28,16 +29,28 @@ _MOST_TIMES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Dictionary:
-    """Amplitudes a give the *coefficients*  a @ `rows`,  and those (r, e) = `basis` @ coefficients.
-
-    `heights` are those of the atoms at the amplitude 1. `columns` are the whitened correlators, in
-    the directions `frame` of the whitened data. `fixed_costs` are those of the other columns.
-    """
+class Shelf:
+    """The atoms of one spectrum, their `heights` at the amplitude 1, and where they begin."""
 
     axis: Axis
     atoms: Atoms
     heights: Array
+    first: int
+
+    @property
+    def place(self) -> slice:
+        return slice(self.first, self.first + len(self.heights))
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """Amplitudes a give the *coefficients*  a @ `rows`,  and those (r, e) = `basis` @ coefficients.
+
+    Each spectrum has a shelf. `columns` are the whitened correlators, in the directions `frame` of
+    the whitened data. `fixed_costs` are those of the columns that are no atoms.
+    """
+
+    shelves: tuple[Shelf, ...]
     rows: Array
     basis: Any
     frame: Array
@@ -46,30 +59,44 @@ class Dictionary:
 
     @classmethod
     def of(
-        cls, expansion: Expansion, axis: Axis, atoms: Atoms, feasible: Array | None = None
+        cls,
+        expansion: Expansion,
+        offered: Sequence[tuple[Axis, Atoms]],
+        feasible: Array | None = None,
     ) -> "Dictionary":
-        """`feasible` is the r that the spares are cut from."""
+        """Atoms are `offered` for each spectrum. `feasible` is the r that spares are cut from."""
         whitened, space = expansion.whitened, expansion.space
-        # Of an atom that lies where the terms allow nothing, only a spike would be left.
-        is_free = np.isin(np.arange(len(axis.kernel.omega)), space.support)
-        allowed = np.interp(axis.omega(axis.points), axis.kernel.omega, is_free) > 0.5
-        atoms = atoms.take(atoms.controls @ allowed > 0.02 * atoms.controls.sum(axis=1))
-
-        splines = sparse.diags_array(1 / space.weights) @ axis.lift[space.support]
-        spares = _slices(axis.u(axis.kernel.omega[space.support]), feasible)
-        to_r, n_extra = sparse.hstack([splines, spares], "csr"), expansion.model.n_extra
-        rows = linalg.block_diag(atoms.controls, np.eye(spares.shape[1] + n_extra))
-        matrix = whitened.kernel.matrix.take(space.support).times(space.weights)
+        kept, splines, slices = [], [], []
+        for one, (axis, atoms) in zip(space.each(), offered, strict=True):
+            kept.append(_within(one.support, axis, atoms))
+            splines.append(sparse.diags_array(1 / one.own_weights) @ axis.lift[one.support])
+            own = None if feasible is None else feasible[one.spectra.place]
+            slices.append(_slices(axis.u(axis.kernel.omega[one.support]), own))
+        spares, n_extra = sparse.block_diag(slices), expansion.model.n_extra
+        to_r = sparse.hstack([sparse.block_diag(splines), spares], "csr")
+        rows = linalg.block_diag(*(a.controls for a in kept), np.eye(spares.shape[1] + n_extra))
+        matrix = whitened.spectra.matrix.times(space.weights)
         correlators = Columns(matrix.left, matrix.right @ to_r).beside(list(space.responses.T))
         correlators = Columns(correlators.left, correlators.right @ rows.T)
 
         units = 1 / _largest_shares(correlators, whitened)
         frame, columns = _in_modes(correlators.times(units), whitened)
-        heights, of_spares, _ = np.split(units, [len(atoms.kind), len(units) - n_extra])
+        shelves, first = [], 0
+        for (axis, _), atoms in zip(offered, kept, strict=True):
+            shelves.append(Shelf(axis, atoms, units[first : first + len(atoms.kind)], first))
+            first += len(atoms.kind)
         per_share, per_slice = tuning.COST_OF_SPARES
-        fixed = np.r_[per_share + per_slice * of_spares, [tuning.COST_OF_COMPONENTS] * n_extra]
+        of_spares = per_share + per_slice * units[first : len(units) - n_extra]
+        fixed = np.r_[of_spares, [tuning.COST_OF_COMPONENTS] * n_extra]
         basis = sparse.block_diag([to_r, sparse.eye_array(n_extra)], "csr")
-        return cls(axis, atoms, heights, rows * units[:, None], basis, frame, columns, fixed)
+        return cls(tuple(shelves), rows * units[:, None], basis, frame, columns, fixed)
+
+
+def _within(support: Indices, axis: Axis, atoms: Atoms) -> Atoms:
+    """Of an atom that lies where the terms allow nothing, only a spike would be left."""
+    is_free = np.isin(np.arange(len(axis.kernel.omega)), support)
+    allowed = np.interp(axis.omega(axis.points), axis.kernel.omega, is_free) > 0.5
+    return atoms.take(atoms.controls @ allowed > 0.02 * atoms.controls.sum(axis=1))
 
 
 def _slices(u: Array, r: Array | None) -> Any:

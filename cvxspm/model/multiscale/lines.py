@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
 from cvxspm.convex.floor import find_floor
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -44,9 +43,10 @@ def stable_state(whitened: WhitenedData, axis: Axis, found: Found) -> Stable | N
     columns = whitened.columns.mapped(whitened.whitening)
 
     def floor_with_line_at(mass: float) -> float:
-        allowed: Array = np.abs(omega - mass) <= max(_PLAY * mass, axis.kernel.cell_at(mass))
-        allowed |= (omega > tuning.GAP_ABOVE_A_STATE * mass) | (omega < axis.bend / 4)
-        allowed = np.pad(allowed, (0, len(whitened.components)), constant_values=True)
+        own = np.abs(omega - mass) <= max(_PLAY * mass, axis.kernel.cell_at(mass))
+        own |= (omega > tuning.GAP_ABOVE_A_STATE * mass) | (omega < axis.bend / 4)
+        allowed = np.ones(columns.right.shape[1], dtype=bool)
+        allowed[whitened.spectra.place] = own
         return find_floor(columns.take(allowed), whitened.target).chi2 if allowed.any() else np.inf
 
     floors = np.array(list(map(floor_with_line_at, tried)))
@@ -54,7 +54,7 @@ def stable_state(whitened: WhitenedData, axis: Axis, found: Found) -> Stable | N
     if not cost < tuning.STABLE_CHI2:
         return None
     # A width sigma lowers the effective mass by sigma^2 tau, which must vanish in the noise.
-    data, place = whitened.data, float(axis.u(tried[floors.argmin()]))
+    place = float(axis.u(tried[floors.argmin()]))
     noise = np.median(whitened.sigma / whitened.magnitude)
-    width = np.sqrt(noise) / data.tau[-1] / axis.scale(place)
+    width = np.sqrt(noise) / whitened.last_time / axis.scale(place)
     return Stable(place, float(np.clip(width, tuning.FINEST_WIDTH, tuning.WIDEST_LINE)))

@@ -9,10 +9,11 @@ from cvxspm.common.arrays import Array
 from cvxspm.convex.draws.problem import Draw
 from cvxspm.convex.draws.solver import rough_amplitudes
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
 
 from .atoms import BUMP, TRANSPORT, Found, all_atoms
 from .axis import Axis
-from .dictionary import Dictionary
+from .dictionary import Dictionary, Shelf
 from .lines import Stable, groups_of_bumps, stable_state
 
 _ATOMS, _FITS = 700, 6
@@ -38,15 +39,30 @@ class Pilot:
         return float(self.u[np.argmax(self.rise >= share)])
 
 
-def run_pilot(expansion: Expansion) -> Pilot:
-    whitened = expansion.whitened
-    tau = whitened.data.tau
-    axis = Axis(whitened.kernel, 1 / tau[-1], whitened.cutoff)
-    if axis.is_two_sided:
-        axis = replace(axis, bend=np.pi * axis.bend)
-    dictionary = Dictionary.of(expansion, axis, all_atoms(axis, _ATOMS, tau[-1]))
-    atoms, shares = dictionary.atoms, _mean_shares(dictionary, expansion)
-    heights = (shares * dictionary.heights * (atoms.kind != TRANSPORT)) @ atoms.controls
+def run_pilots(expansion: Expansion) -> list[Pilot]:
+    """One for each spectrum, from the same fits."""
+    each = expansion.whitened.each()
+    axes = [_first_axis(one) for one in each]
+    offered = [(axis, all_atoms(axis, _ATOMS, axis.kernel.times[-1])) for axis in axes]
+    dictionary = Dictionary.of(expansion, offered)
+    shares = _mean_shares(dictionary, expansion)
+    first, *partners = (
+        _pilot_of(one, shelf, shares[shelf.place])
+        for one, shelf in zip(each, dictionary.shelves, strict=True)
+    )
+    # Atoms cost by their height over the level, so a partner that was not found could never appear.
+    least = tuning.LEAST_LEVEL_OF_A_PARTNER * first.level
+    return [first, *(replace(pilot, level=max(pilot.level, least)) for pilot in partners)]
+
+
+def _first_axis(whitened: WhitenedData) -> Axis:
+    axis = Axis(whitened.kernel, 1 / whitened.last_time, whitened.cutoff)
+    return replace(axis, bend=np.pi * axis.bend) if axis.is_two_sided else axis
+
+
+def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
+    axis, atoms = shelf.axis, shelf.atoms
+    heights = (shares * shelf.heights * (atoms.kind != TRANSPORT)) @ atoms.controls
     omega = axis.omega(axis.points)
 
     if axis.is_two_sided:
@@ -62,7 +78,9 @@ def run_pilot(expansion: Expansion) -> Pilot:
         first = u[np.argmax(rise >= 0.25)]
         level = heights[(u >= first) & (u < first + np.log(4))].mean()
 
-    found = _found_on(axis, dictionary, shares)
+    if whitened.spectra.focus:  # a partner's states are judged beside each other
+        shares = shares / np.clip(shares.sum(), tuning.LEAST_LEVEL_OF_A_PARTNER, 1.0)
+    found = _found_on(axis, shelf, shares)
     lines = groups_of_bumps(found, *tuning.SHARP_STATE)[: tuning.MOST_LINES]
     stable = stable_state(whitened, axis, found)
     if stable and all(abs(stable.place - line) > tuning.LINE_REACH / 4 for line in lines):
@@ -71,17 +89,19 @@ def run_pilot(expansion: Expansion) -> Pilot:
 
 
 def _mean_shares(dictionary: Dictionary, expansion: Expansion) -> Array:
-    atoms, noise, count = dictionary.atoms, expansion.whitened.noise, dictionary.columns.shape[1]
-    cost = np.r_[np.where(atoms.kind == BUMP, 2 / atoms.width, 4.0), dictionary.fixed_costs]
+    noise, count = expansion.whitened.noise, dictionary.columns.shape[1]
+    each = [shelf.atoms for shelf in dictionary.shelves]
+    of_atoms = [np.where(atoms.kind == BUMP, 2 / atoms.width, 4.0) for atoms in each]
+    cost = np.concatenate([*of_atoms, dictionary.fixed_costs])
     columns, target = dictionary.columns / noise, expansion.whitened.target @ dictionary.frame
     jitters = np.exp(0.3 * np.random.default_rng(0).standard_normal((_FITS, count)))
     draws = (Draw(columns, target / noise, cost * jitter, np.arange(count)) for jitter in jitters)
-    shares: Array = np.mean(list(map(rough_amplitudes, draws)), axis=0)[: len(atoms.kind)]
+    shares: Array = np.mean(list(map(rough_amplitudes, draws)), axis=0)
     return shares
 
 
-def _found_on(axis: Axis, dictionary: Dictionary, shares: Array) -> Found:
-    own, atoms = dictionary.axis, dictionary.atoms
+def _found_on(axis: Axis, shelf: Shelf, shares: Array) -> Found:
+    own, atoms = shelf.axis, shelf.atoms
     centres = axis.u(own.omega(atoms.centre))
     widths = atoms.width * own.scale(atoms.centre) / axis.scale(centres)
     return Found(atoms.kind, centres, widths, shares)

@@ -16,7 +16,7 @@ from cvxspm.model.whitened_data import WhitenedData
 from .atoms import all_atoms
 from .costs import Costs
 from .dictionary import Dictionary
-from .pilot import run_pilot
+from .pilot import run_pilots
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class RandomProblems:
     """`noise` @ z is the noise on `target`, for z of unit normal numbers."""
 
     dictionary: Dictionary
-    costs: Costs
+    costs: tuple[Costs, ...]  # for each spectrum
     columns: Array
     target: Array
     noise: Array
@@ -33,10 +33,13 @@ class RandomProblems:
     @classmethod
     def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
         """`feasible` is an r that meets the constraints, if one is known."""
-        whitened, model, pilot = expansion.whitened, expansion.model, run_pilot(expansion)
-        atoms = all_atoms(pilot.axis, tuning.ATOMS, whitened.data.tau[-1], pilot.found)
+        whitened, model, pilots = expansion.whitened, expansion.model, run_pilots(expansion)
+        offered = [
+            (p.axis, all_atoms(p.axis, tuning.ATOMS, p.axis.kernel.times[-1], p.found))
+            for p in pilots
+        ]
         blocks = tuple(rows for rows in model.rows if rows.is_constraint)
-        dictionary = Dictionary.of(expansion, pilot.axis, atoms, feasible if blocks else None)
+        dictionary = Dictionary.of(expansion, offered, feasible if blocks else None)
         # Shrinking overstates the noise in most directions, and the costs would then rule the data.
         overstated = np.sqrt(np.sqrt(2 * len(whitened.target)) / whitened.whitening.chi2_spread)
         size = whitened.noise * _inflation(whitened) / overstated
@@ -49,27 +52,32 @@ class RandomProblems:
         constraints = None
         if blocks:
             constraints = Constraints.of(blocks, dictionary.basis, dictionary.rows, model.ordinary)
-        costs, columns = Costs(dictionary, pilot), np.asfortranarray(columns)
-        return cls(dictionary, costs, columns, target, noise, constraints)
+        costs = tuple(map(Costs, dictionary.shelves, pilots))
+        return cls(dictionary, costs, np.asfortranarray(columns), target, noise, constraints)
 
     def is_sharp(self, index: int) -> bool:
         """Whether this draw insists that the lowest state is a line."""
         is_its_turn = (index + 1) % tuning.DRAWS_FOR_A_SHARP_ONE == 0
-        return is_its_turn and self.costs.pilot.stable is not None
+        return is_its_turn and any(costs.pilot.stable is not None for costs in self.costs)
 
     def draw(self, seed: int, index: int) -> Draw:
         """The problem of one draw, which depends on no other. Two in a row have opposite noise."""
         of_noise = np.random.default_rng([seed, 0, index // 2])
         noise = (-1) ** index * self.noise @ of_noise.standard_normal(self.noise.shape[1])
-        random, atoms = np.random.default_rng([seed, 1, index]), len(self.dictionary.heights)
-        chosen = np.flatnonzero(random.uniform(size=atoms) < tuning.ATOMS_KEPT)
-        kept = np.concatenate([chosen, np.arange(atoms, self.columns.shape[1])])
-        cost = self.costs.random(chosen, self.is_sharp(index), random)
-        fixed = self.dictionary.fixed_costs
-        columns, target = self.columns[:, kept], self.target + noise
-        first = Draw(columns, target, np.concatenate([cost, fixed]), kept, self.constraints)
-        discount = self.costs.discount(chosen, rough_amplitudes(first)[: len(chosen)])
-        return replace(first, cost=np.concatenate([cost * discount, fixed]))
+        random, fixed = np.random.default_rng([seed, 1, index]), self.dictionary.fixed_costs
+        chosen, prices, numbers = [], [], []
+        for costs in self.costs:
+            own = np.flatnonzero(random.uniform(size=len(costs.shelf.heights)) < tuning.ATOMS_KEPT)
+            chosen.append(own)
+            prices.append(costs.random(own, self.is_sharp(index), random))
+            numbers.append(costs.shelf.first + own)
+        count = self.columns.shape[1]
+        kept = np.concatenate([*numbers, np.arange(count - len(fixed), count)])
+        cost = np.concatenate([*prices, fixed])
+        first = Draw(self.columns[:, kept], self.target + noise, cost, kept, self.constraints)
+        shares = np.split(rough_amplitudes(first), np.cumsum(list(map(len, chosen))))
+        discounts = map(Costs.discount, self.costs, chosen, shares)
+        return replace(first, cost=cost * np.concatenate([*discounts, np.ones(len(fixed))]))
 
 
 def _inflation(whitened: WhitenedData) -> float:

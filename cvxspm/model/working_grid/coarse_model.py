@@ -43,6 +43,7 @@ class CoarseModel:
             extra=basis.u.T @ full.extra.reshape(len(full.s), -1),
             rows=tuple(grouped(rows, nodes, lift) for rows in full.rows),
             declared=tuple(_shortened(term, full, nodes, lift) for term in full.declared),
+            seams=np.searchsorted(nodes, full.seams),
             decline=np.broadcast_to(full.decline, size)[nodes],
             level=np.broadcast_to(full.level, size)[nodes] * root * np.sqrt(len(nodes) / size),
         )

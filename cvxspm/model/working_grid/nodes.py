@@ -49,7 +49,7 @@ def _normalised(density: Array) -> Array:
 
 
 def place_nodes(model: Model, pilots: Sequence[Array], count: int) -> Indices:
-    """About `count` grid points, and those at which a term begins or ends."""
+    """About `count` grid points, and those at which a term or a spectrum begins or ends."""
     passed = np.cumsum(1 / np.maximum(wanted_spacing(model, pilots, count), 1))
     nodes = np.searchsorted(passed, np.linspace(passed[0], passed[-1], int(passed[-1]) + 1))
     banded = [rows.grid for rows in model.rows if sparse.issparse(rows.grid)]
@@ -57,4 +57,4 @@ def place_nodes(model: Model, pilots: Sequence[Array], count: int) -> Indices:
         from .expressions import StatedTerm  # importing CVXPY takes longer than a whole fit
 
         banded += StatedTerm(term, model).banded_parts()
-    return np.unique(np.concatenate([nodes, *map(edges, banded)]))
+    return np.unique(np.concatenate([nodes, model.seams, *map(edges, banded)]))

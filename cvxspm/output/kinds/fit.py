@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvxspm.methods import METHODS
-from cvxspm.output import band, panels
+from cvxspm.output import band, panels, partner
 from cvxspm.output.panels import COLOURS
 from cvxspm.output.text import (
     Summary,
@@ -27,10 +27,11 @@ _OF_THE_MEAN = "the mean of the draws. The model and lambda are those of the IR 
 def describe(s: Summary, tables: Tables) -> str:
     rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
     two_sided, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
+    of_partner = partner.leading_lines(s.get("partner"))
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     return labelled(
         ("DO NOT USE", "" if _is_usable(s) else s["warnings"][0]),
-        *(band.leading_lines(m, tables.get("functionals"), two_sided) if m else ()),
+        *(band.leading_lines(m, tables.get("functionals"), two_sided, of_partner) if m else ()),
         *data_lines(s),
         ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),
@@ -44,6 +45,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("reach", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
         *_peak_lines(s, two_sided),
         *([band.ripple_line(m, _curve(s))] if m else ()),
+        *partner.lines(s.get("partner")),
         *(
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
             for c in s["components"]
@@ -143,10 +145,13 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     grid = figure.add_gridspec(
         len(heights), 3, height_ratios=heights, hspace=0.3, wspace=0.32, **margins
     )
+    first = figure.add_subplot(grid[0, :2] if s.get("partner") else grid[0, :])
     if s.get("multiscale"):
-        _draw_band(figure.add_subplot(grid[0, :]), s, tables)
+        _draw_band(first, s, tables)
     else:
-        _draw_spectrum(figure.add_subplot(grid[0, :]), s, tables["spectrum"])
+        _draw_spectrum(first, s, tables["spectrum"])
+    if s.get("partner"):
+        partner.draw(figure.add_subplot(grid[0, 2]), s, tables["spectrum"])
     panels.pulls(figure.add_subplot(grid[1, 0]), tables["correlator"])
     panels.lambda_path(figure.add_subplot(grid[1, 1]), tables["lambda_path"], s["chi2_floor"])
     panels.singular_values(figure.add_subplot(grid[1, 2]), tables["singular_values"])
@@ -173,8 +178,7 @@ def _draw_band(axes: Any, s: Summary, tables: Tables) -> None:
     band.draw_singles(axes, tables["single_draws"])
     label = _curve(s).removeprefix("the ")
     panels.curve(axes, omega, rho, color=COLOURS[1], linewidth=1.5, label=label, zorder=3)
-    if "rho_true" in spectrum:
-        panels.truth(axes, omega, spectrum["rho_true"], "truth")
+    panels.known_curves(axes, spectrum)
     band.draw_marks(axes, m, omega, rho)
     on_the_right = position and position > sum(axes.get_xlim()) / 2
     axes.legend(loc="upper left" if on_the_right else "upper right", ncols=2)
@@ -184,8 +188,7 @@ def _draw_spectrum(axes: Any, s: Summary, spectrum: Any) -> None:
     omega, error, peak = spectrum["omega"], spectrum.get("rho_error"), s["peak"]
     label = _method(s) + ("" if error is None else ", with 1σ statistical band")
     panels.curve(axes, omega, spectrum["rho"], error, color=COLOURS[0], label=label)
-    if "rho_true" in spectrum:
-        panels.truth(axes, omega, spectrum["rho_true"], "truth")
+    panels.known_curves(axes, spectrum)
     position = peak and peak["position"]
     if peak:
         axes.axvline(

@@ -2,6 +2,8 @@
 
 from cvxspm.common.registration import instances_in
 
+from .antisymmetric import SINH as SINH
+from .baryon import BARYON as BARYON
 from .boson import BOSON as BOSON
 from .exponential import EXP as EXP
 from .fermion import FERMION as FERMION

@@ -1,6 +1,7 @@
 """A fermion's Green's function:  K = exp(-omega tau) / (1 + exp(-beta omega)).
 
-The reduced spectrum is rho d_omega, and beta is given as the period nt.
+The reduced spectrum is rho d_omega, and beta is given as the period nt. At Matsubara
+frequencies,  K = 1 / (omega - i omega_n).
 """
 
 import numpy as np
@@ -22,4 +23,11 @@ def _arrays(axes: Axes) -> tuple[Array, Array, Array]:
     return matrix, to_rho, to_rho * axes.per_omega
 
 
-FERMION = KernelType("fermion", "two-sided", _arrays, two_sided=True, either_sign=True)
+def _at_frequencies(axes: Axes) -> Array:
+    omega, omega_n = axes.omega, axes.tau
+    return np.where(omega_n < 0, -omega_n, omega) / (omega**2 + omega_n**2)
+
+
+FERMION = KernelType(
+    "fermion", "two-sided", _arrays, two_sided=True, either_sign=True, transform=_at_frequencies
+)

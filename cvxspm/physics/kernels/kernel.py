@@ -10,12 +10,12 @@ stretch of omega that its point stands for.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
 
@@ -48,17 +48,70 @@ class Axes(NamedTuple):
 
 @dataclass(frozen=True)
 class KernelType:
-    """A kernel's formula, and all that the rest of the program knows about it."""
+    """A kernel's formula, and all that the rest of the program knows about it.
+
+    With a `partner`, G holds a second spectrum, which has that kernel.
+    """
 
     name: str
     help: str
     arrays: Callable[[Axes], tuple[Array, Array, Array]]  # matrix, to_rho and to_slope
     thermal: bool = True  # it needs the period
     symmetric: bool = False  # G(tau) = G(nt - tau), so the data are folded
+    antisymmetric: bool = False  # that holds with a minus sign
     two_sided: bool = False  # the spectrum has negative frequencies
     transport_peak: bool = True  # the reduced spectrum may be non-zero at omega = 0
     odd: bool = False  # rho has the sign of omega
     either_sign: bool = False  # the sign of G is a matter of convention
+    # The matrix at Matsubara frequencies, which are filed as `data/matsubara.py` says.
+    transform: Callable[[Axes], Array] | None = None
+    partner: "KernelType | None" = None
+    backward: bool = False  # it is taken at nt - tau
+    alternates: bool = False  # it has the factor (-1)^tau
+    sign: int = 1
+    matsubara: bool = False  # the data are at frequencies
+    divisor: float = 1.0  # G is the integral of K rho d omega / divisor
+
+    def oscillating(self) -> "KernelType":
+        """With a staggered partner."""
+        return replace(self, partner=replace(self, alternates=True))
+
+    def with_partner_sign(self, sign: int) -> "KernelType":
+        return replace(self, partner=self.partner and replace(self.partner, sign=sign))
+
+    @property
+    def each(self) -> tuple["KernelType", ...]:
+        """The kernel of each spectrum. The partner has the convention of the first."""
+        return (self, replace(self.partner, divisor=self.divisor)) if self.partner else (self,)
+
+    @property
+    def runs_both_ways(self) -> bool:
+        return self.backward or bool(self.partner and self.partner.backward)
+
+    @property
+    def is_staggered(self) -> bool:
+        return self.alternates or bool(self.partner and self.partner.alternates)
+
+    def signs(self, tau: Array) -> Array:
+        return self.sign * (-1.0) ** (tau % 2 if self.alternates else np.zeros(len(tau)))
+
+    def adds_at(self, tau: Array) -> Mask:
+        """The data to which no frequency adds anything negative."""
+        return (tau < 0) != self.odd if self.matsubara else self.signs(tau) > 0
+
+    def seen_at(self, tau: Array, nt: float | None) -> tuple[Indices, Array]:
+        """The data that see this spectrum, the nearest to its source first; and their times.
+
+        Matsubara frequencies stand for all of beta, in steps of one over the highest.
+        """
+        rows = np.arange(len(tau))
+        if self.matsubara:
+            return rows, np.array([0.0, min(1 / tau[-1], (nt or 0) / 2), nt])
+        if not (self.runs_both_ways and nt):
+            return rows, tau
+        rows, times = (rows[::-1], nt - tau[::-1]) if self.backward else (rows, tau)
+        near = max(np.count_nonzero(times <= nt / 2), 3)
+        return rows[:near], times[:near]
 
     def at(
         self,
@@ -81,18 +134,24 @@ class KernelType:
         cells = np.gradient(omega)
         if np.allclose(cells, step, rtol=1e-9, atol=0):
             cells[:] = step
-        axes = Axes(tau[:1, None], omega, nt or np.nan, reference, step, len(omega))
+        distances, signs = (nt or 0) - tau if self.backward else tau, self.signs(tau)
+        axes = Axes(distances[:1, None], omega, nt or np.nan, reference, step, len(omega))
+        if self.matsubara:  # only the factors are needed, which are those of any time
+            axes = axes._replace(tau=np.zeros((1, 1)))
         _, to_rho, to_slope = self.arrays(axes)
 
         def entries(times: Any, frequencies: Any) -> Array:
-            part = axes._replace(tau=tau[times, None], omega=omega[frequencies])
-            return self.arrays(part)[0] * (cells[frequencies] / step)
+            part = axes._replace(tau=distances[times, None], omega=omega[frequencies])
+            values = self.transform(part) if self.matsubara and self.transform else None
+            values = self.arrays(part)[0] if values is None else values
+            return values * (cells[frequencies] / step) * signs[times, None]
 
         if len(tau) > _MOST_TIMES_IN_FULL:
             matrix = skeleton(entries, omega, np.ones(len(tau)) if weights is None else weights)
         else:
             matrix = Columns.of(entries(slice(None), slice(None)))
-        return Kernel(self, omega, cells, matrix, to_rho, to_slope)
+        factors = self.divisor * to_rho, self.divisor * to_slope
+        return Kernel(self, omega, cells, matrix, *factors, *self.seen_at(tau, nt))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +159,7 @@ class Kernel:
     """A kernel on a grid. `to_slope` is NaN at omega = 0 if rho / omega has no finite limit.
 
     A cell reaches half way to each neighbour; at an end of the grid, as far outward as inward.
+    `rows` and `times` are those of `KernelType.seen_at`.
     """
 
     kind: KernelType
@@ -108,6 +168,8 @@ class Kernel:
     matrix: Columns
     to_rho: Array
     to_slope: Array
+    rows: Indices
+    times: Array
 
     @property
     def is_two_sided(self) -> bool:
@@ -143,6 +205,6 @@ class Kernel:
         return reduced
 
 
-def thermal_factor(omega: Array, nt: float) -> Array:
+def thermal_factor(omega: Array, nt: Any) -> Array:
     """(1 - exp(-nt omega)) / omega, with its limit nt at zero."""
     return np.where(omega == 0, nt, -np.expm1(-nt * omega) / np.where(omega == 0, 1.0, omega))

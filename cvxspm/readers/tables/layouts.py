@@ -7,7 +7,8 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.readers.foreign import refuse_matsubara, refuse_matsubara_values
+from cvxspm.readers.matsubara.columns import read_columns
+from cvxspm.readers.matsubara.signs import refuse_matsubara, refuse_matsubara_values
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.raw import Raw, find_gaps
 
@@ -21,6 +22,8 @@ _RESAMPLED_LABELS = {"jackknife": re.compile(r"jack|^jk|^jn"), "bootstrap": re.c
 
 
 def read_table(table: Table, options: ReadOptions) -> Raw:
+    if options.matsubara:
+        return read_columns(table, options)
     raw = _read_layout(table, options)
     refuse_matsubara_values(table.name, raw.values)
     count, times = raw.values.shape
@@ -164,7 +167,8 @@ def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str
     rows, columns = table.values.shape
     if rows < 3:
         return "rows"
-    sizes = () if options.nt is None else (options.nt, options.nt // 2 + 1, options.nt + 1)
+    steps = options.nt and round(options.nt / (options.tau_step or 1), 6)
+    sizes = () if steps is None else (steps, steps // 2 + 1, steps + 1)
     first = table.column(0)
     if columns == 1 or (is_time_axis(first) and rows > 4):
         return "transposed"

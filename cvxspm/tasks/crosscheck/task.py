@@ -15,6 +15,7 @@ from cvxspm.convex.user_solver import UserSolver, is_users
 from cvxspm.data.correlator import Correlator
 from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.window import period_of
 from cvxspm.output.kinds.crosscheck import FIXED_MU
 from cvxspm.output.result import Result
 from cvxspm.pipeline import set_up
@@ -55,7 +56,7 @@ def crosscheck(
     """
     import pandas as pd
 
-    chosen, choices = Settings.of(settings), _by_name(solvers)
+    chosen, choices = Settings.for_period(period_of(correlator), settings), _by_name(solvers)
     time_limit = _POSITIVE.checked("time_limit", time_limit)
     if chosen.method.unconverged or not choices:
         raise InputError(

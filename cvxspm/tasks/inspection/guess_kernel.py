@@ -6,7 +6,13 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.diagnostics import asymmetry, mirror_pairs, rough_errors
+from cvxspm.data.diagnostics import (
+    asymmetry,
+    mirror_pairs,
+    rises_again,
+    rough_errors,
+    turning_point,
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
     """The kernels worth trying. Of two that fit equally well, the first is to be preferred."""
     known = np.isfinite(correlator.mean)
     data = correlator._average(*[np.flatnonzero(known)] * 2)
-    last, rises = data.tau[-1], _rises_again(data)
+    last, rises = data.tau[-1], rises_again(data)
     if _is_two_sided(data, rises):
         return [_fermion_or_boson(data)]
     if data.nt is not None:
@@ -38,17 +44,6 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
         "not periodic. If they are part of a period, give --nt in place of --kernel exp."
     )
     return [Guess("k0", 2 * last, folded), Guess("exp", None, open_ended)]
-
-
-def _turning_point(data: Correlator) -> int:
-    return int((np.abs(data.mean) + rough_errors(data)).argmin())
-
-
-def _rises_again(data: Correlator) -> bool:
-    size, errors, turn = np.abs(data.mean), rough_errors(data), _turning_point(data)
-    return bool(
-        size[-1] - size[turn] > tuning.CLEAR_DIFFERENCE * np.hypot(errors[-1], errors[turn])
-    )
 
 
 def _is_normalised(data: Correlator) -> bool:
@@ -97,7 +92,7 @@ def _cut_period(data: Correlator) -> Guess | None:
     """A period of which the data cover over half, if only one makes them symmetric."""
     if data.errors is None or np.any(data.tau % 1):
         return None
-    centre = 2 * data.tau[_turning_point(data)]
+    centre = 2 * data.tau[turning_point(data)]
     trials = [replace(data, nt=nt) for nt in centre + np.arange(-4, 5) if nt >= data.tau[-1]]
     periods = [t.nt for t in trials if len(mirror_pairs(t)[0]) >= 4 and asymmetry(t) is None]
     if len(periods) != 1:
@@ -107,7 +102,7 @@ def _cut_period(data: Correlator) -> Guess | None:
 
 def _forward(data: Correlator) -> Guess:
     """Only the early times, up to where the state that runs backward begins to show."""
-    tau, mean, turn = data.tau, data.mean, _turning_point(data)
+    tau, mean, turn = data.tau, data.mean, turning_point(data)
     remark = (
         "The data are not symmetric, as for a baryon or a sinh correlator. cvxspm has no kernel "
         "for both directions, so only the forward part is fitted."

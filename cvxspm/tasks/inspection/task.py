@@ -13,6 +13,7 @@ from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
 from cvxspm.data.diagnostics import error_inflation
+from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
@@ -27,6 +28,7 @@ def inspect(
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
     import pandas as pd
 
+    period_of(correlator)
     with single_thread():
         advice = advise(correlator, tau_min, tau_max)
     data, kernel, fitted = advice.usable, advice.settings.grid.kernel, advice.whitened
@@ -112,7 +114,7 @@ def _command(correlator: Correlator, advice: Advice) -> str:
     words = ["cvxspm", "fit", *(f"./{name}" if name.startswith("-") else name for name in names)]
     for name, value in options.items():
         for item in value if isinstance(value, list) else [] if value is None else [value]:
-            words += [flag(name), _in_full(item)]
+            words += [flag(name)] if item is True else [flag(name), _in_full(item)]
     free = (f"result-{n}" if n > 1 else "result" for n in count(1))
     return shlex.join([*words, "--out", next(name for name in free if not Path(name).exists())])
 

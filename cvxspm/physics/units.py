@@ -1,0 +1,54 @@
+"""The scale:  1 / a_t = hbar c * anisotropy / a_s = Ntau * T.
+
+"Lattice units" are those of the temporal spacing a_t.
+"""
+
+from dataclasses import dataclass
+
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Options, option
+
+HBAR_C = 0.1973269804  # in GeV fm
+# Scales are quoted to two or three digits, so two statements of one may differ by this share.
+_ROUNDING = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaleOptions(Options):
+    inverse_spacing: float | None = option(
+        None, float, "1/a of the time direction in GeV.", positive=True, metavar="GEV"
+    )
+    spacing: float | None = option(
+        None, float, "Or the spatial lattice spacing in fm.", positive=True, metavar="FM"
+    )
+    temperature: float | None = option(
+        None, float, "Or the temperature in MeV.", positive=True, metavar="MEV"
+    )
+    anisotropy: float = option(
+        1.0, float, "The spatial spacing over the temporal one.", positive=True
+    )
+
+    def per_step(self, nt: float | None) -> float | None:
+        """1 / a_t in GeV, from whichever was given."""
+        if self.temperature and not nt:
+            raise InputError("--temperature sets the scale only with Ntau. Give --nt.")
+        stated = {
+            "--inverse-spacing": self.inverse_spacing,
+            "--spacing": self.spacing and HBAR_C * self.anisotropy / self.spacing,
+            "--temperature": self.temperature and nt and nt * self.temperature / 1000,
+        }
+        scales = {name: value for name, value in stated.items() if value}
+        if scales and max(scales.values()) > (1 + _ROUNDING) * min(scales.values()):
+            found = ", and ".join(f"{name} gives {value:.4g} GeV" for name, value in scales.items())
+            raise InputError(f"For 1/a, {found}. Check --anisotropy, or keep only one.")
+        return next(iter(scales.values()), None)
+
+    def summary(self, nt: float | None) -> dict[str, float | None] | None:
+        if (scale := self.inverse_spacing) is None:
+            return None
+        return {
+            "inverse_spacing_gev": scale,
+            "spacing_fm": HBAR_C * self.anisotropy / scale,
+            "anisotropy": self.anisotropy,
+            "temperature_mev": nt and 1000 * scale / nt,
+        }
