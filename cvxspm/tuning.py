@@ -291,6 +291,28 @@ RIPPLE_HEIGHT = 0.25
 # It is taken for one if a smooth tail in its place costs less chi^2 than this: two deviations.
 RIPPLE_CHI2 = 4.0
 
+# --- Correlator matrices (data/matrix_covariance.py, model/matrix.py, inference/matrix/) ---
+
+# The correlations between entries are averaged over about so many times on each side. That, and
+# one earlier time to predict from, best foretold held-out samples of the public matrices.
+NEARBY_TIMES = 3.0
+# Each entry keeps this share of its variance to itself, so that the estimate can be inverted.
+LEAST_OWN_NOISE = 0.02
+# A combination of operators counts in full in the trace if it stands this many errors clear.
+CLEAR_OPERATOR = 30.0
+# A draw costs some fifty times that of a single correlator. These are the fewest that reach the
+# edges of the 95 % band.
+DRAWS_OF_A_MATRIX = 80
+# Above states that are fitted as lines, any spectrum may begin at one of these multiples of the
+# last: the largest that costs no more than MOST_GAIN, since a near one draws that state down.
+GAPS_ABOVE_THE_LINES = (1.2, 1.3, 1.4)
+# That rest is a sum of lines this factor apart, which the data cannot tell from a smooth one.
+STEP_OF_THE_REST = 1.08
+# If the lines do not settle in more than this share of the samples, the data do not hold so many.
+MOST_UNSETTLED = 0.05
+# If the leading eigenvector holds less than this share of a residue, the peak is several states.
+PURE_STATE = 0.8
+
 # --- Terms (tasks/term_effects.py) ---
 
 # The data object to a term that costs this much chi^2: four standard deviations.

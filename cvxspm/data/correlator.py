@@ -21,6 +21,11 @@ MOST_TIMES = 10_000
 RESAMPLED = ("jackknife", "bootstrap")
 
 
+def variance_factor(n: int, resampled: str | None) -> float:
+    """From the sum of the squared deviations of n samples to the variance of their mean."""
+    return {None: 1 / (n * (n - 1)), "jackknife": (n - 1) / n, "bootstrap": 1 / (n - 1)}[resampled]
+
+
 @dataclass(frozen=True, eq=False)
 class Correlator:
     """G(tau), with one row of `samples` for each configuration.
@@ -149,9 +154,8 @@ class Correlator:
 
     def _deviations(self) -> Array:
         """D, such that the covariance of the mean is D^T D."""
-        n = len(self.samples)
-        factors = {None: 1 / (n * (n - 1)), "jackknife": (n - 1) / n, "bootstrap": 1 / (n - 1)}
-        deviations: Array = (self.samples - self.mean) * np.sqrt(factors[self.resampled])
+        factor = variance_factor(len(self.samples), self.resampled)
+        deviations: Array = (self.samples - self.mean) * np.sqrt(factor)
         return deviations
 
     def _configurations(self) -> Array:

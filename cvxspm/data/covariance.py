@@ -80,7 +80,7 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
         )
     too_few = count < tuning.SAMPLES_PER_TIME * times if shrink is None else shrink
     if count > 1 and (singular or too_few):
-        shrinkage = _shrinkage(correlator._deviations() / errors, correlation)
+        shrinkage = shrinkage_of(correlator._deviations() / errors, correlation)
     return shrunk(correlator, shrinkage)
 
 
@@ -110,7 +110,7 @@ def draw_noise(correlator: Correlator, count: int, random: np.random.Generator) 
     return noise
 
 
-def _shrinkage(unit: Array, correlation: Array) -> float:
+def shrinkage_of(unit: Array, correlation: Array) -> float:
     """Schaefer and Strimmer's intensity: the correlations' noise over their size."""
     count, off_diagonal = len(unit), ~np.eye(len(correlation), dtype=bool)
     variance = (count * (unit**2).T @ unit**2 - correlation**2) / (count - 1)

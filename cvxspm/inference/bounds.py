@@ -111,6 +111,30 @@ def factor_of(functional: Functional, space: Space) -> Array:
     return np.where(weight == 0, 0.0, weight * space.factor(functional.power))
 
 
+def bounds_row(
+    lower: Bound, upper: Bound, space: Space, factor: Array, parts: Array | None
+) -> dict[str, Any]:
+    """`upper` is the minimum of minus the functional. `parts` is what each unknown adds there."""
+    scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
+    gap, unbounded = (
+        max(upper.gap(0.0), lower.gap(scale), 0.0),
+        np.isnan(factor[space.support]).any(),
+    )
+    at_cutoff = (
+        parts is not None
+        and space.support[-1] == len(factor) - 1
+        and parts[space.spectra.place][-1] > 0.01 * scale
+    )
+    if unbounded:
+        status = "unbounded"
+    elif not gap <= tuning.TIGHT_BOUND:
+        status = "loose"
+    else:
+        status = "grid_limited" if at_cutoff else "optimal"
+    highest = np.inf if unbounded else -upper.proven
+    return {"lower": lower.proven, "upper": highest, "gap": gap, "status": status}
+
+
 class Bounder:
     """Our own solvers first; CVXPY under constraints new to them, or where they fall short."""
 
@@ -131,7 +155,6 @@ class Bounder:
     def both(self, space: Space, factor: Array) -> dict[str, Any]:
         integral = space.integral(np.nan_to_num(factor))
         cost = np.r_[integral.grid[0], integral.extra[0]]
-        unbounded = np.isnan(factor[space.support]).any()
         if not self._is_empty:
             upper = self._minimum(-cost, 0.0)
             claimed = self._reference is not None and self._reference.infeasible
@@ -142,24 +165,7 @@ class Bounder:
         lower = self._minimum(cost, scale)
         if self._is_empty:
             return INFEASIBLE
-        gap, edge = max(upper.gap(0.0), lower.gap(scale), 0.0), space.spectra.place.stop - 1
-        at_cutoff = (
-            upper.f is not None
-            and space.support[-1] == len(factor) - 1
-            and cost[edge] * upper.f[edge] > 0.01 * scale
-        )
-        if unbounded:
-            status = "unbounded"
-        elif not gap <= tuning.TIGHT_BOUND:
-            status = "loose"
-        else:
-            status = "grid_limited" if at_cutoff else "optimal"
-        return {
-            "lower": lower.proven,
-            "upper": np.inf if unbounded else -upper.proven,
-            "gap": gap,
-            "status": status,
-        }
+        return bounds_row(lower, upper, space, factor, None if upper.f is None else cost * upper.f)
 
     def _minimum(self, cost: Array, scale: float) -> Bound:
         if not cost.any():

@@ -8,8 +8,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.physics.grid import GridOptions
 
-from .expansion import expand, ir_basis
-from .weights import adapted_weights
+from .expansion import plain_expansion
 from .whitened_data import WhitenedData
 from .working_grid.nodes import pilots_of, wanted_spacing
 
@@ -20,9 +19,7 @@ def on_adapted_grid(on: Callable[[GridOptions], WhitenedData], grid: GridOptions
     even = on(replace(grid, grid="even", omega_points=max(count, tuning.EVEN_POINTS)))
     # The pilot has the whole range to itself, since a term's components need points too.
     free = even.with_terms(())
-    weights = adapted_weights(free)
-    basis = ir_basis(free, weights, tuning.FINEST_CUT)
-    pilot = expand(free, weights, basis, "relaxed", kappa=tuning.KAPPA, drop_weak_modes=True)
+    pilot = plain_expansion(free)
     spacing = wanted_spacing(pilot.model, pilots_of(pilot), count)
 
     omega = even.kernel.omega

@@ -18,7 +18,7 @@ from cvxspm.terms.catalogue import pieces_of
 from cvxspm.terms.space import Space
 
 from .ir_basis import Basis
-from .weights import Weights
+from .weights import Weights, adapted_weights
 from .whitened_data import WhitenedData
 
 
@@ -103,6 +103,13 @@ def expand(
     model = replace(model, seams=whitened.spectra.seams)
     model, outside = _in_basis(model, whitened, space, basis)
     return Expansion(whitened, basis, space, model, outside, weights.name)
+
+
+def plain_expansion(whitened: WhitenedData) -> Expansion:
+    """The relaxed model at the default settings, for pilots and for draws that stand alone."""
+    weights = adapted_weights(whitened)
+    basis = ir_basis(whitened, weights, tuning.FINEST_CUT)
+    return expand(whitened, weights, basis, "relaxed", kappa=tuning.KAPPA, drop_weak_modes=True)
 
 
 def _expected_coefficients(whitened: WhitenedData, basis: Basis, noise: float) -> Array:

@@ -30,15 +30,17 @@ def position(peak: Summary) -> str:
     return interval(peak, "position") + in_gev
 
 
+def width(peak: Summary) -> str:
+    values = peak["width"]
+    if values["only_upper_limit"]:
+        in_gev = f" = {values['high95_gev']:.2g} GeV" if "high95_gev" in values else ""
+        return f"below {values['high95']:.2g}{in_gev} (only an upper limit)"
+    in_gev = f" = {interval(values, suffix='_gev')} GeV" if "high95_gev" in values else ""
+    return interval(values) + in_gev
+
+
 def _shape(peak: Summary) -> str:
-    width = peak["width"]
-    if width["only_upper_limit"]:
-        in_gev = f" = {width['high95_gev']:.2g} GeV" if "high95_gev" in width else ""
-        text = f"below {width['high95']:.2g}{in_gev} (only an upper limit)"
-    else:
-        in_gev = f" = {interval(width, suffix='_gev')} GeV" if "high95_gev" in width else ""
-        text = interval(width) + in_gev
-    return f"weight {interval(peak['weight'])}, width {text}"
+    return f"weight {interval(peak['weight'])}, width {width(peak)}"
 
 
 def _percent(share: float) -> str:
@@ -66,11 +68,11 @@ def leading_lines(m: Summary, functionals: Any, two_sided: bool, partner: Lines)
     lines = peak_lines(m, two_sided)
     lines += [("", f"{item['name']}: {interval(item)}") for item in m["components"]]
     for item in [] if functionals is None else functionals.to_dict("records"):
-        lines.append(("", f"{_functional(item)}: {interval(item)}"))
+        lines.append(("", f"{functional_name(item)}: {interval(item)}"))
     return [*lines, *partner, ("band", _assumptions(m))]
 
 
-def _functional(item: Summary) -> str:
+def functional_name(item: Summary) -> str:
     name, centre, width = item["functional"], item["centre"], item["width"]
     if name in ("window", "transport"):
         return f"{name} {centre - width:g}..{centre + width:g}"

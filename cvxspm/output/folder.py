@@ -47,7 +47,7 @@ def write_result(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
             figure.savefig(draft / "overview.png", dpi=120, pil_kwargs={"compress_level": 3})
-        if summary["kind"] == "fit" and summary["input"].get("files"):
+        if summary["kind"] in ("fit", "matrix") and summary["input"].get("files"):
             (draft / "run.toml").write_text(run_file_text(summary), encoding="utf-8")
         write_summary(draft, summary, tables=text_columns)
 

@@ -102,6 +102,10 @@ def frame_spectrum(
     )
     axes.set(xlabel="ω (lattice units)", ylabel="ρ" if two_sided else "ρ / ω²")
     axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+    axis_in_gev(axes, summary)
+
+
+def axis_in_gev(axes: Axes, summary: Summary) -> None:
     if scale := summary.get("settings", {}).get("inverse_spacing"):
         axes.secondary_xaxis(
             "top", functions=(lambda w: w * scale, lambda w: w / scale)

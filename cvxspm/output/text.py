@@ -61,6 +61,7 @@ def data_lines(s: Summary) -> list[tuple[str, str]]:
             f"{samples}, {axis} {s['tau_min']:g}..{s['tau_max']:g}{period}, kernel {s['kernel']}, "
             f"covariance {s['covariance']}",
         ),
+        ("matrix", _operators(s) if "operators" in s else ""),
         ("units", _units(s)),
         (
             "terms",
@@ -74,6 +75,11 @@ def data_lines(s: Summary) -> list[tuple[str, str]]:
             ),
         ),
     ]
+
+
+def _operators(s: Summary) -> str:
+    entry = ",".join(s["operators"][index] for index in s["element"])
+    return f"operators {', '.join(s['operators'])}; rho is the entry {entry}"
 
 
 def _units(s: Summary) -> str:

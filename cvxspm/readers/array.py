@@ -26,6 +26,8 @@ def read_array(name: str, values: Any, options: ReadOptions) -> Raw:
             "(samples, times)."
         )
     values, used = np.atleast_2d(values).astype(complex if values.dtype.kind == "c" else float), []
+    if values.ndim > 2 and options.matrix:
+        return Raw(name, values)
     if values.ndim > 2:
         values, used = pick_element(name, values, options), ["element"]
     return read_table(Table(name, values), options).using(*used)

@@ -10,7 +10,7 @@ FILE_OPTIONS = ("covariance_file", "noise_file")
 NOISE_OPTIONS = ("noise_file", "absolute_noise", "relative_noise")
 _DO_NOT_APPLY = {
     "matsubara": ("matrix", "tau_first", "tau_step", "where", "covariance_file"),
-    "matrix": ("element", "covariance_file", *NOISE_OPTIONS),
+    "matrix": ("covariance_file", *NOISE_OPTIONS),
 }
 
 
@@ -37,7 +37,12 @@ class ReadOptions(Options):
     key: tuple[str, ...] = option(
         (), str, "The data set to read. Repeat it to average several.", many=True, metavar="NAME"
     )
-    element: str | None = option(None, str, "The entry of a correlator matrix.", metavar="I,J")
+    element: str | None = option(
+        None,
+        str,
+        "The entry of a correlator matrix; with --matrix, the one to report.",
+        metavar="I,J",
+    )
     matrix: bool = option(
         False, bool, "Read the whole correlator matrix. --key may be a pattern, such as 'pi.*'."
     )

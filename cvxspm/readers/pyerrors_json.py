@@ -53,7 +53,8 @@ def _read_entry(name: str, entry: dict[str, Any], options: ReadOptions) -> Raw:
     values = (rows[:, 1:] + np.array(entry["value"], dtype=float)).reshape(len(rows), *shape)
     used = frozenset(["element"] if values.ndim > 2 else [])
     values = pick_element(name, values, options) if used else values
-    gaps = find_gaps(values, lambda sample, time: f"{name}: time slice {time} is missing")
+    by_time = values.reshape(*values.shape[:2], -1).sum(axis=2)
+    gaps = find_gaps(by_time, lambda sample, time: f"{name}: time slice {time} is missing")
     return Raw(name, values, gaps=gaps, used=used)
 
 

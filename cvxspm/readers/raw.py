@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import InputError, listing, suggest
+from cvxspm.common.errors import InputError, MissingFlag, listing, suggest
 
+from .matrix_keys import keys_like, matrix_layout, patterns_in
 from .options import ReadOptions
 
 
@@ -19,6 +20,7 @@ class Raw:
 
     `gaps` gives, for a column, the place of a value that is missing. `used` names the options that
     took effect, `keys` what the file offers, and `linked` the other files that held the values.
+    With --matrix, `values` is (samples, times, a, b), and `labels` may name the operators.
     """
 
     name: str
@@ -33,6 +35,7 @@ class Raw:
     used: frozenset[str] = frozenset()
     keys: tuple[str, ...] = ()
     linked: frozenset[Path] = frozenset()
+    labels: tuple[str, ...] = ()
 
     def using(self, *options: str) -> "Raw":
         return replace(self, used=self.used | set(options))
@@ -112,9 +115,22 @@ def from_keys(
     load: Callable[[str], Raw],
     aliases: Collection[str] = (),
 ) -> Raw:
-    """The average of the data sets that `chosen_keys` gives."""
-    chosen = chosen_keys(name, keys, options, aliases)
-    return replace(average([load(key) for key in chosen]).using("key"), keys=tuple(keys))
+    """The average of the data sets that `chosen_keys` gives, or the matrix that they form."""
+    parts = {key: load(key) for key in chosen_keys(name, keys, options, aliases)}
+    is_spread = (
+        options.matrix and len(parts) > 1 and all(p.values.ndim == 2 for p in parts.values())
+    )
+    raw = _assembled(name, parts) if is_spread else average(list(parts.values()))
+    return replace(raw.using("key"), keys=tuple(keys))
+
+
+def _assembled(name: str, parts: dict[str, Raw]) -> Raw:
+    labels, places = matrix_layout(name, list(parts))
+    require_alike(list(parts.values()), same_count=True)
+    indices = range(len(labels))
+    rows = [[parts[places.get((a, b)) or places[b, a]].values for b in indices] for a in indices]
+    whole = joined(list(parts.values()), np.array(rows).transpose(2, 3, 0, 1))
+    return replace(whole, name=name, labels=tuple(labels))
 
 
 def chosen_keys(
@@ -126,9 +142,15 @@ def chosen_keys(
     """
     if not keys:
         raise InputError(f"{name}: it holds no numerical data. Check that it is the right file.")
+    if options.matrix and len(options.key) <= 1:
+        return keys_like(name, keys, options.key[0] if options.key else "*")
     if not options.key and len(keys) > 1:
+        whole = "".join(
+            f", or a whole matrix with --matrix --key '{p}'" for p in patterns_in(keys)[:1]
+        )
         raise InputError(
-            f"{name}: it holds several data sets: {listing(keys, most=40)}. Choose with --key."
+            f"{name}: it holds several data sets: {listing(keys, most=40)}. Choose with "
+            f"--key{whole}."
         )
     chosen = []
     for wanted in options.key or keys:
@@ -153,12 +175,17 @@ def chosen_keys(
 def pick_element(name: str, values: Any, options: ReadOptions) -> Any:
     """(samples, times) out of (samples, times, ...)."""
     shape = values.shape[2:]
+    if options.matrix:
+        return values
     if options.element is None and np.prod(shape) == 1:
         return values.reshape(values.shape[:2])
     index = tuple(map(int, options.element.split(","))) if options.element else ()
     if len(index) != len(shape) or any(i >= size for i, size in zip(index, shape, strict=True)):
-        raise InputError(
+        message = (
             f"{name}: each time holds a {' x '.join(map(str, shape))} array. Choose an entry, "
-            f"counting from 0, as in --element {','.join('0' * len(shape))}."
+            f"counting from 0, as in --element {','.join('0' * len(shape))}"
         )
+        if len(shape) == 2 and shape[0] == shape[1] and not index:
+            raise MissingFlag("matrix", f"{message}; or give --matrix for all of them.")
+        raise InputError(f"{message}.")
     return values[(..., *index)]

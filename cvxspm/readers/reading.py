@@ -6,8 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import CorrelatorMatrix
 
 from . import hdf5
 from .array import read_array
 from .curves import read_errors, read_matrix
 from .files import head_of
 from .formats import read_file
+from .matrix import matrix_of
 from .matsubara.frequencies import matsubara_data
 from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
 from .raw import Raw, average, joined, require_alike
@@ -30,7 +33,11 @@ from .tables.table import table_of_frame
 from .times import times_of, with_missing_slices
 
 
-def read(source: Any, /, **options: Any) -> Correlator:
+@overload
+def read(source: Any, /, *, matrix: Literal[True], **options: Any) -> CorrelatorMatrix: ...  # type: ignore[overload-overlap]
+@overload
+def read(source: Any, /, **options: Any) -> Correlator: ...
+def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
     """Read a correlator from a file, a list of files, an array or a DataFrame.
 
     The keywords are the input options of the command line: `nt`, `tau_first`, `tau_step`, `key`,
@@ -59,6 +66,7 @@ def read(source: Any, /, **options: Any) -> Correlator:
                 "The rows differ in length. Give an array of (samples, times)."
             ) from error
         raw = read_array("the array", array, settings)
+    raw = raw.using("element") if settings.matrix else raw
     for name in ("key", "element", "where", "columns", "layout"):
         if getattr(settings, name) and name not in raw.used:
             raise InputError(f"{raw.name}: {flag(name)} does not apply to these data. Drop it.")
@@ -69,13 +77,14 @@ def read(source: Any, /, **options: Any) -> Correlator:
             f"{flag(stated[0])}."
         )
     resampled = settings.resampled or raw.resampled
-    return (matsubara_data if settings.matsubara else _correlator)(
-        raw,
-        settings,
+    finished = partial(
+        matsubara_data if settings.matsubara else _correlator,
+        options=settings,
         name=raw.name,
         resampled=None if resampled == "raw" else resampled,
         origin=_origin(raw, paths, settings),
     )
+    return matrix_of(raw, settings, finished) if settings.matrix else finished(raw)
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -97,7 +106,7 @@ def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
                 "samples."
             )
         raw = joined(parts, np.vstack([part.values for part in parts]))
-        if len(raw.values) == len(parts):
+        if len(raw.values) == len(parts) and not options.matrix:
             raw = _without_summaries(raw, parts, options)
         note = "The files were taken as configurations, and their error columns left out."
         raw = replace(raw, errors=None, notes=raw.notes + (() if raw.errors is None else (note,)))

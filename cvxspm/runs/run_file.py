@@ -12,6 +12,7 @@ import tomli_w
 from cvxspm.common.errors import InputError, suggest
 from cvxspm.common.user_code import anchored
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.physics.free_spectra import names_free_spectrum
 from cvxspm.readers.files import content_of, decode
 from cvxspm.readers.options import ReadOptions
@@ -33,8 +34,14 @@ class Run:
     fitting: dict[str, Any] = field(default_factory=dict)
     hashes: tuple[str, ...] = ()
 
-    def correlator(self) -> Correlator:
-        correlator = read(list(self.files), **self.reading)
+    def correlator(self) -> Any:
+        """Or a matrix of them."""
+        found: Any = read(list(self.files), **self.reading)
+        if not isinstance(found, CorrelatorMatrix):
+            return self._checked(found)
+        return replace(found, entries={k: self._checked(v) for k, v in found.entries.items()})
+
+    def _checked(self, correlator: Correlator) -> Correlator:
         # Earlier run files hold no hashes of linked files.
         named, linked = ({f["sha256"] for f in correlator.origin.get(k, [])} for k in _HASHED)
         if self.hashes and set(self.hashes) not in (named, named | linked):

@@ -12,6 +12,7 @@ from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import INFEASIBLE, Bounder, factor_of, region_of
 from cvxspm.model.window import period_of
@@ -19,23 +20,15 @@ from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
+from .bounds_table import bounds_result, named
+from .matrix.bounds import bounds_of_matrix
 from .multiscale import checked_functionals, interval_of
 from .record import record
 from .warnings import data_warnings, draw_warnings
 
-_STATUS_WARNINGS = {
-    "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",
-    "grid_limited": (
-        "the upper bound is set by --omega-max, not by the data; without that cutoff the "
-        "functional is unbounded."
-    ),
-    "loose": "the bounds are valid, but no spectrum was found that comes close to them.",
-    "infeasible": "no positive spectrum fits both the data and the constraints.",
-}
-
 
 def bounds(
-    correlator: Correlator,
+    correlator: Correlator | CorrelatorMatrix,
     functionals: Iterable[Functional],
     *,
     confidence: float = 0.95,
@@ -47,11 +40,8 @@ def bounds(
     They use no lambda and no IR basis. The settings of `reconstruct` give the window, the kernel,
     the constraints, and the reconstruction and the draws' intervals that are listed beside them.
     """
-    import pandas as pd
-
-    chosen = Settings.for_period(period_of(correlator), settings)
+    chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
     functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
-    chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
     confidence = Option(float, "", positive=True, most=1 - 1e-12).checked("confidence", confidence)
     if not functionals:
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
@@ -61,6 +51,9 @@ def bounds(
             "none."
         )
     with single_thread():
+        if isinstance(correlator, CorrelatorMatrix):
+            return bounds_of_matrix(correlator, functionals, confidence, chosen, progress)
+        chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
         fit = run_fit(correlator, chosen, progress)
         whitened = fit.whitened
         region, space, warnings = region_of(whitened, confidence)
@@ -73,35 +66,15 @@ def bounds(
                 fit.solution.r, fit.solution.e
             )[0]
             rows.append(
-                {"functional": item.name, "centre": item.centre, "width": item.width}
+                named(item)
                 | row
                 | {"reconstruction": central}
                 | (interval_of(item, fit.census.draws) if fit.census else {})
             )
             progress("bounds", len(rows), len(functionals))
-    table = pd.DataFrame(rows)
-    if floor > region.radius**2:
-        warnings.insert(
-            0,
-            f"No positive spectrum fits the data at {confidence:.4g} confidence: the best has "
-            f"chi^2 = {floor:.4g}, above {region.radius**2:.4g}. There are no bounds.",
-        )
-    else:
-        counts = table["status"].value_counts()
-        warnings += [
-            f"In {counts[s]} of {len(table)} rows, {text}"
-            for s, text in _STATUS_WARNINGS.items()
-            if s in counts
-        ]
     if fit.status != "optimal":
         warnings.append("The reconstruction listed beside the bounds did not converge.")
-    found = set(table["status"])
-    converged = "not_converged" if "loose" in found else "optimal"
-    summary = {
-        "kind": "bounds",
-        "status": "infeasible" if "infeasible" in found else converged,
-        "confidence": confidence,
-        "chi2_limit": region.radius**2,
-        "warnings": warnings + draw_warnings(fit) + data_warnings(whitened),
-    }
-    return Result(summary | record(whitened, chosen), {"bounds": table})
+    warnings += draw_warnings(fit) + data_warnings(whitened)
+    return bounds_result(
+        rows, confidence, region.radius**2, floor, warnings, record(whitened, chosen)
+    )

@@ -75,7 +75,7 @@ def run_campaign(
             continue
         fit = load(folder / "runs" / item.folder)
         row |= {
-            key: fit.summary[key]
+            key: fit.summary.get(key)
             for key in ("kernel", "status", "positivity", "lambda", "chi2", "n_data")
         }
         row |= {

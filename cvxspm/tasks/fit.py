@@ -10,6 +10,7 @@ from cvxspm.common.arrays import single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
@@ -17,6 +18,7 @@ from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 
 from .first_peak import peak_summary
+from .matrix.fit import reconstruct_matrix
 from .multiscale import (
     band_columns,
     checked_functionals,
@@ -34,7 +36,7 @@ Table = dict[str, Any]
 
 
 def reconstruct(
-    correlator: Correlator,
+    correlator: Correlator | CorrelatorMatrix,
     *,
     functionals: Iterable[Functional] = (),
     progress: Progress = silent,
@@ -47,8 +49,11 @@ def reconstruct(
     """
     import pandas as pd
 
-    chosen = Settings.for_period(period_of(correlator), settings)
+    chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
     functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
+    if isinstance(correlator, CorrelatorMatrix):
+        with single_thread():
+            return reconstruct_matrix(correlator, functionals, chosen, progress)
     has_errors = correlator.errors is not None and chosen.data.covariance != "none"
     if functionals and not chosen.count_of_draws(has_errors):
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")

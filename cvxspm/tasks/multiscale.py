@@ -16,7 +16,10 @@ from cvxspm.inference.multiscale.draws import Draws, quantiles
 from cvxspm.inference.multiscale.peaks import Peak
 from cvxspm.inference.peak import ripples_of
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
+
+from .bounds_table import named
 
 Table = dict[str, Any]
 _SINGLE_DRAWS = 4
@@ -47,7 +50,7 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
                 fit.whitened.components, units, draws.e.T, strict=True
             )
         ],
-        "unseen": _unseen(fit),
+        "unseen": unseen_by(fit.whitened),
         "ignored_penalties": ignored_penalties(fit.expansion),
     }
 
@@ -57,12 +60,12 @@ def peaks_summary(census: Census, scale: float | None) -> dict[str, Any]:
     is_common = len(first) >= max(tuning.RAREST_PEAK * len(census.first), 1)
     return {
         "peak_probability": len(first) / len(census.first),
-        "peak": _peak(first, census, scale) if is_common else None,
-        "further_peaks": [_peak(peaks, census, scale) for peaks in census.further()],
+        "peak": peak_of_draws(first, census, scale) if is_common else None,
+        "further_peaks": [peak_of_draws(peaks, census, scale) for peaks in census.further()],
     }
 
 
-def _peak(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, Any]:
+def peak_of_draws(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, Any]:
     position = census.positions(peaks)
     width = quantiles(np.array([peak.width for peak in peaks]))
     weight = quantiles(np.array([peak.weight for peak in peaks]))
@@ -80,9 +83,9 @@ def _peak(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, A
     }
 
 
-def _unseen(fit: Fit) -> list[list[float]]:
+def unseen_by(whitened: WhitenedData) -> list[list[float]]:
     """The ranges of omega in which the data say nothing of the shape of rho."""
-    whitened, omega = fit.whitened, fit.whitened.kernel.omega
+    omega = whitened.kernel.omega
     lowest = omega[0] if omega[0] < 0 else min(1 / whitened.last_time, omega[-1])
     ranges = [[omega[0], lowest], [whitened.reach, omega[-1]]]
     return [[start, stop] for start, stop in ranges if start < stop]
@@ -140,8 +143,4 @@ def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
 
 
 def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:
-    return [
-        {"functional": item.name, "centre": item.centre, "width": item.width}
-        | interval_of(item, draws)
-        for item in functionals
-    ]
+    return [named(item) | interval_of(item, draws) for item in functionals]

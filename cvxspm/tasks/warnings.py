@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.inference.multiscale.draws import UNMET
+from cvxspm.inference.multiscale.draws import UNMET, Draws
 from cvxspm.model.objections import objections
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
@@ -22,13 +22,13 @@ def data_warnings(whitened: WhitenedData) -> list[str]:
     """What every task must say of the data, the worst first."""
     return [
         *objections(whitened),
-        *_range_warnings(whitened),
+        *range_warnings(whitened),
         *partner_warnings(whitened),
         *whitened.data.notes,
     ]
 
 
-def _range_warnings(whitened: WhitenedData) -> list[str]:
+def range_warnings(whitened: WhitenedData) -> list[str]:
     if (shortfall := whitened.shortfall) is None:
         return []
     omega = whitened.kernel.omega
@@ -63,7 +63,7 @@ def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
         *fit.objections,
         *_solver_warnings(fit.beside or fit),
         *_constraint_warnings(fit),
-        *(_range_warnings(fit.whitened) or _edge_warnings(fit)),
+        *(range_warnings(fit.whitened) or _edge_warnings(fit)),
         *_quality_warnings(fit),
         *partner_warnings(fit.whitened),
         *effect_warnings(fit, effects),
@@ -160,14 +160,7 @@ def draw_warnings(fit: Fit) -> list[str]:
         )
     if not draws.are_enough:
         return [f"{UNMET} So there is no band: only {len(draws)} of {draws.tried} did."]
-    found, whitened = [], fit.whitened
-    if (left_out := draws.tried - len(draws)) > tuning.MANY_LEFT_OUT * draws.tried:
-        found.append(
-            f"{left_out} of {draws.tried} draws were left out, since they did not converge or "
-            "broke a non-linear constraint. The band is that of the others."
-        )
-    if len(draws) < tuning.FEWEST_DRAWS:
-        found.append(f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow.")
+    found, whitened = count_warnings(draws), fit.whitened
     if (
         not fit.beside
         and _is_poor(whitened, draws.chi2)
@@ -183,4 +176,16 @@ def draw_warnings(fit: Fit) -> list[str]:
         )
     if not whitened.has_errors:
         found.append("The band rests on the estimated noise.")
+    return found
+
+
+def count_warnings(draws: Draws) -> list[str]:
+    found = []
+    if (left_out := draws.tried - len(draws)) > tuning.MANY_LEFT_OUT * draws.tried:
+        found.append(
+            f"{left_out} of {draws.tried} draws were left out, since they did not converge or "
+            "broke a non-linear constraint. The band is that of the others."
+        )
+    if len(draws) < tuning.FEWEST_DRAWS:
+        found.append(f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow.")
     return found

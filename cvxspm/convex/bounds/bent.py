@@ -21,7 +21,7 @@ _MARGIN = 3e-5
 
 
 class BentSolver(ChainedSolver):
-    _most_judged = 20
+    _most_judged = 50  # the gap may close long before a bent row is met
 
     def __init__(self, region: Region) -> None:
         self._curved = region.curved

@@ -52,6 +52,7 @@ class Draws:
     tried: int
     are_enough: bool
     whole: "Draws | None" = None
+    is_entry: bool = False  # of a matrix, and so of any size and sign beside the `whole`
 
     def about(self, index: int) -> "Draws":
         """With another spectrum in focus. The mean is that of the `whole`."""
@@ -127,7 +128,8 @@ class Draws:
             for first in range(0, size, chunk)
         ]
         band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
-        if not self.expansion.model.is_constrained:  # a constraint may well want an exact zero
+        # A constraint may well want an exact zero.
+        if not (self.expansion.model.is_constrained or self.is_entry):
             level = tuning.FAINTEST_IN_BAND * self._pilot.level
             faint = level * (axis.lift @ axis.of_unit_height)
             faint *= np.isin(np.arange(size), space.support)

@@ -1,6 +1,8 @@
 """A few plain fits with a small dictionary, which set the scales for the draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from .dictionary import Dictionary, Shelf
 from .lines import Stable, groups_of_bumps, stable_state
 
 _ATOMS, _FITS = 700, 6
+# The amplitudes of a fit for each row of costs.
+PilotFit = Callable[[Dictionary, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +43,13 @@ class Pilot:
         return float(self.u[np.argmax(self.rise >= share)])
 
 
-def run_pilots(expansion: Expansion) -> list[Pilot]:
+def run_pilots(expansion: Expansion, fit: PilotFit | None = None) -> list[Pilot]:
     """One for each spectrum, from the same fits."""
     each = expansion.whitened.each()
     axes = [_first_axis(one) for one in each]
     offered = [(axis, all_atoms(axis, _ATOMS, axis.kernel.times[-1])) for axis in axes]
     dictionary = Dictionary.of(expansion, offered)
-    shares = _mean_shares(dictionary, expansion)
+    shares = (fit or partial(_shares, expansion))(dictionary, _costs(dictionary)).mean(axis=0)
     first, *partners = (
         _pilot_of(one, shelf, shares[shelf.place])
         for one, shelf in zip(each, dictionary.shelves, strict=True)
@@ -88,16 +92,19 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
     return Pilot(replace(axis, lines=tuple(lines)), found, stable, float(level), u, rise)
 
 
-def _mean_shares(dictionary: Dictionary, expansion: Expansion) -> Array:
-    noise, count = expansion.whitened.noise, dictionary.columns.shape[1]
+def _costs(dictionary: Dictionary) -> Array:
     each = [shelf.atoms for shelf in dictionary.shelves]
     of_atoms = [np.where(atoms.kind == BUMP, 2 / atoms.width, 4.0) for atoms in each]
     cost = np.concatenate([*of_atoms, dictionary.fixed_costs])
+    return cost * np.exp(0.3 * np.random.default_rng(0).standard_normal((_FITS, len(cost))))
+
+
+def _shares(expansion: Expansion, dictionary: Dictionary, costs: Array) -> Array:
+    noise, every = expansion.whitened.noise, np.arange(costs.shape[1])
     columns, target = dictionary.columns / noise, expansion.whitened.target @ dictionary.frame
-    jitters = np.exp(0.3 * np.random.default_rng(0).standard_normal((_FITS, count)))
-    draws = (Draw(columns, target / noise, cost * jitter, np.arange(count)) for jitter in jitters)
-    shares: Array = np.mean(list(map(rough_amplitudes, draws)), axis=0)
-    return shares
+    return np.array(
+        [rough_amplitudes(Draw(columns, target / noise, cost, every)) for cost in costs]
+    )
 
 
 def _found_on(axis: Axis, shelf: Shelf, shares: Array) -> Found:

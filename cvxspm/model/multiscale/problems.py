@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.draws.problem import Constraints, Draw
 from cvxspm.convex.draws.solver import rough_amplitudes
 from cvxspm.data.covariance import correlation_matrix
@@ -16,7 +16,7 @@ from cvxspm.model.whitened_data import WhitenedData
 from .atoms import all_atoms
 from .costs import Costs
 from .dictionary import Dictionary
-from .pilot import run_pilots
+from .pilot import Pilot, run_pilots
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,12 @@ class RandomProblems:
     constraints: Constraints | None
 
     @classmethod
-    def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
+    def of(
+        cls, expansion: Expansion, feasible: Array | None, pilots: list[Pilot] | None = None
+    ) -> "RandomProblems":
         """`feasible` is an r that meets the constraints, if one is known."""
-        whitened, model, pilots = expansion.whitened, expansion.model, run_pilots(expansion)
+        whitened, model = expansion.whitened, expansion.model
+        pilots = pilots or run_pilots(expansion)
         offered = [
             (p.axis, all_atoms(p.axis, tuning.ATOMS, p.axis.kernel.times[-1], p.found))
             for p in pilots
@@ -64,20 +67,28 @@ class RandomProblems:
         """The problem of one draw, which depends on no other. Two in a row have opposite noise."""
         of_noise = np.random.default_rng([seed, 0, index // 2])
         noise = (-1) ** index * self.noise @ of_noise.standard_normal(self.noise.shape[1])
+        kept, cost = self.offer(seed, index)
+        first = Draw(self.columns[:, kept], self.target + noise, cost, kept, self.constraints)
+        return replace(first, cost=cost * self.discount(kept, rough_amplitudes(first)))
+
+    def offer(self, seed: int, index: int) -> tuple[Indices, Array]:
+        """The columns that a draw keeps, and their costs."""
         random, fixed = np.random.default_rng([seed, 1, index]), self.dictionary.fixed_costs
-        chosen, prices, numbers = [], [], []
+        kept, prices, count = [], [], self.columns.shape[1]
         for costs in self.costs:
             own = np.flatnonzero(random.uniform(size=len(costs.shelf.heights)) < tuning.ATOMS_KEPT)
-            chosen.append(own)
+            kept.append(costs.shelf.first + own)
             prices.append(costs.random(own, self.is_sharp(index), random))
-            numbers.append(costs.shelf.first + own)
-        count = self.columns.shape[1]
-        kept = np.concatenate([*numbers, np.arange(count - len(fixed), count)])
-        cost = np.concatenate([*prices, fixed])
-        first = Draw(self.columns[:, kept], self.target + noise, cost, kept, self.constraints)
-        shares = np.split(rough_amplitudes(first), np.cumsum(list(map(len, chosen))))
-        discounts = map(Costs.discount, self.costs, chosen, shares)
-        return replace(first, cost=cost * np.concatenate([*discounts, np.ones(len(fixed))]))
+        others = np.arange(count - len(fixed), count)
+        return np.concatenate([*kept, others]), np.concatenate([*prices, fixed])
+
+    def discount(self, kept: Indices, shares: Array) -> Array:
+        """The factors on those costs, given the `shares` of a first answer."""
+        factors = np.ones(len(kept))
+        for costs in self.costs:
+            own = slice(*np.searchsorted(kept, [costs.shelf.place.start, costs.shelf.place.stop]))
+            factors[own] = costs.discount(kept[own] - costs.shelf.first, shares[own])
+        return factors
 
 
 def _inflation(whitened: WhitenedData) -> float:

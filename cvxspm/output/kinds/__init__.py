@@ -16,5 +16,6 @@ from . import comparison as comparison
 from . import crosscheck as crosscheck
 from . import fit as fit
 from . import inspection as inspection
+from . import matrix as matrix
 
 KINDS = {kind.__name__.rpartition(".")[2]: kind for kind in instances_in(globals(), ModuleType)}

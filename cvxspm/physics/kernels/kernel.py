@@ -113,6 +113,11 @@ class KernelType:
         near = max(np.count_nonzero(times <= nt / 2), 3)
         return rows[:near], times[:near]
 
+    def of_lines(self, tau: Array, nt: float | None, omega: Array) -> Array:
+        """K itself, as (times, frequencies)."""
+        matrix, to_rho, _ = self.arrays(Axes(tau[:, None], omega, nt or np.nan, tau[0], 1.0, 2))
+        return matrix / (self.divisor * to_rho)
+
     def at(
         self,
         tau: Array,

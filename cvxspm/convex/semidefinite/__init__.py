@@ -1,0 +1,1 @@
+"""Least squares over positive semidefinite matrices, for correlator matrices."""

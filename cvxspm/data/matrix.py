@@ -1,0 +1,37 @@
+"""A symmetric matrix of correlators G_ab(tau), between several operators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+
+from .correlator import Correlator
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatorMatrix:
+    """What `read` gives with `matrix=True`.
+
+    `entries` holds a correlator for each (a, b) with a <= b, and `labels` name the operators.
+    `element` is the entry whose spectrum is reported as rho, and which `bounds` speaks of.
+    """
+
+    entries: dict[tuple[int, int], Correlator]
+    labels: tuple[str, ...]
+    element: tuple[int, int] = (0, 0)
+
+    @property
+    def _first(self) -> Correlator:
+        """It has the name, the notes and the origin of them all."""
+        return self.entries[0, 0]
+
+    @property
+    def nt(self) -> float | None:
+        return self._first.nt
+
+    def _samples(self) -> Array:
+        """(samples, times, a, b)."""
+        indices = range(len(self.labels))
+        rows = [[self.entries[min(a, b), max(a, b)].samples for b in indices] for a in indices]
+        return np.array(rows).transpose(2, 3, 0, 1)

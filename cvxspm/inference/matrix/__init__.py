@@ -1,0 +1,1 @@
+"""The draws, the states and the bounds of a correlator matrix."""

@@ -1,0 +1,121 @@
+"""The states of a correlator matrix, and their overlaps with its operators.
+
+A state is a peak of the trace. The integral of rho_ab over it is its *residue*. For a single state
+that is Z_a Z_b, so the overlaps Z are its leading eigenvector. As many of the lowest states as the
+data allow are taken to be stable, and are fitted as lines (`lines.py`).
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import SolverError
+from cvxspm.common.progress import Progress
+from cvxspm.common.symmetric import as_matrices
+from cvxspm.inference.multiscale.census import Census
+from cvxspm.inference.multiscale.peaks import Peak
+from cvxspm.model.matrix import MatrixModel
+
+from .draws import MatrixDraws
+from .lines import LineFit, Lines
+from .samples import mean_of, sample_of
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`peaks` are its forms in the draws that have it.
+
+    `energies` and `residues` have a row for each of those, or for each bootstrap sample if it is
+    stable. `line` is then its energy in the fit to the mean.
+    """
+
+    model: MatrixModel
+    peaks: list[Peak]
+    energies: Array
+    residues: Array
+    line: float | None = None
+
+    @cached_property
+    def _spectral(self) -> tuple[Array, Array]:
+        matrices = as_matrices(self.residues)
+        # A boson's rho is negative below zero.
+        values, vectors = np.linalg.eigh(matrices * np.sign(matrices.trace(0, 1, 2))[:, None, None])
+        return values, vectors
+
+    @property
+    def purity(self) -> Array:
+        """The share of the residue that Z accounts for."""
+        values = self._spectral[0]
+        return np.asarray(values[:, -1] / values.sum(axis=1).clip(1e-300))
+
+    @property
+    def overlaps(self) -> Array:
+        """Z and -Z are the same state. All rows get one sign, which makes the first Z positive."""
+        values, vectors = self._spectral
+        leading = vectors[:, :, -1] * np.sqrt(values[:, -1:])
+        common = np.linalg.svd(leading, full_matrices=False)[2][0]
+        overlaps = np.where(leading @ common < 0, -1, 1)[:, None] * leading @ self.model.unmixing.T
+        return np.asarray(overlaps * np.where(np.median(overlaps[:, 0]) < 0, -1, 1))
+
+    @property
+    def weights(self) -> Array:
+        """In the matrix's chosen element."""
+        return self.residues @ self.model.entry(*self.model.data.element)
+
+
+def states_of(draws: MatrixDraws, census: Census, seed: int, progress: Progress) -> list[State]:
+    """Those that most draws have, from the first peak on."""
+    first = [peak for peak in census.first if peak]
+    common = [first] if len(first) >= tuning.SUPPORTED * len(census.first) else []
+    states = [_of_peaks(draws, census, peaks) for peaks in (*common, *census.further())]
+    states.sort(key=lambda state: float(np.median(state.energies)))
+    for count in range(0 if census.finder.axis.is_two_sided else len(states), 0, -1):
+        if stable := _as_lines(draws, states[:count], seed, progress):
+            return stable + states[count:]
+    return states
+
+
+def _of_peaks(draws: MatrixDraws, census: Census, peaks: list[Peak]) -> State:
+    omega, to_rho = draws.model.trace.kernel.omega, draws.model.trace.kernel.to_rho
+    draw_of = {id(peak): index for index, own in enumerate(census.peaks) for peak in own}
+    residues = [
+        draws.integrals(to_rho * ((omega >= peak.start) & (omega < peak.stop)), draw_of[id(peak)])
+        for peak in peaks
+    ]
+    return State(draws.model, peaks, np.array([p.position for p in peaks]), np.array(residues))
+
+
+def _as_lines(
+    draws: MatrixDraws, states: list[State], seed: int, progress: Progress
+) -> list[State]:
+    """Empty unless lines fit the mean about as well as the draws do, and most of its samples."""
+    model, count = draws.model, len(draws.trace)
+    energies = np.array([np.median(state.energies) for state in states])
+    guess = energies, np.array([state.residues.mean(axis=0) for state in states])
+    tried: list[tuple[LineFit, Lines]] = []
+    for gap in tuning.GAPS_ABOVE_THE_LINES:
+        with suppress(SolverError):
+            fit = LineFit(model, guess[0][-1] * gap)
+            tried.append((fit, fit(mean_of(model), *guess)))
+            guess = tried[-1][1][:2]
+    if not tried:
+        return []
+    fit, central = [one for one in tried if one[1].chi2 <= tried[0][1].chi2 + tuning.MOST_GAIN][-1]
+    if central.chi2 > draws.chi2 + tuning.STABLE_CHI2:
+        return []
+    found: list[Lines] = []
+    for index in range(count):
+        with suppress(SolverError):
+            found.append(fit(sample_of(model, seed, index), central.energies, central.residues))
+        if index + 1 - len(found) > tuning.MOST_UNSETTLED * count:
+            return []
+        progress("states", index + 1, count)
+    energies, residues, _ = map(np.array, zip(*found, strict=True))
+    return [
+        replace(state, energies=energies[:, n], residues=residues[:, n], line=central.energies[n])
+        for n, state in enumerate(states)
+    ]

@@ -1,0 +1,56 @@
+"""Rows of bounds as a result, with the warnings that their statuses earn."""
+
+from typing import Any
+
+from cvxspm.functionals import Functional
+from cvxspm.output.result import Result
+
+Row = dict[str, Any]
+_STATUS_WARNINGS = {
+    "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",
+    "grid_limited": (
+        "the upper bound is set by --omega-max, not by the data; without that cutoff the "
+        "functional is unbounded."
+    ),
+    "loose": "the bounds are valid, but no spectrum was found that comes close to them.",
+    "infeasible": "no positive spectrum fits both the data and the constraints.",
+}
+
+
+def named(functional: Functional) -> Row:
+    return {"functional": functional.name, "centre": functional.centre, "width": functional.width}
+
+
+def status_of(rows: list[Row]) -> str:
+    found = {row["status"] for row in rows}
+    converged = "not_converged" if "loose" in found else "optimal"
+    return "infeasible" if "infeasible" in found else converged
+
+
+def status_warnings(rows: list[Row]) -> list[str]:
+    counts = {status: sum(row["status"] == status for row in rows) for status in _STATUS_WARNINGS}
+    return [
+        f"In {count} of {len(rows)} rows, {_STATUS_WARNINGS[status]}"
+        for status, count in counts.items()
+        if count
+    ]
+
+
+def bounds_result(
+    rows: list[Row], confidence: float, limit: float, floor: float, warnings: list[str], record: Row
+) -> Result:
+    """`floor` is the least chi^2, and `limit` the most that the confidence allows."""
+    import pandas as pd
+
+    no_fit = (
+        f"No positive spectrum fits the data at {confidence:.4g} confidence: the best has "
+        f"chi^2 = {floor:.4g}, above {limit:.4g}. There are no bounds."
+    )
+    summary = {
+        "kind": "bounds",
+        "status": status_of(rows),
+        "confidence": confidence,
+        "chi2_limit": limit,
+        "warnings": [no_fit, *warnings] if floor > limit else [*warnings, *status_warnings(rows)],
+    }
+    return Result(summary | record, {"bounds": pd.DataFrame(rows)})

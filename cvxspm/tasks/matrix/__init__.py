@@ -1,0 +1,1 @@
+"""`fit` and `bounds` for a correlator matrix."""
