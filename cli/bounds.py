@@ -1,10 +1,11 @@
-"""The command that bounds functionals of the spectrum."""
+"""The commands that bound functionals of the spectrum, and transport coefficients."""
 
 from typing import Any
 
 import click
 
 import cvxspm
+from cvxspm.tasks.transport import TransportOptions
 
 from . import flags
 from .analysis import run_task
@@ -14,12 +15,7 @@ from .functionals import functional_flags, functionals_from
 @click.command()
 @flags.output()
 @functional_flags
-@click.option(
-    "--confidence",
-    default=0.95,
-    show_default=True,
-    help="The probability that all the bounds hold.",
-)
+@flags.confidence
 @flags.fitting("method", "default_model", *flags.PRESET, *flags.RESAMPLING)
 def bounds(confidence: float, **values: Any) -> None:
     """Bound integrals of rho, with no regulariser.
@@ -29,3 +25,26 @@ def bounds(confidence: float, **values: Any) -> None:
     """
     wanted = functionals_from(values)
     run_task(cvxspm.bounds, values, functionals=wanted, confidence=confidence)
+
+
+@click.command()
+@flags.output()
+@flags.flags_of(TransportOptions, TransportOptions.declared())
+@flags.confidence
+@flags.fitting(
+    "method",
+    "default_model",
+    "matrix",
+    "matsubara",
+    *flags.PRESET,
+    *set(flags.RESAMPLING) - {"low_omega"},
+)
+def transport(confidence: float, **values: Any) -> None:
+    """Bound 2 pi T D and sigma/T, from the vector correlator in FILES.
+
+    Both rest on a least width of the transport peak, which is assumed up to --low-omega (default:
+    2 T). The result says what was assumed, and whether the data determine them.
+    """
+    own = {name: values.pop(name) for name in TransportOptions.declared()}
+    given = {name: value for name, value in own.items() if value is not None}
+    run_task(cvxspm.transport, values, confidence=confidence, **given)

@@ -1,13 +1,16 @@
 """The commands that make data or look at them."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 import cvxspm
+from cvxspm.common.errors import MissingFlag
 from cvxspm.physics.mock_spectra import SPECTRA
+from cvxspm.runs.run_file import Run
 from cvxspm.settings import Settings
 from cvxspm.tasks.mock import demonstration, write_mock
 
@@ -44,8 +47,16 @@ def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:
 def inspect(out: Path | None, overwrite: bool, **values: Any) -> None:
     """Show what is understood of FILES, and how to fit them."""
     run = flags.run_from(values)
-    result = compute(lambda _: cvxspm.inspect(run.correlator(), **run.fitting), out, overwrite)
+    result = compute(lambda _: cvxspm.inspect(_as_its_kind(run), **run.fitting), out, overwrite)
     out = out or Path(tempfile.mkdtemp(prefix="cvxspm-inspect-"))
     result.save(out, overwrite=overwrite)
     # The advice must be the last line, so this is not `deliver`.
     say(f"{'figure':12}{out / 'overview.png'}\n{result}")
+
+
+def _as_its_kind(run: Run) -> Any:
+    """Matsubara data and matrices are read as such. The advice then has the flag."""
+    try:
+        return run.correlator()
+    except MissingFlag as missing:
+        return replace(run, reading=run.reading | {missing.option: True}).correlator()

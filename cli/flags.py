@@ -95,14 +95,30 @@ def output(required: bool = True, help: str = "The folder to write.") -> Decorat
     )
 
 
-reading = stacked(
-    click.argument("files", nargs=-1, type=PATH), flags_of(ReadOptions, ReadOptions.declared())
+_files = click.argument("files", nargs=-1, type=PATH)
+reading = stacked(_files, flags_of(ReadOptions, ReadOptions.declared()))
+confidence = click.option(
+    "--confidence",
+    default=0.95,
+    show_default=True,
+    help="The probability that all the bounds hold.",
 )
 
 
 def fitting(*without: str) -> Decorator:
+    run_file = click.option(
+        "--run",
+        "run_file",
+        type=PATH,
+        metavar="FILE",
+        help="Take input and settings from a TOML run file; flags override it.",
+    )
+    return stacked(_files, settings(*without), run_file)
+
+
+def settings(*without: str) -> Decorator:
     return stacked(
-        reading,
+        flags_of(ReadOptions, ReadOptions.declared().keys() - set(without)),
         flags_of(Settings, Settings.declared().keys() - set(without)),
         click.option(
             "--term",
@@ -113,13 +129,6 @@ def fitting(*without: str) -> Decorator:
                 "Add KIND:KEY=VALUE,... or your own MODULE:FUNCTION. Kinds: "
                 f"{', '.join(k for k in KINDS if k != 'custom')}."
             ),
-        ),
-        click.option(
-            "--run",
-            "run_file",
-            type=PATH,
-            metavar="FILE",
-            help="Take input and settings from a TOML run file; flags override it.",
         ),
     )
 

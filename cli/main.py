@@ -10,7 +10,7 @@ import click
 import cvxspm
 from cvxspm.output.atomic import exit_on_signal
 
-from . import analysis, bounds, data
+from . import analysis, bounds, data, thermal
 from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
 
 
@@ -23,6 +23,8 @@ from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
         analysis.compare,
         analysis.closure,
         bounds.bounds,
+        thermal.thermal,
+        bounds.transport,
         data.mock,
         analysis.batch,
     ],

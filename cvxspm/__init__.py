@@ -20,6 +20,8 @@ from .tasks.crosscheck.task import crosscheck
 from .tasks.fit import reconstruct
 from .tasks.inspection.task import inspect
 from .tasks.problem import problem
+from .tasks.thermal.task import thermal
+from .tasks.transport import transport
 from .version import __version__
 
 __all__ = [
@@ -43,4 +45,6 @@ __all__ = [
     "reconstruct",
     "run_campaign",
     "terms",
+    "thermal",
+    "transport",
 ]

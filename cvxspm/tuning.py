@@ -313,6 +313,18 @@ MOST_UNSETTLED = 0.05
 # If the leading eigenvector holds less than this share of a residue, the peak is several states.
 PURE_STATE = 0.8
 
+# --- Two temperatures, and transport (tasks/thermal/, tasks/transport.py) ---
+
+# A transport contribution lies below this multiple of T, far under any heavy state.
+TRANSPORT_OVER_T = 2.0
+# Unless told otherwise, no transport peak is narrower than this multiple of T. The drag of a heavy
+# quark, T / (M D), is about that for bottom, and several times more for charm.
+NARROWEST_OVER_T = 0.1
+# A coefficient counts as determined if its bounds lie within this ratio.
+DETERMINED = 4.0
+# At the first time, G / G_rec differs from 1 by less than this if the normalisations agree.
+SAME_NORMALISATION = 0.1
+
 # --- Terms (tasks/term_effects.py) ---
 
 # The data object to a term that costs this much chi^2: four standard deviations.

@@ -64,7 +64,41 @@ def _estimates(width: float | None, nt: int, noise: float, seed: int) -> Array:
     )
 
 
+def _coefficient(width: float | None, nt: int, noise: float, seed: int) -> list[float]:
+    """For the weight and the height: whether the draws and the bounds hold them; and the ends."""
+    data = cvxspm.mock_correlator(lambda w: _rho(w, width, nt), nt=nt, noise=noise, seed=seed)
+    rows = cvxspm.transport(data, low_omega=EDGE).tables["transport"].set_index("quantity")
+    units = _UNITS * [1, np.pi / 3 * nt]
+    found = rows.loc[["weight", "sigma/T"]].reindex(columns=["low95", "high95", "lower", "upper"])
+    (low, high, lower, upper), truth = found.to_numpy().T / units, _truth(width, nt)
+    # Below a thousandth of the paper's peak, nothing is told from none.
+    slack = 1e-3
+    inside = [(a - slack <= truth) & (truth <= b + slack) for a, b in ((low, high), (lower, upper))]
+    return [*np.ravel(inside), low[1], high[1], upper[1]]
+
+
+def _coverage() -> list[dict[str, Any]]:
+    rows = []
+    for name, width in TRUTHS.items():
+        for nt, noise in DATA:
+            found = np.array(each(_coefficient, [(width, nt, noise, seed) for seed in SEEDS]))
+            counts, (low, high, upper) = found[:, :4].sum(axis=0), np.median(found[:, 4:], axis=0)
+            rows.append(
+                {
+                    "Transport peak": name,
+                    "Ntau, noise": f"{nt}, {noise:g}",
+                    "Weight within: draws, bounds": "{:.0f}, {:.0f}".format(*counts[::2]),
+                    "Intercept within: draws, bounds": "{:.0f}, {:.0f}".format(*counts[1::2]),
+                    "True intercept": f"{_truth(width, nt)[1]:.2f}",
+                    "Its interval": f"[{low:.2f}, {high:.2f}]",
+                    "Its upper bound": f"{upper:.1f}",
+                }
+            )
+    return rows
+
+
 def main() -> None:
+    publish("transport-coverage", table(_coverage()))
     tables: list[list[dict[str, Any]]] = [[], []]
     failed = 0
     for name, width in TRUTHS.items():

@@ -47,6 +47,19 @@ class Chi2Law:
             return float(self.scale * special.chdtri(self.freedom, 1 - confidence) / self.freedom)
         return float(self.scale * special.fdtri(self.freedom, self.spare, confidence))
 
+    def chance_above(self, chi2: Array) -> Array:
+        if np.isinf(self.spare):
+            return np.asarray(special.chdtrc(self.freedom, chi2 * self.freedom / self.scale))
+        return np.asarray(special.fdtrc(self.freedom, self.spare, chi2 / self.scale))
+
+
+def chance_of_sum(one: Chi2Law, other: Chi2Law, chi2: float) -> float:
+    """The probability that two independent chi^2 add up to more than this."""
+    edges = np.linspace(0, min(chi2, one.limit(1 - 1e-15)), 4001)
+    beyond = one.chance_above(edges)
+    # Each stretch counts as at its upper edge, which can only raise the answer.
+    return float(min(beyond[-1] - np.diff(beyond) @ other.chance_above(chi2 - edges[1:]), 1.0))
+
 
 def law_of(data: Correlator, whitening: Whitening) -> Chi2Law:
     count, times = data.samples.shape

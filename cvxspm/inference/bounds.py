@@ -13,12 +13,14 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
+from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
 from cvxspm.convex.bounds.bent import BentSolver
 from cvxspm.convex.bounds.chained import ChainedSolver
 from cvxspm.convex.bounds.extremes import ExtremeSolver
 from cvxspm.convex.bounds.region import EMPTY, Bound, Region
 from cvxspm.convex.bounds.search import Search
+from cvxspm.convex.floor import find_floor
 from cvxspm.convex.make_solver import is_backend
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.data.chi2_law import Chi2Law
@@ -150,22 +152,27 @@ class Bounder:
             self._own.append(ChainedSolver(region))
         self._record: Counter[Search] = Counter()  # tight bounds, less loose ones
         self._reference: Any = None
-        self._is_empty = False
+        self.floor = find_floor(Columns.of(region.columns), region.target).chi2
+        self._is_empty = self.floor > region.radius**2
 
     def both(self, space: Space, factor: Array) -> dict[str, Any]:
         integral = space.integral(np.nan_to_num(factor))
         cost = np.r_[integral.grid[0], integral.extra[0]]
+        if (found := self.extremes(cost)) is None:
+            return INFEASIBLE
+        reaching = found[1].f
+        return bounds_row(*found, space, factor, None if reaching is None else cost * reaching)
+
+    def extremes(self, cost: Array) -> tuple[Bound, Bound] | None:
+        """The minima of the cost and of its negative. None if no spectrum fits."""
         if not self._is_empty:
             upper = self._minimum(-cost, 0.0)
             claimed = self._reference is not None and self._reference.infeasible
             self._is_empty |= claimed and upper.f is None
         if self._is_empty:
-            return INFEASIBLE
-        scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
-        lower = self._minimum(cost, scale)
-        if self._is_empty:
-            return INFEASIBLE
-        return bounds_row(lower, upper, space, factor, None if upper.f is None else cost * upper.f)
+            return None
+        lower = self._minimum(cost, abs(upper.proven) if np.isfinite(upper.proven) else 0.0)
+        return None if self._is_empty else (lower, upper)
 
     def _minimum(self, cost: Array, scale: float) -> Bound:
         if not cost.any():

@@ -33,6 +33,13 @@ def title(figure: Figure, summary: Summary, verdict: str, alarmed: bool = False)
     figure.suptitle(f"{name}: {verdict}", color="#b00020" if alarmed else "k", fontsize=13)
 
 
+def legend_above(axes: Axes) -> None:
+    """Where it cannot cover any of the data."""
+    if count := len(axes.get_legend_handles_labels()[0]):
+        look: Any = {"columnspacing": 1.0, "handletextpad": 0.4, "handlelength": 1.2}
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=count, **look)
+
+
 def logarithmic(axes: Axes, which: str) -> None:
     """A log axis with plain-text labels; typeset ones would double the time of a whole figure."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator

@@ -34,7 +34,7 @@ from .times import times_of, with_missing_slices
 
 
 @overload
-def read(source: Any, /, *, matrix: Literal[True], **options: Any) -> CorrelatorMatrix: ...  # type: ignore[overload-overlap]
+def read(source: Any, /, *, matrix: Literal[True], **options: Any) -> CorrelatorMatrix: ...
 @overload
 def read(source: Any, /, **options: Any) -> Correlator: ...
 def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cvxspm.common.energies import smearing_in
 from cvxspm.common.errors import InputError
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
@@ -28,6 +29,18 @@ PEAK_COLUMNS = (
     "error_gev",
 )
 DRAW_COLUMNS = ("peak_probability", "peak_median", "peak_low95", "peak_high95")
+SERIES_COLUMNS = (
+    "nt",
+    "temperature_mev",
+    "p_same",
+    "p_same_with_transport",
+    *(f"{which}_{name}" for which in ("cold", "seen") for name in DRAW_COLUMNS),
+    *(
+        f"{which}_{name}"
+        for which in ("change", "weight_change")
+        for name in ("lower", "upper", "median", "low95", "high95")
+    ),
+)
 RESULT_COLUMNS = (
     "kernel",
     "status",
@@ -44,11 +57,16 @@ RESULT_COLUMNS = (
 
 @dataclass(frozen=True)
 class Item:
-    """One fit. `labels` describe it in the table of peaks."""
+    """One fit. `labels` describe it in the table of peaks.
+
+    With a `reference`, it is the comparison of that cold run with this one.
+    """
 
     name: str
     labels: dict[str, Any]
     run: Run
+    reference: Run | None = None
+    smearings: tuple[str, ...] = ()
 
     @property
     def folder(self) -> str:
@@ -58,7 +76,7 @@ class Item:
 
 
 def load_campaign(path: Path) -> list[Item]:
-    document = load_toml(path, (*SECTIONS, "runs"))
+    document = load_toml(path, (*SECTIONS, "runs", "reference"))
     runs = document.get("runs")
     if not runs or not isinstance(runs, list):
         raise InputError(f"{path}: it lists no runs. Add a [[runs]] table for each.")
@@ -72,7 +90,34 @@ def load_campaign(path: Path) -> list[Item]:
         if item.name in seen:
             raise InputError(f"{path}: two runs are called {item.name!r}. Give each its own name.")
         seen.add(item.name)
-    return items
+    return _with_reference(items, document, path) if "reference" in document else items
+
+
+def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> list[Item]:
+    place, table = f"{path}, [reference]", document["reference"]
+    require_known(table, ("input", "gaussian"), place)
+    require_known(table.get("input", {}), ["files", *ReadOptions().table()], f"{place}, input")
+    reading = document.get("input", {}) | table.get("input", {})
+    reference = run_of({"input": reading}, path.resolve().parent, place)
+    if not reference.files:
+        raise InputError(f"{place}: it names no data. Give input.files.")
+    given = table.get("gaussian", [])
+    smearings = tuple(map(str, given if isinstance(given, list) else [given]))
+    try:
+        list(map(smearing_in, smearings))
+    except InputError as error:
+        raise InputError(f"{place}, gaussian: {error}") from error
+    # The table has the period and the temperature as numbers anyway.
+    return [
+        Item(
+            item.name,
+            {k: v for k, v in item.labels.items() if k not in SERIES_COLUMNS},
+            item.run,
+            reference,
+            smearings,
+        )
+        for item in items
+    ]
 
 
 def _items(

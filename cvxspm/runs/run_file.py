@@ -100,13 +100,17 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
         Settings.before_data(fitting)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
-    files: list[Path] = []
-    for pattern in map(str, patterns if isinstance(patterns, list) else [patterns]):
-        matches = [] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
-        files += [folder / match for match in matches or [pattern]]
+    named = map(str, patterns if isinstance(patterns, list) else [patterns])
+    files = [path for pattern in named for path in files_like(pattern, folder)]
     return Run(
         tuple(files), reading, fitting, tuple(hashes) if isinstance(hashes, list) else (hashes,)
     )
+
+
+def files_like(pattern: str, folder: Path) -> list[Path]:
+    """The file of that name, or else those that it matches."""
+    matches = [] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
+    return [folder / match for match in matches or [pattern]]
 
 
 def run_file_text(summary: Mapping[str, Any]) -> str:

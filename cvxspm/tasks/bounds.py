@@ -6,21 +6,18 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.arrays import single_thread
-from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
-from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
-from cvxspm.inference.bounds import INFEASIBLE, Bounder, factor_of, region_of
+from cvxspm.inference.bounds import Bounder, factor_of, region_of
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
-from .bounds_table import bounds_result, named
+from .bounds_table import CONFIDENCE, bounds_result, named, require_noise_and_positivity
 from .matrix.bounds import bounds_of_matrix
 from .multiscale import checked_functionals, interval_of
 from .record import record
@@ -42,14 +39,10 @@ def bounds(
     """
     chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
     functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
-    confidence = Option(float, "", positive=True, most=1 - 1e-12).checked("confidence", confidence)
+    confidence = CONFIDENCE.checked("confidence", confidence)
     if not functionals:
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
-    if chosen.data.covariance == "none" or not chosen.method.assumptions.positive:
-        raise InputError(
-            "Bounds rest on the noise and on positivity. Drop --covariance none or --positivity "
-            "none."
-        )
+    require_noise_and_positivity(chosen)
     with single_thread():
         if isinstance(correlator, CorrelatorMatrix):
             return bounds_of_matrix(correlator, functionals, confidence, chosen, progress)
@@ -57,11 +50,10 @@ def bounds(
         fit = run_fit(correlator, chosen, progress)
         whitened = fit.whitened
         region, space, warnings = region_of(whitened, confidence)
-        floor = find_floor(Columns.of(region.columns), region.target).chi2
         bounder, rows = Bounder(region, chosen.problem.solver), []
         for item in functionals:
             factor = factor_of(item, space)
-            row = bounder.both(space, factor) if floor <= region.radius**2 else INFEASIBLE
+            row = bounder.both(space, factor)
             central = fit.expansion.space.integral(np.nan_to_num(factor))(
                 fit.solution.r, fit.solution.e
             )[0]
@@ -76,5 +68,5 @@ def bounds(
         warnings.append("The reconstruction listed beside the bounds did not converge.")
     warnings += draw_warnings(fit) + data_warnings(whitened)
     return bounds_result(
-        rows, confidence, region.radius**2, floor, warnings, record(whitened, chosen)
+        rows, confidence, region.radius**2, bounder.floor, warnings, record(whitened, chosen)
     )

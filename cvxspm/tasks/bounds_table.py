@@ -2,10 +2,14 @@
 
 from typing import Any
 
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Option
 from cvxspm.functionals import Functional
 from cvxspm.output.result import Result
+from cvxspm.settings import Settings
 
 Row = dict[str, Any]
+CONFIDENCE = Option(float, "", positive=True, most=1 - 1e-12)
 _STATUS_WARNINGS = {
     "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",
     "grid_limited": (
@@ -15,6 +19,14 @@ _STATUS_WARNINGS = {
     "loose": "the bounds are valid, but no spectrum was found that comes close to them.",
     "infeasible": "no positive spectrum fits both the data and the constraints.",
 }
+
+
+def require_noise_and_positivity(settings: Settings) -> None:
+    if settings.data.covariance == "none" or not settings.method.assumptions.positive:
+        raise InputError(
+            "Bounds rest on the noise and on positivity. Drop --covariance none or --positivity "
+            "none."
+        )
 
 
 def named(functional: Functional) -> Row:

@@ -9,25 +9,26 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from cvxspm.common.energies import has_unit
+from cvxspm.common.energies import has_unit, smearing_in
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.common.workers import local_workers
+from cvxspm.functionals import gaussian
 from cvxspm.output.atomic import own_summary, require_writable
 from cvxspm.output.result import Result, load
 from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
-from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, Item, load_campaign
+from cvxspm.runs.campaign_file import Item, load_campaign
 from cvxspm.settings import Settings
 from cvxspm.version import __version__
 
+from .campaign_rows import change_in, curve_of, ordered, row_of
 from .fit import reconstruct
 from .record import versions
+from .thermal.task import thermal
 
 _MARKER = "cvxspm-campaign.txt"
-_CURVE_POINTS = 2000
-_CURVES = ("omega", "rho", "rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
 
 
 def run_campaign(
@@ -66,31 +67,19 @@ def run_campaign(
             failures[item.name] = outcome
         progress("runs", done, len(pending))
 
-    rows, curves = [], []
+    rows, curves, series = [], [], dict[str, str]()
     for item in items:
         row: dict[str, Any] = {"name": item.name}
         row |= {key: str(value) for key, value in item.labels.items()}
         if item.name in failures:
             rows.append(row | {"status": "failed", "warnings": failures[item.name]})
             continue
-        fit = load(folder / "runs" / item.folder)
-        row |= {
-            key: fit.summary.get(key)
-            for key in ("kernel", "status", "positivity", "lambda", "chi2", "n_data")
-        }
-        row |= {
-            key: value
-            for key, value in (fit.peak or {}).items()
-            if key in PEAK_COLUMNS and value is not None
-        }
-        row |= _of_the_draws(fit.summary.get("multiscale"))
-        rows.append(row | {"warnings": " ".join(fit.warnings), "folder": f"runs/{item.folder}"})
-        seen = fit.spectrum[fit.spectrum["omega"] <= fit.summary["omega_reach"]]
-        curves.append(
-            seen.filter(_CURVES).iloc[:: len(seen) // _CURVE_POINTS + 1].assign(name=item.name)
-        )
+        done_run = load(folder / "runs" / item.folder)
+        rows.append(row | row_of(done_run) | {"folder": f"runs/{item.folder}"})
+        curves.append(curve_of(done_run).assign(name=item.name))
+        series = series or (item.reference and {"change": change_in(done_run)}) or {}
     labels = list(dict.fromkeys(key for item in items for key in item.labels))
-    peaks = _ordered(pd.DataFrame(rows), labels)
+    peaks = ordered(pd.DataFrame(rows), labels)
     summary = {
         "kind": "campaign",
         "status": "optimal"
@@ -109,32 +98,11 @@ def run_campaign(
         "versions": versions(),
     }
     result = Result(
-        summary,
+        summary | series,
         {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
     )
     result.save(folder / "comparison", overwrite=True)
     return result
-
-
-def _of_the_draws(multiscale: dict[str, Any] | None) -> dict[str, float]:
-    if multiscale is None:
-        return {}
-    peak = multiscale["peak"]
-    places = [peak[key] for key in ("position", "low95", "high95")] if peak else []
-    return dict(zip(DRAW_COLUMNS, [multiscale["peak_probability"], *places], strict=False))
-
-
-def _ordered(peaks: Any, labels: list[str]) -> Any:
-    text = ["name", *labels, "kernel", "status", "positivity"]
-    numbers = [
-        c
-        for c in ("lambda", "chi2", "n_data", *PEAK_COLUMNS, *DRAW_COLUMNS)
-        if c in peaks or c in ("position", "error")
-    ]
-    peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])
-    return peaks.astype(dict.fromkeys([*text, "warnings", "folder"], object)).fillna(
-        dict.fromkeys([*text, "folder"], "")
-    )
 
 
 def _claim(folder: Path) -> None:
@@ -168,6 +136,8 @@ def _fingerprint(item: Item) -> str:
         {name: value for name, value in run.fitting.items() if has_unit(value)},
         [term._table() for term in settings.terms],
     ]
+    if item.reference:
+        content += [_fingerprint(Item(item.name, {}, item.reference)), item.smearings]
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -185,7 +155,11 @@ def _is_done(folder: Path, fingerprint: str) -> bool:
 def _fit(item: Item) -> Result | str:
     """A result, or why there is none. It runs on a worker."""
     try:
-        return reconstruct(item.run.correlator(), **item.run.fitting)
+        if item.reference is None:
+            return reconstruct(item.run.correlator(), **item.run.fitting)
+        smearings = [one for text in item.smearings for one in gaussian(*smearing_in(text))]
+        cold, hot = item.reference.correlator(), item.run.correlator()
+        return thermal(cold, hot, smearings, **item.run.fitting)
     except Exception as error:  # one run must not end the others
         return str(error) if isinstance(error, InputError | SolverError) else repr(error)
 

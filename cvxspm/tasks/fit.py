@@ -47,8 +47,6 @@ def reconstruct(
     Each of `functionals` gets intervals from the multiscale draws. `progress(stage, done, total)`
     is called as the work goes on. An unconverged solve is returned with that `status`, not raised.
     """
-    import pandas as pd
-
     chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
     functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
     if isinstance(correlator, CorrelatorMatrix):
@@ -59,18 +57,25 @@ def reconstruct(
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
     with single_thread():
         fit = run_fit(correlator, chosen, progress)
-        varied = variations(correlator, fit, progress)
-        summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
-        tables = {
-            "spectrum": _spectrum(fit),
-            "lambda_path": _lambda_path(fit),
-            "correlator": _correlator(fit),
-            "singular_values": _singular_values(fit.beside or fit),
-        }
-        if fit.census:
-            tables |= draw_tables(fit.census)
-            if functionals:
-                tables["functionals"] = functional_rows(functionals, fit.census.draws)
+        return result_of(fit, functionals, variations(correlator, fit, progress), progress)
+
+
+def result_of(
+    fit: Fit, functionals: list[Functional], varied: list[Table], progress: Progress
+) -> Result:
+    import pandas as pd
+
+    summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
+    tables = {
+        "spectrum": _spectrum(fit),
+        "lambda_path": _lambda_path(fit),
+        "correlator": _correlator(fit),
+        "singular_values": _singular_values(fit.beside or fit),
+    }
+    if fit.census:
+        tables |= draw_tables(fit.census)
+        if functionals:
+            tables["functionals"] = functional_rows(functionals, fit.census.draws)
     if varied:
         tables["systematics"] = varied
     return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})

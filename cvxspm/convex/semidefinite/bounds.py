@@ -32,7 +32,7 @@ def least_cost(blocks: Blocks, best: BlockPoint, step: Step, scale: float) -> Bo
     bound, used = Bound(0.0 if is_positive else -np.inf), best.used
     if not blocks.cost.any():
         return Bound(0.0, 0.0)
-    nearest = np.linalg.norm(blocks.take(used).misfit(best.x))
+    nearest = float(np.linalg.norm(blocks.take(used).misfit(best.x)))
     floor, at_best = nearest**2, np.vdot(blocks.cost[used], best.x)
     room = max(blocks.radius**2 - floor, 1e-9)
     log_t = np.log(room / (scale or np.abs(blocks.cost).max()))
@@ -47,7 +47,7 @@ def least_cost(blocks: Blocks, best: BlockPoint, step: Step, scale: float) -> Bo
         proven = g @ blocks.target - blocks.radius * np.linalg.norm(g) - max(dips.max(), 0.0)
         costs = np.zeros(len(dips))
         costs[point.used] = (blocks.cost[point.used] * point.x).sum(axis=1)
-        misfit = np.linalg.norm(blocks.take(point.used).misfit(point.x))
+        misfit = float(np.linalg.norm(blocks.take(point.used).misfit(point.x)))
         # A spectrum that lies outside is brought in by mixing it with the best fit.
         share = max(misfit - blocks.radius, 0.0) / max(misfit - nearest, 1e-300)
         reached = (1 - share) * costs.sum() + share * at_best if share <= 1 else np.inf

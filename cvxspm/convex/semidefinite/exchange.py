@@ -33,7 +33,7 @@ def solve_blocks(
         dips = blocks.dips(point.g)
         outside = dips.copy()
         outside[used] = -np.inf
-        objective = point.g @ point.g / 2 + np.vdot(blocks.cost[used], point.x)
+        objective = float(point.g @ point.g) / 2 + float(np.vdot(blocks.cost[used], point.x))
         if outside.max() <= tolerance / 4 * max(abs(objective), 1.0):
             break
         more = _summits(outside)

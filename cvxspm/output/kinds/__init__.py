@@ -17,5 +17,7 @@ from . import crosscheck as crosscheck
 from . import fit as fit
 from . import inspection as inspection
 from . import matrix as matrix
+from . import thermal as thermal
+from . import transport as transport
 
 KINDS = {kind.__name__.rpartition(".")[2]: kind for kind in instances_in(globals(), ModuleType)}

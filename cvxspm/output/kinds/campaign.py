@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.output import band, panels
+from cvxspm.output import band, changes, panels
 from cvxspm.output.text import (
     Summary,
     Tables,
@@ -31,6 +31,11 @@ def describe(s: Summary, tables: Tables) -> str:
             rows = peaks.reindex(columns=[f"position{suffix}", f"error{suffix}"]).to_numpy(float)
             shown[title] = [
                 "-" if math.isnan(value) else with_error(value, error) for value, error in rows
+            ]
+    if "change" in s:
+        for title, column in (("p, same", "p_same"), ("with transport", "p_same_with_transport")):
+            shown[title] = [
+                "-" if math.isnan(p) else changes.p_value(p).lstrip("= ") for p in peaks[column]
             ]
     shown["chi^2/point"] = peaks["chi2"] / peaks["n_data"] if "chi2" in peaks else math.nan
     shown["warnings"] = [
@@ -58,6 +63,12 @@ def _of_the_draws(row: Summary) -> str:
 
 def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     peaks = tables["peaks"]
+    if "change" in s:
+        changes.draw_series(figure, s, peaks)
+        panels.title(
+            figure, s, f"{s['runs']} temperatures against one reference", s["status"] != "optimal"
+        )
+        return
     figure.set_size_inches(14, min(max(6, 0.3 * len(peaks)), 40))
     left, right = figure.subplots(1, 2)
     in_gev = "position_gev" in peaks and peaks["position_gev"].count() == peaks["position"].count()

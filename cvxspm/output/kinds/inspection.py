@@ -1,6 +1,6 @@
 """What `inspect` found, as text and as a figure."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cvxspm.common.errors import listing
 from cvxspm.output import panels
@@ -26,12 +26,9 @@ def describe(s: Summary, tables: Tables) -> str:
     return labelled(
         ("data", s["name"]),
         ("keys", listing(s["keys"], most=40)),
-        (
-            "shape",
-            "{} {} of {} times, tau {:g}..{:g}".format(s["n_samples"], kind, *s["times_read"]),
-        ),
-        ("Ntau", number(s["nt"], "g") if s["nt"] else "unknown"),
-        ("usable", "{} times, tau {:g}..{:g}".format(*s["times_used"])),
+        ("shape", f"{s['n_samples']} {kind} of {_times(s, 'times_read')}"),
+        ("beta" if s.get("matsubara") else "Ntau", number(s["nt"], "g") if s["nt"] else "unknown"),
+        ("usable", _times(s, "times_used")),
         (
             "signal",
             "{} errors at the first time, {} at the last".format(
@@ -43,12 +40,20 @@ def describe(s: Summary, tables: Tables) -> str:
             "autocorr.",
             f"raises the errors by a factor of {inflation:.2f}" if inflation > 1 else "none seen",
         ),
-        ("advice", _advice(s["advice"]) if "advice" in s else ""),
+        ("advice", _advice(s["advice"], s.get("matsubara", False)) if "advice" in s else ""),
     )
 
 
-def _advice(advice: Summary) -> str:
-    text = "kernel {kernel}, tau {tau_min:g}..{tau_max:g}".format(**advice)
+def _times(s: Summary, key: str) -> str:
+    if s.get("matsubara"):
+        return "{} real numbers, at Matsubara frequencies up to {:g}".format(*s[key][::2])
+    return "{} times, tau {:g}..{:g}".format(*s[key])
+
+
+def _advice(advice: Summary, matsubara: bool) -> str:
+    partner = " with an oscillating partner" if advice.get("oscillating") else ""
+    text = f"kernel {advice['kernel']}{partner}, {'omega_n' if matsubara else 'tau'} "
+    text += "{tau_min:g}..{tau_max:g}".format(**advice)
     if advice["chi2_floor"] is not None:
         quality = "chi^2 = {chi2_floor:.4g} for {n_data} points".format(**advice)
         text += f"; the best positive spectrum has {quality}"
@@ -57,6 +62,10 @@ def _advice(advice: Summary) -> str:
 
 def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     figure.set_size_inches(12, 5)
+    panels.title(figure, s, f"{s['n_samples']} samples")
+    if s.get("matsubara"):
+        _draw_parts(figure.subplots(), tables["correlator"])
+        return
     (left, right), table = figure.subplots(1, 2), tables["correlator"]
     for sign, label in ((1, "G"), (-1, "-G")):
         if len(part := table[sign * table["G"] > 0]):
@@ -75,7 +84,15 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
         and (span := masses.max() - masses.min()) > 0
     ):
         right.set_ylim(masses.min() - 0.2 * span, masses.max() + 0.2 * span)
-    panels.title(figure, s, f"{s['n_samples']} samples")
+
+
+def _draw_parts(axes: Any, table: Any) -> None:
+    for label, part in (("Re G", table[table["tau"] >= 0]), ("Im G", table[table["tau"] < 0])):
+        axes.errorbar(
+            part["tau"].abs(), part["G"], part["G_error"], fmt="o", markersize=4, label=label
+        )
+    axes.set(xlabel="ωₙ", ylabel="G, with the sign that is fitted")
+    axes.legend()
 
 
 def row_counts(s: Summary) -> dict[str, int]:

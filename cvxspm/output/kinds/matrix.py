@@ -60,7 +60,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
     _draw_spectrum(top, s, trace.assign(omega=spectrum["omega"]), "trace, of combined operators")
     for n, state in enumerate(states):
         ends = [state["low95"], state["position"], state["high95"]]
-        look = {
+        look: Any = {
             "color": "k",
             "transform": top.get_xaxis_transform(),
             "label": None if n else "states, at 95 %",

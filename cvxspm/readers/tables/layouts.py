@@ -24,6 +24,8 @@ _RESAMPLED_LABELS = {"jackknife": re.compile(r"jack|^jk|^jn"), "bootstrap": re.c
 def read_table(table: Table, options: ReadOptions) -> Raw:
     if options.matsubara:
         return read_columns(table, options)
+    for values in (table.values, table.values.T):
+        refuse_matsubara_values(table.name, values)
     raw = _read_layout(table, options)
     refuse_matsubara_values(table.name, raw.values)
     count, times = raw.values.shape

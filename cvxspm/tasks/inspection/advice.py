@@ -12,7 +12,7 @@ from cvxspm.data.covariance import whiten
 from cvxspm.data.diagnostics import suggested_bin
 from cvxspm.model.objections import objections, oscillates
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.model.window import select_data
+from cvxspm.model.window import kernel_for, places_of, select_data
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
 from cvxspm.pipeline import prepare, run_fit
 from cvxspm.settings import Settings
@@ -30,6 +30,7 @@ class Advice:
     whitened: WhitenedData
     fits: bool
     remarks: tuple[str, ...]
+    of_matrix: tuple[float, int] | None = None  # the least chi^2 and the points, of all its entries
 
 
 def advise(correlator: Correlator, tau_min: float | None, tau_max: float | None) -> Advice:
@@ -37,7 +38,9 @@ def advise(correlator: Correlator, tau_min: float | None, tau_max: float | None)
         _advice_for(correlator, guess, tau_min, tau_max) for guess in guess_kernels(correlator)
     )
     for advice in preferred:
-        if advice.fits and (not plain.fits or _fits_as_well(advice, plain)):
+        # Where the halves differ, the rival has only the first of them.
+        is_whole = advice.settings.grid.kernel != "k0"
+        if advice.fits and (is_whole or not plain.fits or _fits_as_well(advice, plain)):
             return advice
     return plain
 
@@ -61,12 +64,13 @@ def _advice_for(
     given = {"kernel": guess.kernel, "tau_min": tau_min, "tau_max": tau_max, "errors": "none"}
     settings = Settings.of(given | {"covariance": "none" if noiseless else "full"})
     settings, remarks = _around_gaps(correlator, settings)
-    kind = settings.grid.kind
+    kind = kernel_for(correlator, settings.grid.kind)
     usable = select_data(correlator, settings.data, kind)
     remarks += filter(None, [guess.remark])
     if guess.tau_max is not None and np.count_nonzero(usable.tau <= guess.tau_max) >= 3:
         settings = settings.changed(tau_max=min(guess.tau_max, usable.tau[-1]))
-    settings = settings.changed(tau_min=usable.tau[0], bin_size=_bin_size(usable))
+    first = tau_min if kind.matsubara else places_of(usable, kind).min()
+    settings = settings.changed(tau_min=first, bin_size=_bin_size(usable))
     if usable.tau[0] * tuning.DEFAULT_OMEGA_MAX > LARGEST_EXPONENT and not kind.two_sided:
         settings = settings.changed(omega_max=float(f"{LARGEST_EXPONENT / 4 / usable.tau[0]:.1g}"))
     try:
@@ -75,6 +79,14 @@ def _advice_for(
         settings = settings.changed(covariance="diagonal")
         remarks.append(str(error))
     whole = prepare(correlator, settings)
+    if (
+        whole.misfit is not None
+        and oscillates(whole)
+        and not (kind.thermal and (guess.nt or 0) % 2)
+    ):
+        settings = settings.changed(oscillating=True)
+        whole = prepare(correlator, settings)
+        remarks.append("The data oscillate as (-1)^tau, as staggered correlators do.")
     for trial in _windows(settings, whole):
         whitened = whole if trial is settings else prepare(correlator, trial)
         if _is_good(correlator, trial, whitened):
@@ -86,16 +98,11 @@ def _advice_for(
 
 
 def _why_later(whole: WhitenedData, first: float) -> str:
-    remark = (
+    return (
         f"From tau = {whole.data.tau[0]:g} the fit is poor (the best positive spectrum has chi^2 = "
         f"{whole.floor.chi2:.4g} for {len(whole.target)} points), so the window starts at "
         f"{first:g}."
     )
-    if whole.misfit is not None and oscillates(whole):
-        remark += (
-            " The earlier times oscillate as (-1)^tau; what is left of that may bias the peak."
-        )
-    return remark
 
 
 def _bin_size(data: Correlator) -> int:
@@ -106,7 +113,7 @@ def _bin_size(data: Correlator) -> int:
 def _windows(settings: Settings, whole: WhitenedData) -> Iterator[Settings]:
     """Ever later first times. The two-sided kernels need all of theirs."""
     yield settings
-    tau, first = whole.data.tau, 1
+    tau, first = np.unique(places_of(whole.data, whole.kernel.kind)), 1
     while not settings.grid.kind.two_sided and first <= len(tau) - tuning.FEWEST_TIMES:
         if tau[first] * whole.kernel.omega[-1] > LARGEST_EXPONENT / 2:
             return
@@ -131,7 +138,7 @@ def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData)
 
 def _around_gaps(correlator: Correlator, settings: Settings) -> tuple[Settings, list[str]]:
     """The window asked for, or else its longest stretch with values and errors throughout."""
-    window, kind = settings.data, settings.grid.kind
+    window, kind = settings.data, kernel_for(correlator, settings.grid.kind)
     try:
         select_data(correlator, settings.data, kind)
     except InputError as error:

@@ -13,6 +13,12 @@ from cvxspm.data.diagnostics import (
     rough_errors,
     turning_point,
 )
+from cvxspm.data.matsubara import MatsubaraData
+
+_HALVES = {
+    "sinh": "The data are antisymmetric about Ntau/2, which takes the sinh kernel.",
+    "baryon": "The two halves hold different states, as a baryon's two parities do.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Guess:
 
 def guess_kernels(correlator: Correlator) -> list[Guess]:
     """The kernels worth trying. Of two that fit equally well, the first is to be preferred."""
+    if isinstance(correlator, MatsubaraData):
+        return [Guess(correlator._statistics, correlator.nt)]
     known = np.isfinite(correlator.mean)
     data = correlator._average(*[np.flatnonzero(known)] * 2)
     last, rises = data.tau[-1], rises_again(data)
@@ -32,9 +40,11 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
         return [_fermion_or_boson(data)]
     if data.nt is not None:
         lopsided = asymmetry(data)
-        return [_forward(data) if lopsided and lopsided.is_gross else Guess("k0", data.nt)]
+        if lopsided and lopsided.kernel:
+            return _both_ways(data, lopsided.kernel)
+        return [Guess("k0", data.nt)]
     if rises:
-        return [_cut_period(data) or _forward(data)]
+        return [cut] if (cut := _cut_period(data)) else _both_ways(data, "baryon")
     folded = (
         f"Ntau is unknown. The data fit as a folded, periodic correlator, so {2 * last:.12g} was "
         "assumed. If they are not periodic, give --kernel exp in place of --nt."
@@ -100,12 +110,20 @@ def _cut_period(data: Correlator) -> Guess | None:
     return Guess("k0", periods[0], f"Ntau is unknown. The data are symmetric for {periods[0]:g}.")
 
 
+def _both_ways(data: Correlator, kernel: str) -> list[Guess]:
+    """For halves that differ. The forward part alone is for where the `kernel` does not fit."""
+    period, remark = data.nt or data.tau[0] + data.tau[-1] + (data.tau[0] == 0), _HALVES[kernel]
+    if data.nt is None:
+        remark += f" Ntau is unknown, and was taken as {period:.12g}."
+    has_both_halves = np.count_nonzero(2 * data.tau > period) >= 3
+    return [Guess(kernel, period, remark)] * bool(has_both_halves) + [_forward(data)]
+
+
 def _forward(data: Correlator) -> Guess:
     """Only the early times, up to where the state that runs backward begins to show."""
     tau, mean, turn = data.tau, data.mean, turning_point(data)
     remark = (
-        "The data are not symmetric, as for a baryon or a sinh correlator. cvxspm has no kernel "
-        "for both directions, so only the forward part is fitted."
+        "The data are not symmetric, and no kernel fits both halves. So only the first is used."
     )
     # A third of the way from the turn to the end, the forward states have died away.
     place = min(turn + max((len(tau) - turn) // 3, 1), len(tau) - 2)
@@ -114,7 +132,4 @@ def _forward(data: Correlator) -> Guess:
     mass = np.log(mean[place + 1] / mean[place]) / (tau[place + 1] - tau[place])
     backward = abs(mean[place]) * np.exp(-mass * (tau[place] - tau[:turn]))
     clean = np.flatnonzero(backward < tuning.NEGLIGIBLE_BACKWARD * rough_errors(data)[:turn])
-    sign = "the opposite" if mean[place] * mean[0] < 0 else "the same"
-    remark += f" The backward state has a mass of about {mass:.2g}, and {sign} sign"
-    remark += " (negative)." if mean[place] < 0 else "."
     return Guess("exp", data.nt, remark, tau[max(clean.max(initial=0), min(4, len(tau) - 1))])

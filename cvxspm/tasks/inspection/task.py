@@ -13,24 +13,34 @@ from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
 from cvxspm.data.diagnostics import error_inflation
-from cvxspm.model.window import period_of
+from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.matsubara import MatsubaraData
+from cvxspm.model.window import period_of, places_of
 from cvxspm.output.result import Result
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
 from cvxspm.tasks.record import versions
 
 from .advice import Advice, advise
+from .matrices import advise_matrix, matrix_remarks
 
 
 def inspect(
-    correlator: Correlator, *, tau_min: float | None = None, tau_max: float | None = None
+    correlator: Correlator | CorrelatorMatrix,
+    *,
+    tau_min: float | None = None,
+    tau_max: float | None = None,
 ) -> Result:
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
     import pandas as pd
 
-    period_of(correlator)
+    period_of(correlator, or_matrix=True)
     with single_thread():
-        advice = advise(correlator, tau_min, tau_max)
+        if isinstance(correlator, CorrelatorMatrix):
+            advice = advise_matrix(correlator, tau_min, tau_max)
+            correlator = correlator._first
+        else:
+            advice = advise(correlator, tau_min, tau_max)
     data, kernel, fitted = advice.usable, advice.settings.grid.kernel, advice.whitened
     errors, rank, condition = data.errors, None, None
     if errors is not None and np.all(errors > 0) and len(errors) <= 1000:
@@ -46,11 +56,13 @@ def inspect(
         shifted = _effective_mass(data.mean + step * data._deviations(), data, kernel)
         mass_error = np.sqrt((((shifted - mass) / step) ** 2).sum(axis=0))
     signal = np.abs(data.mean) / np.where(errors > 0, errors, np.nan)
+    floor, points = advice.of_matrix or (fitted.floor.chi2, len(fitted.target))
     summary = {
         "kind": "inspection",
         "status": "read",
         "name": correlator.name,
         "keys": correlator.origin.get("keys", []),
+        "matsubara": fitted.kernel.kind.matsubara,
         "n_samples": len(correlator.samples),
         "resampled": correlator.resampled,
         "times_read": [len(correlator.tau), correlator.tau[0], correlator.tau[-1]],
@@ -63,14 +75,15 @@ def inspect(
         "advice": {
             "kernel": kernel,
             "nt": data.nt,
-            "tau_min": fitted.data.tau[0],
-            "tau_max": fitted.data.tau[-1],
-            "n_data": len(fitted.target),
-            "chi2_floor": None if data.errors is None else fitted.floor.chi2,
+            "oscillating": advice.settings.grid.oscillating,
+            "tau_min": places_of(fitted.data, fitted.kernel.kind).min(),
+            "tau_max": places_of(fitted.data, fitted.kernel.kind).max(),
+            "n_data": points,
+            "chi2_floor": None if data.errors is None else floor,
             "fits": advice.fits,
         },
         "command": _command(correlator, advice),
-        "warnings": [*advice.remarks, *data.notes],
+        "warnings": [*advice.remarks, *matrix_remarks(correlator), *data.notes],
         "versions": versions(),
     }
     table = {
@@ -88,6 +101,8 @@ def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
     """arccosh of (G(t-1) + G(t+1)) / 2 G(t) if periodic, and otherwise the logarithmic slope."""
     mass = np.full(values.shape, np.nan)
     with np.errstate(all="ignore"):
+        if isinstance(data, MatsubaraData):
+            return mass
         if kernel == "k0":
             mass[..., 1:-1] = (
                 np.arccosh((values[..., :-2] + values[..., 2:]) / (2 * values[..., 1:-1]))
@@ -106,7 +121,15 @@ def _command(correlator: Correlator, advice: Advice) -> str:
         # A file without times then holds only a part of the period, and must be told which.
         options |= {} if np.any(correlator.tau % 1) else {"tau_first": correlator.tau[0]}
     options["nt"] = nt
-    for name in ("kernel", "tau_min", "tau_max", "bin_size", "covariance", "omega_max"):
+    for name in (
+        "kernel",
+        "oscillating",
+        "tau_min",
+        "tau_max",
+        "bin_size",
+        "covariance",
+        "omega_max",
+    ):
         options[name] = (
             None if settings[name] == Settings.declared()[name].default else settings[name]
         )

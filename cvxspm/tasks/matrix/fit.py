@@ -80,8 +80,8 @@ def reconstruct_matrix(
 def _state(state: State, census: Census, scale: float | None) -> Table:
     entry = peak_of_draws(state.peaks, census, scale) | {"stable": state.line is not None}
     if state.line is not None:
-        energy = quantiles(state.energies)
-        energy = {"position": state.line} | {k: v for k, v in energy.items() if k != "median"}
+        energy: Table = {"position": state.line, **quantiles(state.energies)}
+        del energy["median"]
         entry |= energy | {f"{name}_gev": scale * value for name, value in energy.items() if scale}
     return entry | {
         "error": state.energies.std(ddof=1),

@@ -1,0 +1,67 @@
+"""The command that compares two temperatures."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cvxspm
+from cvxspm.runs.run_file import files_like
+
+from . import flags
+from .functionals import functional_flags, functionals_from
+from .terminal import deliver
+
+_SIDES = ("cold", "hot")
+
+
+@click.command()
+@click.argument("cold", type=flags.PATH)
+@click.argument("hot", type=flags.PATH)
+@flags.stacked(
+    *(
+        click.option(f"--nt-{side}", type=float, metavar="N", help=f"The {side} period.")
+        for side in _SIDES
+    ),
+    *(
+        click.option(
+            f"--key-{side}", multiple=True, metavar="NAME", help=f"--key for {side.upper()} alone."
+        )
+        for side in _SIDES
+    ),
+)
+@flags.output()
+@functional_flags
+@flags.confidence
+@flags.settings(
+    "nt", "matrix", "matsubara", "covariance_file", "noise_file", "systematics", *flags.PRESET
+)
+def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> None:
+    """Ask whether the spectrum of COLD has changed in HOT, and how.
+
+    Both must have the same lattice spacing and normalisation. Either may be a quoted pattern of
+    files. --gaussian and the like give the change of an integral of rho. --low-omega is where a
+    transport contribution ends (default: 2 T), and --temperature is the hot one.
+    """
+    wanted = functionals_from(values)
+    own = [
+        {
+            "files": files_like(str(values.pop(side)), Path()),
+            "nt": values.pop(f"nt_{side}"),
+            "key": values.pop(f"key_{side}") or values["key"],
+        }
+        for side in _SIDES
+    ]
+    cold, hot = (flags.run_from(values | side) for side in own)
+    deliver(
+        lambda progress: cvxspm.thermal(
+            cold.correlator(),
+            hot.correlator(),
+            wanted,
+            confidence=confidence,
+            progress=progress,
+            **hot.fitting,
+        ),
+        out,
+        overwrite,
+    )

@@ -1,0 +1,1 @@
+"""A cold and a hot correlator, compared."""

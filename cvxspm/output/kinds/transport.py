@@ -1,0 +1,97 @@
+"""Transport coefficients, as text and as a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvxspm.output import band, panels
+from cvxspm.output.panels import COLOURS
+from cvxspm.output.text import Summary, Tables, data_lines, labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SYMBOLS = {"2 pi T D": "2πTD", "sigma/T": "σ / T"}
+
+
+def describe(s: Summary, tables: Tables) -> str:
+    assumed, temperature = s["assumptions"], 1 / s["nt"]
+    narrowest, end = assumed["narrowest"], assumed["low_omega"]
+    chi = assumed["susceptibility"]
+    in_units = chi and chi / (temperature**2 * s["settings"]["anisotropy"] ** 3)
+    rows = tables["transport"].to_dict("records")
+    return labelled(
+        *((row["quantity"], _statement(row, s["confidence"])) for row in rows),
+        ("", f"The weight is the integral of rho/omega up to {end:.3g}."),
+        (
+            "assumed",
+            f"Up to omega = {end:.3g} ({end / temperature:.3g} T), rho/omega has no structure "
+            f"narrower than {narrowest:.3g} ({narrowest / temperature:.3g} T). A peak half as wide "
+            "could be about twice as high, so without this there is no upper limit. "
+            "--narrowest sets it.",
+        ),
+        (
+            "",
+            f"G is renormalised, and is a sum over the spatial sites and over "
+            f"{assumed['components']} of the 3 spatial components. C_em = {assumed['charges']:g}. "
+            + (
+                f"chi = {chi:.4g} ({in_units:.3g} T^2) is taken as exact."
+                if chi
+                else "For D, give --susceptibility."
+            ),
+        ),
+        (
+            "",
+            "The draws give a median and a 95 % interval. They assume more, and are no guarantee.",
+        ),
+        *data_lines(s),
+    )
+
+
+def _statement(row: Summary, confidence: float) -> str:
+    if row["status"] == "infeasible":
+        return "none, since no spectrum fits both the data and the assumptions"
+    drawn = f" The draws give {band.interval(row)}." if "low95" in row else ""
+    at = f"at {100 * confidence:g} %"
+    if row["determined"]:
+        return f"between {row['lower']:.3g} and {row['upper']:.3g}, {at}.{drawn}"
+    above = f", and above {row['lower']:.2g}" if row["lower"] > 1e-3 * row["upper"] else ""
+    return f"not determined by these data. It is below {row['upper']:.3g}{above}, {at}.{drawn}"
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+    rows = [row for row in tables["transport"].to_dict("records") if row["quantity"] in _SYMBOLS]
+    figure.set_size_inches(12, 6)
+    first, *others = figure.subplots(1, 1 + len(rows), width_ratios=[4] + [1] * len(rows))
+    _draw_spectrum(first, s, tables["spectrum"])
+    for axes, row in zip(others, rows, strict=True):
+        look = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 40}
+        axes.vlines(0, row["lower"], row["upper"], **look)
+        if "low95" in row:
+            spread = [[row["median"] - row["low95"]], [row["high95"] - row["median"]]]
+            axes.errorbar(0, row["median"], spread, fmt="o", color="k", capsize=4)
+        axes.set(
+            xticks=[], ylabel=_SYMBOLS[row["quantity"]], xlabel="bar: the bounds\npoint: the draws"
+        )
+        axes.set_title("" if row["determined"] else "not determined")
+    width = s["assumptions"]["narrowest"] * s["nt"]
+    panels.title(figure, s, f"if nothing is narrower than {width:.3g} T", s["status"] != "optimal")
+
+
+def _draw_spectrum(axes: Any, s: Summary, spectrum: Any) -> None:
+    shown = spectrum[spectrum["omega"] <= 2 * s["assumptions"]["low_omega"]]
+    omega, column = shown["omega"] * s["nt"], "rho_over_omega_t"
+    if f"{column}_median" in shown:
+        axes.plot(omega, shown[f"{column}_median"], color=COLOURS[0], label="median of the draws")
+        for level, alpha in (("68", 0.35), ("95", 0.17)):
+            look = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0, "label": f"{level} % band"}
+            axes.fill_between(
+                omega, shown[f"{column}_low{level}"], shown[f"{column}_high{level}"], **look
+            )
+    axes.plot(omega, shown[column], color=COLOURS[1], label="IR curve")
+    axes.set(xlabel="ω / T", ylabel="ρ / (ωT)", xlim=(0, np.max(omega)))
+    axes.legend(loc="upper center")
+
+
+def row_counts(s: Summary) -> dict[str, int]:
+    return {"spectrum": s["settings"]["omega_points"]}

@@ -1,0 +1,74 @@
+"""What a campaign gathers from each of its results: a row of the table of peaks, and a curve."""
+
+from typing import Any
+
+from cvxspm.output.band import functional_name
+from cvxspm.output.result import Result
+from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, SERIES_COLUMNS
+
+Row = dict[str, Any]
+_CURVE_POINTS = 2000
+_CURVES = ("omega", "rho", "rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
+_OF_A_CHANGE = ("lower", "upper", "median", "low95", "high95")
+
+
+def _own_fit(result: Result) -> Row:
+    """Of two temperatures, the hot one."""
+    fit: Row = result.summary["fits"]["hot"] if "fits" in result.summary else result.summary
+    return fit
+
+
+def row_of(result: Result) -> Row:
+    fit = _own_fit(result)
+    row = {
+        key: fit[key] for key in ("kernel", "positivity", "lambda", "chi2", "n_data") if key in fit
+    }
+    row |= {k: v for k, v in (fit["peak"] or {}).items() if k in PEAK_COLUMNS and v is not None}
+    row |= _of_the_draws(fit) | (_of_two_temperatures(result) if "fits" in result.summary else {})
+    return row | {"status": result.status, "warnings": " ".join(result.warnings)}
+
+
+def _of_the_draws(fit: Row, prefix: str = "") -> Row:
+    if (multiscale := fit.get("multiscale")) is None:
+        return {}
+    peak = multiscale["peak"]
+    places = [peak[key] for key in ("position", "low95", "high95")] if peak else []
+    names = [prefix + name for name in DRAW_COLUMNS]
+    return dict(zip(names, [multiscale["peak_probability"], *places], strict=False))
+
+
+def _of_two_temperatures(result: Result) -> Row:
+    s, fits = result.summary, result.summary["fits"]
+    row = {key: s[key] for key in ("p_same", "p_same_with_transport")} | {"nt": fits["hot"]["nt"]}
+    if scale := fits["hot"]["scale"]:
+        row["temperature_mev"] = scale["temperature_mev"]
+    changes = {
+        "change": dict(result.tables["bounds"].iloc[0]),
+        "weight_change": s["peak_weight"] or {},
+    }
+    for prefix, change in changes.items():
+        row |= {
+            f"{prefix}_{key}": change[key] for key in _OF_A_CHANGE if change.get(key) is not None
+        }
+    return row | _of_the_draws(fits["cold"], "cold_") | _of_the_draws(fits["seen"], "seen_")
+
+
+def change_in(result: Result) -> str:
+    """What the columns `change_*` are of."""
+    return functional_name(dict(result.tables["bounds"].iloc[0]))
+
+
+def curve_of(result: Result) -> Any:
+    spectrum = result.spectrum.rename(columns=lambda name: name.replace("rho_hot", "rho"))
+    seen = spectrum[spectrum["omega"] <= _own_fit(result)["omega_reach"]]
+    return seen.filter(_CURVES).iloc[:: len(seen) // _CURVE_POINTS + 1]
+
+
+def ordered(peaks: Any, labels: list[str]) -> Any:
+    text = ["name", *labels, "kernel", "status", "positivity"]
+    known = ("lambda", "chi2", "n_data", *PEAK_COLUMNS, *DRAW_COLUMNS, *SERIES_COLUMNS)
+    numbers = [c for c in known if c not in text and (c in peaks or c in ("position", "error"))]
+    peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])
+    return peaks.astype(dict.fromkeys([*text, "warnings", "folder"], object)).fillna(
+        dict.fromkeys([*text, "folder"], "")
+    )

@@ -1,0 +1,1 @@
+"""Two temperatures: did the spectrum change?"""

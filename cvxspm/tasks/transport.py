@@ -1,0 +1,164 @@
+"""Transport coefficients from a vector correlator, by Kubo's formulas.
+
+    D = pi / (n chi) * lim rho / omega,        sigma = (pi / n) C_em * lim rho / omega,
+
+for  G = integral of K rho d omega,  summed over n spatial components. The data fix at best the area
+under rho / omega near zero. Its height has a bound only if the peak's width has one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvxspm import functionals, tuning
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.energies import in_lattice_units
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Options, option
+from cvxspm.common.progress import Progress, silent
+from cvxspm.data.correlator import Correlator
+from cvxspm.inference.bounds import INFEASIBLE, Bounder, bounds_row, factor_of, region_of
+from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.model.window import period_of
+from cvxspm.output.result import Result
+from cvxspm.pipeline import Fit, run_fit
+from cvxspm.settings import Settings
+from cvxspm.terms.smooth_at_zero import SmoothAtZero
+from cvxspm.terms.space import Space
+
+from .bounds_table import CONFIDENCE, require_noise_and_positivity, status_of, status_warnings
+from .multiscale import band_columns, interval_of
+from .record import record
+from .warnings import data_warnings, draw_warnings
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransportOptions(Options):
+    susceptibility: float | None = option(
+        None,
+        float,
+        "chi = Ntau G_00, normalised as the correlator is. Needed for D.",
+        positive=True,
+    )
+    charges: float = option(1.0, float, "C_em, the sum of the squared charges.", positive=True)
+    components: int = option(3, int, "The spatial components that G is a sum of.", least=1, most=3)
+    narrowest: float | None = option(
+        None,
+        float,
+        f"The least width of the transport peak. Default: {tuning.NARROWEST_OVER_T:g} T.",
+        positive=True,
+        is_energy=True,
+    )
+
+
+def transport(
+    correlator: Correlator,
+    susceptibility: float | None = None,
+    *,
+    charges: float = 1.0,
+    components: int = 3,
+    narrowest: float | str | None = None,
+    confidence: float = 0.95,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
+    """2 pi T D and sigma / T, each with its bounds and with the interval of the draws.
+
+    Both assume that up to `low_omega` (default: 2 T), rho / omega has no structure narrower than
+    `narrowest` (default: 0.1 T). The settings are those of `bounds`; the default grid is `log`.
+    """
+    import pandas as pd
+
+    confidence, nt = CONFIDENCE.checked("confidence", confidence), period_of(correlator)
+    if not any(settings.get(name) for name in ("grid", "grid_file", "omega_points")):
+        settings["grid"] = "log"
+    chosen = Settings.for_period(nt, settings)
+    require_noise_and_positivity(chosen)
+    if chosen.grid.kernel != "k0" or not nt:
+        raise InputError(
+            f"{correlator.name}: transport takes the kernel k0. Give --nt, and no --kernel."
+        )
+    narrowest = in_lattice_units(narrowest, chosen.scale.inverse_spacing)
+    given = TransportOptions(
+        susceptibility=susceptibility, charges=charges, components=components, narrowest=narrowest
+    )
+    smooth = SmoothAtZero(
+        given.narrowest or tuning.NARROWEST_OVER_T / nt,
+        chosen.report.low_omega or tuning.TRANSPORT_OVER_T / nt,
+    )
+    chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
+    chosen = chosen.changed(low_omega=None)
+    with single_thread():
+        fit = run_fit(correlator, replace(chosen, terms=(*chosen.terms, smooth)), progress)
+        height, weight, warnings = _estimates(fit, smooth.stop, confidence)
+
+    # In lattice units; a sum over the spatial sites carries a_s^3.
+    kubo = np.pi / given.components / chosen.grid.kind.divisor
+    factors = {"sigma/T": kubo * given.charges * nt / chosen.scale.anisotropy**3}
+    if given.susceptibility:
+        factors = {"2 pi T D": 2 * np.pi / nt * kubo / given.susceptibility} | factors
+    rows = [_scaled(name, height, factor) for name, factor in factors.items()]
+    rows.append(_scaled("weight", weight, 1.0))
+    summary = {
+        "kind": "transport",
+        "status": status_of(rows) if fit.status == "optimal" else "not_converged",
+        "confidence": confidence,
+        "assumptions": given.values() | {"narrowest": smooth.width, "low_omega": smooth.stop},
+        "warnings": [
+            *warnings,
+            *status_warnings(rows),
+            *draw_warnings(fit),
+            *data_warnings(fit.whitened),
+        ],
+    }
+    tables = {"transport": rows, "spectrum": _spectrum(fit)}
+    return Result(
+        summary | record(fit.whitened, chosen), {k: pd.DataFrame(v) for k, v in tables.items()}
+    )
+
+
+def _at_zero(space: Space) -> Array:
+    """The row that takes the unknowns to rho / omega at omega = 0."""
+    slope = space.times(space.factor(1))
+    return np.r_[slope.grid[[0]].toarray()[0], slope.extra[0]]
+
+
+def _estimates(fit: Fit, stop: float, confidence: float) -> tuple[Row, Row, list[str]]:
+    """Of rho / omega at zero, and of its integral up to `stop`."""
+    region, space, warnings = region_of(fit.whitened, confidence)
+    bounder, [area] = (
+        Bounder(region, fit.settings.problem.solver),
+        functionals.transport_weight(stop),
+    )
+    found, nowhere = bounder.extremes(_at_zero(space)), np.zeros(len(space.kernel.omega))
+    height = bounds_row(*found, space, nowhere, None) if found else dict(INFEASIBLE)
+    weight = dict(bounder.both(space, factor_of(area, space)))
+    if fit.census:
+        draws = fit.census.draws
+        height |= quantiles(
+            draws.coefficients @ (_at_zero(fit.expansion.space) @ draws.dictionary.basis)
+        )
+        weight |= interval_of(area, draws)
+    return height, weight, warnings
+
+
+def _scaled(name: str, estimate: Row, factor: float) -> Row:
+    """A quantity is determined if its bounds lie within a fixed ratio of each other."""
+    row = {k: v if k in ("gap", "status") else factor * v for k, v in estimate.items()}
+    is_determined = 0 < row["upper"] < tuning.DETERMINED * row["lower"]
+    return {"quantity": name, "determined": bool(is_determined)} | row
+
+
+def _spectrum(fit: Fit) -> Row:
+    """rho / (omega T), whose height at zero is what is sought."""
+    kernel = fit.whitened.kernel
+    factor, table = kernel.to_slope * fit.whitened.data.nt, {"omega": kernel.omega}
+    table |= {"rho": kernel.to_rho * fit.reported, "rho_over_omega_t": factor * fit.reported}
+    if fit.census:
+        draws = fit.census.draws
+        table |= band_columns(draws)
+        table |= {f"rho_over_omega_t_{level}": factor * edge for level, edge in draws.band.items()}
+    return table
