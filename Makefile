@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors bounds transport rules constrained working_grid speed
+STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors bounds transport rules constrained working_grid speed thermal several matsubara
 
 .PHONY: demo test lint package lowest validate
 

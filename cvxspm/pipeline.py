@@ -75,8 +75,9 @@ def _with_peaks(
     """What is to be measured, now that the first peak of each spectrum is known; and any doubts."""
     peaks, doubts = [], []
     for index, whitened in enumerate(expansion.whitened.each()):
-        support = censuses[index].support if censuses else None
-        peak, found = find_peak(whitened, expansion.about(index).reduced(solution), support)
+        reduced = expansion.about(index).reduced(solution)
+        support = censuses[index].support_for(reduced) if censuses else None
+        peak, found = find_peak(whitened, reduced, support)
         peaks.append(peak)
         doubts += [f"In the partner: {doubt}" if index else doubt for doubt in found]
     partner = peaks[1] if peaks[1:] else None

@@ -210,7 +210,7 @@ DRAWS_FOR_A_SHARP_ONE = 5
 BEND_OF_SPREAD = 0.7
 # In each draw, the spectrum begins where the pilot reaches a share of its top from this range.
 ONSET_SHARES = (0.05, 0.4)
-# A partner is taken to have this share of the height and of the G of the first spectrum, at least.
+# A partner is taken to have this share of the height of the first spectrum, at least.
 LEAST_LEVEL_OF_A_PARTNER = 0.05
 # The user has asked for a component, so it is nearly free.
 COST_OF_COMPONENTS = 0.1

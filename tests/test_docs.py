@@ -33,7 +33,9 @@ def test_code_in_the_docs_runs(page, command, tmp_path, monkeypatch):
                 assert status == 0, f"{line}: {error}"
 
 
-@pytest.mark.parametrize("module", [cvxspm.data.correlator, cvxspm.readers.reading])
+@pytest.mark.parametrize(
+    "module", [cvxspm.data.correlator, cvxspm.readers.reading, cvxspm.physics.free_spectra]
+)
 def test_examples_in_docstrings(module):
     outcome = doctest.testmod(module)
     assert outcome.failed == 0 < outcome.attempted

@@ -1,4 +1,4 @@
-"""Partners and matrices: the public files against their sources, and intervals against the truth."""
+"""Partners and matrices: public files against their sources, and intervals against the truth."""
 
 import time
 from functools import partial

@@ -23,7 +23,7 @@ from cvxspm.physics.kernels.kernel import Kernel
 
 from .shape_tests import cost_of_no_fall, cost_of_no_shoulder
 
-# The share of the draws with a peak between two frequencies, of about a given height.
+# The share of the draws with a peak between two frequencies, like the curve's at a third.
 Support = Callable[[float, float, float], float]
 
 
@@ -118,8 +118,8 @@ def _prominent(whitened: WhitenedData, height: Array) -> list[_Top]:
     return sorted(found, key=lambda top: -height[top.at]) if omega[0] < 0 else found
 
 
-def _support_of(top: _Top, omega: Array, height: Array, support: Support) -> float:
-    return support(omega[top.valleys[0]], omega[top.valleys[1]], height[top.at])
+def _support_of(top: _Top, omega: Array, support: Support) -> float:
+    return support(omega[top.valleys[0]], omega[top.valleys[1]], omega[top.at])
 
 
 def ripples_of(
@@ -129,9 +129,7 @@ def ripples_of(
     omega, height = whitened.kernel.omega, reduced * height_factor(whitened.kernel)
     tops = [top for top in _prominent(whitened, height) if omega[top.at] < whitened.last_peak]
     least = tuning.VISIBLE * max((height[top.at] for top in tops), default=0.0)
-    shares = {
-        omega[t.at]: _support_of(t, omega, height, support) for t in tops if height[t.at] > least
-    }
+    shares = {omega[t.at]: _support_of(t, omega, support) for t in tops if height[t.at] > least}
     return sorted((at, share) for at, share in shares.items() if share < tuning.SUPPORTED)
 
 
@@ -159,7 +157,7 @@ def _bumps(whitened: WhitenedData, reduced: Array, support: Support | None) -> I
     omega, height = kernel.omega, reduced * factor
     for top in _prominent(whitened, height):
         at, where = top.at, _with_room(kernel, height, top.at, *top.valleys)
-        share = _support_of(top, omega, height, support) if support else np.nan
+        share = _support_of(top, omega, support) if support else np.nan
         if share < tuning.SUPPORTED or not _matters(whitened, reduced, at, where):
             continue
         cost = _cost_of_peak(whitened, height, *top[:4]) if omega[0] >= 0 else np.inf
@@ -257,10 +255,9 @@ def _matters(whitened: WhitenedData, reduced: Array, top: int, where: slice) -> 
 
 
 def whole_of(whitened: WhitenedData, reduced: Array, size: Array) -> Array:
-    """What a peak's share is a share of: the `size` of G; for a partner, its own part of G."""
-    return (np.abs(whitened.kernel.matrix @ reduced) if whitened.spectra.focus else size).clip(
-        1e-300
-    )
+    """What a peak's share is a share of: the `size` of G, or its own spectrum's part of that."""
+    is_alone = len(whitened.spectra) == 1
+    return (size if is_alone else np.abs(whitened.kernel.matrix @ reduced)).clip(1e-300)
 
 
 def later_rows(kernel: Kernel) -> Indices:

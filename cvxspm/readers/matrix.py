@@ -57,6 +57,7 @@ def _lopsided(raw: Raw, labels: tuple[str, ...], resampled: str | None) -> list[
         if len(values) < 2 or not part.any():
             continue
         errors = np.sqrt(variance_factor(len(part), resampled) * len(part) * part.var(axis=0))
+        errors += 1e-12 * np.abs(values).mean(axis=0)  # rounding
         pulls = np.abs(part.mean(axis=0)) / np.where(errors > 0, errors, np.inf)
         # Few samples give heavy tails, for which the second factor allows.
         if pulls.max() > tuning.ASYMMETRY * (1 + 10 / len(values)):

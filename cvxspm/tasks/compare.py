@@ -7,6 +7,7 @@ from cvxspm.convex.make_solver import is_backend
 from cvxspm.data.correlator import Correlator
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
+from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.settings import foreign_to
 
@@ -21,6 +22,7 @@ def compare(correlator: Correlator, *, progress: Progress = silent, **settings: 
 
     Settings of the sparse model apply to that one alone.
     """
+    period_of(correlator)
     of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()
     of_sparse = {*foreign_to(MaximumEntropy), *_NOT_SHARED}
     if not is_backend(settings.get("solver", "admm")):

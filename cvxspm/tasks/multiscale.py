@@ -40,7 +40,9 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
         **peaks,
         "ripples": [
             {"position": position, "probability": share}
-            for position, share in ripples_of(fit.whitened, curve.reported, census.support)
+            for position, share in ripples_of(
+                fit.whitened, curve.reported, census.support_for(curve.reported)
+            )
             # The IR curve may make a spike of a peak that is broad in the draws.
             if not any(p["low68"] <= position <= p["high68"] for p in supported)
         ],

@@ -109,6 +109,7 @@ def _blocks(
     """All the atoms, for any sample. They are taken in the few modes of time that they move."""
     radius, whitening = model.generous_radius, model.by_time(model.noise.whitening)
     scale = dictionary.rows @ ((model.capacity(radius) * _units(expansion)) @ dictionary.basis)
+    scale = scale.clip(1e-12)  # an atom may lie wholly outside the grid
     weights = np.linalg.norm(whitening, axis=0).max(axis=1)[:, None]
     kernel = weights * _correlators(expansion, dictionary) @ dictionary.rows.T
     modes, s, _ = np.linalg.svd(kernel, full_matrices=False)

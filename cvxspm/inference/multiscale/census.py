@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.inference.peak import Support
 
 from .draws import Draws, quantiles
 from .peaks import Peak, PeakFinder
@@ -66,9 +68,18 @@ class Census:
         lowest = max(found["low95"] - play, kernel.omega[0])
         return found | {"low95": lowest, "high95": found["high95"] + play}
 
-    def support(self, start: float, stop: float, height: float) -> float:
-        """The share of the draws with a peak in this range, of about this height or more."""
-        return len(self._between(start, stop, height)) / len(self.draws)
+    def support_for(self, reduced: Array) -> Support:
+        """The share of the draws with a peak in a range, about as high as this spectrum or more.
+
+        The draws' peaks are those of a blurred curve, so this one is blurred too.
+        """
+        omega, blurred = self.finder.axis.omega(self.finder.probes), self.finder.curve(reduced)
+
+        def share(start: float, stop: float, top: float) -> float:
+            height = float(np.interp(top, omega, blurred))
+            return len(self._between(start, stop, height)) / len(self.draws)
+
+        return share
 
     def _between(self, start: float, stop: float, height: float) -> list[Peak]:
         least = tuning.SUPPORTING_HEIGHT * height

@@ -13,12 +13,13 @@ from cvxspm.convex.draws.solver import rough_amplitudes
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
-from .atoms import BUMP, TRANSPORT, Found, all_atoms
+from .atoms import BUMP, TRANSPORT, Atoms, Found, all_atoms
 from .axis import Axis
 from .dictionary import Dictionary, Shelf
 from .lines import Stable, groups_of_bumps, stable_state
 
 _ATOMS, _FITS = 700, 6
+_DEAREST_WIDTH = tuning.BUMP_WIDTHS[0][0]  # a line costs no more than the narrowest other bump
 # The amplitudes of a fit for each row of costs.
 PilotFit = Callable[[Dictionary, Array], Array]
 
@@ -48,12 +49,18 @@ def run_pilots(expansion: Expansion, fit: PilotFit | None = None) -> list[Pilot]
     each = expansion.whitened.each()
     axes = [_first_axis(one) for one in each]
     offered = [(axis, all_atoms(axis, _ATOMS, axis.kernel.times[-1])) for axis in axes]
-    dictionary = Dictionary.of(expansion, offered)
-    shares = (fit or partial(_shares, expansion))(dictionary, _costs(dictionary)).mean(axis=0)
-    first, *partners = (
-        _pilot_of(one, shelf, shares[shelf.place])
-        for one, shelf in zip(each, dictionary.shelves, strict=True)
-    )
+
+    def pilots_with(offered: list[tuple[Axis, Atoms]]) -> list[Pilot]:
+        dictionary = Dictionary.of(expansion, offered)
+        shares = (fit or partial(_shares, expansion))(dictionary, _costs(dictionary)).mean(axis=0)
+        shelves = zip(each, dictionary.shelves, strict=True)
+        return [_pilot_of(one, shelf, shares[shelf.place]) for one, shelf in shelves]
+
+    first, *partners = pilots_with(offered)
+    # Precise two-sided data place a sharp state far better than those few atoms can.
+    if first.axis.is_two_sided and first.axis.lines:
+        atoms = all_atoms(first.axis, _ATOMS, each[0].last_time, first.found)
+        [first] = pilots_with([(first.axis, atoms)])
     # Atoms cost by their height over the level, so a partner that was not found could never appear.
     least = tuning.LEAST_LEVEL_OF_A_PARTNER * first.level
     return [first, *(replace(pilot, level=max(pilot.level, least)) for pilot in partners)]
@@ -72,7 +79,9 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
     if axis.is_two_sided:
         mass = heights * np.gradient(omega) + 1e-300
         spread = np.sqrt(np.average(omega**2, weights=mass))
-        axis = replace(axis, bend=float(np.hypot(axis.bend, tuning.BEND_OF_SPREAD * spread)))
+        axis = replace(
+            axis, bend=float(np.hypot(_first_axis(whitened).bend, tuning.BEND_OF_SPREAD * spread))
+        )
         level, u, rise = np.average(heights, weights=mass), np.zeros(1), np.ones(1)
     else:
         seen = (omega > 1.5 * axis.bend) & (omega < whitened.last_peak)
@@ -82,8 +91,8 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
         first = u[np.argmax(rise >= 0.25)]
         level = heights[(u >= first) & (u < first + np.log(4))].mean()
 
-    if whitened.spectra.focus:  # a partner's states are judged beside each other
-        shares = shares / np.clip(shares.sum(), tuning.LEAST_LEVEL_OF_A_PARTNER, 1.0)
+    if len(whitened.spectra) > 1:
+        shares = _of_own_part(shelf, shares)
     found = _found_on(axis, shelf, shares)
     lines = groups_of_bumps(found, *tuning.SHARP_STATE)[: tuning.MOST_LINES]
     stable = stable_state(whitened, axis, found)
@@ -92,9 +101,20 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
     return Pilot(replace(axis, lines=tuple(lines)), found, stable, float(level), u, rise)
 
 
+def _of_own_part(shelf: Shelf, shares: Array) -> Array:
+    """The shares of this spectrum's own correlator, and not of a G that another may rule."""
+    kernel, used, own = shelf.axis.kernel, np.flatnonzero(shares), np.zeros(len(shares))
+    amplitudes = shelf.atoms.controls[used].T * (shares * shelf.heights)[used]
+    parts = np.abs(kernel.matrix @ (shelf.axis.lift @ amplitudes))[kernel.rows]
+    own[used] = (parts / parts.sum(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
+    return own
+
+
 def _costs(dictionary: Dictionary) -> Array:
     each = [shelf.atoms for shelf in dictionary.shelves]
-    of_atoms = [np.where(atoms.kind == BUMP, 2 / atoms.width, 4.0) for atoms in each]
+    of_atoms = [
+        np.where(atoms.kind == BUMP, 2 / atoms.width.clip(_DEAREST_WIDTH), 4.0) for atoms in each
+    ]
     cost = np.concatenate([*of_atoms, dictionary.fixed_costs])
     return cost * np.exp(0.3 * np.random.default_rng(0).standard_normal((_FITS, len(cost))))
 

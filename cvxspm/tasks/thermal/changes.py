@@ -62,10 +62,10 @@ def change_of(functional: Functional, cold: Side, hot: Side, seen: Fit) -> dict[
         "cold": cold.value(functional),
     }
     of_cold, of_hot, of_seen = (drawn(fit, functional) for fit in (cold.fit, hot.fit, seen))
-    if of_cold is None or of_hot is None:
+    if of_cold is None or of_hot is None or of_seen is None:
         return row
-    row |= quantiles(of_hot - of_cold)
-    return row if of_seen is None else row | {"median_if_unchanged": np.median(of_seen - of_cold)}
+    # Against the cold draws alone, a peak that the hot times only blur would seem to lose weight.
+    return row | quantiles(np.concatenate([of_hot - of_cold, of_hot - of_seen]))
 
 
 def peak_of(fit: Fit) -> tuple[float, float, float] | None:

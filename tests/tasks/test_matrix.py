@@ -1,0 +1,198 @@
+"""Correlator matrices, from the file to the states and the bounds."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from support import public
+
+import cvxspm
+from cvxspm import InputError, functionals, terms
+from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix_covariance import MatrixNoise
+
+ENERGIES = np.array([0.4, 0.8, 1.6])
+OVERLAPS = np.array([[1.0, 0.02], [0.6, -0.03], [0.9, 0.005]])
+SMALL = {"kernel": "exp", "omega_points": 801, "draws": 16}
+
+
+def samples_of(
+    count=40, noise=2e-3, nt=None, times=14, energies=ENERGIES, overlaps=OVERLAPS, seed=0
+):
+    tau, random = np.arange(times)[:, None], np.random.default_rng(seed)
+    decay = np.exp(-tau * energies) + (np.exp(-(nt - tau) * energies) if nt else 0)
+    exact = np.einsum("tn,na,nb->tab", decay, overlaps, overlaps)
+    sizes = np.sqrt(exact.diagonal(0, 1, 2))
+    walk = np.cumsum(random.normal(0, noise, (count, *exact.shape)), axis=1)
+    return exact + (walk + walk.transpose(0, 1, 3, 2)) * sizes[:, :, None] * sizes[:, None]
+
+
+@pytest.mark.parametrize(
+    ("data", "settings"),
+    [
+        ({}, {}),
+        ({"nt": 24, "times": 24, "count": 20, "noise": 5e-4}, {"kernel": "k0", "tau_min": 2}),
+        ({"count": 200}, {"grid": "log", "terms": terms.ZeroBelow(0.2)}),
+    ],
+)
+def test_states_and_overlaps(data, settings):
+    matrix = cvxspm.read(-1e-8 * samples_of(**data), matrix=True, nt=data.get("nt"))
+    result = cvxspm.reconstruct(matrix, **SMALL | settings)
+    states = result.tables["states"][:2]
+    assert (result.status, list(states["stable"])) == ("optimal", [True, True])
+    assert ((states["position"] - ENERGIES[:2]).abs() < 3 * states["error"]).all()
+    assert (states["error"] < [0.004, 0.04]).all()
+    for a in (0, 1):
+        found, errors = 1e4 * states[f"Z_{a}"], 1e4 * states[f"Z_{a}_error"]
+        assert ((found - OVERLAPS[:2, a]).abs() < 3.5 * errors).all()
+    assert result.tables["correlator"]["pull"].abs().max() < 4
+    table = result.spectrum
+    assert (table["rho_0_0"] * table["rho_1_1"] >= (1 - 1e-9) * table["rho_0_1"] ** 2).all()
+
+
+def test_a_broad_peak_is_not_taken_as_stable():
+    places = np.linspace(-3, 3, 31)
+    shares = np.exp(-(places**2) / 4) / np.sqrt(np.exp(-(places**2) / 2).sum())
+    energies, overlaps = (
+        np.r_[0.6 + 0.1 * places, 1.6],
+        np.vstack([np.outer(shares, OVERLAPS[0]), OVERLAPS[1]]),
+    )
+    matrix = cvxspm.read(
+        samples_of(noise=2e-4, times=20, energies=energies, overlaps=overlaps), matrix=True
+    )
+    state = cvxspm.reconstruct(matrix, **SMALL).summary["states"][0]
+    assert not state["stable"]
+    assert state["position"] == pytest.approx(0.57, abs=0.06)
+
+
+def test_clarabel_gives_the_same_draws():
+    matrix = cvxspm.read(samples_of(), matrix=True)
+    ours, theirs = (
+        cvxspm.reconstruct(matrix, solver=solver, **SMALL | {"draws": 3})
+        for solver in ("admm", "clarabel")
+    )
+    assert theirs.summary["chi2"] == pytest.approx(ours.summary["chi2"], rel=1e-4)
+
+
+@pytest.mark.parametrize("element", [(0, 0), (0, 1)])
+def test_bounds_equal_a_direct_transcription(element):
+    samples, wanted = samples_of(count=100, noise=0.02, times=7), functionals.gaussian(0.5, 0.15)
+    grid = {"kernel": "exp", "omega_min": 0.1, "omega_max": 2.1, "omega_points": 41}
+    result = cvxspm.bounds(cvxspm.read(samples, matrix=True, element=element), wanted, **grid)
+    omega, flat = np.linspace(0.1, 2.1, 41), samples[:, 1:].reshape(100, 6, 4)[:, :, [0, 1, 3]]
+    rho, units = cp.Variable((41, 3)), np.array([1, 0.03, 0.03**2])
+    flat = (flat / units).reshape(100, -1)
+    fitted = cp.vec(np.exp(-np.outer(np.arange(1, 7), omega)) @ rho, order="C")
+    whitener = np.linalg.inv(np.linalg.cholesky(np.cov(flat.T) / 100))
+    limits = [
+        cp.norm2(whitener @ (fitted - flat.mean(axis=0)))
+        <= np.sqrt(Chi2Law.exact(18, 100).limit(0.95)),
+        cp.SOC(rho[:, 0] + rho[:, 2], cp.vstack([2 * rho[:, 1], rho[:, 0] - rho[:, 2]])),
+    ]
+    value = units[element[1]] * wanted[0].weight(omega) @ rho[:, element[1]]
+    ends = [
+        cp.Problem(sense(value), limits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)
+    ]
+    row = result.tables["bounds"].iloc[0]
+    assert [row["lower"], row["upper"]] == pytest.approx(ends, abs=1e-3 * ends[1])
+    assert row["lower"] <= ends[0] < row["reconstruction"] < ends[1] <= row["upper"]
+    assert result.warnings == []
+
+
+def test_the_law_of_a_modelled_covariance_holds_for_the_truth():
+    exact, inside = samples_of(count=2, noise=0)[0, 1:].reshape(-1, 4)[:, [0, 1, 3]].ravel(), 0
+    for seed in range(30):
+        flat = Correlator(
+            samples_of(count=15, seed=seed)[:, 1:]
+            .reshape(15, -1, 4)[:, :, [0, 1, 3]]
+            .reshape(15, -1)
+        )
+        noise = MatrixNoise.of(flat, 3, "full")
+        chi2 = np.sum((noise.whitening @ (flat.mean - exact)) ** 2)
+        inside += np.array([chi2 < noise.law.limit(0.5), chi2 < noise.law.limit(0.95)])
+    assert 9 <= inside[0] <= 23
+    assert inside[1] >= 27
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("pi.{a}{b}", "pi.*"),
+        ("pi.{a}{b}", "pi.{a}{b}"),
+        ("pi.{a}{b}", "pi"),
+        ("sm{a}_sm{b}.re", "sm?_sm?.re"),
+        ("pi.{a}{b}", ["pi.aa", "pi.ab", "pi.bb"]),
+        ("x{a}y{b}", ["xaya", "xayb", "xbya", "xbyb"]),
+    ],
+)
+def test_keys_form_a_matrix(tmp_path, name, key):
+    samples = samples_of()
+    entries = {
+        name.format(a="ab"[a], b="ab"[b]): samples[:, :, a, b] for a in (0, 1) for b in (0, 1)
+    }
+    np.savez(tmp_path / "g.npz", other=samples[:, :, 0, 0], **entries)
+    matrix = cvxspm.read(tmp_path / "g.npz", matrix=True, key=key)
+    assert matrix.labels == ("a", "b")
+    for (a, b), entry in matrix.entries.items():
+        np.testing.assert_allclose(entry.samples, samples[:, :, a, b], rtol=1e-14)
+
+
+def test_inspect_the_fit_and_its_run_file(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("g.npy", samples_of())
+    advice = command("inspect", "g.npy", "--out", "look")[1].splitlines()[-1].split()
+    assert "--matrix" in advice
+    status, out, _ = command(
+        *advice[1:], "--draws", 4, "--omega-points", 401, "--gaussian", "0.4,0.1"
+    )
+    assert command("fit", "--run", "result/run.toml", "--out", "again")[0] == status == 0
+    assert cvxspm.load("again").spectrum.equals(cvxspm.load("result").spectrum)
+    assert str(cvxspm.load("result")) in out
+    assert cvxspm.load("result").tables["functionals"]["median"][0] == pytest.approx(3.99, rel=0.05)
+
+
+def test_the_eta_b():
+    matrix = cvxspm.read(public("hpqcd/etab.h5"), matrix=True, key="1s0.*", tau_first=1)
+    first, second, *_ = cvxspm.reconstruct(matrix, kernel="exp", draws=12).summary["states"]
+    assert first["position"] == pytest.approx(0.25616, rel=0.002)
+    assert second["position"] == pytest.approx(0.787, rel=0.03)
+
+
+def test_the_j_psi():
+    files = sorted(public("jpsi").glob("*.json.gz"))
+    result = cvxspm.reconstruct(cvxspm.read(files, matrix=True, nt=64), draws=12)
+    alone = cvxspm.reconstruct(cvxspm.read(files, element=(0, 0), nt=64), errors="none", draws=12)
+    whole, entry = (one.summary["multiscale"]["peak"] for one in (result, alone))
+    assert whole["position"] == pytest.approx(1.0209, rel=0.003)
+    assert whole["high95"] - whole["low95"] < entry["high95"] - entry["low95"]
+
+
+@pytest.mark.parametrize(
+    ("samples", "settings", "cause"),
+    [
+        (samples_of()[:, :, :1], {}, "1 x 2, which is not a square matrix"),
+        (samples_of()[:, :, 0, 0], {}, "not a square matrix"),
+        (samples_of(count=4), {}, "10 samples or more"),
+        (samples_of() * [[1, 1], [1, -1]], {}, "differ in sign"),
+        (samples_of()[:, :, [0, 0]][:, :, :, [0, 0]], {}, "a combination of the others"),
+        (
+            samples_of() * (1 + 0.1 * (-1) ** np.arange(14))[:, None, None],
+            {},
+            "No positive semidefinite",
+        ),
+        (samples_of(), {"solver": "osqp"}, "no semidefinite cones"),
+        (samples_of(), {"lam": 1.0}, "--lambda does not apply"),
+        (samples_of(), {"oscillating": True}, "--oscillating does not apply"),
+        (samples_of(), {"terms": terms.Monotonic()}, "single spectrum"),
+    ],
+)
+def test_contradictions_are_refused(samples, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        cvxspm.reconstruct(cvxspm.read(samples, matrix=True), **SMALL | settings)
+
+
+def test_a_lopsided_matrix_gets_a_warning_and_other_tasks_refuse_a_matrix():
+    matrix = cvxspm.read(samples_of() * [[1, 1.2], [0.8, 1]], matrix=True)
+    assert "not symmetric" in matrix.entries[0, 0].notes[0]
+    with pytest.raises(InputError, match="--element"):
+        cvxspm.compare(matrix)
