@@ -8,7 +8,7 @@ demo: .venv/.run
 	$(BIN)/cvxspm demo --out demo-result --overwrite
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

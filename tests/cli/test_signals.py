@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's s
 STUCK = """
 import ctypes, os
 def term(spectrum):
-    print(os.getpid(), flush=True)
+    os.write(1, b"%d\\n" % os.getpid())  # in one piece, or two workers could mix their lines
     libc = ctypes.PyDLL(None)
     lock = ctypes.create_string_buffer(64)
     libc.pthread_mutex_lock(lock)
@@ -52,11 +52,11 @@ def test_a_signal_ends_the_run_and_its_workers(tmp_path, flags, stuck, number):
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     ) as run:
-        assert len({int(run.stdout.readline()) for _ in range(stuck)}) == stuck
-        run.send_signal(number)
         try:
+            assert len({int(run.stdout.readline()) for _ in range(stuck)}) == stuck
+            run.send_signal(number)
             run.communicate(timeout=PATIENCE)  # the pipe closes once the workers have gone too
-        except subprocess.TimeoutExpired:
+        except Exception:
             os.killpg(run.pid, signal.SIGKILL)
             raise
     assert run.returncode == -number

@@ -15,7 +15,7 @@ def bump(omega, centre=0.8):
 
 
 def greens(kernel, centre=0.8, count=20):
-    """By a Fourier transform of G(tau), which the fit knows nothing of. A boson's rho is omega bump."""
+    """By a Fourier transform of G(tau). A boson's rho is omega times the bump."""
     omega, tau = np.linspace(-4, 4, 800), np.linspace(0, BETA, 2001)
     sign, rho = (
         (1, bump(omega, centre)) if kernel == "fermion" else (-1, omega * bump(omega, centre))

@@ -135,7 +135,8 @@ def test_the_command_and_a_series(command, tmp_path):
         f'[[runs]]\nname = "n{nt}"\ninput = {{files = "hot{nt}", nt = {nt}}}\n' for nt in (32, 16)
     )
     (tmp_path / "series.toml").write_text(
-        '[fit]\ninverse_spacing = 10\nomega_points = 401\nrefits = 0\n[reference]\ngaussian = "0.3,0.1"\n'
+        "[fit]\ninverse_spacing = 10\nomega_points = 401\nrefits = 0\n"
+        '[reference]\ngaussian = "0.3,0.1"\n'
         f'input = {{files = "cold", nt = 64}}\n{runs}'
     )
     series = cvxspm.run_campaign(tmp_path / "series.toml", tmp_path / "series", jobs=1)
