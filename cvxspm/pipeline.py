@@ -31,7 +31,8 @@ from .model.adapted_grid import on_adapted_grid
 from .model.constraint_check import Miss, check_constraints
 from .model.expansion import Expansion
 from .model.objections import objections
-from .model.whitened_data import WhitenedData, whiten_data
+from .model.preparation import whiten_data
+from .model.whitened_data import WhitenedData
 from .model.working_grid.nodes import is_worth_thinning
 from .physics.grid import GridOptions
 from .settings import Settings

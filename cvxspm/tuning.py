@@ -322,7 +322,7 @@ TRANSPORT_OVER_T = 2.0
 NARROWEST_OVER_T = 0.1
 # A coefficient counts as determined if its bounds lie within this ratio.
 DETERMINED = 4.0
-# At the first time, G / G_rec differs from 1 by less than this if the normalisations agree.
+# Up to Ntau / 8, G / G_rec differs from 1 by less than this if the normalisations agree.
 SAME_NORMALISATION = 0.1
 
 # --- Terms (tasks/term_effects.py) ---

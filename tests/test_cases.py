@@ -227,8 +227,9 @@ def follow_advice(command, tmp_path, monkeypatch, file, flags, *more):
         ("breit_wigner.dat", "--nt 50", 2, 0.1),
         ("folded_pion.dat", "--nt 48", 0.144, 0.005),
         ("bare_mean.dat", "--nt 64 --tau-min 1 --covariance none", 0.25, 0.01),
-        ("nucleon.dat", "mass of about 0.8, and the opposite sign", 0.5, 0.01),
-        ("sinh.dat", "only the forward part", 0.3, 0.01),
+        ("nucleon.dat", "--nt 32 --kernel baryon", 0.5, 0.01),
+        ("sinh.dat", "--nt 32 --kernel sinh", 0.3, 0.01),
+        ("staggered.dat", "--nt 32 --oscillating", 0.4, 0.01),
     ],
 )
 def test_advice_works(command, tmp_path, monkeypatch, name, words, position, tolerance):
@@ -291,9 +292,19 @@ def test_advice_for_a_very_late_window(command, tmp_path, monkeypatch):
 
 
 def test_advice_admits_that_nothing_fits():
-    result = cvxspm.inspect(cvxspm.read(CASES / "staggered.dat"))
+    clean = cvxspm.read(CASES / "clean.txt").fold()
+    wavy = cvxspm.Correlator(clean.samples * (1 + 0.3 * np.cos(2 * clean.tau)), nt=16)
+    result = cvxspm.inspect(wavy)
     assert not result.summary["advice"]["fits"]
-    assert "oscillate" in result.warnings[0]
+    assert "No window was found" in result.warnings[0]
+
+
+def test_advice_keeps_the_forward_part_if_no_kernel_fits_both():
+    data = cvxspm.read(CASES / "nucleon.dat", nt=32)
+    bent = np.where(data.tau > 20, 1 + 0.3 * np.cos(2 * data.tau), 1)
+    advice = cvxspm.inspect(cvxspm.Correlator(data.samples * bent, nt=32)).summary["advice"]
+    assert advice["fits"]
+    assert (advice["kernel"], advice["tau_max"] < 20) == ("exp", True)
 
 
 def test_advice_rounds_nothing_away(command, tmp_path, monkeypatch):

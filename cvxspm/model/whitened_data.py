@@ -8,33 +8,25 @@ G is the mean correlator, C its covariance, K the kernel, and f the reduced spec
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.columns import Columns
-from cvxspm.common.errors import InputError
 from cvxspm.convex.floor import Floor, find_floor
 from cvxspm.data.chi2_law import Chi2Law, law_of, sharpest_test
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening
-from cvxspm.data.diagnostics import lopsidedness
-from cvxspm.physics.grid import GridOptions
-from cvxspm.physics.kernels.kernel import Kernel, KernelType
+from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.spectra import Spectra
-from cvxspm.readers.curves import read_frequencies
 from cvxspm.terms.base import Component, Term
 from cvxspm.terms.catalogue import components_of, support_of
 from cvxspm.terms.space import Space
 
-from .assumptions import Assumptions
-from .frequency_range import Shortfall, find_shortfall
-from .noise import Noise, noise_of
-from .partner import Evidence, envelope, with_likelier_sign
-from .survey import Survey
-from .window import DataOptions, kernel_for, select_data
+from .frequency_range import Shortfall
+from .noise import Noise
+from .partner import Evidence, envelope
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +177,7 @@ class WhitenedData:
 
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""
-        return _whitened(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
+        return assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
 
     def space(self, weights: Array, size: float, v: Array | None) -> Space:
         """The meaning of the unknowns, given their column `weights`.
@@ -212,50 +204,7 @@ class WhitenedData:
         )
 
 
-def whiten_data(
-    correlator: Correlator,
-    options: DataOptions,
-    grid: GridOptions,
-    terms: Sequence[Term],
-    assumptions: Assumptions,
-) -> WhitenedData:
-    """On the grid that was asked for; or, if no range was given and the data need it, a wider."""
-    kind = kernel_for(correlator, grid.kind)
-    data = select_data(correlator, options, kind, assumptions.positive)
-    kind = with_likelier_sign(kind, data, options.covariance)
-    grid = _with_file_read(grid)
-    survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min)
-    noise = noise_of(data, options.covariance, survey, assumptions)
-    fault = _folding_fault(correlator, data, kind) if kind.symmetric else None
-    data = replace(data, notes=(*(note for note in data.notes if note != fault), *noise.notes))
-
-    kernels = _kernels_on(grid, kind, data, noise.whitening)
-    whitened = _whitened(data, noise, kernels, terms, assumptions.positive)
-    shortfall = _shortfall(whitened, survey, noise.size)
-    if shortfall and assumptions.adaptive and shortfall.may_widen(grid):
-        data = replace(data, notes=(*data.notes, shortfall.note_of_widening()))
-        wider = _kernels_on(replace(grid, omega_max=shortfall.enough), kind, data, noise.whitening)
-        whitened, shortfall = _whitened(data, noise, wider, terms, assumptions.positive), None
-    return replace(whitened, shortfall=shortfall, folding_fault=fault)
-
-
-def _with_file_read(grid: GridOptions) -> GridOptions:
-    if grid.grid_file is None:
-        return grid
-    frequencies = read_frequencies(Path(grid.grid_file))
-    try:
-        return replace(grid, grid=frequencies, grid_file=None)
-    except InputError as error:
-        raise InputError(f"{grid.grid_file}: {error}") from error
-
-
-def _folding_fault(correlator: Correlator, data: Correlator, kind: KernelType) -> str | None:
-    both_halves = correlator.window(data.tau[0] - 1e-9, data.tau[-1] + 1e-9)
-    lopsided = lopsidedness(both_halves, kind.antisymmetric)
-    return lopsided.message if lopsided and lopsided.is_gross else None
-
-
-def _whitened(
+def assembled(
     data: Correlator,
     noise: Noise,
     kernels: tuple[Kernel, ...],
@@ -286,29 +235,3 @@ def _whitened(
         positive=positive,
         noise=size,
     )
-
-
-def _kernels_on(
-    grid: GridOptions, kind: KernelType, data: Correlator, whitening: Whitening
-) -> tuple[Kernel, ...]:
-    tau = kind.seen_at(data.tau, data.nt)[1]
-    reference = tau[0] if grid.reference_time is None else grid.reference_time
-    if reference > tau[-1]:
-        raise InputError(f"--reference-time {reference:g} is after the last time, {tau[-1]:g}.")
-    omega = grid.frequencies(tau[-1])
-    return tuple(
-        one.at(data.tau, data.nt, omega, reference, whitening.weights) for one in kind.each
-    )
-
-
-def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfall | None:
-    """On a lattice, only a misfit that more frequencies would cure asks for them."""
-    omega = whitened.kernel.omega
-    on_lattice = not (survey.kind.two_sided or np.any(whitened.data.tau % 1))
-    fits = whitened.has_errors and not whitened.exceeds(whitened.floor.chi2, tuning.POOR)
-    if on_lattice and fits:
-        return None
-    found = find_shortfall(survey, whitened.whitening, (omega[0], omega[-1]), noise, on_lattice)
-    if found and on_lattice and whitened.exceeds(found.best_chi2, tuning.HOPELESS):
-        return None
-    return found

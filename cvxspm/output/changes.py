@@ -44,7 +44,7 @@ def draw_series(figure: Any, s: Summary, peaks: Any) -> None:
     for index, (prefix, label) in enumerate(
         (("cold_peak", "cold"), ("seen_peak", "cold, as seen there"), ("peak", "hot"))
     ):
-        look = {"color": COLOURS[(0, 2, 1)[index]], "label": label}
+        look: Any = {"color": COLOURS[(0, 2, 1)[index]], "label": label}
         _intervals(of_peak, where + (index - 1) * step, rows, prefix, scale, look)
     of_peak.set_ylabel(f"first peak ({'GeV' if in_mev else 'lattice units'}), at 95 %")
     if (cold := (scale * rows.get("cold_peak_median", np.nan * where)).max()) > 0:

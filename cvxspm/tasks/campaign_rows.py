@@ -20,7 +20,7 @@ def _own_fit(result: Result) -> Row:
 
 def row_of(result: Result) -> Row:
     fit = _own_fit(result)
-    row = {
+    row: Row = {
         key: fit[key] for key in ("kernel", "positivity", "lambda", "chi2", "n_data") if key in fit
     }
     row |= {k: v for k, v in (fit["peak"] or {}).items() if k in PEAK_COLUMNS and v is not None}

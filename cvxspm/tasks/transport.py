@@ -81,9 +81,9 @@ def transport(
         raise InputError(
             f"{correlator.name}: transport takes the kernel k0. Give --nt, and no --kernel."
         )
-    narrowest = in_lattice_units(narrowest, chosen.scale.inverse_spacing)
+    width = in_lattice_units(narrowest, chosen.scale.inverse_spacing)
     given = TransportOptions(
-        susceptibility=susceptibility, charges=charges, components=components, narrowest=narrowest
+        susceptibility=susceptibility, charges=charges, components=components, narrowest=width
     )
     smooth = SmoothAtZero(
         given.narrowest or tuning.NARROWEST_OVER_T / nt,

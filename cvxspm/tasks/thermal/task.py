@@ -110,6 +110,8 @@ def _settings_for(
     if not kind.symmetric or kind.antisymmetric:
         raise InputError(f"Two temperatures take the kernel k0 or k1. Drop --kernel {kind.name}.")
     require_noise_and_positivity(of_hot)
+    if of_hot.report.systematics:
+        raise InputError("--systematics does not apply to two temperatures. Drop it.")
     if np.array_equal(cold.samples, hot.samples):
         raise InputError(f"{cold.name} and {hot.name} hold the same samples. Give two ensembles.")
     of_cold = Settings.for_period(nt_cold, given | {"temperature": None, "inverse_spacing": scale})
@@ -130,7 +132,7 @@ def _on_one_grid(
                 f"{whitened.data.name}: {objection.replace('Do not use this spectrum. ', '')}"
             )
     wider = max(both, key=lambda whitened: whitened.kernel.omega[-1]).kernel
-    if np.array_equal(*(whitened.kernel.omega for whitened in both)):
+    if np.array_equal(both[0].kernel.omega, both[1].kernel.omega):
         return of_cold, of_hot
     grid = {"omega_max": wider.omega[-1]} if wider.is_even else {"grid": wider.omega}
     return of_cold.changed(**grid), of_hot.changed(**grid)
@@ -148,7 +150,8 @@ def _warnings(results: dict[str, Result], sides: list[Side], ratios: dict[str, A
             )
         found += [f"{name}: {text}" for text in (*results[name].warnings, *side.warnings)]
     first, error = ratios["ratio"][0], ratios["ratio_error"][0]
-    if abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
+    is_early = 8 * ratios["tau"][0] <= sides[1].fit.whitened.data.nt
+    if is_early and abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
         found.insert(
             0,
             f"G / G_rec is {first:.3g} at the first time, where temperature hardly matters. Check "

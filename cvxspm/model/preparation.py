@@ -1,0 +1,94 @@
+"""From a correlator to whitened data: the window, the noise, the kernels and their range."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.errors import InputError
+from cvxspm.data.correlator import Correlator
+from cvxspm.data.covariance import Whitening
+from cvxspm.data.diagnostics import lopsidedness
+from cvxspm.physics.grid import GridOptions
+from cvxspm.physics.kernels.kernel import Kernel, KernelType
+from cvxspm.readers.curves import read_frequencies
+from cvxspm.terms.base import Term
+
+from .assumptions import Assumptions
+from .frequency_range import Shortfall, find_shortfall
+from .noise import noise_of
+from .partner import with_likelier_sign
+from .survey import Survey
+from .whitened_data import WhitenedData, assembled
+from .window import DataOptions, kernel_for, select_data
+
+
+def whiten_data(
+    correlator: Correlator,
+    options: DataOptions,
+    grid: GridOptions,
+    terms: Sequence[Term],
+    assumptions: Assumptions,
+) -> WhitenedData:
+    """On the grid that was asked for; or, if no range was given and the data need it, a wider."""
+    kind = kernel_for(correlator, grid.kind)
+    data = select_data(correlator, options, kind, assumptions.positive)
+    kind = with_likelier_sign(kind, data, options.covariance)
+    grid = _with_file_read(grid)
+    survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min)
+    noise = noise_of(data, options.covariance, survey, assumptions)
+    fault = _folding_fault(correlator, data, kind) if kind.symmetric else None
+    data = replace(data, notes=(*(note for note in data.notes if note != fault), *noise.notes))
+
+    kernels = _kernels_on(grid, kind, data, noise.whitening)
+    whitened = assembled(data, noise, kernels, terms, assumptions.positive)
+    shortfall = _shortfall(whitened, survey, noise.size)
+    if shortfall and assumptions.adaptive and shortfall.may_widen(grid):
+        data = replace(data, notes=(*data.notes, shortfall.note_of_widening()))
+        wider = _kernels_on(replace(grid, omega_max=shortfall.enough), kind, data, noise.whitening)
+        whitened, shortfall = assembled(data, noise, wider, terms, assumptions.positive), None
+    return replace(whitened, shortfall=shortfall, folding_fault=fault)
+
+
+def _with_file_read(grid: GridOptions) -> GridOptions:
+    if grid.grid_file is None:
+        return grid
+    frequencies = read_frequencies(Path(grid.grid_file))
+    try:
+        return replace(grid, grid=frequencies, grid_file=None)
+    except InputError as error:
+        raise InputError(f"{grid.grid_file}: {error}") from error
+
+
+def _folding_fault(correlator: Correlator, data: Correlator, kind: KernelType) -> str | None:
+    both_halves = correlator.window(data.tau[0] - 1e-9, data.tau[-1] + 1e-9)
+    lopsided = lopsidedness(both_halves, kind.antisymmetric)
+    return lopsided.message if lopsided and lopsided.is_gross else None
+
+
+def _kernels_on(
+    grid: GridOptions, kind: KernelType, data: Correlator, whitening: Whitening
+) -> tuple[Kernel, ...]:
+    tau = kind.seen_at(data.tau, data.nt)[1]
+    reference = tau[0] if grid.reference_time is None else grid.reference_time
+    if reference > tau[-1]:
+        raise InputError(f"--reference-time {reference:g} is after the last time, {tau[-1]:g}.")
+    omega = grid.frequencies(tau[-1])
+    return tuple(
+        one.at(data.tau, data.nt, omega, reference, whitening.weights) for one in kind.each
+    )
+
+
+def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfall | None:
+    """On a lattice, only a misfit that more frequencies would cure asks for them."""
+    omega = whitened.kernel.omega
+    on_lattice = not (survey.kind.two_sided or np.any(whitened.data.tau % 1))
+    fits = whitened.has_errors and not whitened.exceeds(whitened.floor.chi2, tuning.POOR)
+    if on_lattice and fits:
+        return None
+    found = find_shortfall(survey, whitened.whitening, (omega[0], omega[-1]), noise, on_lattice)
+    if found and on_lattice and whitened.exceeds(found.best_chi2, tuning.HOPELESS):
+        return None
+    return found
