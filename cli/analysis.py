@@ -44,7 +44,7 @@ def fit(**values: Any) -> None:
 
 @click.command()
 @flags.output()
-@flags.fitting("method")
+@flags.fitting("method", "free")
 def compare(**values: Any) -> None:
     """Overlay sparse modeling, maximum entropy and the band of the draws."""
     run_task(cvxspm.compare, values)
@@ -68,7 +68,7 @@ def compare(**values: Any) -> None:
     metavar="X",
     help="The fixed penalty that admm-plain is compared with. Default: the paper's.",
 )
-@flags.fitting("solver", *flags.PRESET, *flags.RESAMPLING)
+@flags.fitting("solver", "free", *flags.PRESET, *flags.RESAMPLING)
 def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
     """Solve one problem with several solvers, judge them all, and draw their convergence.
 
@@ -88,7 +88,7 @@ def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
     help="A table (omega, rho), a result folder, or a mock spectrum's name.",
 )
 @click.option("--ensembles", default=50, show_default=True, help="The number of mock ensembles.")
-@flags.fitting(*flags.RESAMPLING)
+@flags.fitting("free", *flags.RESAMPLING)
 def closure(trial: str, ensembles: int, **values: Any) -> None:
     """Show what your data would recover of a trial spectrum."""
     run_task(cvxspm.closure, values, trial=trial, ensembles=ensembles)

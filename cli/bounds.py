@@ -16,7 +16,7 @@ from .functionals import functional_flags, functionals_from
 @flags.output()
 @functional_flags
 @flags.confidence
-@flags.fitting("method", "default_model", *flags.PRESET, *flags.RESAMPLING)
+@flags.fitting("method", "default_model", "free", *flags.PRESET, *flags.RESAMPLING)
 def bounds(confidence: float, **values: Any) -> None:
     """Bound integrals of rho, with no regulariser.
 
@@ -36,6 +36,7 @@ def bounds(confidence: float, **values: Any) -> None:
     "default_model",
     "matrix",
     "matsubara",
+    "free",
     *flags.PRESET,
     *set(flags.RESAMPLING) - {"low_omega"},
 )

@@ -34,7 +34,14 @@ _SIDES = ("cold", "hot")
 @functional_flags
 @flags.confidence
 @flags.settings(
-    "nt", "matrix", "matsubara", "covariance_file", "noise_file", "systematics", *flags.PRESET
+    "nt",
+    "matrix",
+    "matsubara",
+    "covariance_file",
+    "noise_file",
+    "systematics",
+    "free",
+    *flags.PRESET,
 )
 def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> None:
     """Ask whether the spectrum of COLD has changed in HOT, and how.

@@ -138,9 +138,11 @@ def _in_window(
         and halves.is_gross
     ):
         raise InputError(f"{name}: {halves.message}")
-    entries = {
-        place: select_data(one, options, kind, False) for place, one in matrix.entries.items()
-    }
+    entries = matrix.entries
+    if matrix.nt and not kind.thermal:  # the first entry decides for all whether they are folded
+        folds = lopsidedness(matrix._first, False) is None
+        entries = {p: one.fold() if folds else replace(one, nt=None) for p, one in entries.items()}
+    entries = {place: select_data(one, options, kind, False) for place, one in entries.items()}
     diagonal = [entries[a, a] for a in range(len(labels))]
     signs = [np.sign(one.mean[0]) for one in diagonal]
     if np.ptp(signs):

@@ -48,7 +48,7 @@ def draw(axes: Any, s: Summary, spectrum: Any) -> None:
     error = None if m else own.get("rho_error")
     panels.curve(axes, own["omega"], own["rho"], error, color=panels.COLOURS[1], linewidth=1.5)
     if m and band.shown_position(m):
-        position = band.position(m["peak"])
+        position = band.interval(m["peak"], "position")
     elif position:
         position = peak_position(partner["peak"])
     name = f"partner, {_factor(partner)}".replace("omega", "ω").replace("tau", "τ")

@@ -73,7 +73,7 @@ def transport(
     import pandas as pd
 
     confidence, nt = CONFIDENCE.checked("confidence", confidence), period_of(correlator)
-    if not any(settings.get(name) for name in ("grid", "grid_file", "omega_points")):
+    if all(settings.get(name) is None for name in ("grid", "grid_file", "omega_points")):
         settings["grid"] = "log"
     chosen = Settings.for_period(nt, settings)
     require_noise_and_positivity(chosen)

@@ -50,6 +50,13 @@ def test_states_and_overlaps(data, settings):
     assert (table["rho_0_0"] * table["rho_1_1"] >= (1 - 1e-9) * table["rho_0_1"] ** 2).all()
 
 
+def test_an_entry_that_is_all_noise_is_not_folded_alone():
+    samples = samples_of(overlaps=np.array([[1.0, 0], [0, 0.5], [0.7, 0]]))
+    result = cvxspm.reconstruct(cvxspm.read(samples, matrix=True, nt=14), **SMALL | {"draws": 4})
+    assert result.summary["n_data"] == 3 * 13
+    assert result.peak["position"] == pytest.approx(0.4, rel=0.01)
+
+
 def test_a_broad_peak_is_not_taken_as_stable():
     places = np.linspace(-3, 3, 31)
     shares = np.exp(-(places**2) / 4) / np.sqrt(np.exp(-(places**2) / 2).sum())
