@@ -38,15 +38,16 @@ def advise(correlator: Correlator, tau_min: float | None, tau_max: float | None)
         _advice_for(correlator, guess, tau_min, tau_max) for guess in guess_kernels(correlator)
     )
     for advice in preferred:
-        # Where the halves differ, the rival has only the first of them.
-        is_whole = advice.settings.grid.kernel != "k0"
-        if advice.fits and (is_whole or not plain.fits or _fits_as_well(advice, plain)):
+        if advice.fits and (not plain.fits or _is_as_good(advice, plain)):
             return advice
     return plain
 
 
-def _fits_as_well(advice: Advice, rival: Advice) -> bool:
+def _is_as_good(advice: Advice, rival: Advice) -> bool:
     """On the rival's times: by chi^2, or by the likelihood where the noise is estimated."""
+    if advice.settings.grid.kernel != "k0":
+        # The rival has only the first of two halves that differ, so the times that fit decide.
+        return len(advice.whitened.target) >= len(rival.whitened.target)
     own = prepare(advice.correlator, rival.settings.changed(kernel=advice.settings.grid.kernel))
     other = rival.whitened
     if not other.has_errors:
