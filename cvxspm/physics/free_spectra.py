@@ -1,4 +1,4 @@
-"""The spectra of two free quarks at zero momentum (Aarts and Martinez Resco, hep-lat/0507004).
+"""The spectra of two free quarks at zero momentum:
 
     rho = 3 / (16 pi^2) omega^2 v (b1 - b2 v^2) tanh(omega / 4T),      v^2 = 1 - (2m / omega)^2,
 

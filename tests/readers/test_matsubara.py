@@ -188,6 +188,13 @@ def test_contradictions_are_refused(reading, settings, cause):
         )
 
 
+def test_a_rounded_column_that_rises_is_not_taken_for_the_frequency():
+    omega_n, values = greens("fermion")
+    real = 1e-6 * np.cumsum(np.arange(20, 0, -1)) - 1e-3
+    data = cvxspm.read(np.column_stack([omega_n, real, values.imag]), matsubara=True)
+    assert (data.nt, data.mean[-1]) == (BETA, real[-1])
+
+
 def test_times_are_not_taken_for_frequencies():
     tau = np.linspace(0.1, 5, 50)
     with pytest.raises(InputError, match="Matsubara frequencies of beta = 5"):

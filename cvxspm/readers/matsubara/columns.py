@@ -35,7 +35,7 @@ def read_columns(table: Table, options: ReadOptions) -> Raw:
         return _mean(table, roles).using("columns")
     if options.columns:
         raise InputError(f"{table.name}: --columns lacks omega, or both re and im. {_NAME_THEM}")
-    if _is_axis(table, 1) and _is_axis(table, 0):  # an index, and then the frequency
+    if table.is_whole(0) and _is_axis(table, 1):  # an index, and then the frequency
         table = table.without([0])
     if not _is_axis(table, 0):
         return _bare_values(table, options)

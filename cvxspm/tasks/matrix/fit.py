@@ -146,6 +146,12 @@ def _warnings(fit: MatrixFit) -> list[str]:
             f"Poor fit: chi^2 = {fit.draws.chi2:.4g} for {len(model.flat.tau)} points, where a "
             f"positive spectrum can reach {model.floor:.4g}. Try a later --tau-min."
         )
+    count, stable = len(fit.draws.trace), [state for state in fit.states if state.line is not None]
+    if stable and (unsettled := count - len(stable[0].energies)):
+        found.append(
+            f"In {unsettled} of {count} bootstrap samples the lines did not settle, so the "
+            "intervals of the stable states may be too narrow."
+        )
     for state in fit.states:
         if (purity := np.median(state.purity)) < tuning.PURE_STATE:
             found.append(
