@@ -40,8 +40,7 @@ def set_up_matrix(matrix: CorrelatorMatrix, settings: Settings) -> MatrixModel:
     def prepared(trace: Correlator) -> WhitenedData:
         whitened = prepare(replace(trace, notes=()), binned)
         # The trace's own covariance is not used, so nothing need be said of it.
-        own = set(whitened.data.notes) - set(whitened.assumed_noise.notes)
-        notes = (*trace.notes, *(note for note in own if "widened" in note))
+        notes = (*trace.notes, *(note for note in whitened.data.notes if "widened" in note))
         return replace(whitened, data=replace(whitened.data, notes=notes))
 
     return MatrixModel.of(matrix, settings.data, settings.grid.kind, prepared)

@@ -61,7 +61,7 @@ class Correlator:
                 f"{MOST_TIMES} times. Bin the samples, or check the orientation."
             )
         tau = self._real(np.arange(times) if self.tau is None else self.tau, "tau")
-        if tau.shape != (times,) or not (self._are_in_order(tau) and np.isfinite(tau).all()):
+        if tau.shape != (times,) or not (np.all(np.diff(tau) > 0) and np.isfinite(tau).all()):
             self._refuse(f"tau must be {times} increasing numbers, one for each column.")
         self._check_period(tau)
         if self.resampled not in (None, *RESAMPLED):
@@ -93,9 +93,6 @@ class Correlator:
                 raise InputError("Give errors that are positive, or a covariance, but not both.")
             covariance = np.square(errors)
         return cls(np.ravel(mean), tau, nt, covariance=covariance)
-
-    def _are_in_order(self, tau: Array) -> bool:
-        return bool(np.all(np.diff(tau) > 0))
 
     def _check_period(self, tau: Array) -> None:
         if self.nt is not None and not (self.nt > 0 and self.nt >= tau[-1] and tau[0] >= 0):

@@ -44,9 +44,8 @@ class MatrixNoise:
             if not plain.shrinkage:
                 return cls(plain(np.eye(data)), law_of(flat, plain), plain.description)
         rows = flat._deviations().reshape(count, -1, entries)
-        rows = rows[
-            rows[:, 0, 0].argsort()
-        ]  # so that the order of the configurations cannot matter
+        # Sorted, so that the order of the configurations cannot matter.
+        rows = rows[rows[:, 0, 0].argsort()]
         held = np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int)
         chi2 = np.array([_held_out(rows, index) for index in held])
         calibration = float(np.sqrt(data / chi2.mean()))

@@ -117,7 +117,7 @@ def bounds_row(
     lower: Bound, upper: Bound, space: Space, factor: Array, parts: Array | None
 ) -> dict[str, Any]:
     """`upper` is the minimum of minus the functional. `parts` is what each unknown adds there."""
-    scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
+    scale = upper.size
     gap, unbounded = (
         max(upper.gap(0.0), lower.gap(scale), 0.0),
         np.isnan(factor[space.support]).any(),
@@ -171,7 +171,7 @@ class Bounder:
             self._is_empty |= claimed and upper.f is None
         if self._is_empty:
             return None
-        lower = self._minimum(cost, abs(upper.proven) if np.isfinite(upper.proven) else 0.0)
+        lower = self._minimum(cost, upper.size)
         return None if self._is_empty else (lower, upper)
 
     def _minimum(self, cost: Array, scale: float) -> Bound:

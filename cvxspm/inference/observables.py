@@ -30,8 +30,8 @@ class Observables:
             solution = replace(solution, r=solution.r + self.detail)
         expansion, reduced = self.expansion, self.expansion.reduced(solution)
         peak, ratio, of_partner = _measured(self.peak, reduced), np.zeros(0), []
-        for space in expansion.space.each()[1:]:
-            partner = space.reduced(solution.r, solution.e)
+        if len(expansion.space.spectra) > 1:
+            partner = expansion.space.about(1).reduced(solution.r, solution.e)
             of_partner = [partner, _measured(self.partner_peak, partner)]
         if self.low_omega is not None:
             kernel = expansion.space.kernel

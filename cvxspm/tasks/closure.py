@@ -81,9 +81,7 @@ def closure(
             )
         size = replace(data, samples=exact, covariance=None)._size()
         ratio, count = size / whitened.magnitude, len(data.samples)
-        covariance = data.covariance
-        if covariance is not None:
-            covariance = covariance * (ratio**2 if covariance.ndim == 1 else np.outer(ratio, ratio))
+        covariance = data._times(ratio).covariance
         chosen = with_range_of(whitened, chosen)
         draws = chosen.count_of_draws(True, tuning.FEWEST_DRAWS)
         each = chosen.without_errors(draws).changed(bin_size=1)

@@ -86,6 +86,11 @@ class Bound:
     reached: float = np.inf
     f: Array | None = None
 
+    @property
+    def size(self) -> float:
+        """The scale against which the opposite bound is judged."""
+        return abs(self.proven) if np.isfinite(self.proven) else 0.0
+
     def joined(self, other: "Bound") -> "Bound":
         best = min(self, other, key=lambda bound: bound.reached)
         return Bound(max(self.proven, other.proven), best.reached, best.f)

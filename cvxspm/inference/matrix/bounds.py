@@ -33,8 +33,7 @@ class MatrixBounder:
     def both(self, factor: Array) -> dict[str, Any]:
         model, cost = self._model, self._cost(factor)
         upper = least_cost(replace(self._blocks, cost=-cost), self._best, self._step, 0.0)
-        scale = abs(upper.proven) if np.isfinite(upper.proven) else 0.0
-        lower = least_cost(replace(self._blocks, cost=cost), self._best, self._step, scale)
+        lower = least_cost(replace(self._blocks, cost=cost), self._best, self._step, upper.size)
         row = bounds_row(lower, upper, self.space, factor, None if upper.f is None else -upper.f)
         is_diagonal = len(set(model.data.element)) == 1
         return row | (
