@@ -1,4 +1,4 @@
-"""Smooth penalties by Newton's method, against CVXPY's own values and its conic form."""
+"""Smooth penalties and limits by Newton's method, against CVXPY's own values and its conic form."""
 
 from dataclasses import replace
 
@@ -70,7 +70,7 @@ def test_the_sums_and_the_rest_add_up_to_the_penalty(penalty, count):
     def cost(term):
         return sum(part.value for part in term.build(*unknowns)[0])
 
-    apart = sum(part.weights @ part.curve.value(part.argument(r, e)) for part in sums)
+    apart = sum(part.weights @ part.curve.value(part.form.at(r, e)) for part in sums)
     assert len(sums) == count
     assert cost(rest) + apart == pytest.approx(cost(model.declared[0]), rel=1e-10)
 
@@ -80,6 +80,13 @@ PENALTIES = {
     "entropy": terms.Entropy(300.0, 0.4, of="rho/omega^2", start=0.1, stop=2),
     "with a domain": lambda s: 30 * s.integral(cp.power(4 - s.rho, 1.5)),
     "with a norm": lambda s: 0.1 * cp.sum(cp.diff(s.rho) ** 4) + cp.norm2(s.rho[:20]),
+    "a limit": lambda s: s.integral(s.rho[s.omega < 2] ** 3) <= 1,
+    "an idle limit": lambda s: s.integral(s.rho[s.omega < 2] ** 3) <= 1e4,
+    "two limits": lambda s: [
+        cp.sum(cp.exp(s.rho[:30])) + s.rho[12] <= 35,
+        s.integral(cp.sqrt(s.rho[60:])) >= 4,
+        s.integral(s.rho**3) / 10,
+    ],
 }
 
 
@@ -108,30 +115,41 @@ def test_newton_finds_the_optimum_of_the_conic_form(name, positivity, monkeypatc
     assert np.linalg.norm(found.r - conic.r) < 3e-3 * np.linalg.norm(conic.r)
 
 
-@pytest.mark.parametrize("name", ["cube", "entropy"])
+@pytest.mark.parametrize("name", ["cube", "entropy", "a limit", "two limits"])
 def test_the_gap_of_each_step_bounds_its_distance_from_the_optimum(name, monkeypatch):
     problem, verdicts = problem_with(name, "relaxed"), []
     best = conic_optimum(problem, monkeypatch).verdict.objective
     keep = driver.better
     monkeypatch.setattr(driver, "better", lambda a, b: verdicts.append(b.verdict) or keep(a, b))
     make_solver("clarabel").solve(problem)
-    assert verdicts[0].objective > 1.0001 * best
+    assert verdicts[0].objective != pytest.approx(best, rel=1e-4)
     for verdict in verdicts:
         assert verdict.objective - best <= (verdict.gap + 5e-7) * verdict.objective
 
 
-def test_a_late_first_time_is_certified_at_every_lambda(monkeypatch):
+@pytest.mark.parametrize("name", ["cube", "a limit"])
+def test_a_late_first_time_is_certified_at_every_lambda(name, monkeypatch):
     """There, rho is many orders above the unknown at the end of the grid."""
     monkeypatch.setattr(Forms, "stated", None)
     data = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
-    given = {"omega_points": 201, "tau_min": 6, "terms": [PENALTIES["cube"]]}
+    given = {"omega_points": 201, "tau_min": 6, "terms": [PENALTIES[name]]}
     expansion, solver = expansion_of(data, "relaxed", **given), make_solver("clarabel")
     for lam in expansion.trial_problem().lam * np.logspace(5, -2, 8):
         assert solver.solve(expansion.problem(lam)).verdict.optimal
 
 
-def test_after_an_anchor_the_order_of_the_solves_does_not_matter():
-    problem, solver = problem_with("cube", "relaxed"), make_solver("clarabel")
+def test_a_limit_that_binds_is_met_and_reached():
+    fit = cvxspm.reconstruct(
+        hot(), terms=PENALTIES["a limit"], solver="clarabel", omega_points=401, errors="none"
+    )
+    omega, rho = fit.spectrum[["omega", "rho"]].to_numpy().T
+    assert fit.status == "optimal"
+    assert 0.999 < (rho[omega < 2] ** 3).sum() * omega[1] <= 1 + 1e-7
+
+
+@pytest.mark.parametrize("name", ["cube", "a limit"])
+def test_after_an_anchor_the_order_of_the_solves_does_not_matter(name):
+    problem, solver = problem_with(name, "relaxed"), make_solver("clarabel")
     solver.solve(problem)
     solver.anchor()
     first, other = (replace(problem, y=problem.y + shift) for shift in (0.5, -3.0))

@@ -21,6 +21,16 @@ class Affine:
     extra: Array
     constant: Array
 
+    def at(self, r: Any, e: Any) -> Any:
+        """For arrays and CVXPY expressions alike."""
+        value = self.grid @ r + self.constant
+        return value + self.extra @ e if self.extra.shape[1] else value
+
+    @property
+    def matrix(self) -> Any:
+        """`grid` and `extra` side by side."""
+        return sparse.hstack([self.grid, sparse.csr_array(self.extra)], "csr")
+
     @cached_property
     def is_banded(self) -> bool:
         starts, ends, points = self.grid.indptr[:-1], self.grid.indptr[1:], self.grid.indices

@@ -1,1 +1,1 @@
-"""Smooth penalties, such as the integral of rho^3, solved by Newton's method."""
+"""Smooth sums, such as the integral of rho^3, by Newton's method: as penalties, or in limits."""

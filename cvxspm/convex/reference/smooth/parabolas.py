@@ -30,13 +30,17 @@ _SHORT = 0.1
 
 
 class Parabolas:
-    """Each touches its f at `centre`. `cost` and `domain` are stated in the program's r and e."""
+    """Each touches its f at `centre`. It is `slope` + `bend`, up to a constant.
 
-    def __init__(self, smooth: SmoothSum, model: Model, r: Any, e: Any) -> None:
-        self._smooth, form = smooth, smooth.form
+    These and `domain` are stated in the program's r and e.
+    """
+
+    def __init__(self, smooth: SmoothSum, model: Model, r: Any, e: Any, low: float = _LOW) -> None:
+        self._smooth, form, self._low = smooth, smooth.form, low
         self._root, self._shift, self._slope = (cp.Parameter(len(smooth.weights)) for _ in range(3))
-        self._t = t = smooth.argument(r, e)
-        self.cost = cp.sum_squares(cp.multiply(self._root, t) - self._shift) / 2 + self._slope @ t
+        self._t = t = form.at(r, e)
+        self.slope = self._slope @ t
+        self.bend = cp.sum_squares(cp.multiply(self._root, t) - self._shift) / 2
 
         size = abs(form.grid) @ model.ordinary + np.abs(form.extra).sum(axis=1) * model.scale
         self._counts = smooth.moves & (smooth.weights > 0)
@@ -47,19 +51,32 @@ class Parabolas:
         self._touch_at(self._size)
 
     def start_from(self, r: Array, e: Array) -> None:
-        self._touch_at(self._within_domain(self._smooth.argument(r, e)))
+        self._touch_at(self._within_domain(self._smooth.form.at(r, e)))
 
-    def update(self, unit: float) -> None:
-        """Set the Parameters, for an objective that is measured in `unit`."""
-        curve, weights = self._smooth.curve, self._counts * self._smooth.weights / unit
-        root, slope = np.sqrt(weights * self._curvature), weights * curve.slope(self._centre)
+    def update(self, of_bend: float, of_slope: float) -> None:
+        """Set the Parameters, with a factor on each part."""
+        weights = self._counts * self._smooth.weights
+        root = np.sqrt(of_bend * weights * self._curvature)
+        slope = of_slope * weights * self._smooth.curve.slope(self._centre)
         if not np.isfinite(root + slope).all():
-            raise SolverError("a penalty overflows")
+            raise SolverError("a term overflows")
         self._root.value, self._shift.value, self._slope.value = root, root * self._centre, slope
 
-    def cost_and_gap(self) -> tuple[float, float]:
-        """The true sum at the latest answer, and its part of the duality gap."""
-        curve, weights, (t, nu, u) = self._smooth.curve, self._smooth.weights, self._answer()
+    def offset_and_size(self) -> tuple[float, float]:
+        """What `slope` lacks to be the sum's tangent, and the size of that tangent's terms."""
+        smooth, centre = self._smooth, self._centre
+        values = smooth.curve.value(np.where(smooth.moves, centre, smooth.form.constant))
+        rises = self._counts * smooth.curve.slope(centre) * centre
+        both = smooth.weights * [values - rises, np.abs(values) + np.abs(rises)]
+        offset, size = np.sum(both, axis=1, where=smooth.weights > 0)
+        return float(offset), float(size)
+
+    def cost_and_gap(self, bent: float = 1.0) -> tuple[float, float]:
+        """The true sum at the latest answer, and its part of the duality gap.
+
+        `bent` is the weight that `bend` had in that answer, over the weight of `slope`.
+        """
+        curve, weights, (t, nu, u) = self._smooth.curve, self._smooth.weights, self._answer(bent)
         above_tangent = np.abs(curve.value(t) - curve.value(u) - nu * (t - u))
         # If no tangent has that slope, the force left over is charged as in the conic check.
         left_over = np.abs(curve.slope(t) - nu) * (np.abs(t) + np.abs(t).mean())
@@ -73,10 +90,10 @@ class Parabolas:
         safer = np.median([self._centre, t, u], axis=0)
         self._touch_at(np.maximum(t, _SHORT * safer) if self._smooth.curve.is_positive else safer)
 
-    def _answer(self) -> tuple[Array, Array, Array]:
+    def _answer(self, bent: float = 1.0) -> tuple[Array, Array, Array]:
         """t, nu and u."""
         curve, centre, t = self._smooth.curve, self._centre, self._t.value
-        nu = curve.slope(centre) + self._curvature * (t - centre)
+        nu = curve.slope(centre) + bent * self._curvature * (t - centre)
         return self._within_domain(t), nu, curve.where(nu)
 
     def _within_domain(self, t: Array) -> Array:
@@ -86,6 +103,6 @@ class Parabolas:
         nearest = _NEAREST * self._size
         self._centre = np.where(self._counts & (np.abs(t) > nearest), t, nearest)
         size, curvature = np.abs(self._centre), self._smooth.curve.curvature
-        low = _LOW * size.mean()
+        low = self._low * size.mean()
         raised = np.where(size < low, low, self._centre)
         self._curvature = np.maximum(curvature(self._centre), curvature(raised))

@@ -30,11 +30,6 @@ class SmoothSum:
         moves: Mask = abs(self.form.grid).sum(axis=1) + np.abs(self.form.extra).sum(axis=1) > 0
         return moves
 
-    def argument(self, r: Any, e: Any) -> Any:
-        """t, for arrays and CVXPY expressions alike."""
-        t = self.form.grid @ r + self.form.constant
-        return t + self.form.extra @ e if self.form.extra.shape[1] else t
-
 
 def split_off(term: Declared, model: Model) -> tuple[list[SmoothSum], Declared]:
     """The smooth sums of a term, and the term without them."""
