@@ -12,7 +12,7 @@ from scipy import sparse
 from cvxspm.common.arrays import Array
 
 from .chained import ChainedSolver
-from .limits import Chains
+from .limits import Limits, limits_of
 from .region import Region
 
 _SHRINKINGS = 0.5 ** np.arange(30)
@@ -40,7 +40,7 @@ class BentSolver(ChainedSolver):
                 return smaller
         return start
 
-    def _chains(self, limits: Any, offset: Array, grid: int) -> Chains:
+    def _chains(self, limits: Any, offset: Array, grid: int) -> Limits:
         springs = sparse.vstack([item.matrix for item in self._curved]) * self._unit
         springs = sparse.csr_array(springs)
         self._spring_sizes = (abs(springs) @ np.ones(len(self._unit))).clip(1e-300)
@@ -50,9 +50,9 @@ class BentSolver(ChainedSolver):
         return self._sprung
 
     def _bend(self, u: Array, z: Array) -> tuple[Array, Array]:
-        """The curved rows are the last, and so are their slacks."""
+        """The curved rows are the last, and so are their slacks. They change in place."""
         f, rows, target = self._spectrum(u), self._program.rows, self._program.target
-        rows, target, stiffness = rows.copy(), target.copy(), []
+        stiffness = []
         for place, item in enumerate(self._curved, start=-len(self._curved)):
             (value, gradient, curvature), length = item.at(f), self._lengths[place]
             rows[place, : len(f)] = -gradient * self._unit / length
@@ -62,24 +62,27 @@ class BentSolver(ChainedSolver):
         return rows, target
 
 
-class _Sprung(Chains):
-    """Chains with further rows that limit nothing. Their stiffness is `springs`."""
+class _Sprung:
+    """`Limits` with further rows that limit nothing. Their stiffness is `springs`."""
 
     def __init__(self, limits: Any, offset: Array, grid: int, rows: Any) -> None:
         self._count, self.springs = len(offset), np.zeros(rows.shape[0])
-        super().__init__(sparse.vstack([limits, rows], "csr"), self._padded(offset), grid)
+        self._all = limits_of(sparse.vstack([limits, rows], "csr"), self._padded(offset), grid)
 
     def _padded(self, of_limits: Array) -> Array:
         return np.concatenate([of_limits, np.zeros(len(self.springs))])
 
     def distances(self, u: Array) -> Array:
-        return super().distances(u)[: self._count]
+        return self._all.distances(u)[: self._count]
 
     def factorise(self, stiffness: Array, rows: Array) -> Array:
-        return super().factorise(np.concatenate([stiffness, self.springs]), rows)
+        return self._all.factorise(np.concatenate([stiffness, self.springs]), rows)
 
     def move(self, force: Array, wanted: Array) -> Array:
-        return super().move(force, self._padded(wanted))
+        return self._all.move(force, self._padded(wanted))
+
+    def move_along(self, dy: Array, force: Array) -> Array:
+        return self._all.move_along(dy, force)
 
     def change(self, move: Array, wanted: Array) -> Array:
-        return super().change(move, self._padded(wanted))[: self._count]
+        return self._all.change(move, self._padded(wanted))[: self._count]

@@ -14,7 +14,7 @@ from cvxspm.convex.rows import units_for
 
 from .ball import Ball
 from .interior import Program
-from .limits import Chains
+from .limits import Limits, limits_of
 from .region import Region
 from .search import Cost, Search, with_dense_rows
 from .stack import Stack
@@ -67,8 +67,8 @@ class ChainedSolver(Search):
         region, size = self._region, len(self._unit)
         return units_for(region.rows, self._unit, region.ordinary * size) * 0.5 / size
 
-    def _chains(self, limits: Any, offset: Array, grid: int) -> Chains:
-        return Chains(limits, offset, grid)
+    def _chains(self, limits: Any, offset: Array, grid: int) -> Limits:
+        return limits_of(limits, offset, grid)
 
     def _cost(self, cost: Array) -> Cost:
         return Cost(cost * self._unit)

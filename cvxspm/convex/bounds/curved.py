@@ -8,6 +8,7 @@ proven under the tangent at the spectrum that reaches it.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ class CurvedSum:
     slope: Function
     curvature: Function
 
+    @cached_property
+    def transposed(self) -> Any:
+        return sparse.csr_array(self.matrix.T)
+
 
 @dataclass(frozen=True, eq=False)
 class Curved:
@@ -43,7 +48,7 @@ class Curved:
         for part in self.sums:
             t = part.matrix @ f + part.shift
             value += part.weights @ part.value(t)
-            gradient = gradient + (part.weights * part.slope(t)) @ part.matrix
+            gradient = gradient + part.transposed @ (part.weights * part.slope(t))
             curvatures.append(part.weights * part.curvature(t))
         return float(value), gradient, np.concatenate(curvatures)
 

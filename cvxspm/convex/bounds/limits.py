@@ -47,9 +47,7 @@ class Box:
         self._stiffness, total = stiffness, stiffness[: self._size].copy()
         total[self._boxed] += stiffness[self._size :]
         self._give = 1 / total
-        weighted = rows * np.sqrt(self._give)
-        gram: Array = weighted @ weighted.T
-        return gram
+        return _gram(rows, self._give)
 
     def move(self, force: Array, wanted: Array) -> Array:
         pull = self._stiffness * wanted
@@ -61,6 +59,38 @@ class Box:
 
     def change(self, move: Array, wanted: Array) -> Array:
         return np.concatenate([move, -move[self._boxed]])
+
+
+def limits_of(matrix: Any, offset: Array, grid: int) -> Limits:
+    """For rows that are banded in the first `grid` unknowns."""
+    if np.diff(matrix.indptr).max() <= 1:
+        return Singles(matrix, offset)
+    return Chains(matrix, offset, grid)
+
+
+class Singles:
+    """Rows that each hold a single unknown."""
+
+    def __init__(self, matrix: Any, offset: Array) -> None:
+        self._matrix, self._offset = matrix, offset
+        self._to_unknowns = sparse.csr_array(matrix.T)
+        self._squares = self._to_unknowns * self._to_unknowns
+
+    def distances(self, u: Array) -> Array:
+        return np.asarray(self._matrix @ u - self._offset)
+
+    def factorise(self, stiffness: Array, rows: Array) -> Array:
+        self._stiffness, self._give = stiffness, 1 / (self._squares @ stiffness)
+        return _gram(rows, self._give)
+
+    def move(self, force: Array, wanted: Array) -> Array:
+        return np.asarray((force + self._to_unknowns @ (self._stiffness * wanted)) * self._give)
+
+    def move_along(self, dy: Array, force: Array) -> Array:
+        return np.asarray(force * self._give)
+
+    def change(self, move: Array, wanted: Array) -> Array:
+        return np.asarray(self._matrix @ move)
 
 
 class Chains:
@@ -146,6 +176,11 @@ class Chains:
         both = self._invert(np.hstack([on_grid[:, self._linked], wanted]).T).T
         points[:, self._linked] = both[:, : -wanted.shape[1]]
         return points, both[:, -wanted.shape[1] :]
+
+
+def _gram(rows: Array, give: Array) -> Array:
+    weighted = rows * np.sqrt(give)
+    return np.asarray(weighted @ weighted.T)
 
 
 def _as_slice(indices: Indices) -> Indices | slice:
