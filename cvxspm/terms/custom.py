@@ -89,6 +89,8 @@ class Custom(Term):
     def _pieces(self, space: Space) -> list[Rows | Declared]:
         import cvxpy as cp
 
+        from cvxspm.convex.reference.unfold import unfolded
+
         function = load_function(self.function) if isinstance(self.function, str) else self.function
         count = space.shapes.shape[1]
         r, e = cp.Variable(space.spectra.size), cp.Variable(count) if count else None
@@ -97,8 +99,9 @@ class Custom(Term):
         for position, item in enumerate(_call(function, Spectrum(space, r, None, e))):
             _require_convex(item, position)
             # As rows, a linear constraint is scaled for the user, and ADMM can take it.
-            if rows := _as_rows(self._name, item, r, e):
-                pieces.append(rows)
+            found = [_as_rows(self._name, part, r, e) for part in unfolded(item)]
+            if all(found):
+                pieces += filter(None, found)
             else:
                 remaining.append(position)
                 is_constraint.append(isinstance(item, cp.Constraint))

@@ -264,7 +264,7 @@ def test_a_non_linear_constraint_leaves_out_the_draws_that_break_it():
     import cvxpy as cp
 
     def below(limit):
-        return lambda s: cp.max(s.rho[40:80] / s.omega[40:80] ** 2) <= limit
+        return lambda s: cp.sum_largest(s.rho[40:80] / s.omega[40:80] ** 2, 1) <= limit
 
     settings = FEW | {"solver": "clarabel", "lam": 1e3, "lambda_points": 100}
     fit = cvxspm.reconstruct(hot(), terms=below(0.6), **settings)

@@ -177,7 +177,7 @@ def test_our_solver_alone_equals_clarabel_under_smooth_constraints(constraints, 
 
 
 def test_a_constraint_that_is_not_smooth_is_left_to_clarabel():
-    both = [small_norm, lambda s: cp.max(s.rho[s.omega < 0.5]) <= 0.1]
+    both = [small_norm, lambda s: cp.sum_largest(s.rho[s.omega < 0.5], 2) <= 0.2]
     row = table(hot(), terms=both, solver="clarabel", lam=100.0).iloc[0]
     assert row["status"] == "optimal"
     assert row["upper"] < 0.99 * table(hot(), terms=small_norm, solver="clarabel")["upper"][0]
