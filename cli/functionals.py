@@ -61,6 +61,11 @@ functional_flags = flags.stacked(
         metavar="MODULE:FUNCTION",
         help="The integral of your function of omega times rho.",
     ),
+    click.option(
+        "--partner",
+        is_flag=True,
+        help="Take these integrals of the oscillating or the backward spectrum, and not of rho.",
+    ),
 )
 
 
@@ -73,4 +78,5 @@ def functionals_from(values: dict[str, Any]) -> list[functionals.Functional]:
         *map(functionals.transport_weight, values.pop("transport")),
         *(functionals.custom(load_function(name), name) for name in values.pop("functional")),
     ]
-    return [item for group in wanted for item in group]
+    joined = [item for group in wanted for item in group]
+    return functionals.of_partner(joined) if values.pop("partner") else joined

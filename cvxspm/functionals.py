@@ -4,7 +4,7 @@ A frequency is a number in lattice units, or text such as "3.1GeV".
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.energies import has_unit, in_lattice_units
 from cvxspm.common.options import Option
 
-__all__ = ["custom", "gaussian", "lorentzian", "transport_weight", "window"]
+__all__ = ["custom", "gaussian", "lorentzian", "of_partner", "transport_weight", "window"]
 
 _NUMBERS = Option(float, "", many=True)
 _POSITIVE = Option(float, "", positive=True)
@@ -25,6 +25,7 @@ class Functional:
     """The integral of weight(omega) rho / omega^power. `centre` and `width` say where it looks.
 
     One that was given in GeV only holds the place of those that `at_scale` will make.
+    `spectrum` is 0 for rho, and 1 for its partner.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Functional:
     centre: float = np.nan
     width: float = np.nan
     at_scale: Callable[[float | None], list["Functional"]] | None = None
+    spectrum: int = 0
 
 
 def _awaiting_scale(make: Callable[..., list[Functional]], *frequencies: Any) -> list[Functional]:
@@ -96,3 +98,14 @@ def transport_weight(stop: float | str) -> list[Functional]:
 def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Functional]:
     """The integral of weight(omega) rho."""
     return [Functional(name, weight)]
+
+
+def of_partner(functionals: list[Functional]) -> list[Functional]:
+    """The same integrals of the oscillating or the backward spectrum."""
+
+    def moved(item: Functional) -> Functional:
+        if (at_scale := item.at_scale) is not None:
+            return replace(item, at_scale=lambda scale: of_partner(at_scale(scale)))
+        return replace(item, name=f"partner_{item.name}", spectrum=1)
+
+    return list(map(moved, functionals))

@@ -94,7 +94,8 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
 
 
 def factor_of(functional: Functional, space: Space) -> Array:
-    """The functional's weight on the reduced spectrum; NaN where that is infinite."""
+    """The functional's weight on its reduced spectrum; NaN where that is infinite."""
+    space = space.about(functional.spectrum)
     try:
         weight = evaluate(functional.weight, space.kernel.omega)
     except InputError as error:

@@ -74,7 +74,7 @@ def leading_lines(m: Summary, functionals: Any, two_sided: bool, partner: Lines)
 
 def functional_name(item: Summary) -> str:
     name, centre, width = item["functional"], item["centre"], item["width"]
-    if name in ("window", "transport"):
+    if name.removeprefix("partner_") in ("window", "transport"):
         return f"{name} {centre - width:g}..{centre + width:g}"
     return name if np.isnan(centre) else f"{name} at {centre:g}, width {width:g}"
 

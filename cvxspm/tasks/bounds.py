@@ -38,7 +38,7 @@ def bounds(
     the constraints, and the reconstruction and the draws' intervals that are listed beside them.
     """
     chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
-    functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
+    functionals = checked_functionals(functionals, chosen)
     confidence = CONFIDENCE.checked("confidence", confidence)
     if not functionals:
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
@@ -53,10 +53,9 @@ def bounds(
         bounder, rows = Bounder(region, chosen.problem.solver), []
         for item in functionals:
             factor = factor_of(item, space)
-            row = bounder.both(space, factor)
-            central = fit.expansion.space.integral(np.nan_to_num(factor))(
-                fit.solution.r, fit.solution.e
-            )[0]
+            row = bounder.both(space.about(item.spectrum), factor)
+            integral = fit.expansion.space.about(item.spectrum).integral(np.nan_to_num(factor))
+            central = integral(fit.solution.r, fit.solution.e)[0]
             rows.append(
                 named(item)
                 | row

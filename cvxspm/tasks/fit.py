@@ -48,7 +48,7 @@ def reconstruct(
     is called as the work goes on. An unconverged solve is returned with that `status`, not raised.
     """
     chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
-    functionals = checked_functionals(functionals, chosen.scale.inverse_spacing)
+    functionals = checked_functionals(functionals, chosen)
     if isinstance(correlator, CorrelatorMatrix):
         with single_thread():
             return reconstruct_matrix(correlator, functionals, chosen, progress)

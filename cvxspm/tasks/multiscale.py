@@ -18,6 +18,7 @@ from cvxspm.inference.peak import ripples_of
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
+from cvxspm.settings import Settings
 
 from .bounds_table import named
 
@@ -129,19 +130,27 @@ def draw_tables(census: Census) -> dict[str, Any]:
     return {"draws": rows, "single_draws": {"omega": omega[shown]} | singles}
 
 
-def checked_functionals(functionals: Any, scale: float | None) -> list[Functional]:
+def checked_functionals(functionals: Any, settings: Settings) -> list[Functional]:
     """In lattice units."""
     items = list(functionals) if isinstance(functionals, Iterable) else [functionals]
     if not all(isinstance(item, Functional) for item in items):
         raise InputError(
             "`functionals` holds something else. Give a sum of those of cvxspm.functionals."
         )
-    return [one for item in items for one in (item.at_scale(scale) if item.at_scale else [item])]
+    scale = settings.scale.inverse_spacing
+    items = [one for item in items for one in (item.at_scale(scale) if item.at_scale else [item])]
+    if any(item.spectrum for item in items) and not settings.grid.kind.partner:
+        raise InputError(
+            "There is a partner only with --oscillating or --kernel baryon. Give one of them, or "
+            "drop --partner."
+        )
+    return items
 
 
 def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
     """The median and the intervals of a functional over the draws."""
-    return quantiles(draws.integrals(np.nan_to_num(factor_of(functional, draws.expansion.space))))
+    factor = np.nan_to_num(factor_of(functional, draws.expansion.space))
+    return quantiles(draws.about(functional.spectrum).integrals(factor))
 
 
 def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:

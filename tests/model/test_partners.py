@@ -183,3 +183,29 @@ def test_the_wrong_kernel_points_to_the_right_one(name, settings, remedy):
 def test_contradictions_are_refused(data, settings, cause):
     with pytest.raises(InputError, match=cause):
         cvxspm.reconstruct(data, **settings)
+
+
+@pytest.mark.parametrize("settings", [OSCILLATING, BARYON])
+def test_functionals_of_the_partner(settings):
+    """A line of the weight w at omega_0 gives w times the Gaussian at omega_0."""
+    smeared = functionals.gaussian("1.4GeV", 0.15)
+    given = SMALL | settings | {"inverse_spacing": 2.0, "draws": 20}
+    both = smeared + functionals.of_partner(smeared)
+    table = cvxspm.bounds(two_states(settings, -1), both, **given).tables["bounds"]
+    truth = np.array([np.exp(-((0.2 / 0.15) ** 2) / 2), 0.6]) / (0.15 * np.sqrt(2 * np.pi))
+    assert list(table["functional"]) == ["gaussian", "partner_gaussian"]
+    assert ((table["lower"] < truth) & (truth < table["upper"])).all()
+    assert (table["upper"] - table["lower"] < 0.25).all()
+    for column in ("reconstruction", "median"):
+        assert list(table[column]) == pytest.approx(truth, rel=0.05)
+
+
+def test_the_partner_flag(command, tmp_path):
+    given = [FIXTURES / "cases/nucleon.dat", "--nt", 32, "--window", "0.6,1", "--partner"]
+    given += ["--draws", 20, "--omega-points", 401]
+    assert command("fit", *given, "--kernel", "baryon", "--out", tmp_path / "a")[0] == 0
+    assert "partner_window 0.6..1:" in str(result := cvxspm.load(tmp_path / "a"))
+    assert result.tables["functionals"]["median"][0] == pytest.approx(1.0, rel=0.05)
+    status, _, error = command("bounds", *given, "--kernel", "exp", "--out", tmp_path / "b")
+    assert status
+    assert "drop --partner" in error

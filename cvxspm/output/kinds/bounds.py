@@ -76,7 +76,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
             spread = [rows["median"] - rows["low95"], rows["high95"] - rows["median"]]
             look = {"fmt": ".", "color": "k", "capsize": 3, "label": "draws, at 95 %"}
             axes.errorbar(centre, rows["median"], spread, **look)
-        smeared = name in ("gaussian", "lorentzian")
+        smeared = name.endswith(("gaussian", "lorentzian"))
         quantity = {"transport": "∫ ρ / ω"}.get(name, "smeared ρ" if smeared else "∫ weight · ρ")
         axes.set(xlabel="centre ω (lattice units)", ylabel=quantity)
         size = "" if np.isnan(width) else f", {'width' if smeared else 'half width'} {width:g}"

@@ -52,7 +52,7 @@ def thermal(
 
     confidence = CONFIDENCE.checked("confidence", confidence)
     of_cold, of_hot, low_omega = _settings_for(cold, hot, settings)
-    wanted = checked_functionals(functionals, of_hot.scale.inverse_spacing)
+    wanted = checked_functionals(functionals, of_hot)
     with single_thread():
         of_cold, of_hot = _on_one_grid(cold, hot, of_cold, of_hot)
         fits = {"cold": run_fit(cold, of_cold, progress), "hot": run_fit(hot, of_hot, progress)}
