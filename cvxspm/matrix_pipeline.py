@@ -6,21 +6,22 @@ matrix -> its operators combined, and whitened -> draws of matrix amplitudes -> 
 from dataclasses import dataclass, fields, replace
 
 from . import tuning
-from .common.errors import InputError, SolverError
+from .common.errors import InputError
 from .common.options import flag
 from .common.progress import Progress
-from .convex.semidefinite.exchange import Step
-from .convex.semidefinite.interior import interior_point
+from .convex.problem import names_of_penalties
+from .convex.semidefinite.limits import Step, own_step
 from .data.correlator import Correlator
 from .data.matrix import CorrelatorMatrix
 from .inference.matrix.draws import MatrixDraws, run_matrix_draws
 from .inference.matrix.states import State, states_of
 from .inference.multiscale.census import Census
+from .model.expansion import plain_expansion
 from .model.matrix import MatrixModel
 from .model.whitened_data import WhitenedData
 from .pipeline import prepare
 from .settings import Settings
-from .terms.base import Term
+from .terms.catalogue import pieces_of
 
 # Of the method, the scan, the resampling and the report, these settings mean something here.
 _HEEDED = ("solver", "seed")
@@ -40,10 +41,12 @@ def set_up_matrix(matrix: CorrelatorMatrix, settings: Settings) -> MatrixModel:
     def prepared(trace: Correlator) -> WhitenedData:
         whitened = prepare(replace(trace, notes=()), binned)
         # The trace's own covariance is not used, so nothing need be said of it.
-        notes = (*trace.notes, *(note for note in whitened.data.notes if "widened" in note))
+        notes = (*trace.notes, *whitened.widening)
         return replace(whitened, data=replace(whitened.data, notes=notes))
 
-    return MatrixModel.of(matrix, settings.data, settings.grid.kind, prepared)
+    model = MatrixModel.of(matrix, settings.data, settings.grid.kind, prepared)
+    _require_linear_constraints(model)
+    return model
 
 
 def _refuse_what_does_not_apply(settings: Settings) -> None:
@@ -66,18 +69,26 @@ def _refuse_what_does_not_apply(settings: Settings) -> None:
         raise InputError(
             "--matrix does not apply with --kernel baryon. Fit each parity with --kernel exp."
         )
-    for term in settings.all_terms():
-        if type(term)._pieces is not Term._pieces:
-            raise InputError(
-                f"The term {term._name!r} speaks of a single spectrum, and does not apply with "
-                "--matrix. Use zero_below, tail, transport or constant."
-            )
+
+
+def _require_linear_constraints(model: MatrixModel) -> None:
+    rows, declared = pieces_of(model.trace.terms, plain_expansion(model.trace).space)
+    if penalties := names_of_penalties(rows, declared):
+        raise InputError(
+            f"The term {penalties[0]!r} is a penalty. Those shape only the IR curve, and a matrix "
+            "has none. Drop it, or state it as a constraint."
+        )
+    if declared:
+        raise InputError(
+            f"The term {declared[0].name!r} is not linear, and --matrix takes only linear "
+            "constraints. Restate it, or fit one entry with --element."
+        )
 
 
 def step_of(solver: object) -> Step:
     """Who solves the blocks."""
     if solver == "admm":
-        return interior_point
+        return own_step
     from .convex.reference.semidefinite import reference_step
 
     return reference_step(solver if isinstance(solver, str) else "of your own")
@@ -89,7 +100,5 @@ def fit_matrix(model: MatrixModel, settings: Settings, progress: Progress) -> Ma
         step_of(settings.problem.solver),
     )
     draws = run_matrix_draws(model, step, count, settings.resampling.seed, progress)
-    if not draws.trace.are_enough:
-        raise SolverError(f"Only {len(draws.trace)} of {draws.trace.tried} draws passed the check")
     census = Census.of(draws.trace)
     return MatrixFit(draws, census, states_of(draws, census, settings.resampling.seed, progress))

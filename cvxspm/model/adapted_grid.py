@@ -27,4 +27,4 @@ def on_adapted_grid(on: Callable[[GridOptions], WhitenedData], grid: GridOptions
     passed = np.cumsum(1 / np.min(wanted, axis=0))
     chosen = np.interp(np.linspace(passed[0], passed[-1], count), passed, omega)
     adapted = on(replace(grid, grid=chosen, omega_min=None, omega_max=None))
-    return replace(adapted, data=even.data)  # with any note that the range was widened
+    return replace(adapted, data=even.data, widening=even.widening)

@@ -6,7 +6,7 @@ the lowest states then has about the same weight in the trace of G'. That is an 
 it sets the grid and the atoms, and its peaks are the states.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,8 +24,12 @@ from cvxspm.data.diagnostics import lopsidedness
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.data.matrix_covariance import MatrixNoise
 from cvxspm.physics.kernels.kernel import KernelType
+from cvxspm.terms.base import Term
+from cvxspm.terms.catalogue import pieces_of
+from cvxspm.terms.space import Space
 
 from .capacity import capacity_of
+from .matrix_terms import under_terms
 from .whitened_data import WhitenedData
 from .window import DataOptions, select_data
 
@@ -74,6 +78,11 @@ class MatrixModel:
         """The vector whose product with that of rho' is rho_ab."""
         return as_vectors(np.outer(self.unmixing[a], self.unmixing[b]))
 
+    @property
+    def chosen_entry(self) -> Array:
+        """That of which terms and functionals speak."""
+        return self.entry(*self.data.element)
+
     def by_time(self, whitening: Array) -> Array:
         """W as (data, times, entries)."""
         return whitening.reshape(len(whitening), len(self.trace.target), -1)
@@ -84,34 +93,52 @@ class MatrixModel:
         errors = np.linalg.norm(linalg.solve(self.noise.whitening.T, traces), axis=0)
         return capacity_of(self.trace, radius * float((errors / self.trace.sigma).max()))
 
-    def on_grid(self, radius: float) -> tuple[Blocks, Array]:
-        """A block for each unknown; and the unit of each, the most that it can be."""
-        units, columns = 1 / self.capacity(radius), self.trace.columns
-        kernel, whitening = columns.left @ columns.right * units, self.by_time(self.noise.whitening)
-        target, free = (
+    def on_grid(self, radius: float, terms: Sequence[Term] = ()) -> tuple[Blocks, Space]:
+        """A block for each unknown, in units of the most that it can be; and what they mean."""
+        trace, units, points = self.trace, 1 / self.capacity(radius), self.trace.spectra.size
+        kernel = trace.columns.left @ trace.columns.right * units
+        whitening, target = (
+            self.by_time(self.noise.whitening),
             self.noise.whitening @ self.flat.mean,
-            np.zeros((len(units), whitening.shape[2])),
         )
-        return Blocks(kernel, whitening, target, free, np.ones(len(units)), radius), units
+        free, ones = np.zeros((len(units), whitening.shape[2])), np.ones(len(units))
+        blocks = Blocks(kernel, whitening, target, free, ones, radius, self.chosen_entry)
+        space, factors = (
+            trace.space(units[:points], 1.0, None),
+            units[points:] / trace.component_units(1.0),
+        )
+        space = replace(
+            space, first_shapes=space.first_shapes * factors, responses=space.responses * factors
+        )
+        ordinary = trace.decline(space) * np.linalg.norm(blocks.entry) / points
+        return under_terms(blocks, pieces_of(terms, space)[0], self._places, ordinary), space
+
+    @property
+    def _places(self) -> Array:
+        """Of the unknowns, on an axis along which the data's resolution is about even."""
+        return np.arcsinh(self.trace.kernel.omega[self.trace.support] * self.trace.last_time)
 
     @property
     def _coarse(self) -> Indices:
         """Some unknowns all over the grid, and the components."""
-        trace, points = self.trace, self.trace.spectra.size
-        axis = np.arcsinh(trace.kernel.omega[trace.support] * trace.last_time)
+        axis, points = self._places, self.trace.spectra.size
         some = np.searchsorted(axis, np.linspace(axis[0], axis[-1], _COARSE)).clip(0, points - 1)
-        return np.union1d(some, points + np.arange(len(trace.components)))
+        return np.union1d(some, points + np.arange(len(self.trace.components)))
+
+    def best_of(self, blocks: Blocks) -> BlockPoint:
+        """The fit with the least chi^2, for blocks `on_grid`."""
+        return solve_blocks(blocks, self._coarse, tolerance=tuning.TIGHT_BOUND, on_grid=True)
+
+    def floor_under(self, terms: Sequence[Term]) -> float:
+        """The least chi^2. It is infinite if the constraints cannot be met."""
+        blocks = self.on_grid(self.generous_radius, terms)[0]
+        best = self.best_of(blocks)
+        return float(best.g @ best.g) if blocks.miss(best) <= tuning.CLOSE_ENOUGH else np.inf
 
     @cached_property
-    def best(self) -> BlockPoint:
-        """The fit with the least chi^2, on the grid. Its x are in the columns of the trace."""
-        blocks, units = self.on_grid(self.generous_radius)
-        point = solve_blocks(blocks, self._coarse, tolerance=tuning.TIGHT_BOUND, on_grid=True)
-        return point._replace(x=point.x * units[point.used, None])
-
-    @property
     def floor(self) -> float:
-        return float(self.best.g @ self.best.g)
+        """With no constraints."""
+        return self.floor_under(())
 
     @property
     def generous_radius(self) -> float:

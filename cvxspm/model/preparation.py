@@ -46,9 +46,11 @@ def whiten_data(
     whitened = assembled(data, noise, kernels, terms, assumptions.positive)
     shortfall = _shortfall(whitened, survey, noise.size)
     if shortfall and assumptions.adaptive and shortfall.may_widen(grid):
-        data = replace(data, notes=(*data.notes, shortfall.note_of_widening()))
+        note = shortfall.note_of_widening()
+        data = replace(data, notes=(*data.notes, note))
         wider = _kernels_on(replace(grid, omega_max=shortfall.enough), kind, data, noise.whitening)
         whitened, shortfall = assembled(data, noise, wider, terms, assumptions.positive), None
+        whitened = replace(whitened, widening=(note,))
     return replace(whitened, shortfall=shortfall, folding_fault=fault)
 
 

@@ -44,6 +44,7 @@ class WhitenedData:
     # comes near them, and the floor has to stand in.
     noise: float
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
+    widening: tuple[str, ...] = ()  # the note, if the range was widened for them instead
     folding_fault: str | None = None  # two halves were averaged that have nothing in common
 
     def about(self, index: int) -> "WhitenedData":

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from cvxspm import tuning
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
@@ -67,8 +65,14 @@ def effect_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
     unit = 1.0 if fit.whitened.has_errors else fit.whitened.noise**2
     limit = tuning.TERM_REFUSED * unit * fit.whitened.independent_share
     return [
-        f"The data object to the term {effect.name!r}: it raises chi^2 by {effect.chi2_cost:.3g}. "
-        "Loosen it, or drop it."
+        objection(effect.name, effect.chi2_cost)
         for effect in effects
-        if np.nan_to_num(effect.chi2_cost or 0.0) > limit
+        if effect.chi2_cost is not None and effect.chi2_cost > limit
     ]
+
+
+def objection(name: str, chi2_cost: float) -> str:
+    return (
+        f"The data object to the term {name!r}: it raises chi^2 by {chi2_cost:.3g}. Loosen it, or "
+        "drop it."
+    )

@@ -81,29 +81,107 @@ def test_clarabel_gives_the_same_draws():
     assert theirs.summary["chi2"] == pytest.approx(ours.summary["chi2"], rel=1e-4)
 
 
-@pytest.mark.parametrize("element", [(0, 0), (0, 1)])
-def test_bounds_equal_a_direct_transcription(element):
-    samples, wanted = samples_of(count=100, noise=0.02, times=7), functionals.gaussian(0.5, 0.15)
-    grid = {"kernel": "exp", "omega_min": 0.1, "omega_max": 2.1, "omega_points": 41}
-    result = cvxspm.bounds(cvxspm.read(samples, matrix=True, element=element), wanted, **grid)
-    omega, flat = np.linspace(0.1, 2.1, 41), samples[:, 1:].reshape(100, 6, 4)[:, :, [0, 1, 3]]
-    rho, units = cp.Variable((41, 3)), np.array([1, 0.03, 0.03**2])
-    flat = (flat / units).reshape(100, -1)
-    fitted = cp.vec(np.exp(-np.outer(np.arange(1, 7), omega)) @ rho, order="C")
+def transcribed_bounds(samples, wanted, element, points=41, constraints=lambda omega, rho: []):
+    omega, flat = np.linspace(0.1, 2.1, points), samples[:, 1:].reshape(100, 6, 4)[:, :, [0, 1, 3]]
+    weights, units = cp.Variable((points, 3)), np.array([1, 0.03, 0.03**2])
+    flat, (a, b, c) = (flat / units).reshape(100, -1), weights.T
+    fitted = cp.vec(np.exp(-np.outer(np.arange(1, 7), omega)) @ weights, order="C")
     whitener = np.linalg.inv(np.linalg.cholesky(np.cov(flat.T) / 100))
+    entry = units[element[1]] * weights[:, element[1]]
     limits = [
         cp.norm2(whitener @ (fitted - flat.mean(axis=0)))
         <= np.sqrt(Chi2Law.exact(18, 100).limit(0.95)),
-        cp.SOC(rho[:, 0] + rho[:, 2], cp.vstack([2 * rho[:, 1], rho[:, 0] - rho[:, 2]])),
+        cp.SOC(a + c, cp.vstack([2 * b, a - c])),
+        *constraints(omega, entry / (omega[1] - omega[0])),
     ]
-    value = units[element[1]] * wanted[0].weight(omega) @ rho[:, element[1]]
-    ends = [
+    value = wanted[0].weight(omega) @ entry
+    return [
         cp.Problem(sense(value), limits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)
     ]
+
+
+def our_bounds(samples, wanted, element, points=41, **settings):
+    grid = {"kernel": "exp", "omega_min": 0.1, "omega_max": 2.1, "omega_points": points}
+    matrix = cvxspm.read(samples, matrix=True, element=element)
+    return cvxspm.bounds(matrix, wanted, **grid, **settings)
+
+
+@pytest.mark.parametrize("element", [(0, 0), (0, 1)])
+def test_bounds_equal_a_direct_transcription(element):
+    given = samples_of(count=100, noise=0.02, times=7), functionals.gaussian(0.5, 0.15), element
+    result, ends = our_bounds(*given), transcribed_bounds(*given)
     row = result.tables["bounds"].iloc[0]
     assert [row["lower"], row["upper"]] == pytest.approx(ends, abs=1e-3 * ends[1])
     assert row["lower"] <= ends[0] < row["reconstruction"] < ends[1] <= row["upper"]
     assert result.warnings == []
+
+
+@pytest.mark.parametrize(("points", "slack"), [(41, 1e-3), (201, 0.03)])
+@pytest.mark.parametrize(
+    ("element", "term", "stated"),
+    [
+        ((0, 0), terms.SumRule(2.2), lambda w, rho: [cp.sum(rho) * (w[1] - w[0]) == 2.2]),
+        (
+            (0, 0),
+            terms.Monotonic(start=1.0),
+            lambda w, rho: [cp.diff(rho[w > 0.9999]) >= 0],
+        ),
+        (
+            (0, 1),
+            terms.Envelope(lower=-0.01, upper=0.02, start=1.0),
+            lambda w, rho: [rho[w > 0.9999] >= -0.01, rho[w > 0.9999] <= 0.02],
+        ),
+    ],
+)
+def test_bounds_under_constraints_hold_those_of_a_transcription(
+    element, term, stated, points, slack
+):
+    wanted = functionals.gaussian(1.3, 0.2)
+    given = samples_of(count=100, noise=0.02, times=7), wanted, element, points
+    result, free = our_bounds(*given, terms=term), our_bounds(*given).tables["bounds"].iloc[0]
+    row, (low, high) = result.tables["bounds"].iloc[0], transcribed_bounds(*given, stated)
+    assert row["status"] == "optimal"
+    assert -1e-6 < (low - row["lower"]) / high < slack
+    assert -1e-6 < (row["upper"] - high) / high < slack
+    assert high - low < 0.95 * (free["upper"] - free["lower"])
+    assert bool(result.warnings) == (points > 41 and not isinstance(term, terms.SumRule))
+
+
+def with_a_continuum(unit=1.0):
+    """Two states, and a continuum that rises as 0.3 omega in the entry 0,0."""
+    omega = np.linspace(1.2, 4, 60)
+    above = np.outer(np.sqrt(0.3 * omega * (omega[1] - omega[0])), [1, 0.01])
+    overlaps = np.vstack([OVERLAPS[:2], above])
+    samples = unit * samples_of(energies=np.r_[ENERGIES[:2], omega], overlaps=overlaps)
+    return cvxspm.read(samples, matrix=True), unit * (overlaps[:, 0] ** 2).sum()
+
+
+@pytest.mark.parametrize(("unit", "solver"), [(1.0, "admm"), (1e-9, "admm"), (1.0, "clarabel")])
+def test_the_draws_meet_the_constraints(unit, solver):
+    matrix, total = with_a_continuum(unit)
+    given = [terms.Monotonic(start=1.1, stop=3), terms.SumRule(total)]
+    settings = SMALL | {"omega_points": 201, "draws": 2, "solver": solver}
+    free, held = (cvxspm.reconstruct(matrix, terms=t, **settings) for t in ((), given))
+
+    def fall_and_sum(result):
+        omega, rho = result.spectrum["omega"], result.spectrum["rho"] / unit
+        return -rho[omega.between(1.1, 3)].diff().min(), rho.sum() * omega[1] * unit / total - 1
+
+    assert np.abs(fall_and_sum(free)).min() > 1e-3
+    assert fall_and_sum(held)[0] < 1e-7 > abs(fall_and_sum(held)[1])
+    assert held.peak["position"] == pytest.approx(0.4, rel=0.02)
+    assert [effect["name"] for effect in held.summary["term_effects"]] == ["monotonic", "sum_rule"]
+    assert "sum_rule: it raises the least chi^2" in str(held)
+
+
+def test_a_sum_rule_with_an_error_is_a_measurement():
+    matrix, total = with_a_continuum()
+    given = {"terms": terms.SumRule(total, error=0.01), "kernel": "exp", "omega_points": 401}
+    row = (
+        cvxspm.bounds(matrix, functionals.window(0, 5), draws=20, **given).tables["bounds"].iloc[0]
+    )
+    assert total - 0.1 < row["lower"] < row["low95"] < total < row["high95"] < row["upper"]
+    assert 0.01 < row["high68"] - row["low68"] < 0.04
 
 
 def test_the_law_of_a_modelled_covariance_holds_for_the_truth():
@@ -190,7 +268,10 @@ def test_the_j_psi():
         (samples_of(), {"solver": "osqp"}, "no semidefinite cones"),
         (samples_of(), {"lam": 1.0}, "--lambda does not apply"),
         (samples_of(), {"oscillating": True}, "--oscillating does not apply"),
-        (samples_of(), {"terms": terms.Monotonic()}, "single spectrum"),
+        (samples_of(), {"terms": terms.Ridge(1.0)}, "'ridge' is a penalty"),
+        (samples_of(), {"terms": lambda s: cp.norm2(s.rho) <= 9}, "only linear constraints"),
+        (samples_of(), {"terms": terms.Envelope(upper=0.01)}, "under the terms envelope"),
+        (samples_of(), {"terms": terms.SumRule(-1.0)}, "under the terms sum_rule"),
     ],
 )
 def test_contradictions_are_refused(samples, settings, cause):

@@ -28,6 +28,10 @@ class Limits(NamedTuple):
     offset: Array
     is_equality: Mask
 
+    @classmethod
+    def none(cls, columns: int) -> "Limits":
+        return cls(np.zeros((0, columns)), np.zeros(0), np.zeros(0, dtype=bool))
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
@@ -38,31 +42,31 @@ class Constraints:
 
     blocks: tuple[Rows, ...]
     basis: Any
-    atoms: Array
+    atoms: Any
     ordinary: Array
     on_basis: Any
     offset: Array
     is_equality: Mask
 
     @classmethod
-    def of(
-        cls, blocks: tuple[Rows, ...], basis: Any, atoms: Array, ordinary: Array
-    ) -> "Constraints":
+    def of(cls, blocks: tuple[Rows, ...], basis: Any, atoms: Any, ordinary: Array) -> "Constraints":
         on_basis = sparse.vstack([rows.matrix for rows in blocks], "csr") @ basis
         offset = np.concatenate([rows.offset for rows in blocks])
         is_equality = np.concatenate([np.full(len(b.offset), b.kind == "zero") for b in blocks])
-        return cls(blocks, basis, np.asfortranarray(atoms), ordinary, on_basis, offset, is_equality)
+        atoms = atoms if sparse.issparse(atoms) else np.asfortranarray(atoms)
+        return cls(blocks, basis, atoms, ordinary, on_basis, offset, is_equality)
 
     def limits(self, rows: Indices, kept: Indices) -> Limits:
         matrix = (self.on_basis[rows] @ self.atoms.T)[:, kept]
+        matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
         return Limits(matrix, self.offset[rows], self.is_equality[rows])
 
-    def misses(self, amplitudes: Array, kept: Indices) -> Array:
-        """By how much each row is missed, relative to its own terms."""
+    def excess_and_sizes(self, amplitudes: Array, kept: Indices) -> Array:
+        """By how much each row is missed, and the size of its own terms."""
         used = np.flatnonzero(amplitudes)
         unknowns = self.basis @ (amplitudes[used] @ self.atoms[kept[used]])
         r, e = np.split(unknowns, [len(self.ordinary)])
-        return np.concatenate([np.divide(*b.misses(r, e, self.ordinary)) for b in self.blocks])
+        return np.hstack([rows.misses(r, e, self.ordinary) for rows in self.blocks])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +81,14 @@ class Draw:
 
     def limits(self, rows: Indices) -> Limits:
         if self.constraints is None or not rows.size:
-            return Limits(np.zeros((0, len(self.cost))), np.zeros(0), np.zeros(0, dtype=bool))
+            return Limits.none(len(self.cost))
         return self.constraints.limits(rows, self.kept)
 
     def misses(self, amplitudes: Array) -> Array:
-        return self.constraints.misses(amplitudes, self.kept) if self.constraints else np.zeros(0)
+        """Of each row, relative to its own terms."""
+        if self.constraints is None:
+            return np.zeros(0)
+        return np.asarray(np.divide(*self.constraints.excess_and_sizes(amplitudes, self.kept)))
 
 
 class DrawPoint(NamedTuple):

@@ -92,7 +92,7 @@ def solve_draw(draw: Draw, step: Step = least_squares_step) -> tuple[DrawPoint, 
     for _ in range(_MOST_ROUNDS):
         a, g, nu = step(draw, draw.limits(rows), last, stiffness)
         point, misses = DrawPoint(a, g, rows, nu), draw.misses(a)
-        broken = _worst_rows(misses)
+        broken = worst_rows(misses)
         if not broken.size and ((verdict := judge_draw(draw, point)).optimal or not rows.size):
             return point, verdict
         given_way = misses[rows].max(initial=0.0)
@@ -107,7 +107,7 @@ def solve_draw(draw: Draw, step: Step = least_squares_step) -> tuple[DrawPoint, 
     return point, judge_draw(draw, point)
 
 
-def _worst_rows(misses: Array) -> Indices:
+def worst_rows(misses: Array) -> Indices:
     """Of the worst runs of broken rows, the worst row, and one in each half."""
     broken = np.flatnonzero(misses > tuning.VIOLATION_TOLERANCE)
     if not broken.size:

@@ -1,6 +1,6 @@
 """The problem of a correlator matrix in CVXPY, for the back ends that have semidefinite cones.
 
-minimise  |g|^2 / 2 + sum of <C_j, X_j>    subject to    g = b - A x,    X_j >= 0
+minimise  |g|^2 / 2 + sum of <C_j, X_j>    subject to    g = b - A x,    X_j >= 0,    G x >= h
 """
 
 import warnings
@@ -12,7 +12,8 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.symmetric import as_matrices, as_vectors, basis_of
-from cvxspm.convex.semidefinite.exchange import Step
+from cvxspm.convex.draws.problem import Limits
+from cvxspm.convex.semidefinite.limits import WEIGHT, Step
 from cvxspm.convex.semidefinite.problem import Blocks
 
 _TIGHT = {
@@ -34,7 +35,9 @@ def reference_step(name: str) -> Step:
     return partial(_solved, name.upper())
 
 
-def _solved(name: str, blocks: Blocks, tolerance: float) -> tuple[Array, Array]:
+def _solved(
+    name: str, blocks: Blocks, limits: Limits, tolerance: float
+) -> tuple[Array, Array, Array]:
     columns, size = blocks.columns(), as_matrices(blocks.cost).shape[-1]
     amplitudes = [cp.Variable((size, size), PSD=True) for _ in columns]
     x = cp.hstack([basis_of(size) @ cp.vec(one, order="C") for one in amplitudes])
@@ -44,7 +47,13 @@ def _solved(name: str, blocks: Blocks, tolerance: float) -> tuple[Array, Array]:
     frame, g = frame[:, kept], cp.Variable(np.count_nonzero(kept))
     reached, lengths = blocks.target @ frame, np.maximum(s[kept], 1.0)
     link = (s[kept] / lengths)[:, None] * vt[kept] @ x + g / lengths == reached / lengths
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(g) / 2 + blocks.cost.ravel() @ x), [link])
+    objective, constraints = cp.sum_squares(g) / 2 + blocks.cost.ravel() @ x, [link]
+    if count := len(limits.offset):
+        miss, slack = cp.Variable(count), cp.Variable(count, nonneg=True)
+        rows = np.kron(limits.matrix, blocks.entry) @ x + miss / WEIGHT - limits.offset
+        constraints.append(rows - cp.multiply(1.0 * ~limits.is_equality, slack) == 0)
+        objective += cp.sum_squares(miss) / 2
+    problem = cp.Problem(cp.Minimize(objective), constraints)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # our own check says how accurate the answer is
@@ -55,4 +64,5 @@ def _solved(name: str, blocks: Blocks, tolerance: float) -> tuple[Array, Array]:
         raise SolverError(f"{name.lower()} ended as {problem.status}")
     values, vectors = np.linalg.eigh(np.array([one.value for one in amplitudes]))
     positive = vectors * values.clip(0)[:, None] @ vectors.transpose(0, 2, 1)
-    return as_vectors(positive), blocks.target + frame @ (-link.dual_value / lengths - reached)
+    misfit = blocks.target + frame @ (-link.dual_value / lengths - reached)
+    return as_vectors(positive), misfit, -constraints[1].dual_value if count else np.zeros(0)

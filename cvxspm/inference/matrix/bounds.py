@@ -5,27 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.convex.semidefinite.bounds import least_cost
-from cvxspm.convex.semidefinite.exchange import Step
+from cvxspm.convex.semidefinite.limits import Step
 from cvxspm.inference.bounds import bounds_row
 from cvxspm.model.matrix import MatrixModel
-from cvxspm.terms.space import Space
 
 
 class MatrixBounder:
     def __init__(self, model: MatrixModel, radius: float, step: Step) -> None:
         self._model, self._step = model, step
-        self._blocks, units = model.on_grid(radius)
-        points, best = model.trace.spectra.size, model.best
-        self._best = best._replace(x=best.x / units[best.used, None])
-        self.space: Space = model.trace.space(units[:points], 1.0, None)
-        self._of_components = units[points:] / model.trace.component_units(1.0)
+        self._blocks, self.space = model.on_grid(radius, model.trace.terms)
+        self._best = best = model.best_of(self._blocks)
+        self.fits = self._blocks.miss(best) <= tuning.CLOSE_ENOUGH and best.g @ best.g <= radius**2
 
     def _cost(self, factor: Array) -> Array:
-        model, integral = self._model, self.space.integral(np.nan_to_num(factor))
-        weights = np.r_[integral.grid[0], integral.extra[0] * self._of_components]
-        return np.outer(weights, model.entry(*model.data.element))
+        integral = self.space.integral(np.nan_to_num(factor))
+        return np.outer(np.r_[integral.grid[0], integral.extra[0]], self._blocks.entry)
 
     def at_best_fit(self, factor: Array) -> float:
         return float(np.vdot(self._cost(factor)[self._best.used], self._best.x))

@@ -5,7 +5,6 @@ trace of its amplitude. Each draw fits a bootstrap sample.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -17,9 +16,10 @@ from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import as_vectors
 from cvxspm.convex.check import Verdict
-from cvxspm.convex.semidefinite.exchange import Step, solve_blocks, tightest
+from cvxspm.convex.semidefinite.exchange import solve_blocks, tightest
+from cvxspm.convex.semidefinite.limits import Step
 from cvxspm.convex.semidefinite.problem import BlockPoint, Blocks, judge_blocks
-from cvxspm.inference.multiscale.draws import Draws
+from cvxspm.inference.multiscale.draws import Draws, collect_draws
 from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.model.matrix import MatrixModel
 from cvxspm.model.multiscale.dictionary import Dictionary
@@ -67,29 +67,39 @@ class MatrixDraws:
 def run_matrix_draws(
     model: MatrixModel, step: Step, count: int, seed: int, progress: Progress
 ) -> MatrixDraws:
-    """`count` draws that pass the check; fewer if hardly any do."""
+    """`count` draws that pass the check."""
     expansion = plain_expansion(model.trace)
     pilots = run_pilots(expansion, partial(_pilot_shares, model, expansion))
     problems = RandomProblems.of(expansion, None, pilots)
-    dictionary, unit = problems.dictionary, as_vectors(np.eye(model.size))
-    every = _blocks(model, expansion, dictionary)
-    vectors: list[Array] = []
-    verdicts, numbers, tried = [], [], 0
-    while len(vectors) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(vectors) + 2):
-        with suppress(SolverError):
-            blocks = every(sample_of(model, seed, tried))
-            kept, point, verdict = _solved(problems, blocks, step, seed, tried)
-            if verdict.optimal:
-                vectors.append(dictionary.rows[kept[point.used]].T @ point.x)
-                verdicts.append(verdict)
-                numbers.append(tried)
-        tried += 1
-        progress("draws", len(vectors), count)
-    stacked = np.array(vectors).reshape(len(vectors), dictionary.rows.shape[1], len(unit))
-    trace = Draws(
-        expansion, problems, stacked @ unit, verdicts, numbers, tried, len(vectors) == count
-    )
-    return MatrixDraws(model, trace, stacked)
+    dictionary, every = problems.dictionary, _blocks(model, expansion, problems.dictionary)
+
+    def solved(number: int) -> tuple[Array, Verdict] | None:
+        noise = np.random.default_rng([seed, 2, number])
+        blocks = _under_terms(every(sample_of(model, seed, number)), expansion, problems, noise)
+        kept, point, verdict = _solved(problems, blocks, step, seed, number)
+        return (dictionary.rows[kept[point.used]].T @ point.x, verdict) if verdict.optimal else None
+
+    draws = collect_draws(expansion, problems, solved, count, progress)
+    if not draws.are_enough:
+        raise SolverError(
+            f"Only {len(draws)} of {draws.tried} draws passed the check"
+            + ". Loosen the constraints" * expansion.model.is_constrained
+        )
+    traces = draws.coefficients @ as_vectors(np.eye(model.size))
+    return MatrixDraws(model, replace(draws, coefficients=traces), draws.coefficients)
+
+
+def _under_terms(
+    blocks: Blocks, expansion: Expansion, problems: RandomProblems, noise: np.random.Generator
+) -> Blocks:
+    dictionary, constraints = problems.dictionary, problems.constraints
+    for rows in (rows for rows in expansion.model.rows if rows.measured):
+        values = rows.offset + noise.standard_normal(len(rows.offset))
+        blocks = blocks.with_data(rows.matrix @ dictionary.basis @ dictionary.rows.T, values)
+    if constraints is None:
+        return blocks
+    ordinary = constraints.ordinary * np.linalg.norm(blocks.entry)  # in the entry's own units
+    return blocks.under(replace(constraints, ordinary=ordinary))
 
 
 def _correlators(expansion: Expansion, dictionary: Dictionary) -> Array:
@@ -120,7 +130,9 @@ def _blocks(
         by_mode = (modes / weights).T @ model.by_time(sample.whitening)
         frame, triangle = np.linalg.qr(by_mode.reshape(len(by_mode), -1))
         by_mode = triangle.reshape(-1, *by_mode.shape[1:])
-        return Blocks(kernel, by_mode, sample.target @ frame, costs, scale, radius)
+        return Blocks(
+            kernel, by_mode, sample.target @ frame, costs, scale, radius, model.chosen_entry
+        )
 
     return of_sample
 
@@ -147,8 +159,9 @@ def _solved(
     problems: RandomProblems, blocks: Blocks, step: Step, seed: int, index: int
 ) -> tuple[Indices, BlockPoint, Verdict]:
     kept, prices = problems.offer(seed, index)
-    first, traces = _rough(offered := blocks.take(kept).priced(prices))
-    start = tightest(first, offered.dips(first.g))
+    offered = blocks.take(kept).priced(prices)
+    first, traces = _rough(offered.under(None))
+    start = tightest(first, offered.dips(first))
     offered = offered.priced(prices * problems.discount(kept, traces))
     point = solve_blocks(offered, start, step)
     return kept, point, judge_blocks(offered, point)

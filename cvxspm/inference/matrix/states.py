@@ -64,7 +64,7 @@ class State:
     @property
     def weights(self) -> Array:
         """In the matrix's chosen element."""
-        return self.residues @ self.model.entry(*self.model.data.element)
+        return self.residues @ self.model.chosen_entry
 
 
 def states_of(draws: MatrixDraws, census: Census, seed: int, progress: Progress) -> list[State]:
@@ -73,7 +73,9 @@ def states_of(draws: MatrixDraws, census: Census, seed: int, progress: Progress)
     common = [first] if len(first) >= tuning.SUPPORTED * len(census.first) else []
     states = [_of_peaks(draws, census, peaks) for peaks in (*common, *census.further())]
     states.sort(key=lambda state: float(np.median(state.energies)))
-    for count in range(0 if census.finder.axis.is_two_sided else len(states), 0, -1):
+    # A line has no values on the grid for a constraint to speak of.
+    may_be_lines = not (census.finder.axis.is_two_sided or draws.trace.expansion.model.rows)
+    for count in range(len(states) if may_be_lines else 0, 0, -1):
         if stable := _as_lines(draws, states[:count], seed, progress):
             return stable + states[count:]
     return states

@@ -1,6 +1,7 @@
 """Solves the random problems, and holds their answers: a sample of the spectra that might be."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -157,22 +158,36 @@ def run_draws(
     is one that fails the check.
     """
     problems, obeys = RandomProblems.of(expansion, feasible), _test_of_declared(expansion)
-    dictionary, verdicts, numbers, tried = problems.dictionary, [], [], 0
-    rows: list[Array] = []
-    while len(rows) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(rows) + 2):
-        draw, tried = problems.draw(seed, tried), tried + 1
-        try:
-            point, verdict = solve_draw(draw)
-        except SolverError:
-            continue
+    dictionary = problems.dictionary
+
+    def solved(number: int) -> tuple[Array, Verdict] | None:
+        point, verdict = solve_draw(draw := problems.draw(seed, number))
         used = np.flatnonzero(point.amplitudes)
         row = point.amplitudes[used] @ dictionary.rows[draw.kept[used]]
-        if verdict.optimal and obeys(*unknowns_of(expansion, dictionary, row)):
-            rows.append(row)
-            verdicts.append(verdict)
-            numbers.append(tried - 1)
-        progress("draws", len(rows), count)
-    return Draws(expansion, problems, np.array(rows), verdicts, numbers, tried, len(rows) == count)
+        passes = verdict.optimal and obeys(*unknowns_of(expansion, dictionary, row))
+        return (row, verdict) if passes else None
+
+    return collect_draws(expansion, problems, solved, count, progress)
+
+
+def collect_draws(
+    expansion: Expansion,
+    problems: RandomProblems,
+    solved: Callable[[int], tuple[Array, Verdict] | None],
+    count: int,
+    progress: Progress,
+) -> Draws:
+    """`solved` gives the coefficients of the draw with a number, or None if it is left out."""
+    found: dict[int, tuple[Array, Verdict]] = {}
+    tried = 0
+    while len(found) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(found) + 2):
+        with suppress(SolverError):
+            if answer := solved(tried):
+                found[tried] = answer
+        tried += 1
+        progress("draws", len(found), count)
+    rows, verdicts = np.array([row for row, _ in found.values()]), [v for _, v in found.values()]
+    return Draws(expansion, problems, rows, verdicts, list(found), tried, len(found) == count)
 
 
 def _test_of_declared(expansion: Expansion) -> Callable[[Array, Array], bool]:

@@ -38,6 +38,10 @@ def describe(s: Summary, tables: Tables) -> str:
             "chi^2",
             "{chi2:.4g} for {n_data} points (best positive spectrum: {chi2_floor:.4g})".format(**s),
         ),
+        *(
+            ("term", "{name}: it raises the least chi^2 by {chi2_cost:.2f}".format(**effect))
+            for effect in s["term_effects"]
+        ),
     )
 
 

@@ -22,6 +22,7 @@ from cvxspm.tasks.multiscale import band_columns, functional_rows, peak_of_draws
 from cvxspm.tasks.warnings import count_warnings, range_warnings
 
 from .record import matrix_record, matrix_warnings, misfit_of
+from .terms import cost_warnings, term_costs
 
 Table = dict[str, Any]
 
@@ -38,6 +39,7 @@ def reconstruct_matrix(
     model = set_up_matrix(matrix, settings)
     if misfit := misfit_of(model):
         raise InputError(f"{model.trace.data.name}: {misfit}")
+    costs = term_costs(model)
     fit = fit_matrix(model, settings, progress)
     trace, scale, labels = fit.draws.trace, settings.scale.inverse_spacing, model.data.labels
     states = [_state(state, fit.census, scale) for state in fit.states]
@@ -51,6 +53,7 @@ def reconstruct_matrix(
         "gap": worst.gap,
         "violation": worst.violation,
         "chi2": fit.draws.chi2,
+        "term_effects": costs,
         "peak": _as_fit_peak(fit.states[0], states[0], scale) if states else None,
         "states": states,
         "multiscale": {
@@ -61,7 +64,12 @@ def reconstruct_matrix(
             "further_peaks": states[1:],
             "unseen": unseen_by(model.trace),
         },
-        "warnings": [*_warnings(fit), *range_warnings(model.trace), *matrix_warnings(model)],
+        "warnings": [
+            *_warnings(fit),
+            *cost_warnings(costs),
+            *range_warnings(model.trace),
+            *matrix_warnings(model),
+        ],
     }
     tables: dict[str, Any] = {
         "spectrum": _spectrum(fit.draws, scale),
@@ -144,7 +152,8 @@ def _warnings(fit: MatrixFit) -> list[str]:
     if fit.draws.chi2 > model.noise.law.limit(tuning.POOR):
         found.append(
             f"Poor fit: chi^2 = {fit.draws.chi2:.4g} for {len(model.flat.tau)} points, where a "
-            f"positive spectrum can reach {model.floor:.4g}. Try a later --tau-min."
+            f"positive spectrum can reach {model.floor:.4g}. Try a later --tau-min"
+            f"{', or loosen the terms' * bool(model.trace.terms)}."
         )
     count, stable = len(fit.draws.trace), [state for state in fit.states if state.line is not None]
     if stable and (unsettled := count - len(stable[0].energies)):
