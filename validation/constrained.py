@@ -134,8 +134,10 @@ def _with_terms() -> list[dict[str, Any]]:
 def _long_file(file: str, flags: str) -> dict[str, Any]:
     from cvxspm_cli.analysis import fit
     from cvxspm_cli.flags import run_from
+    from cvxspm_cli.functionals import functionals_from
 
     values = fit.make_context("fit", [str(DATA / file), *flags.split(), "--out", "-"]).params
+    functionals_from(values)  # takes their flags out
     run = run_from({name: v for name, v in values.items() if name not in ("out", "overwrite")})
     job = partial(cvxspm.reconstruct, data := run.correlator(), **run.fitting)
     seconds, megabytes = process("fit", DATA / file, *flags.split())
