@@ -82,6 +82,7 @@ def test_folding_copies_gains_nothing():
     [
         ("qmc_bins_transposed.dat", {"layout": "transposed"}, 6),
         ("qmc_bins.dat", {"tau_step": 0.25}, 100),
+        ("qmc_bins.dat", {}, 100),
     ],
 )
 def test_qmc_bins(name, reading, samples):
@@ -170,14 +171,8 @@ def test_exact_data():
     [
         ("empty_column.csv", "line 2: the column 're' is empty"),
         ("matsubara.dat", "Matsubara frequencies (fermionic, beta = 10)"),
-        ("qmc_bins.dat --nt 10 --kernel fermion", "--tau-step 0.25 (QMC bins"),
-        ("g_dat", "ALF's layout"),
-        ("g_dat_cov", "ALF's layout"),
-        (f"cov_mean.dat --covariance-file {shlex.quote(str(CASES))}/cov_ij.dat", "`i j value`"),
+        ("clean.txt --nt 10", "--nt 16 (a whole period)"),
         ("cov_ij.dat", "--covariance-file"),
-        ("milc.corr", "MILC"),
-        ("hadrons.xml", "XML"),
-        ("counts_first.dat", "a line of counts"),
     ],
     ids=lambda value: value.split()[0],
 )
@@ -227,6 +222,9 @@ def follow_advice(command, tmp_path, monkeypatch, file, flags, *more):
         ("breit_wigner.dat", "--nt 50", 2, 0.1),
         ("folded_pion.dat", "--nt 48", 0.144, 0.005),
         ("bare_mean.dat", "--nt 64 --tau-min 1 --covariance none", 0.25, 0.01),
+        ("g_dat_cov", "--nt 10 --kernel fermion", 1, 0.1),
+        ("milc.corr", "--nt 16", 0.5, 0.01),
+        ("counts_first.dat", "--nt 16", 0.5, 0.01),
         ("nucleon.dat", "--nt 32 --kernel baryon", 0.5, 0.01),
         ("sinh.dat", "--nt 32 --kernel sinh", 0.3, 0.01),
         ("staggered.dat", "--nt 32 --oscillating", 0.4, 0.01),

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -15,6 +17,7 @@ class Option:
 
     With `or_object`, a function, or an object that can `solve`, may stand in for text; and with
     `or_numbers`, a list of numbers may. A frequency `is_energy`: the user may write it in GeV.
+    `accepts` is its type in Python, where that is wider than these say.
     """
 
     kind: type
@@ -28,11 +31,36 @@ class Option:
     or_object: bool = False
     or_numbers: bool = False
     is_energy: bool = False
+    accepts: str | None = None
     default: Any = ...  # none
 
     @property
     def is_file(self) -> bool:
         return self.metavar == "FILE"
+
+    @property
+    def annotation(self) -> str:
+        """Its type in Python, as source."""
+        one = self.kind.__name__
+        if self.choices:
+            one = "Literal[" + ", ".join(f'"{choice}"' for choice in self.choices) + "]"
+        kinds = [f"{one} | Sequence[{one}]" if self.many else one]
+        kinds += ["str"] * self.is_energy + ["PathLike[str]"] * self.is_file
+        kinds += ["ArrayLike"] * self.or_numbers + ["Any"] * self.or_object
+        return " | ".join(
+            [*([self.accepts] if self.accepts else kinds), *["None"] * (self.default is None)]
+        )
+
+    @property
+    def help_with_default(self) -> str:
+        unsaid = self.default in (None, ()) or self.kind is bool or "Default" in self.help
+        return self.help if unsaid else f"{self.help} Default: {self.default}."
+
+    @property
+    def help_in_python(self) -> str:
+        """With keywords in the place of flags."""
+        text = self.help_with_default.replace("--lambda ", "--lam ")
+        return re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
 
     def checked(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
@@ -47,6 +75,8 @@ class Option:
     def _one(self, name: str, value: Any) -> Any:
         if self.or_object and (callable(value) or hasattr(value, "solve")):
             return value
+        if self.is_file and isinstance(value, os.PathLike):
+            return os.fspath(value)
         said = f"{flag(name)} is {value!r}"
         if self.kind in (str, bool):
             if not isinstance(value, self.kind):
@@ -87,8 +117,15 @@ def by_name(values: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
     names = {key(name): name for name in known}
     for name in values:
         if key(name) not in names:
-            raise InputError(f"There is no option {name!r}. {suggest(name, names)}")
+            raise InputError(
+                f"There is no option {name!r}. {suggest_keyword(name, names.values())}"
+            )
     return {names[key(name)]: value for name, value in values.items()}
+
+
+def suggest_keyword(word: str, known: Iterable[str]) -> str:
+    """Files say `lambda`, and so may the user. Python takes only `lam`."""
+    return re.sub(r"\blambda\b", "lam", suggest(word, map(key, known)))
 
 
 def as_table(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -78,14 +78,31 @@ def read_errors(path: Path, size: int) -> Array:
 
 def read_matrix(path: Path, size: int) -> Array:
     matrix = _numbers(path)
-    if matrix.shape[1:] == (3,) and len(matrix) > size and not np.any(matrix[:, :2].real % 1):
-        raise InputError(
-            f"{path}: this lists the covariance as `i j value`, which cvxspm does not read. Give a "
-            f"{size} x {size} matrix, one row for each time."
-        )
+    if matrix.shape[1:] == (3,) and len(matrix) > size:
+        matrix = _from_entries(path, matrix.real, size)
+    elif matrix.shape == (size**2, 1):
+        matrix = matrix.reshape(size, size)
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise InputError(
             f"{path}: shape {matrix.shape}, or gaps. Give a full {size} x {size} matrix, one row "
             "for each time."
         )
     return np.asarray(matrix.real, dtype=float)
+
+
+def _from_entries(path: Path, entries: Array, size: int) -> Array:
+    """From lines `i j value`, for all entries or a triangle. i and j are indices, or times."""
+    labels, places = np.unique(entries[:, :2], return_inverse=True)
+    if len(labels) != size:
+        raise InputError(
+            f"{path}: its lines `i j value` name {len(labels)} times, but the mean has {size}. "
+            "Give the covariance of just those."
+        )
+    (rows, columns), matrix = places.reshape(-1, 2).T, np.full((size, size), np.nan)
+    matrix[rows, columns] = entries[:, 2]
+    if np.count_nonzero(~np.isnan(matrix)) < len(entries):
+        raise InputError(f"{path}: an entry `i j value` is listed twice, or is no number. Mend it.")
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    for i, j in labels[np.argwhere(np.isnan(matrix))[:1]]:
+        raise InputError(f"{path}: the entry {i:g} {j:g} is missing. Is the file cut short?")
+    return matrix

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import importlib
 import lzma
 import re
 import zipfile
@@ -13,7 +14,7 @@ from typing import IO, Any
 from cvxspm.common.errors import InputError
 
 MOST_BYTES = 1 << 30
-_BLOCK = 1 << 24
+_BLOCK, _OPENING = 1 << 24, 1 << 16
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -87,6 +88,24 @@ def decode(name: object, content: bytes) -> str:
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
             f"{name}, line {line}: binary data in a format that cvxspm does not read (pickles are "
-            "never loaded). Give text, .npy, .npz, HDF5 or pyerrors JSON."
+            "never loaded). Give text, .npy, .npz, HDF5, .xlsx or an R data file."
         )
     return text
+
+
+def opening_of(content: bytes) -> str:
+    """The start of a text, by which its format is told. It is empty for binary data."""
+    try:
+        return decode("", content[:_OPENING])
+    except InputError:
+        return ""
+
+
+def optional_library(library: str, name: str, what: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(library)
+    except ImportError as error:
+        raise InputError(
+            f"{name}: this is {what}, and reading it takes the package {library}. Run `pip install "
+            f"{library}`, or install cvxspm with its extra [{extra}]."
+        ) from error

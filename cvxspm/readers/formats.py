@@ -8,13 +8,17 @@ from pathlib import Path
 from cvxspm.common.registration import instances_in
 
 from . import hdf5
+from .alf import ALF as ALF
+from .excel import EXCEL as EXCEL
 from .files import content_of, decode
-from .foreign import refuse_foreign_format
+from .hadrons_xml import HADRONS_XML as HADRONS_XML
 from .hdf5 import HDF5 as HDF5
+from .milc import MILC as MILC
 from .npy import NPY as NPY
 from .npz import NPZ as NPZ
 from .options import ReadOptions
 from .pyerrors_json import PYERRORS as PYERRORS
+from .r_data import R_DATA as R_DATA
 from .raw import Format, Raw
 from .text import read_text
 
@@ -29,5 +33,4 @@ def read_file(path: Path, options: ReadOptions) -> Raw:
     for known in FORMATS:
         if known.recognises(content):
             return known.read(name, content, options)
-    refuse_foreign_format(name, content)
     return read_text(name, decode(name, content), options)

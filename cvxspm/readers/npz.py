@@ -5,14 +5,14 @@ import zipfile
 
 from cvxspm.common.errors import InputError
 
-from . import npy
+from . import excel, npy
 from .files import DAMAGE, require_size
 from .options import ReadOptions
 from .raw import Format, Raw, from_keys
 
 
 def recognises(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04")
+    return content.startswith(b"PK\x03\x04") and not excel.recognises(content)
 
 
 def read(name: str, content: bytes, options: ReadOptions) -> Raw:
@@ -25,8 +25,8 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
         }
         if not members:
             raise InputError(
-                f"{name}: a zip archive or spreadsheet with no NumPy array in it. Unpack it, or "
-                "save it as CSV."
+                f"{name}: a zip archive with no NumPy array in it. Unpack it; or, if it is a "
+                "spreadsheet, save it as .xlsx or CSV."
             )
 
         def load(key: str) -> Raw:

@@ -20,7 +20,8 @@ class Raw:
 
     `gaps` gives, for a column, the place of a value that is missing. `used` names the options that
     took effect, `keys` what the file offers, and `linked` the other files that held the values.
-    With --matrix, `values` is (samples, times, a, b), and `labels` may name the operators.
+    With --matrix, `values` is (samples, times, a, b), and `labels` may name the operators. A
+    mean with `errors` may also have a `covariance`. `kernel` is the one that the file implies.
     """
 
     name: str
@@ -36,6 +37,8 @@ class Raw:
     keys: tuple[str, ...] = ()
     linked: frozenset[Path] = frozenset()
     labels: tuple[str, ...] = ()
+    covariance: Array | None = None
+    kernel: str | None = None
 
     def using(self, *options: str) -> "Raw":
         return replace(self, used=self.used | set(options))

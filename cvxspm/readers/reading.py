@@ -14,22 +14,21 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
+from cvxspm.common.keywords import with_keywords
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 
 from . import hdf5
-from .array import read_array
 from .curves import read_errors, read_matrix
 from .files import head_of
 from .formats import read_file
 from .matrix import matrix_of
 from .matsubara.frequencies import matsubara_data
+from .objects import has_own_errors, read_object
 from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
 from .raw import Raw, average, joined, require_alike
-from .tables.layouts import read_table
 from .tables.samples import Series, as_samples
-from .tables.table import table_of_frame
 from .times import times_of, with_missing_slices
 
 
@@ -37,14 +36,14 @@ from .times import times_of, with_missing_slices
 def read(source: Any, /, *, matrix: Literal[True], **options: Any) -> CorrelatorMatrix: ...
 @overload
 def read(source: Any, /, **options: Any) -> Correlator: ...
+@with_keywords(ReadOptions.declared())
 def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
-    """Read a correlator from a file, a list of files, an array or a DataFrame.
+    """Read a correlator from a file, a list of files, or an object in Python.
 
-    The keywords are the input options of the command line: `nt`, `tau_first`, `tau_step`, `key`,
-    `element`, `matrix`, `matsubara`, `where`, `columns`, `layout`, `resampled`, `combine`,
-    `covariance_file`, `noise_file`, `absolute_noise` and `relative_noise`.
+    The object may be an array of (samples, times), a DataFrame, a `Corr` of pyerrors, an array of
+    gvars, or a dict of any of these. Whatever was inferred is in the result's `notes`.
 
-    >>> read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
+    >>> cvxspm.read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
     array([0., 1., 2.])
     """
     settings = ReadOptions.of(options)
@@ -56,16 +55,8 @@ def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
         if count > 1:
             raise InputError(f"{twice}: it is named twice. Give each file once.")
         raw = _combine([read_file(path, settings) for path in paths], settings)
-    elif hasattr(source, "columns"):
-        raw = read_table(table_of_frame("the DataFrame", source), settings)
     else:
-        try:
-            array = np.asarray(source)
-        except ValueError as error:
-            raise InputError(
-                "The rows differ in length. Give an array of (samples, times)."
-            ) from error
-        raw = read_array("the array", array, settings)
+        raw = read_object(source, settings)
     raw = raw.using("element") if settings.matrix else raw
     for name in ("key", "element", "where", "columns", "layout"):
         if getattr(settings, name) and name not in raw.used:
@@ -85,6 +76,11 @@ def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
         origin=_origin(raw, paths, settings),
     )
     return matrix_of(raw, settings, finished) if settings.matrix else finished(raw)
+
+
+def as_data(source: Any) -> Any:
+    """What a task was given. An object of pyerrors or gvar is read, and a matrix of it whole."""
+    return read(source, matrix=getattr(source, "N", 1) > 1) if has_own_errors(source) else source
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -151,13 +147,16 @@ def _covariance(raw: Raw, values: Array, options: ReadOptions) -> Array | None:
         return read_errors(Path(options.noise_file), values.shape[1]) ** 2
     if options.absolute_noise or options.relative_noise:
         return (options.absolute_noise or 0) ** 2 + ((options.relative_noise or 0) * values[0]) ** 2
-    return None if raw.errors is None else raw.errors**2
+    if raw.errors is None:
+        return None
+    return raw.errors**2 if raw.covariance is None else raw.covariance
 
 
 def _origin(raw: Raw, paths: list[Path], options: ReadOptions) -> dict[str, Any]:
     recorded = options.table()
     origin: dict[str, Any] = {"files": [file_record(path) for path in paths], "options": recorded}
     origin |= {"linked_files": list(map(file_record, sorted(raw.linked)))} if raw.linked else {}
+    origin |= {"kernel": raw.kernel} if raw.kernel else {}
     for name in FILE_OPTIONS:
         if recorded[name]:
             origin[name] = file_record(Path(recorded[name]))

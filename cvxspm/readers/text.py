@@ -11,6 +11,7 @@ from .gvar_text import split_by_key
 from .options import ReadOptions
 from .raw import Raw, from_keys
 from .tables.cells import COMMENT, Line, split_lines
+from .tables.counts import without_counts
 from .tables.layouts import lines_a_sample, read_table
 from .tables.table import find_table, stated_period
 
@@ -34,7 +35,9 @@ def read_text(name: str, text: str, options: ReadOptions) -> Raw:
             raw = replace(raw, notes=(*raw.notes, note))
     else:
         lines = _parsed(name, dict(enumerate(texts, start=1)), options)
+        lines, notes = without_counts(name, lines)
         raw = _read_lines(name, lines, options)
+        raw = replace(raw, notes=(*notes, *raw.notes))
     _require_stated_kind(name, lines, raw, options)
     nt, beta = stated_period(lines)
     return replace(raw, nt=nt, beta=beta)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import MOST_TIMES
@@ -9,6 +10,30 @@ from cvxspm.data.correlator import MOST_TIMES
 from .options import ReadOptions
 from .raw import Raw
 from .tables.roles import median_at_each_time
+
+
+class UnknownTimes(InputError):
+    """A file names no times, and has too many or too few for a lattice of this period."""
+
+    def __init__(self, name: str, count: int, nt: float) -> None:
+        super().__init__(name, count, nt)
+        self._name, self.count, self.nt, self.step = name, count, nt, nt / max(count - 1, 1)
+
+    def __str__(self) -> str:
+        count, nt = self.count, self.nt
+        return (
+            f"{self._name}: {count} times, but Ntau = {nt:g} needs {nt:g}, or {nt // 2 + 1:g} if "
+            f"folded. Give --nt {count} (a whole period), --nt {2 * (count - 1)} (folded), "
+            f"--tau-step {self.step:.15g} (QMC bins from 0 to beta, with no column of times), "
+            "--tau-first for a part of the times, or no --nt with --kernel exp."
+        )
+
+
+def spread_note(count: int, beta: float) -> str:
+    return (
+        f"The data name no times, so their {count} values were spread evenly from 0 to beta = "
+        f"{beta:g}, both included. --tau-step sets the step."
+    )
 
 
 def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[str]]:
@@ -22,13 +47,10 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
     elif raw.tau is None:
         tau = np.arange(count) + (options.tau_first or 0.0)
         if nt and options.tau_first is None and count not in (nt, nt // 2 + 1, nt + 1):
-            raise InputError(
-                f"{raw.name}: {count} times, but Ntau = {nt:g} needs {nt:g}, or {nt // 2 + 1:g} if "
-                f"folded. Give --nt {count} (a whole period), --nt {2 * (count - 1)} (folded), "
-                f"--tau-step {nt / max(count - 1, 1):.15g} (QMC bins from 0 to beta, with no "
-                "column of times), --tau-first for a part of the times, or no --nt with --kernel "
-                "exp."
-            )
+            if not _is_fermionic(typical):
+                raise UnknownTimes(raw.name, count, nt)
+            tau = _stepped(0.0, nt / (count - 1), count, nt)
+            notes.append(spread_note(count, nt))
     elif options.tau_first is not None:
         tau = raw.tau - raw.tau[0] + options.tau_first
     else:
@@ -44,6 +66,13 @@ def times_of(raw: Raw, options: ReadOptions) -> tuple[Array, float | None, list[
     if nt is None and (nt := _mirror_period(tau, typical)):
         notes.append(f"Ntau = {nt:g} was inferred from the symmetry of the data. --nt sets it.")
     return tau, nt, notes
+
+
+def _is_fermionic(typical: Array) -> bool:
+    """Whether G falls and rises again, and its ends add up to 1, as G(0) and G(beta) do."""
+    size = np.abs(typical)
+    is_valley = 0 < size.argmin() < len(size) - 1
+    return bool(is_valley and abs(size[0] + size[-1] - 1) < tuning.NORMALISED)
 
 
 def _stepped(first: float, step: float, count: int, nt: float | None) -> Array:

@@ -33,6 +33,8 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
     """The kernels worth trying. Of two that fit equally well, the first is to be preferred."""
     if isinstance(correlator, MatsubaraData):
         return [Guess(correlator._statistics, correlator.nt)]
+    if kernel := correlator.origin.get("kernel"):
+        return [Guess(kernel, correlator.nt, f"The file's channel takes the kernel {kernel}.")]
     known = np.isfinite(correlator.mean)
     data = correlator._average(*[np.flatnonzero(known)] * 2)
     last, rises = data.tau[-1], rises_again(data)

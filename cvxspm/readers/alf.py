@@ -1,0 +1,62 @@
+"""ALF's `g_dat`, the input of its own analytic continuation.
+
+times  bins  beta  orbitals  channel
+tau  G  error                            a line for each time
+covariance                               if there is one: a value a line, row by row
+"""
+
+import re
+
+import numpy as np
+
+from cvxspm.common.errors import InputError
+
+from .files import decode, opening_of
+from .options import ReadOptions
+from .raw import Format, Raw
+from .tables.cells import Line, split_lines
+
+_NUMBER = r"[-+.\deEdD]+"
+_OPENING = (
+    rf"\s*\d+[ \t]+\d+[ \t]+{_NUMBER}[ \t]+\d+([ \t]+[A-Za-z]\w*)?\s*\n"
+    rf"([ \t]*{_NUMBER}[ \t]+{_NUMBER}[ \t]+{_NUMBER}\s*\n){{3}}"
+)
+_KERNELS = {"P": "fermion", "P_PH": "fermion", "PH": "k0", "PP": "boson", "T0": "exp"}
+
+
+def recognises(content: bytes) -> bool:
+    return re.match(_OPENING, opening_of(content)) is not None
+
+
+def read(name: str, content: bytes, options: ReadOptions) -> Raw:
+    numbered = enumerate(decode(name, content).split("\n"), start=1)
+    header, *lines = (line for line in split_lines(name, numbered) if not line.comment)
+    count, beta, channel = (
+        int(header.cells[0]),
+        header.numbers[2],
+        "".join(header.cells[4:]).upper(),
+    )
+    if len(lines) - count not in (0, count**2) or not isinstance(beta, float):
+        raise InputError(
+            f"{name}, line {header.number}: ALF's first line announces {count} times, which take "
+            f"{count} lines, or {count + count**2} with a covariance; but {len(lines)} follow. Is "
+            "the file cut short?"
+        )
+    tau, mean, errors = np.array([_numbers(name, line, 3) for line in lines[:count]]).T
+    covariance = None
+    if lines[count:]:
+        covariance = np.reshape([_numbers(name, line, 1) for line in lines[count:]], (count, count))
+    kernel = _KERNELS.get(channel)
+    period = None if kernel == "exp" else beta
+    return Raw(name, mean[None], tau, errors, covariance=covariance, nt=period, kernel=kernel)
+
+
+def _numbers(name: str, line: Line, count: int) -> list[float]:
+    numbers = [number for number in line.numbers if isinstance(number, float)]
+    if len(numbers) != count or len(line.cells) != count:
+        wanted = "tau, G and its error" if count == 3 else "one value of the covariance"
+        raise InputError(f"{name}, line {line.number}: ALF's layout has {wanted} here. Mend it.")
+    return numbers
+
+
+ALF = Format(recognises, read)
