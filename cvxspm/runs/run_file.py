@@ -17,8 +17,11 @@ from cvxspm.physics.free_spectra import names_free_spectrum
 from cvxspm.readers.files import content_of, decode
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import read
+from cvxspm.readers.times import UnknownTimes, spread_note
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import term_from_table
+
+from .paths import relative, tidied, with_relative_paths
 
 FORMAT_VERSION = 1
 SECTIONS = ("input", "fit", "terms")
@@ -36,10 +39,21 @@ class Run:
 
     def correlator(self) -> Any:
         """Or a matrix of them."""
-        found: Any = read(list(self.files), **self.reading)
+        found = self._read()
         if not isinstance(found, CorrelatorMatrix):
             return self._checked(found)
         return replace(found, entries={k: self._checked(v) for k, v in found.entries.items()})
+
+    def _read(self) -> Any:
+        try:
+            return read(list(self.files), **self.reading)
+        except UnknownTimes as unknown:
+            if not Settings.before_data(self.fitting).grid.kind.two_sided or self.reading.get(
+                "matrix"
+            ):
+                raise
+            found = read(list(self.files), **self.reading | {"tau_step": unknown.step})
+            return replace(found, notes=(*found.notes, spread_note(unknown.count, unknown.nt)))
 
     def _checked(self, correlator: Correlator) -> Correlator:
         # Earlier run files hold no hashes of linked files.
@@ -89,7 +103,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
     for table, declared in ((reading, ReadOptions.declared()), (fitting, Settings.declared())):
         for name, option in declared.items():
             if option.is_file and isinstance(value := table.get(name), str):
-                table[name] = value if names_free_spectrum(value) else str(folder / value)
+                table[name] = value if names_free_spectrum(value) else str(tidied(folder / value))
     if isinstance(fitting.get("solver"), str):
         fitting["solver"] = anchored(fitting["solver"], folder)
     try:
@@ -110,27 +124,24 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
 def files_like(pattern: str, folder: Path) -> list[Path]:
     """The file of that name, or else those that it matches."""
     matches = [] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
-    return [folder / match for match in matches or [pattern]]
+    return [tidied(folder / match) for match in matches or [pattern]]
 
 
-def run_file_text(summary: Mapping[str, Any]) -> str:
-    """The run file that repeats a fit. Defaults are written too, in case they change."""
+def run_file_text(summary: Mapping[str, Any], folder: Path) -> str:
+    """The run file that repeats a fit from `folder`. Defaults are written too, lest they change."""
     source = summary["input"]
     files = {
-        "files": [file["path"] for file in source["files"]],
+        "files": [relative(file["path"], folder) for file in source["files"]],
         "sha256": [file["sha256"] for kind in _HASHED for file in source.get(kind, [])],
     }
-    window = {
-        "tau_min": summary["tau_min"],
-        "tau_max": summary["tau_max"],
-        "bin_size": summary["bin_size"],
-    }
+    window = {name: summary[name] for name in ("tau_min", "tau_max", "bin_size")}
     document = {
         "format_version": FORMAT_VERSION,
-        "input": files | _given(source["options"]),
-        "fit": _given(summary["settings"] | window),
+        "input": files | with_relative_paths(_given(source["options"]), folder),
+        "fit": with_relative_paths(_given(summary["settings"] | window), folder),
     }
-    return tomli_w.dumps(document | ({"terms": summary["terms"]} if summary["terms"] else {}))
+    terms = [with_relative_paths(term, folder) for term in summary["terms"]]
+    return tomli_w.dumps(document | ({"terms": terms} if terms else {}))
 
 
 def _given(table: Mapping[str, Any]) -> dict[str, Any]:
