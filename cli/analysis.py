@@ -11,9 +11,11 @@ import click
 
 import cvxspm
 from cvxspm.tasks.crosscheck.task import SOLVERS
+from cvxspm.tasks.interface import PRESET, RESAMPLING
 
 from . import flags
 from .functionals import functional_flags, functionals_from
+from .help import command
 from .terminal import SOLVER_FAILED, deliver, progress_bars, say
 
 
@@ -28,7 +30,7 @@ def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: 
     )
 
 
-@click.command()
+@command("correlator.txt --nt 64 --tau-min 4 --inverse-spacing 2.5 --out result")
 @flags.output()
 @flags.fitting()
 @functional_flags
@@ -42,15 +44,15 @@ def fit(**values: Any) -> None:
     run_task(cvxspm.reconstruct, values, functionals=wanted)
 
 
-@click.command()
+@command("correlator.txt --nt 64 --tau-min 4 --out both")
 @flags.output()
 @flags.fitting("method", "free")
 def compare(**values: Any) -> None:
-    """Overlay sparse modeling, maximum entropy and the band of the draws."""
+    """Overlay sparse modeling, maximum entropy and the band."""
     run_task(cvxspm.compare, values)
 
 
-@click.command()
+@command("correlator.txt --nt 64 --only admm,clarabel")
 @flags.output(required=False)
 @click.option(
     "--solver",
@@ -68,9 +70,9 @@ def compare(**values: Any) -> None:
     metavar="X",
     help="The fixed penalty that admm-plain is compared with. Default: the paper's.",
 )
-@flags.fitting("solver", "free", *flags.PRESET, *flags.RESAMPLING)
+@flags.fitting("solver", "free", *PRESET, *RESAMPLING)
 def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
-    """Solve one problem with several solvers, judge them all, and draw their convergence.
+    """Solve one problem with several solvers, and judge them all.
 
     The exit status is 3 unless at least two answers are certified, and agree.
     """
@@ -79,22 +81,22 @@ def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
     run_task(cvxspm.crosscheck, values, solvers=solvers, **own)
 
 
-@click.command()
+@command("correlator.txt --nt 64 --trial below --ensembles 10 --out test")
 @flags.output()
 @click.option(
     "--trial",
     required=True,
     metavar="FILE",
-    help="A table (omega, rho), a result folder, or a mock spectrum's name.",
+    help="A table (omega, rho), a result folder (its rho), or a mock spectrum's name.",
 )
 @click.option("--ensembles", default=50, show_default=True, help="The number of mock ensembles.")
-@flags.fitting("free", *flags.RESAMPLING)
+@flags.fitting("free", *RESAMPLING)
 def closure(trial: str, ensembles: int, **values: Any) -> None:
     """Show what your data would recover of a trial spectrum."""
     run_task(cvxspm.closure, values, trial=trial, ensembles=ensembles)
 
 
-@click.command()
+@command("campaign.toml --jobs 4")
 @click.argument("campaign", type=flags.PATH)
 @click.option(
     "--out", type=flags.PATH, metavar="DIR", help="Default: NAME-results, beside the campaign file."

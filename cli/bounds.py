@@ -2,21 +2,23 @@
 
 from typing import Any
 
-import click
-
 import cvxspm
+from cvxspm.tasks.interface import PRESET, RESAMPLING
 from cvxspm.tasks.transport import TransportOptions
 
 from . import flags
 from .analysis import run_task
 from .functionals import functional_flags, functionals_from
+from .help import command
 
 
-@click.command()
+@command(
+    "correlator.txt --nt 64 --gaussian 0.1:0.6:11,0.1 --out smeared", first=("gaussian", "window")
+)
 @flags.output()
 @functional_flags
 @flags.confidence
-@flags.fitting("method", "default_model", "free", *flags.PRESET, *flags.RESAMPLING)
+@flags.fitting("method", "default_model", "free", *PRESET, *RESAMPLING)
 def bounds(confidence: float, **values: Any) -> None:
     """Bound integrals of rho, with no regulariser.
 
@@ -27,7 +29,7 @@ def bounds(confidence: float, **values: Any) -> None:
     run_task(cvxspm.bounds, values, functionals=wanted, confidence=confidence)
 
 
-@click.command()
+@command("correlator.txt --nt 64 --susceptibility 2e-4 --out kubo")
 @flags.output()
 @flags.flags_of(TransportOptions, TransportOptions.declared())
 @flags.confidence
@@ -37,11 +39,11 @@ def bounds(confidence: float, **values: Any) -> None:
     "matrix",
     "matsubara",
     "free",
-    *flags.PRESET,
-    *set(flags.RESAMPLING) - {"low_omega"},
+    *PRESET,
+    *set(RESAMPLING) - {"low_omega"},
 )
 def transport(confidence: float, **values: Any) -> None:
-    """Bound 2 pi T D and sigma/T, from the vector correlator in FILES.
+    """Bound 2 pi T D and sigma/T, from a vector correlator.
 
     Both rest on a least width of the transport peak, which is assumed up to --low-omega (default:
     2 T). The result says what was assumed, and whether the data determine them.

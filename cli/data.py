@@ -15,17 +15,18 @@ from cvxspm.settings import Settings
 from cvxspm.tasks.mock import demonstration, write_mock
 
 from . import flags
+from .help import command
 from .terminal import compute, deliver, say
 
 
-@click.command()
+@command("--out demo")
 @flags.output()
 def demo(out: Path, overwrite: bool) -> None:
     """Fit generated data, and draw the truth beside the result."""
     deliver(demonstration, out, overwrite)
 
 
-@click.command()
+@command("below --nt 64 --noise 1e-4 --out mock")
 @click.argument("spectrum", type=click.Choice(list(SPECTRA)), default="above")
 @click.option("--nt", default=48, show_default=True, help="The period Ntau.")
 @click.option(
@@ -40,7 +41,7 @@ def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:
     say(f"Wrote {out / 'correlator.txt'}, and the true spectrum in {out / 'truth.csv'}.")
 
 
-@click.command()
+@command("correlator.txt")
 @flags.reading
 @flags.flags_of(Settings, ("tau_min", "tau_max"))
 @flags.output(False, "Write the table and the figure here. Default: a temporary folder.")

@@ -10,9 +10,6 @@ import click
 from cvxspm.common.energies import has_unit, number_or_energy
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, flag
-from cvxspm.inference.resampling import ResamplingOptions
-from cvxspm.methods.paper import PaperRecipe
-from cvxspm.methods.sparse import SparseModeling
 from cvxspm.readers.options import ReadOptions
 from cvxspm.runs.run_file import Run, load_run
 from cvxspm.settings import Settings
@@ -20,8 +17,6 @@ from cvxspm.terms.catalogue import KINDS, term_from_text
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path)
-PRESET = ("preset", *(PaperRecipe.declared().keys() - SparseModeling.declared().keys()))
-RESAMPLING = (*(ResamplingOptions.declared().keys() - {"seed"}), "systematics", "low_omega")
 
 
 class Numbers(click.ParamType):
@@ -57,16 +52,15 @@ class Frequency(click.types.FloatParamType):
 
 def _flag(name: str, option: Option) -> Decorator:
     """Every flag defaults to None, so that a run file's value stands unless the flag is given."""
-    unsaid = option.default in (None, ()) or option.kind is bool or "Default" in option.help
-    shown = "" if unsaid else f" Default: {option.default}."
-    details: dict[str, Any] = {"help": option.help + shown, "default": None}
+    details: dict[str, Any] = {"help": option.help_with_default, "default": None}
     if option.kind is bool:
         return click.option(flag(name), name, is_flag=True, **details)
     details["metavar"] = option.metavar or (
         "|".join(option.choices) or ("N" if option.kind is int else "X")
     )
     if option.many and option.kind is float:
-        return click.option(flag(name), name, type=Numbers(), **details | {"metavar": "X,Y,..."})
+        details["metavar"] = option.metavar or "X,Y,..."
+        return click.option(flag(name), name, type=Numbers(), **details)
     if option.is_energy:
         return click.option(flag(name), name, type=Frequency(), **details)
     kind = click.Choice(option.choices, case_sensitive=False) if option.choices else option.kind

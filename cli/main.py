@@ -10,15 +10,18 @@ import click
 import cvxspm
 from cvxspm.output.atomic import exit_on_signal
 
-from . import analysis, bounds, data, thermal
+from . import analysis, bounds, data, plot, thermal
+from .help import InOrderOfUse
 from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
 
 
 @click.group(
+    cls=InOrderOfUse,
     commands=[
         data.demo,
         data.inspect,
         analysis.fit,
+        plot.plot,
         analysis.crosscheck,
         analysis.compare,
         analysis.closure,
@@ -35,6 +38,10 @@ def cli() -> None:
     """Spectral functions from Euclidean correlators, by sparse modeling.
 
     Try `cvxspm demo --out demo`, then `cvxspm inspect FILE` on your own data.
+
+    \b
+    For completion with the Tab key, add this to ~/.bashrc (or with zsh_source, to ~/.zshrc):
+      eval "$(_CVXSPM_COMPLETE=bash_source cvxspm)"
     """
 
 

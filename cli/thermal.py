@@ -7,15 +7,17 @@ import click
 
 import cvxspm
 from cvxspm.runs.run_file import files_like
+from cvxspm.tasks.interface import PRESET
 
 from . import flags
 from .functionals import functional_flags, functionals_from
+from .help import command
 from .terminal import deliver
 
 _SIDES = ("cold", "hot")
 
 
-@click.command()
+@command("cold.txt hot.txt --nt-cold 64 --nt-hot 32 --out compared")
 @click.argument("cold", type=flags.PATH)
 @click.argument("hot", type=flags.PATH)
 @flags.stacked(
@@ -41,7 +43,7 @@ _SIDES = ("cold", "hot")
     "noise_file",
     "systematics",
     "free",
-    *flags.PRESET,
+    *PRESET,
 )
 def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> None:
     """Ask whether the spectrum of COLD has changed in HOT, and how.

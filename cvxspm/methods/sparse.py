@@ -107,12 +107,11 @@ def _compare(
         return strict, "the relaxed model has no checked solution"
     tight_chi2, loose_chi2 = strict.chi2(tight), relaxed.chi2(loose)
     if tight_chi2 - loose_chi2 > tuning.MOST_GAIN * variance:
-        rise = f"from {loose_chi2:.4g} to {tight_chi2:.4g}"
-        return relaxed, f"at a trial lambda, strict positivity raises chi^2 {rise}"
+        return relaxed, "it fits better than strict, as is usual where rho has a gap"
     change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) or relaxed.model.scale)
     if change > tuning.MOST_CHANGE:
-        return relaxed, f"strict positivity bends the spectrum by {change:.1%}"
-    return strict, f"it fits as well as the relaxed model, and differs by only {change:.1%}"
+        return relaxed, f"strict would bend the spectrum by {change:.1%}"
+    return strict, f"it fits as well as relaxed, and differs by only {change:.1%}"
 
 
 def _probe(problem: Problem, choice: Any, nodes: Indices | None) -> Solution | None:

@@ -1,4 +1,4 @@
-"""Folders that appear whole or not at all, and that never take the place of someone else's."""
+"""Folders and files that appear whole or not at all, and never take the place of a user's own."""
 
 import json
 import os
@@ -27,12 +27,16 @@ def own_summary(folder: Path) -> dict[str, Any] | None:
     return summary if ours and isinstance(summary.get("files"), list) else None
 
 
+def _require_a_place_for(path: Path) -> None:
+    parent = next((above for above in path.parents if above.exists()), path)
+    if not (parent.is_dir() and os.access(parent, os.W_OK)):
+        raise InputError(f"{path}: it cannot be created in {parent}. Choose another --out.")
+
+
 def require_writable(folder: Path, overwrite: bool) -> None:
     """Refuse at once, before any work, a folder that could not be written at the end."""
     folder = folder.resolve()
-    parent = next(path for path in folder.parents if path.exists()) if folder.parents else folder
-    if not (parent.is_dir() and os.access(parent, os.W_OK)):
-        raise InputError(f"{folder}: it cannot be created in {parent}. Choose another --out.")
+    _require_a_place_for(folder)
     if not folder.exists():
         return
     if not folder.is_dir() or folder == Path.cwd():
@@ -102,3 +106,20 @@ def whole_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
                 old.rename(folder)
             shutil.rmtree(draft, ignore_errors=True)
             shutil.rmtree(old, ignore_errors=True)
+
+
+def write_whole_file(path: Path, content: bytes, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Choose another --out.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: it exists already. Choose another --out, or give --overwrite.")
+    path = path.resolve()
+    _require_a_place_for(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name[:100]}.partial-{secrets.token_hex(4)}")
+    with _tidy_on_sigterm():
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""The multiscale draws, as lines of text and as parts of a figure."""
+"""The multiscale draws, as lines of text."""
 
 import math
 from typing import Any
@@ -7,8 +7,6 @@ import numpy as np
 
 from cvxspm import tuning
 
-from . import panels
-from .panels import COLOURS
 from .text import Summary
 
 Lines = list[tuple[str, str]]
@@ -63,20 +61,45 @@ def peak_lines(m: Summary, two_sided: bool, label: str = "to quote") -> Lines:
     return lines
 
 
-def leading_lines(m: Summary, functionals: Any, two_sided: bool, partner: Lines) -> Lines:
+def leading_lines(s: Summary, functionals: Any, two_sided: bool, partner: Lines) -> Lines:
     """What a user should quote."""
+    m = s["multiscale"]
     lines = peak_lines(m, two_sided)
     lines += [("", f"{item['name']}: {interval(item)}") for item in m["components"]]
-    for item in [] if functionals is None else functionals.to_dict("records"):
-        lines.append(("", f"{functional_name(item)}: {interval(item)}"))
-    return [*lines, *partner, ("band", _assumptions(m))]
+    return [*lines, *functional_lines(s, functionals), *partner, ("band", _assumptions(m))]
 
 
-def functional_name(item: Summary) -> str:
-    name, centre, width = item["functional"], item["centre"], item["width"]
-    if name.removeprefix("partner_") in ("window", "transport"):
-        return f"{name} {centre - width:g}..{centre + width:g}"
-    return name if np.isnan(centre) else f"{name} at {centre:g}, width {width:g}"
+def functional_lines(s: Summary, table: Any) -> Lines:
+    scale, rows = (
+        s["settings"].get("inverse_spacing"),
+        [] if table is None else table.to_dict("records"),
+    )
+    return [("", f"{functional_name(row, scale)}: {interval(row)}") for row in rows]
+
+
+def functional_name(item: Summary, inverse_spacing: float | None = None) -> str:
+    """As the user wrote it: a window by its ends. With a scale, in GeV too."""
+    name, place = item["functional"], functional_place(item)
+    if place and inverse_spacing:
+        place += f" ({functional_place(item, inverse_spacing)} GeV)"
+    return f"{name} {place}".strip()
+
+
+def functional_place(item: Summary, factor: float = 1.0) -> str:
+    centre, width = factor * item["centre"], factor * item["width"]
+    if item["functional"].removeprefix("partner_") in ("window", "transport"):
+        return f"{round(centre - width, 12):.4g}..{centre + width:.4g}"
+    return "" if np.isnan(centre) else f"at {centre:.4g}, width {width:.4g}"
+
+
+def with_places(table: Any, inverse_spacing: float | None) -> Any:
+    """A table of functionals as it is printed, with their places in words."""
+    rows = table.to_dict("records")
+    places = {"functional": table["functional"], "omega": list(map(functional_place, rows))}
+    if inverse_spacing:
+        places["in GeV"] = [functional_place(row, inverse_spacing) for row in rows]
+    rest = table.drop(columns=table.filter(regex="^(functional|centre|width|start|stop)").columns)
+    return table[[]].assign(**places).join(rest)
 
 
 def _assumptions(m: Summary) -> str:
@@ -84,9 +107,9 @@ def _assumptions(m: Summary) -> str:
     penalties = f" Penalties ({ignored}) shape the IR curve alone." if ignored else ""
     left_out = f" Left out, as not converged or infeasible: {m['left_out']}." * bool(m["left_out"])
     return (
-        f"[a, b] is a 95 % interval from {m['draws']} multiscale draws, which vary the noise and "
-        "the method's choices. They assume a few peaks and thresholds; only `cvxspm bounds` is a "
-        f"guarantee.{penalties}{left_out}"
+        f"[a, b] is a 95 % interval over {m['draws']} draws: spectra that all fit the data. It "
+        "holds the statistical and the method's systematic error, if rho is made of a few peaks "
+        f"and thresholds. Only `cvxspm bounds` is a guarantee.{penalties}{left_out}"
     )
 
 
@@ -99,43 +122,3 @@ def ripple_line(m: Summary, curve: str) -> tuple[str, str]:
 def shown_position(m: Summary) -> float | None:
     """The first peak, if most draws have one."""
     return m["peak"]["position"] if m["peak_probability"] >= tuning.SUPPORTED else None
-
-
-def draw_band(axes: Any, spectrum: Any, label: str = "mean of the draws") -> None:
-    omega = spectrum["omega"]
-    panels.curve(axes, omega, spectrum["rho_multiscale"], color=COLOURS[0], label=label, zorder=4)
-    for level, alpha in (("68", 0.35), ("95", 0.17)):
-        low, high = (panels.height(omega, spectrum[f"rho_{s}{level}"]) for s in ("low", "high"))
-        look = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0, "label": f"{level} % band"}
-        axes.fill_between(omega, low, high, **look)
-
-
-def draw_singles(axes: Any, singles: Any) -> None:
-    for i, name in enumerate(singles.columns[1:]):
-        look = {"color": "0.35", "linewidth": 0.6, "label": None if i else "single draws"}
-        panels.curve(axes, singles["omega"], singles[name], **look)
-
-
-def draw_marks(axes: Any, m: Summary, omega: Any, rho: Any) -> None:
-    """The first peak's interval, the ripples of `rho`, and what the data do not see.
-
-    Call it once the limits of the axes are set.
-    """
-    left, right = axes.get_xlim()
-    if shown_position(m) is not None:
-        peak = m["peak"]
-        axes.plot(
-            [peak["low95"], peak["position"], peak["high95"]],
-            [0.97] * 3,
-            "|-",
-            color="k",
-            transform=axes.get_xaxis_transform(),
-            label=f"peak {position(peak)}",
-        )
-    if places := [r["position"] for r in m["ripples"] if r["position"] < right]:
-        above = np.interp(places, omega, panels.height(omega, rho)) + 0.025 * axes.get_ylim()[1]
-        axes.plot(places, above, "v", color=COLOURS[1], markersize=7, label="ripple", zorder=5)
-    unseen = [(start, stop) for start, stop in m["unseen"] if start < right and stop > left]
-    for i, (start, stop) in enumerate(unseen):
-        look = {"facecolor": "none", "edgecolor": "0.7", "hatch": "//", "linewidth": 0}
-        axes.axvspan(start, stop, label=None if i else "the data say nothing", **look)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxspm import tuning
 
-from .panels import COLOURS, legend_above
+from .figures.panels import COLOURS, legend_above
 from .text import Summary
 
 # Further out than this, the tails of real noise are not those of a Gaussian.
@@ -32,17 +32,16 @@ def verdict(s: Summary) -> str:
     return f"{at} the spectrum has changed, and not by a transport contribution alone."
 
 
-def draw_series(figure: Any, s: Summary, peaks: Any) -> None:
-    """The peak and the changes against the temperature."""
-    figure.set_size_inches(14, 5.5)
+def draw_series(every: Any, s: Summary, peaks: Any) -> None:
+    """The peak and the two changes against the temperature, on three axes."""
     rows = peaks.dropna(subset="p_same").replace([np.inf, -np.inf], np.nan)
     in_mev = "temperature_mev" in rows and rows["temperature_mev"].notna().all()
     where = rows["temperature_mev"] if in_mev else 1 / rows["nt"]
     scale = rows["temperature_mev"] * rows["nt"] / 1000 if in_mev else 1.0
-    of_peak, of_change, of_weight = every = figure.subplots(1, 3)
+    of_peak, of_change, of_weight = every
     step = 0.012 * (np.ptp(where) or where.max())
     for index, (prefix, label) in enumerate(
-        (("cold_peak", "cold"), ("seen_peak", "cold, as seen there"), ("peak", "hot"))
+        (("cold_peak", "cold"), ("seen_peak", "cold, as seen"), ("peak", "hot"))
     ):
         look: Any = {"color": COLOURS[(0, 2, 1)[index]], "label": label}
         _intervals(of_peak, where + (index - 1) * step, rows, prefix, scale, look)
@@ -59,7 +58,7 @@ def draw_series(figure: Any, s: Summary, peaks: Any) -> None:
             look = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 12, "label": "bounds"}
             axes.vlines(where, rows[f"{prefix}_lower"], rows[f"{prefix}_upper"], **look)
         _intervals(axes, where, rows, prefix, 1.0, {"color": "k", "label": "draws"})
-        axes.set_ylabel(f"hot - cold: {title}")
+        axes.set_ylabel(f"hot - cold:\n{title}", fontsize=11)
     for axes in every:
         axes.set_xlabel("T (MeV)" if in_mev else "T (lattice units)")
         axes.margins(x=0.12)

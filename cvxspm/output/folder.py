@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.runs.run_file import run_file_text
 
 from .atomic import PROGRAM, SUMMARY, own_summary, whole_folder
+from .figures.files import image_of
 from .integrity import CHECKSUMS, checksums, refuse, require_unchanged, table_path
 
 FORMAT_VERSION = 1
@@ -44,11 +44,9 @@ def write_result(
             }
             table = table.assign(**quoted).rename(columns=lambda c: re.sub(_FORMULA, "'", c))
             table.to_csv(draft / f"{name}.csv", index=False, lineterminator="\n")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
-            figure.savefig(draft / "overview.png", dpi=120, pil_kwargs={"compress_level": 3})
+        (draft / "overview.png").write_bytes(image_of(figure, "png", dpi=120))
         if summary["kind"] in ("fit", "matrix") and summary["input"].get("files"):
-            (draft / "run.toml").write_text(run_file_text(summary), encoding="utf-8")
+            (draft / "run.toml").write_text(run_file_text(summary, folder), encoding="utf-8")
         write_summary(draft, summary, tables=text_columns)
 
 

@@ -1,11 +1,14 @@
 """The second spectrum of a fit, as lines of text and as a panel."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from . import band, panels
+from . import band
 from .band import Lines
+from .figures import panels
+from .figures.frame import Frame
+from .figures.spectrum import Spectrum, peak_in, spectrum_in
+from .figures.view import View
 from .text import Summary, peak_position, with_error
 
 
@@ -35,27 +38,23 @@ def lines(partner: Summary | None) -> Lines:
     return [("partner", text), ("", f"first peak {peak_position(peak)}{in_gev}, weight {weight}")]
 
 
-def draw(axes: Any, s: Summary, spectrum: Any) -> None:
-    partner, omega = s["partner"], spectrum["omega"]
-    own = spectrum.filter(like="rho_partner").rename(columns=lambda c: c.replace("_partner", ""))
-    own, m = own.assign(omega=omega), partner["multiscale"]
-    position = (m and band.shown_position(m)) or (partner["peak"] and partner["peak"]["position"])
-    curves = [own[name] for name in ("rho", "rho_high68") if name in own]
-    panels.frame_spectrum(axes, s, omega, curves, position)
-    own = own[: np.searchsorted(omega, axes.get_xlim()[1]) + 1]
-    if m:
-        band.draw_band(axes, own)
-    error = None if m else own.get("rho_error")
-    panels.curve(axes, own["omega"], own["rho"], error, color=panels.COLOURS[1], linewidth=1.5)
+def spectrum_of(s: Summary, table: Any) -> Spectrum:
+    partner = s["partner"]
+    found = spectrum_in(s, table, "rho_partner", "IR curve")
+    name = f"partner, {_factor(partner)}".replace("omega", "ω").replace("tau", "τ")
+    return replace(found, name=name, peak=peak_in(partner), known={})
+
+
+def draw(axes: Any, s: Summary, table: Any, view: View) -> None:
+    partner, one = s["partner"], spectrum_of(s, table)
+    frame, m = Frame(axes, view, [one]), partner["multiscale"]
+    frame.second_axis()
+    frame.whole(one)
+    if one.ir_curve is not None:
+        frame.curve(one, one.ir_curve, color=panels.COLOURS[1], linewidth=panels.thin())
+    position = partner["peak"] and peak_position(partner["peak"])
     if m and band.shown_position(m):
         position = band.interval(m["peak"], "position")
-    elif position:
-        position = peak_position(partner["peak"])
-    name = f"partner, {_factor(partner)}".replace("omega", "ω").replace("tau", "τ")
-    axes.text(
-        0.02,
-        0.96,
-        name + (f"\npeak {position}" if position else ""),
-        va="top",
-        transform=axes.transAxes,
-    )
+    text = one.name + (f"\npeak {position}" if position else "")
+    axes.text(0.03, 0.97, text, va="top", transform=axes.transAxes, fontsize=11)
+    axes.set_ylabel("")

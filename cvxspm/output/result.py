@@ -2,19 +2,25 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from cvxspm.common.errors import InputError
+from cvxspm.common.keywords import with_keywords
 from cvxspm.output import folder
 
+from .atomic import write_whole_file
+from .figures.view import View
 from .integrity import refuse, require_whole
-from .overview import describe, draw
+from .overview import Content, describe, draw
+from .report import for_a_notebook, report_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
@@ -54,17 +60,68 @@ class Result:
     def __repr__(self) -> str:
         return f"<cvxspm {self.summary['kind']}: {self.status}, tables {list(self.tables)}>"
 
-    def plot(self) -> "Figure":
-        """The overview figure. It belongs to no window: save it, or let a notebook show it."""
-        return draw(self.summary, self.tables)
+    def _repr_html_(self) -> str:
+        return for_a_notebook(self._content())
+
+    def _content(self) -> Content:
+        return Content(self.summary, self.tables)
+
+    @with_keywords(View.declared())
+    def plot(
+        self,
+        *,
+        ax: "Axes | None" = None,
+        beside: "Result | Sequence[Result]" = (),
+        quantity: Literal["rho", "rho/omega", "rho/omega^2", "rho/(omega T)"] | None = None,
+        units: Literal["lattice", "GeV", "MeV", "T"] | None = None,
+        inverse_spacing: float | None = None,
+        xlim: Sequence[float] | None = None,
+        ylim: Sequence[float] | None = None,
+        log: Literal["x", "y", "xy"] | None = None,
+        title: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        label: str | Sequence[str] = (),
+        spectrum_only: bool = False,
+        width: float | None = None,
+        ir_curve: bool = False,
+    ) -> "Figure":
+        """The overview figure. It belongs to no window: save it, or let a notebook show it.
+
+        The spectrum is drawn alone on your own `ax`, and when other results are `beside` it.
+
+        >>> result = cvxspm.reconstruct(cvxspm.mock_correlator("above"), inverse_spacing=20)
+        >>> result.plot(spectrum_only=True, xlim=(0, 10), label="$1.5 T_c$").savefig("hot.pdf")
+        """
+        view = View.among(locals())
+        others = beside if isinstance(beside, Sequence) else [beside]
+        if not all(isinstance(other, Result) for other in others):
+            raise InputError("`beside` takes results. Open a folder with cvxspm.load first.")
+        return draw([result._content() for result in (self, *others)], view, ax)
+
+    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML file with the verdict, figures, tables, settings and what to cite.
+
+        >>> cvxspm.reconstruct(cvxspm.mock_correlator("above")).report("hot.html")
+        """
+        page = report_of([self._content()], View())
+        write_whole_file(Path(path), page.encode("utf-8", "backslashreplace"), overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier one."""
+        """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier one.
+
+        >>> cvxspm.reconstruct(cvxspm.mock_correlator("above")).save("hot", overwrite=True)
+        """
         folder.write_result(Path(path), self.summary, self.tables, self.plot(), overwrite)
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Open a result folder. This reads JSON and CSV only, and never runs code."""
+    """Open a result folder. This reads JSON and CSV only, and never runs code.
+
+    >>> cvxspm.reconstruct(cvxspm.mock_correlator("above"), errors="none").save("hot")
+    >>> cvxspm.load("hot").status
+    'optimal'
+    """
     summary, tables = folder.read_result(Path(path))
     if not {"kind", "status", "warnings"} <= summary.keys():
         raise InputError(f"{path}: this folder holds no result. Give one that a fit wrote.")

@@ -4,6 +4,8 @@ import math
 import textwrap
 from typing import Any
 
+from cvxspm.physics.kernels import KERNELS
+
 Summary = dict[str, Any]
 Tables = dict[str, Any]
 _WIDTH = 100
@@ -23,10 +25,11 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def peak_position(peak: Summary, suffix: str = "") -> str:
-    """value(stat), and +up -down where there is a systematic error."""
+    """1.021(24); or with a systematic error, 1.021(24) (stat) +0.01 -0.02 (syst)."""
     text = with_error(peak[f"position{suffix}"], peak[f"error{suffix}"])
     if "systematic_up" in peak:
-        text += f" +{peak[f'systematic_up{suffix}']:.2g} -{peak[f'systematic_down{suffix}']:.2g}"
+        up, down = peak[f"systematic_up{suffix}"], peak[f"systematic_down{suffix}"]
+        text += " (stat)" * bool(peak[f"error{suffix}"]) + f" +{up:.2g} -{down:.2g} (syst)"
     return text
 
 
@@ -49,8 +52,15 @@ def number(value: float | None, form: str = ".4g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form)
 
 
+def is_on_a_lattice(s: Summary) -> bool:
+    """Or are these QMC data, whose times and frequencies are in units of their own?"""
+    is_two_sided = s["kernel"] in KERNELS and KERNELS[s["kernel"]].two_sided
+    return not is_two_sided and float(s["tau_min"]).is_integer()
+
+
 def data_lines(s: Summary) -> list[tuple[str, str]]:
-    axis, whole = ("omega_n", "beta") if s.get("matsubara") else ("tau", "Ntau")
+    axis = "omega_n" if s.get("matsubara") else "tau"
+    whole = "Ntau" if is_on_a_lattice(s) else "beta"
     period = f", {whole} {s['nt']:g}" if s["nt"] else ""
     samples = f"{s['n_samples']} samples" if s["n_samples"] > 1 else "one mean"
     samples += f" (bins of {s['bin_size']})" if s["bin_size"] > 1 else ""
@@ -96,7 +106,12 @@ def _units(s: Summary) -> str:
 
 
 def model_line(s: Summary) -> tuple[str, str]:
-    return "model", f"{s['positivity']}, {s['modes']} modes ({s['positivity_reason']})"
+    if s["positivity"] == "entropy":
+        return "method", f"maximum entropy, with {s['modes']} singular vectors of the kernel"
+    return "method", (
+        f"the IR curve is a sparse fit of {s['modes']} singular vectors of the kernel, with "
+        f"positivity {s['positivity']} ({s['positivity_reason']})"
+    )
 
 
 def tabulated(table: Any, **formats: str) -> str:

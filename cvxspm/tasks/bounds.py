@@ -18,12 +18,14 @@ from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
 from .bounds_table import CONFIDENCE, bounds_result, named, require_noise_and_positivity
+from .interface import PRESET, RESAMPLING, task
 from .matrix.bounds import bounds_of_matrix
 from .multiscale import checked_functionals, interval_of
 from .record import record
 from .warnings import data_warnings, draw_warnings
 
 
+@task("method", "default_model", "free", *PRESET, *RESAMPLING)
 def bounds(
     correlator: Correlator | CorrelatorMatrix,
     functionals: Iterable[Functional],
@@ -36,6 +38,12 @@ def bounds(
 
     They use no lambda and no IR basis. The settings of `reconstruct` give the window, the kernel,
     the constraints, and the reconstruction and the draws' intervals that are listed beside them.
+
+    >>> data = cvxspm.mock_correlator("above", noise=1e-4)
+    >>> result = cvxspm.bounds(data, cvxspm.functionals.gaussian(0.3, 0.1), draws=0)
+    >>> (row,) = result.tables["bounds"].to_dict("records")
+    >>> 0 < row["lower"] < row["reconstruction"] < row["upper"]
+    True
     """
     chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
     functionals = checked_functionals(functionals, chosen)

@@ -33,6 +33,18 @@ def named(functional: Functional) -> Row:
     return {"functional": functional.name, "centre": functional.centre, "width": functional.width}
 
 
+def _with_places(table: Any, inverse_spacing: float | None) -> Any:
+    """The ends of each window; and with a scale, all places in GeV too."""
+    is_window = table["functional"].str.fullmatch("(partner_)?(window|transport)")
+    if is_window.any():
+        centre, half = table["centre"].where(is_window), table["width"]
+        table = table.assign(start=(centre - half).round(12), stop=(centre + half).round(12))
+    if not inverse_spacing:
+        return table
+    places = table.filter(["centre", "width", "start", "stop"])
+    return table.join((inverse_spacing * places).add_suffix("_gev"))
+
+
 def status_of(rows: list[Row]) -> str:
     found = {row["status"] for row in rows}
     converged = "not_converged" if "loose" in found else "optimal"
@@ -65,4 +77,5 @@ def bounds_result(
         "chi2_limit": limit,
         "warnings": [no_fit, *warnings] if floor > limit else [*warnings, *status_warnings(rows)],
     }
-    return Result(summary | record, {"bounds": pd.DataFrame(rows)})
+    table = _with_places(pd.DataFrame(rows), record["settings"]["inverse_spacing"])
+    return Result(summary | record, {"bounds": table})

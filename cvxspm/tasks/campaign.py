@@ -44,6 +44,14 @@ def run_campaign(
     `executor` is any `concurrent.futures` executor, such as a Dask client's `get_executor()`. Its
     workers must see the input files; only this process writes. Without one, `jobs` local processes
     are used, by default one a core.
+
+    >>> import numpy as np
+    >>> np.savetxt("hot.txt", cvxspm.mock_correlator("above").samples)
+    >>> with open("windows.toml", "w") as file:
+    ...     print("[[runs]]", "input = {files = 'hot.txt', nt = 48}", sep="\\n", file=file)
+    ...     print("vary = {tau_min = [1, 2]}", file=file)
+    >>> len(cvxspm.run_campaign("windows.toml", "windows", jobs=1).tables["peaks"])
+    2
     """
     import pandas as pd
 

@@ -2,13 +2,24 @@
 
 from typing import Any
 
-from cvxspm.output.band import functional_name
+from cvxspm.output.band import functional_place
+from cvxspm.output.figures.scale import Scale
 from cvxspm.output.result import Result
 from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, SERIES_COLUMNS
 
 Row = dict[str, Any]
 _CURVE_POINTS = 2000
-_CURVES = ("omega", "rho", "rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
+_CURVES = (
+    "omega",
+    "rho",
+    "rho_multiscale",
+    "rho_low68",
+    "rho_high68",
+    "rho_low95",
+    "rho_high95",
+    "omega_gev",
+    "omega_over_t",
+)
 _OF_A_CHANGE = ("lower", "upper", "median", "low95", "high95")
 
 
@@ -55,12 +66,17 @@ def _of_two_temperatures(result: Result) -> Row:
 
 def change_in(result: Result) -> str:
     """What the columns `change_*` are of."""
-    return functional_name(dict(result.tables["bounds"].iloc[0]))
+    row = dict(result.tables["bounds"].iloc[0])
+    scale = _own_fit(result)["settings"]["inverse_spacing"]
+    return f"{row['functional']} {functional_place(row, scale or 1.0)}" + " GeV" * bool(scale)
 
 
 def curve_of(result: Result) -> Any:
     spectrum = result.spectrum.rename(columns=lambda name: name.replace("rho_hot", "rho"))
-    seen = spectrum[spectrum["omega"] <= _own_fit(result)["omega_reach"]]
+    fit = _own_fit(result)
+    if nt := Scale.of(fit).nt:
+        spectrum = spectrum.assign(omega_over_t=nt * spectrum["omega"])
+    seen = spectrum[spectrum["omega"] <= fit["omega_reach"]]
     return seen.filter(_CURVES).iloc[:: len(seen) // _CURVE_POINTS + 1]
 
 

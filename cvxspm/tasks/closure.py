@@ -11,31 +11,35 @@ from typing import Any
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import single_thread
+from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise
-from cvxspm.inference.peak import find_peak
+from cvxspm.inference.peak import find_peak, height_factor
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
+from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
 from cvxspm.pipeline import prepare, run_fit, with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.base import Curve, evaluate
 
 from .coverage import Coverage
+from .interface import RESAMPLING, task
 from .record import record
 from .warnings import data_warnings
 
 _ENSEMBLES = Option(int, "", least=2, most=100_000)
+_SHAPE = ("height", "width", "weight")
 _NO_CORRELATIONS = (
     "The data have errors but no correlations, so the mock noise is independent from time to time. "
     "Give samples or --covariance-file for a true test."
 )
 
 
+@task("free", *RESAMPLING)
 def closure(
     correlator: Correlator,
     trial: Curve,
@@ -48,6 +52,11 @@ def closure(
 
     `trial` is a function rho(omega), a table, its file, or the name of a mock spectrum. The mock
     data have the user's correlations, relative errors and number of samples.
+
+    >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-4)
+    >>> found = cvxspm.closure(data, "below", ensembles=3, draws=0).summary
+    >>> found["mean_height"] < found["true_height"]  # a narrow peak comes out too low
+    True
     """
     import pandas as pd
 
@@ -93,30 +102,41 @@ def closure(
         for done in range(1, ensembles + 1):
             noise = draw_noise(data, count, random) * np.sqrt(count)
             mock = type(data)(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
+            if done == 1:
+                noiseless = replace(mock, samples=exact, covariance=None)
+                window = find_peak(replace(prepare(mock, each), data=noiseless), truth)[0]
             # Another seed each time, or the chance of few draws would not average out.
             fit = run_fit(mock, each.changed(seed=chosen.resampling.seed + done))
             values = fit.values()
             total, squares = total + values["reduced"], squares + values["reduced"] ** 2
-            peak = dict(zip(("position", "width", "weight"), values["peak"], strict=True))
+            peak = _measured(kernel, values["reduced"], values["peak"])
+            if window and fit.census:
+                of_draws = fit.expansion.space.reduced(*fit.census.draws.mean)
+                peak["height_multiscale"] = (of_draws[window.where] * window.to_height).max()
             rows.append(
                 peak | {"lambda": fit.path.lam, "status": fit.status} | coverage.add(fit.census)
             )
             progress("ensembles", done, ensembles)
-        noiseless = replace(prepare(mock, each), data=replace(mock, samples=exact, covariance=None))
-        window = find_peak(noiseless, truth)[0]
 
     mean, table = total / ensembles, pd.DataFrame(rows)
     scatter = np.sqrt(np.maximum(squares / ensembles - mean**2, 0.0) * ensembles / (ensembles - 1))
     spectrum = {"rho_true": truth, "rho": mean, "rho_scatter": scatter, "rho_bias": mean - truth}
     failed, positions = int((table["status"] != "optimal").sum()), table["position"]
+    true = _measured(kernel, truth, window.measure(truth)) if window else {}
     summary = {
         "kind": "closure",
         "status": "not_converged" if failed else "optimal",
         "ensembles": ensembles,
-        "true_peak": window.measure(truth)[0] if window else None,
+        "true_peak": true.get("position"),
         "peaks_found": int(positions.count()),
         "mean_peak": positions.mean(),
         "peak_scatter": positions.std(),
+        **{f"true_{name}": true.get(name) for name in _SHAPE},
+        **{
+            f"mean_{name}": table[name].mean()
+            for name in (*_SHAPE, "height_multiscale")
+            if name in table
+        },
         "multiscale": coverage.summary(),
         "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
         + coverage.warnings(ensembles if draws else 0)
@@ -130,3 +150,10 @@ def closure(
         summary | record(whitened, chosen),
         {"spectrum": pd.DataFrame(columns | coverage.columns()), "ensembles": table},
     )
+
+
+def _measured(kernel: Kernel, reduced: Array, peak: Array) -> dict[str, float]:
+    """The height is that of rho / omega^2, or on a two-sided grid of rho."""
+    position, width, weight = peak
+    height = np.interp(position, kernel.omega, reduced * height_factor(kernel))
+    return {"position": position, "width": width, "weight": weight, "height": float(height)}

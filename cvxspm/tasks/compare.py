@@ -12,15 +12,21 @@ from cvxspm.output.result import Result
 from cvxspm.settings import foreign_to
 
 from .fit import reconstruct
+from .interface import task
 
 # Both methods have these, but a value that suits one is wrong for the other.
 _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 
 
+@task("method", "free")
 def compare(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
     """Reconstruct by both methods, beside the band of the draws.
 
     Settings of the sparse model apply to that one alone.
+
+    >>> result = cvxspm.compare(cvxspm.mock_correlator("above"), errors="none")
+    >>> list(result.summary["fits"])
+    ['sparse', 'mem']
     """
     period_of(correlator)
     of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()

@@ -18,6 +18,7 @@ from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 
 from .first_peak import peak_summary
+from .interface import task
 from .matrix.fit import reconstruct_matrix
 from .multiscale import (
     band_columns,
@@ -35,6 +36,7 @@ from .warnings import fit_warnings
 Table = dict[str, Any]
 
 
+@task()
 def reconstruct(
     correlator: Correlator | CorrelatorMatrix,
     *,
@@ -42,10 +44,16 @@ def reconstruct(
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
-    """Reconstruct rho(omega). The keywords are the settings of `cvxspm fit`, and `terms`.
+    """Reconstruct rho(omega) from a correlator, with its band and its first peak.
 
     Each of `functionals` gets intervals from the multiscale draws. `progress(stage, done, total)`
     is called as the work goes on. An unconverged solve is returned with that `status`, not raised.
+
+    >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-4)
+    >>> result = cvxspm.reconstruct(data, tau_min=2, inverse_spacing=20)
+    >>> peak = result.summary["multiscale"]["peak"]
+    >>> peak["low95_gev"] < 3.1 < peak["high95_gev"]
+    True
     """
     chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
     functionals = checked_functionals(functionals, chosen)

@@ -13,6 +13,7 @@ from cvxspm.model.window import period_of
 from cvxspm.pipeline import choose_lambda, set_up
 from cvxspm.settings import Settings
 
+from .interface import PRESET, RESAMPLING, task
 from .warnings import data_warnings
 
 
@@ -33,11 +34,16 @@ class SpectralProblem(OpenProblem):
         return self._space.kernel.to_rho * self._space.reduced(r, e)
 
 
+@task("solver", "free", "draws", "default_model", *PRESET, *RESAMPLING)
 def problem(correlator: Correlator, **settings: Any) -> SpectralProblem:
     """The problem that `reconstruct` solves with these settings, at the lambda that it chooses.
 
     It has the arrays `s`, `v`, `y`, `lam` and `rows`; `cvxpy()` states it in CVXPY; `check(point)`
     judges any point; and `rho(point)` gives its spectrum at `omega`.
+
+    >>> lasso = cvxspm.problem(cvxspm.mock_correlator("above"), positivity="strict")
+    >>> lasso.check(0 * lasso.y).optimal
+    False
     """
     chosen = Settings.for_period(period_of(correlator), settings)
     with single_thread():

@@ -28,6 +28,7 @@ from cvxspm.terms.smooth_at_zero import SmoothAtZero
 from cvxspm.terms.space import Space
 
 from .bounds_table import CONFIDENCE, require_noise_and_positivity, status_of, status_warnings
+from .interface import PRESET, RESAMPLING, task
 from .multiscale import band_columns, interval_of
 from .record import record
 from .warnings import data_warnings, draw_warnings
@@ -54,6 +55,14 @@ class TransportOptions(Options):
     )
 
 
+@task(
+    "method",
+    "default_model",
+    "free",
+    *PRESET,
+    *set(RESAMPLING) - {"low_omega"},
+    own=TransportOptions.declared(),
+)
 def transport(
     correlator: Correlator,
     susceptibility: float | None = None,
@@ -69,6 +78,10 @@ def transport(
 
     Both assume that up to `low_omega` (default: 2 T), rho / omega has no structure narrower than
     `narrowest` (default: 0.1 T). The settings are those of `bounds`; the default grid is `log`.
+
+    >>> data = cvxspm.mock_correlator("above", nt=96, noise=1e-4)
+    >>> list(cvxspm.transport(data, 2e-4, draws=0).tables["transport"]["quantity"])
+    ['2 pi T D', 'sigma/T', 'weight']
     """
     import pandas as pd
 

@@ -18,7 +18,9 @@ def cold(**recipe):
 
 
 def legend_of(result):
-    return {text.get_text() for text in result.plot().axes[0].get_legend().get_texts()}
+    figure = result.plot()
+    legend = figure.axes[0].get_legend() or figure.legends[0]
+    return {text.get_text() for text in legend.get_texts()}
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 """The kinds of result. Each is one module, with
 
-describe(summary, tables)         its text
-draw(figure, summary, tables)     its overview figure
-row_counts(summary)               the length of its tables, by which loading notices damage
+describe(summary, tables)              its text
+spectra(summary, tables)               what is drawn of it alone, or beside other results
+draw(figure, summary, tables, view)    its overview figure
+row_counts(summary)                    the length of its tables, by which loading finds damage
 """
 
 from types import ModuleType

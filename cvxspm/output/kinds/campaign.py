@@ -1,12 +1,20 @@
 """The peaks of a campaign, as text and as a figure."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.output import band, changes, panels
+from cvxspm.output import band, changes
+from cvxspm.output.figures import panels
+from cvxspm.output.figures.alone import band_heading, draw_several
+from cvxspm.output.figures.frame import Frame
+from cvxspm.output.figures.panels import COLOURS
+from cvxspm.output.figures.scale import Scale, physical_units, with_units
+from cvxspm.output.figures.spectrum import Band, Spectrum, bands_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import (
     Summary,
     Tables,
@@ -14,11 +22,10 @@ from cvxspm.output.text import (
     tabulated,
     with_error,
 )
+from cvxspm.output.verdict import trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_CURVES = 12
 
 
 def describe(s: Summary, tables: Tables) -> str:
@@ -61,85 +68,101 @@ def _of_the_draws(row: Summary) -> str:
     return f"{band.interval(values) if _has_peak(row) else 'none'}, in {100 * share:.0f} %"
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
-    peaks = tables["peaks"]
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    curves = dict(list(tables["spectra"].groupby("name"))) if "spectra" in tables else {}
+    rows = tables["peaks"].to_dict("records")
+    return [_spectrum_of(row, curves[row["name"]]) for row in rows if row["name"] in curves]
+
+
+def _spectrum_of(row: Summary, table: Any) -> Spectrum:
+    omega, bands, last = table["omega"].to_numpy(), bands_in(table), table.iloc[-1]
+    # Folders of earlier versions tell the spacing only by the peak, and the period not at all.
+    of_peak = row.get("position_gev", np.nan) / row["position"] if row["position"] else np.nan
+    factors = last.get("omega_gev", of_peak * omega[-1]), last.get("omega_over_t", np.nan)
+    in_gev, nt = (None if np.isnan(value) else value / omega[-1] for value in factors)
+    peak = row["peak_median"] if _has_peak(row) else row["position"]
+    if row.get("cold_peak_probability", 0) >= tuning.SUPPORTED:  # a series is framed by that
+        peak = row["cold_peak_median"]
+    return Spectrum(
+        name=row["name"][:50],
+        meaning="mean of the draws" if bands else "IR curve",
+        omega=omega,
+        rho=table["rho_multiscale" if bands else "rho"].to_numpy(),
+        scale=Scale(row["name"], in_gev, nt, is_lattice=omega[0] >= 0),
+        seen=(omega[0] if omega[0] < 0 else np.nan_to_num(peak / 2, nan=omega[-1] / 20), omega[-1]),
+        quantity="rho" if omega[0] < 0 else "rho/omega^2",
+        bands=bands,
+        peak=None if np.isnan(peak) else peak,
+        trouble=trouble_with({"status": row["status"], "warnings": [row["warnings"]]}),
+    )
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    peaks, every = tables["peaks"], spectra(s, tables)
+    scales = {one.scale.name: one.scale.completed_by(view) for one in every}
+    units = view.units or physical_units(list(scales.values()))
     if "change" in s:
-        changes.draw_series(figure, s, peaks)
-        panels.title(
-            figure, s, f"{s['runs']} temperatures against one reference", s["status"] != "optimal"
-        )
-        return
-    figure.set_size_inches(14, min(max(6, 0.3 * len(peaks)), 40))
-    left, right = figure.subplots(1, 2)
-    in_gev = "position_gev" in peaks and peaks["position_gev"].count() == peaks["position"].count()
-    # A run's spacing is known here only from its peak.
-    in_gev = in_gev and all(
-        row["position"] > 0 for row in peaks.to_dict("records") if _has_peak(row)
+        figure.set_size_inches(12, 8.5)
+        first, *others, of_spectra = figure.subplots(2, 2).ravel()
+        changes.draw_series([first, *others], s, peaks)
+        finding = f"{s['runs']} temperatures against one reference"
+    else:
+        figure.set_size_inches(12, min(max(5, 0.3 * len(peaks)), 40))
+        first, of_spectra = figure.subplots(1, 2, width_ratios=[2, 3])
+        _draw_peaks(first, peaks, scales, units)
+        finding = f"{s['runs']} runs"
+    if shown := every[: len(COLOURS)]:
+        _draw_spectra(of_spectra, shown, view, units, are_alike="change" in s)
+        panels.legend_below(figure, of_spectra, band_heading(shown))
+    panels.title(figure, s, finding + f" (spectra of the first {len(shown)})" * (shown != every))
+
+
+def _draw_spectra(
+    axes: Any, shown: list[Spectrum], view: View, units: str, are_alike: bool
+) -> None:
+    """Unless the runs `are_alike` in their normalisation, each is scaled to its own top."""
+    is_scaled = not (are_alike or {"quantity", "ylim", "ylabel"} & {*view.given()})
+    shown = list(map(_scaled, shown)) if is_scaled else shown
+    draw_several(Frame(axes, view, shown, units), shown)
+    if is_scaled:
+        axes.set_ylabel(f"{axes.get_ylabel().removesuffix(' (lattice units)')}, each over its top")
+
+
+def _scaled(one: Spectrum) -> Spectrum:
+    """To a height of one, and framed closely around its peak."""
+    part = (one.omega >= one.seen[0]) & (one.omega <= (1.5 * one.peak if one.peak else np.inf))
+    if one.quantity == "rho":
+        top = np.abs(one.rho).max()
+    else:
+        top = (one.rho[part] / one.omega[part] ** 2).max(initial=0.0)
+    top = top or 1.0
+    bands = tuple(Band(each.label, each.low / top, each.high / top) for each in one.bands)
+    end = min(2.5 * one.peak, one.seen[1]) if one.peak and one.omega[0] >= 0 else one.seen[1]
+    return replace(one, rho=one.rho / top, bands=bands, seen=(one.seen[0], end))
+
+
+def _draw_peaks(axes: Any, peaks: Any, scales: dict[str, Scale], units: str) -> None:
+    names = []
+    for index, row in enumerate(peaks.to_dict("records")):
+        status = "" if row["status"] == "optimal" else f" ({row['status'].replace('_', ' ')})"
+        names.append(row["name"][:50] + status + " *" * bool(row["warnings"]))
+        if row["name"] not in scales:
+            continue
+        factor, place = scales[row["name"]].factor(units), list(scales).index(row["name"])
+        colour = COLOURS[place] if place < len(COLOURS) else "k"
+        if _has_peak(row):
+            ends = factor * row["peak_low95"], factor * row["peak_high95"]
+            axes.hlines(index, *ends, color=colour, alpha=0.3, linewidth=12)
+        position, error = factor * row["position"], factor * row["error"]
+        axes.errorbar(position, index, xerr=error, fmt="o", color=colour, capsize=3)
+    axes.set_yticks(range(len(peaks)), names, fontsize=11)
+    xlabel = with_units("first peak", units, list(scales.values()))
+    axes.set(
+        xlabel=xlabel + "\n* has warnings" * any(peaks["warnings"]), ylim=(len(peaks) - 0.5, -0.5)
     )
-    highest = peaks.filter(["position", "peak_median"]).max().max()
-    end = 2.5 * highest if highest > 0 else np.inf
-    for i, row in enumerate(peaks.to_dict("records")):
-        _draw_peak(left, i, row, row["position_gev"] / row["position"] if in_gev else 1.0)
-        if i < _MOST_CURVES and "spectra" in tables:
-            _draw_curve(right, i, row, tables["spectra"], end)
-    marks = [
-        ("" if status == "optimal" else f" ({status.replace('_', ' ')})") + " *" * bool(text)
-        for status, text in zip(peaks["status"], peaks["warnings"], strict=True)
-    ]
-    left.set_yticks(
-        range(len(peaks)),
-        [name[:50] + mark for name, mark in zip(peaks["name"], marks, strict=True)],
-    )
-    left.set(
-        xlabel=f"first peak ({'GeV' if in_gev else 'lattice units'});  * has warnings",
-        ylim=(len(peaks) - 0.5, -0.5),
-    )
-    right.set(xlabel="ω (lattice units)", ylabel="ρ / ω², scaled to the peak", ylim=(-0.03, 1.8))
+    axes.locator_params("x", nbins=4)
     if "peak_probability" in peaks:
-        left.set_title("point: the fit, with its 1σ error;  bar: the draws, at 95 %")
-        right.set_title("the mean of the draws, with its 68 % band")
-    panels.title(
-        figure,
-        s,
-        f"{s['runs']} runs"
-        + f" (curves of the first {_MOST_CURVES})" * (len(peaks) > _MOST_CURVES),
-        s["status"] != "optimal",
-    )
-
-
-def _draw_peak(axes: Any, index: int, row: Summary, scale: float) -> None:
-    colour = panels.style(index)["color"]
-    if _has_peak(row):
-        ends = scale * row["peak_low95"], scale * row["peak_high95"]
-        axes.hlines(index, *ends, color=colour, alpha=0.3, linewidth=12)
-    axes.errorbar(
-        scale * row["position"], index, xerr=scale * row["error"], fmt="o", color=colour, capsize=3
-    )
-
-
-def _draw_curve(axes: Any, index: int, row: Summary, spectra: Any, end: float) -> None:
-    """Scaled to its peak. It is the mean of the draws, if the run has any."""
-    if (rows := spectra[spectra["name"] == row["name"]]).empty:
-        return
-    has_band = "rho_multiscale" in rows and rows["rho_multiscale"].notna().any()
-    omega = rows["omega"].to_numpy()
-    values, shown = (
-        panels.height(omega, rows["rho_multiscale" if has_band else "rho"]),
-        omega <= end,
-    )
-    known = row["peak_median"] if _has_peak(row) else row["position"]
-    top = (
-        np.nanmax(values[len(values) // 20 :])
-        if np.isnan(known)
-        else np.interp(known, omega, values)
-    )
-    look, top = panels.style(index), top or 1.0
-    axes.plot(omega[shown], values[shown] / top, **look)
-    if has_band:
-        low, high = (
-            panels.height(omega, rows[f"rho_{side}68"])[shown] / top for side in ("low", "high")
-        )
-        axes.fill_between(omega[shown], low, high, color=look["color"], alpha=0.15, linewidth=0)
+        axes.set_title("point: IR curve, 1σ\nbar: draws, 95 %", fontsize=11)
 
 
 def row_counts(s: Summary) -> dict[str, int]:

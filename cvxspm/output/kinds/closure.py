@@ -1,9 +1,13 @@
 """A closure test, as text and as a figure."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from cvxspm.output import band, panels
-from cvxspm.output.panels import COLOURS
+from cvxspm.output.figures import panels
+from cvxspm.output.figures.frame import frames_in
+from cvxspm.output.figures.panels import COLOURS
+from cvxspm.output.figures.spectrum import Band, Spectrum, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number
 
 if TYPE_CHECKING:
@@ -24,9 +28,30 @@ def describe(s: Summary, tables: Tables) -> str:
             else f"{s['true_peak']:.5g}",
         ),
         ("recovered", found),
-        ("bias", f"{s['mean_peak'] - s['true_peak']:+.2g}" if both else ""),
+        ("bias", _bias(s) if both else ""),
         *(_of_the_draws(m) if (m := s.get("multiscale")) else ()),
+        ("", _height_of_the_draws(s)),
     )
+
+
+def _bias(s: Summary) -> str:
+    """Folders of earlier versions have that of the position alone."""
+    parts = [f"position {s['mean_peak'] - s['true_peak']:+.2g}"] + [
+        f"{name} {_off(s[f'mean_{name}'], s[f'true_{name}'])}"
+        for name in ("height", "width", "weight")
+        if s.get(f"true_{name}")
+    ]
+    return "of the IR curve's peak: " + ", ".join(parts)
+
+
+def _height_of_the_draws(s: Summary) -> str:
+    if not (found := s.get("mean_height_multiscale")):
+        return ""
+    return f"the peak of their mean is off by {_off(found, s['true_height'])} in height"
+
+
+def _off(found: float, true: float) -> str:
+    return f"{100 * (found / true - 1):+.0f} %"
 
 
 def _of_the_draws(m: Summary) -> list[tuple[str, str]]:
@@ -46,32 +71,29 @@ def _of_the_draws(m: Summary) -> list[tuple[str, str]]:
     return [("draws", bands), ("", peak)]
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
-    axes, spectrum = figure.subplots(), tables["spectrum"]
-    curves, has_band = [spectrum["rho"], spectrum["rho_true"]], "rho_multiscale" in spectrum
-    if has_band:
-        band.draw_band(axes, spectrum, "mean of the draws; bands are averaged over the ensembles")
-        curves.append(spectrum["rho_high68"])
-    panels.curve(
-        axes,
-        spectrum["omega"],
-        spectrum["rho"],
-        spectrum["rho_scatter"],
-        color=COLOURS[has_band],
-        label="recovered: mean and scatter",
-    )
-    panels.truth(axes, spectrum["omega"], spectrum["rho_true"], "trial spectrum")
-    panels.frame_spectrum(
-        axes,
-        s,
-        spectrum["omega"],
-        curves,
-        s["true_peak"] or s["mean_peak"],
-    )
-    axes.legend()
-    panels.title(
-        figure, s, f"closure test over {s['ensembles']} ensembles", s["status"] != "optimal"
-    )
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    table = tables["spectrum"]
+    one = spectrum_in(s, table, meaning="recovered, on average")
+    scatter = _scatter(table)
+    return [replace(one, peak=s["true_peak"] or s["mean_peak"], bands=one.bands or (scatter,))]
+
+
+def _scatter(table: Any) -> Band:
+    rho, scatter = table["rho"].to_numpy(), table["rho_scatter"].to_numpy()
+    return Band("its scatter", rho - scatter, rho + scatter)
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    (one,) = spectra(s, tables)
+    figure.set_size_inches(11, 6)
+    frames = frames_in(figure, figure.add_gridspec(1, 1)[0], view, [one])
+    for frame in frames:
+        frame.whole(one)
+        if one.ir_curve is not None:
+            frame.curve(one, one.ir_curve, color=COLOURS[1], label="IR curve")
+            frame.bands(replace(one, bands=(_scatter(tables["spectrum"]),)), COLOURS[1])
+    panels.legend_below(figure, frames[0].axes, "averaged over the ensembles")
+    panels.title(figure, s, f"closure test over {s['ensembles']} ensembles")
 
 
 def row_counts(s: Summary) -> dict[str, int]:

@@ -1,8 +1,13 @@
 """Sparse modeling beside maximum entropy, as text and as a figure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from cvxspm.output import band, panels
+from cvxspm.output.figures import draws, panels
+from cvxspm.output.figures.frame import frames_in
+from cvxspm.output.figures.panels import COLOURS
+from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, peak_position
 
 from . import fit
@@ -24,42 +29,36 @@ def describe(s: Summary, tables: Tables) -> str:
     return "\n\n".join(texts)
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
-    axes, fits = figure.subplots(), s["fits"]
-    curves = [tables[f"{name}_spectrum"]["rho"] for name in fits]
-    if m := fits["sparse"].get("multiscale"):
-        band.draw_band(axes, tables["sparse_spectrum"])
-        curves.append(tables["sparse_spectrum"]["rho_high68"])
-    for i, (name, title) in enumerate(_TITLES.items(), start=bool(m)):
-        spectrum, peak = tables[f"{name}_spectrum"], fits[name]["peak"]
-        label = f"{title}: χ² {fits[name]['chi2'] or 0:.3g}, " + (
-            f"peak {peak_position(peak)}" if peak else "no peak"
-        )
-        panels.curve(
-            axes,
-            spectrum["omega"],
-            spectrum["rho"],
-            None if m else spectrum.get("rho_error"),
-            label=label,
-            **panels.style(i),
-        )
-    position = max((one["peak"]["position"] for one in fits.values() if one["peak"]), default=None)
-    panels.frame_spectrum(
-        axes,
-        fits["sparse"],
-        spectrum["omega"],
-        curves,
-        position,
-    )
-    if m:
-        band.draw_marks(axes, m, spectrum["omega"], curves[0])
-    axes.legend()
-    panels.title(
-        figure,
-        fits["sparse"] | {"warnings": s["warnings"]},
-        s["status"].replace("_", " "),
-        s["status"] != "optimal",
-    )
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    """The draws, if there are any, and the curve of each method."""
+    found = []
+    for name, title in _TITLES.items():
+        one = spectrum_in(s["fits"][name], tables[f"{name}_spectrum"])
+        if one.ir_curve is not None:
+            found.append(replace(one, name=one.meaning, ir_curve=None))
+            one = replace(one, rho=one.ir_curve, bands=(), ir_curve=None)
+        found.append(replace(one, name=title))
+    return found
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    every, fits = spectra(s, tables), s["fits"]
+    m = fits["sparse"].get("multiscale")
+    figure.set_size_inches(11, 6)
+    frames = frames_in(figure, figure.add_gridspec(1, 1)[0], view, every)
+    for frame in frames:
+        if m:
+            frame.whole(every[0])
+        for index, (one, result) in enumerate(zip(every[-2:], fits.values(), strict=True), bool(m)):
+            peak = f"peak {peak_position(result['peak'])}" if result["peak"] else "no peak"
+            label = f"{one.name}: χ² {result['chi2'] or 0:.3g}, {peak}"
+            frame.curve(one, label=label, **panels.style(index))
+            if not m:
+                frame.bands(one, COLOURS[index], labelled=False)
+        if m:
+            draws.draw_marks(frame, replace(every[0], ir_curve=every[1].rho), m)
+    panels.legend_below(figure, frames[0].axes)
+    panels.title(figure, s | {"name": fits["sparse"]["name"]}, "two methods")
 
 
 def row_counts(s: Summary) -> dict[str, int]:

@@ -1,12 +1,16 @@
 """A cross-check of solvers, as text and as a figure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.errors import listing
-from cvxspm.output import panels
+from cvxspm.output.figures import panels
+from cvxspm.output.figures.frame import Frame
+from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, model_line, number, tabulated
 
 if TYPE_CHECKING:
@@ -75,38 +79,55 @@ def _fixed_mu(s: Summary, tables: Tables) -> str:
     )
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
-    panels.title(figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}", s["status"] != "optimal")
+def _answers(s: Summary, tables: Tables) -> Any:
+    """The rows of the solvers that gave a spectrum at the chosen lambda."""
     rows = tables["crosscheck"]
-    rows = rows[(rows["lambda"] == s["lambda"]) & rows["solver"].isin(tables["spectra"].columns)]
+    return rows[(rows["lambda"] == s["lambda"]) & rows["solver"].isin(tables["spectra"].columns)]
+
+
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    return [
+        replace(
+            spectrum_in(s, tables["spectra"], row.solver, _short(row.solver)),
+            name=_short(row.solver),
+            trouble="" if row.verdict == "optimal" else row.verdict.replace("_", " "),
+        )
+        for row in _answers(s, tables).itertuples()
+    ]
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    panels.title(figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}")
     looks = {name: panels.style(i) for i, name in enumerate([*s["solvers"], FIXED_MU])}
     looks[FIXED_MU] = {"color": "k", "linestyle": "-"}
     has_convergence = len(tables.get("convergence", ())) > 0  # release 1 recorded none
-    figure.set_size_inches((16, 8.5) if has_convergence else (11, 7.5))
+    figure.set_size_inches(13 if has_convergence else 11, 7.5)
     grid: Any = figure.subplots(2, 3 if has_convergence else 1, sharex="col", squeeze=False)
-    if not rows.empty:
-        _draw_spectra(grid[0, 0], grid[1, 0], s, tables["spectra"], rows, looks)
+    if every := spectra(s, tables):
+        _draw_spectra(grid[0, 0], grid[1, 0], every, _answers(s, tables), looks, view)
     if has_convergence:
         for column, axis in ((1, "step"), (2, "seconds")):
             _draw_convergence(
                 grid[0, column], grid[1, column], axis, s, tables["convergence"], looks
             )
-        handles, labels = grid[0, 1].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
+        panels.legend_below(figure, grid[0, 1])
 
 
-def _draw_spectra(top: Any, bottom: Any, s: Summary, spectra: Any, rows: Any, looks: Any) -> None:
-    omega, best = spectra["omega"], rows.sort_values("distance")["solver"].iloc[0]
-    panels.frame_spectrum(top, s, omega, [spectra[best]], None)
-    for row in rows.itertuples():
-        label = f"{_short(row.solver)}: {row.verdict.replace('_', ' ')}"
-        panels.curve(top, omega, spectra[row.solver], label=label, **looks[row.solver])
-        if row.solver != best:
-            apart = np.abs(panels.height(omega, spectra[row.solver] - spectra[best]))
-            bottom.plot(omega, _drawable(apart / top.get_ylim()[1]), **looks[row.solver])
+def _draw_spectra(
+    top: Any, bottom: Any, every: list[Spectrum], rows: Any, looks: Any, view: View
+) -> None:
+    best = every[rows["distance"].fillna(np.inf).argmin()]
+    frame = Frame(top, view, [best])
+    frame.second_axis()
+    for one, solver in zip(every, rows["solver"], strict=True):
+        frame.curve(one, label=f"{one.name}: {one.trouble or 'optimal'}", **looks[solver])
+        if one is not best:
+            apart = np.abs(frame.y(one, one.omega, one.rho - best.rho)) / top.get_ylim()[1]
+            bottom.plot(frame.x(one, one.omega), _drawable(apart), **looks[solver])
+    bottom.set_xlabel(top.get_xlabel(), parse_math=view.xlabel is not None)
+    bottom.set_ylabel(f"|difference from {best.name}| / plot height")
     top.set_xlabel("")
-    top.legend()
-    bottom.set(xlabel="ω (lattice units)", ylabel=f"|difference from {_short(best)}| / plot height")
+    top.legend(loc="best")
     panels.logarithmic(bottom, "y")
 
 

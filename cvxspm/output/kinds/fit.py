@@ -2,11 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from cvxspm.methods import METHODS
-from cvxspm.output import band, panels, partner
-from cvxspm.output.panels import COLOURS
+from cvxspm.output import band, partner
+from cvxspm.output.figures import draws, panels
+from cvxspm.output.figures.frame import Frame, frames_in
+from cvxspm.output.figures.panels import COLOURS
+from cvxspm.output.figures.scale import with_units
+from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import (
     Summary,
     Tables,
@@ -21,7 +24,7 @@ from cvxspm.output.text import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_THE_MEAN = "the mean of the draws. The model and lambda are those of the IR curve, `rho_ir`."
+_OF_THE_MEAN = "the mean of the draws. The method and lambda are those of the IR curve, `rho_ir`."
 
 
 def describe(s: Summary, tables: Tables) -> str:
@@ -31,18 +34,21 @@ def describe(s: Summary, tables: Tables) -> str:
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     return labelled(
         ("DO NOT USE", "" if _is_usable(s) else s["warnings"][0]),
-        *(band.leading_lines(m, tables.get("functionals"), two_sided, of_partner) if m else ()),
+        *(band.leading_lines(s, tables.get("functionals"), two_sided, of_partner) if m else ()),
         *data_lines(s),
         ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),
         ("grid", _grid(s)),
-        ("lambda", f"{with_error(s['lambda'], s['lambda_error'])} ({rule})"),
+        (
+            "lambda",
+            f"{with_error(s['lambda'], s['lambda_error'])}, the strength of its penalty ({rule})",
+        ),
         ("solver", ": ".join(filter(None, [s["solver"], s.get("solver_description")]))),
         ("status", _status(s)),
         ("chi^2", _chi2(s)),
         *(("term", _effect(effect)) for effect in s.get("term_effects", ())),
         ("errors", _errors(s)),
-        ("reach", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
+        ("range", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
         *_peak_lines(s, two_sided),
         *([band.ripple_line(m, _curve(s))] if m else ()),
         *partner.lines(s.get("partner")),
@@ -68,7 +74,12 @@ def _curve(s: Summary) -> str:
 def _errors(s: Summary) -> str:
     if _is_mean(s):
         return "the standard deviation of the draws"
-    text = f"{s['errors']}, {s['n_resamples']} samples; statistical only, without the method's bias"
+    text = (
+        f"those in parentheses are statistical ({s['errors']}, {s['n_resamples']} samples), and "
+        "leave out the method's bias"
+    )
+    if s["peak"] and "systematic_up" in s["peak"]:
+        text += "; (syst) is the spread over the fits in systematics.csv"
     return text if s["n_resamples"] else "none"
 
 
@@ -135,69 +146,63 @@ def _position(peak: Summary) -> str:
     return peak_position(peak) + in_gev
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
-    low_omega = s["settings"]["low_omega"]
-    heights = [2, 1, 1] if low_omega else [2, 1]
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    own = spectrum_in(s, tables["spectrum"], meaning=_method(s))
+    if not s.get("partner"):
+        return [own]
+    return [own, partner.spectrum_of(s, tables["spectrum"])]
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    low_omega, one = s["settings"]["low_omega"], spectra(s, tables)[0]
+    heights = [2.2, 1, 1] if low_omega else [2.2, 1]
     # The layout is fixed by hand, since finding one costs as much as all the solves of a fit.
     figure.set_layout_engine(None)
-    figure.set_size_inches(12, 11 if low_omega else 8.5)
-    margins: Any = {"left": 0.08, "right": 0.98, "top": 0.88, "bottom": 0.08}
+    height = 11.5 if low_omega else 9
+    figure.set_size_inches(12, height)
+    above = 1.3 + 0.5 * bool(one.scale.completed_by(view).inverse_spacing)  # inches
+    margins: Any = {
+        "left": 0.08,
+        "right": 0.975,
+        "top": 1 - above / height,
+        "bottom": 0.65 / height,
+    }
     grid = figure.add_gridspec(
-        len(heights), 3, height_ratios=heights, hspace=0.3, wspace=0.32, **margins
+        len(heights), 3, height_ratios=heights, hspace=0.38, wspace=0.38, **margins
     )
-    first = figure.add_subplot(grid[0, :2] if s.get("partner") else grid[0, :])
-    if s.get("multiscale"):
-        _draw_band(first, s, tables)
-    else:
-        _draw_spectrum(first, s, tables["spectrum"])
+    frames = frames_in(figure, grid[0, :2] if s.get("partner") else grid[0, :], view, [one])
+    for frame in frames:
+        _draw_spectrum(frame, one, s, tables)
+    beneath_the_title = {"bbox_to_anchor": (0.5, 1 - 0.4 / height), "loc": "upper center"}
+    frames[0].axes.legend(
+        **beneath_the_title,
+        bbox_transform=figure.transFigure,
+        ncols=4,
+        columnspacing=1.2,
+        labelspacing=0.25,
+    )
     if s.get("partner"):
-        partner.draw(figure.add_subplot(grid[0, 2]), s, tables["spectrum"])
+        partner.draw(figure.add_subplot(grid[0, 2]), s, tables["spectrum"], view)
     panels.pulls(figure.add_subplot(grid[1, 0]), tables["correlator"])
     panels.lambda_path(figure.add_subplot(grid[1, 1]), tables["lambda_path"], s["chi2_floor"])
     panels.singular_values(figure.add_subplot(grid[1, 2]), tables["singular_values"])
     if low_omega:
-        panels.transport(figure.add_subplot(grid[2, :2]), tables["spectrum"], low_omega)
+        xlabel = with_units("ω", "lattice", [one.scale])
+        panels.transport(figure.add_subplot(grid[2, :2]), tables["spectrum"], low_omega, xlabel)
         panels.low_ratio(figure.add_subplot(grid[2, 2]), tables["correlator"], low_omega)
-
-    poor = any(text.startswith(("Poor fit", "No positive")) for text in s["warnings"])
-    quality = f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}"
-    verdict = f"{'' if _is_usable(s) else 'DO NOT USE; '}{quality}, {s['status'].replace('_', ' ')}"
-    panels.title(figure, s, verdict, poor or not _is_usable(s) or s["status"] != "optimal")
+    panels.title(figure, s, f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points")
 
 
-def _draw_band(axes: Any, s: Summary, tables: Tables) -> None:
-    spectrum, m = tables["spectrum"], s["multiscale"]
-    position = band.shown_position(m) or (s["peak"] and s["peak"]["position"])
-    rho = spectrum["rho_ir" if _is_mean(s) else "rho"]
-    curves = [spectrum[name] for name in ("rho_high68", "rho_true") if name in spectrum]
-    panels.frame_spectrum(axes, s, spectrum["omega"], [*curves, rho], position)
-    # What lies outside the frame would only cost time.
-    shown = slice(np.searchsorted(spectrum["omega"], axes.get_xlim()[1]) + 1)
-    spectrum, omega, rho = spectrum[shown], spectrum["omega"][shown], rho[shown]
-    band.draw_band(axes, spectrum)
-    band.draw_singles(axes, tables["single_draws"])
-    label = _curve(s).removeprefix("the ")
-    panels.curve(axes, omega, rho, color=COLOURS[1], linewidth=1.5, label=label, zorder=3)
-    panels.known_curves(axes, spectrum)
-    band.draw_marks(axes, m, omega, rho)
-    on_the_right = position and position > sum(axes.get_xlim()) / 2
-    axes.legend(loc="upper left" if on_the_right else "upper right", ncols=2)
-
-
-def _draw_spectrum(axes: Any, s: Summary, spectrum: Any) -> None:
-    omega, error, peak = spectrum["omega"], spectrum.get("rho_error"), s["peak"]
-    label = _method(s) + ("" if error is None else ", with 1σ statistical band")
-    panels.curve(axes, omega, spectrum["rho"], error, color=COLOURS[0], label=label)
-    panels.known_curves(axes, spectrum)
-    position = peak and peak["position"]
-    if peak:
-        axes.axvline(
-            position, color=COLOURS[1], linestyle=":", label=f"first peak {_position(peak)}"
-        )
-    curves = [spectrum[name] for name in ("rho", "rho_true") if name in spectrum]
-    panels.frame_spectrum(axes, s, omega, curves, position)
-    on_the_right = peak and position > sum(axes.get_xlim()) / 2
-    axes.legend(loc="upper left" if on_the_right else "upper right")
+def _draw_spectrum(frame: Frame, one: Spectrum, s: Summary, tables: Tables) -> None:
+    frame.whole(one)
+    if m := s.get("multiscale"):
+        draws.draw_singles(frame, one, tables["single_draws"])
+        look = {"color": COLOURS[1], "linewidth": panels.thin(), "zorder": 3}
+        frame.curve(one, one.ir_curve, label=_curve(s).removeprefix("the "), **look)
+        draws.draw_marks(frame, one, m)
+    elif peak := s["peak"]:
+        look = {"color": COLOURS[1], "linestyle": ":", "label": f"first peak {_position(peak)}"}
+        frame.axes.axvline(frame.x(one, peak["position"]), **look)
 
 
 def _method(s: Summary) -> str:

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from cvxspm.common.errors import listing
-from cvxspm.output import panels
+from cvxspm.common.errors import InputError, listing
+from cvxspm.output.figures import panels
+from cvxspm.output.figures.spectrum import Spectrum
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, labelled, number
 
 if TYPE_CHECKING:
@@ -60,7 +62,15 @@ def _advice(advice: Summary, matsubara: bool) -> str:
     return text if advice["fits"] else f"{text}, which does NOT fit"
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    return []
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    if view.units or view.inverse_spacing:
+        raise InputError(
+            "`inspect` draws the data as they are. Drop --units and --inverse-spacing."
+        )
     figure.set_size_inches(12, 5)
     panels.title(figure, s, f"{s['n_samples']} samples")
     if s.get("matsubara"):

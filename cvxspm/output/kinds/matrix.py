@@ -1,11 +1,15 @@
 """The fit of a correlator matrix, as text and as a figure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output import band, panels
-from cvxspm.output.panels import COLOURS
+from cvxspm.output import band
+from cvxspm.output.figures import draws, panels
+from cvxspm.output.figures.frame import Frame, frames_in
+from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number, with_error
 
 if TYPE_CHECKING:
@@ -20,8 +24,7 @@ _MEANING = (
 
 def describe(s: Summary, tables: Tables) -> str:
     lines = [line for n, state in enumerate(s["states"]) for line in _state_lines(s, n, state)]
-    for item in tables["functionals"].to_dict("records") if "functionals" in tables else []:
-        lines.append(("", f"{band.functional_name(item)}: {band.interval(item)}"))
+    lines += band.functional_lines(s, tables.get("functionals"))
     solver = "our own interior-point method" if s["solver"] == "admm" else s["solver"]
     gap, violation = number(s["gap"], ".1e"), number(s["violation"], ".1e")
     return labelled(
@@ -55,56 +58,39 @@ def _state_lines(s: Summary, index: int, state: Summary) -> list[tuple[str, str]
     return [(f"state {index}", text), ("", f"Z: {overlaps}"), ("", f"width {band.width(state)}")]
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    return [_spectrum(s, tables["spectrum"], "rho")]
+
+
+def _spectrum(s: Summary, table: Any, column: str) -> Spectrum:
+    """It is drawn as rho itself, since the states have about the same weight in that."""
+    one, positions = spectrum_in(s, table, column), [state["position"] for state in s["states"]]
+    seen = one.seen
+    if positions and one.omega[0] >= 0:
+        # A line towers over all else, so the frame follows the second state.
+        start = np.mean(positions[:2]) if positions[1:] else seen[0]
+        seen = (float(start), min(1.4 * max(positions), one.omega[-1]))
+    return replace(one, quantity="rho", seen=seen, peak=None, ir_curve=None)
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     figure.set_size_inches(12, 8.5)
     grid = figure.add_gridspec(2, 3, height_ratios=[3, 2])
-    spectrum, states = tables["spectrum"], s["states"]
-    trace = spectrum.filter(like="trace").rename(columns=lambda name: name.replace("trace", "rho"))
-    top = figure.add_subplot(grid[0, :])
-    _draw_spectrum(top, s, trace.assign(omega=spectrum["omega"]), "trace, of combined operators")
-    for n, state in enumerate(states):
-        ends = [state["low95"], state["position"], state["high95"]]
-        look: Any = {
-            "color": "k",
-            "transform": top.get_xaxis_transform(),
-            "label": None if n else "states, at 95 %",
-        }
-        top.plot(ends, [0.97] * 3, "|-", **look)
-    top.legend(
-        loc="upper right"
-        if states and states[0]["position"] < top.get_xlim()[1] / 3
-        else "upper left",
-        bbox_to_anchor=(0, 0, 1, 0.95),
-    )
-    entry = ",".join(s["operators"][index] for index in s["element"])
-    _draw_spectrum(figure.add_subplot(grid[1, 0]), s, spectrum, f"entry {entry}")
+    trace, entry = (_spectrum(s, tables["spectrum"], column) for column in ("trace", "rho"))
+    lowest = s["states"][0]["position"] if s["states"] else None
+    frames = frames_in(figure, grid[0, :], view, [trace], zoom_at=lowest)
+    for frame in frames:
+        frame.whole(trace)
+        for n, state in enumerate(s["states"]):
+            draws.draw_interval(frame, trace, state, None if n else "states, at 95 %")
+    frames[0].axes.set_title("trace, of combined operators")
+    own = Frame(figure.add_subplot(grid[1, 0]), replace(view, ylim=None), [entry])
+    own.whole(entry)
+    own.axes.set_title("entry " + ",".join(s["operators"][index] for index in s["element"]))
     _draw_overlaps(figure.add_subplot(grid[1, 1]), s)
     panels.pulls(figure.add_subplot(grid[1, 2]), tables["correlator"])
-    poor = any(text.startswith("Poor fit") for text in s["warnings"])
-    quality = f"χ² = {s['chi2']:.3g} for {s['n_data']} points{' (POOR FIT)' * poor}"
-    panels.title(figure, s, f"{quality}, {s['status']}", poor)
-
-
-def _draw_spectrum(axes: Any, s: Summary, spectrum: Any, title: str) -> None:
-    """rho itself, since the states have about the same weight in it."""
-    omega, positions = spectrum["omega"], [state["position"] for state in s["states"]]
-    end = min(1.4 * max(positions), omega.iloc[-1]) if positions else s["omega_reach"]
-    shown = spectrum[omega <= end] if omega.iloc[0] >= 0 else spectrum
-    axes.plot(shown["omega"], shown["rho_multiscale"], color=COLOURS[0], label="mean of the draws")
-    for level, alpha in (("68", 0.35), ("95", 0.17)):
-        look = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0, "label": f"{level} % band"}
-        axes.fill_between(
-            shown["omega"], shown[f"rho_low{level}"], shown[f"rho_high{level}"], **look
-        )
-    # A line towers over all else, so the frame follows the second state.
-    later = shown[shown["omega"] > np.mean(positions[:2])] if positions[1:] else shown
-    size = (2.0 if positions[1:] else 1.25) * later[["rho_low68", "rho_high68"]].abs().max().max()
-    is_signed = shown["rho_low68"].min() < -0.02 * size
-    axes.set(xlim=(shown["omega"].iloc[0], shown["omega"].iloc[-1]), title=title)
-    axes.set(
-        ylim=(-size if is_signed else -0.02 * size, size), xlabel="ω (lattice units)", ylabel="ρ"
-    )
-    panels.axis_in_gev(axes, s)
+    panels.legend_below(figure, frames[0].axes)
+    panels.title(figure, s, f"χ² = {s['chi2']:.3g} for {s['n_data']} points")
 
 
 def _draw_overlaps(axes: Any, s: Summary) -> None:

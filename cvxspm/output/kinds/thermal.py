@@ -1,12 +1,19 @@
 """Two temperatures, as text and as a figure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output import band, panels
+from cvxspm.output import band
 from cvxspm.output.changes import p_value, verdict
-from cvxspm.output.panels import COLOURS
+from cvxspm.output.figures import panels
+from cvxspm.output.figures.alone import band_heading, draw_several
+from cvxspm.output.figures.frame import frames_in
+from cvxspm.output.figures.panels import COLOURS
+from cvxspm.output.figures.scale import Scale, physical_units, with_units
+from cvxspm.output.figures.spectrum import Spectrum, peak_in, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import (
     Summary,
     Tables,
@@ -21,10 +28,10 @@ from cvxspm.output.text import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SPECTRA = {
-    "cold": ("cold", COLOURS[0], "-"),
-    "seen": ("cold, as the hot lattice sees it", COLOURS[2], "--"),
-    "hot": ("hot", COLOURS[1], "-"),
+_NAMES = {
+    "cold": "cold (Nτ = {:g})",
+    "hot": "hot (Nτ = {:g})",
+    "seen": "cold, as seen at Nτ = {:g}",
 }
 _RATIOS = {"": "G", "_difference": "G(τ) - G(τ + 1)", "_midpoint": "G(τ) - G(Nτ/2)"}
 _NOTES = {
@@ -69,9 +76,10 @@ def describe(s: Summary, tables: Tables) -> str:
     ]
     table = tables["bounds"]
     shown = table[["functional", "centre", "width", "cold", "lower", "upper", "status"]]
+    shown = band.with_places(shown, fits["hot"]["settings"]["inverse_spacing"])
     if "low95" in table:
         shown = shown.assign(draws=list(map(band.interval, table.to_dict("records"))))
-    formats = dict.fromkeys(("centre", "width", "cold", "lower", "upper"), ".4g")
+    formats = dict.fromkeys(("cold", "lower", "upper"), ".4g")
     return labelled(*lines) + "\n" + tabulated(shown, **formats)
 
 
@@ -93,35 +101,31 @@ def _weight(row: Summary) -> str:
     )
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    """They are all framed by the cold peak."""
+    fits = s["fits"]
+    return [
+        replace(
+            spectrum_in(fits[key], tables["spectrum"], f"rho_{key}"),
+            name=name.format(fits[key]["nt"]),
+            peak=peak_in(fits["cold"]),
+        )
+        for key, name in _NAMES.items()
+    ]
+
+
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     figure.set_size_inches(12, 9)
     grid = figure.add_gridspec(2, 2, height_ratios=[5, 4])
-    _draw_spectra(figure.add_subplot(grid[0, :]), s, tables["spectrum"])
+    every = [replace(one, ir_curve=None) for one in spectra(s, tables)]
+    frames = frames_in(figure, grid[0, :], view, every)
+    for frame in frames:
+        draw_several(frame, every)
+    frames[0].axes.legend(loc="best", title=band_heading(every), alignment="left")
     _draw_ratios(figure.add_subplot(grid[1, 0]), tables["ratios"])
-    _draw_change(figure.add_subplot(grid[1, 1]), s, tables["bounds"])
+    _draw_change(figure.add_subplot(grid[1, 1]), s, tables["bounds"], view)
     plain, allowed = p_value(s["p_same"]), p_value(s["p_same_with_transport"])
-    text = f"unchanged with p {plain}; but for transport, p {allowed}"
-    panels.title(figure, s, text, s["status"] != "optimal")
-
-
-def _draw_spectra(axes: Any, s: Summary, spectrum: Any) -> None:
-    omega, curves = spectrum["omega"], []
-    for name, (label, colour, line) in _SPECTRA.items():
-        curves.append(spectrum.get(f"rho_{name}_multiscale", spectrum[f"rho_{name}"]))
-        period = f" (Nτ = {s['fits'][name]['nt']:g})" * (name != "seen")
-        panels.curve(axes, omega, curves[-1], color=colour, linestyle=line, label=label + period)
-        if f"rho_{name}_low68" in spectrum:
-            low, high = (
-                panels.height(omega, spectrum[f"rho_{name}_{end}68"]) for end in ("low", "high")
-            )
-            axes.fill_between(omega, low, high, color=colour, alpha=0.22, linewidth=0)
-    cold = s["fits"]["cold"]
-    position = (cold["multiscale"] and band.shown_position(cold["multiscale"])) or (
-        cold["peak"] and cold["peak"]["position"]
-    )
-    panels.frame_spectrum(axes, s["fits"]["hot"], omega, curves, position)
-    has_bands = "rho_hot_low68" in spectrum
-    axes.legend(loc="best", title="means of the draws, with 68 % bands" if has_bands else None)
+    panels.title(figure, s, f"one spectrum has p {plain}; with transport, p {allowed}")
 
 
 def _draw_ratios(axes: Any, table: Any) -> None:
@@ -144,9 +148,14 @@ def _draw_ratios(axes: Any, table: Any) -> None:
     panels.legend_above(axes)
 
 
-def _draw_change(axes: Any, s: Summary, table: Any) -> None:
+def _draw_change(axes: Any, s: Summary, table: Any, view: View) -> None:
     table = table.replace([np.inf, -np.inf], np.nan)
-    centre, allowed = table["centre"].fillna(0.0), f"allowed at {100 * s['confidence']:g} %"
+    scale, allowed = (
+        Scale.of(s["fits"]["hot"]).completed_by(view),
+        f"allowed at {100 * s['confidence']:g} %",
+    )
+    units = view.units or physical_units([scale])
+    centre = table["centre"].fillna(0.0) * scale.factor(units)
     axes.axhline(0, color="0.7", linewidth=0.8)
     thickness = min(12, 200 / len(table))
     look = {"color": COLOURS[0], "alpha": 0.3, "linewidth": thickness, "label": allowed}
@@ -156,7 +165,7 @@ def _draw_change(axes: Any, s: Summary, table: Any) -> None:
         axes.errorbar(
             centre, table["median"], spread, fmt=".", color="k", capsize=3, label="draws, at 95 %"
         )
-    axes.set(xlabel="centre ω (lattice units)", ylabel="smeared ρ, hot - cold")
+    axes.set(xlabel=with_units("centre ω", units, [scale]), ylabel="smeared ρ, hot - cold")
     panels.legend_above(axes)
 
 

@@ -1,11 +1,14 @@
 """Transport coefficients, as text and as a figure."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from cvxspm.output import band, panels
-from cvxspm.output.panels import COLOURS
+from cvxspm.output import band
+from cvxspm.output.figures import panels
+from cvxspm.output.figures.frame import Frame
+from cvxspm.output.figures.panels import COLOURS
+from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
+from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled
 
 if TYPE_CHECKING:
@@ -59,11 +62,16 @@ def _statement(row: Summary, confidence: float) -> str:
     return f"not determined by these data. It is below {row['upper']:.3g}{above}, {at}.{drawn}"
 
 
-def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
+def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     rows = [row for row in tables["transport"].to_dict("records") if row["quantity"] in _SYMBOLS]
     figure.set_size_inches(12, 6)
     first, *others = figure.subplots(1, 1 + len(rows), width_ratios=[4] + [1] * len(rows))
-    _draw_spectrum(first, s, tables["spectrum"])
+    (one,) = spectra(s, tables)
+    frame = Frame(first, view, [one], units="T")
+    frame.whole(one)
+    if one.ir_curve is not None:
+        frame.curve(one, one.ir_curve, color=COLOURS[1], label="IR curve")
+    panels.legend_above(first)
     for axes, row in zip(others, rows, strict=True):
         look = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 40}
         axes.vlines(0, row["lower"], row["upper"], **look)
@@ -75,22 +83,19 @@ def draw(figure: "Figure", s: Summary, tables: Tables) -> None:
         )
         axes.set_title("" if row["determined"] else "not determined")
     width = s["assumptions"]["narrowest"] * s["nt"]
-    panels.title(figure, s, f"if nothing is narrower than {width:.3g} T", s["status"] != "optimal")
+    panels.title(figure, s, f"if nothing is narrower than {width:.3g} T")
 
 
-def _draw_spectrum(axes: Any, s: Summary, spectrum: Any) -> None:
-    shown = spectrum[spectrum["omega"] <= 2 * s["assumptions"]["low_omega"]]
-    omega, column = shown["omega"] * s["nt"], "rho_over_omega_t"
-    if f"{column}_median" in shown:
-        axes.plot(omega, shown[f"{column}_median"], color=COLOURS[0], label="median of the draws")
-        for level, alpha in (("68", 0.35), ("95", 0.17)):
-            look = {"color": COLOURS[0], "alpha": alpha, "linewidth": 0, "label": f"{level} % band"}
-            axes.fill_between(
-                omega, shown[f"{column}_low{level}"], shown[f"{column}_high{level}"], **look
-            )
-    axes.plot(omega, shown[column], color=COLOURS[1], label="IR curve")
-    axes.set(xlabel="ω / T", ylabel="ρ / (ωT)", xlim=(0, np.max(omega)))
-    axes.legend(loc="upper center")
+def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
+    """The region of the transport peak. The table has rho / (omega T), with its limit at zero."""
+    table = tables["spectrum"]
+    omega = table["omega"].clip(lower=1e-6 * table["omega"].iloc[1])
+    own = table.filter(like="rho_over_omega_t").mul(omega / s["nt"], axis=0)
+    own.columns = own.columns.str.replace("_over_omega_t", "").str.replace("median", "multiscale")
+    one = spectrum_in(s, own.assign(omega=omega), meaning="IR curve")
+    meaning = one.meaning.replace("mean", "median")
+    seen = (0.0, 2 * s["assumptions"]["low_omega"])
+    return [replace(one, meaning=meaning, seen=seen, quantity="rho/(omega T)")]
 
 
 def row_counts(s: Summary) -> dict[str, int]:

@@ -20,6 +20,7 @@ from cvxspm.output.kinds.crosscheck import FIXED_MU
 from cvxspm.output.result import Result
 from cvxspm.pipeline import set_up
 from cvxspm.settings import Settings
+from cvxspm.tasks.interface import PRESET, RESAMPLING, task
 from cvxspm.tasks.problem import lambda_path_of
 from cvxspm.tasks.record import record
 from cvxspm.tasks.warnings import data_warnings
@@ -33,6 +34,7 @@ SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
 _POSITIVE = Option(float, "", positive=True)
 
 
+@task("solver", "free", *PRESET, *RESAMPLING)
 def crosscheck(
     correlator: Correlator,
     *,
@@ -53,6 +55,9 @@ def crosscheck(
     The status is `optimal` only if at least two answers are certified at every lambda, and agree.
     Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
     `not_converged` (none).
+
+    >>> cvxspm.crosscheck(cvxspm.mock_correlator("above"), solvers=["admm", "clarabel"]).status
+    'optimal'
     """
     import pandas as pd
 

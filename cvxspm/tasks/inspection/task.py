@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.keywords import with_keywords
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
@@ -19,19 +20,26 @@ from cvxspm.model.window import period_of, places_of
 from cvxspm.output.result import Result
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
+from cvxspm.tasks.interface import takes_data
 from cvxspm.tasks.record import versions
 
 from .advice import Advice, advise
 from .matrices import advise_matrix, matrix_remarks
 
 
+@with_keywords({name: Settings.declared()[name] for name in ("tau_min", "tau_max")})
+@takes_data
 def inspect(
     correlator: Correlator | CorrelatorMatrix,
     *,
     tau_min: float | None = None,
     tau_max: float | None = None,
 ) -> Result:
-    """Shape, noise, covariance, autocorrelation and effective mass; and a first command."""
+    """Shape, noise, covariance, autocorrelation and effective mass; and a first command.
+
+    >>> cvxspm.inspect(cvxspm.mock_correlator("below")).summary["advice"]["kernel"]
+    'k0'
+    """
     import pandas as pd
 
     period_of(correlator, or_matrix=True)

@@ -25,6 +25,7 @@ from cvxspm.tasks.bounds_table import (
     status_warnings,
 )
 from cvxspm.tasks.fit import result_of
+from cvxspm.tasks.interface import PRESET, task
 from cvxspm.tasks.multiscale import checked_functionals
 from cvxspm.tasks.record import versions
 
@@ -32,6 +33,7 @@ from .changes import Side, change_of, peak_of, usual_smearing
 from .tables import ratio_table, reconstructed_by, spectrum_table
 
 
+@task("systematics", "free", *PRESET)
 def thermal(
     cold: Correlator,
     hot: Correlator,
@@ -47,6 +49,11 @@ def thermal(
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
     2 T), and `temperature` is the hot one.
+
+    >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
+    >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
+    >>> cvxspm.thermal(cold, hot, grid="log", errors="none").summary["p_same"] < 0.05
+    True
     """
     import pandas as pd
 

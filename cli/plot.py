@@ -1,0 +1,50 @@
+"""The command that draws stored results again."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cvxspm
+from cvxspm.output.export import export
+from cvxspm.output.figures.view import View
+from cvxspm.output.overview import Content
+from cvxspm.output.verdict import trouble_with, verdict_on
+
+from . import flags
+from .help import command
+from .terminal import say
+
+
+@command("cold hot --spectrum-only --xlim 0,8 --label cold --label hot --out figure.pdf")
+@click.argument("folders", nargs=-1, required=True, type=flags.PATH)
+@click.option(
+    "--out",
+    type=flags.PATH,
+    required=True,
+    metavar="FILE",
+    help="A .pdf, .svg or .png figure, or an .html report.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace that file.")
+@flags.flags_of(View, View.declared())
+def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -> None:
+    """Draw the results in FOLDERS again, or write a report of them.
+
+    One result gives its overview. Several are overlaid.
+    """
+    view = View.of({name: value for name, value in values.items() if value is not None})
+    names = [folder.resolve().name for folder in folders]
+    if len(set(names)) < len(names):
+        names = list(map(str, folders))
+    results = [_content(folder, name) for folder, name in zip(folders, names, strict=True)]
+    export(out, results, view, overwrite)
+    for result in results:
+        if trouble_with(result.summary) or result.summary["warnings"]:
+            say(f"{'WARNING':12}{result.name}: {verdict_on(result.summary)}")
+    say(f"{'written':12}{out}")
+
+
+def _content(folder: Path, name: str) -> Content:
+    """The folder of a campaign stands for its comparison."""
+    result = cvxspm.load(folder / "comparison" if (folder / "comparison").is_dir() else folder)
+    return Content(result.summary, result.tables, name)

@@ -1,0 +1,95 @@
+"""One spectrum as it is drawn. Each kind of result makes its own from its tables."""
+
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.output.band import shown_position
+from cvxspm.output.text import Summary
+from cvxspm.output.verdict import trouble_with
+
+from .scale import Scale
+
+_KNOWN = {"rho_true": "truth", "rho_free": "free quarks"}
+
+
+class Band(NamedTuple):
+    label: str
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spectrum:
+    """Everything is in lattice units.
+
+    `name` tells it from other spectra, and `meaning` says what its curve `rho` is. `bands` go from
+    the narrowest to the widest. The data constrain it over the range `seen`. `quantity` is what
+    is drawn unless the user says otherwise.
+    """
+
+    name: str
+    meaning: str
+    omega: Array
+    rho: Array
+    scale: Scale
+    seen: tuple[float, float]
+    quantity: str
+    bands: tuple[Band, ...] = ()
+    peak: float | None = None
+    ir_curve: Array | None = None
+    known: dict[str, Array] = field(default_factory=dict)
+    trouble: str = ""
+    is_smeared: bool = False
+
+
+def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit") -> Spectrum:
+    """The mean of the draws, if the table has them. If not, `column` itself, with that meaning."""
+    omega, ir_curve = table["omega"].to_numpy(float), None
+    rho = table.get(f"{column}_ir", table.get(column))
+    if bands := bands_in(table, column):
+        meaning, rho, ir_curve = "mean of the draws", table[f"{column}_multiscale"], rho
+    elif (error := table.get(f"{column}_error")) is not None:
+        bands = (Band("1σ, statistical", np.asarray(rho - error), np.asarray(rho + error)),)
+    return Spectrum(
+        name=PurePath(s["name"]).name,
+        meaning=meaning,
+        omega=omega,
+        rho=rho.to_numpy(float),
+        scale=Scale.of(s),
+        seen=_seen(s, omega),
+        quantity="rho" if omega[0] < 0 else "rho/omega^2",
+        bands=bands,
+        peak=peak_in(s),
+        ir_curve=None if ir_curve is None else ir_curve.to_numpy(float),
+        known={label: table[key].to_numpy(float) for key, label in _KNOWN.items() if key in table},
+        trouble=trouble_with(s),
+    )
+
+
+def bands_in(table: Any, column: str = "rho") -> tuple[Band, ...]:
+    return tuple(
+        Band(f"{level} % band", *(table[name].to_numpy(float) for name in (low, high)))
+        for level in ("68", "95")
+        for low, high in [(f"{column}_low{level}", f"{column}_high{level}")]
+        if low in table and table[low].notna().any()
+    )
+
+
+def peak_in(s: Summary) -> float | None:
+    """The first peak of the draws; failing that, of the curve."""
+    draws, peak = s.get("multiscale"), s.get("peak")
+    of_draws = draws and "peak" in draws and shown_position(draws)
+    return of_draws or (peak and peak["position"]) or None
+
+
+def _seen(s: Summary, omega: Array) -> tuple[float, float]:
+    if omega[0] < 0:
+        return omega[0], omega[-1]
+    # In release 1, only a fit recorded its reach.
+    reach = s.get("omega_reach") or tuning.REACH_EXPONENT / max(s["tau_min"], 1e-9)
+    return 1 / s["tau_max"], min(reach, omega[-1])
