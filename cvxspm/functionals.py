@@ -49,12 +49,19 @@ def _awaiting_scale(make: Callable[..., list[Functional]], *frequencies: Any) ->
 
 
 def gaussian(centres: Any, width: float | str) -> list[Functional]:
-    """rho smeared with a Gaussian of unit area and standard deviation `width`, at each centre."""
+    """rho smeared with a Gaussian of unit area and standard deviation `width`, at each centre.
+
+    >>> len(cvxspm.functionals.gaussian([0.1, 0.2, 0.3], width=0.05))
+    3
+    """
     return _smeared("gaussian", lambda z: np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi), centres, width)
 
 
 def lorentzian(centres: Any, width: float | str) -> list[Functional]:
-    """rho smeared with a Lorentzian of unit area and half width `width`, at each centre."""
+    """rho smeared with a Lorentzian of unit area and half width `width`, at each centre.
+
+    >>> near_the_jpsi = cvxspm.functionals.lorentzian("3.1GeV", width="500MeV")
+    """
     return _smeared("lorentzian", lambda z: 1 / (np.pi * (1 + z * z)), centres, width)
 
 
@@ -75,7 +82,10 @@ def _smeared(
 
 
 def window(start: float | str, stop: float | str) -> list[Functional]:
-    """The integral of rho from `start` to `stop`."""
+    """The integral of rho from `start` to `stop`.
+
+    >>> both = cvxspm.functionals.window(0.1, 0.2) + cvxspm.functionals.window(0.2, 0.4)
+    """
     if waiting := _awaiting_scale(window, start, stop):
         return waiting
     low, high = _NUMBERS.checked("window", [start, stop])
@@ -88,7 +98,10 @@ def _between(low: float, high: float, omega: Array) -> Array:
 
 
 def transport_weight(stop: float | str) -> list[Functional]:
-    """The integral of rho / omega from 0 to `stop`."""
+    """The integral of rho / omega from 0 to `stop`.
+
+    >>> below_2t = cvxspm.functionals.transport_weight(2 / 48)
+    """
     if waiting := _awaiting_scale(transport_weight, stop):
         return waiting
     half = _POSITIVE.checked("transport", stop) / 2
@@ -96,12 +109,18 @@ def transport_weight(stop: float | str) -> list[Functional]:
 
 
 def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Functional]:
-    """The integral of weight(omega) rho."""
+    """The integral of weight(omega) rho.
+
+    >>> moment = cvxspm.functionals.custom(lambda omega: omega * (omega < 1), "first moment")
+    """
     return [Functional(name, weight)]
 
 
 def of_partner(functionals: list[Functional]) -> list[Functional]:
-    """The same integrals of the oscillating or the backward spectrum."""
+    """The same integrals of the oscillating or the backward spectrum.
+
+    >>> its_weight = cvxspm.functionals.of_partner(cvxspm.functionals.window(1.2, 1.8))
+    """
 
     def moved(item: Functional) -> Functional:
         if (at_scale := item.at_scale) is not None:

@@ -50,7 +50,7 @@ class ProblemOptions(Options):
     solver: Any = option(
         "admm",
         str,
-        "admm (with exact finishes), admm-plain (the iteration alone), clarabel, osqp, scs, "
+        "admm (ADMM, then an exact method), admm-plain (the iteration alone), clarabel, osqp, scs, "
         "another CVXPY solver, or your own as MODULE:NAME.",
         metavar="NAME",
         or_object=True,

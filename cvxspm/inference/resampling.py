@@ -35,12 +35,15 @@ _SECONDS_WORTH_SPREADING = 3.0
 @dataclass(frozen=True, kw_only=True)
 class ResamplingOptions(Options):
     errors: str = option(
-        "jackknife", str, "Resampling for the band.", choices=("jackknife", "bootstrap", "none")
+        "jackknife",
+        str,
+        "Resampling for the statistical errors.",
+        choices=("jackknife", "bootstrap", "none"),
     )
     refits: int = option(
         16, int, "Subsamples that redo the covariance and lambda too. 0: none.", least=0, most=1000
     )
-    bootstrap_samples: int = option(300, int, "Bootstrap draws.", least=2, most=MOST_SAMPLES)
+    bootstrap_samples: int = option(300, int, "Samples of a bootstrap.", least=2, most=MOST_SAMPLES)
     seed: int = option(0, int, "Seed of the random draws.", least=0)
     reselect_lambda: bool = option(False, bool, "Choose lambda anew in every resample.")
     jobs: int = option(1, int, "Processes for the resamples.", least=1, most=1024)

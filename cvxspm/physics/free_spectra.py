@@ -93,7 +93,7 @@ def free_spectrum(
     `channel` is pseudoscalar, scalar, vector, axial or axial-time, and `quarks` is wilson or
     continuum. The threshold is twice `quark_mass`. Without `nt`, the temperature is zero.
 
-    >>> free_spectrum("pseudoscalar", quarks="continuum")([1.0]).round(4)  # 3 / (8 pi^2)
+    >>> cvxspm.free_spectrum("pseudoscalar", quarks="continuum")([1.0]).round(4)  # 3 / (8 pi^2)
     array([0.038])
     """
     options = FreeOptions(

@@ -13,6 +13,7 @@ from cvxspm.common.options import Options, flag, option, require_order
 from .kernels import KERNELS
 from .kernels.kernel import KernelType
 
+_USUAL_FIRST = {name: KERNELS[name] for name in ("k0", "k1", "exp", *KERNELS)}
 FEWEST_POINTS, MOST_POINTS = 11, 1_000_001
 _DIVISORS = {"plain": 1.0, "pi": np.pi, "2pi": 2 * np.pi}
 
@@ -22,8 +23,8 @@ class GridOptions(Options):
     kernel: str = option(
         "k0",
         str,
-        " ".join(f"{name}: {kind.help}." for name, kind in KERNELS.items()),
-        choices=tuple(KERNELS),
+        " ".join(f"{name}: {kind.help}." for name, kind in _USUAL_FIRST.items()),
+        choices=tuple(_USUAL_FIRST),
     )
     oscillating: bool = option(
         False, bool, "Add a staggered partner, (-1)^tau times a second spectrum, of either sign."
@@ -60,7 +61,7 @@ class GridOptions(Options):
     grid: Any = option(
         "even",
         str,
-        "How the frequencies are spaced. adapted: closely where a pilot fit has structure.",
+        "How the frequencies are spaced. adapted: closely where a first fit has structure.",
         choices=("even", "log", "adapted"),
         or_numbers=True,
     )

@@ -43,6 +43,9 @@ def mock_correlator(
     """Samples of G(tau), tau = 0..nt/2, each with Gaussian noise of size `noise` * tau * G(tau).
 
     `spectrum` is the name of a mock spectrum, or a function rho(omega).
+
+    >>> cvxspm.mock_correlator("below", nt=64, samples=100).samples.shape
+    (100, 33)
     """
     if not (4 <= nt <= _MOST_NT and nt % 2 == 0):
         raise InputError(f"nt is {nt}. Give an even number from 4 to the limit of {_MOST_NT}.")

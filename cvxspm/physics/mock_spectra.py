@@ -67,7 +67,14 @@ SPECTRA: dict[str, Callable[[Array, int], Array]] = {
 
 
 def mock_spectrum(name: str, nt: int) -> Callable[[Array], Array]:
-    """rho(omega) of a named mock spectrum, in lattice units, at the temperature 1 / `nt`."""
+    """rho(omega) of a named mock spectrum, in lattice units, at the temperature 1 / `nt`.
+
+    The names are below and above (Tc), each also with -peakless after it, and two-peaks.
+
+    >>> rho = cvxspm.mock_spectrum("below", nt=96)
+    >>> bool(rho(0.155) > rho(0.2))  # the J/psi stands above the threshold
+    True
+    """
     if name not in SPECTRA:
         raise InputError(f"There is no mock spectrum {name!r}. {suggest(name, SPECTRA)}")
     return lambda omega: SPECTRA[name](np.asarray(omega, dtype=float), nt)

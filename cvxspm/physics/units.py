@@ -16,13 +16,21 @@ _ROUNDING = 0.02
 @dataclass(frozen=True, kw_only=True)
 class ScaleOptions(Options):
     inverse_spacing: float | None = option(
-        None, float, "1/a of the time direction in GeV.", positive=True, metavar="GEV"
+        None,
+        float,
+        "1/a of the time direction in GeV, for results in GeV.",
+        positive=True,
+        metavar="GEV",
     )
     spacing: float | None = option(
-        None, float, "Or the spatial lattice spacing in fm.", positive=True, metavar="FM"
+        None,
+        float,
+        "The spatial lattice spacing in fm, to set the scale.",
+        positive=True,
+        metavar="FM",
     )
     temperature: float | None = option(
-        None, float, "Or the temperature in MeV.", positive=True, metavar="MEV"
+        None, float, "The temperature in MeV, to set the scale.", positive=True, metavar="MEV"
     )
     anisotropy: float = option(
         1.0, float, "The spatial spacing over the temporal one.", positive=True

@@ -20,9 +20,9 @@ from .space import QUANTITIES, Space
 
 @dataclass(frozen=True, eq=False)
 class WeightedL1(RangedTerm):
-    """strength * integral of weight |q|, for the quantity q.
+    """strength * integral of weight abs(q), for the quantity q.
 
-    With `of="coefficients"`, it is strength * sum of weight_l |x_l|, and `weight` is a number or a
+    With `of="coefficients"`, it is strength * sum of weight_l abs(x_l), and `weight` is a number or a
     function of the mode index l = 0, 1, ...
     """
 
@@ -76,7 +76,7 @@ class Ridge(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class ElasticNet(RangedTerm):
-    """l1 * integral of |q|, plus l2 / 2 * integral of q^2."""
+    """l1 * integral of abs(q), plus l2 / 2 * integral of q^2."""
 
     l1: float
     l2: float
@@ -107,7 +107,7 @@ class Smoothness(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class TotalVariation(RangedTerm):
-    """strength * integral of |dq / d omega|."""
+    """strength * integral of abs(dq / d omega)."""
 
     strength: float
 
