@@ -5,6 +5,7 @@ Run it on an idle machine. Everything uses one thread.
 
 import compileall
 import contextlib
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -122,8 +123,13 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
         process("fit", REFERENCE / f"{file}.txt", "--kernel", kernel) for _ in range(3)
     )
     data = cvxspm.read(REFERENCE / f"{file}.txt")
-    in_process = best_of(
-        3, lambda: cvxspm.reconstruct(data, kernel=kernel, positivity=model, draws=0)
+
+    def with_refits() -> None:
+        cvxspm.reconstruct(data, kernel=kernel, positivity=model, draws=0)
+
+    # In turn, since the speed of a shared machine drifts from one minute to the next.
+    over_solves = statistics.median(
+        best_of(1, with_refits) / (svd + best_of(1, ours)) for _ in range(9)
     )
     name, work = f"{file}, {kernel}, {model}", solvers[-1].work
     speed = {
@@ -132,7 +138,7 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
         "Clarabel / ADMM": round(clarabel / admm),
         "PIQP / ADMM": round(piqp / admm),
         "ADMM / floor": round(admm / floor),
-        "With refits / ADMM": in_process / admm,
+        "With refits / ADMM": over_solves,
     }
     speed |= {"Default `fit`, s": whole, "`fit` / PIQP": whole / piqp, "Peak MB": round(megabytes)}
     share = work["admm_seconds"] / (work["admm_seconds"] + work["finish_seconds"])
