@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors bounds transport rules constrained working_grid speed thermal several matsubara
+STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors bounds transport rules constrained working_grid speed thermal several matsubara plots
 
-.PHONY: demo test lint package lowest validate
+.PHONY: demo test lint docs pictures stub package lowest validate
 
 demo: .venv/.run
 	$(BIN)/cvxspm demo --out demo-result --overwrite
@@ -15,6 +15,18 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
+pictures: .venv/.dev
+	$(BIN)/python -m tools.write_pictures
+	$(BIN)/python -m validation.plots
+
+stub: .venv/.dev
+	$(BIN)/python -m tools.write_stub
+	$(BIN)/ruff format --quiet cvxspm/__init__.pyi
+	$(BIN)/ruff check --quiet --fix cvxspm/__init__.pyi
 
 # Build the sdist and the wheel, then run the demo from a clean install of each of SOURCES.
 SOURCES ?= dist/*.whl git+file://$(CURDIR)

@@ -1,46 +1,69 @@
-"""Runs the fenced code of each page, in order, in an empty folder."""
+"""The code of the manual and of the docstrings runs, and says what the program says."""
 
 import doctest
+import inspect
 import re
-import shlex
-from pathlib import Path
 
 import pytest
+from pages import pages_with_code, run_page
 from support import ROOT
 
 import cvxspm
 
-BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if BLOCK.search(page.read_text())
-]
+QUOTED = re.compile(r"^```text\n(.*?)^```", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"\d+\.?\d*(?:e-?\d+)?")
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (cvxspm, cvxspm.functionals)
+    for name in module.__all__
+    if inspect.isfunction(getattr(module, name))
+} | {
+    "Correlator": cvxspm.Correlator,
+    **{f"Result.{name}": getattr(cvxspm.Result, name) for name in ("plot", "report", "save")},
+}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def is_like(quoted, printed):
+    """The same words, and numbers that another machine's rounding may have moved."""
+    if NUMBER.sub("#", quoted) != NUMBER.sub("#", printed):
+        return False
+    ours, theirs = (list(map(float, NUMBER.findall(line))) for line in (quoted, printed))
+    return ours == pytest.approx(theirs, rel=0.25)
+
+
+@pytest.mark.parametrize("page", pages_with_code(), ids=lambda page: page.name)
 def test_code_in_the_docs_runs(page, command, tmp_path, monkeypatch):
+    quoted = "".join(QUOTED.findall(page.read_text())).splitlines()
+    if quoted:  # the page shows results, so it gets all the draws that a user would
+        monkeypatch.setattr("cvxspm.tuning.DRAWS", 200)
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(code, names)
-        elif language == "toml":
-            Path(code.split()[1]).write_text(code)
-        else:
-            for line in code.replace("\\\n", " ").splitlines():
-                status, _, error = command(*shlex.split(line, comments=True)[1:])
-                assert status == 0, f"{line}: {error}"
+    printed = []
+
+    def run(arguments):
+        status, output, error = command(*arguments)
+        assert status == 0, f"{arguments}: {error}"
+        printed.extend(output.splitlines())
+
+    run_page(page, run)
+    assert [line for line in quoted if not any(is_like(line, other) for other in printed)] == []
 
 
-@pytest.mark.parametrize(
-    "module", [cvxspm.data.correlator, cvxspm.readers.reading, cvxspm.physics.free_spectra]
-)
-def test_examples_in_docstrings(module):
-    outcome = doctest.testmod(module)
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_function_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"cvxspm": cvxspm, "Correlator": cvxspm.Correlator}
+    examples = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)
+    outcome = doctest.DocTestRunner().run(examples)
     assert outcome.failed == 0 < outcome.attempted
 
 
-def test_the_api_page_names_every_export():
-    page = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in cvxspm.__all__ if name not in page] == ["__version__"]
+def test_the_links_of_the_readme_lead_somewhere():
+    """Those of the manual are checked when its site is built."""
+    links = re.findall(r"\]\(([^)#]+)", (ROOT / "README.md").read_text())
+    assert len(links) > 10 and [link for link in links if not (ROOT / link).exists()] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"version: {cvxspm.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    latest = re.search(r"^## (.*)", (ROOT / "docs" / "changelog.md").read_text(), re.MULTILINE)[1]
+    assert cvxspm.__version__.startswith(latest)

@@ -1,4 +1,4 @@
-"""Puts a study's table into the docs, between the markers that carry its name."""
+"""Puts a study's table into the manual: between markers of its name, or else in docs/tables."""
 
 import os
 import platform
@@ -13,6 +13,8 @@ from cvxspm.common.arrays import single_thread
 
 ROOT = Path(__file__).parents[1]
 OUTPUT = ROOT / "validation" / "output"
+TABLES = ROOT / "docs" / "tables"
+_ORIGIN = "A study writes this file. [How well it works](../measured.md) gives the method."
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -27,12 +29,12 @@ def table(rows: Sequence[Mapping[str, Any]]) -> str:
 
 def publish(name: str, text: str) -> None:
     print(text)
-    OUTPUT.mkdir(exist_ok=True)
-    (OUTPUT / f"{name}.md").write_text(text)
     block = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in (ROOT / "docs").glob("*.md"):
         if block.search(old := page.read_text()):
             page.write_text(block.sub(lambda match: f"{match[1]}{text}\n{match[2]}", old))
+            return
+    (TABLES / f"{name}.md").write_text(f"# Table: {name}\n\n{_ORIGIN}\n\n{text}\n")
 
 
 def machine() -> str:

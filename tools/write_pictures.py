@@ -1,0 +1,34 @@
+"""Writes the pictures of the manual, by running the pages that show them: `make pictures`."""
+
+import shutil
+import tempfile
+from contextlib import chdir
+
+from cvxspm_cli.main import main
+
+from .pages import ROOT, run_page
+
+# For each page, the files that its code writes, and their names in docs/images.
+_PICTURES = {
+    "tutorial.md": {
+        "look/overview.png": "inspect.png",
+        "result/overview.png": "fit.png",
+        "test/overview.png": "closure.png",
+        "smeared/overview.png": "bounds.png",
+        "spectrum.png": "spectrum.png",
+    },
+    "figures.md": {"overlay.png": "overlay.png"},
+    "thermal.md": {"compared/overview.png": "thermal.png"},
+}
+
+if __name__ == "__main__":
+    images = ROOT / "docs" / "images"
+    for page, pictures in _PICTURES.items():
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            run_page(ROOT / "docs" / page, main)
+            for written, name in pictures.items():
+                shutil.copy(written, images / name)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        main(["demo", "--out", "demo"])
+        drawing = ["--width", "150", "--ir-curve", "--overwrite"]
+        main(["plot", "demo", *drawing, "--out", str(images / "demo.png")])
