@@ -9,6 +9,7 @@ import cvxspm
 from cvxspm.output.export import export
 from cvxspm.output.figures.view import View
 from cvxspm.output.overview import Content
+from cvxspm.output.text import labelled
 from cvxspm.output.verdict import trouble_with, verdict_on
 
 from . import flags
@@ -39,8 +40,8 @@ def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -
     results = [_content(folder, name) for folder, name in zip(folders, names, strict=True)]
     export(out, results, view, overwrite)
     for result in results:
-        if trouble_with(result.summary) or result.summary["warnings"]:
-            say(f"{'WARNING':12}{result.name}: {verdict_on(result.summary)}")
+        if trouble_with(s := result.assessed()) or s["warnings"]:
+            say(labelled(("WARNING", f"{result.name}: {verdict_on(s)}")))
     say(f"{'written':12}{out}")
 
 

@@ -19,6 +19,8 @@ PUBLIC = {
     if inspect.isfunction(getattr(module, name))
 } | {
     "Correlator": cvxspm.Correlator,
+    **{name: getattr(cvxspm.Correlator, name) for name in ("from_mean", "window", "fold", "bin")},
+    **{name: getattr(cvxspm.terms, name) for name in cvxspm.terms.__all__ if name != "Spectrum"},
     **{f"Result.{name}": getattr(cvxspm.Result, name) for name in ("plot", "report", "save")},
 }
 

@@ -87,7 +87,11 @@ class Correlator:
         errors: Any = None,
         covariance: Any = None,
     ) -> "Correlator":
-        """A correlator without samples: a mean with errors, with a covariance, or with neither."""
+        """A correlator without samples: a mean with errors, with a covariance, or with neither.
+
+        >>> Correlator.from_mean([1.0, 0.5, 0.3], errors=[0.1, 0.1, 0.2]).errors
+        array([0.1, 0.1, 0.2])
+        """
         if errors is not None:
             if covariance is not None or np.any(np.asarray(errors) < 0):
                 raise InputError("Give errors that are positive, or a covariance, but not both.")
@@ -114,6 +118,7 @@ class Correlator:
 
     @property
     def mean(self) -> Array:
+        """G at each `tau`."""
         mean: Array = self.samples.mean(axis=0)
         return mean
 
@@ -162,7 +167,11 @@ class Correlator:
         return self.mean - (len(self.samples) - 1) * (self.samples - self.mean)
 
     def window(self, tau_min: float | None = None, tau_max: float | None = None) -> "Correlator":
-        """Keep tau_min <= tau <= tau_max, and the mirror images where the period is known."""
+        """Keep tau_min <= tau <= tau_max, and the mirror images where the period is known.
+
+        >>> Correlator([9.0, 5.0, 3.0, 2.0, 3.0, 5.0], nt=6).window(2).tau
+        array([2., 3., 4.])
+        """
         tau = self._places()
         low = tau.min() if tau_min is None else tau_min
         high = tau.max() if tau_max is None else tau_max
@@ -175,7 +184,11 @@ class Correlator:
         return self._average(kept, kept)
 
     def fold(self) -> "Correlator":
-        """Average G(tau) with G(nt - tau), and keep tau <= nt / 2."""
+        """Average G(tau) with G(nt - tau), and keep tau <= nt / 2.
+
+        >>> Correlator([9.0, 5.0, 3.0, 4.0], nt=4).fold().mean
+        array([9. , 4.5, 3. ])
+        """
         if self.nt is None:
             raise InputError(f"{self.name}: folding needs the period. Give --nt.")
         mirrored = np.round(np.minimum(self.tau, self.nt - self.tau), 9)
@@ -215,7 +228,11 @@ class Correlator:
         )
 
     def bin(self, size: int) -> "Correlator":
-        """Average each `size` consecutive samples. A remainder at the end is left out."""
+        """Average each `size` consecutive samples. A remainder at the end is left out.
+
+        >>> Correlator([[1.0], [2.0], [3.0], [4.0], [5.0]]).bin(2).samples.ravel()
+        array([1.5, 3.5])
+        """
         if size == 1:
             return self
         count, left = divmod(len(self.samples), max(size, 1))

@@ -103,7 +103,7 @@ def _name(result: Content) -> str:
 
 
 def _verdict(result: Content) -> Iterator[Element]:
-    s = result.summary
+    s = result.assessed()
     colour = _BAD if trouble_with(s) else _WARNED if s["warnings"] else _GOOD
     yield _tag(
         "div",

@@ -42,11 +42,15 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
+        """Read them before you quote anything."""
         return list(self.summary["warnings"])
 
     @property
     def peak(self) -> dict[str, Any] | None:
-        """The first peak of a fit, in lattice units; None if there is none."""
+        """The first peak of the IR curve, in lattice units. The one to quote is in `multiscale`.
+
+        It is None if there is none, or if the fit must not be used.
+        """
         return self.summary.get("peak")
 
     @property

@@ -4,7 +4,7 @@ from .text import Summary
 
 # The worst first: what a figure says, the words in a warning that show it, and what a report says.
 _FROM_WARNINGS = (
-    ("DO NOT USE", ("Do not use",), "Do not use this result. The first warning says why."),
+    ("DO NOT USE", ("Do not use",), "Do not use this: a warning gives the reason."),
     (
         "POOR FIT",
         ("Poor fit", "No positive spectrum", "The draws fit poorly"),
@@ -18,6 +18,7 @@ _OF_A_STATUS = {
     "not_compared": "The solvers could not be compared.",
     "incomplete": "Some of the runs failed.",
 }
+_IF_ALL_IS_WELL = {"inspection": "", "crosscheck": "The certified answers agree. "}
 
 
 def trouble_with(s: Summary) -> str:
@@ -30,7 +31,7 @@ def verdict_on(s: Summary) -> str:
     advice = f"Read the {'warning' if count == 1 else f'{count} warnings'} before you quote it."
     if troubles := _troubles(s):
         return " ".join(sentence for _, sentence in troubles)
-    checked = "Every optimum here passed its check. " * (s["kind"] != "inspection")
+    checked = _IF_ALL_IS_WELL.get(s["kind"], "The reported solution passed its optimality check. ")
     return checked + (advice if count else "There are no warnings.")
 
 

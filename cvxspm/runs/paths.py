@@ -1,5 +1,6 @@
 """Paths in a saved run file are relative to it, so that a project can be moved or shared."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,19 @@ def with_relative_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any
         name: relative(value, folder) if isinstance(value, str) and os.path.isabs(value) else value
         for name, value in table.items()
     }
+
+
+def where_they_were(files: tuple[Path, ...], folder: Path) -> tuple[Path, ...]:
+    """For a result folder that was moved without its data: the places that its summary records."""
+    if any(file.exists() for file in files):
+        return files
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        recorded = tuple(Path(file["path"]) for file in summary["input"]["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return files
+    are_the_same = [file.name for file in recorded] == [file.name for file in files]
+    return recorded if are_the_same and all(file.exists() for file in recorded) else files
 
 
 def tidied(path: Path) -> Path:

@@ -21,7 +21,7 @@ from cvxspm.readers.times import UnknownTimes, spread_note
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import term_from_table
 
-from .paths import relative, tidied, with_relative_paths
+from .paths import relative, tidied, where_they_were, with_relative_paths
 
 FORMAT_VERSION = 1
 SECTIONS = ("input", "fit", "terms")
@@ -86,7 +86,9 @@ def require_known(table: Any, known: Iterable[str], place: str) -> None:
 
 
 def load_run(path: Path) -> Run:
-    return run_of(load_toml(path, SECTIONS), path.parent, str(path))
+    run = run_of(load_toml(path, SECTIONS), path.parent, str(path))
+    # The hashes will tell whether these are still the same data.
+    return replace(run, files=where_they_were(run.files, path.parent)) if run.hashes else run
 
 
 def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:

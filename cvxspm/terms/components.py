@@ -19,7 +19,10 @@ from .base import Component, Curve, Term, evaluate
 
 @dataclass(frozen=True, eq=False)
 class Constant(Term):
-    """A zero mode. Its weight is the constant added to G(tau); it does not appear in rho."""
+    """A zero mode. Its weight is the constant added to G(tau); it does not appear in rho.
+
+    >>> term = cvxspm.terms.Constant()
+    """
 
     def _components(self, kernel: Kernel) -> list[Component]:
         level = np.ones(len(kernel.matrix.left))
@@ -28,7 +31,10 @@ class Constant(Term):
 
 @dataclass(frozen=True, eq=False)
 class Transport(Term):
-    """Lorentzians in rho / omega, one for each width. A weight is its integral over omega > 0."""
+    """Lorentzians in rho / omega, one for each width. A weight is its integral over omega > 0.
+
+    >>> term = cvxspm.terms.Transport(widths=[0.006, 0.012])
+    """
 
     widths: Sequence[float]
 
@@ -52,7 +58,10 @@ class Transport(Term):
 
 @dataclass(frozen=True, eq=False)
 class Tail(Term):
-    """From `start` on, rho is a free multiple of omega^power, or of the curve `shape` if given."""
+    """From `start` on, rho is a free multiple of omega^power, or of the curve `shape` if given.
+
+    >>> term = cvxspm.terms.Tail(start="20GeV", shape="free:vector")
+    """
 
     start: float
     _: KW_ONLY

@@ -22,7 +22,10 @@ from .space import Space
 
 @dataclass(frozen=True, eq=False)
 class SumRule(Term):
-    """The integral of omega^power rho over the range is `value`, exactly or within `error`."""
+    """The integral of omega^power rho over the range is `value`, exactly or within `error`.
+
+    >>> term = cvxspm.terms.SumRule(1.0, error=0.01)
+    """
 
     value: float
     _: KW_ONLY
@@ -44,7 +47,10 @@ class SumRule(Term):
 
 @dataclass(frozen=True, eq=False)
 class ZeroBelow(Term):
-    """rho vanishes below `threshold`, apart from any components."""
+    """rho vanishes below `threshold`, apart from any components.
+
+    >>> term = cvxspm.terms.ZeroBelow("2GeV")
+    """
 
     threshold: float
 
@@ -54,7 +60,10 @@ class ZeroBelow(Term):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Envelope(RangedTerm):
-    """The quantity lies above the curve `lower`, below the curve `upper`, or both."""
+    """The quantity lies above the curve `lower`, below the curve `upper`, or both.
+
+    >>> term = cvxspm.terms.Envelope(upper=0.2, of="rho/omega^2", start=0.4)
+    """
 
     lower: Curve = None
     upper: Curve = None
@@ -72,7 +81,10 @@ class Envelope(RangedTerm):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Monotonic(RangedTerm):
-    """The quantity never falls over the range, or with `decreasing` never rises."""
+    """The quantity never falls over the range, or with `decreasing` never rises.
+
+    >>> term = cvxspm.terms.Monotonic(of="rho/omega", stop=0.05, decreasing=True)
+    """
 
     decreasing: bool = False
 
@@ -83,7 +95,10 @@ class Monotonic(RangedTerm):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Convex(RangedTerm):
-    """The quantity curves upward over the range, or with `concave` downward."""
+    """The quantity curves upward over the range, or with `concave` downward.
+
+    >>> term = cvxspm.terms.Convex(start=0.4, stop=1.0)
+    """
 
     concave: bool = False
 

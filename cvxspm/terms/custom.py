@@ -71,7 +71,10 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Custom(Term):
-    """`function` is a callable, or the text `module:function` or `path/to/file.py:function`."""
+    """`function` is a callable, or the text `module:function` or `path/to/file.py:function`.
+
+    >>> term = cvxspm.terms.Custom(lambda spectrum: [spectrum.rho_over_omega[0] <= 1e-3])
+    """
 
     function: Callable[[Spectrum], Any] | str
 

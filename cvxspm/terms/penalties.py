@@ -22,8 +22,10 @@ from .space import QUANTITIES, Space
 class WeightedL1(RangedTerm):
     """strength * integral of weight abs(q), for the quantity q.
 
-    With `of="coefficients"`, it is strength * sum of weight_l abs(x_l), and `weight` is a number or a
-    function of the mode index l = 0, 1, ...
+    With `of="coefficients"`, it is strength * sum of weight_l abs(x_l), and `weight` is a number
+    or a function of the mode index l = 0, 1, ...
+
+    >>> term = cvxspm.terms.WeightedL1(1e3, weight=lambda omega: 1.0 * (omega < 0.1))
     """
 
     strength: float
@@ -43,7 +45,10 @@ class WeightedL1(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class Distance(RangedTerm):
-    """strength / 2 * integral of weight (q - q_reference)^2. `reference` is a curve of rho."""
+    """strength / 2 * integral of weight (q - q_reference)^2. `reference` is a curve of rho.
+
+    >>> term = cvxspm.terms.Distance(1e3, cvxspm.mock_spectrum("below", 96), start=0.5)
+    """
 
     strength: float
     reference: Curve
@@ -64,7 +69,10 @@ class Distance(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class Ridge(RangedTerm):
-    """strength / 2 * integral of q^2."""
+    """strength / 2 * integral of q^2.
+
+    >>> term = cvxspm.terms.Ridge(10.0, of="rho/omega^2", start=0.1)
+    """
 
     strength: float
 
@@ -76,7 +84,10 @@ class Ridge(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class ElasticNet(RangedTerm):
-    """l1 * integral of abs(q), plus l2 / 2 * integral of q^2."""
+    """l1 * integral of abs(q), plus l2 / 2 * integral of q^2.
+
+    >>> term = cvxspm.terms.ElasticNet(l1=1.0, l2=10.0)
+    """
 
     l1: float
     l2: float
@@ -92,7 +103,10 @@ class ElasticNet(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class Smoothness(RangedTerm):
-    """strength / 2 * integral of the square of q's first or second derivative."""
+    """strength / 2 * integral of the square of q's first or second derivative.
+
+    >>> term = cvxspm.terms.Smoothness(1.0, order=2, start=0.4)
+    """
 
     strength: float
     _: KW_ONLY
@@ -107,7 +121,10 @@ class Smoothness(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class TotalVariation(RangedTerm):
-    """strength * integral of abs(dq / d omega)."""
+    """strength * integral of abs(dq / d omega).
+
+    >>> term = cvxspm.terms.TotalVariation(1.0, of="rho/omega^2", start=0.4)
+    """
 
     strength: float
 
@@ -118,7 +135,10 @@ class TotalVariation(RangedTerm):
 
 @dataclass(frozen=True, eq=False)
 class Entropy(RangedTerm):
-    """strength * integral of q log(q / m) - q + m. `default_model` is the curve m, of q itself."""
+    """strength * integral of q log(q / m) - q + m. `default_model` is the curve m, of q itself.
+
+    >>> term = cvxspm.terms.Entropy(1.0, default_model=0.1, of="rho/omega^2", start=0.1)
+    """
 
     strength: float
     default_model: Curve

@@ -28,3 +28,15 @@ def test_every_file_of_a_run_is_found_again(command, tmp_path, monkeypatch):
     first, again = cvxspm.load(moved / "results/first"), cvxspm.load("again")
     assert again.spectrum.equals(first.spectrum)
     assert again.warnings == first.warnings
+
+
+def test_a_result_folder_may_also_move_alone(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("g.txt", hot().samples)
+    assert command("fit", "g.txt", "--errors", "none", *QUICK_FLAGS, "--out", "first")[0] == 0
+    (tmp_path / "archive").mkdir()
+    (tmp_path / "first").rename("archive/first")
+    assert command("fit", "--run", "archive/first/run.toml", "--out", "again")[0] == 0
+    assert cvxspm.load("again").spectrum.equals(cvxspm.load("archive/first").spectrum)
+    np.savetxt("g.txt", hot(seed=1).samples)
+    assert "The input differs" in command("fit", "--run", "archive/first/run.toml", "--out", "b")[1]

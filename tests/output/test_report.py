@@ -107,3 +107,10 @@ def test_it_cites_what_the_citation_file_does():
     cited = " ".join((ROOT / "CITATION.cff").read_text().split())
     title, *numbers = METHOD.removesuffix(".").split(", ")[2:]
     assert all(part in cited for part in (title, *numbers)) and len(numbers) == 2
+
+
+def test_the_verdict_on_a_campaign_knows_of_its_runs(example):
+    result = example("campaign")
+    peaks = result.tables["peaks"].assign(warnings=["", example("unusable").warnings[0]] + [""] * 7)
+    cell = cvxspm.Result(result.summary, result.tables | {"peaks": peaks})._repr_html_()
+    assert re.search(r"<strong>Do not use.*<li>fine tau_min=2: ", cell)

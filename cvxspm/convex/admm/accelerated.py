@@ -68,7 +68,7 @@ class AcceleratedAdmm(Solver):
     """`work` counts the steps and seconds of the iteration and of the finishes."""
 
     name = "admm"
-    description = "ADMM with exact finishes"
+    description = "ADMM, then an exact method"
 
     def __init__(self, time_limit: float = math.inf) -> None:
         super().__init__(time_limit)

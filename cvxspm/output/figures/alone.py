@@ -21,6 +21,8 @@ def draw_alone(axes: Any, view: View, spectra: Sequence[Spectrum], owns_figure: 
         draw_several(frame, spectra)
     if view.title is not None:
         axes.set_title(view.title, parse_math=True)
+    if not axes.get_legend_handles_labels()[1]:
+        return
     heading = band_heading(spectra) if len(spectra) > 1 else None
     if owns_figure:  # where it can cover nothing
         legend = panels.legend_below(axes.figure, axes, heading)
@@ -31,7 +33,7 @@ def draw_alone(axes: Any, view: View, spectra: Sequence[Spectrum], owns_figure: 
 
 
 def _draw_one(frame: Frame, one: Spectrum, is_named: bool) -> None:
-    frame.whole(replace(one, meaning=one.name) if is_named else one)
+    frame.whole(replace(one, meaning=_in_a_legend(replace(one, trouble=""))) if is_named else one)
     if one.ir_curve is not None:
         look = {"color": panels.COLOURS[1], "linewidth": panels.thin()}
         frame.curve(one, one.ir_curve, label="IR curve", **look)
@@ -43,10 +45,16 @@ def draw_several(frame: Frame, spectra: Sequence[Spectrum]) -> None:
     """Each with its narrowest band alone, or they would hide each other."""
     for index, one in enumerate(spectra):
         look = panels.style(index)
-        frame.curve(one, label=f"{one.name} ({one.trouble})" if one.trouble else one.name, **look)
+        frame.curve(one, label=_in_a_legend(one), **look)
         frame.bands(one, look["color"], most=1, labelled=False)
         if one.ir_curve is not None:
             frame.curve(one, one.ir_curve, color=look["color"], linewidth=panels.thin() / 2)
+
+
+def _in_a_legend(one: Spectrum) -> str:
+    # Matplotlib leaves a label out if it starts with an underscore.
+    name = f" {one.name}" if one.name.startswith("_") else one.name
+    return f"{name} ({one.trouble})" if one.trouble else name
 
 
 def band_heading(spectra: Sequence[Spectrum]) -> str | None:
@@ -65,8 +73,6 @@ def _named(spectra: Sequence[Spectrum], view: View) -> list[Spectrum]:
         f"{name} ({names[: index + 1].count(name)})" if names.count(name) > 1 else name
         for index, name in enumerate(names)
     ]
-    # Matplotlib leaves a label out of the legend if it starts with an underscore.
-    names = [f" {name}" if name.startswith("_") else name for name in names]
     return [replace(one, name=name) for one, name in zip(spectra, names, strict=True)]
 
 

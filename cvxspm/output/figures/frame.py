@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
 from cvxspm.inference.peak import full_width
 
 from . import panels
@@ -107,6 +108,8 @@ class Frame:
             stop = usual_end(one)
             start = one.omega[0] if abs(one.omega[0]) > 1e-3 * abs(stop) else 0.0
             if self._view.is_log("x"):
+                if stop <= 0:
+                    raise InputError(f"{one.scale.name}: it has no omega above zero. Drop --log x.")
                 start = max(one.omega[one.omega > 0][0], min(one.seen[0], stop / 10), stop / 1000)
             starts.append(float(self.x(one, start)))
             stops.append(float(self.x(one, stop)))

@@ -47,7 +47,7 @@ def _bands_and_rest(table: Any) -> tuple[list[Any], Any]:
     """Three or more smearings of one kind and width make a band. Any other row stands alone."""
     smeared = table[table["functional"].str.endswith(("gaussian", "lorentzian"))]
     groups = [rows for _, rows in smeared.groupby(["functional", "width"], sort=False)]
-    bands = [rows.sort_values("centre") for rows in groups if len(rows) >= 3]
+    bands = [rows.sort_values("centre") for rows in groups if rows["centre"].nunique() >= 3]
     return bands, table.drop(index=[label for rows in bands for label in rows.index])
 
 

@@ -122,6 +122,7 @@ def _draw_spectra(
 ) -> None:
     """Unless the runs `are_alike` in their normalisation, each is scaled to its own top."""
     is_scaled = not (are_alike or {"quantity", "ylim", "ylabel"} & {*view.given()})
+    is_scaled = is_scaled and len({one.quantity for one in shown}) == 1
     shown = list(map(_scaled, shown)) if is_scaled else shown
     draw_several(Frame(axes, view, shown, units), shown)
     if is_scaled:
