@@ -61,7 +61,7 @@ def test_every_public_function_has_an_example_that_runs(name, tmp_path, monkeypa
 
 def test_the_links_of_the_readme_lead_somewhere():
     """Those of the manual are checked when its site is built."""
-    links = re.findall(r"\]\(([^)#]+)", (ROOT / "README.md").read_text())
+    links = re.findall(r"(?:\]\(|src=\")([^)#\"]+)", (ROOT / "README.md").read_text())
     assert len(links) > 10 and [link for link in links if not (ROOT / link).exists()] == []
 
 

@@ -100,6 +100,35 @@ def test_it_draws_on_the_users_axes_in_their_style(example):
     assert list(figure.get_size_inches()) == [5, 2] and dict(matplotlib.rcParams) == before
 
 
+def test_a_second_call_on_the_same_axes_keeps_their_units(example):
+    axes = Figure().subplots()
+    example("hot").plot(ax=axes, quantity="rho/omega", xlabel="E")  # in lattice units
+    before = axes.get_xlim()
+    example("cold").plot(ax=axes)  # which by itself would be in GeV
+    first, second = curves_of(axes)
+    assert first.get_color() != second.get_color() and axes.get_xlabel() == "E"
+    row = example("cold").spectrum.iloc[32]
+    wanted = [row["omega"], row["rho_multiscale"] / row["omega"]]
+    assert list(second.get_xydata()[32]) == pytest.approx(wanted)
+    assert axes.get_xlim()[1] >= before[1] and {"mock above", "mock below"} <= {
+        *legend_of(axes.figure)
+    }
+    with pytest.raises(cvxspm.InputError, match="already show units lattice"):
+        example("cold").plot(ax=axes, units="GeV")
+
+
+def test_a_name_is_never_a_formula(example):
+    result = example("cold")
+    odd = cvxspm.Result(result.summary | {"name": r"_a$\x$"}, result.tables)
+    for figure in (
+        odd.plot(title="$x$"),
+        odd.plot(beside=result),
+        odd.plot(ax=Figure().subplots()),
+    ):
+        figure.draw_without_rendering()  # it would fail on the formula
+        assert any(r"_a\$\x\$" in text for text in (figure.get_suptitle(), *legend_of(figure)))
+
+
 def test_a_spectrum_alone_ends_where_the_data_do():
     result = cvxspm.load(FIXTURES / "format-1" / "result")
     late = cvxspm.Result(result.summary | {"omega_reach": 1.0}, result.tables)

@@ -33,7 +33,10 @@ def test_every_file_of_a_run_is_found_again(command, tmp_path, monkeypatch):
 def test_a_result_folder_may_also_move_alone(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("g.txt", hot().samples)
-    assert command("fit", "g.txt", "--errors", "none", *QUICK_FLAGS, "--out", "first")[0] == 0
+    assert (
+        command("fit", "g.txt", "--nt", 48, "--errors", "none", *QUICK_FLAGS, "--out", "first")[0]
+        == 0
+    )
     (tmp_path / "archive").mkdir()
     (tmp_path / "first").rename("archive/first")
     assert command("fit", "--run", "archive/first/run.toml", "--out", "again")[0] == 0

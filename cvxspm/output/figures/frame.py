@@ -1,14 +1,12 @@
 """Axes for spectra. They take omega and rho in lattice units, and show what the view asks for."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.inference.peak import full_width
 
 from . import panels
 from .scale import physical_units, with_units
@@ -16,24 +14,29 @@ from .spectrum import Spectrum
 from .view import QUANTITIES, View
 
 _OPACITIES = (0.35, 0.17)
-_KNOWN_LOOKS: dict[str, dict[str, Any]] = {"free quarks": {"color": "#009e73", "linestyle": "-."}}
+_KNOWN_LOOKS: dict[str, dict[str, Any]] = {
+    "free quarks": {"color": panels.COLOURS[2], "linestyle": "-."}
+}
 _TRUE_LOOK = {"color": "k", "linestyle": "--"}
-# A peak that takes less of the axis than this gets a panel of its own.
-_NARROW = 0.04
-_ROOM = 8  # beside a zoom, the frame is at most this many times as high as the rest of the curve
-_DECADES = 4
+_DECADES = 4  # of a logarithmic height
 
 
 class Frame:
     """Its limits show the peaks of `spectra`: not the rise at zero, nor what the data do not see.
 
     `units` holds unless the view names others. None means GeV, where all the scales are known.
+    If it `crops`, it leaves out the points to its right, which would only cost time.
     """
 
     def __init__(
-        self, axes: Any, view: View, spectra: Sequence[Spectrum], units: str | None = "lattice"
+        self,
+        axes: Any,
+        view: View,
+        spectra: Sequence[Spectrum],
+        units: str | None = "lattice",
+        crops: bool = True,
     ) -> None:
-        self.axes, self._view, self._spectra = axes, view, spectra
+        self.axes, self._view, self._spectra, self._crops = axes, view, spectra, crops
         self._scales = [one.scale.completed_by(view) for one in spectra]
         natural = {one.quantity for one in spectra}
         self.quantity = view.quantity or (natural.pop() if len(natural) == 1 else "rho")
@@ -45,9 +48,8 @@ class Frame:
         self._label_axes()
 
     def x(self, one: Spectrum, omega: Any) -> Array:
-        return np.asarray(omega, dtype=float) * one.scale.completed_by(self._view).factor(
-            self.units
-        )
+        factor = one.scale.completed_by(self._view).factor(self.units)
+        return factor * np.asarray(omega, dtype=float)
 
     def y(self, one: Spectrum, omega: Any, rho: Any) -> Array:
         omega, power = np.asarray(omega, dtype=float), QUANTITIES[self.quantity][0]
@@ -60,19 +62,17 @@ class Frame:
         self.axes.plot(*self._drawable(one, omega, one.rho if rho is None else rho), **look)
 
     def bands(self, one: Spectrum, colour: str, most: int = 2, labelled: bool = True) -> None:
-        # Many bands on top of each other would add up to grey.
-        opacities = (
-            _OPACITIES if len(one.bands[:most]) > 1 else (min(0.25, 0.8 / len(self._spectra)),)
-        )
+        single = min(0.25, 0.8 / len(self._spectra))  # many would add up to grey
+        opacities = _OPACITIES if len(one.bands[:most]) > 1 else (single,)
         for band, alpha in zip(one.bands, opacities, strict=False):
             look = {"color": colour, "alpha": alpha, "label": band.label if labelled else None}
             drawable = self._drawable(one, one.omega, band.low, band.high)
             self.axes.fill_between(*drawable, linewidth=0, **look)
 
-    def whole(self, one: Spectrum, colour: str = panels.COLOURS[0]) -> None:
+    def whole(self, one: Spectrum) -> None:
         """The curve, its bands, and the truth or the free spectrum if it has them."""
-        self.curve(one, color=colour, label=one.meaning, zorder=4)
-        self.bands(one, colour)
+        self.curve(one, color=panels.COLOURS[0], label=one.meaning, zorder=4)
+        self.bands(one, panels.COLOURS[0])
         self.known_curves(one)
 
     def known_curves(self, one: Spectrum) -> None:
@@ -85,27 +85,17 @@ class Frame:
         if self.units == "lattice":
             panels.axis_in_gev(self.axes, self._scales[0].inverse_spacing)
 
-    def make_room_beside(self, zoom: View) -> None:
-        """Where a zoom shows the peak, its height need not flatten all else."""
-        if self._view.ylim or self._view.is_log("y") or zoom.xlim is None:
-            return
-        one, (bottom, top) = self._spectra[0], self.axes.get_ylim()
-        x = self.x(one, one.omega)
-        rest = self.y(one, one.omega, one.rho)[(x > zoom.xlim[1]) & (x <= self.axes.get_xlim()[1])]
-        share = np.clip(_ROOM * rest.max(initial=0.0) / top, 0.01, 1.0)
-        self.axes.set_ylim(share * bottom, share * top)
-
     def _drawable(self, one: Spectrum, omega: Any, *curves: Any) -> list[Array]:
-        """Far outside the frame, points only cost time, and values of 1e18 break PDF viewers."""
+        """Heights are cut off far outside the frame, since values of 1e18 break PDF viewers."""
         (left, right), (bottom, top) = self.axes.get_xlim(), self.axes.get_ylim()
         x, far = self.x(one, omega), 1e4 * max(abs(bottom), abs(top))
-        shown = slice(np.searchsorted(x, 2 * right - left) + 1)
+        shown = slice(np.searchsorted(x, 2 * right - left) + 1 if self._crops else None)
         return [x[shown], *(np.clip(self.y(one, omega, rho), -far, far)[shown] for rho in curves)]
 
     def _x_limits(self) -> tuple[float, float]:
         starts, stops = [], []
         for one in self._spectra:
-            stop = usual_end(one)
+            stop = one.usual_end
             start = one.omega[0] if abs(one.omega[0]) > 1e-3 * abs(stop) else 0.0
             if self._view.is_log("x"):
                 if stop <= 0:
@@ -128,9 +118,9 @@ class Frame:
         for one in self._spectra:
             x = self.x(one, one.omega)
             inside = (x >= left) & (x <= right)
-            if one.omega[0] >= 0:
-                seen = inside & (one.omega >= one.seen[0])
-                inside = seen if 2 * seen.sum() > inside.sum() else inside
+            start = self.x(one, one.seen[0])
+            if self.quantity == one.quantity and start < left + 0.75 * (right - left):
+                inside &= x >= start
             edges = one.bands[0][1:] if one.bands else ()
             for rho in (one.rho, *edges, one.ir_curve, one.known.get("truth")):
                 if rho is not None:
@@ -146,9 +136,9 @@ class Frame:
         return np.clip(values, -limit, limit)
 
     def _label_axes(self) -> None:
-        height = (
-            "smeared " * all(one.is_smeared for one in self._spectra) + QUANTITIES[self.quantity][1]
-        )
+        height = QUANTITIES[self.quantity][1]
+        if all(one.is_smeared for one in self._spectra):
+            height = f"smeared {height}"
         if self.units != "lattice" and self.quantity in ("rho", "rho/omega"):
             height = with_units(height, "lattice", self._scales)
         self.axes.set(xlabel=with_units("ω", self.units, self._scales), ylabel=height)
@@ -156,46 +146,3 @@ class Frame:
             self.axes.set_xlabel(self._view.xlabel, parse_math=True)
         if self._view.ylabel is not None:
             self.axes.set_ylabel(self._view.ylabel, parse_math=True)
-
-
-def usual_end(one: Spectrum) -> float:
-    if one.omega[0] < 0 or not one.peak:
-        return one.seen[1]
-    return float(min(max(one.seen[1], 1.5 * one.peak), 5 * one.peak, one.omega[-1]))
-
-
-def _zoomed(view: View, one: Spectrum, peak: float | None) -> View | None:
-    """A view of this peak alone, if it is too narrow to be seen in the usual frame."""
-    if not peak or view.xlim or one.omega[0] < 0:
-        return None
-    height = one.rho / np.where(one.omega > 0, one.omega, np.inf) ** 2
-    near = np.flatnonzero(np.abs(one.omega - peak) <= 0.05 * peak)
-    if len(near) < 3:
-        return None
-    width = full_width(one.omega, height, int(near[height[near].argmax()]))
-    if width >= _NARROW * (usual_end(one) - one.omega[0]):
-        return None
-    half = min(max(3 * width, 8 * np.diff(one.omega[near]).max()), peak / 2)
-    factor = one.scale.completed_by(view).factor(view.units or "lattice")
-    return replace(view, xlim=(factor * (peak - half), factor * (peak + half)), ylim=None, log=None)
-
-
-def frames_in(
-    figure: Any, place: Any, view: View, spectra: Sequence[Spectrum], zoom_at: float | None = None
-) -> list[Frame]:
-    """The spectrum panel at this `place` of a grid; and a zoom, if the first peak needs one."""
-    if (zoom := _zoomed(view, spectra[0], zoom_at or spectra[0].peak)) is None:
-        frames = [Frame(figure.add_subplot(place), view, spectra)]
-    else:
-        gap = None if figure.get_layout_engine() else 0.16
-        whole, part = map(
-            figure.add_subplot, place.subgridspec(1, 2, width_ratios=[7, 3], wspace=gap)
-        )
-        frames = [Frame(whole, view, spectra), Frame(part, zoom, spectra)]
-        frames[0].make_room_beside(zoom)
-        part.set_ylabel("")
-        part.locator_params("x", nbins=3)
-        part.text(0.04, 0.9, "zoom", transform=part.transAxes, color="0.35")
-    for frame in frames:
-        frame.second_axis()
-    return frames

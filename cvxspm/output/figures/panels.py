@@ -98,10 +98,8 @@ def axis_in_gev(axes: Axes, inverse_spacing: float | None) -> None:
     top: Any = axes.secondary_xaxis("top", functions=there_and_back)
     top.set_xlabel("ω (GeV)")
     if axes.get_xscale() == "log":
-        top._set_scale()  # or drawing would set it, and undo the ticks
         logarithmic(top, "x")
     elif axes.get_position().width < 0.3:
-        top._set_scale()
         top.locator_params("x", nbins=3)
 
 

@@ -29,7 +29,7 @@ class Spectrum:
 
     `name` tells it from other spectra, and `meaning` says what its curve `rho` is. `bands` go from
     the narrowest to the widest. The data constrain it over the range `seen`. `quantity` is what
-    is drawn unless the user says otherwise.
+    is drawn unless the user says otherwise, and `end` is how far, if not as usual.
     """
 
     name: str
@@ -45,6 +45,14 @@ class Spectrum:
     known: dict[str, Array] = field(default_factory=dict)
     trouble: str = ""
     is_smeared: bool = False
+    end: float | None = None
+
+    @property
+    def usual_end(self) -> float:
+        """Well beyond the peak, but no further than the data see."""
+        if self.end or self.omega[0] < 0 or not self.peak:
+            return self.end or self.seen[1]
+        return float(min(max(self.seen[1], 1.5 * self.peak), 5 * self.peak, self.omega[-1]))
 
 
 def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit") -> Spectrum:

@@ -138,8 +138,8 @@ def _scaled(one: Spectrum) -> Spectrum:
         top = (one.rho[part] / one.omega[part] ** 2).max(initial=0.0)
     top = top or 1.0
     bands = tuple(Band(each.label, each.low / top, each.high / top) for each in one.bands)
-    end = min(2.5 * one.peak, one.seen[1]) if one.peak and one.omega[0] >= 0 else one.seen[1]
-    return replace(one, rho=one.rho / top, bands=bands, seen=(one.seen[0], end))
+    end = min(2.5 * one.peak, one.seen[1]) if one.peak and one.omega[0] >= 0 else None
+    return replace(one, rho=one.rho / top, bands=bands, end=end)
 
 
 def _draw_peaks(axes: Any, peaks: Any, scales: dict[str, Scale], units: str) -> None:

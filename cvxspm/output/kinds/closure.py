@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from cvxspm.output.figures import panels
-from cvxspm.output.figures.frame import frames_in
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Band, Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
+from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cvxspm.output.figures import draws, panels
-from cvxspm.output.figures.frame import frames_in
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
+from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import Summary, Tables, peak_position
 
 from . import fit

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 from cvxspm.methods import METHODS
 from cvxspm.output import band, partner
 from cvxspm.output.figures import draws, panels
-from cvxspm.output.figures.frame import Frame, frames_in
+from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.scale import with_units
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
+from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import (
     Summary,
     Tables,

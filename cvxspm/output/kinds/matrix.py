@@ -7,9 +7,10 @@ import numpy as np
 
 from cvxspm.output import band
 from cvxspm.output.figures import draws, panels
-from cvxspm.output.figures.frame import Frame, frames_in
+from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
+from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number, with_error
 
 if TYPE_CHECKING:
@@ -65,12 +66,12 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
 def _spectrum(s: Summary, table: Any, column: str) -> Spectrum:
     """It is drawn as rho itself, since the states have about the same weight in that."""
     one, positions = spectrum_in(s, table, column), [state["position"] for state in s["states"]]
-    seen = one.seen
-    if positions and one.omega[0] >= 0:
-        # A line towers over all else, so the frame follows the second state.
-        start = np.mean(positions[:2]) if positions[1:] else seen[0]
-        seen = (float(start), min(1.4 * max(positions), one.omega[-1]))
-    return replace(one, quantity="rho", seen=seen, peak=None, ir_curve=None)
+    one = replace(one, quantity="rho", peak=None, ir_curve=None)
+    if not positions or one.omega[0] < 0:
+        return one
+    # A line towers over all else, so the frame follows the second state.
+    start = float(np.mean(positions[:2])) if positions[1:] else one.seen[0]
+    return replace(one, seen=(start, one.seen[1]), end=min(1.4 * max(positions), one.omega[-1]))
 
 
 def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:

@@ -9,11 +9,11 @@ from cvxspm.output import band
 from cvxspm.output.changes import p_value, verdict
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.alone import band_heading, draw_several
-from cvxspm.output.figures.frame import frames_in
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.scale import Scale, physical_units, with_units
 from cvxspm.output.figures.spectrum import Spectrum, peak_in, spectrum_in
 from cvxspm.output.figures.view import View
+from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import (
     Summary,
     Tables,

@@ -94,8 +94,8 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
     own.columns = own.columns.str.replace("_over_omega_t", "").str.replace("median", "multiscale")
     one = spectrum_in(s, own.assign(omega=omega), meaning="IR curve")
     meaning = one.meaning.replace("mean", "median")
-    seen = (0.0, 2 * s["assumptions"]["low_omega"])
-    return [replace(one, meaning=meaning, seen=seen, quantity="rho/(omega T)")]
+    seen, end = (0.0, one.seen[1]), 2 * s["assumptions"]["low_omega"]
+    return [replace(one, meaning=meaning, seen=seen, end=end, quantity="rho/(omega T)")]
 
 
 def row_counts(s: Summary) -> dict[str, int]:
