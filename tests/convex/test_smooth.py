@@ -115,6 +115,18 @@ def test_newton_finds_the_optimum_of_the_conic_form(name, positivity, monkeypatc
     assert np.linalg.norm(found.r - conic.r) < 3e-3 * np.linalg.norm(conic.r)
 
 
+@pytest.mark.parametrize("name", ["cube", "two limits"])
+def test_the_objective_is_that_of_the_reported_spectrum(name, monkeypatch):
+    problem = problem_with(name, "relaxed")
+    model = problem.model
+    for found in (conic_optimum(problem, monkeypatch), make_solver("clarabel").solve(problem)):
+        r, x = cp.Variable(len(found.r), value=found.r), found.r @ model.v
+        objective = np.sum((problem.y - model.s * x) ** 2) / 2 + problem.lam * np.abs(x).sum()
+        objective += problem.gamma * np.sum((found.r - model.v @ x) ** 2) / 2
+        objective += sum(part.value for part in model.declared[0].build(r, x, None)[0])
+        assert found.verdict.objective == pytest.approx(objective, rel=1e-9)
+
+
 @pytest.mark.parametrize("name", ["cube", "entropy", "a limit", "two limits"])
 def test_the_gap_of_each_step_bounds_its_distance_from_the_optimum(name, monkeypatch):
     problem, verdicts = problem_with(name, "relaxed"), []

@@ -69,6 +69,8 @@ class ScaledProgram:
         self._terms = terms = state_terms(
             replace(model, rows=stated, declared=declared), self.r, self.x, self.e, lengths
         )
+        of_rows = terms.penalties[: sum(not rows.is_constraint for rows in stated)]
+        self._undeclared = objective + self._per_unit * sum(of_rows)
         if terms.penalties:
             objective += self._per_unit * sum(terms.penalties)
         constraints = [x == self._change.x, *self._constraints, *terms.constraints]
@@ -139,7 +141,13 @@ class ScaledProgram:
         r = solution.r if self.model.positivity == "none" else np.maximum(solution.r, 0.0)
         misses = [np.divide(*term.misses(r, solution.e)).max() for term in self._evaluators]
         violation = float(np.max([conic.violation, solution.verdict.violation, *misses]))
-        verdict = Verdict(float(conic.objective * self._unit), float(conic.gap), violation)
+        own, gap = float(conic.objective * self._unit), float(conic.gap)
+        verdict = Verdict(own, gap, violation)
+        if verdict.optimal:
+            # The back end's x misses V^T r by rounding, and large singular values magnify that.
+            # So the spectrum that we report may have a higher objective, which adds to its gap.
+            rise = float(solution.verdict.objective - self._undeclared.value * self._unit)
+            verdict = Verdict(own + rise, gap + max(rise, 0.0) / max(abs(own), 1e-300), violation)
         return replace(solution, verdict=verdict)
 
     def _conic_verdict(self, check: ConicCheck, objective: float) -> Verdict:

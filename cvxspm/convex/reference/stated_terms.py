@@ -14,7 +14,10 @@ from cvxspm.convex.rows import Rows
 
 @dataclass
 class StatedTerms:
-    """`of_rows` has the constraint whose dual value gives a block's multipliers, if it has one."""
+    """`of_rows` has the constraint whose dual value gives a block's multipliers, if it has one.
+
+    The `penalties` of the rows come first, and then those of the declared terms.
+    """
 
     penalties: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
