@@ -70,14 +70,12 @@ def leading_lines(s: Summary, functionals: Any, two_sided: bool, partner: Lines)
 
 
 def functional_lines(s: Summary, table: Any) -> Lines:
-    scale, rows = (
-        s["settings"].get("inverse_spacing"),
-        [] if table is None else table.to_dict("records"),
-    )
+    scale = s["settings"].get("inverse_spacing")
+    rows = [] if table is None else table.to_dict("records")
     return [("", f"{functional_name(row, scale)}: {interval(row)}") for row in rows]
 
 
-def functional_name(item: Summary, inverse_spacing: float | None = None) -> str:
+def functional_name(item: Summary, inverse_spacing: float | None) -> str:
     """As the user wrote it: a window by its ends. With a scale, in GeV too."""
     name, place = item["functional"], functional_place(item)
     if place and inverse_spacing:

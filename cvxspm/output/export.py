@@ -19,7 +19,7 @@ def export(path: Path, results: Sequence[Content], view: View, overwrite: bool) 
     """The ending of `path` tells the format."""
     form = path.suffix.lower().removeprefix(".")
     if form == "html":
-        content = report_of(results, view).encode("utf-8", "backslashreplace")
+        content = report_of(results, view)
     elif form in FORMATS:
         figure = draw(results, view)
         content = image_of(figure, form, 50 * round(_PIXELS / figure.get_figwidth() / 50 + 0.49))

@@ -65,11 +65,12 @@ class Content(NamedTuple):
         return list(KINDS[self.summary["kind"]].spectra(self.summary, self.tables))
 
 
-def describe(summary: Summary, tables: Tables) -> str:
+def describe(summary: Summary, tables: Tables, with_warnings: bool = True) -> str:
     said_first = not summary.get("usable", True)
+    warnings = summary["warnings"][said_first:] if with_warnings else []
     parts = [
         KINDS[summary["kind"]].describe(summary, tables),
-        labelled(*(("WARNING", text) for text in summary["warnings"][said_first:])),
+        labelled(*(("WARNING", text) for text in warnings)),
     ]
     if "command" in summary:
         parts.append(f"\nStart from:\n{summary['command']}")

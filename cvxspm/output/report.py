@@ -17,8 +17,7 @@ from cvxspm.version import __version__
 
 from .figures.files import image_of
 from .figures.view import COLUMN_MM, View
-from .kinds import KINDS
-from .overview import Content, draw
+from .overview import Content, describe, draw
 from .text import Summary, number
 from .verdict import trouble_with, verdict_on
 
@@ -42,7 +41,7 @@ td { white-space: nowrap }
 _GOOD, _WARNED, _BAD = "#e6f4ea", "#fff4d6", "#fde3e3"
 
 
-def report_of(results: Sequence[Content], view: View) -> str:
+def report_of(results: Sequence[Content], view: View) -> bytes:
     """The verdicts come first, so that a reader who stops early has seen them."""
     title = view.title or ", ".join(map(_name, results))
     several = len(results) > 1
@@ -78,7 +77,8 @@ def report_of(results: Sequence[Content], view: View) -> str:
         _tag("title", title),
         _tag("style", _STYLE),
     )
-    return "<!DOCTYPE html>\n" + _written(_tag("html", head, body, lang="en"))
+    page = "<!DOCTYPE html>\n" + _written(_tag("html", head, body, lang="en"))
+    return page.encode("utf-8", "backslashreplace")
 
 
 def for_a_notebook(result: Content) -> str:
@@ -115,9 +115,7 @@ def _verdict(result: Content) -> Iterator[Element]:
 
 
 def _text(result: Content) -> Iterator[Element]:
-    s = result.summary
-    text = KINDS[s["kind"]].describe(s, result.tables).rstrip()
-    text += f"\n\nStart from:\n{s['command']}" if "command" in s else ""
+    text = describe(result.summary, result.tables, with_warnings=False)  # the verdict has those
     yield _tag("pre", text, style="font-size: 13px; overflow-x: auto")
 
 

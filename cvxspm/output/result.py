@@ -108,8 +108,7 @@ class Result:
 
         >>> cvxspm.reconstruct(cvxspm.mock_correlator("above")).report("hot.html")
         """
-        page = report_of([self._content()], View())
-        write_whole_file(Path(path), page.encode("utf-8", "backslashreplace"), overwrite)
+        write_whole_file(Path(path), report_of([self._content()], View()), overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier one.

@@ -150,10 +150,8 @@ def _draw_ratios(axes: Any, table: Any) -> None:
 
 def _draw_change(axes: Any, s: Summary, table: Any, view: View) -> None:
     table = table.replace([np.inf, -np.inf], np.nan)
-    scale, allowed = (
-        Scale.of(s["fits"]["hot"]).completed_by(view),
-        f"allowed at {100 * s['confidence']:g} %",
-    )
+    scale = Scale.of(s["fits"]["hot"]).completed_by(view)
+    allowed = f"allowed at {100 * s['confidence']:g} %"
     units = view.units or physical_units([scale])
     centre = table["centre"].fillna(0.0) * scale.factor(units)
     axes.axhline(0, color="0.7", linewidth=0.8)
