@@ -1,12 +1,13 @@
-"""The two promises: what release 1 offered still works, and what it wrote still opens.
+"""The two promises: what each release offered still works, and what it wrote still opens.
 
-Everything in fixtures/format-1 was written by commit a194c74; see the README there.
+Each folder of RELEASES was written by its release; see the README there.
 """
 
 import inspect
 import json
 import shlex
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -15,13 +16,23 @@ from support import FIXTURES
 
 import cvxspm
 
-RELEASE = FIXTURES / "format-1"
-COMMANDS = {line.split()[-1]: line for line in (RELEASE / "commands.txt").read_text().splitlines()}
+RELEASES = [FIXTURES / "format-1", FIXTURES / "release-2"]
+COMMANDS = {
+    release / line.split()[-1]: line
+    for release in RELEASES
+    for line in (release / "commands.txt").read_text().splitlines()
+}
 RESULTS = sorted(
-    str(path.parent.relative_to(RELEASE))
-    for path in RELEASE.rglob("summary.json")
+    path.parent
+    for release in RELEASES
+    for path in release.rglob("summary.json")
     if path.parent.name != "mock"
 )
+CAMPAIGNS = [folder for folder, line in COMMANDS.items() if " batch " in line]
+
+
+def named(path):
+    return str(path.relative_to(FIXTURES))
 
 
 def flags():
@@ -77,9 +88,9 @@ def keys_of(value, path=""):
     )
 
 
-@pytest.fixture(scope="module")
-def pinned():
-    return json.loads((RELEASE / "interface.json").read_text())
+@pytest.fixture(scope="module", params=RELEASES, ids=named)
+def pinned(request):
+    return json.loads((request.param / "interface.json").read_text())
 
 
 def test_every_flag_is_still_there(pinned):
@@ -102,14 +113,14 @@ def test_every_call_still_binds(pinned):
         assert all(parameter[2] for parameter in now[name] if parameter not in old), name
 
 
-@pytest.mark.parametrize("folder", COMMANDS)
+@pytest.mark.parametrize("folder", COMMANDS, ids=named)
 def test_every_key_and_column_is_still_written(folder, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("correlator.txt", "run.toml", "campaign.toml"):
-        shutil.copy(RELEASE / name, name)
+    for path in filter(Path.is_file, folder.parent.iterdir()):
+        shutil.copy(path, path.name)
     assert command(*shlex.split(COMMANDS[folder])[1:])[0] == 0
-    for old in (path for path in (RELEASE / folder).rglob("*") if path.is_file()):
-        new = tmp_path / old.relative_to(RELEASE)
+    for old in filter(Path.is_file, folder.rglob("*")):
+        new = tmp_path / old.relative_to(folder.parent)
         assert new.is_file()
         if old.suffix == ".json":
             assert keys_of(json.loads(old.read_text())) <= keys_of(json.loads(new.read_text()))
@@ -117,23 +128,31 @@ def test_every_key_and_column_is_still_written(folder, command, tmp_path, monkey
             assert set(pd.read_csv(old)) <= set(pd.read_csv(new))
 
 
-@pytest.mark.parametrize("folder", RESULTS)
+@pytest.mark.parametrize("folder", RESULTS, ids=named)
 def test_every_kind_of_folder_opens_whole(folder, tmp_path):
-    old = cvxspm.load(RELEASE / folder)
-    written = json.loads((RELEASE / folder / "summary.json").read_text())
-    assert old.summary == {k: v for k, v in written.items() if k not in ("files", "tables")}
+    old = cvxspm.load(folder)
+    written = json.loads((folder / "summary.json").read_text())
+    manifest = ("files", "tables", "checksums")
+    assert old.summary == {k: v for k, v in written.items() if k not in manifest}
     assert {name: len(table) for name, table in old.tables.items()} == {
-        path.stem: len(pd.read_csv(path)) for path in (RELEASE / folder).glob("*.csv")
+        path.stem: len(pd.read_csv(path)) for path in folder.glob("*.csv")
     }
     old.save(tmp_path / "copy")
     assert str(cvxspm.load(tmp_path / "copy")) == str(old)
 
 
-def test_a_campaign_of_release_1_can_be_resumed(tmp_path):
-    shutil.copytree(RELEASE, tmp_path / "copy")
-    result = cvxspm.run_campaign(
-        tmp_path / "copy" / "campaign.toml", tmp_path / "copy" / "campaign", jobs=1
-    )
-    old = cvxspm.load(RELEASE / "campaign" / "comparison")
+@pytest.mark.parametrize("folder", CAMPAIGNS, ids=named)
+def test_a_campaign_can_be_resumed(folder, tmp_path):
+    copy = shutil.copytree(folder.parent, tmp_path / "copy") / folder.name
+    result = cvxspm.run_campaign(copy.with_suffix(".toml"), copy, jobs=1)
+    old = cvxspm.load(folder / "comparison")
     assert result.status == "optimal"
     assert list(result.tables["peaks"]["folder"]) == list(old.tables["peaks"]["folder"])
+
+
+@pytest.mark.parametrize("run", sorted(RELEASES[1].glob("*/run.toml")), ids=named)
+def test_the_run_file_of_a_result_repeats_its_fit(run, command, tmp_path):
+    assert command("fit", "--run", run, "--out", tmp_path / "again")[0] == 0
+    old, new = (cvxspm.load(folder).summary for folder in (run.parent, tmp_path / "again"))
+    assert new["chi2_floor"] == pytest.approx(old["chi2_floor"], rel=0.01)
+    assert (new["kind"], new["n_data"], new["terms"]) == (old["kind"], old["n_data"], old["terms"])
