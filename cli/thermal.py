@@ -31,6 +31,15 @@ _SIDES = ("cold", "hot")
         )
         for side in _SIDES
     ),
+    *(
+        click.option(
+            f"--sample-count-{side}",
+            type=int,
+            metavar="N",
+            help=f"--sample-count for {side.upper()} alone.",
+        )
+        for side in _SIDES
+    ),
 )
 @flags.output()
 @functional_flags
@@ -58,6 +67,7 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
             "files": files_like(str(values.pop(side)), Path()),
             "nt": values.pop(f"nt_{side}"),
             "key": values.pop(f"key_{side}") or values["key"],
+            "sample_count": values.pop(f"sample_count_{side}") or values["sample_count"],
         }
         for side in _SIDES
     ]

@@ -663,6 +663,7 @@ def read(
     resampled: Literal["raw", "jackknife", "bootstrap"] | None = None,
     combine: Literal["average", "concatenate"] = "average",
     covariance_file: str | PathLike[str] | None = None,
+    sample_count: int | None = None,
     noise_file: str | PathLike[str] | None = None,
     absolute_noise: float | None = None,
     relative_noise: float | None = None,
@@ -695,6 +696,8 @@ def read(
         combine (Literal["average", "concatenate"]): What to do with several files of many samples.
             Default: average.
         covariance_file (str | PathLike[str] | None): The covariance matrix of a single mean.
+        sample_count (int | None): The independent configurations behind a mean's covariance, or
+            behind bootstrap means.
         noise_file (str | PathLike[str] | None): The errors of a single mean, one for each time.
         absolute_noise (float | None): The error of a single mean, the same at every time.
         relative_noise (float | None): The error of a single mean, as a fraction of G.
@@ -718,6 +721,7 @@ def read(
     resampled: Literal["raw", "jackknife", "bootstrap"] | None = None,
     combine: Literal["average", "concatenate"] = "average",
     covariance_file: str | PathLike[str] | None = None,
+    sample_count: int | None = None,
     noise_file: str | PathLike[str] | None = None,
     absolute_noise: float | None = None,
     relative_noise: float | None = None,

@@ -65,6 +65,8 @@ def law_of(data: Correlator, whitening: Whitening) -> Chi2Law:
     count, times = data.samples.shape
     if count > 1 and whitening.description == "full":
         return Chi2Law.exact(times, count)
+    if count == 1 and data.sample_count:  # errors that are estimates, without their correlations
+        return Chi2Law(times, times, data.sample_count - 1)
     if count == 1 or whitening.errors is None:
         return Chi2Law.exact(times)
     if count < tuning.FEWEST_SAMPLES:  # the widest case: all times move together

@@ -8,7 +8,7 @@ For jackknife means the factor is (N - 1) / N, and for bootstrap means 1 / (N - 
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,13 +26,22 @@ def variance_factor(n: int, resampled: str | None) -> float:
     return {None: 1 / (n * (n - 1)), "jackknife": (n - 1) / n, "bootstrap": 1 / (n - 1)}[resampled]
 
 
+class Provenance(NamedTuple):
+    """Of samples that count as independent: how many were given, and how their errors grew."""
+
+    rows: int
+    inflation: float = 1.0
+    is_bootstrap: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Correlator:
     """G(tau), with one row of `samples` for each configuration.
 
     `tau` defaults to 0, 1, ... and `nt` is the period, if known. With `resampled`, the rows are
     jackknife or bootstrap means. A single row is a mean; its `covariance` is then a matrix, a
-    vector of variances, or unknown. `notes` are warnings for whoever uses the data, and `origin`
+    vector of variances, or unknown. `sample_count` is the number of independent configurations
+    behind a mean or bootstrap means. `notes` are warnings for whoever uses the data, and `origin`
     records the files and the options that they were read with.
 
     >>> Correlator([[1.0, 0.5, 0.3, 0.5], [1.2, 0.6, 0.2, 0.4]], nt=4).fold().mean
@@ -44,11 +53,15 @@ class Correlator:
     nt: float | None = None
     resampled: str | None = field(default=None, kw_only=True)
     covariance: Array | None = field(default=None, kw_only=True)
+    sample_count: int | None = field(default=None, kw_only=True)
     name: str = field(default="correlator", kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     origin: dict[str, Any] = field(default_factory=dict, kw_only=True)
     # For each time with a missing value, its place in the file. It matters only inside the window.
     _gaps: dict[float, str] = field(default_factory=dict, kw_only=True, repr=False)
+    # For an object of pyerrors: its errors, over those that independent samples would have.
+    _error_factors: Array | None = field(default=None, kw_only=True, repr=False)
+    _provenance: Provenance | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         samples = np.atleast_2d(self._real(self.samples, "samples"))
@@ -74,6 +87,7 @@ class Correlator:
                     f"matrix; here it has shape {covariance.shape}, with {rows} rows of data."
                 )
             object.__setattr__(self, "covariance", covariance)
+        self._check_count(rows)
         object.__setattr__(self, "samples", samples)
         object.__setattr__(self, "tau", tau)
 
@@ -86,6 +100,7 @@ class Correlator:
         *,
         errors: Any = None,
         covariance: Any = None,
+        sample_count: int | None = None,
     ) -> "Correlator":
         """A correlator without samples: a mean with errors, with a covariance, or with neither.
 
@@ -96,7 +111,18 @@ class Correlator:
             if covariance is not None or np.any(np.asarray(errors) < 0):
                 raise InputError("Give errors that are positive, or a covariance, but not both.")
             covariance = np.square(errors)
-        return cls(np.ravel(mean), tau, nt, covariance=covariance)
+        return cls(np.ravel(mean), tau, nt, covariance=covariance, sample_count=sample_count)
+
+    def _check_count(self, rows: int) -> None:
+        if (count := self.sample_count) is None:
+            return
+        if rows > 1 and self.resampled != "bootstrap":
+            self._refuse(
+                f"its {rows} samples count themselves. Drop --sample-count, or give --resampled "
+                "bootstrap if they are bootstrap means."
+            )
+        if not isinstance(count, int | np.integer) or count < 2:
+            self._refuse(f"the sample count is {count!r}. Give a whole number, 2 or more.")
 
     def _check_period(self, tau: Array) -> None:
         if self.nt is not None and not (self.nt > 0 and self.nt >= tau[-1] and tau[0] >= 0):
@@ -124,9 +150,14 @@ class Correlator:
 
     @property
     def errors(self) -> Array | None:
-        """The standard errors of the mean, where they are known."""
+        """The standard errors of the mean, where they are known.
+
+        Samples count as independent here, unless pyerrors gave the errors. Every analysis allows
+        for their autocorrelation, and `inspect` lists the errors with it.
+        """
         if len(self.samples) > 1:
-            return np.sqrt((self._deviations() ** 2).sum(axis=0))
+            factors = 1.0 if self._error_factors is None else self._error_factors
+            return factors * np.sqrt((self._deviations() ** 2).sum(axis=0))
         if self.covariance is None:
             return None
         variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
@@ -214,7 +245,7 @@ class Correlator:
         )
 
     def _average(self, first: Any, second: Any, tau: Array | None = None) -> "Correlator":
-        covariance = self.covariance
+        covariance, factors = self.covariance, self._error_factors
         if covariance is not None and covariance.ndim == 1:
             covariance = (covariance[first] + covariance[second]) / np.where(first == second, 2, 4)
         elif covariance is not None:
@@ -225,6 +256,7 @@ class Correlator:
             samples=(self.samples[:, first] + self.samples[:, second]) / 2,
             tau=self.tau[first] if tau is None else tau,
             covariance=covariance,
+            _error_factors=None if factors is None else (factors[first] + factors[second]) / 2,
         )
 
     def bin(self, size: int) -> "Correlator":
@@ -245,10 +277,18 @@ class Correlator:
             )
         rows = self._configurations()
         note = f"Bins of {size} leave out the last {left} of {len(rows)} samples."
-        return replace(
+        binned = replace(
             self,
             samples=rows[: count * size].reshape(count, size, -1).mean(axis=1),
             resampled=None,
             notes=self.notes + ((note,) if left else ()),
             origin=self.origin | {"bin_size": size * self.origin.get("bin_size", 1)},
+            _error_factors=None,
         )
+        return binned if self._error_factors is None else binned._with_errors(self.errors)
+
+    def _with_errors(self, errors: Any) -> "Correlator":
+        """The same samples, with the errors that an analysis of their autocorrelation gave."""
+        plain = np.linalg.norm(self._deviations(), axis=0)
+        factors = np.divide(errors, plain, out=np.ones(len(plain)), where=plain > 0)
+        return replace(self, _error_factors=factors)

@@ -6,13 +6,14 @@ correlation matrix R is *shrunk* to (1 - a) R + a I, since its smallest eigenval
 The entries of C can span thirty orders, so all algebra is done on R.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 
 from .correlator import Correlator
@@ -59,6 +60,26 @@ def correlation_matrix(correlator: Correlator) -> Array:
     return given / errors / errors[:, None] if given.ndim == 2 else np.eye(len(errors))
 
 
+def has_too_few_samples(data: Correlator) -> bool:
+    """To invert the covariance as it is. Bootstrap means keep theirs, whatever --sample-count."""
+    (count, times), given = data.samples.shape, data._provenance
+    return (given.rows if given and given.is_bootstrap else count) < tuning.SAMPLES_PER_TIME * times
+
+
+def fixed_by_the_others(data: Correlator) -> Mask:
+    """The few times whose noise earlier ones foretell exactly, as G(0) does that of G(beta)."""
+    (rows, times), correlation = data.samples.shape, correlation_matrix(data)
+    count = data.sample_count or (rows if rows > 1 else np.inf)
+    # So few samples would let the others foretell any time. Only a copy of one then counts.
+    unforetold = 1 - (np.tril(correlation, -1) ** 2).max(axis=1)
+    if count > times:
+        with suppress(linalg.LinAlgError):
+            root = linalg.cholesky(correlation + tuning.SINGULAR * times * np.eye(times))
+            unforetold = root.diagonal() ** 2
+    fixed: Mask = unforetold < tuning.REDUNDANT * np.median(unforetold)
+    return fixed & (fixed.sum() <= max(1, tuning.MOST_REDUNDANT * times))
+
+
 def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = None) -> Whitening:
     """The whitening of a correlator's mean, shrunk where the samples are too few to invert it.
 
@@ -76,9 +97,10 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
     if count == 1 and (singular or not np.allclose(correlation, correlation.T, atol=1e-6)):
         raise InputError(
             f"{correlator.name}: the covariance is not symmetric and positive definite in the "
-            "window. Give it with more digits, narrow the window, or use --covariance diagonal."
+            "window. If it comes from few configurations, give --sample-count. Otherwise give it "
+            "with more digits, narrow the window, or use --covariance diagonal."
         )
-    too_few = count < tuning.SAMPLES_PER_TIME * times if shrink is None else shrink
+    too_few = has_too_few_samples(correlator) if shrink is None else shrink
     if count > 1 and (singular or too_few):
         shrinkage = shrinkage_of(correlator._deviations() / errors, correlation)
     return shrunk(correlator, shrinkage)

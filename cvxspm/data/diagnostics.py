@@ -12,8 +12,8 @@ from .correlator import Correlator
 from .matsubara import MatsubaraData
 
 
-def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
-    """Duplicates and outliers among the samples, and autocorrelation left after binning."""
+def sample_warnings(correlator: Correlator) -> list[str]:
+    """Duplicates and outliers among the samples."""
     samples, found = correlator.samples, []
     if len(samples) < 2:
         return []
@@ -33,35 +33,33 @@ def sample_warnings(correlator: Correlator, binned: Correlator) -> list[str]:
             f"Outliers: sample {listing(far + 1)} lies more than {tuning.OUTLIER:g} standard "
             "deviations from the median. Check those configurations."
         )
-    if suggested_bin(binned) > 1:
-        size = suggested_bin(binned) * (len(samples) // len(binned.samples))
-        found.append(
-            "Marked autocorrelation: the errors are too small by a factor of about "
-            f"{error_inflation(binned):.2f}. Try --bin-size {size}."
-        )
     return found
 
 
-def error_inflation(correlator: Correlator) -> float:
-    """sqrt(2 tau_int), from the autocorrelation averaged over times; 1 where none is seen."""
-    count, errors = len(correlator.samples), correlator.errors
-    if count < tuning.SAMPLES_TO_DIAGNOSE or errors is None or correlator.resampled == "bootstrap":
-        return 1.0
-    unit = correlator._deviations()[:, errors > 0] / errors[errors > 0]
-    total = 1.0
-    for lag in range(1, min(count // 10, 200) + 1):
-        correlation = (unit[lag:] * unit[:-lag]).sum() / max(unit.shape[1], 1)
-        # The first lag must stand clear of its own noise; later ones count while they are positive.
-        if correlation <= (tuning.CLEAR_AUTOCORRELATION / np.sqrt(count) if lag == 1 else 0.0):
-            break
-        total += 2 * correlation
-    return float(np.sqrt(total))
-
-
-def suggested_bin(correlator: Correlator) -> int:
-    """Four autocorrelation times, or 1 where the autocorrelation is not marked."""
-    inflation = error_inflation(correlator)
-    return int(np.ceil(2 * inflation**2)) if inflation > tuning.MARKED_AUTOCORRELATION else 1
+def skew_warnings(deviations: Array) -> list[str]:
+    """By Mardia's skewness of the leading principal components of independent samples."""
+    count = len(deviations)
+    if count < tuning.SAMPLES_TO_DIAGNOSE:
+        return []
+    centred = deviations - deviations.mean(axis=0)
+    unit = centred / np.linalg.norm(centred, axis=0).clip(1e-300)
+    white, sizes, _ = np.linalg.svd(unit, full_matrices=False)
+    rank = int(np.count_nonzero(sizes**2 > tuning.SINGULAR * len(sizes)))
+    if not (size := min(rank, count // 3, tuning.COMPONENTS_FOR_SKEW)):
+        return []
+    white = white[:, :size] * np.sqrt(count)
+    skewness = sum((((white.T * one) @ white / count) ** 2).sum() for one in white.T)
+    gaussian = size * (size + 2) * ((count + 1) * (size + 1) - 6) / ((count + 1) * (count + 3))
+    # The skewness of the mean moves chi^2 by about this, and chance moves it by the second.
+    shift = (skewness - gaussian) / count
+    chance = 6 * np.sqrt(size * (size + 1) * (size + 2) / 3) / count**2
+    if shift < max(tuning.HARMFUL_SKEW * np.sqrt(2 * size), tuning.CLEAR_SKEW * chance):
+        return []
+    return [
+        "The samples are skewed or have heavy tails, and are too few for their mean to be "
+        "Gaussian. Intervals and bounds then hold less often than they say. Give more "
+        "configurations, or lower --tau-max if it is the late times that are skewed."
+    ]
 
 
 def rough_errors(correlator: Correlator) -> Array:

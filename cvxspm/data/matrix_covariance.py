@@ -20,7 +20,7 @@ from cvxspm.common.arrays import Array
 
 from .chi2_law import Chi2Law, law_of
 from .correlator import Correlator
-from .covariance import shrinkage_of, whiten
+from .covariance import has_too_few_samples, shrinkage_of, whiten
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class MatrixNoise:
     def of(cls, flat: Correlator, entries: int, covariance: str) -> "MatrixNoise":
         """`flat` has a column for each datum."""
         count, data = flat.samples.shape
-        if covariance == "diagonal" or count >= tuning.SAMPLES_PER_TIME * data:
+        if covariance == "diagonal" or not has_too_few_samples(flat):
             plain = whiten(flat, covariance)
             if not plain.shrinkage:
                 return cls(plain(np.eye(data)), law_of(flat, plain), plain.description)

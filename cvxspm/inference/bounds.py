@@ -67,11 +67,6 @@ def region_of(whitened: WhitenedData, confidence: float) -> tuple[Region, Space,
             f"The covariance is {whitening.description}, so the confidence is not guaranteed. "
             f"That takes {remedy}."
         )
-    if data.resampled == "bootstrap":
-        warnings.append(
-            "The number of configurations behind the bootstrap means is unknown, so the "
-            "confidence is not guaranteed."
-        )
     radius = float(np.sqrt(limit))
     capacity = capacity_of(whitened, radius) / lengths
     if penalties := names_of_penalties(all_rows, declared):

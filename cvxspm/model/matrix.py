@@ -9,6 +9,7 @@ it sets the grid and the atoms, and its peaks are the states.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -21,6 +22,7 @@ from cvxspm.convex.semidefinite.exchange import solve_blocks
 from cvxspm.convex.semidefinite.problem import BlockPoint, Blocks
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.diagnostics import lopsidedness
+from cvxspm.data.independent import as_independent
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.data.matrix_covariance import MatrixNoise
 from cvxspm.physics.kernels.kernel import KernelType
@@ -31,7 +33,7 @@ from cvxspm.terms.space import Space
 from .capacity import capacity_of
 from .matrix_terms import under_terms
 from .whitened_data import WhitenedData
-from .window import DataOptions, select_data
+from .window import DataOptions, in_window
 
 _MOST_DATA, _COARSE = 3000, 50
 
@@ -60,7 +62,7 @@ class MatrixModel:
         mixing = _mixing(first, samples)
         mixed = mixing.T @ samples @ mixing
         vectors = as_vectors(mixed)
-        flat = Correlator(vectors.reshape(len(vectors), -1), resampled=first.resampled)
+        flat = _flat(first, vectors.reshape(len(vectors), -1))
         noise = MatrixNoise.of(flat, vectors.shape[2], options.covariance)
         trace = prepare(replace(first, samples=np.trace(mixed, axis1=2, axis2=3)))
         return cls(data, mixing, flat, noise, trace)
@@ -169,7 +171,7 @@ def _in_window(
     if matrix.nt and not kind.thermal:  # the first entry decides for all whether they are folded
         folds = lopsidedness(matrix._first, False) is None
         entries = {p: one.fold() if folds else replace(one, nt=None) for p, one in entries.items()}
-    entries = {place: select_data(one, options, kind, False) for place, one in entries.items()}
+    entries = {place: in_window(one, options, kind, False) for place, one in entries.items()}
     diagonal = [entries[a, a] for a in range(len(labels))]
     signs = [np.sign(one.mean[0]) for one in diagonal]
     if np.ptp(signs):
@@ -190,7 +192,26 @@ def _in_window(
     entries = {
         p: replace(one, samples=signs[0] * one.samples, notes=notes) for p, one in entries.items()
     }
-    return replace(matrix, entries=entries)
+    return replace(matrix, entries=_as_independent(entries))
+
+
+def _flat(first: Correlator, columns: Array) -> Correlator:
+    """Any columns, as samples of the same kind as those of `first`."""
+    return replace(first, samples=columns, tau=np.arange(columns.shape[1]), nt=None)
+
+
+def _as_independent(entries: dict[Any, Correlator]) -> dict[Any, Correlator]:
+    """All entries at once, so that they keep their correlations."""
+    first, each = entries[0, 0], list(entries.values())
+    whole = _flat(first, np.hstack([one.samples for one in each]))
+    if first._error_factors is not None:
+        whole = whole._with_errors(np.concatenate([one.errors for one in each]))
+    whole = as_independent(whole)
+    parts = np.split(whole.samples, len(each), axis=1)
+    return {
+        place: replace(whole, samples=part, tau=first.tau, nt=first.nt)
+        for place, part in zip(entries, parts, strict=True)
+    }
 
 
 def _mixing(first: Correlator, samples: Array) -> Array:

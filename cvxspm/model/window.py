@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import InputError
+from cvxspm.common.errors import InputError, listing
 from cvxspm.common.options import Options, flag, option, require_order
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.covariance import fixed_by_the_others
 from cvxspm.data.diagnostics import lopsidedness, mirrored, sample_warnings
+from cvxspm.data.independent import as_independent
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.physics.kernels.kernel import KernelType
@@ -53,7 +55,18 @@ def period_of(correlator: Correlator | CorrelatorMatrix, or_matrix: bool = False
 def select_data(
     correlator: Correlator, options: DataOptions, kernel: KernelType, positive: bool = True
 ) -> Correlator:
-    """The samples in the window. Every change and every doubt is added to their notes."""
+    """Independent samples in the window. Every change and every doubt is added to their notes."""
+    data = in_window(correlator, options, kernel, positive)
+    has_correlations = len(data.samples) > 1 or np.ndim(data.covariance) == 2
+    if options.covariance == "full" and has_correlations and not kernel.matsubara:
+        data = _without_redundant_times(data)
+    return as_independent(data)
+
+
+def in_window(
+    correlator: Correlator, options: DataOptions, kernel: KernelType, positive: bool
+) -> Correlator:
+    """Folded, cut, checked and binned."""
     _require_period(correlator, kernel)
     _require_suitable_times(correlator, kernel)
     lopsided = lopsidedness(correlator, kernel.antisymmetric)
@@ -75,8 +88,19 @@ def select_data(
             "they are in fm, give --tau-step 1 and --tau-first, or Ntau in their own unit."
         )
     binned = data.bin(options.bin_size)
-    doubts = sample_warnings(data, binned)
-    return replace(binned, notes=(*binned.notes, *notes, *doubts))
+    return replace(binned, notes=(*binned.notes, *notes, *sample_warnings(data)))
+
+
+def _without_redundant_times(data: Correlator) -> Correlator:
+    fixed = fixed_by_the_others(data)
+    if not fixed.any() or np.count_nonzero(~fixed) < 3:
+        return data
+    times = listing(f"G({tau:g})" for tau in data.tau[fixed])
+    note = (
+        f"The other times fix {times} exactly, so it was left out. If that is a sum rule, such as "
+        "G(0) + G(beta) = 1, --sum-rule imposes it."
+    )
+    return replace(data._average(*[np.flatnonzero(~fixed)] * 2), notes=(*data.notes, note))
 
 
 def places_of(data: Correlator, kernel: KernelType) -> Array:

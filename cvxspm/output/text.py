@@ -64,6 +64,11 @@ def data_lines(s: Summary) -> list[tuple[str, str]]:
     period = f", {whole} {s['nt']:g}" if s["nt"] else ""
     samples = f"{s['n_samples']} samples" if s["n_samples"] > 1 else "one mean"
     samples += f" (bins of {s['bin_size']})" if s["bin_size"] > 1 else ""
+    if s.get("n_independent") not in (None, s["n_samples"]):
+        count = s["n_independent"]
+        samples += (
+            f", worth {count} independent ones" if s["n_samples"] > 1 else f" of {count} samples"
+        )
     return [
         ("data", s["name"]),
         (

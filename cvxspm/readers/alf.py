@@ -6,6 +6,7 @@ covariance                               if there is one: a value a line, row by
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +49,8 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
         covariance = np.reshape([_numbers(name, line, 1) for line in lines[count:]], (count, count))
     kernel = _KERNELS.get(channel)
     period = None if kernel == "exp" else beta
-    return Raw(name, mean[None], tau, errors, covariance=covariance, nt=period, kernel=kernel)
+    raw = Raw(name, mean[None], tau, errors, covariance=covariance, nt=period, kernel=kernel)
+    return replace(raw, sample_count=bins if (bins := int(header.cells[1])) > 1 else None)
 
 
 def _numbers(name: str, line: Line, count: int) -> list[float]:

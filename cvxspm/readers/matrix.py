@@ -36,7 +36,7 @@ def matrix_of(raw: Raw, options: ReadOptions, one: Callable[[Raw], Correlator]) 
     if len(element) != 2 or element[1] >= size:
         raise InputError(f"{raw.name}: --element must be I,J, each from 0 to {size - 1}.")
     labels = raw.labels or tuple(map(str, range(size)))
-    first = one(replace(raw, values=values[:, :, 0, 0]))
+    first = one(replace(raw, values=values[:, :, 0, 0], own_errors=None))
     first = replace(first, notes=(*first.notes, *_lopsided(raw, labels, first.resampled)))
     symmetric = np.full((len(values), len(first.tau), size, size), np.nan)
     there = np.isin(first.tau, times_of(replace(raw, values=values[:, :, 0, 0]), options)[0])
@@ -46,6 +46,11 @@ def matrix_of(raw: Raw, options: ReadOptions, one: Callable[[Raw], Correlator]) 
         for a in range(size)
         for b in range(a, size)
     }
+    if raw.own_errors is not None:
+        # Each entry's own errors, as a share of its plain ones, carry over to the symmetric part.
+        plain = values.real.std(axis=0, ddof=1) / np.sqrt(len(values))
+        factors = np.divide(raw.own_errors, plain, out=np.ones(plain.shape), where=plain > 0)
+        entries = {p: replace(one, _error_factors=factors[:, *p]) for p, one in entries.items()}
     return CorrelatorMatrix(entries, labels, (element[0], element[1]))
 
 

@@ -76,10 +76,17 @@ def _read_corr(name: str, corr: Any, options: ReadOptions) -> Raw:
     samples = np.transpose(list(map(_samples_of, every)))
     values = np.full((len(samples), corr.T, *shape), np.nan)
     values[:, list(present)] = samples.reshape(len(samples), len(present), *shape)
-    values = pick_element(name, values, options) if shape else values
+    errors = np.full((1, corr.T, *shape), np.nan)
+    errors[0, list(present)] = np.reshape([one.dvalue for one in every], (len(present), *shape))
+    if shape:
+        values, errors = (pick_element(name, part, options) for part in (values, errors))
+    # Until its gamma_method has run, an observable has no error.
+    own = errors[0] if all(hasattr(one, "e_dvalue") for one in every) else None
     by_time = values.reshape(*values.shape[:2], -1).sum(axis=2)
     gaps = find_gaps(by_time, lambda sample, time: f"{name}: time slice {time} is missing")
-    return Raw(name, values, gaps=gaps, used=frozenset(["element"] if shape else []))
+    return Raw(
+        name, values, gaps=gaps, own_errors=own, used=frozenset(["element"] if shape else [])
+    )
 
 
 def _samples_of(observable: Any) -> Any:

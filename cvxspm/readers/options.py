@@ -83,6 +83,13 @@ class ReadOptions(Options):
     covariance_file: str | None = option(
         None, str, "The covariance matrix of a single mean.", metavar="FILE"
     )
+    sample_count: int | None = option(
+        None,
+        int,
+        "The independent configurations behind a mean's covariance, or behind bootstrap means.",
+        least=2,
+        metavar="N",
+    )
     noise_file: str | None = option(
         None, str, "The errors of a single mean, one for each time.", metavar="FILE"
     )

@@ -21,7 +21,8 @@ class Raw:
     `gaps` gives, for a column, the place of a value that is missing. `used` names the options that
     took effect, `keys` what the file offers, and `linked` the other files that held the values.
     With --matrix, `values` is (samples, times, a, b), and `labels` may name the operators. A
-    mean with `errors` may also have a `covariance`. `kernel` is the one that the file implies.
+    mean with `errors` may also have a `covariance`, and a `sample_count`. Samples may have
+    `own_errors`, which allow for their autocorrelation. `kernel` is the one that the file implies.
     """
 
     name: str
@@ -38,6 +39,8 @@ class Raw:
     linked: frozenset[Path] = frozenset()
     labels: tuple[str, ...] = ()
     covariance: Array | None = None
+    sample_count: int | None = None
+    own_errors: Array | None = None
     kernel: str | None = None
 
     def using(self, *options: str) -> "Raw":
@@ -86,6 +89,7 @@ def joined(parts: list[Raw], values: Any) -> Raw:
     return replace(
         parts[0],
         values=values,
+        own_errors=None,
         gaps={column: place for part in reversed(parts) for column, place in part.gaps.items()},
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         used=frozenset().union(*(part.used for part in parts)),

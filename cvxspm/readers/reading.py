@@ -73,6 +73,7 @@ def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
         options=settings,
         name=raw.name,
         resampled=None if resampled == "raw" else resampled,
+        sample_count=settings.sample_count or (raw.sample_count if len(raw.values) == 1 else None),
         origin=_origin(raw, paths, settings),
     )
     return matrix_of(raw, settings, finished) if settings.matrix else finished(raw)
@@ -180,6 +181,7 @@ def _correlator(raw: Raw, options: ReadOptions, **details: Any) -> Correlator:
     if covariance is None:
         tau, values = with_missing_slices(raw.name, tau, values, gaps)
     notes = [*raw.notes, *notes]
-    return Correlator(
+    found = Correlator(
         values, tau, nt, covariance=covariance, notes=tuple(notes), _gaps=gaps, **details
     )
+    return found if raw.own_errors is None else found._with_errors(raw.own_errors)

@@ -101,7 +101,9 @@ def closure(
         rows, coverage = [], Coverage(whitened, truth)
         for done in range(1, ensembles + 1):
             noise = draw_noise(data, count, random) * np.sqrt(count)
-            mock = type(data)(exact + ratio * noise, data.tau, data.nt, covariance=covariance)
+            mock = replace(
+                data, samples=exact + ratio * noise, covariance=covariance, resampled=None
+            )
             if done == 1:
                 noiseless = replace(mock, samples=exact, covariance=None)
                 window = find_peak(replace(prepare(mock, each), data=noiseless), truth)[0]

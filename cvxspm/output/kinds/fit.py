@@ -122,7 +122,8 @@ def _status(s: Summary) -> str:
 
 def _chi2(s: Summary) -> str:
     scale = f"best positive spectrum: {s['chi2_floor']:.4g}"
-    if s.get("chi2_expected") and s["n_samples"] > 1 and s["covariance"] != "full":
+    has_samples = s["n_samples"] > 1 or s.get("n_independent")
+    if s.get("chi2_expected") and has_samples and s["covariance"] != "full":
         scale += f"; expected with this covariance: {s['chi2_expected']:.3g}"
     return f"{number(s['chi2'])} for {s['n_data']} points ({scale})"
 

@@ -9,7 +9,6 @@ from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import whiten
-from cvxspm.data.diagnostics import suggested_bin
 from cvxspm.model.objections import objections, oscillates
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import kernel_for, places_of, select_data
@@ -71,7 +70,7 @@ def _advice_for(
     if guess.tau_max is not None and np.count_nonzero(usable.tau <= guess.tau_max) >= 3:
         settings = settings.changed(tau_max=min(guess.tau_max, usable.tau[-1]))
     first = tau_min if kind.matsubara else places_of(usable, kind).min()
-    settings = settings.changed(tau_min=first, bin_size=_bin_size(usable))
+    settings = settings.changed(tau_min=first)
     if usable.tau[0] * tuning.DEFAULT_OMEGA_MAX > LARGEST_EXPONENT and not kind.two_sided:
         settings = settings.changed(omega_max=float(f"{LARGEST_EXPONENT / 4 / usable.tau[0]:.1g}"))
     try:
@@ -104,11 +103,6 @@ def _why_later(whole: WhitenedData, first: float) -> str:
         f"{whole.floor.chi2:.4g} for {len(whole.target)} points), so the window starts at "
         f"{first:g}."
     )
-
-
-def _bin_size(data: Correlator) -> int:
-    """The suggested bins, as far as they leave enough samples to estimate errors from."""
-    return max(min(suggested_bin(data), len(data.samples) // tuning.FEWEST_BINS), 1)
 
 
 def _windows(settings: Settings, whole: WhitenedData) -> Iterator[Settings]:

@@ -13,7 +13,6 @@ from cvxspm.common.keywords import with_keywords
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
-from cvxspm.data.diagnostics import error_inflation
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.model.window import period_of, places_of
@@ -79,7 +78,7 @@ def inspect(
         "signal_to_noise": [signal[0], signal[-1]],
         "covariance_rank": rank,
         "correlation_condition": condition,
-        "error_inflation": error_inflation(data),
+        "error_inflation": data._provenance.inflation if data._provenance else 1.0,
         "advice": {
             "kernel": kernel,
             "nt": data.nt,
@@ -134,7 +133,6 @@ def _command(correlator: Correlator, advice: Advice) -> str:
         "oscillating",
         "tau_min",
         "tau_max",
-        "bin_size",
         "covariance",
         "omega_max",
     ):

@@ -1,0 +1,122 @@
+"""From the noise as it was given to as many independent samples as it is worth.
+
+Every error, interval and p-value is computed from independent samples. Three kinds of data are not
+that: a history with autocorrelation, bootstrap means, and a mean with an estimated covariance. Each
+is replaced by *stand-ins*: Gaussian samples with its mean, its covariance and its effective count.
+For Gaussian noise, those three are all that the real samples would tell.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+
+from .autocorrelation import Widened, widened
+from .correlator import Correlator, Provenance
+from .covariance import correlation_matrix
+from .diagnostics import skew_warnings
+
+
+def as_independent(data: Correlator) -> Correlator:
+    """What was changed or assumed is added to the notes. A second call changes nothing."""
+    if data._provenance or (errors := data.errors) is None or not errors.all():
+        return data
+    if len(data.samples) == 1 or data.resampled == "bootstrap":
+        return _by_its_count(data)
+    return _by_its_history(data)
+
+
+def _by_its_count(data: Correlator) -> Correlator:
+    rows, count = len(data.samples), data.sample_count
+    data = replace(data, _provenance=Provenance(rows, is_bootstrap=rows > 1))
+    if data.covariance is not None and data.covariance.ndim == 1:
+        return data
+    if count is None:
+        source = "the covariance" if rows == 1 else "the bootstrap means"
+        assumed = "it was taken as exact" if rows == 1 else f"they were counted as {rows}"
+        note = (
+            f"The number of configurations behind {source} is unknown, so {assumed}. If they were "
+            "few, errors and p-values are too small. Give --sample-count."
+        )
+        return replace(data, notes=(*data.notes, note))
+    if rows == 1:
+        return _stand_ins(data, count)
+    if count >= rows:  # the bootstrap's own count is then what limits the covariance
+        return replace(data, sample_count=None)
+    # A bootstrap's variance falls short of that of its configurations by this factor.
+    return _stand_ins(_with_deviations(data, data._deviations() / np.sqrt(1 - 1 / count)), count)
+
+
+def _by_its_history(data: Correlator) -> Correlator:
+    rows, factors = len(data.samples), data._error_factors
+    data = replace(data, _error_factors=None)
+    plain, notes = data._deviations(), []
+    found = widened(plain)
+    seen = _inflation(found.deviations, plain) if found else 1.0
+    if factors is not None:
+        found = _as_wide_as(factors, found or Widened(2 * plain, rows), plain)
+    inflation = _inflation(found.deviations, plain) if found else 1.0
+    if factors is not None and seen > tuning.MARKED_AUTOCORRELATION * inflation:
+        notes.append(
+            f"The errors of pyerrors were kept, but a slow autocorrelation asks for "
+            f"{seen / inflation:.2f} times as much. Give its gamma_method a tau_exp."
+        )
+    if factors is None and found:
+        notes.append(_note_of_widening(inflation, found.count, rows))
+    notes += skew_warnings(plain[:: round(seen**2)])
+    data = replace(data, notes=(*data.notes, *notes), _provenance=Provenance(rows, inflation))
+    return _stand_ins(_with_deviations(data, found.deviations), found.count) if found else data
+
+
+def _inflation(deviations: Array, plain: Array) -> float:
+    """By how much the errors have grown, on average over the times."""
+    return float(np.mean(np.linalg.norm(deviations, axis=0) / np.linalg.norm(plain, axis=0)))
+
+
+def _as_wide_as(factors: Array, found: Widened, plain: Array) -> Widened | None:
+    """The same kind of widening, in the amount that raises the errors by `factors` on average.
+
+    A factor for each time would turn the sharpest directions of a strongly correlated covariance,
+    and chi^2 with them.
+    """
+    added, wanted = found.deviations - plain, plain * factors
+    if _inflation(plain, wanted) >= 1 - 1e-9:
+        return None
+    amount = optimize.brentq(lambda a: _inflation(plain + a * added, wanted) - 1, 0, 1e9)
+    return Widened(plain + amount * added, found.count)
+
+
+def _note_of_widening(inflation: float, count: int, rows: int) -> str:
+    note = (
+        f"The samples show autocorrelation, so their errors were widened by a factor of "
+        f"{inflation:.2f}."
+    )
+    if min(count, rows / inflation**2) < tuning.SHORT_HISTORY:
+        note += " The history is too short to fix that factor well, and it may be larger."
+    return note
+
+
+def _with_deviations(data: Correlator, deviations: Array) -> Correlator:
+    """The mean, with the covariance D^T D."""
+    return replace(data, samples=data.mean, covariance=deviations.T @ deviations, resampled=None)
+
+
+def _stand_ins(mean: Correlator, count: int) -> Correlator:
+    """`count` samples for a mean with a covariance. Where they are too few to have exactly that
+    covariance, they have a random part of it, as real ones would."""
+    errors, correlation, times = mean.errors, correlation_matrix(mean), len(mean.tau)
+    values, vectors = linalg.eigh(correlation)
+    if values[0] < -tuning.ROUNDED or not np.allclose(correlation, correlation.T, atol=1e-6):
+        return mean  # this is no covariance, and `whiten` says so
+    is_noise = values > max(tuning.SINGULAR * times, -2 * values[0])  # and not only rounding
+    values, vectors = values[is_noise], vectors[:, is_noise]
+    count = int(np.clip(count, 2, max(tuning.MOST_STAND_INS, tuning.STAND_INS_PER_TIME * times)))
+    white = np.random.default_rng(0).standard_normal((count, times)) @ vectors
+    left, _, right = linalg.svd(white - white.mean(axis=0), full_matrices=False)
+    unit = left[:, : count - 1] @ right[: count - 1] * np.sqrt(values) @ vectors.T
+    unit *= np.sqrt(times / (unit**2).sum())
+    samples = mean.mean + unit * errors * np.sqrt(count * (count - 1))
+    return replace(mean, samples=samples, covariance=None, sample_count=None)
