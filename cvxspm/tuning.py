@@ -30,13 +30,13 @@ COPIED_HALVES = 0.01
 # Data without errors are judged for symmetry as if their errors were these shares of G and of its
 # maximum, which is more than any data worth fitting have.
 ROUGH_RELATIVE, ROUGH_ABSOLUTE = 0.03, 0.002
-# Independent samples pass for autocorrelated ones this often, and then get errors that are too wide.
+# Independent samples pass for autocorrelated ones this often, and then get too wide errors.
 AUTOCORRELATION_BY_CHANCE = 0.005
 # Errors of pyerrors get a warning if they fall short of ours by this factor, which would matter.
 MARKED_AUTOCORRELATION = 1.25
 # From fewer independent samples than this, 2 tau_int is uncertain by half, and mostly too small.
 SHORT_HISTORY = 50
-# More stand-ins than the larger of these only cost time. Fewer than were given err on the safe side.
+# More stand-ins than the larger of these only cost time. Too few err on the safe side.
 MOST_STAND_INS, STAND_INS_PER_TIME = 1000, 10
 # Rounding to four digits may take an eigenvalue of a singular correlation matrix this far below 0.
 ROUNDED = 1e-3
@@ -44,7 +44,7 @@ ROUNDED = 1e-3
 # for a sum rule: if more than the second share of the times are so, the covariance is shrunk.
 REDUNDANT, MOST_REDUNDANT = 1e-5, 0.1
 # Skew gets a warning if it moves chi^2 by this share of its spread, from where a 95 % region misses
-# twice as often as it should; and by so many times what chance would. So many components are tested.
+# twice as often as it should; and by so many times what chance would, in so many components.
 HARMFUL_SKEW, CLEAR_SKEW, COMPONENTS_FOR_SKEW = 0.07, 4.0, 24
 
 # --- Noise and goodness of fit (model/noise.py, model/whitened_data.py) ---

@@ -19,10 +19,10 @@ from cvxspm.common.arrays import Array, Mask
 
 
 class Widened(NamedTuple):
-    """The true covariance is D^T D, and is known as well as from `count` independent samples."""
+    """The true covariance is D^T D, and is known as well as from `worth` independent samples."""
 
     deviations: Array
-    count: int
+    worth: int
 
 
 def widened(deviations: Array) -> Widened | None:

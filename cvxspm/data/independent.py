@@ -65,10 +65,10 @@ def _by_its_history(data: Correlator) -> Correlator:
             f"{seen / inflation:.2f} times as much. Give its gamma_method a tau_exp."
         )
     if factors is None and found:
-        notes.append(_note_of_widening(inflation, found.count, rows))
+        notes.append(_note_of_widening(inflation, found.worth, rows))
     notes += skew_warnings(plain[:: round(seen**2)])
     data = replace(data, notes=(*data.notes, *notes), _provenance=Provenance(rows, inflation))
-    return _stand_ins(_with_deviations(data, found.deviations), found.count) if found else data
+    return _stand_ins(_with_deviations(data, found.deviations), found.worth) if found else data
 
 
 def _inflation(deviations: Array, plain: Array) -> float:
@@ -86,7 +86,7 @@ def _as_wide_as(factors: Array, found: Widened, plain: Array) -> Widened | None:
     if _inflation(plain, wanted) >= 1 - 1e-9:
         return None
     amount = optimize.brentq(lambda a: _inflation(plain + a * added, wanted) - 1, 0, 1e9)
-    return Widened(plain + amount * added, found.count)
+    return Widened(plain + amount * added, found.worth)
 
 
 def _note_of_widening(inflation: float, count: int, rows: int) -> str:

@@ -57,7 +57,8 @@ def select_data(
 ) -> Correlator:
     """Independent samples in the window. Every change and every doubt is added to their notes."""
     data = in_window(correlator, options, kernel, positive)
-    has_correlations = len(data.samples) > 1 or np.ndim(data.covariance) == 2
+    has_matrix = data.covariance is not None and data.covariance.ndim == 2
+    has_correlations = len(data.samples) > 1 or has_matrix
     if options.covariance == "full" and has_correlations and not kernel.matsubara:
         data = _without_redundant_times(data)
     return as_independent(data)

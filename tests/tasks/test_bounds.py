@@ -184,9 +184,9 @@ def test_a_constraint_that_is_not_smooth_is_left_to_clarabel():
 
 
 def test_rows_that_repeat_each_other_are_left_to_clarabel():
-    level = [terms.Monotonic(start=0.3, stop=0.33, decreasing=falls) for falls in (True, False)]
+    level = [terms.Monotonic(start=0.2, stop=0.26, decreasing=falls) for falls in (True, False)]
     row = table(hot(), terms=level, lam=100.0).iloc[0]
-    assert 0 < row["lower"] < row["upper"] < table(hot())["upper"][0]
+    assert 1.03 * table(hot())["lower"][0] < row["lower"] < row["upper"]
 
 
 @pytest.mark.parametrize("others", [[], [UPPER, terms.Transport([0.02])]])
