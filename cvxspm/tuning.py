@@ -247,7 +247,7 @@ FAINT_AND_LOW = (0.01, 0.05)
 # True spectra are odder than the draws, so only this share of them is left beyond each edge of a
 # 95 % band or interval.
 TAIL_OF_95 = 0.0125
-# A few draws may take another feature for the first peak, so its position is not calibrated in that
+# A few draws may split or merge a peak, so its position is not calibrated in that
 # way. Its intervals are stretched by this factor. The data fix the centre of a peak, and not where
 # its top lies, so the 95 % one also gets this share of the peak's width on each side.
 POSITION_STRETCH, TOP_OVER_WIDTH = 1.3, 0.12
@@ -267,14 +267,23 @@ PEAK_BLUR = 0.025
 NARROWEST_SEEN, WIDEST_RATIO = 0.06, 2.5
 # A peak falls by this share on both sides within this distance in u, a factor of two.
 PEAK_FALL, PEAK_SPAN = 0.2, 0.7
-# It is clear if it falls by this share, and matters if its core makes up this share of G.
+# It is clear if it falls by this share. It can be the first if its core makes up this share of G,
 CLEAR_FALL, PEAK_SHARE = 0.28, 0.05
+# or this share, if it lies so high that it could be the hump of a continuum at the cutoff.
+HEAVY_STATE_SHARE = 0.5
+# In u: peaks so close mark the same place, and one may lie this far from it, or by its width.
+SAME_PLACE, LEAST_REACH = 0.05, 0.4
+# With less than this share of a feature's usual weight, a bump is not that feature.
+LEAST_WEIGHT_OF_A_FORM = 0.1
 # A feature is supported if this share of the draws have it, and beyond doubt with this share.
 SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
 # A draw's peak counts for that if it has this share of the feature's height.
 SUPPORTING_HEIGHT = 0.3
-# A first peak gets an interval if this share of the draws have one.
+# Rarer features are not mentioned.
 RAREST_PEAK = 0.1
+# With another seed, an end of an interval moves by about a tenth of its length. So it is printed
+# with the last digit that cuts it into at least so many steps.
+FEWEST_STEPS = 3
 # Below this share of the highest peak, nothing shows in a figure.
 VISIBLE = 0.02
 

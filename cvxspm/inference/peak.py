@@ -1,4 +1,4 @@
-"""The first peak of rho / omega^2; on a grid with negative frequencies, the highest of rho.
+"""The first peak of rho / omega^2, or of rho if energies are negative; if two-sided, the highest.
 
 A reconstruction rings, so not every maximum is a peak. From the lowest frequency up, a maximum must
 
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import Kernel
 
@@ -34,7 +34,7 @@ class PeakWindow:
     kernel: Kernel
     where: slice
     to_height: Array
-    cost: float  # the chi^2 of doing without the peak; infinite on a two-sided grid
+    cost: float  # the chi^2 of doing without the peak; infinite on a grid that reaches below zero
 
     def measure(self, reduced: Array) -> Array:
         """Position, full width at half height, and integral of rho. NaN if the peak has left."""
@@ -99,13 +99,12 @@ class _Top(NamedTuple):
 
 def _prominent(whitened: WhitenedData, height: Array) -> list[_Top]:
     """From the lowest frequency up; on a two-sided grid, from the highest maximum down."""
-    omega = whitened.kernel.omega
+    omega, has_both_sides = whitened.kernel.omega, whitened.kernel.has_both_sides
     tops = [top for top in maxima(height) if height[top] > 0]
     lowest = beginning = int(omega[0] == 0)
-    if omega[0] >= 0:
-        # Below 1 / tau_max the data cannot tell a peak from the rise at omega = 0. No window may
-        # reach back over such a bump either.
-        too_low = [top for top in tops if top <= 1 or omega[top] * whitened.last_time <= 1]
+    if not has_both_sides:
+        # No window may reach back over a bump that is too low to be seen.
+        too_low = [top for top in tops if top <= 1 or omega[top] <= whitened.first_seen]
         tops, beginning = tops[len(too_low) :], max(too_low, default=lowest)
     prominences = {top: prominence(height[lowest:], top - lowest) for top in tops}
     tops = [top for top in tops if prominences[top] >= tuning.LEAST_PROMINENCE]
@@ -115,7 +114,7 @@ def _prominent(whitened: WhitenedData, height: Array) -> list[_Top]:
         )
         for before, top, after in zip([None, *tops], tops, [*tops[1:], None], strict=False)
     ]
-    return sorted(found, key=lambda top: -height[top.at]) if omega[0] < 0 else found
+    return sorted(found, key=lambda top: -height[top.at]) if has_both_sides else found
 
 
 def _support_of(top: _Top, omega: Array, support: Support) -> float:
@@ -235,8 +234,8 @@ def _with_room(kernel: Kernel, height: Array, top: int, first: int, last: int) -
     The room is limited, since far up the grid a resample may hold any amount of rho.
     """
     omega, room = kernel.omega, kernel.omega[last] - kernel.omega[first]
-    if omega[0] >= 0:
-        room = max(room / 2, tuning.PEAK_CORE * omega[top])
+    if not kernel.has_both_sides:
+        room = max(room / 2, tuning.PEAK_CORE * (omega[top] - kernel.origin))
     first -= _points_of_room(omega[first::-1], height[first::-1], room)
     last += _points_of_room(omega[last:], height[last:], room)
     if kernel.kind.odd:  # below zero lies the peak's mirror image, with the other sign
@@ -247,11 +246,16 @@ def _with_room(kernel: Kernel, height: Array, top: int, first: int, last: int) -
 def _matters(whitened: WhitenedData, reduced: Array, top: int, where: slice) -> bool:
     """Whether a bump makes up a fair share of the correlator, well above the noise."""
     kernel = whitened.kernel
-    core = np.abs(kernel.omega[where] - kernel.omega[top]) <= tuning.PEAK_CORE * kernel.omega[top]
-    part = kernel.matrix.take(where) @ (reduced[where] * (core | (kernel.omega[0] < 0)))
+    core = core_of(kernel, where, kernel.omega[top])
+    part = kernel.matrix.take(where) @ (reduced[where] * (core | kernel.has_both_sides))
     share = (np.abs(part) / whole_of(whitened, reduced, whitened.size))[later_rows(kernel)].max()
     significance = np.linalg.norm(whitened.whitening(part)) / whitened.noise
     return bool(share >= tuning.LEAST_SHARE and significance >= tuning.LEAST_SIGNIFICANCE)
+
+
+def core_of(kernel: Kernel, where: slice, position: float) -> Mask:
+    """Without its flanks, the hump of a continuum at the cutoff does not pass for a peak."""
+    return np.abs(kernel.omega[where] - position) <= tuning.PEAK_CORE * (position - kernel.origin)
 
 
 def whole_of(whitened: WhitenedData, reduced: Array, size: Array) -> Array:

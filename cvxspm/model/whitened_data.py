@@ -172,9 +172,14 @@ class WhitenedData:
         return float(min(highest, self.kernel.omega[-1]))
 
     @property
+    def first_seen(self) -> float:
+        """Below this frequency, the data cannot tell a peak from a rise toward the origin."""
+        return -np.inf if self.kernel.has_both_sides else self.kernel.origin + 1 / self.last_time
+
+    @property
     def last_peak(self) -> float:
         """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
-        return np.inf if self.kernel.is_two_sided else min(self.reach, self.cutoff / 2)
+        return np.inf if self.kernel.kind.two_sided else min(self.reach, self.cutoff / 2)
 
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""

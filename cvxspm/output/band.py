@@ -13,14 +13,17 @@ Lines = list[tuple[str, str]]
 
 
 def interval(values: Summary, middle: str = "median", suffix: str = "") -> str:
-    """0.1552 [0.1490, 0.1610]: the 95 % interval, to two digits of its length."""
+    """0.155 [0.149, 0.161]: the 95 % interval, in the digits that another seed would keep."""
     numbers = [values[name + suffix] for name in (middle, "low95", "high95")]
     length, size = numbers[2] - numbers[1], max(map(abs, numbers))
-    if length <= 0 or not 1e-3 < size < 1e5:
-        digits = 2 + (math.ceil(math.log10(size / length)) if length > 0 else 2)
-        return "{:.{d}g} [{:.{d}g}, {:.{d}g}]".format(*numbers, d=min(max(digits, 2), 8))
-    places = min(max(1 - math.floor(math.log10(length)), 0), 10)
-    return "{:.{d}f} [{:.{d}f}, {:.{d}f}]".format(*numbers, d=places)
+    if not length > 0:
+        return "{:.4g} [{:.4g}, {:.4g}]".format(*numbers)
+    last = math.floor(math.log10(max(length / tuning.FEWEST_STEPS, 1e-9 * size)))
+    numbers = [round(float(number), -last) + 0.0 for number in numbers]
+    if 1e-3 < size < 1e5:
+        return "{:.{d}f} [{:.{d}f}, {:.{d}f}]".format(*numbers, d=max(-last, 0))
+    digits = math.floor(math.log10(size)) - last + 1
+    return "{:.{d}g} [{:.{d}g}, {:.{d}g}]".format(*numbers, d=digits)
 
 
 def position(peak: Summary) -> str:
@@ -58,6 +61,9 @@ def peak_lines(m: Summary, two_sided: bool, label: str = "to quote") -> Lines:
     for peak in m["further_peaks"]:
         text = f"a further peak at {position(peak)}; probability {_percent(peak['probability'])}"
         lines += [("", text), ("", _shape(peak))]
+    for peak in m.get("lower_peaks", ()):
+        share = _percent(peak["probability"])
+        lines += [("", f"{share} of the draws also have a lower peak, at {position(peak)}")]
     return lines
 
 

@@ -52,10 +52,13 @@ def number(value: float | None, form: str = ".4g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form)
 
 
+def is_two_sided(s: Summary) -> bool:
+    return s["kernel"] in KERNELS and KERNELS[s["kernel"]].two_sided
+
+
 def is_on_a_lattice(s: Summary) -> bool:
     """Or are these QMC data, whose times and frequencies are in units of their own?"""
-    is_two_sided = s["kernel"] in KERNELS and KERNELS[s["kernel"]].two_sided
-    return not is_two_sided and float(s["tau_min"]).is_integer()
+    return not is_two_sided(s) and float(s["tau_min"]).is_integer()
 
 
 def data_lines(s: Summary) -> list[tuple[str, str]]:

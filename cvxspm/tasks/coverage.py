@@ -43,11 +43,10 @@ class Coverage:
             columns[f"inside{level}"] = 1.0 * inside
             row[f"inside{level}"] = float(np.average(inside, weights=self._weights))
         self._sums = {name: self._sums.get(name, 0.0) + value for name, value in columns.items()}
-        if not self._rows and (peak := census.finder.first(census.finder(self._truth))):
-            self._true_peak = peak.position
-        peaks = [peak for peak in census.first if peak]
-        found = census.positions(peaks) if peaks else dict.fromkeys(LEVELS, np.nan)
-        row["peak_probability"] = len(peaks) / len(census.draws)
+        if not self._rows and (peak := census.first_in(self._truth)):
+            self._true_peak = peak.usual("position")
+        found = census.positions(census.first) if census.first else dict.fromkeys(LEVELS, np.nan)
+        row["peak_probability"] = census.first.probability if census.first else 0.0
         row |= {f"peak_{name}": float(found[name]) for name in ("median", "low95", "high95")}
         self._rows.append(row)
         return row

@@ -13,7 +13,7 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import factor_of
 from cvxspm.inference.multiscale.census import Census
 from cvxspm.inference.multiscale.draws import Draws, quantiles
-from cvxspm.inference.multiscale.peaks import Peak
+from cvxspm.inference.multiscale.features import Feature
 from cvxspm.inference.peak import ripples_of
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
@@ -59,19 +59,18 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
 
 
 def peaks_summary(census: Census, scale: float | None) -> dict[str, Any]:
-    first = [peak for peak in census.first if peak]
-    is_common = len(first) >= max(tuning.RAREST_PEAK * len(census.first), 1)
+    first = census.first
     return {
-        "peak_probability": len(first) / len(census.first),
-        "peak": peak_of_draws(first, census, scale) if is_common else None,
-        "further_peaks": [peak_of_draws(peaks, census, scale) for peaks in census.further()],
+        "peak_probability": first.probability if first else 0.0,
+        "peak": first and peak_of_draws(first, census, scale),
+        "further_peaks": [peak_of_draws(one, census, scale) for one in census.further],
+        "lower_peaks": [peak_of_draws(one, census, scale) for one in census.lower],
     }
 
 
-def peak_of_draws(peaks: list[Peak], census: Census, scale: float | None) -> dict[str, Any]:
-    position = census.positions(peaks)
-    width = quantiles(np.array([peak.width for peak in peaks]))
-    weight = quantiles(np.array([peak.weight for peak in peaks]))
+def peak_of_draws(feature: Feature, census: Census, scale: float | None) -> dict[str, Any]:
+    position = census.positions(feature)
+    width, weight = quantiles(feature.values("width")), quantiles(feature.values("weight"))
     narrowest = max(census.narrowest(position["median"]), width["high95"] / tuning.WIDEST_RATIO)
     if is_limit := width["low95"] < narrowest:
         width["low95"] = 0 * width["low95"]
@@ -80,7 +79,7 @@ def peak_of_draws(peaks: list[Peak], census: Census, scale: float | None) -> dic
         position |= {f"{name}_gev": scale * value for name, value in position.items()}
         width |= {f"{name}_gev": scale * value for name, value in width.items()}
     return position | {
-        "probability": len(peaks) / len(census.draws),
+        "probability": feature.probability,
         "weight": weight,
         "width": width | {"only_upper_limit": is_limit},
     }
@@ -89,7 +88,7 @@ def peak_of_draws(peaks: list[Peak], census: Census, scale: float | None) -> dic
 def unseen_by(whitened: WhitenedData) -> list[list[float]]:
     """The ranges of omega in which the data say nothing of the shape of rho."""
     omega = whitened.kernel.omega
-    lowest = omega[0] if omega[0] < 0 else min(1 / whitened.last_time, omega[-1])
+    lowest = min(whitened.first_seen, omega[-1])
     ranges = [[omega[0], lowest], [whitened.reach, omega[-1]]]
     return [[start, stop] for start, stop in ranges if start < stop]
 
@@ -112,13 +111,14 @@ def band_columns(draws: Draws) -> Table:
 def draw_tables(census: Census) -> dict[str, Any]:
     """A row for each draw; and the first few whole, at as many frequencies as their atoms need."""
     draws, axis = census.draws, census.finder.axis
-    space = draws.expansion.space
+    space, forms = draws.expansion.space, census.first.forms if census.first else {}
+    peaks = [forms.get(index) for index in range(len(draws))]
     rows = [
         {"draw": number, "share_of_mean": share, "objective": verdict.objective}
         | {"gap": verdict.gap, "violation": verdict.violation}
         | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
         for number, share, verdict, peak in zip(
-            draws.numbers, draws.shares_of_mean, draws.verdicts, census.first, strict=True
+            draws.numbers, draws.shares_of_mean, draws.verdicts, peaks, strict=True
         )
     ]
     omega = space.kernel.omega

@@ -8,6 +8,7 @@ from support import QUICK, distance, hot, public, whitened_of
 import cvxspm
 from cvxspm import functionals, terms, tuning
 from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.inference.multiscale.features import features_of, first_of
 from cvxspm.inference.multiscale.peaks import PeakFinder
 from cvxspm.inference.multiscale.simplicity import weights_by_simplicity
 from cvxspm.model.multiscale.axis import Axis, _cubic_splines
@@ -89,11 +90,12 @@ def test_a_peak_is_measured_through_the_blur():
     kernel, sigma = whitened.kernel, 0.012
     finder = PeakFinder.of(whitened, Axis(kernel, 1 / 32, 4.0))
     rho = kernel.omega**2 * np.exp(-0.5 * ((kernel.omega - 0.3) / sigma) ** 2)
-    peak = finder.first(finder(kernel.reduce(rho)))
+    [peak] = finder(kernel.reduce(rho))
     assert peak.position == pytest.approx(0.3, abs=5e-4)
     assert peak.width == pytest.approx(2.3548 * sigma, rel=0.02)
     assert peak.weight == pytest.approx(np.sqrt(2 * np.pi) * sigma * (0.09 + sigma**2), rel=0.01)
-    assert finder.first(finder(kernel.reduce(continuum(kernel.omega)))) is None
+    features = features_of([finder(kernel.reduce(continuum(kernel.omega)))], finder.axis)
+    assert first_of(features, whitened) is None
 
 
 @pytest.mark.parametrize(("samples", "tau_min"), [(300, 1), (300, 5), (20, 2)])

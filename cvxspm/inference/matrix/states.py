@@ -17,7 +17,7 @@ from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import as_matrices
 from cvxspm.inference.multiscale.census import Census
-from cvxspm.inference.multiscale.peaks import Peak
+from cvxspm.inference.multiscale.features import Feature
 from cvxspm.model.matrix import MatrixModel
 
 from .draws import MatrixDraws
@@ -27,14 +27,14 @@ from .samples import mean_of, sample_of
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`peaks` are its forms in the draws that have it.
+    """A feature of the trace.
 
-    `energies` and `residues` have a row for each of those, or for each bootstrap sample if it is
+    `energies` and `residues` have a row for each of its forms, or for each bootstrap sample if it is
     stable. `line` is then its energy in the fit to the mean.
     """
 
     model: MatrixModel
-    peaks: list[Peak]
+    feature: Feature
     energies: Array
     residues: Array
     line: float | None = None
@@ -69,26 +69,24 @@ class State:
 
 def states_of(draws: MatrixDraws, census: Census, seed: int, progress: Progress) -> list[State]:
     """Those that most draws have, from the first peak on."""
-    first = [peak for peak in census.first if peak]
-    common = [first] if len(first) >= tuning.SUPPORTED * len(census.first) else []
-    states = [_of_peaks(draws, census, peaks) for peaks in (*common, *census.further())]
-    states.sort(key=lambda state: float(np.median(state.energies)))
+    found = [one for one in census.features if one in (census.first, *census.further)]
+    states = [_of_feature(draws, one) for one in found if one.is_supported]
+    kernel = census.finder.axis.kernel
     # A line has no values on the grid for a constraint to speak of.
-    may_be_lines = not (census.finder.axis.is_two_sided or draws.trace.expansion.model.rows)
+    may_be_lines = not (kernel.kind.two_sided or kernel.origin or draws.trace.expansion.model.rows)
     for count in range(len(states) if may_be_lines else 0, 0, -1):
         if stable := _as_lines(draws, states[:count], seed, progress):
             return stable + states[count:]
     return states
 
 
-def _of_peaks(draws: MatrixDraws, census: Census, peaks: list[Peak]) -> State:
+def _of_feature(draws: MatrixDraws, feature: Feature) -> State:
     omega, to_rho = draws.model.trace.kernel.omega, draws.model.trace.kernel.to_rho
-    draw_of = {id(peak): index for index, own in enumerate(census.peaks) for peak in own}
     residues = [
-        draws.integrals(to_rho * ((omega >= peak.start) & (omega < peak.stop)), draw_of[id(peak)])
-        for peak in peaks
+        draws.integrals(to_rho * ((omega >= peak.start) & (omega < peak.stop)), index)
+        for index, peak in feature.forms.items()
     ]
-    return State(draws.model, peaks, np.array([p.position for p in peaks]), np.array(residues))
+    return State(draws.model, feature, feature.values("position"), np.array(residues))
 
 
 def _as_lines(

@@ -10,6 +10,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.inference.peak import Support
 
 from .draws import Draws, quantiles
+from .features import Feature, features_of, first_of, matters
 from .peaks import Peak, PeakFinder
 
 
@@ -35,35 +36,48 @@ class Census:
         return self.draws.finder
 
     @cached_property
-    def first(self) -> list[Peak | None]:
-        """Each draw's own first peak, wherever that lies."""
-        return [self.finder.first(peaks) for peaks in self.peaks]
+    def features(self) -> list[Feature]:
+        return features_of(self.peaks, self.finder.axis)
 
-    def further(self) -> list[list[Peak]]:
-        """For each other peak of the mean that most draws have too, its form in those draws."""
-        found, firsts = [], [peak.position for peak in self.first if peak]
-        middle = np.quantile(firsts, 0.5, method="lower") if firsts else np.nan
+    @cached_property
+    def first(self) -> Feature | None:
+        return first_of(self.features, self.finder.whitened)
+
+    @property
+    def further(self) -> list[Feature]:
+        """The others that most draws have, short of the cutoff."""
         end = self.finder.whitened.last_peak
-        for place in self.finder(self.draws.expansion.space.reduced(*self.draws.mean)):
-            is_first = place.start <= middle <= place.stop
-            if place.is_clear and place.position < end and not is_first:
-                found.append(self._between(place.start, place.stop, place.height))
-        return [peaks for peaks in found if len(peaks) >= tuning.SUPPORTED * len(self.draws)]
+        others = (one for one in self.features if one is not self.first and one.is_supported)
+        return [one for one in others if one.usual("position") < end]
+
+    @property
+    def lower(self) -> list[Feature]:
+        """Those that would be the first peak, if more of the draws had them."""
+        whitened = self.finder.whitened
+        if self.first is None or whitened.kernel.has_both_sides:
+            return []
+        below = (one for one in self.features if one.usual("position") < self.first.usual("start"))
+        return [one for one in below if matters(one, whitened)]
+
+    def first_in(self, reduced: Array) -> Feature | None:
+        """Of another spectrum, such as a known truth, by the same rules."""
+        return first_of(features_of([self.finder(reduced)], self.finder.axis), self.finder.whitened)
 
     def narrowest(self, position: float) -> float:
         """A width below this cannot be told from zero."""
         axis = self.finder.axis
-        return float(tuning.NARROWEST_SEEN * axis.scale(axis.u(position)))
+        blur = tuning.NARROWEST_SEEN * axis.scale(axis.u(position))
+        return float(max(blur, 2 * axis.kernel.cell_at(position)))
 
-    def positions(self, peaks: list[Peak]) -> dict[str, float]:
-        """The median and the calibrated intervals of the position, given a peak's many forms."""
-        plain = quantiles(np.array([peak.position for peak in peaks]), tail=0.025)
+    def positions(self, feature: Feature) -> dict[str, float]:
+        """The median and the calibrated intervals of the position."""
+        plain = quantiles(feature.values("position"), tail=0.025)
         middle, kernel = float(plain["median"]), self.finder.axis.kernel
         found = {
             name: middle + tuning.POSITION_STRETCH * float(value - middle)
             for name, value in plain.items()
         }
-        resolved = max(np.median([peak.width for peak in peaks]) - self.narrowest(middle), 0.0)
+        resolved = max(feature.usual("width") - self.narrowest(middle), 0.0)
         play = tuning.TOP_OVER_WIDTH * resolved + tuning.FINEST_POSITION * kernel.cell_at(middle)
         lowest = max(found["low95"] - play, kernel.omega[0])
         return found | {"low95": lowest, "high95": found["high95"] + play}
@@ -76,15 +90,11 @@ class Census:
         omega, blurred = self.finder.axis.omega(self.finder.probes), self.finder.curve(reduced)
 
         def share(start: float, stop: float, top: float) -> float:
-            height = float(np.interp(top, omega, blurred))
-            return len(self._between(start, stop, height)) / len(self.draws)
+            least = tuning.SUPPORTING_HEIGHT * np.interp(top, omega, blurred)
+            has_one = (
+                any(start <= peak.position <= stop and peak.height >= least for peak in peaks)
+                for peaks in self.peaks
+            )
+            return sum(has_one) / len(self.draws)
 
         return share
-
-    def _between(self, start: float, stop: float, height: float) -> list[Peak]:
-        least = tuning.SUPPORTING_HEIGHT * height
-        inside = (
-            [peak for peak in peaks if start <= peak.position <= stop and peak.height >= least]
-            for peaks in self.peaks
-        )
-        return [max(peaks, key=lambda peak: peak.height) for peaks in inside if peaks]

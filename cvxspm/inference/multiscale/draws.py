@@ -87,7 +87,7 @@ class Draws:
         counts = np.array([not self.problems.is_sharp(number) for number in self.numbers])
         counts |= not counts.any()
         weights, omega = counts.astype(float), finder.axis.omega(finder.probes)
-        seen = (omega * whitened.last_time > 1) & (omega < whitened.last_peak)
+        seen = (omega > whitened.first_seen) & (omega < whitened.last_peak)
         seen |= finder.axis.is_two_sided
         strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
         if seen.any():

@@ -1,9 +1,8 @@
 """The peaks of one spectrum, as the draws count them.
 
-The curve is rho / omega^2, or rho if two-sided. It is first blurred by 2.5 % of omega, so that
+The curve is rho / omega^2, or rho if the grid reaches below zero. It is first blurred by 2.5 % of omega, so that
 atoms which stand together for one line count as one. A *peak* is then a maximum from which the
 curve falls on both sides, and soon. It is *clear* if it falls far and stands well above the noise.
-It *matters*, and can be the first peak, if it also makes up a fair share of G.
 """
 
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from scipy import sparse
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.inference.peak import (
+    core_of,
     full_width,
     height_factor,
     later_rows,
@@ -31,7 +31,7 @@ _FULL_WIDTH = np.sqrt(8 * np.log(2))
 
 class Peak(NamedTuple):
     """`width` is the full one at half height, and `weight` the integral of rho between the valleys
-    at `start` and `stop`."""
+    at `start` and `stop`. `share` is the most of G that its core makes up at any time."""
 
     position: float
     width: float
@@ -40,7 +40,7 @@ class Peak(NamedTuple):
     start: float
     stop: float
     is_clear: bool
-    matters: bool
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,9 @@ class PeakFinder:
     @classmethod
     def of(cls, whitened: WhitenedData, axis: Axis) -> "PeakFinder":
         kernel, (low, high), size = whitened.kernel, axis.ends, tuning.PEAK_BLUR
-        if kernel.omega[0] >= 0:  # below this, the data cannot tell a peak from a rise at zero
-            low = np.clip(axis.u(0.5 / whitened.last_time), low, (low + high) / 2)
+        if not kernel.has_both_sides:
+            lowest = (kernel.origin + whitened.first_seen) / 2
+            low = np.clip(axis.u(lowest), low, (low + high) / 2)
         probes = np.arange(low, high, size / _PROBES_IN_THE_BLUR)
         apart = (probes[:, None] - axis.points) / size
         near, blur = np.abs(apart) < 5, np.zeros(apart.shape)
@@ -76,7 +77,7 @@ class PeakFinder:
     @property
     def _span(self) -> int:
         """The probes within which a peak must fall."""
-        if self.whitened.kernel.omega[0] < 0:
+        if self.whitened.kernel.has_both_sides:
             return len(self.probes)
         return round(tuning.PEAK_SPAN / tuning.PEAK_BLUR * _PROBES_IN_THE_BLUR)
 
@@ -87,12 +88,12 @@ class PeakFinder:
 
     def __call__(self, reduced: Array) -> list[Peak]:
         """From the lowest frequency up."""
-        omega, probes, span = self.whitened.kernel.omega, self.probes, self._span
+        kernel, probes, span = self.whitened.kernel, self.probes, self._span
         curve = self.curve(reduced)
         tops = [
             top
             for top in maxima(curve)
-            if curve[top] > 1e-12 * curve.max() * (omega[0] < 0)
+            if curve[top] > 1e-12 * curve.max() * kernel.has_both_sides
             and self.axis.omega(probes[top]) <= self.whitened.reach
             and prominence(curve, top, span) >= tuning.PEAK_FALL
         ]
@@ -119,21 +120,13 @@ class PeakFinder:
 
         where = slice(*np.searchsorted(kernel.omega, [start, stop]))
         weight = float((reduced[where] * kernel.cells[where]) @ kernel.to_rho[where])
-        # Without its flanks, the hump of a continuum at the cutoff does not pass for a peak.
-        is_core = np.abs(kernel.omega[where] - axis.omega(u)) <= tuning.PEAK_CORE * axis.omega(u)
+        is_core = core_of(kernel, where, axis.omega(u))
         part = kernel.matrix.right[:, where] @ (reduced[where] * (is_core | axis.is_two_sided))
         whole = whole_of(self.whitened, reduced, self.whitened.magnitude)
         share = (np.abs(kernel.matrix.left @ part) / whole)[self.rows].max()
         significance = np.linalg.norm(self.to_noise @ part)
-        is_seen = kernel.omega[0] < 0 or axis.omega(u) * self.whitened.last_time > 1
+        is_seen = axis.omega(u) > self.whitened.first_seen
         falls = prominence(curve, top, self._span) >= tuning.CLEAR_FALL
         is_clear = bool(is_seen and falls and significance >= tuning.LEAST_SIGNIFICANCE)
         numbers = axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop
-        return Peak(*numbers, is_clear, bool(is_clear and share >= tuning.PEAK_SHARE))
-
-    def first(self, peaks: list[Peak]) -> Peak | None:
-        """The lowest that matters; on a grid with negative frequencies, the highest."""
-        peaks = [peak for peak in peaks if peak.matters]
-        if self.whitened.kernel.omega[0] < 0:
-            return max(peaks, key=lambda peak: peak.height, default=None)
-        return peaks[0] if peaks else None
+        return Peak(*numbers, is_clear, share)

@@ -76,7 +76,7 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
     """About `count` of them. More are put around those `found`, and around the axis' lines."""
     low, high = axis.ends
     if not axis.is_two_sided:  # below this, the data see only a transport peak
-        low = np.clip(axis.u(1 / tau_max), low, (low + high) / 2)
+        low = np.clip(axis.u(axis.kernel.origin + 1 / tau_max), low, (low + high) / 2)
     plateaus = int(count * tuning.PLATEAU_SHARES[axis.is_two_sided])
     place, size, form = _spread(count - plateaus)[:3]
     # Narrow bumps must be the more numerous, to lie as close for their width.
@@ -88,7 +88,7 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
     ]
     if found is not None:
         parts += [_bumps_near(axis, found), _plateaus_near(axis, found)]
-    if not axis.is_two_sided:
+    if not (axis.is_two_sided or axis.kernel.origin):
         parts.append(_transport(axis, count // 16, tau_max))
     return Atoms.joined(*parts)
 

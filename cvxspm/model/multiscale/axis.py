@@ -1,4 +1,4 @@
-"""The axis on which atoms are laid out:  u = arsinh(omega / bend).
+"""The axis on which atoms are laid out:  u = arsinh((omega - origin) / bend).
 
 Above the bend it is ln(omega), so a width in u is relative. An atom is a cubic spline on this axis.
 Its *control values* are few, and the sparse `lift` takes them to the user's grid.
@@ -28,12 +28,16 @@ class Axis:
     @property
     def is_two_sided(self) -> bool:
         """If not, the spectrum is thought of as rho / omega^2, with a threshold and a continuum."""
-        return self.kernel.is_two_sided
+        return self.kernel.kind.two_sided
 
     def u(self, omega: Any) -> Any:
-        return np.arcsinh(omega / self.bend)
+        return np.arcsinh((omega - self.kernel.origin) / self.bend)
 
     def omega(self, u: Any) -> Any:
+        return self.kernel.origin + self.distance(u)
+
+    def distance(self, u: Any) -> Any:
+        """From the kernel's origin. That is omega itself, unless energies are negative."""
         return self.bend * np.sinh(u)
 
     def scale(self, u: Any) -> Any:
@@ -71,8 +75,8 @@ class Axis:
     @cached_property
     def of_unit_height(self) -> Array:
         """The control values of rho / omega^2 = 1; if two-sided, they are 1 themselves."""
-        omega = self.omega(self.points)
-        return np.ones(len(omega)) if self.is_two_sided else np.abs(omega)
+        distance = self.distance(self.points)
+        return np.ones(len(distance)) if self.is_two_sided else np.abs(distance)
 
     @cached_property
     def lift(self) -> Any:
@@ -82,7 +86,10 @@ class Axis:
         """
         kernel = self.kernel
         of_rho = self.is_two_sided and not kernel.kind.odd
-        to_reduced = np.nan_to_num(1 / (kernel.to_rho if of_rho else kernel.to_slope))
+        to_slope = kernel.to_slope
+        if kernel.origin:
+            to_slope = kernel.to_rho / (kernel.omega - kernel.origin)
+        to_reduced = np.nan_to_num(1 / (kernel.to_rho if of_rho else to_slope))
         return sparse.diags_array(to_reduced) @ _cubic_splines(self._knots, self.u(kernel.omega))
 
 

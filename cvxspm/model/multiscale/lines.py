@@ -39,11 +39,13 @@ def stable_state(whitened: WhitenedData, axis: Axis, found: Found) -> Stable | N
     places = groups_of_bumps(found, *tuning.GROUND_STATE)
     if axis.is_two_sided or not places:
         return None
-    omega, tried = whitened.kernel.omega[whitened.support], axis.omega(min(places)) * _TRIED
+    origin = whitened.kernel.origin
+    omega = whitened.kernel.omega[whitened.support] - origin
+    tried = axis.distance(min(places)) * _TRIED
     columns = whitened.columns.mapped(whitened.whitening)
 
     def floor_with_line_at(mass: float) -> float:
-        own = np.abs(omega - mass) <= max(_PLAY * mass, axis.kernel.cell_at(mass))
+        own = np.abs(omega - mass) <= max(_PLAY * mass, axis.kernel.cell_at(origin + mass))
         own |= (omega > tuning.GAP_ABOVE_A_STATE * mass) | (omega < axis.bend / 4)
         allowed = np.ones(columns.right.shape[1], dtype=bool)
         allowed[whitened.spectra.place] = own
@@ -54,7 +56,7 @@ def stable_state(whitened: WhitenedData, axis: Axis, found: Found) -> Stable | N
     if not cost < tuning.STABLE_CHI2:
         return None
     # A width sigma lowers the effective mass by sigma^2 tau, which must vanish in the noise.
-    place = float(axis.u(tried[floors.argmin()]))
+    place = float(axis.u(origin + tried[floors.argmin()]))
     noise = np.median(whitened.sigma / whitened.magnitude)
     width = np.sqrt(noise) / whitened.last_time / axis.scale(place)
     return Stable(place, float(np.clip(width, tuning.FINEST_WIDTH, tuning.WIDEST_LINE)))

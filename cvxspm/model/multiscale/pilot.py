@@ -84,9 +84,10 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
         )
         level, u, rise = np.average(heights, weights=mass), np.zeros(1), np.ones(1)
     else:
-        seen = (omega > 1.5 * axis.bend) & (omega < whitened.last_peak)
-        seen = seen if seen.any() else omega > 0
-        u, heights = axis.points[seen], heights[seen] / omega[seen] + 1e-300
+        distance = axis.distance(axis.points)
+        seen = (distance > 1.5 * axis.bend) & (omega < whitened.last_peak)
+        seen = seen if seen.any() else distance > 0
+        u, heights = axis.points[seen], heights[seen] / distance[seen] + 1e-300
         rise = np.maximum.accumulate(heights) / heights.max()
         first = u[np.argmax(rise >= 0.25)]
         level = heights[(u >= first) & (u < first + np.log(4))].mean()

@@ -15,6 +15,7 @@ from cvxspm.output.text import (
     Summary,
     Tables,
     data_lines,
+    is_two_sided,
     labelled,
     model_line,
     number,
@@ -30,7 +31,8 @@ _OF_THE_MEAN = "the mean of the draws. The method and lambda are those of the IR
 
 def describe(s: Summary, tables: Tables) -> str:
     rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
-    two_sided, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
+    is_negative, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
+    two_sided = is_negative and is_two_sided(s)
     of_partner = partner.leading_lines(s.get("partner"))
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     return labelled(
@@ -50,7 +52,7 @@ def describe(s: Summary, tables: Tables) -> str:
         *(("term", _effect(effect)) for effect in s.get("term_effects", ())),
         ("errors", _errors(s)),
         ("range", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
-        *_peak_lines(s, two_sided),
+        *_peak_lines(s, is_negative),
         *([band.ripple_line(m, _curve(s))] if m else ()),
         *partner.lines(s.get("partner")),
         *(
@@ -128,13 +130,14 @@ def _chi2(s: Summary) -> str:
     return f"{number(s['chi2'])} for {s['n_data']} points ({scale})"
 
 
-def _peak_lines(s: Summary, two_sided: bool) -> list[tuple[str, str]]:
+def _peak_lines(s: Summary, is_negative: bool) -> list[tuple[str, str]]:
     if not _is_usable(s):
         return [("first peak", "not given, since this fit must not be used")]
     whose = f" in {'the mean' if _is_mean(s) else _curve(s)}" if s.get("multiscale") else ""
     if (peak := s["peak"]) is None:
         return [("first peak", "none" + whose)]
-    curve = "the highest maximum of rho" if two_sided else "a maximum of rho/omega^2"
+    of_rho = f"{'the highest' if is_two_sided(s) else 'a'} maximum of rho"
+    curve = of_rho if is_negative else "a maximum of rho/omega^2"
     width = with_error(peak["width"], peak["width_error"])
     if "width_gev" in peak:
         width += f" = {with_error(peak['width_gev'], peak['width_error_gev'])} GeV"

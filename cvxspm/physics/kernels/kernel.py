@@ -177,9 +177,20 @@ class Kernel:
     times: Array
 
     @property
-    def is_two_sided(self) -> bool:
-        """By its kind, or by a grid that reaches below zero."""
-        return bool(self.kind.two_sided or self.omega[0] < 0)
+    def origin(self) -> float:
+        """What frequencies are counted from, where they are thought of in ratios.
+
+        In NRQCD the zero of energy is arbitrary. Energies below it make no second side, and so the
+        origin moves to a little below the grid.
+        """
+        if self.kind.two_sided or self.omega[0] >= 0:
+            return 0.0
+        return float(self.omega[0] - 2 / self.times[-1])
+
+    @property
+    def has_both_sides(self) -> bool:
+        """Of a fermion or a boson. No peak is then the first, and the highest stands for it."""
+        return bool(self.omega[0] < self.origin)
 
     @property
     def is_even(self) -> bool:

@@ -59,7 +59,7 @@ def reconstruct_matrix(
         "multiscale": {
             "draws": len(trace),
             "left_out": trace.tried - len(trace),
-            "peak_probability": np.mean([peak is not None for peak in fit.census.first]),
+            "peak_probability": fit.census.first.probability if fit.census.first else 0.0,
             "peak": states[0] if states else None,
             "further_peaks": states[1:],
             "unseen": unseen_by(model.trace),
@@ -86,7 +86,7 @@ def reconstruct_matrix(
 
 
 def _state(state: State, census: Census, scale: float | None) -> Table:
-    entry = peak_of_draws(state.peaks, census, scale) | {"stable": state.line is not None}
+    entry = peak_of_draws(state.feature, census, scale) | {"stable": state.line is not None}
     if state.line is not None:
         energy: Table = {"position": state.line, **quantiles(state.energies)}
         del energy["median"]
@@ -101,7 +101,7 @@ def _state(state: State, census: Census, scale: float | None) -> Table:
 
 def _as_fit_peak(state: State, entry: Table, scale: float | None) -> Table:
     """With the keys that the first peak of a single correlator has."""
-    widths = np.array([0.0 if entry["stable"] else peak.width for peak in state.peaks])
+    widths = state.feature.values("width") * (not entry["stable"])
     peak = {
         "position": entry["position"],
         "error": entry["error"],

@@ -71,10 +71,9 @@ def change_of(functional: Functional, cold: Side, hot: Side, seen: Fit) -> dict[
 def peak_of(fit: Fit) -> tuple[float, float, float] | None:
     """The first peak's position, and the valleys on either side."""
     if fit.census:
-        peaks = [(p.position, p.start, p.stop) for p in fit.census.first if p]
-        if len(peaks) < tuning.SUPPORTED * len(fit.census.first):
+        if not ((first := fit.census.first) and first.is_supported):
             return None
-        position, start, stop = np.median(peaks, axis=0)
+        position, start, stop = map(first.usual, ("position", "start", "stop"))
     elif window := fit.observables.peak:
         position, (start, stop) = (
             fit.values()["peak"][0],
