@@ -48,4 +48,4 @@ def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -
 def _content(folder: Path, name: str) -> Content:
     """The folder of a campaign stands for its comparison."""
     result = cvxspm.load(folder / "comparison" if (folder / "comparison").is_dir() else folder)
-    return Content(result.summary, result.tables, name)
+    return Content.of(result.summary, result.tables, name)

@@ -12,6 +12,7 @@ from .figures.spectrum import Spectrum
 from .figures.view import COLUMN_MM, PAGE_MM, View
 from .kinds import KINDS
 from .text import Summary, Tables, labelled
+from .verdict import as_shown, heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,15 +45,21 @@ _IN_PRINT = _PLAIN_TEXT | {
     "ytick.right": True,
 }
 _MM_PER_INCH = 25.4
+# These say themselves what is wrong, and with which fit.
+_ABOUT_OTHER_FITS = ("inspection", "crosscheck", "campaign")
 _OF_A_SPECTRUM = ("quantity", "xlim", "ylim", "log", "xlabel", "ylabel")
 
 
 class Content(NamedTuple):
-    """A result, and what the user calls it, if anything: the name of its folder."""
+    """A result as its verdict lets it be shown, and the name of its folder, if any."""
 
     summary: Summary
     tables: Tables
     name: str | None = None
+
+    @classmethod
+    def of(cls, summary: Summary, tables: Tables, name: str | None = None) -> "Content":
+        return cls(*as_shown(summary, tables), name)
 
     def assessed(self) -> Summary:
         """The summary; for a campaign, with the warnings of its runs, which are in its table."""
@@ -66,9 +73,11 @@ class Content(NamedTuple):
 
 
 def describe(summary: Summary, tables: Tables, with_warnings: bool = True) -> str:
-    said_first = not summary.get("usable", True)
-    warnings = summary["warnings"][said_first:] if with_warnings else []
+    summary, tables = as_shown(summary, tables)
+    label, reason = ("", "") if summary["kind"] in _ABOUT_OTHER_FITS else heading(summary)
+    warnings = [text for text in summary["warnings"] if with_warnings and text != reason]
     parts = [
+        labelled((label, reason)),
         KINDS[summary["kind"]].describe(summary, tables),
         labelled(*(("WARNING", text) for text in warnings)),
     ]

@@ -10,6 +10,7 @@ from .figures.frame import Frame
 from .figures.spectrum import Spectrum, peak_in, spectrum_in
 from .figures.view import View
 from .text import Summary, peak_position, with_error
+from .verdict import may_quote
 
 
 def _factor(partner: Summary) -> str:
@@ -23,15 +24,15 @@ def leading_lines(partner: Summary | None) -> Lines:
     return band.peak_lines(partner["multiscale"], False, "partner")
 
 
-def lines(partner: Summary | None) -> Lines:
-    if not partner:
+def lines(s: Summary) -> Lines:
+    if not (partner := s.get("partner")):
         return []
     text = (
         f"{partner['kind']}, enters with {_factor(partner)}. chi^2 is higher by "
         f"{partner['chi2_other_sign']:.3g} with the other sign, and by "
         f"{partner['chi2_without']:.3g} without it."
     )
-    if (peak := partner["peak"]) is None:
+    if (peak := partner["peak"]) is None or not may_quote(s):
         return [("partner", text)]
     in_gev = f" = {peak_position(peak, '_gev')} GeV" if "position_gev" in peak else ""
     weight = with_error(peak["weight"], peak["weight_error"])
@@ -55,6 +56,6 @@ def draw(axes: Any, s: Summary, table: Any, view: View) -> None:
     position = partner["peak"] and peak_position(partner["peak"])
     if m and band.shown_position(m):
         position = band.interval(m["peak"], "position")
-    text = one.name + (f"\npeak {position}" if position else "")
+    text = one.name + (f"\npeak {position}" if position and may_quote(s) else "")
     axes.text(0.03, 0.97, text, va="top", transform=axes.transAxes, fontsize=11)
     axes.set_ylabel("")

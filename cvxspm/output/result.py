@@ -18,6 +18,7 @@ from .figures.view import View
 from .integrity import refuse, require_whole
 from .overview import Content, describe, draw
 from .report import for_a_notebook, report_of
+from .verdict import judged
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +40,11 @@ class Result:
     def status(self) -> str:
         """`optimal` only if the optimality check passed."""
         return str(self.summary["status"])
+
+    @property
+    def verdict(self) -> str:
+        """What may be stated: `quote`, `only_bounds` or `do_not_quote`."""
+        return str(judged(self.summary, self.tables)["verdict"])
 
     @property
     def warnings(self) -> list[str]:
@@ -68,7 +74,7 @@ class Result:
         return for_a_notebook(self._content())
 
     def _content(self) -> Content:
-        return Content(self.summary, self.tables)
+        return Content.of(self.summary, self.tables)
 
     @with_keywords(View.declared())
     def plot(
@@ -116,6 +122,14 @@ class Result:
         >>> cvxspm.reconstruct(cvxspm.mock_correlator("above")).save("hot", overwrite=True)
         """
         folder.write_result(Path(path), self.summary, self.tables, self.plot(), overwrite)
+
+
+def finished(summary: dict[str, Any], tables: dict[str, Any]) -> Result:
+    """A task's result, with its verdict. A table may be given by its rows or by its columns."""
+    import pandas as pd
+
+    frames = {name: pd.DataFrame(table) for name, table in tables.items()}
+    return Result(judged(summary, frames), frames)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -1,16 +1,36 @@
-"""Whether a result can be relied on, in a few words for a figure and in a sentence for a report."""
+"""What a result may state. The text, the figures and the report all ask here.
 
-from .text import Summary
+The summary's `verdict` follows from its status and its warnings. Folders of earlier releases do not
+have that key, and get the same judgement when they are shown.
+"""
 
-# The worst first: what a figure says, the words in a warning that show it, and what a report says.
-_FROM_WARNINGS = (
-    ("DO NOT USE", ("Do not use",), "Do not use this: a warning gives the reason."),
-    (
-        "POOR FIT",
-        ("Poor fit", "No positive spectrum", "The draws fit poorly"),
-        "The fit is poor: the spectrum does not describe the data.",
-    ),
-)
+from typing import NamedTuple
+
+from .text import Summary, Tables
+
+QUOTE, ONLY_BOUNDS, DO_NOT_QUOTE = "quote", "only_bounds", "do_not_quote"
+# Bounds and p-values rest on neither the fitted curve nor the draws. Other kinds have nothing else.
+_WITH_BOUNDS = ("bounds", "thermal", "transport")
+_OF_DRAWS = ["low95", "low68", "median", "high68", "high95"]
+
+
+class _Trouble(NamedTuple):
+    label: str  # for a figure
+    spares_bounds: bool
+    reason: str = ""
+
+
+# By the words that show them in a warning, the worst first.
+_OF_A_WARNING = {
+    "Do not use": _Trouble("DO NOT USE", False),
+    "No positive spectrum": _Trouble("POOR FIT", False),
+    "No spectrum fits the": _Trouble("POOR FIT", False),
+    "operators and normalisation": _Trouble("NORMALISATIONS DIFFER", False),
+    "is too short: the data need": _Trouble("RANGE TOO SHORT", False),
+    "Poor fit": _Trouble("POOR FIT", True),
+    "The draws fit poorly": _Trouble("POOR FIT", True),
+    "too few for a 95 % band": _Trouble("TOO FEW DRAWS", True),
+}
 _OF_A_STATUS = {
     "not_converged": "A solver did not converge, so not every number here is a checked optimum.",
     "infeasible": "No positive spectrum fits both the data and the constraints.",
@@ -21,23 +41,68 @@ _OF_A_STATUS = {
 _IF_ALL_IS_WELL = {"inspection": "", "crosscheck": "The certified answers agree. "}
 
 
+def judged(s: Summary, tables: Tables) -> Summary:
+    """The summary, with its verdict."""
+    if troubles := _troubles(s):
+        are_spared = s["kind"] in _WITH_BOUNDS and all(one.spares_bounds for one in troubles)
+        verdict = ONLY_BOUNDS if are_spared else DO_NOT_QUOTE
+    else:
+        is_determined = "transport" not in tables or tables["transport"]["determined"].iloc[0]
+        verdict = QUOTE if is_determined else ONLY_BOUNDS
+    return s | {"verdict": s.get("verdict", verdict)}
+
+
+def as_shown(s: Summary, tables: Tables) -> tuple[Summary, Tables]:
+    """Unless they may be quoted, the tables lose the intervals of the draws. The files keep all."""
+    s = judged(s, tables)
+    if "fits" in s:
+        s["fits"] = {name: fit | {"verdict": s["verdict"]} for name, fit in s["fits"].items()}
+    if may_quote(s):
+        return s, tables
+    kept = {name: table for name, table in tables.items() if name != "functionals"}
+    return s, {name: table.drop(columns=_OF_DRAWS, errors="ignore") for name, table in kept.items()}
+
+
+def may_quote(s: Summary) -> bool:
+    """Peaks, and all else that comes from the draws."""
+    return bool(s["verdict"] == QUOTE)
+
+
+def may_bound(s: Summary) -> bool:
+    return bool(s["verdict"] != DO_NOT_QUOTE)
+
+
+def heading(s: Summary) -> tuple[str, str]:
+    """A label and the worst reason for distrust, which is empty if there is none."""
+    reason = next((one.reason for one in _troubles(s)), "")
+    return "ONLY BOUNDS" if may_bound(s) else "DO NOT USE", reason
+
+
 def trouble_with(s: Summary) -> str:
-    """Empty if there is none."""
-    return ", ".join(word for word, _ in _troubles(s))
+    """In a few words. Empty if there is none."""
+    return ", ".join(one.label for one in _troubles(s))
 
 
 def verdict_on(s: Summary) -> str:
+    """In a sentence."""
+    if trouble := trouble_with(s):
+        advice = "Quote only the bounds" if may_bound(s) else "Do not use this"
+        return f"{advice}: {trouble.lower()}. {_OF_A_STATUS.get(s['status'], '')}".strip()
     count = len(s["warnings"])
     advice = f"Read the {'warning' if count == 1 else f'{count} warnings'} before you quote it."
-    if troubles := _troubles(s):
-        return " ".join(sentence for _, sentence in troubles)
     checked = _IF_ALL_IS_WELL.get(s["kind"], "The reported solution passed its optimality check. ")
-    return checked + (advice if count else "There are no warnings.")
+    limits = "" if may_quote(s) else "The data give only limits. "
+    return checked + limits + (advice if count else "There are no warnings.")
 
 
-def _troubles(s: Summary) -> list[tuple[str, str]]:
-    text = " ".join(s["warnings"])
-    found = [(word, said) for word, signs, said in _FROM_WARNINGS if any(map(text.count, signs))]
-    if s["status"] in _OF_A_STATUS:
-        return [*found[:1], (s["status"].replace("_", " "), _OF_A_STATUS[s["status"]])]
+def _troubles(s: Summary) -> list[_Trouble]:
+    found = [
+        trouble._replace(reason=warning)
+        for words, trouble in _OF_A_WARNING.items()
+        for warning in s["warnings"]
+        if words in warning
+    ]
+    if reason := _OF_A_STATUS.get(status := s["status"]):
+        # A bound is proven by its dual, so one that has not converged is only too wide.
+        return [*found[:1], _Trouble(status.replace("_", " "), status == "not_converged", reason)]
     return found[:1]

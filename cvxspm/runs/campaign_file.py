@@ -44,6 +44,7 @@ SERIES_COLUMNS = (
 RESULT_COLUMNS = (
     "kernel",
     "status",
+    "verdict",
     "positivity",
     "lambda",
     "chi2",

@@ -5,7 +5,7 @@ from typing import Any
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.functionals import Functional
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.settings import Settings
 
 Row = dict[str, Any]
@@ -78,4 +78,4 @@ def bounds_result(
         "warnings": [no_fit, *warnings] if floor > limit else [*warnings, *status_warnings(rows)],
     }
     table = _with_places(pd.DataFrame(rows), record["settings"]["inverse_spacing"])
-    return Result(summary | record, {"bounds": table})
+    return finished(summary | record, {"bounds": table})

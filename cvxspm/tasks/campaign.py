@@ -16,7 +16,7 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.common.workers import local_workers
 from cvxspm.functionals import gaussian
 from cvxspm.output.atomic import own_summary, require_writable
-from cvxspm.output.result import Result, load
+from cvxspm.output.result import Result, finished, load
 from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
 from cvxspm.runs.campaign_file import Item, load_campaign
@@ -105,7 +105,7 @@ def run_campaign(
         ],
         "versions": versions(),
     }
-    result = Result(
+    result = finished(
         summary | series,
         {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
     )

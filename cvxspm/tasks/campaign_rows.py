@@ -36,7 +36,11 @@ def row_of(result: Result) -> Row:
     }
     row |= {k: v for k, v in (fit["peak"] or {}).items() if k in PEAK_COLUMNS and v is not None}
     row |= _of_the_draws(fit) | (_of_two_temperatures(result) if "fits" in result.summary else {})
-    return row | {"status": result.status, "warnings": " ".join(result.warnings)}
+    return row | {
+        "status": result.status,
+        "verdict": result.verdict,
+        "warnings": " ".join(result.warnings),
+    }
 
 
 def _of_the_draws(fit: Row, prefix: str = "") -> Row:
@@ -81,7 +85,7 @@ def curve_of(result: Result) -> Any:
 
 
 def ordered(peaks: Any, labels: list[str]) -> Any:
-    text = ["name", *labels, "kernel", "status", "positivity"]
+    text = ["name", *labels, "kernel", "status", "verdict", "positivity"]
     known = ("lambda", "chi2", "n_data", *PEAK_COLUMNS, *DRAW_COLUMNS, *SERIES_COLUMNS)
     numbers = [c for c in known if c not in text and (c in peaks or c in ("position", "error"))]
     peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])

@@ -19,7 +19,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise
 from cvxspm.inference.peak import find_peak, height_factor
 from cvxspm.model.window import period_of
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
 from cvxspm.pipeline import prepare, run_fit, with_range_of
@@ -148,7 +148,7 @@ def closure(
     columns = {"omega": kernel.omega} | {
         name: kernel.to_rho * value for name, value in spectrum.items()
     }
-    return Result(
+    return finished(
         summary | record(whitened, chosen),
         {"spectrum": pd.DataFrame(columns | coverage.columns()), "ensembles": table},
     )

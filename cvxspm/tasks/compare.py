@@ -8,7 +8,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
 from cvxspm.model.window import period_of
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.settings import foreign_to
 
 from .fit import reconstruct
@@ -52,7 +52,7 @@ def compare(correlator: Correlator, *, progress: Progress = silent, **settings: 
         "warnings": common + warnings,
         "fits": {name: fit.summary for name, fit in fits.items()},
     }
-    return Result(
+    return finished(
         summary,
         {f"{name}_{key}": table for name, fit in fits.items() for key, table in fit.tables.items()},
     )

@@ -13,7 +13,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.model.window import period_of
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 
@@ -71,8 +71,6 @@ def reconstruct(
 def result_of(
     fit: Fit, functionals: list[Functional], varied: list[Table], progress: Progress
 ) -> Result:
-    import pandas as pd
-
     summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
     tables = {
         "spectrum": _spectrum(fit),
@@ -86,7 +84,7 @@ def result_of(
             tables["functionals"] = functional_rows(functionals, fit.census.draws)
     if varied:
         tables["systematics"] = varied
-    return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})
+    return finished(summary, tables)
 
 
 def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.inference.bounds import INFEASIBLE, Bounder, bounds_row, factor_of, region_of
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.model.window import period_of
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 from cvxspm.terms.smooth_at_zero import SmoothAtZero
@@ -83,8 +83,6 @@ def transport(
     >>> list(cvxspm.transport(data, 2e-4, draws=0).tables["transport"]["quantity"])
     ['2 pi T D', 'sigma/T', 'weight']
     """
-    import pandas as pd
-
     confidence, nt = CONFIDENCE.checked("confidence", confidence), period_of(correlator)
     if all(settings.get(name) is None for name in ("grid", "grid_file", "omega_points")):
         settings["grid"] = "log"
@@ -128,9 +126,7 @@ def transport(
         ],
     }
     tables = {"transport": rows, "spectrum": _spectrum(fit)}
-    return Result(
-        summary | record(fit.whitened, chosen), {k: pd.DataFrame(v) for k, v in tables.items()}
-    )
+    return finished(summary | record(fit.whitened, chosen), tables)
 
 
 def _at_zero(space: Space) -> Array:

@@ -92,10 +92,12 @@ def _quality_warnings(fit: Fit) -> list[str]:
     if fit.objections or not _is_poor(whitened, fit.chi2):
         return []
     may_relax = fit.expansion.model.positivity == "strict" and not fit.settings.method.unconverged
+    remedy = "Try --positivity relaxed." if may_relax else "Check lambda and any terms."
+    if _is_poor(whitened, whitened.floor.chi2):
+        remedy = "The errors may be too small, or the first times at fault: try a later --tau-min."
     return [
         f"Poor fit: chi^2 = {fit.chi2:.4g} for {len(whitened.target)} points, where a positive "
-        f"spectrum can reach {whitened.floor.chi2:.4g}. "
-        + ("Try --positivity relaxed." if may_relax else "Check lambda and any terms.")
+        f"spectrum can reach {whitened.floor.chi2:.4g}. {remedy}"
     ]
 
 

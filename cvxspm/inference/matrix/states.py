@@ -29,8 +29,8 @@ from .samples import mean_of, sample_of
 class State:
     """A feature of the trace.
 
-    `energies` and `residues` have a row for each of its forms, or for each bootstrap sample if it is
-    stable. `line` is then its energy in the fit to the mean.
+    `energies` and `residues` have a row for each of its forms, or for each bootstrap sample if it
+    is stable. `line` is then its energy in the fit to the mean.
     """
 
     model: MatrixModel

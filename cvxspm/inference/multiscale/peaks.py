@@ -1,8 +1,9 @@
 """The peaks of one spectrum, as the draws count them.
 
-The curve is rho / omega^2, or rho if the grid reaches below zero. It is first blurred by 2.5 % of omega, so that
-atoms which stand together for one line count as one. A *peak* is then a maximum from which the
-curve falls on both sides, and soon. It is *clear* if it falls far and stands well above the noise.
+The curve is rho / omega^2, or rho if the grid reaches below zero. It is first blurred by 2.5 % of
+omega, so that atoms which stand together for one line count as one. A *peak* is then a maximum from
+which the curve falls on both sides, and soon. It is *clear* if it falls far and stands well above
+the noise.
 """
 
 from dataclasses import dataclass

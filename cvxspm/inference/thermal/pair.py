@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import optimize
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.columns import Columns
@@ -52,15 +53,15 @@ class Pair:
             scaled, samples=scaled.samples - scaled.mean + mean, name=name, notes=(), origin={}
         )
 
-    def least_chi2(self, transport_below: float | None = None) -> float:
+    def least_chi2(self, transport_below: float | None = None, factor: float = 1.0) -> float:
         """Of one non-negative spectrum for both data. Terms play no part.
 
         The hot data may also have a transport contribution: any spectrum below that frequency, and
-        any Lorentzians in rho / omega up to that width.
+        any Lorentzians in rho / omega up to that width. They are `factor` times too high.
         """
         cold, hot, kernel = self.cold, self.hot, self.hot.kernel
         of_cold = np.hstack([k.matrix.left @ k.matrix.right for k in cold.spectra.kernels])
-        of_hot = np.hstack(self._transfers)
+        of_hot = factor * np.hstack(self._transfers)
         if transport_below is not None:
             widths = np.geomspace(transport_below / 100, transport_below, _LORENTZIANS)
             shapes = 1 / (kernel.omega[:, None] ** 2 + widths**2) / kernel.to_slope[:, None]
@@ -72,6 +73,13 @@ class Pair:
             )
         columns = np.vstack([cold.whitening(of_cold), hot.whitening(of_hot)])
         return find_floor(Columns.of(columns), np.r_[cold.target, hot.target]).chi2
+
+    def best_factor(self) -> float:
+        """By which the hot data would be too high, if one spectrum explained both."""
+        found = optimize.minimize_scalar(
+            lambda power: self.least_chi2(factor=10**power), bounds=(-1, 1), options={"xatol": 1e-6}
+        )
+        return float(10**found.x)
 
     def p_value(self, chi2: float) -> float:
         """The best common spectrum fits no worse than a true one, so this errs on the high side."""

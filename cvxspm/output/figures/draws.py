@@ -6,6 +6,7 @@ import numpy as np
 
 from cvxspm.output import band
 from cvxspm.output.text import Summary
+from cvxspm.output.verdict import may_quote
 
 from .frame import Frame
 from .panels import COLOURS
@@ -25,10 +26,10 @@ def draw_interval(frame: Frame, one: Spectrum, peak: Summary, label: str | None)
     frame.axes.plot(ends, [0.97] * 3, "|-k", linewidth=1.5, transform=along_the_top, label=label)
 
 
-def draw_marks(frame: Frame, one: Spectrum, m: Summary) -> None:
+def draw_marks(frame: Frame, one: Spectrum, s: Summary) -> None:
     """The first peak's interval, the ripples of the IR curve, and what the data do not see."""
-    axes, (left, right) = frame.axes, frame.axes.get_xlim()
-    if band.shown_position(m) is not None:
+    axes, (left, right), m = frame.axes, frame.axes.get_xlim(), s["multiscale"]
+    if may_quote(s) and band.shown_position(m) is not None:
         draw_interval(frame, one, m["peak"], f"peak {band.position(m['peak'])}")
     places = [r["position"] for r in m["ripples"] if left < frame.x(one, r["position"]) < right]
     if places and one.ir_curve is not None:

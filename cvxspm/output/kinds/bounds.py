@@ -12,7 +12,7 @@ from cvxspm.output.figures.scale import Scale, physical_units, with_units
 from cvxspm.output.figures.spectrum import Band, Spectrum
 from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number, tabulated
-from cvxspm.output.verdict import trouble_with
+from cvxspm.output.verdict import may_bound, trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +32,8 @@ def describe(s: Summary, tables: Tables) -> str:
         f"{s['n_data']} points"
     )
     table, lines = tables["bounds"], [*data_lines(s), ("confidence", level)]
+    if not may_bound(s):
+        return labelled(*lines)
     if "low95" in table:
         intervals = list(map(band.interval, table.to_dict("records")))
         table = table.drop(columns=["low95", "low68", "median", "high68", "high95"])

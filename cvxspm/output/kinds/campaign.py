@@ -22,14 +22,16 @@ from cvxspm.output.text import (
     tabulated,
     with_error,
 )
-from cvxspm.output.verdict import trouble_with
+from cvxspm.output.verdict import judged, may_bound, may_quote, trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OF_PEAKS = "^(position|error)(_gev)?$|peak_probability$|_(median|low95|high95)$"
+
 
 def describe(s: Summary, tables: Tables) -> str:
-    peaks = tables["peaks"]
+    peaks = _as_shown(tables["peaks"])
     shown = peaks[["name", "kernel", "status"]].copy()
     if "peak_probability" in peaks:
         shown["peak of the draws [95 %]"] = list(map(_of_the_draws, peaks.to_dict("records")))
@@ -46,8 +48,7 @@ def describe(s: Summary, tables: Tables) -> str:
             ]
     shown["chi^2/point"] = peaks["chi2"] / peaks["n_data"] if "chi2" in peaks else math.nan
     shown["warnings"] = [
-        "DO NOT USE" if "Do not use" in text else "yes" if text else ""
-        for text in peaks["warnings"]
+        _trouble_of(row) or "yes" * bool(row["warnings"]) for row in peaks.to_dict("records")
     ]
     kept = s["runs"] - s["computed"] - s["failed"]
     return (
@@ -55,6 +56,24 @@ def describe(s: Summary, tables: Tables) -> str:
         + "\n"
         + tabulated(shown, **{"chi^2/point": ".2f"})
     )
+
+
+def _summary_of(row: Summary) -> Summary:
+    """As much of a run's summary as its verdict needs."""
+    kind = "thermal" if "p_same" in row else "fit"
+    return judged({"kind": kind, "status": row["status"], "warnings": [row["warnings"]]}, {})
+
+
+def _trouble_of(row: Summary) -> str:
+    return trouble_with(_summary_of(row))
+
+
+def _as_shown(peaks: Any) -> Any:
+    """Without the numbers that a run's verdict forbids."""
+    each, shown = list(map(_summary_of, peaks.to_dict("records"))), peaks.copy()
+    for may, columns in ((may_quote, _OF_PEAKS), (may_bound, "^p_same|_lower$|_upper$")):
+        shown.loc[[not may(one) for one in each], shown.filter(regex=columns).columns] = np.nan
+    return shown
 
 
 def _has_peak(row: Any) -> bool:
@@ -93,12 +112,12 @@ def _spectrum_of(row: Summary, table: Any) -> Spectrum:
         quantity="rho" if omega[0] < 0 else "rho/omega^2",
         bands=bands,
         peak=None if np.isnan(peak) else peak,
-        trouble=trouble_with({"status": row["status"], "warnings": [row["warnings"]]}),
+        trouble=_trouble_of(row),
     )
 
 
 def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
-    peaks, every = tables["peaks"], spectra(s, tables)
+    peaks, every = _as_shown(tables["peaks"]), spectra(s, tables)
     scales = {one.scale.name: one.scale.completed_by(view) for one in every}
     units = view.units or physical_units(list(scales.values()))
     if "change" in s:

@@ -9,6 +9,7 @@ from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import Summary, Tables, peak_position
+from cvxspm.output.verdict import may_quote
 
 from . import fit
 
@@ -51,12 +52,12 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
             frame.whole(every[0])
         for index, (one, result) in enumerate(zip(every[-2:], fits.values(), strict=True), bool(m)):
             peak = f"peak {peak_position(result['peak'])}" if result["peak"] else "no peak"
-            label = f"{one.name}: χ² {result['chi2'] or 0:.3g}, {peak}"
+            label = f"{one.name}: χ² {result['chi2'] or 0:.3g}" + f", {peak}" * may_quote(s)
             frame.curve(one, label=label, **panels.style(index))
             if not m:
                 frame.bands(one, COLOURS[index], labelled=False)
         if m:
-            draws.draw_marks(frame, replace(every[0], ir_curve=every[1].rho), m)
+            draws.draw_marks(frame, replace(every[0], ir_curve=every[1].rho), fits["sparse"])
     panels.legend_below(figure, frames[0].axes)
     panels.title(figure, s | {"name": fits["sparse"]["name"]}, "two methods")
 

@@ -22,6 +22,7 @@ from cvxspm.output.text import (
     peak_position,
     with_error,
 )
+from cvxspm.output.verdict import may_quote
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,10 +35,10 @@ def describe(s: Summary, tables: Tables) -> str:
     is_negative, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
     two_sided = is_negative and is_two_sided(s)
     of_partner = partner.leading_lines(s.get("partner"))
+    to_quote = band.leading_lines(s, tables.get("functionals"), two_sided, of_partner) if m else []
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     return labelled(
-        ("DO NOT USE", "" if _is_usable(s) else s["warnings"][0]),
-        *(band.leading_lines(s, tables.get("functionals"), two_sided, of_partner) if m else ()),
+        *(to_quote if may_quote(s) else ()),
         *data_lines(s),
         ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),
@@ -54,16 +55,13 @@ def describe(s: Summary, tables: Tables) -> str:
         ("range", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
         *_peak_lines(s, is_negative),
         *([band.ripple_line(m, _curve(s))] if m else ()),
-        *partner.lines(s.get("partner")),
+        *partner.lines(s),
         *(
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
             for c in s["components"]
+            if may_quote(s)
         ),
     )
-
-
-def _is_usable(s: Summary) -> bool:
-    return bool(s.get("usable", True))
 
 
 def _is_mean(s: Summary) -> bool:
@@ -131,7 +129,7 @@ def _chi2(s: Summary) -> str:
 
 
 def _peak_lines(s: Summary, is_negative: bool) -> list[tuple[str, str]]:
-    if not _is_usable(s):
+    if not may_quote(s):
         return [("first peak", "not given, since this fit must not be used")]
     whose = f" in {'the mean' if _is_mean(s) else _curve(s)}" if s.get("multiscale") else ""
     if (peak := s["peak"]) is None:
@@ -200,12 +198,12 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
 
 def _draw_spectrum(frame: Frame, one: Spectrum, s: Summary, tables: Tables) -> None:
     frame.whole(one)
-    if m := s.get("multiscale"):
+    if s.get("multiscale"):
         draws.draw_singles(frame, one, tables["single_draws"])
         look = {"color": COLOURS[1], "linewidth": panels.thin(), "zorder": 3}
         frame.curve(one, one.ir_curve, label=_curve(s).removeprefix("the "), **look)
-        draws.draw_marks(frame, one, m)
-    elif peak := s["peak"]:
+        draws.draw_marks(frame, one, s)
+    elif may_quote(s) and (peak := s["peak"]):
         look = {"color": COLOURS[1], "linestyle": ":", "label": f"first peak {_position(peak)}"}
         frame.axes.axvline(frame.x(one, peak["position"]), **look)
 

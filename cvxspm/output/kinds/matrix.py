@@ -12,6 +12,7 @@ from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number, with_error
+from cvxspm.output.verdict import may_quote
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,12 +27,12 @@ _MEANING = (
 def describe(s: Summary, tables: Tables) -> str:
     lines = [line for n, state in enumerate(s["states"]) for line in _state_lines(s, n, state)]
     lines += band.functional_lines(s, tables.get("functionals"))
+    lines += [("states", "" if s["states"] else "none: no peak is common to most of the draws")]
+    lines += [("band", _MEANING.format(**s["multiscale"]))]
     solver = "our own interior-point method" if s["solver"] == "admm" else s["solver"]
     gap, violation = number(s["gap"], ".1e"), number(s["violation"], ".1e")
     return labelled(
-        ("states", "" if s["states"] else "none: no peak is common to most of the draws"),
-        *lines,
-        ("band", _MEANING.format(**s["multiscale"])),
+        *(lines if may_quote(s) else ()),
         *data_lines(s),
         ("solver", solver),
         (
@@ -75,6 +76,7 @@ def _spectrum(s: Summary, table: Any, column: str) -> Spectrum:
 
 
 def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
+    s = s if may_quote(s) else s | {"states": []}
     figure.set_size_inches(12, 8.5)
     grid = figure.add_gridspec(2, 3, height_ratios=[3, 2])
     trace, entry = (_spectrum(s, tables["spectrum"], column) for column in ("trace", "rho"))

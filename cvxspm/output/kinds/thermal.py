@@ -24,6 +24,7 @@ from cvxspm.output.text import (
     tabulated,
     with_error,
 )
+from cvxspm.output.verdict import may_bound, may_quote
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,6 +49,20 @@ _SOURCES = {
 def describe(s: Summary, tables: Tables) -> str:
     fits, last = s["fits"], tables["ratios"].iloc[-1]
     points = fits["cold"]["n_data"] + fits["hot"]["n_data"]
+    ratio = with_error(last["ratio"], last["ratio_error"])
+    of_the_data = [
+        (
+            "G / G_rec",
+            f"{ratio} at tau = {last['tau']:g}. G_rec is {_SOURCES[s['reconstructed']]}.",
+        ),
+        *(
+            (name if label == "data" else label, text)
+            for name in ("cold", "hot")
+            for label, text in data_lines(fits[name])
+        ),
+    ]
+    if not may_bound(s):
+        return labelled(("change", "no verdict, and no p-value"), *of_the_data)
     lines = [
         ("to quote", verdict(s)),
         ("same rho", f"p {p_value(s['p_same'])}; chi^2 = {s['chi2_same']:.4g} for {points} points"),
@@ -56,22 +71,19 @@ def describe(s: Summary, tables: Tables) -> str:
             f"p {p_value(s['p_same_with_transport'])} with a transport contribution below omega = "
             f"{s['low_omega']:.3g}; chi^2 = {s['chi2_same_with_transport']:.4g}",
         ),
-        *((f"{name} peak", _peak(fits[name]) + note) for name, note in _NOTES.items()),
-        ("weight", _weight(s["peak_weight"]) if s["peak_weight"] else ""),
-        (
-            "G / G_rec",
-            f"{with_error(last['ratio'], last['ratio_error'])} at tau = {last['tau']:g}. G_rec is "
-            f"{_SOURCES[s['reconstructed']]}.",
-        ),
         *(
-            (name if label == "data" else label, text)
-            for name in ("cold", "hot")
-            for label, text in data_lines(fits[name])
+            (f"{name} peak", _peak(fits[name]) + note)
+            for name, note in _NOTES.items()
+            if may_quote(s)
         ),
+        ("weight", _weight(s["peak_weight"], may_quote(s)) if s["peak_weight"] else ""),
+        *of_the_data,
         (
             "change",
             f"of rho, hot - cold. At {100 * s['confidence']:g} %, `lower` and `upper` hold all "
-            "together. The draws give a median and a 95 % interval, and assume more.",
+            "together."
+            + " The draws give a median and a 95 % interval, and assume more."
+            * ("low95" in tables["bounds"]),
         ),
     ]
     table = tables["bounds"]
@@ -92,9 +104,9 @@ def _peak(fit: Summary) -> str:
     return f"{band.position(m['peak'])}, width {band.width(m['peak'])}; {share}"
 
 
-def _weight(row: Summary) -> str:
+def _weight(row: Summary, with_draws: bool) -> str:
     start, stop = row["centre"] - row["width"], row["centre"] + row["width"]
-    drawn = f"; the draws give {band.interval(row)}" if "low95" in row else ""
+    drawn = f"; the draws give {band.interval(row)}" if with_draws and "low95" in row else ""
     return (
         f"of the cold peak, over {start:.3g}..{stop:.3g}, is {row['cold']:.3g}. Its change lies "
         f"between {number(row['lower'], '.3g')} and {number(row['upper'], '.3g')}{drawn}."
@@ -123,6 +135,9 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         draw_several(frame, every)
     frames[0].axes.legend(loc="best", title=band_heading(every), alignment="left")
     _draw_ratios(figure.add_subplot(grid[1, 0]), tables["ratios"])
+    if not may_bound(s):
+        panels.title(figure, s, "no verdict on a change")
+        return
     _draw_change(figure.add_subplot(grid[1, 1]), s, tables["bounds"], view)
     plain, allowed = p_value(s["p_same"]), p_value(s["p_same_with_transport"])
     panels.title(figure, s, f"one spectrum has p {plain}; with transport, p {allowed}")

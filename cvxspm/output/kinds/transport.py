@@ -10,11 +10,16 @@ from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled
+from cvxspm.output.verdict import may_bound, may_quote
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SYMBOLS = {"2 pi T D": "2πTD", "sigma/T": "σ / T"}
+_NO_ESTIMATE = "The height at ω = 0 is no estimate:\nonly the bounds hold."
+_OF_THE_DRAWS = (
+    "The draws give a median and a 95 % interval. They assume more, and are no guarantee."
+)
 
 
 def describe(s: Summary, tables: Tables) -> str:
@@ -23,6 +28,8 @@ def describe(s: Summary, tables: Tables) -> str:
     chi = assumed["susceptibility"]
     in_units = chi and chi / (temperature**2 * s["settings"]["anisotropy"] ** 3)
     rows = tables["transport"].to_dict("records")
+    if not may_bound(s):
+        return labelled(*data_lines(s))
     return labelled(
         *((row["quantity"], _statement(row, s["confidence"])) for row in rows),
         ("", f"The weight is the integral of rho/omega up to {end:.3g}."),
@@ -43,17 +50,12 @@ def describe(s: Summary, tables: Tables) -> str:
                 else "For D, give --susceptibility."
             ),
         ),
-        (
-            "",
-            "The draws give a median and a 95 % interval. They assume more, and are no guarantee.",
-        ),
+        ("", _OF_THE_DRAWS if "low95" in rows[0] else ""),
         *data_lines(s),
     )
 
 
 def _statement(row: Summary, confidence: float) -> str:
-    if row["status"] == "infeasible":
-        return "none, since no spectrum fits both the data and the assumptions"
     drawn = f" The draws give {band.interval(row)}." if "low95" in row else ""
     at = f"at {100 * confidence:g} %"
     if row["determined"]:
@@ -71,6 +73,8 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     frame.whole(one)
     if one.ir_curve is not None:
         frame.curve(one, one.ir_curve, color=COLOURS[1], label="IR curve")
+    if not may_quote(s):
+        first.text(0.97, 0.95, _NO_ESTIMATE, ha="right", va="top", transform=first.transAxes)
     panels.legend_above(first)
     for axes, row in zip(others, rows, strict=True):
         look = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 40}
@@ -78,9 +82,8 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         if "low95" in row:
             spread = [[row["median"] - row["low95"]], [row["high95"] - row["median"]]]
             axes.errorbar(0, row["median"], spread, fmt="o", color="k", capsize=4)
-        axes.set(
-            xticks=[], ylabel=_SYMBOLS[row["quantity"]], xlabel="bar: the bounds\npoint: the draws"
-        )
+        meaning = "bar: the bounds" + "\npoint: the draws" * ("low95" in row)
+        axes.set(xticks=[], ylabel=_SYMBOLS[row["quantity"]], xlabel=meaning)
         axes.set_title("" if row["determined"] else "not determined")
     width = s["assumptions"]["narrowest"] * s["nt"]
     panels.title(figure, s, f"if nothing is narrower than {width:.3g} T")

@@ -17,7 +17,7 @@ from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.window import period_of
 from cvxspm.output.kinds.crosscheck import FIXED_MU
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import set_up
 from cvxspm.settings import Settings
 from cvxspm.tasks.interface import PRESET, RESAMPLING, task
@@ -131,7 +131,7 @@ def crosscheck(
     }
     if of_draws:
         tables["draws"] = pd.DataFrame(of_draws)
-    return Result(summary | record(whitened, chosen), tables)
+    return finished(summary | record(whitened, chosen), tables)
 
 
 def _by_name(solvers: Any) -> dict[str, Any]:

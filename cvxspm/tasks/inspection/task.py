@@ -16,7 +16,7 @@ from cvxspm.data.covariance import correlation_matrix
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.model.window import period_of, places_of
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
 from cvxspm.tasks.interface import takes_data
@@ -39,8 +39,6 @@ def inspect(
     >>> cvxspm.inspect(cvxspm.mock_correlator("below")).summary["advice"]["kernel"]
     'k0'
     """
-    import pandas as pd
-
     period_of(correlator, or_matrix=True)
     with single_thread():
         if isinstance(correlator, CorrelatorMatrix):
@@ -101,7 +99,7 @@ def inspect(
         "effective_mass": mass,
         "effective_mass_error": mass_error,
     }
-    return Result(summary, {"correlator": pd.DataFrame(table)})
+    return finished(summary, {"correlator": table})
 
 
 def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:

@@ -15,7 +15,7 @@ from cvxspm.inference.matrix.states import State
 from cvxspm.inference.multiscale.census import Census
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.matrix_pipeline import MatrixFit, fit_matrix, set_up_matrix
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.settings import Settings
 from cvxspm.tasks.first_peak import energies_in_gev
 from cvxspm.tasks.multiscale import band_columns, functional_rows, peak_of_draws, unseen_by
@@ -30,8 +30,6 @@ Table = dict[str, Any]
 def reconstruct_matrix(
     matrix: CorrelatorMatrix, functionals: list[Functional], settings: Settings, progress: Progress
 ) -> Result:
-    import pandas as pd
-
     if settings.drawing.draws is not None and settings.drawing.draws < 2:
         raise InputError(
             "The spectrum of a matrix is the mean of its draws. Drop --draws, or give more."
@@ -79,10 +77,7 @@ def reconstruct_matrix(
         tables["states"] = [_row(state, labels) for state in states]
     if functionals:
         tables["functionals"] = functional_rows(functionals, fit.draws.of_entry(*matrix.element))
-    return Result(
-        summary | matrix_record(model, settings),
-        {name: pd.DataFrame(table) for name, table in tables.items()},
-    )
+    return finished(summary | matrix_record(model, settings), tables)
 
 
 def _state(state: State, census: Census, scale: float | None) -> Table:

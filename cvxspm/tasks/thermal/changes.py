@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import functionals, tuning
+from cvxspm import functionals
 from cvxspm.common.arrays import Array
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Bounder, factor_of, region_of

@@ -15,7 +15,7 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.model.objections import objections
 from cvxspm.model.window import period_of
-from cvxspm.output.result import Result
+from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import prepare, run_fit
 from cvxspm.settings import Settings
 from cvxspm.tasks.bounds_table import (
@@ -55,8 +55,6 @@ def thermal(
     >>> cvxspm.thermal(cold, hot, grid="log", errors="none").summary["p_same"] < 0.05
     True
     """
-    import pandas as pd
-
     confidence = CONFIDENCE.checked("confidence", confidence)
     of_cold, of_hot, low_omega = _settings_for(cold, hot, settings)
     wanted = checked_functionals(functionals, of_hot)
@@ -77,6 +75,7 @@ def thermal(
         ratios, is_summed = ratio_table(pair, cold, sides[0], reconstructed, progress)
         results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
         chi2 = pair.least_chi2(), pair.least_chi2(low_omega)
+        mismatch = _mismatch(pair, ratios, chi2, confidence)
 
     converged = all(fit.status == "optimal" for fit in fits.values())
     summary = {
@@ -91,12 +90,12 @@ def thermal(
         "confidence": confidence,
         "reconstructed": "summed" if is_summed else "fitted",
         "peak_weight": rows[-1] if peak else None,
-        "warnings": _warnings(results, sides, ratios) + status_warnings(rows),
+        "warnings": mismatch + _warnings(results, sides) + status_warnings(rows),
         "fits": {name: result.summary for name, result in results.items()},
         "versions": versions(),
     }
     tables = {"ratios": ratios, "bounds": rows[: len(wanted)], "spectrum": spectrum_table(results)}
-    return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})
+    return finished(summary, tables)
 
 
 def _settings_for(
@@ -145,7 +144,26 @@ def _on_one_grid(
     return of_cold.changed(**grid), of_hot.changed(**grid)
 
 
-def _warnings(results: dict[str, Result], sides: list[Side], ratios: dict[str, Any]) -> list[str]:
+def _mismatch(
+    pair: Pair, ratios: dict[str, Any], chi2: tuple[float, float], confidence: float
+) -> list[str]:
+    """A warning if the normalisations differ. `chi2` is without and with a transport part."""
+    remedy = "Check that both have the same spacing, operators and normalisation."
+    first, error = ratios["ratio"][0], ratios["ratio_error"][0]
+    is_early = 8 * ratios["tau"][0] <= pair.hot.data.nt
+    if is_early and abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
+        return [f"G / G_rec is {first:.3g} at the first time, where T hardly matters. {remedy}"]
+    if pair.p_value(chi2[0]) >= 1 - confidence:
+        return []
+    factor = pair.best_factor()
+    scaled = pair.least_chi2(factor=factor)
+    explains = pair.p_value(scaled) >= 1 - confidence and scaled < min(chi2) - tuning.TOLERATED_CHI2
+    if not explains or abs(factor - 1) < tuning.LEAST_MISMATCH:
+        return []
+    return [f"One spectrum explains both if the hot data are divided by {factor:.3g}. {remedy}"]
+
+
+def _warnings(results: dict[str, Result], sides: list[Side]) -> list[str]:
     found = []
     for name, side in zip(("cold", "hot"), sides, strict=True):
         whitened = side.fit.whitened
@@ -153,17 +171,9 @@ def _warnings(results: dict[str, Result], sides: list[Side], ratios: dict[str, A
             found.append(
                 f"No spectrum fits the {name} data well on their own (chi^2 = "
                 f"{whitened.floor.chi2:.4g} for {len(whitened.target)} points), so a small p need "
-                "not mean a change."
+                "not mean a change. Their errors may be too small, or their first times at fault."
             )
         found += [f"{name}: {text}" for text in (*results[name].warnings, *side.warnings)]
-    first, error = ratios["ratio"][0], ratios["ratio_error"][0]
-    is_early = 8 * ratios["tau"][0] <= sides[1].fit.whitened.data.nt
-    if is_early and abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
-        found.insert(
-            0,
-            f"G / G_rec is {first:.3g} at the first time, where temperature hardly matters. Check "
-            "that both have the same spacing, operators and normalisation.",
-        )
     if results["seen"].status != "optimal":
         found.append("The fit of the cold spectrum under the hot kernel did not converge.")
     return found
