@@ -23,6 +23,8 @@ def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: 
     """Call a task of the library with the correlator and the settings that the flags describe."""
     out, overwrite = values.pop("out"), values.pop("overwrite")
     run = flags.run_from(values)
+    if "functionals" in own:
+        own["functionals"] = own["functionals"] or run.functionals
     deliver(
         lambda progress: task(run.correlator(), progress=progress, **own, **run.fitting),
         out,

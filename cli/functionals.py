@@ -7,7 +7,6 @@ import click
 from cvxspm import functionals
 from cvxspm.common.energies import smearing_in
 from cvxspm.common.errors import InputError
-from cvxspm.common.user_code import load_function
 
 from . import flags
 
@@ -76,7 +75,7 @@ def functionals_from(values: dict[str, Any]) -> list[functionals.Functional]:
         *(functionals.lorentzian(*given) for given in values.pop("lorentzian")),
         *(functionals.window(*given) for given in values.pop("window")),
         *map(functionals.transport_weight, values.pop("transport")),
-        *(functionals.custom(load_function(name), name) for name in values.pop("functional")),
+        *(functionals.from_reference(name, name) for name in values.pop("functional")),
     ]
     joined = [item for group in wanted for item in group]
     return functionals.of_partner(joined) if values.pop("partner") else joined

@@ -4,8 +4,9 @@ A frequency is a number in lattice units, or text such as "3.1GeV".
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.common.energies import has_unit, in_lattice_units
 from cvxspm.common.options import Option
+from cvxspm.common.user_code import anchored, load_function, reference_to
 
 __all__ = ["custom", "gaussian", "lorentzian", "of_partner", "transport_weight", "window"]
 
@@ -25,7 +27,7 @@ class Functional:
     """The integral of weight(omega) rho / omega^power. `centre` and `width` say where it looks.
 
     One that was given in GeV only holds the place of those that `at_scale` will make.
-    `spectrum` is 0 for rho, and 1 for its partner.
+    `spectrum` is 0 for rho, and 1 for its partner. `recipe` is its table in a run file.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Functional:
     width: float = np.nan
     at_scale: Callable[[float | None], list["Functional"]] | None = None
     spectrum: int = 0
+    recipe: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 def _awaiting_scale(make: Callable[..., list[Functional]], *frequencies: Any) -> list[Functional]:
@@ -75,10 +78,11 @@ def _smeared(
     def weight(omega: Array, centre: float) -> Array:
         return shape((omega - centre) / width) / width
 
-    centres = _NUMBERS.checked(f"{name} centre", np.atleast_1d(centres).tolist())
-    return [
-        Functional(name, partial(weight, centre=centre), 0, centre, width) for centre in centres
-    ]
+    def at(centre: float) -> Functional:
+        recipe = {"kind": name, "centres": centre, "width": width}
+        return Functional(name, partial(weight, centre=centre), 0, centre, width, recipe=recipe)
+
+    return list(map(at, _NUMBERS.checked(f"{name} centre", np.atleast_1d(centres).tolist())))
 
 
 def window(start: float | str, stop: float | str) -> list[Functional]:
@@ -90,7 +94,8 @@ def window(start: float | str, stop: float | str) -> list[Functional]:
         return waiting
     low, high = _NUMBERS.checked("window", [start, stop])
     half = _POSITIVE.checked("window width", high - low) / 2
-    return [Functional("window", partial(_between, low, high), 0, low + half, half)]
+    recipe = {"kind": "window", "start": low, "stop": high}
+    return [Functional("window", partial(_between, low, high), 0, low + half, half, recipe=recipe)]
 
 
 def _between(low: float, high: float, omega: Array) -> Array:
@@ -105,7 +110,8 @@ def transport_weight(stop: float | str) -> list[Functional]:
     if waiting := _awaiting_scale(transport_weight, stop):
         return waiting
     half = _POSITIVE.checked("transport", stop) / 2
-    return [Functional("transport", partial(_between, 0.0, 2 * half), 1, half, half)]
+    recipe = {"kind": "transport_weight", "stop": 2 * half}
+    return [Functional("transport", partial(_between, 0.0, 2 * half), 1, half, half, recipe=recipe)]
 
 
 def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Functional]:
@@ -113,7 +119,14 @@ def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Funct
 
     >>> moment = cvxspm.functionals.custom(lambda omega: omega * (omega < 1), "first moment")
     """
-    return [Functional(name, weight)]
+    recipe = {"kind": "custom", "weight": {"python": reference_to(weight)}, "name": name}
+    return [Functional(name, weight, recipe=recipe)]
+
+
+def from_reference(reference: str, name: str = "custom") -> list[Functional]:
+    """`custom`, for a function that is named as module:function."""
+    recipe = {"kind": "custom", "weight": anchored(reference, Path.cwd()), "name": name}
+    return [Functional(name, load_function(reference), recipe=recipe)]
 
 
 def of_partner(functionals: list[Functional]) -> list[Functional]:
@@ -125,6 +138,7 @@ def of_partner(functionals: list[Functional]) -> list[Functional]:
     def moved(item: Functional) -> Functional:
         if (at_scale := item.at_scale) is not None:
             return replace(item, at_scale=lambda scale: of_partner(at_scale(scale)))
-        return replace(item, name=f"partner_{item.name}", spectrum=1)
+        recipe = item.recipe | {"partner": True}
+        return replace(item, name=f"partner_{item.name}", spectrum=1, recipe=recipe)
 
     return list(map(moved, functionals))

@@ -67,7 +67,8 @@ def _refuse_what_does_not_apply(settings: Settings) -> None:
             )
     if settings.grid.kind.partner:
         raise InputError(
-            "--matrix does not apply with --kernel baryon. Fit each parity with --kernel exp."
+            "--matrix does not apply with --kernel baryon. Fit the first half with --kernel exp "
+            "and --tau-max, and then the other with --backward too."
         )
 
 

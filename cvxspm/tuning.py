@@ -374,5 +374,7 @@ FEWEST_TIMES, FEWEST_BINS = 4, 10
 NORMALISED = 0.01
 # A rise of G, or a sum G(0) + G(beta), is judged to this many errors.
 CLEAR_DIFFERENCE = 5.0
+# A baryon's parities differ in mass by less than this factor. Ends that differ more are NRQCD's.
+UNLIKE_ENDS = 2.5
 # The forward part of a baryon ends where the backward state reaches this share of an error.
 NEGLIGIBLE_BACKWARD = 0.1

@@ -82,6 +82,25 @@ def rises_again(data: Correlator) -> bool:
     )
 
 
+def negative_energies(data: Correlator) -> float | None:
+    """A frequency safely below the lowest state, if G rises again as it does in NRQCD.
+
+    States that run backward do that too. But they come from the same source as the forward ones,
+    so G then turns near the middle, and is about as steep at both ends.
+    """
+    later = data._average(*[np.flatnonzero(data.tau > 0)] * 2)
+    size, turn, count = np.abs(later.mean), turning_point(later), len(later.tau)
+    if count < 2 * tuning.FEWEST_TIMES or not (size.all() and rises_again(later)):
+        return None
+    # Over two steps, so that an oscillation does not count.
+    slopes = np.log(size[2:] / size[:-2]) / (later.tau[2:] - later.tau[:-2])
+    fall, rise = -slopes[0], slopes[-1]
+    is_lopsided = fall > tuning.UNLIKE_ENDS * rise or count - turn > tuning.UNLIKE_ENDS * turn
+    if rise <= 0 or 2 * turn > count or not is_lopsided:
+        return None
+    return -float(f"{2 * rise + 4 / later.tau[-1]:.2g}")
+
+
 def mirror_pairs(correlator: Correlator) -> tuple[Indices, Indices]:
     """The places of each tau and of its mirror image nt - tau, where both are there."""
     tau = np.round(correlator.tau, 9)
@@ -116,11 +135,14 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
     )
     one, other = (correlator.mean[side[pulls >= tuning.ASYMMETRY]] for side in (early, late))
     mismatch = np.median(np.abs(one - other) / np.maximum(np.abs(one), np.abs(other)))
-    if mismatch < tuning.GROSS_ASYMMETRY:
+    lowest = negative_energies(correlator)
+    if mismatch < tuning.GROSS_ASYMMETRY and not lowest:
         return Asymmetry(f"{found} Check --nt and --tau-first.", False)
     if np.median(np.abs(one + other) / np.abs(one - other)) < 0.1:
         return Asymmetry(f"{found} They are antisymmetric: give --kernel sinh.", True, "sinh")
     remedy = "Check --nt. If the halves hold different states, give --kernel baryon."
+    if lowest:
+        remedy = f"If G grows by negative energies, give --kernel exp --omega-min {lowest:g}."
     return Asymmetry(f"{found} {remedy}", True, "baryon")
 
 

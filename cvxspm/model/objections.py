@@ -10,7 +10,7 @@ from cvxspm.common.columns import Columns
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.chi2_law import law_of
 from cvxspm.data.covariance import whiten
-from cvxspm.data.diagnostics import asymmetry, rises_again
+from cvxspm.data.diagnostics import asymmetry, negative_energies, rises_again
 
 from .survey import Survey
 from .whitened_data import WhitenedData
@@ -19,8 +19,8 @@ from .window import places_of
 
 def objections(whitened: WhitenedData) -> list[str]:
     """The reasons for which no spectrum of these data may be used; usually none."""
-    if whitened.folding_fault:
-        return [f"{whitened.folding_fault} Do not use this spectrum."]
+    if whitened.fault:
+        return [f"{whitened.fault} Do not use this spectrum."]
     if not whitened.positive or whitened.misfit is None:
         return []
     floor, limit = whitened.misfit
@@ -74,6 +74,11 @@ def _first_that_fits(whitened: WhitenedData) -> float | None:
 def _cause(whitened: WhitenedData) -> str:
     kind, data = whitened.kernel.kind, whitened.data
     if not (kind.two_sided or kind.runs_both_ways):
+        if (lowest := negative_energies(data)) and whitened.kernel.omega[0] >= 0:
+            return (
+                "G grows at late times, as it does with negative energies. Give --kernel exp "
+                f"--omega-min {lowest:g}."
+            )
         # Times that were not folded may hold the other half.
         period = data.nt or data.tau[0] + data.tau[-1]
         lopsided = asymmetry(replace(data, nt=period))
@@ -87,12 +92,9 @@ def _cause(whitened: WhitenedData) -> str:
     if (first := _first_that_fits(whitened)) is not None:
         return f"The first times are at fault, as contact terms are. Give --tau-min {first:g}."
     if kind.matsubara:
-        return (
-            "The cause may be errors that are too small, an off-diagonal element, or a constant "
-            "that must first be subtracted, as from a self-energy."
-        )
+        return "The cause may be errors that are too small, or an off-diagonal element."
     return (
         "The cause may be an off-diagonal correlator (fit its --matrix), errors that are too "
-        "small, a wrong --nt, --kernel or --resampled, or too early a --tau-min. `cvxspm inspect` "
-        "looks for a window."
+        "small, a wrong --nt, --kernel or --resampled, or too early a --tau-min or too late a "
+        "--tau-max. `cvxspm inspect` looks for a window."
     )

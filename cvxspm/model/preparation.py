@@ -14,13 +14,14 @@ from cvxspm.data.diagnostics import lopsidedness
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.kernels.kernel import Kernel, KernelType
 from cvxspm.readers.curves import read_frequencies
+from cvxspm.terms import Constant
 from cvxspm.terms.base import Term
 
 from .assumptions import Assumptions
 from .frequency_range import Shortfall, find_shortfall
 from .noise import noise_of
 from .partner import with_likelier_sign
-from .survey import Survey
+from .survey import Survey, lacking_constant
 from .whitened_data import WhitenedData, assembled
 from .window import DataOptions, kernel_for, select_data
 
@@ -37,9 +38,12 @@ def whiten_data(
     data = select_data(correlator, options, kind, assumptions.positive)
     kind = with_likelier_sign(kind, data, options.covariance)
     grid = _with_file_read(grid)
-    survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min)
+    constants = [term for term in terms if isinstance(term, Constant)]
+    survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min, constants)
     noise = noise_of(data, options.covariance, survey, assumptions)
     fault = _folding_fault(correlator, data, kind) if kind.symmetric else None
+    if not constants and assumptions.positive and (lacking := lacking_constant(data, kind)):
+        fault = f"Re G tends to a constant, as a self-energy does. Give --term {lacking}."
     data = replace(data, notes=(*(note for note in data.notes if note != fault), *noise.notes))
 
     kernels = _kernels_on(grid, kind, data, noise.whitening)
@@ -51,7 +55,7 @@ def whiten_data(
         wider = _kernels_on(replace(grid, omega_max=shortfall.enough), kind, data, noise.whitening)
         whitened, shortfall = assembled(data, noise, wider, terms, assumptions.positive), None
         whitened = replace(whitened, widening=(note,))
-    return replace(whitened, shortfall=shortfall, folding_fault=fault)
+    return replace(whitened, shortfall=shortfall, fault=fault)
 
 
 def _with_file_read(grid: GridOptions) -> GridOptions:

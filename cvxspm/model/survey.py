@@ -4,6 +4,7 @@ It answers two questions that must not depend on the grid: how far up the spectr
 and, for data without errors, how large the noise is.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,16 +14,26 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.columns import Columns
 from cvxspm.convex.floor import find_floor
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.covariance import Whitening
+from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.physics.grid import logarithmic
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT, KernelType
+from cvxspm.terms import Constant
 
 _POINTS = 1500
 
 
 class Survey:
-    def __init__(self, data: Correlator, kind: KernelType, omega_min: float | None) -> None:
+    """`constants` are what may be added to G beside a spectrum."""
+
+    def __init__(
+        self,
+        data: Correlator,
+        kind: KernelType,
+        omega_min: float | None,
+        constants: Sequence[Constant] = (),
+    ) -> None:
         self.data, self.kind, self._omega_min = data, kind, omega_min
+        self._levels = [constant._level(data.tau, kind) for constant in constants]
         self._last: tuple[Whitening, Columns] | None = None
 
     @cached_property
@@ -43,7 +54,10 @@ class Survey:
             first = self.kind.seen_at(tau, nt)[1][0]
             kernels = (k.at(tau, nt, self.omega, first, whitening.weights) for k in self.kind.each)
             parts = [kernel.matrix.times(1 / kernel.relative_cells) for kernel in kernels]
-            self._last = whitening, Columns.side_by_side(parts).mapped(whitening)
+            self._last = (
+                whitening,
+                Columns.side_by_side(parts).beside(self._levels).mapped(whitening),
+            )
         return self._last[1]
 
     def floor(self, whitening: Whitening, low: float = -np.inf, high: float = np.inf) -> float:
@@ -51,7 +65,7 @@ class Survey:
         inside, target = (self.omega >= low) & (self.omega <= high), whitening(self.data.mean)
         if not inside.any():
             return float(target @ target)
-        inside = np.tile(inside, len(self.kind.each))
+        inside = np.r_[np.tile(inside, len(self.kind.each)), np.ones(len(self._levels), bool)]
         return find_floor(self.columns(whitening).take(inside), target).chi2
 
     def least_extent(self, whitening: Whitening, allowed: float) -> float:
@@ -65,3 +79,20 @@ class Survey:
             else:
                 short = middle
         return float(ends[enough])
+
+
+def lacking_constant(data: Correlator, kind: KernelType) -> str | None:
+    """The term that a fermion's Matsubara data need if Re G does not fall to zero, as its text."""
+    if not kind.matsubara or kind.odd:
+        return None
+    # Without errors the constant would pass for noise, so the fits are compared with each other.
+    whitening = whiten(data, "diagonal" if data.errors is not None else "none")
+    is_negative = bool(data.mean[-1] > 0)  # the data have the kernel's sign
+    plain, best = (
+        Survey(data, kind, None, constants).floor(whitening)
+        for constants in ([], [Constant(negative=is_negative)])
+    )
+    least = 1.0 if data.errors is not None else (tuning.LEAST_NOISE * data._size().max()) ** 2
+    if plain - best < tuning.RANGE_CHI2 * max(least, best / len(data.tau)):
+        return None
+    return "constant:negative=true" if is_negative else "constant"

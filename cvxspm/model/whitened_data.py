@@ -45,7 +45,7 @@ class WhitenedData:
     noise: float
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
     widening: tuple[str, ...] = ()  # the note, if the range was widened for them instead
-    folding_fault: str | None = None  # two halves were averaged that have nothing in common
+    fault: str | None = None  # the kernel does not suit the data, whatever chi^2 says
 
     def about(self, index: int) -> "WhitenedData":
         """With another spectrum in focus."""

@@ -88,8 +88,21 @@ def in_window(
             f"The times are not whole, and end at {data.tau[-1]:g} though Ntau is {data.nt:g}. If "
             "they are in fm, give --tau-step 1 and --tau-first, or Ntau in their own unit."
         )
+    notes += _doubts_of_the_kernel(data, kernel)
     binned = data.bin(options.bin_size)
     return replace(binned, notes=(*binned.notes, *notes, *sample_warnings(data)))
+
+
+def _doubts_of_the_kernel(data: Correlator, kernel: KernelType) -> list[str]:
+    doubts = []
+    if (named := data.origin.get("kernel", kernel.name)) != kernel.name:
+        doubts.append(f"The file's channel takes the kernel {named}, but {kernel.name} was used.")
+    if kernel.two_sided and not kernel.matsubara and 2 * data.tau[-1] <= (data.nt or 0):
+        doubts.append(
+            "The times do not pass beta/2, so they say little of negative frequencies, where far "
+            "too much weight may appear. Give the whole period; for a symmetric G, mirror it."
+        )
+    return doubts
 
 
 def _without_redundant_times(data: Correlator) -> Correlator:

@@ -50,7 +50,33 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
     kernel = _KERNELS.get(channel)
     period = None if kernel == "exp" else beta
     raw = Raw(name, mean[None], tau, errors, covariance=covariance, nt=period, kernel=kernel)
-    return replace(raw, sample_count=bins if (bins := int(header.cells[1])) > 1 else None)
+    raw = replace(raw, sample_count=bins if (bins := int(header.cells[1])) > 1 else None)
+    return _whole_period(raw) if channel == "P_PH" and np.isclose(2 * tau[-1], beta) else raw
+
+
+def _whole_period(half: Raw) -> Raw:
+    """From S, the average of G(tau) and G(beta - tau), which is all that such a file holds.
+
+    The halves are S + A and S - A. Symmetry makes A zero, and it gets the noise of S. A symmetric
+    spectrum then has the very chi^2 that it has for S alone.
+    """
+    assert half.errors is not None
+    count = len(half.tau)
+    source = np.r_[:count, count - 2 : -1 : -1]
+    side = np.sign(np.arange(len(source)) - (count - 1))
+    factors = 1 + np.outer(side, side)
+    note = (
+        "The file holds half the period of a symmetric G, which was mirrored. Each half has twice "
+        "the variance, so that together they count once."
+    )
+    return replace(
+        half,
+        values=half.values[:, source],
+        tau=np.where(side > 0, 2 * half.tau[-1] - half.tau[source], half.tau[source]),
+        errors=half.errors[source] * np.sqrt(factors.diagonal()),
+        covariance=None if (own := half.covariance) is None else own[source][:, source] * factors,
+        notes=(note,),
+    )
 
 
 def _numbers(name: str, line: Line, count: int) -> list[float]:

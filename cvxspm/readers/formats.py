@@ -11,6 +11,7 @@ from . import hdf5
 from .alf import ALF as ALF
 from .excel import EXCEL as EXCEL
 from .files import content_of, decode
+from .foreign import refuse_foreign
 from .hadrons_xml import HADRONS_XML as HADRONS_XML
 from .hdf5 import HDF5 as HDF5
 from .milc import MILC as MILC
@@ -30,6 +31,7 @@ def read_file(path: Path, options: ReadOptions) -> Raw:
     if hdf5.recognises(path):  # read in place, as it may hold far more than we need
         return hdf5.read(name, path, options)
     content = content_of(path)
+    refuse_foreign(name, content)
     for known in FORMATS:
         if known.recognises(content):
             return known.read(name, content, options)

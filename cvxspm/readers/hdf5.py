@@ -12,6 +12,7 @@ from cvxspm.common.errors import InputError
 
 from .array import read_array
 from .files import head_of, require_size
+from .foreign import refuse_triqs
 from .options import ReadOptions
 from .raw import Format, Raw, chosen_keys, from_keys
 
@@ -38,6 +39,7 @@ def read(name: str, source: Path | bytes, options: ReadOptions) -> Raw:
         def load(key: str) -> Raw:
             place, dataset = f"{name}, key {key}", (own | aliases)[key]
             linked = _linked(place, source, dataset)
+            refuse_triqs(place, dataset)
             require_size(name, dataset.size * dataset.dtype.itemsize)
             return replace(read_array(place, dataset[()], options), name=name, linked=linked)
 

@@ -1,11 +1,12 @@
 """The correlator files of the MILC code, in its FNAL format.
 
 Blocks of `name: value` stand between `---` and `...`. One with a `correlator_key` is followed by
-the lines `t re im` of one measurement. A key that comes again is a further sample.
+the lines `t re im` of one measurement. A key that comes again is a further measurement: from
+another source, or on another configuration. The blocks before it say which.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +17,9 @@ from .files import decode, opening_of
 from .options import ReadOptions
 from .raw import Format, Raw, find_gaps, from_keys
 from .tables.cells import COMMENT, parse_number
+
+# These hold for all the blocks that follow, until one states them anew.
+_LASTING = ("lattice_size", "JobID", "series", "trajectory", "quark_source_origin")
 
 
 @dataclass
@@ -49,12 +53,13 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
 
 def _measurements(name: str, text: str) -> list[_Measurement]:
     found: list[_Measurement] = []
-    block, is_open, size = _Measurement(0, {}), False, ""
+    block, is_open = _Measurement(0, {}), False
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if line == "---":
-            block, is_open = _Measurement(number, {"lattice_size": size}), True
+            lasting = {key: block.fields.get(key, "") for key in _LASTING}
+            block, is_open = _Measurement(number, lasting), True
         elif line == "...":
-            is_open, size = False, block.fields["lattice_size"]
+            is_open = False
             found += [block] * bool(block.fields.keys() & {"correlator", "correlator_key"})
         elif is_open:
             key, _, value = line.partition(":")
@@ -80,7 +85,23 @@ def _samples(name: str, measurements: list[_Measurement]) -> Raw:
         values,
         lambda row, t: f"{name}, line {list(measurements[row].lines)[t]}: not a finite number",
     )
-    return Raw(name, values, np.arange(float(count)), nt=float(count), gaps=gaps)
+    tau, named = np.arange(float(count)), _configurations(name, measurements)
+    return Raw(name, values, tau, nt=float(count), gaps=gaps, configurations=named)
+
+
+def _configurations(name: str, measurements: list[_Measurement]) -> tuple[str, ...]:
+    """By their trajectories. Without those, a job is on its next one when a source comes again."""
+    headers = [one.fields for one in measurements]
+    if all(header["trajectory"] for header in headers):
+        return tuple(f"{header['series']} {header['trajectory']}" for header in headers)
+    if not all(header["quark_source_origin"] for header in headers):
+        return ()
+    seen: Counter[tuple[str, str]] = Counter()
+    names = []
+    for header in headers:
+        seen[source := (header["JobID"], header["quark_source_origin"])] += 1
+        names.append(f"{name} {header['JobID']} {seen[source]}")
+    return tuple(names)
 
 
 def _values(name: str, measurement: _Measurement) -> list[complex]:

@@ -9,7 +9,7 @@ from cvxspm.common.options import Options, flag, option
 FILE_OPTIONS = ("covariance_file", "noise_file")
 NOISE_OPTIONS = ("noise_file", "absolute_noise", "relative_noise")
 _DO_NOT_APPLY = {
-    "matsubara": ("matrix", "tau_first", "tau_step", "where", "covariance_file"),
+    "matsubara": ("matrix", "backward", "tau_first", "tau_step", "where", "covariance_file"),
     "matrix": ("covariance_file", *NOISE_OPTIONS),
 }
 
@@ -46,6 +46,9 @@ class ReadOptions(Options):
     )
     matrix: bool = option(
         False, bool, "Read the whole correlator matrix. --key may be a pattern, such as 'pi.*'."
+    )
+    backward: bool = option(
+        False, bool, "Read G(Ntau - tau), so that a baryon's other parity comes first."
     )
     matsubara: bool = option(
         False, bool, "The first column is omega_n, and G is complex. For a fermion or a boson."

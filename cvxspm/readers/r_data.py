@@ -6,7 +6,7 @@ A `cf` holds a row for each configuration, with its observables side by side. Th
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,13 +16,15 @@ import numpy as np
 from cvxspm.common.errors import InputError
 
 from .array import read_array
-from .files import optional_library
+from .files import optional_library, require_size
 from .options import ReadOptions
 from .raw import Format, Raw, find_gaps, from_keys
 from .tables.layouts import read_table
 from .tables.table import table_of_frame
 
 Loader = Callable[[str, ReadOptions], Raw]
+# While a sequence is expanded, each of its numbers is an object of Python's.
+_BYTES_A_NUMBER = 48
 
 
 def recognises(content: bytes) -> bool:
@@ -37,15 +39,35 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of each class that it does not know
-            parsed = rdata.parser.parse_data(content, extension=".rds" if is_single else ".rda")
+            parsed = rdata.parser.parse_data(
+                content,
+                extension=".rds" if is_single else ".rda",
+                altrep_constructor_dict=_within_the_limit(name, rdata.parser.DEFAULT_ALTREP_MAP),
+            )
             objects = rdata.conversion.convert(parsed)
+    except InputError:
+        raise
     except Exception as error:  # the library has no exception of its own
         raise InputError(
-            f"{name}: this R data file cannot be read ({error!r:.60}). Is it cut short? Otherwise "
-            "export the data with write.table."
+            f"{name}: this R data file cannot be read ({error!r:.60}). Unless it is cut short, it "
+            "may hold functions, as a bootstrapped cf does. Drop them from the object x in R, and "
+            'save it again:  saveRDS(rapply(x, \\(f) NULL, "function", how = "replace"), "x.rds")'
         ) from error
     loaders = dict(_data_sets("data" if is_single else "", objects))
     return from_keys(name, loaders, options, lambda key: loaders[key](name, options))
+
+
+def _within_the_limit(name: str, constructors: Mapping[bytes, Any]) -> dict[bytes, Any]:
+    """R saves 1:n as three numbers, whatever n is. They are counted before they are expanded."""
+    lengths = []
+
+    def expand(kind: bytes, state: Any) -> Any:
+        if kind.startswith(b"compact_"):
+            lengths.append(abs(int(state.value[0])))
+            require_size(name, _BYTES_A_NUMBER * sum(lengths))
+        return constructors[kind](state)
+
+    return {kind: partial(expand, kind) for kind in constructors}
 
 
 def _data_sets(key: str, item: Any) -> Iterator[tuple[str, Loader]]:

@@ -1,5 +1,6 @@
 """What a reader found in one file, before files are joined into a correlator."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,6 +24,7 @@ class Raw:
     With --matrix, `values` is (samples, times, a, b), and `labels` may name the operators. A
     mean with `errors` may also have a `covariance`, and a `sample_count`. Samples may have
     `own_errors`, which allow for their autocorrelation. `kernel` is the one that the file implies.
+    `configurations` names that of each sample, where several may be sources on the same one.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Raw:
     sample_count: int | None = None
     own_errors: Array | None = None
     kernel: str | None = None
+    configurations: tuple[str, ...] = ()
 
     def using(self, *options: str) -> "Raw":
         return replace(self, used=self.used | set(options))
@@ -95,6 +98,21 @@ def joined(parts: list[Raw], values: Any) -> Raw:
         used=frozenset().union(*(part.used for part in parts)),
         linked=frozenset().union(*(part.linked for part in parts)),
     )
+
+
+def by_configuration(raw: Raw) -> Raw:
+    """Sources on one configuration are not independent, so together they make one sample."""
+    rows = defaultdict(list)
+    for row, configuration in enumerate(raw.configurations):
+        rows[configuration].append(row)
+    if len(rows) == len(raw.configurations):
+        return raw
+    note = (
+        f"The {len(raw.values)} measurements lie on {len(rows)} configurations. Those on the same "
+        "one were averaged."
+    )
+    values = np.array([raw.values[own].mean(axis=0) for own in rows.values()])
+    return replace(raw, values=values, configurations=tuple(rows), notes=(*raw.notes, note))
 
 
 def average(parts: list[Raw]) -> Raw:
@@ -153,7 +171,8 @@ def chosen_keys(
         return keys_like(name, keys, options.key[0] if options.key else "*")
     if not options.key and len(keys) > 1:
         whole = "".join(
-            f", or a whole matrix with --matrix --key '{p}'" for p in patterns_in(keys)[:1]
+            f"; or, if they are one channel with several operators, --matrix --key '{pattern}'"
+            for pattern in patterns_in(keys)[:1]
         )
         raise InputError(
             f"{name}: it holds several data sets: {listing(keys, most=40)}. Choose with "

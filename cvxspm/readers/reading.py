@@ -27,7 +27,7 @@ from .matrix import matrix_of
 from .matsubara.frequencies import matsubara_data
 from .objects import has_own_errors, read_object
 from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
-from .raw import Raw, average, joined, require_alike
+from .raw import Raw, average, by_configuration, joined, require_alike
 from .tables.samples import Series, as_samples
 from .times import times_of, with_missing_slices
 
@@ -54,7 +54,7 @@ def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
         twice, count = Counter(path.resolve() for path in paths).most_common(1)[0]
         if count > 1:
             raise InputError(f"{twice}: it is named twice. Give each file once.")
-        raw = _combine([read_file(path, settings) for path in paths], settings)
+        raw = by_configuration(_combine([read_file(path, settings) for path in paths], settings))
     else:
         raw = read_object(source, settings)
     raw = raw.using("element") if settings.matrix else raw
@@ -76,12 +76,26 @@ def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
         sample_count=settings.sample_count or (raw.sample_count if len(raw.values) == 1 else None),
         origin=_origin(raw, paths, settings),
     )
-    return matrix_of(raw, settings, finished) if settings.matrix else finished(raw)
+    if not settings.matrix:
+        return _backward(finished(raw)) if settings.backward else finished(raw)
+    matrix = matrix_of(raw, settings, finished)
+    if settings.backward:
+        matrix = replace(matrix, entries={p: _backward(one) for p, one in matrix.entries.items()})
+    return matrix
 
 
 def as_data(source: Any) -> Any:
     """What a task was given. An object of pyerrors or gvar is read, and a matrix of it whole."""
     return read(source, matrix=getattr(source, "N", 1) > 1) if has_own_errors(source) else source
+
+
+def _backward(data: Correlator) -> Correlator:
+    """G(Ntau - tau), without the source's own time."""
+    if data.nt is None:
+        raise InputError(f"{data.name}: --backward needs the period. Give --nt.")
+    order = np.flatnonzero(data.tau > 0)[::-1]
+    gaps = {data.nt - tau: place for tau, place in data._gaps.items()}
+    return replace(data._average(order, order, data.nt - data.tau[order]), _gaps=gaps)
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -93,7 +107,8 @@ def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
     """Files of one sample each are configurations. Files of many are channels, or else streams."""
     if len(parts) == 1:
         return parts[0]
-    if options.combine == "concatenate" or all(len(part.values) == 1 for part in parts):
+    are_named = all(part.configurations for part in parts)
+    if are_named or options.combine == "concatenate" or all(len(p.values) == 1 for p in parts):
         require_alike(parts, same_count=False)
         if (options.resampled or parts[0].resampled) in ("jackknife", "bootstrap") and len(
             parts[0].values
@@ -103,7 +118,9 @@ def _combine(parts: list[Raw], options: ReadOptions) -> Raw:
                 "samples."
             )
         raw = joined(parts, np.vstack([part.values for part in parts]))
-        if len(raw.values) == len(parts) and not options.matrix:
+        names = (name for part in parts for name in part.configurations if are_named)
+        raw = replace(raw, configurations=tuple(names))
+        if len(raw.values) == len(parts) and not (options.matrix or are_named):
             raw = _without_summaries(raw, parts, options)
         note = "The files were taken as configurations, and their error columns left out."
         raw = replace(raw, errors=None, notes=raw.notes + (() if raw.errors is None else (note,)))

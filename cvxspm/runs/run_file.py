@@ -1,4 +1,4 @@
-"""Run files: the input, the settings and the terms of one fit, in TOML."""
+"""Run files: the input, the settings, the terms and the functionals of one fit, in TOML."""
 
 import glob
 import tomllib
@@ -13,6 +13,7 @@ from cvxspm.common.errors import InputError, suggest
 from cvxspm.common.user_code import anchored
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.functionals import Functional
 from cvxspm.physics.free_spectra import names_free_spectrum
 from cvxspm.readers.files import content_of, decode
 from cvxspm.readers.options import ReadOptions
@@ -21,6 +22,7 @@ from cvxspm.readers.times import UnknownTimes, spread_note
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import term_from_table
 
+from .functional_tables import functionals_of
 from .paths import relative, tidied, where_they_were, with_relative_paths
 
 FORMAT_VERSION = 1
@@ -36,6 +38,7 @@ class Run:
     reading: dict[str, Any] = field(default_factory=dict)
     fitting: dict[str, Any] = field(default_factory=dict)
     hashes: tuple[str, ...] = ()
+    functionals: tuple[Functional, ...] = ()
 
     def correlator(self) -> Any:
         """Or a matrix of them."""
@@ -86,7 +89,7 @@ def require_known(table: Any, known: Iterable[str], place: str) -> None:
 
 
 def load_run(path: Path) -> Run:
-    run = run_of(load_toml(path, SECTIONS), path.parent, str(path))
+    run = run_of(load_toml(path, (*SECTIONS, "functionals")), path.parent, str(path))
     # The hashes will tell whether these are still the same data.
     return replace(run, files=where_they_were(run.files, path.parent)) if run.hashes else run
 
@@ -112,15 +115,15 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
         if not (isinstance(terms, list) and all(isinstance(term, dict) for term in terms)):
             raise InputError("write each term as a [[terms]] table.")
         fitting["terms"] = tuple(term_from_table(term, folder) for term in terms)
+        functionals = functionals_of(document.get("functionals", []), folder)
         ReadOptions.of(reading)
         Settings.before_data(fitting)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
     named = map(str, patterns if isinstance(patterns, list) else [patterns])
     files = [path for pattern in named for path in files_like(pattern, folder)]
-    return Run(
-        tuple(files), reading, fitting, tuple(hashes) if isinstance(hashes, list) else (hashes,)
-    )
+    hashes = tuple(hashes) if isinstance(hashes, list) else (hashes,)
+    return Run(tuple(files), reading, fitting, hashes, functionals)
 
 
 def files_like(pattern: str, folder: Path) -> list[Path]:
@@ -142,8 +145,10 @@ def run_file_text(summary: Mapping[str, Any], folder: Path) -> str:
         "input": files | with_relative_paths(_given(source["options"]), folder),
         "fit": with_relative_paths(_given(summary["settings"] | window), folder),
     }
-    terms = [with_relative_paths(term, folder) for term in summary["terms"]]
-    return tomli_w.dumps(document | ({"terms": terms} if terms else {}))
+    for section in ("terms", "functionals"):
+        if tables := summary.get(section):
+            document[section] = [with_relative_paths(table, folder) for table in tables]
+    return tomli_w.dumps(document)
 
 
 def _given(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -72,6 +72,7 @@ def result_of(
     fit: Fit, functionals: list[Functional], varied: list[Table], progress: Progress
 ) -> Result:
     summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
+    summary["functionals"] = [item.recipe for item in functionals]
     tables = {
         "spectrum": _spectrum(fit),
         "lambda_path": _lambda_path(fit),

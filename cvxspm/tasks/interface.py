@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from cvxspm.common.keywords import Function, with_keywords
 from cvxspm.common.options import Option
+from cvxspm.data.correlator import Correlator
 from cvxspm.inference.resampling import ResamplingOptions
 from cvxspm.methods.paper import PaperRecipe
 from cvxspm.methods.sparse import SparseModeling
@@ -42,4 +43,18 @@ def takes_data(function: Function) -> Function:
 def task(*unlisted: str, own: Mapping[str, Option] | None = None) -> Callable[[Function], Function]:
     """It takes data, its `own` options, and the settings of a fit."""
     options = {**(own or {}), "terms": _TERMS, **Settings.declared()}
-    return lambda function: with_keywords(options, unlisted, _OF_READ)(takes_data(function))
+    checked = with_keywords(options, unlisted, _OF_READ)
+    return lambda function: checked(takes_data(_with_the_kernel_of_the_file(function)))
+
+
+def _with_the_kernel_of_the_file(function: Function) -> Function:
+    """Where a file names its channel, that sets the kernel, unless the user does."""
+
+    @wraps(function)
+    def with_kernel(*arguments: Any, **keywords: Any) -> Any:
+        given = (*arguments, *keywords.values())
+        named = [one.origin.get("kernel") for one in given if isinstance(one, Correlator)]
+        default = {"kernel": named[0]} if named and named[0] else {}
+        return function(*arguments, **default | keywords)
+
+    return cast(Function, with_kernel)

@@ -12,20 +12,31 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
-from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.physics.kernels.kernel import Kernel, KernelType
 
 from .base import Component, Curve, Term, evaluate
 
 
 @dataclass(frozen=True, eq=False)
 class Constant(Term):
-    """A zero mode. Its weight is the constant added to G(tau); it does not appear in rho.
+    """A zero mode, or the constant of a self-energy. It does not appear in rho.
+
+    Its weight is added to G(tau), or to the integral of rho / (i omega_n - omega) at Matsubara
+    frequencies. If `negative`, it is subtracted.
 
     >>> term = cvxspm.terms.Constant()
     """
 
+    _: KW_ONLY
+    negative: bool = False
+
+    def _level(self, tau: Array, kind: KernelType) -> Array:
+        sign = -1.0 if self.negative else 1.0
+        # Only the real parts get it, and the kernels have omega - i omega_n.
+        return -sign * (tau >= 0) if kind.matsubara else np.full(len(tau), sign)
+
     def _components(self, kernel: Kernel) -> list[Component]:
-        level = np.ones(len(kernel.matrix.left))
+        level = self._level(kernel.tau, kernel.kind)
         return [Component(self._name, np.zeros(len(kernel.omega)), level)]
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 def describe(s: Summary, tables: Tables) -> str:
     kind = f"{s['resampled']} means" if s["resampled"] else "samples"
+    kind = "mean" if s["n_samples"] == 1 else kind
     rank = (
         f"rank {s['covariance_rank']} of {s['times_used'][0]}"
         if s["covariance_rank"]
@@ -72,7 +73,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
             "`inspect` draws the data as they are. Drop --units and --inverse-spacing."
         )
     figure.set_size_inches(12, 5)
-    panels.title(figure, s, f"{s['n_samples']} samples")
+    panels.title(figure, s, f"{s['n_samples']} samples" if s["n_samples"] > 1 else "one mean")
     if s.get("matsubara"):
         _draw_parts(figure.subplots(), tables["correlator"])
         return

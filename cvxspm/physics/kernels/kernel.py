@@ -156,7 +156,7 @@ class KernelType:
         else:
             matrix = Columns.of(entries(slice(None), slice(None)))
         factors = self.divisor * to_rho, self.divisor * to_slope
-        return Kernel(self, omega, cells, matrix, *factors, *self.seen_at(tau, nt))
+        return Kernel(self, omega, cells, matrix, *factors, tau, *self.seen_at(tau, nt))
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,7 @@ class Kernel:
     """A kernel on a grid. `to_slope` is NaN at omega = 0 if rho / omega has no finite limit.
 
     A cell reaches half way to each neighbour; at an end of the grid, as far outward as inward.
-    `rows` and `times` are those of `KernelType.seen_at`.
+    `tau` has a place for each datum. `rows` and `times` are those of `KernelType.seen_at`.
     """
 
     kind: KernelType
@@ -173,6 +173,7 @@ class Kernel:
     matrix: Columns
     to_rho: Array
     to_slope: Array
+    tau: Array
     rows: Indices
     times: Array
 

@@ -53,9 +53,9 @@ def refuse_matsubara_values(name: str, values: Array) -> None:
     mean = np.nan_to_num(values).mean(axis=0)
     _, *quarters = np.array_split(mean.imag * (np.arange(len(mean)) + 0.5), 4)
     levels = np.array([np.median(quarter) for quarter in quarters])
-    if np.median(np.abs(mean.imag) - np.abs(mean.real)) > 0 and np.ptp(levels) < 0.1 * abs(
-        levels[0]
-    ):
+    real = mean.real - mean.real[-1]  # less the constant of a self-energy
+    is_imaginary = np.median(np.abs(mean.imag) - np.abs(real)) > 0
+    if is_imaginary and np.ptp(levels) < 0.1 * abs(levels[0]):
         raise MissingFlag(
             "matsubara", f"{name}: the values fall as those at Matsubara frequencies do. {_REMEDY}"
         )

@@ -13,7 +13,7 @@ from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.raw import Raw, find_gaps
 
 from .long import count_times, is_long, read_long
-from .roles import is_curve, is_time_axis, role_of, variation
+from .roles import is_curve, is_time_axis, is_uneven_time_axis, role_of, variation
 from .samples import Reading, Series, sort_out
 from .table import Table
 
@@ -173,6 +173,8 @@ def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str
     sizes = () if steps is None else (steps, steps // 2 + 1, steps + 1)
     first = table.column(0)
     if columns == 1 or (is_time_axis(first) and rows > 4):
+        return "transposed"
+    if is_uneven_time_axis(first, table.column(1)):
         return "transposed"
     if not is_curve(first):
         across = variation(table.values, axis=0) < 10 * variation(table.values, axis=1)

@@ -42,6 +42,12 @@ def is_time_axis(values: Any) -> bool:
     return bool(values[0] == 0 or np.ptp(steps) < 0.05 * steps.mean())
 
 
+def is_uneven_time_axis(values: Any, beside: Any) -> bool:
+    """Whether values rise severalfold in any steps, while those `beside` them begin to decay."""
+    rises = len(values) > 3 and 0 < 2 * values[0] < values[-1] and np.all(np.diff(values) > 0)
+    return bool(rises and np.all(np.diff(np.abs(beside[:4])) < 0) and is_curve(beside))
+
+
 def is_curve(values: Any) -> bool:
     """Whether the size changes much, and smoothly, as along time. Samples scatter instead."""
     size = magnitudes(values)

@@ -14,7 +14,7 @@ import numpy as np
 from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.common.errors import InputError, listing
 
-from .roles import is_time_axis, median_at_each_time, role_of
+from .roles import is_time_axis, is_uneven_time_axis, median_at_each_time, role_of
 
 # Up to this many series may be a mean with its companions, and no samples at all.
 _FEW = 8
@@ -64,6 +64,9 @@ def sort_out(series: Series, resampled: str | None, pair_is_samples: bool = True
         if len(rest) > 1 and is_time_axis(values[end]) and not is_time_axis(values[beside]):
             times, rest = int(rest[end]), np.delete(rest, end)
             break
+    # Errors may rise too, but they never come first.
+    if times is None and len(rest) > 1 and is_uneven_time_axis(values[0], values[1]):
+        times, rest = 0, rest[1:]
     if len(rest) == 1 or not np.isfinite(values[rest]).all(axis=0).any():
         return Reading(rest, times)
     if len(rest) <= _FEW and resampled is None:

@@ -95,6 +95,8 @@ def find_table(name: str, lines: list[Line]) -> Table:
     counts = Counter(map(_kinds, data))
     shape = max(counts, key=lambda kinds: (counts[kinds] * sum(kinds), len(kinds)))
     first = next(i for i, line in enumerate(lines) if not line.comment and _is_data(line, shape))
+    while first and _is_damaged(lines[:first], len(shape)):
+        first -= 1
     above, body = lines[:first], [line for line in lines[first:] if not line.comment]
     if len(body) > 1 and _counts_columns(body[0]) and not _counts_columns(body[1]):
         above, body = [*above, body[0]], body[1:]
@@ -144,6 +146,16 @@ def _is_data(line: Line, shape: tuple[bool, ...]) -> bool:
     if len(kinds) == len(shape) and kinds[0] and 2 <= sum(kinds) == sum(shape) - 1:
         return True  # one bad cell in a narrow table
     return kinds == shape or all(kinds) or sum(kinds) > max(0.7 * len(kinds), 0.5 * sum(shape))
+
+
+def _is_damaged(above: list[Line], width: int) -> bool:
+    """Whether the last line above the data is one of them. A title holds one fraction at most, and
+    does not stand below the header."""
+    *before, line = above
+    fractions = [n for n in line.numbers if isinstance(n, float) and n % 1 > 0]
+    is_below_header = bool(before) and not before[-1].comment and len(before[-1].cells) == width
+    is_full = len(line.cells) == width and not line.comment
+    return is_full and len(fractions) + is_below_header >= 2
 
 
 def _counts_columns(line: Line) -> bool:

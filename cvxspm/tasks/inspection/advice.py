@@ -1,6 +1,5 @@
 """The settings to start from: a kernel, and the earliest window in which it fits."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +9,15 @@ from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import whiten
 from cvxspm.model.objections import objections, oscillates
+from cvxspm.model.survey import lacking_constant
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import kernel_for, places_of, select_data
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
-from cvxspm.pipeline import prepare, run_fit
+from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 
-from .guess_kernel import Guess, guess_kernels
+from .guess_kernel import Guess
+from .windows import best_window
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,10 @@ class Advice:
     of_matrix: tuple[float, int] | None = None  # the least chi^2 and the points, of all its entries
 
 
-def advise(correlator: Correlator, tau_min: float | None, tau_max: float | None) -> Advice:
-    *preferred, plain = (
-        _advice_for(correlator, guess, tau_min, tau_max) for guess in guess_kernels(correlator)
-    )
+def advise(
+    correlator: Correlator, guesses: list[Guess], tau_min: float | None, tau_max: float | None
+) -> Advice:
+    *preferred, plain = (_advice_for(correlator, guess, tau_min, tau_max) for guess in guesses)
     for advice in preferred:
         if advice.fits and (not plain.fits or _is_as_good(advice, plain)):
             return advice
@@ -62,11 +63,15 @@ def _advice_for(
     correlator = replace(correlator, nt=guess.nt)
     noiseless = correlator.errors is None or not correlator._varies().any()
     given = {"kernel": guess.kernel, "tau_min": tau_min, "tau_max": tau_max, "errors": "none"}
-    settings = Settings.of(given | {"covariance": "none" if noiseless else "full"})
+    given |= {"omega_min": guess.omega_min, "covariance": "none" if noiseless else "full"}
+    settings = Settings.of(given)
     settings, remarks = _around_gaps(correlator, settings)
     kind = kernel_for(correlator, settings.grid.kind)
     usable = select_data(correlator, settings.data, kind)
     remarks += filter(None, [guess.remark])
+    if constant := lacking_constant(usable, kind):
+        settings = settings.changed(terms=[constant])
+        remarks.append("Re G tends to a constant, as a self-energy does. A term fits that.")
     if guess.tau_max is not None and np.count_nonzero(usable.tau <= guess.tau_max) >= 3:
         settings = settings.changed(tau_max=min(guess.tau_max, usable.tau[-1]))
     first = tau_min if kind.matsubara else places_of(usable, kind).min()
@@ -87,48 +92,22 @@ def _advice_for(
         settings = settings.changed(oscillating=True)
         whole = prepare(correlator, settings)
         remarks.append("The data oscillate as (-1)^tau, as staggered correlators do.")
-    for trial in _windows(settings, whole):
-        whitened = whole if trial is settings else prepare(correlator, trial)
-        if _is_good(correlator, trial, whitened):
-            if trial is not settings:
-                remarks.append(_why_later(whole, whitened.data.tau[0]))
-            return Advice(correlator, usable, trial, whitened, True, tuple(remarks))
-    verdict = "No window was found that fits well. " + " ".join(objections(whole))
-    return Advice(correlator, usable, settings, whole, False, (verdict.strip(), *remarks))
+    if (best := best_window(correlator, settings, whole)) is None:
+        verdict = "No window was found that fits well. " + " ".join(objections(whole))
+        return Advice(correlator, usable, settings, whole, False, (verdict.strip(), *remarks))
+    if best.settings is not settings:
+        remarks.append(_why_shorter(whole, best.whitened))
+    return Advice(correlator, usable, best.settings, best.whitened, True, tuple(remarks))
 
 
-def _why_later(whole: WhitenedData, first: float) -> str:
+def _why_shorter(whole: WhitenedData, part: WhitenedData) -> str:
+    all_times, times = (places_of(one.data, one.kernel.kind) for one in (whole, part))
+    end = f", and ends at {times.max():g}" * bool(times.max() < all_times.max())
     return (
         f"From tau = {whole.data.tau[0]:g} the fit is poor (the best positive spectrum has chi^2 = "
         f"{whole.floor.chi2:.4g} for {len(whole.target)} points), so the window starts at "
-        f"{first:g}."
+        f"{times.min():g}{end}."
     )
-
-
-def _windows(settings: Settings, whole: WhitenedData) -> Iterator[Settings]:
-    """Ever later first times. The two-sided kernels need all of theirs."""
-    yield settings
-    tau, first = np.unique(places_of(whole.data, whole.kernel.kind)), 1
-    while not settings.grid.kind.two_sided and first <= len(tau) - tuning.FEWEST_TIMES:
-        if tau[first] * whole.kernel.omega[-1] > LARGEST_EXPONENT / 2:
-            return
-        yield settings.changed(tau_min=tau[first])
-        first += max(first // 8, 1)
-
-
-def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData) -> bool:
-    """The floor is acceptable, the first time is no outlier, and the fit itself comes out well."""
-    tau, floor = whitened.data.tau, whitened.floor.chi2
-    if whitened.exceeds(floor, tuning.POOR) or objections(whitened):
-        return False
-    if settings.grid.kind.two_sided or not whitened.has_errors:
-        return True
-    if floor > tuning.TOLERATED_CHI2 and len(tau) > tuning.FEWEST_TIMES:
-        later = prepare(correlator, settings.changed(tau_min=tau[1]))
-        if floor - later.floor.chi2 > tuning.TOLERATED_CHI2:
-            return False
-    fit = run_fit(correlator, settings)
-    return fit.status == "optimal" and not whitened.exceeds(fit.chi2, tuning.POOR)
 
 
 def _around_gaps(correlator: Correlator, settings: Settings) -> tuple[Settings, list[str]]:

@@ -9,12 +9,14 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.diagnostics import (
     asymmetry,
     mirror_pairs,
+    negative_energies,
     rises_again,
     rough_errors,
     turning_point,
 )
 from cvxspm.data.matsubara import MatsubaraData
 
+_MOST_SUMMED = 14  # an f shell
 _HALVES = {
     "sinh": "The data are antisymmetric about Ntau/2, which takes the sinh kernel.",
     "baryon": "The two halves hold different states, as a baryon's two parities do.",
@@ -27,6 +29,7 @@ class Guess:
     nt: float | None
     remark: str | None = None
     tau_max: float | None = None
+    omega_min: float | None = None
 
 
 def guess_kernels(correlator: Correlator) -> list[Guess]:
@@ -58,12 +61,12 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
     return [Guess("k0", 2 * last, folded), Guess("exp", None, open_ended)]
 
 
-def _is_normalised(data: Correlator) -> bool:
-    """|G(0) + G(beta)| = 1, as for a fermion's Green's function."""
+def _is_normalised(data: Correlator, total: int = 1) -> bool:
+    """|G(0) + G(beta)| = 1, as for a fermion's Green's function; or `total`, for a sum of them."""
     allowed = tuning.NORMALISED + (
         0 if data.errors is None else tuning.CLEAR_DIFFERENCE * np.hypot(*data.errors[[0, -1]])
     )
-    return bool(abs(abs(data.mean[0] + data.mean[-1]) - 1) < allowed)
+    return bool(abs(abs(data.mean[0] + data.mean[-1]) - total) < allowed)
 
 
 def _is_two_sided(data: Correlator, rises: bool) -> bool:
@@ -80,11 +83,12 @@ def _is_two_sided(data: Correlator, rises: bool) -> bool:
 
 def _fermion_or_boson(data: Correlator) -> Guess:
     beta, total = data.nt or data.tau[-1], data.mean[0] + data.mean[-1]
-    if np.isclose(beta, data.tau[-1]) and _is_normalised(data):
-        kernel = "fermion"
+    count = max(round(abs(total)), 1)
+    if np.isclose(beta, data.tau[-1]) and count <= _MOST_SUMMED and _is_normalised(data, count):
+        kernel, summed = "fermion", f" summed over {count} spins or orbitals" * (count > 1)
         remark = (
-            f"G(0) + G(beta) is {total:.4g}, as for a fermion. If it is a boson all the same, give "
-            "--kernel boson."
+            f"G(0) + G(beta) is {total:.4g}, as for a fermion{summed}. If it is a boson all the "
+            "same, give --kernel boson."
         )
     else:
         kernel, other = ("fermion", "boson") if total < 0 else ("boson", "fermion")
@@ -114,6 +118,13 @@ def _cut_period(data: Correlator) -> Guess | None:
 
 def _both_ways(data: Correlator, kernel: str) -> list[Guess]:
     """For halves that differ. The forward part alone is for where the `kernel` does not fit."""
+    if kernel == "baryon" and (lowest := negative_energies(data)):
+        remark = (
+            "G grows at late times, far less steeply or for far longer than it first fell. That "
+            "was taken for negative energies, as in NRQCD. If states run backward, give --nt and "
+            "--kernel baryon."
+        )
+        return [Guess("exp", data.nt, remark, omega_min=lowest)]
     period, remark = data.nt or data.tau[0] + data.tau[-1] + (data.tau[0] == 0), _HALVES[kernel]
     if data.nt is None:
         remark += f" Ntau is unknown, and was taken as {period:.12g}."

@@ -23,7 +23,10 @@ from cvxspm.tasks.interface import takes_data
 from cvxspm.tasks.record import versions
 
 from .advice import Advice, advise
+from .guess_kernel import guess_kernels
 from .matrices import advise_matrix, matrix_remarks
+
+_ADVISED = ("kernel", "oscillating", "tau_min", "tau_max", "covariance", "omega_min", "omega_max")
 
 
 @with_keywords({name: Settings.declared()[name] for name in ("tau_min", "tau_max")})
@@ -45,7 +48,7 @@ def inspect(
             advice = advise_matrix(correlator, tau_min, tau_max)
             correlator = correlator._first
         else:
-            advice = advise(correlator, tau_min, tau_max)
+            advice = advise(correlator, guess_kernels(correlator), tau_min, tau_max)
     data, kernel, fitted = advice.usable, advice.settings.grid.kernel, advice.whitened
     errors, rank, condition = data.errors, None, None
     if errors is not None and np.all(errors > 0) and len(errors) <= 1000:
@@ -126,17 +129,11 @@ def _command(correlator: Correlator, advice: Advice) -> str:
         # A file without times then holds only a part of the period, and must be told which.
         options |= {} if np.any(correlator.tau % 1) else {"tau_first": correlator.tau[0]}
     options["nt"] = nt
-    for name in (
-        "kernel",
-        "oscillating",
-        "tau_min",
-        "tau_max",
-        "covariance",
-        "omega_max",
-    ):
+    for name in _ADVISED:
         options[name] = (
             None if settings[name] == Settings.declared()[name].default else settings[name]
         )
+    options["term"] = list(advice.settings.terms)
     names = correlator.origin.get("named") or ["FILE"]
     words = ["cvxspm", "fit", *(f"./{name}" if name.startswith("-") else name for name in names)]
     for name, value in options.items():

@@ -54,6 +54,7 @@ def reconstruct_matrix(
         "term_effects": costs,
         "peak": _as_fit_peak(fit.states[0], states[0], scale) if states else None,
         "states": states,
+        "functionals": [item.recipe for item in functionals],
         "multiscale": {
             "draws": len(trace),
             "left_out": trace.tried - len(trace),

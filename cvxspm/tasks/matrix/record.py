@@ -27,7 +27,7 @@ def misfit_of(model: MatrixModel) -> str | None:
         f"No positive semidefinite spectrum fits this matrix: the best one has chi^2 = "
         f"{model.floor:.4g} for {len(model.flat.tau)} points, where noise explains {limit:.3g} at "
         "most. Raise --tau-min, and check --kernel, --nt, and that source and sink are the same "
-        "operators."
+        "operators. Mesons of different quark masses form no matrix: fit each with its --key."
     )
 
 
