@@ -20,25 +20,29 @@ _FIRST_COLUMNS = 400
 class Floor:
     """The least chi^2 over non-negative spectra, and the whitened correlator that reaches it.
 
-    `parameters` counts a weight and a position for each line of that spectrum.
+    `parameters` counts a weight and a position for each line of that spectrum, and `weights` has
+    the amount of each column in it.
     """
 
     chi2: float
     fitted: Array
     parameters: int
+    weights: Array
 
 
 def find_floor(columns: Columns, data: Array) -> Floor:
     """Non-negative least squares of `data` on `columns`, both whitened."""
     columns = columns.orthonormal()
-    fitted, lines = _best_positive(columns.right, data @ columns.left)
+    fitted, weights = _best_positive(columns.right, data @ columns.left)
+    lines = int(np.count_nonzero(np.diff(np.flatnonzero(weights), prepend=-2) > 1))
     fitted = columns.left @ fitted
-    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * lines)
+    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * lines, weights)
 
 
-def _best_positive(columns: Array, data: Array) -> tuple[Array, int]:
-    """The nearest non-negative sum of the columns, and its number of lines."""
-    unit = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
+def _best_positive(columns: Array, data: Array) -> tuple[Array, Array]:
+    """The nearest non-negative sum of the columns, and their weights."""
+    norms = np.linalg.norm(columns, axis=0).clip(1e-300)
+    unit = columns / norms
     size = np.linalg.norm(data) or 1.0
     # Neighbouring columns all but repeat each other. So start from a sample, and add those around
     # the ones in use, and the most promising other one, until none would lower chi^2.
@@ -57,4 +61,6 @@ def _best_positive(columns: Array, data: Array) -> tuple[Array, int]:
         )
         nearby = (used[:, None] + np.arange(-stride, stride + 1)).clip(0, unit.shape[1] - 1)
         chosen = np.unique(np.r_[0, nearby.ravel(), summits])
-    return fitted, int(np.count_nonzero(np.diff(chosen[weights > 0], prepend=-2) > 1))
+    used, every = chosen[weights > 0], np.zeros(len(norms))
+    every[used] = weights[weights > 0] * size / norms[used]
+    return fitted, every

@@ -117,6 +117,11 @@ def _expected_coefficients(whitened: WhitenedData, basis: Basis, noise: float) -
     # Where no positive spectrum fits, the data misjudge the size of x; the floor's fit does not.
     fit = whitened.floor.fitted
     trusted = fit if whitened.positive and fit.any() else whitened.target
+    # A constant is no spectrum. One that imitated it would be far too large.
+    amounts = whitened.floor.weights[whitened.spectra.size :]
+    for component, amount in zip(whitened.components, amounts, strict=True):
+        if not component.shape.any():
+            trusted = trusted - amount * whitened.whitening(component.response)
     s, y = basis.s / noise, trusted @ basis.u / noise
     weak = np.abs(y) < tuning.CLEAR_OF_NOISE
     # One small y may be an accidental zero; two in a row end the signal.

@@ -41,7 +41,7 @@ def skeleton(entries: Entries, omega: Array, weights: Array) -> Columns:
 
 
 def _factors(entries: Entries, times: int, omega: Array, sample: int) -> tuple[Array, Array]:
-    rows = _graded(times, [0, times - 1], sample)
+    rows = _graded(times, [0, times // 2, times - 1], sample)  # Matsubara data begin in the middle
     columns = _graded(len(omega), [0, int(np.abs(omega).argmin()), len(omega) - 1], sample)
     part = entries(rows, columns)
     part /= np.linalg.norm(part, axis=0).clip(1e-300)
