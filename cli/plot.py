@@ -10,7 +10,7 @@ from cvxspm.output.export import export
 from cvxspm.output.figures.view import View
 from cvxspm.output.overview import Content
 from cvxspm.output.text import labelled
-from cvxspm.output.verdict import trouble_with, verdict_on
+from cvxspm.output.verdict import trouble_with, verdict_on, with_its_runs
 
 from . import flags
 from .help import command
@@ -40,7 +40,7 @@ def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -
     results = [_content(folder, name) for folder, name in zip(folders, names, strict=True)]
     export(out, results, view, overwrite)
     for result in results:
-        if trouble_with(s := result.assessed()) or s["warnings"]:
+        if trouble_with(s := with_its_runs(result.summary, result.tables)) or s["warnings"]:
             say(labelled(("WARNING", f"{result.name}: {verdict_on(s)}")))
     say(f"{'written':12}{out}")
 

@@ -656,6 +656,7 @@ def read(
     key: str | Sequence[str] = (),
     element: str | int | Sequence[int] | None = None,
     matrix: Literal[False] = False,
+    backward: bool = False,
     matsubara: bool = False,
     where: str | Sequence[str] | dict[str, Any] = (),
     columns: str | Sequence[str] | None = None,
@@ -685,6 +686,7 @@ def read(
         element (str | int | Sequence[int] | None): The entry of a correlator matrix; with `matrix`,
             the one to report.
         matrix (bool): Read the whole correlator matrix. `key` may be a pattern, such as 'pi.*'.
+        backward (bool): Read G(Ntau - tau), so that a baryon's other parity comes first.
         matsubara (bool): The first column is omega_n, and G is complex. For a fermion or a boson.
         where (str | Sequence[str] | dict[str, Any]): Keep the rows of a long table with this value.
             Several values of a column are averaged.
@@ -714,6 +716,7 @@ def read(
     key: str | Sequence[str] = (),
     element: str | int | Sequence[int] | None = None,
     matrix: Literal[True],
+    backward: bool = False,
     matsubara: bool = False,
     where: str | Sequence[str] | dict[str, Any] = (),
     columns: str | Sequence[str] | None = None,

@@ -41,11 +41,14 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
         "over_mem": error / norm(height(entropy, "rho") - truth),
         "probability": found["peak_probability"],
         "has_peak": case.peak is not None,
+        "withheld": fit.verdict != "quote",
         "uncertified": found["left_out"],
         "integrals_inside": _share_inside(fit, integrals, case),
     }
     if case.peak is not None:
-        row["peak_inside"] = float(bool(peak and peak["low95"] <= case.peak <= peak["high95"]))
+        # Two bands may be equally high within the errors, so either may be named first.
+        named = [peak, *found["further_peaks"] * (case.kind in TWO_SIDED)]
+        row["peak_inside"] = float(any(p and p["low95"] <= case.peak <= p["high95"] for p in named))
     if case.width is not None:
         width = peak and peak["width"]
         row["width_inside"] = float(bool(peak and width["low95"] <= case.width <= width["high95"]))
@@ -114,6 +117,8 @@ def _families() -> None:
     lattice, two_sided = (frame[frame["kind"].isin(TWO_SIDED) == side] for side in (False, True))
     lines = [
         _line("**all lattice**", lattice),
+        _line("of those, with a peak", lattice[lattice["has_peak"].astype(bool)]),
+        _line("of those, without", lattice[~lattice["has_peak"].astype(bool)]),
         _line("of those, with unseen shapes", lattice[lattice["unseen"].astype(bool)]),
         *(_line(kind, part) for kind, part in lattice.groupby("kind")),
         _line("**all two-sided**", two_sided),
@@ -122,7 +127,8 @@ def _families() -> None:
     publish(
         "band",
         f"{table(lines)}\n\nFits with no band: {len(everything) - len(frame)}. Draws that were not "
-        f"certified: {frame['uncertified'].sum():.0f} of {tuning.DRAWS * len(frame)}.",
+        f"certified: {frame['uncertified'].sum():.0f} of {tuning.DRAWS * len(frame)}. Fits "
+        f"whose verdict withholds their numbers, which count above: {frame['withheld'].sum():.0f}.",
     )
     groups = lattice.groupby(pd.cut(lattice["probability"], [-1, 0.1, 0.25, 0.5, 0.75, 0.9, 1]))
     calibration = [

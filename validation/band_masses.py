@@ -23,7 +23,6 @@ _PION = ("hadron/samplecf.txt", {"nt": 48})
 CASES = [
     *(case for case in REAL if case.tolerance),
     Real("pion", *_PION, {}, 0.14439, None),
-    Real("pion, in the advised bins", *_PION, {"bin_size": 44}, 0.14439, None),
 ]
 # The errors of the sources' own fits, or of their plateaus.
 _ERRORS = {

@@ -4,13 +4,13 @@ Run it on an idle machine. Everything uses one thread.
 """
 
 import compileall
-import contextlib
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,8 @@ import numpy as np
 import cvxspm
 from cvxspm.common.arrays import single_thread
 from cvxspm.convex.admm.accelerated import AcceleratedAdmm
+from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.problem import Problem
-from cvxspm.convex.reference.backends import backend_named
-from cvxspm.convex.reference.scaled import ScaledProgram
 from cvxspm.inference.resampling import draw_resamples
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.ir_basis import Basis
@@ -36,7 +35,6 @@ CASES = [
     ("below_nt48_5e-3", "k1", "strict"),
     ("below_nt96_1e-5", "k1", "relaxed"),
 ]
-EVERY = 20
 
 
 def best_of(count: int, work: Callable[[], Any]) -> float:
@@ -63,22 +61,6 @@ def _job(
         resamples,
         expansion.problem(path.lam),
     )
-
-
-def _others(name: str, problems: list[Problem]) -> float:
-    """Seconds for all, from every 20th: one attempt on all rows, with no compilation or check."""
-    program, backend = ScaledProgram(problems[0].model), backend_named(name)
-
-    def solve(problem: Problem) -> None:
-        program.update(problem, problem.lam * problem.model.scale)
-        with contextlib.suppress(cvxspm.SolverError):
-            backend.run(program.problem, backend.attempts[0], True)
-
-    solve(problems[-1])
-    started, sample = time.perf_counter(), problems[EVERY // 2 :: EVERY]
-    for problem in sample:
-        solve(problem)
-    return (time.perf_counter() - started) * len(problems) / len(sample)
 
 
 def process(*arguments: Any) -> tuple[float, float]:
@@ -109,16 +91,17 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
     matrix = space.spectra.matrix.times(space.weights)
     svd = best_of(5, lambda: Basis.decompose(matrix, whitener, expansion.basis.cut))
 
-    def ours() -> None:
-        solvers.append(solver := AcceleratedAdmm())
+    def ours(name: str = "admm") -> None:
+        solvers.append(solver := make_solver(name))
         verdicts = [solver.solve(problem).verdict for problem in [*path, chosen]]
         solver.anchor()
         verdicts += [solver.solve(problem).verdict for problem in resamples]
         assert all(verdict.optimal for verdict in verdicts)
 
+    # The others as `--solver` runs them: on screened rows, with reused parameters, and checked.
+    clarabel, piqp = (svd + best_of(3, partial(ours, name)) for name in ("clarabel", "piqp"))
     admm = svd + best_of(3, ours)
     floor = svd + best_of(5, lambda: [chosen.model.v @ problem.y for problem in path + resamples])
-    clarabel, piqp = (_others(name, path + resamples) for name in ("clarabel", "piqp"))
     whole, megabytes = min(
         process("fit", REFERENCE / f"{file}.txt", "--kernel", kernel) for _ in range(3)
     )
@@ -140,7 +123,7 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
         "ADMM / floor": round(admm / floor),
         "With refits / ADMM": over_solves,
     }
-    speed |= {"Default `fit`, s": whole, "`fit` / PIQP": whole / piqp, "Peak MB": round(megabytes)}
+    speed |= {"Default `fit`, s": whole, "Peak MB": round(megabytes)}
     share = work["admm_seconds"] / (work["admm_seconds"] + work["finish_seconds"])
     split = {
         "Case": name,

@@ -61,13 +61,6 @@ class Content(NamedTuple):
     def of(cls, summary: Summary, tables: Tables, name: str | None = None) -> "Content":
         return cls(*as_shown(summary, tables), name)
 
-    def assessed(self) -> Summary:
-        """The summary; for a campaign, with the warnings of its runs, which are in its table."""
-        if "peaks" not in self.tables:
-            return self.summary
-        rows = self.tables["peaks"][["name", "warnings"]].itertuples(index=False)
-        return self.summary | {"warnings": [f"{name}: {text}" for name, text in rows if text]}
-
     def spectra(self) -> list[Spectrum]:
         return list(KINDS[self.summary["kind"]].spectra(self.summary, self.tables))
 

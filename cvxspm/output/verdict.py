@@ -42,14 +42,23 @@ _IF_ALL_IS_WELL = {"inspection": "", "crosscheck": "The certified answers agree.
 
 
 def judged(s: Summary, tables: Tables) -> Summary:
-    """The summary, with its verdict."""
-    if troubles := _troubles(s):
+    """The summary, with its verdict. That is never milder than one that it already has."""
+    if troubles := _troubles(with_its_runs(s, tables)):
         are_spared = s["kind"] in _WITH_BOUNDS and all(one.spares_bounds for one in troubles)
         verdict = ONLY_BOUNDS if are_spared else DO_NOT_QUOTE
     else:
         is_determined = "transport" not in tables or tables["transport"]["determined"].iloc[0]
         verdict = QUOTE if is_determined else ONLY_BOUNDS
-    return s | {"verdict": s.get("verdict", verdict)}
+    worst = max(verdict, s.get("verdict", QUOTE), key=[QUOTE, ONLY_BOUNDS, DO_NOT_QUOTE].index)
+    return s | {"verdict": worst}
+
+
+def with_its_runs(s: Summary, tables: Tables) -> Summary:
+    """The summary; for a campaign, with the warnings of its runs, which are in its table."""
+    if "peaks" not in tables:
+        return s
+    rows = tables["peaks"][["name", "warnings"]].itertuples(index=False)
+    return s | {"warnings": [f"{name}: {text}" for name, text in rows if text]}
 
 
 def as_shown(s: Summary, tables: Tables) -> tuple[Summary, Tables]:

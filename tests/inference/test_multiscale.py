@@ -6,6 +6,7 @@ from scipy.interpolate import BSpline
 from support import QUICK, distance, hot, public, whitened_of
 
 import cvxspm
+from cvxspm.output import band
 from cvxspm import functionals, terms, tuning
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.inference.multiscale.features import features_of, first_of
@@ -207,7 +208,7 @@ def test_two_lines_get_an_upper_limit_to_their_width(kernel):
     assert holds(peak["weight"], 0.05)
     assert peak["high95"] - peak["low95"] < 1e-3
     assert peak["width"]["only_upper_limit"]
-    assert "only an upper limit" in str(fit)
+    assert "only an upper limit" in band.width(peak)
     assert holds(fit.summary["multiscale"]["further_peaks"][0], 0.9)
 
 

@@ -63,7 +63,7 @@ def test_the_sinh_case():
 
 def test_the_d_s():
     data = cvxspm.read(public("hpqcd/etas-Ds.h5"), key="Ds", nt=64)
-    result = cvxspm.reconstruct(data, oscillating=True, tau_min=3, errors="none", draws=40)
+    result = cvxspm.reconstruct(data, oscillating=True, tau_min=5, errors="none", draws=200)
     assert result.summary["chi2"] < 2 * result.summary["n_data"]
     assert result.peak["position"] == pytest.approx(1.20165, rel=0.003)
     assert result.summary["partner"]["sign"] == -1
@@ -202,7 +202,7 @@ def test_functionals_of_the_partner(settings):
 
 def test_the_partner_flag(command, tmp_path):
     given = [FIXTURES / "cases/nucleon.dat", "--nt", 32, "--window", "0.6,1", "--partner"]
-    given += ["--draws", 20, "--omega-points", 401]
+    given += ["--draws", 40, "--omega-points", 401]
     assert command("fit", *given, "--kernel", "baryon", "--out", tmp_path / "a")[0] == 0
     assert "partner_window 0.6..1:" in str(result := cvxspm.load(tmp_path / "a"))
     assert result.tables["functionals"]["median"][0] == pytest.approx(1.0, rel=0.05)

@@ -93,14 +93,15 @@ def test_the_page_needs_nothing_else_and_escapes_text(marked_up, tmp_path):
     [
         ({"warnings": []}, "There are no warnings."),
         ({"warnings": ["One.", "Two."]}, "Read the 2 warnings"),
-        ({"warnings": ["Poor fit: ..."]}, "The fit is poor"),
+        ({"warnings": ["Poor fit: ..."]}, "Do not use this: poor fit"),
         ({"status": "not_converged"}, "did not converge"),
     ],
 )
 def test_a_notebook_shows_the_verdict_the_summary_and_the_figure(changes, verdict, example):
     result = example("cold")
     cell = cvxspm.Result(result.summary | changes, result.tables)._repr_html_()
-    assert cell.index(verdict) < cell.index("to quote") < cell.index("data:image/png")
+    assert cell.index(verdict) < cell.index("chi^2") < cell.index("data:image/png")
+    assert ("to quote" in cell) == ("Do not use" not in cell)
 
 
 def test_it_cites_what_the_citation_file_does():

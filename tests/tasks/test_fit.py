@@ -20,7 +20,7 @@ MOCKS = st.builds(
 )
 
 
-def assert_invariant(correlator, **fitting):
+def assert_invariant(correlator, is_autocorrelated=False, **fitting):
     def rho(samples):
         return cvxspm.reconstruct(
             replace(correlator, samples=samples), errors="none", **fitting
@@ -29,7 +29,9 @@ def assert_invariant(correlator, **fitting):
     samples, base = correlator.samples, rho(correlator.samples)
     for factor in (1e-12, 1e9):
         assert distance(rho(samples * factor) / factor, base) < 1e-3
-    assert distance(rho(np.random.default_rng(0).permutation(samples)), base) < 1e-3
+    # Shuffling would hide an autocorrelation, which is the same in both directions.
+    others = samples[::-1] if is_autocorrelated else np.random.default_rng(0).permutation(samples)
+    assert distance(rho(others), base) < 1e-3
     with threadpool_limits(4):
         assert distance(rho(samples), base) < 1e-3
 
@@ -42,7 +44,7 @@ def test_scale_order_and_threads_do_not_matter(correlator):
 
 def test_nor_do_they_on_real_data():
     assert_invariant(cvxspm.read(public("hpqcd/etas.data")), tau_min=5)
-    assert_invariant(cvxspm.read(public("bielefeld/corr_pure.dat")))
+    assert_invariant(cvxspm.read(public("bielefeld/corr_pure.dat")), is_autocorrelated=True)
 
 
 @settings(max_examples=4)

@@ -48,7 +48,7 @@ class Census:
         """The others that most draws have, short of the cutoff."""
         end = self.finder.whitened.last_peak
         others = (one for one in self.features if one is not self.first and one.is_supported)
-        return [one for one in others if one.usual("position") < end]
+        return [one for one in others if not one.reaches(end)]
 
     @property
     def lower(self) -> list[Feature]:

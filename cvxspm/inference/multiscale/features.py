@@ -30,6 +30,10 @@ class Feature:
     def usual(self, name: str) -> float:
         return float(np.median(self.values(name)))
 
+    def reaches(self, omega: float) -> bool:
+        """Whether it is still at half its height there, or lies beyond."""
+        return self.usual("position") + self.usual("width") / 2 >= omega
+
     @property
     def is_supported(self) -> bool:
         return self.probability >= tuning.SUPPORTED
@@ -66,7 +70,7 @@ def first_of(features: list[Feature], whitened: WhitenedData) -> Feature | None:
 
 def matters(feature: Feature, whitened: WhitenedData) -> bool:
     """Whether it makes up a fair share of G. Near the cutoff, only a heavy ground state does."""
-    is_high = feature.usual("position") >= whitened.last_peak
+    is_high = feature.reaches(whitened.last_peak)
     return feature.usual("share") >= (tuning.HEAVY_STATE_SHARE if is_high else tuning.PEAK_SHARE)
 
 
@@ -88,6 +92,7 @@ class _Crowd:
         self.u = axis.u(self._each("position"))
         self.widths = self._each("width") / axis.scale(self.u)
         self.areas = self._each("height") * np.hypot(self.widths, tuning.NARROWEST_SEEN)
+        self.has_both_sides = axis.kernel.has_both_sides
         self.fewest = tuning.RAREST_PEAK * len(peaks)
 
     def _each(self, name: str) -> Array:
@@ -115,7 +120,11 @@ class _Crowd:
 
     def forms_among(self, near: Mask) -> tuple[dict[int, Peak], Mask]:
         """Each draw's largest peak, with the weight of any that it has split off; and which those
-        were. A bump of no weight is no form."""
+        were. A bump of no weight is no form.
+
+        A draw that splits the peak may have resolved two states. The lower is the one to quote, so
+        it gives the position, unless the spectrum has two sides.
+        """
         largest = self._best_of_each_draw(near, self.areas)
         if not largest.size:
             return {}, near
@@ -124,13 +133,17 @@ class _Crowd:
         )
         taken = near & (self._each("position") >= start) & (self._each("position") <= stop)
         taken[largest] = True
-        forms = {}
+        forms, least = {}, tuning.LEAST_WEIGHT_OF_A_FORM * weight
         for index in largest:
             parts = [
                 self.peaks[i] for i in np.flatnonzero(taken & (self.draws == self.draws[index]))
             ]
-            whole = sum(part.weight for part in parts)
-            if whole >= tuning.LEAST_WEIGHT_OF_A_FORM * weight:
-                ends = {"start": parts[0].start, "stop": parts[-1].stop}
-                forms[int(self.draws[index])] = self.peaks[index]._replace(weight=whole, **ends)
+            whole, form = sum(part.weight for part in parts), self.peaks[index]
+            if whole < least:
+                continue
+            if not self.has_both_sides:
+                lowest = next((part for part in parts if part.weight >= least), form)
+                form = form._replace(position=min(lowest.position, form.position))
+            ends = {"start": parts[0].start, "stop": parts[-1].stop}
+            forms[int(self.draws[index])] = form._replace(weight=whole, **ends)
         return forms, taken
