@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors bounds transport rules constrained working_grid speed thermal several matsubara plots
+STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors noise bounds transport rules constrained working_grid speed thermal several matsubara plots
 
 .PHONY: demo test lint docs pictures stub package lowest validate
 

@@ -345,8 +345,9 @@ NARROWEST_OVER_T = 0.1
 DETERMINED = 4.0
 # Up to Ntau / 8, G / G_rec differs from 1 by less than this if the normalisations agree.
 SAME_NORMALISATION = 0.1
-# A constant factor that explains a change is taken for a fault if it is this far from 1.
-LEAST_MISMATCH = 0.01
+# A constant factor that explains a change is taken for a fault if it is this far from 1. So is a
+# factor beyond SAME_NORMALISATION that leaves only this share of chi^2.
+LEAST_MISMATCH, LEFT_BY_FACTOR = 0.01, 0.01
 
 # --- Terms (tasks/term_effects.py) ---
 

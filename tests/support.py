@@ -60,6 +60,10 @@ def random_problem(seed, positivity, sum_rule=False):
     )
 
 
+def holds(interval, truth):
+    return interval["low95"] <= truth <= interval["high95"]
+
+
 def distance(one, other):
     return np.linalg.norm(np.asarray(one) - np.asarray(other)) / np.linalg.norm(other)
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
-from support import QUICK, distance, hot, public, whitened_of
+from support import QUICK, distance, holds, hot, public, whitened_of
 
 import cvxspm
-from cvxspm.output import band
 from cvxspm import functionals, terms, tuning
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.inference.multiscale.features import features_of, first_of
 from cvxspm.inference.multiscale.peaks import PeakFinder
 from cvxspm.inference.multiscale.simplicity import weights_by_simplicity
 from cvxspm.model.multiscale.axis import Axis, _cubic_splines
+from cvxspm.output import band
 
 FEW = QUICK | {"draws": 40}
 BAND = ["rho_low95", "rho_low68", "rho_high68", "rho_high95"]
@@ -39,10 +39,6 @@ def inside(spectrum, rho, level, start, stop):
     part = spectrum[spectrum["omega"].between(start, stop)]
     truth = rho(part["omega"].to_numpy())
     return np.mean((part[f"rho_low{level}"] <= truth) & (truth <= part[f"rho_high{level}"]))
-
-
-def holds(interval, value):
-    return interval["low95"] <= value <= interval["high95"]
 
 
 def test_the_splines_are_scipys():

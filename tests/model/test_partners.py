@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import FIXTURES, distance, public
+from support import FIXTURES, distance, holds, public
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
@@ -31,10 +31,6 @@ def two_states(settings, sign, masses=(0.5, 0.7), weight=0.6, noise=3e-3):
     parts = own[:, 0], sign * weight * other[:, 1]
     scatter = noise * np.random.default_rng(1).standard_normal((2, 200, 24))
     return cvxspm.Correlator(parts[0] * (1 + scatter[0]) + parts[1] * (1 + scatter[1]), nt=24)
-
-
-def holds(entry, value):
-    return entry["low95"] <= value <= entry["high95"]
 
 
 @pytest.mark.parametrize(

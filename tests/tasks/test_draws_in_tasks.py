@@ -151,3 +151,30 @@ def test_crosscheck_solves_them_twice_and_notices_a_difference(monkeypatch):
 
     monkeypatch.setattr("cvxspm.tasks.crosscheck.draws.solve_draw", of_another_problem)
     assert cvxspm.crosscheck(hot(), **settings).status == "disagree"
+
+
+def test_a_run_file_repeats_the_functionals(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("g.txt", hot().samples, header="Ntau=48")
+    (tmp_path / "own.py").write_text("def weight(omega):\n    return omega * (omega < 1)\n")
+    wanted = ["--gaussian", "0.2:0.4:3,0.1", "--lorentzian", "6GeV,2GeV", "--window", "0.1,0.3"]
+    wanted += ["--transport", 0.05, "--functional", "own.py:weight", "--inverse-spacing", 20]
+    assert command("fit", "g.txt", *wanted, *QUICK_FLAGS, "--out", "first")[0] == 0
+    monkeypatch.chdir(tmp_path / "first")
+    assert command("fit", "--run", "run.toml", "--out", "../second")[0] == 0
+    first, second = ((tmp_path / n / "functionals.csv").read_text() for n in ("first", "second"))
+    assert first == second and len(first.splitlines()) == 8
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("kind = 'gausian'", "Did you mean 'gaussian'"),
+        ("kind = 'window'\nstart = 0.1", "takes the keys start, stop"),
+        ("kind = 'custom'\nweight = {python = 'f'}", "a file cannot hold"),
+    ],
+)
+def test_a_faulty_functional_in_a_run_file(table, words, command, tmp_path):
+    (tmp_path / "run.toml").write_text(f"[[functionals]]\n{table}\n")
+    status, _, error = command("fit", "--run", tmp_path / "run.toml", "--out", tmp_path / "out")
+    assert status == 2 and "run.toml" in error and words in error

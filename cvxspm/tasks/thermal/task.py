@@ -157,10 +157,14 @@ def _mismatch(
         return []
     factor = pair.best_factor()
     scaled = pair.least_chi2(factor=factor)
-    explains = pair.p_value(scaled) >= 1 - confidence and scaled < min(chi2) - tuning.TOLERATED_CHI2
-    if not explains or abs(factor - 1) < tuning.LEAST_MISMATCH:
+    if abs(factor - 1) < tuning.LEAST_MISMATCH or scaled > min(chi2) - tuning.TOLERATED_CHI2:
         return []
-    return [f"One spectrum explains both if the hot data are divided by {factor:.3g}. {remedy}"]
+    if pair.p_value(scaled) >= 1 - confidence:
+        return [f"One spectrum explains both if the hot data are divided by {factor:.3g}. {remedy}"]
+    # A true change may come on top of a wrong normalisation.
+    if abs(factor - 1) > tuning.SAME_NORMALISATION and scaled < tuning.LEFT_BY_FACTOR * min(chi2):
+        return [f"Nearly all of the difference is a constant factor of {factor:.3g}. {remedy}"]
+    return []
 
 
 def _warnings(results: dict[str, Result], sides: list[Side]) -> list[str]:
