@@ -87,15 +87,18 @@ def process(*arguments: Any) -> tuple[float, float]:
 
 def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str, Any]]:
     expansion, path, resamples, chosen = _job(file, kernel, model)
+    settings = Settings.of({"kernel": kernel, "positivity": model})
     space, whitener, solvers = expansion.space, expansion.whitened.whitening.matrix, []
     matrix = space.spectra.matrix.times(space.weights)
     svd = best_of(5, lambda: Basis.decompose(matrix, whitener, expansion.basis.cut))
 
     def ours(name: str = "admm") -> None:
         solvers.append(solver := make_solver(name))
-        verdicts = [solver.solve(problem).verdict for problem in [*path, chosen]]
+        scan, solution, working = choose_lambda(expansion, settings, solver)
+        assert all(record["status"] == "optimal" for record in scan.records)
+        solver = working.solver if working else solver
         solver.anchor()
-        verdicts += [solver.solve(problem).verdict for problem in resamples]
+        verdicts = [solution.verdict, *(solver.solve(problem).verdict for problem in resamples)]
         assert all(verdict.optimal for verdict in verdicts)
 
     # The others as `--solver` runs them: on screened rows, with reused parameters, and checked.
