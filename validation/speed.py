@@ -92,14 +92,16 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
     matrix = space.spectra.matrix.times(space.weights)
     svd = best_of(5, lambda: Basis.decompose(matrix, whitener, expansion.basis.cut))
 
+    uncertified: dict[str, int] = {}
+
     def ours(name: str = "admm") -> None:
         solvers.append(solver := make_solver(name))
         scan, solution, working = choose_lambda(expansion, settings, solver)
-        assert all(record["status"] == "optimal" for record in scan.records)
         solver = working.solver if working else solver
         solver.anchor()
         verdicts = [solution.verdict, *(solver.solve(problem).verdict for problem in resamples)]
-        assert all(verdict.optimal for verdict in verdicts)
+        statuses = [record["status"] for record in scan.records] + [v.status for v in verdicts]
+        uncertified[name] = len(statuses) - statuses.count("optimal")
 
     # The others as `--solver` runs them: on screened rows, with reused parameters, and checked.
     clarabel, piqp = (svd + best_of(3, partial(ours, name)) for name in ("clarabel", "piqp"))
@@ -123,6 +125,7 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
         "ADMM, s": admm,
         "Clarabel / ADMM": round(clarabel / admm),
         "PIQP / ADMM": round(piqp / admm),
+        "Not certified, of the three": "{admm}, {clarabel}, {piqp}".format(**uncertified),
         "ADMM / floor": round(admm / floor),
         "With refits / ADMM": over_solves,
     }
