@@ -55,6 +55,9 @@ POOR, HOPELESS = 0.99, 0.999
 POOR_WITHOUT_ERRORS = 2.0
 # Exact data are taken to have this relative noise. Closer than that, rounding takes over.
 LEAST_NOISE = 1e-6
+# What a fit leaves of data without errors is no noise if it is this share of G, and changes from
+# one time to the next by less than this share of itself. For noise that would be 1.4.
+LARGE_RESIDUAL, SMOOTH_RESIDUAL = 0.01, 0.5
 # Relative noise is assumed only if it is likelier than absolute noise by this logarithm: 20 to 1.
 CLEAR_PREFERENCE = 3.0
 # An exact Green's function that falls below this share of its size has a gap. Weights of 1/G would

@@ -47,8 +47,10 @@ def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Ass
         whitening, size = _estimate(survey, whitening, may_be_relative)
     else:
         size = _scatter_of_any_sign(survey, whitening)
-    notes = (_what_was_assumed(data, whitening, size),) if data.errors is None else ()
-    return Noise(whitening, size, notes)
+    if data.errors is not None:
+        return Noise(whitening, size)
+    doubts = _smooth_residual(survey, whitening, size) if assumptions.positive else []
+    return Noise(whitening, size, (*doubts, _what_was_assumed(data, whitening, size)))
 
 
 def _estimate(survey: Survey, equal: Whitening, may_be_relative: bool) -> tuple[Whitening, float]:
@@ -83,6 +85,20 @@ def _scatter_of_any_sign(survey: Survey, equal: Whitening) -> float:
     rest = mean - u[:, :kept] @ (mean @ u[:, :kept])
     scatter = float(np.sqrt(rest @ rest / (len(mean) - kept)))
     return max(scatter, tuning.LEAST_NOISE * np.abs(mean).max())
+
+
+def _smooth_residual(survey: Survey, whitening: Whitening, noise: float) -> list[str]:
+    """A warning if what was taken for noise is large, and does not scatter."""
+    target = whitening(survey.data.mean)
+    if noise < tuning.LARGE_RESIDUAL * np.abs(target).max():
+        return []
+    residual = target - find_floor(survey.columns(whitening), target).fitted
+    if np.diff(residual).std() > tuning.SMOOTH_RESIDUAL * residual.std():
+        return []
+    return [
+        "No positive spectrum comes near these data, and what is left over is smooth, unlike "
+        "noise. Check that they are a correlator in time, and that the kernel suits them."
+    ]
 
 
 def _what_was_assumed(data: Correlator, whitening: Whitening, noise: float) -> str:

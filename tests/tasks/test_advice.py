@@ -174,3 +174,14 @@ def test_the_self_energy_of_srvo3(advised):
     given = [public("anacont/siw.npy"), "--nt", 38, "--noise-file", public("anacont/siw_err.npy")]
     _, result = advised(*given, flags=[*SMALL, "--errors", "none"])
     assert result.summary["components"][0]["weight"] == pytest.approx(2.9169, abs=1e-4)
+
+
+@pytest.mark.parametrize("is_a_propagator", [True, False])
+def test_a_smooth_misfit_is_not_taken_for_noise(is_a_propagator):
+    x = np.arange(1, 61) / 4
+    exact = 1 / (x**2 + 5) if is_a_propagator else noisy(np.exp(-x / 3), 0.03, 0, 1)[0]
+    data = cvxspm.Correlator(exact, x)
+    remarks = " ".join(cvxspm.inspect(data).warnings)
+    assert ("that the kernel suits them" in remarks) == is_a_propagator
+    result = cvxspm.reconstruct(data, kernel="exp", covariance="none", omega_points=401)
+    assert result.verdict == ("do_not_quote" if is_a_propagator else "quote")

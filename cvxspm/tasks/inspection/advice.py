@@ -92,6 +92,8 @@ def _advice_for(
         settings = settings.changed(oscillating=True)
         whole = prepare(correlator, settings)
         remarks.append("The data oscillate as (-1)^tau, as staggered correlators do.")
+    if noiseless:
+        remarks += whole.assumed_noise.notes
     if (best := best_window(correlator, settings, whole)) is None:
         verdict = "No window was found that fits well. " + " ".join(objections(whole))
         return Advice(correlator, usable, settings, whole, False, (verdict.strip(), *remarks))
