@@ -12,16 +12,17 @@ from cvxspm.model.window import DataOptions
 from cvxspm.physics.free_spectra import FreeOptions
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.units import ScaleOptions
-from cvxspm.readers.options import ReadOptions
+from cvxspm.readers.options import NOISE_OPTIONS, ReadOptions
 from cvxspm.settings import ReportOptions, Settings
 from cvxspm.tasks.interface import PRESET
 
 _FIRST = "Start here"
 _MOST_USED = ("nt", "tau_min", "key", "kernel", "inverse_spacing", "out", "overwrite")
+_OF_THE_NOISE = ("covariance_file", "sample_count", *NOISE_OPTIONS)
 # A flag is listed under the first topic that has it.
 _TOPICS = {
-    "Reading the files": [*ReadOptions.declared(), "run_file"],
-    "Times and covariance": [*DataOptions.declared()],
+    "Reading the files": [*(ReadOptions.declared().keys() - set(_OF_THE_NOISE)), "run_file"],
+    "Times and covariance": [*DataOptions.declared(), *_OF_THE_NOISE],
     "Kernel and frequencies": [*GridOptions.declared()],
     "Units and free quarks": [*ScaleOptions.declared(), *FreeOptions.declared()],
     "Errors and the band": [

@@ -118,7 +118,7 @@ def _families() -> None:
     lines = [
         _line("**all lattice**", lattice),
         _line("of those, with a peak", lattice[lattice["has_peak"].astype(bool)]),
-        _line("of those, without", lattice[~lattice["has_peak"].astype(bool)]),
+        _line("of those, with no peak", lattice[~lattice["has_peak"].astype(bool)]),
         _line("of those, with unseen shapes", lattice[lattice["unseen"].astype(bool)]),
         *(_line(kind, part) for kind, part in lattice.groupby("kind")),
         _line("**all two-sided**", two_sided),

@@ -93,7 +93,7 @@ def _smooth_residual(survey: Survey, whitening: Whitening, noise: float) -> list
     if noise < tuning.LARGE_RESIDUAL * np.abs(target).max():
         return []
     residual = target - find_floor(survey.columns(whitening), target).fitted
-    if np.diff(residual).std() > tuning.SMOOTH_RESIDUAL * residual.std():
+    if np.median(np.abs(np.diff(residual))) > tuning.SMOOTH_RESIDUAL * np.median(np.abs(residual)):
         return []
     return [
         "No positive spectrum comes near these data, and what is left over is smooth, unlike "

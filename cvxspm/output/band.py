@@ -20,7 +20,7 @@ def interval(values: Summary, middle: str = "median", suffix: str = "") -> str:
         return "{:.4g} [{:.4g}, {:.4g}]".format(*numbers)
     last = math.floor(math.log10(max(length / tuning.FEWEST_STEPS, 1e-9 * size)))
     numbers = [round(float(number), -last) + 0.0 for number in numbers]
-    if 1e-3 < size < 1e5:
+    if 1e-4 < size < 1e5:
         return "{:.{d}f} [{:.{d}f}, {:.{d}f}]".format(*numbers, d=max(-last, 0))
     digits = math.floor(math.log10(size)) - last + 1
     return "{:.{d}g} [{:.{d}g}, {:.{d}g}]".format(*numbers, d=digits)

@@ -26,6 +26,8 @@ def describe(s: Summary, tables: Tables) -> str:
         else ""
     )
     inflation = s["error_inflation"]
+    has_history = s["n_samples"] > 1 and s["resampled"] != "bootstrap"
+    unseen = "none seen" if has_history else "cannot be seen without the samples"
     return labelled(
         ("data", s["name"]),
         ("keys", listing(s["keys"], most=40)),
@@ -41,7 +43,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("covariance", rank),
         (
             "autocorr.",
-            f"raises the errors by a factor of {inflation:.2f}" if inflation > 1 else "none seen",
+            f"raises the errors by a factor of {inflation:.2f}" if inflation > 1 else unseen,
         ),
         ("advice", _advice(s["advice"], s.get("matsubara", False)) if "advice" in s else ""),
     )
