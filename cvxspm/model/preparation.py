@@ -42,7 +42,8 @@ def whiten_data(
     survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min, constants)
     noise = noise_of(data, options.covariance, survey, assumptions)
     fault = _folding_fault(correlator, data, kind) if kind.symmetric else None
-    if not constants and assumptions.positive and (lacking := lacking_constant(data, kind)):
+    may_lack_one = assumptions.positive and not constants
+    if may_lack_one and (lacking := lacking_constant(data, kind, options.covariance)):
         fault = f"Re G tends to a constant, as a self-energy does. Give --term {lacking}."
     data = replace(data, notes=(*(note for note in data.notes if note != fault), *noise.notes))
 

@@ -81,18 +81,19 @@ class Survey:
         return float(ends[enough])
 
 
-def lacking_constant(data: Correlator, kind: KernelType) -> str | None:
+def lacking_constant(data: Correlator, kind: KernelType, covariance: str) -> str | None:
     """The term that a fermion's Matsubara data need if Re G does not fall to zero, as its text."""
     if not kind.matsubara or kind.odd:
         return None
     # Without errors the constant would pass for noise, so the fits are compared with each other.
-    whitening = whiten(data, "diagonal" if data.errors is not None else "none")
+    whitening = whiten(data, covariance)
     is_negative = bool(data.mean[-1] > 0)  # the data have the kernel's sign
     plain, best = (
         Survey(data, kind, None, constants).floor(whitening)
         for constants in ([], [Constant(negative=is_negative)])
     )
-    least = 1.0 if data.errors is not None else (tuning.LEAST_NOISE * data._size().max()) ** 2
+    has_errors = whitening.errors is not None
+    least = 1.0 if has_errors else (tuning.LEAST_NOISE * data._size().max()) ** 2
     if plain - best < tuning.RANGE_CHI2 * max(least, best / len(data.tau)):
         return None
     return "constant:negative=true" if is_negative else "constant"

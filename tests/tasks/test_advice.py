@@ -185,3 +185,11 @@ def test_a_smooth_misfit_is_not_taken_for_noise(is_a_propagator):
     assert ("that the kernel suits them" in remarks) == is_a_propagator
     result = cvxspm.reconstruct(data, kernel="exp", covariance="none", omega_points=401)
     assert result.verdict == ("do_not_quote" if is_a_propagator else "quote")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_that_all_frequencies_share_is_no_constant(seed):
+    omega_n, random = np.pi * (2 * np.arange(40) + 1) / 10, np.random.default_rng(seed)
+    noise = random.normal(size=(400, 40, 2)) @ [1, 1j] + 20 * random.normal(size=(400, 1))
+    data = cvxspm.read(1 / (1j * omega_n - 0.6) + 1e-3 * noise, matsubara=True, nt=10)
+    assert "--term" not in cvxspm.inspect(data).summary["command"]

@@ -69,9 +69,6 @@ def _advice_for(
     kind = kernel_for(correlator, settings.grid.kind)
     usable = select_data(correlator, settings.data, kind)
     remarks += filter(None, [guess.remark])
-    if constant := lacking_constant(usable, kind):
-        settings = settings.changed(terms=[constant])
-        remarks.append("Re G tends to a constant, as a self-energy does. A term fits that.")
     if guess.tau_max is not None and np.count_nonzero(usable.tau <= guess.tau_max) >= 3:
         settings = settings.changed(tau_max=min(guess.tau_max, usable.tau[-1]))
     first = tau_min if kind.matsubara else places_of(usable, kind).min()
@@ -83,6 +80,9 @@ def _advice_for(
     except InputError as error:
         settings = settings.changed(covariance="diagonal")
         remarks.append(str(error))
+    if constant := lacking_constant(usable, kind, settings.data.covariance):
+        settings = settings.changed(terms=[constant])
+        remarks.append("Re G tends to a constant, as a self-energy does. A term fits that.")
     whole = prepare(correlator, settings)
     if (
         whole.misfit is not None
