@@ -73,12 +73,14 @@ def _first_that_fits(whitened: WhitenedData) -> float | None:
 
 def _cause(whitened: WhitenedData) -> str:
     kind, data = whitened.kernel.kind, whitened.data
-    if not (kind.two_sided or kind.runs_both_ways):
-        if (lowest := negative_energies(data)) and whitened.kernel.omega[0] >= 0:
-            return (
-                "G grows at late times, as it does with negative energies. Give --kernel exp "
-                f"--omega-min {lowest:g}."
-            )
+    runs_forward = not (kind.two_sided or kind.runs_both_ways)
+    lowest = negative_energies(data) if runs_forward else None
+    if lowest and whitened.kernel.omega[0] > lowest:
+        return (
+            "G grows at late times, as it does with negative energies. Give --kernel exp "
+            f"--omega-min {lowest:g}."
+        )
+    if runs_forward and not lowest:
         # Times that were not folded may hold the other half.
         period = data.nt or data.tau[0] + data.tau[-1]
         lopsided = asymmetry(replace(data, nt=period))

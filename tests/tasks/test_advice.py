@@ -50,7 +50,7 @@ def test_nrqcd_is_no_baryon(nt, lowest, knows_the_period, advised):
 
 def test_a_fit_without_negative_energies_asks_for_them():
     samples = noisy(np.exp(-np.outer(range(40), [-0.1, 0.6])) @ [1, 9], 0.01, 0)
-    for settings in ({"kernel": "exp"}, {"kernel": "k0"}):
+    for settings in ({"kernel": "exp"}, {"kernel": "k0"}, {"kernel": "exp", "omega_min": -0.02}):
         data = cvxspm.Correlator(samples, nt=40)
         result = cvxspm.reconstruct(data, **settings, omega_points=401, errors="none")
         assert result.verdict == "do_not_quote"
