@@ -20,23 +20,25 @@ _FIRST_COLUMNS = 400
 class Floor:
     """The least chi^2 over non-negative spectra, and the whitened correlator that reaches it.
 
-    `parameters` counts a weight and a position for each line of that spectrum, and `weights` has
-    the amount of each column in it.
+    `weights` has the amount of each column in that spectrum.
     """
 
     chi2: float
     fitted: Array
-    parameters: int
     weights: Array
+
+    @property
+    def parameters(self) -> int:
+        """A weight and a position for each line. Neighbouring columns make one line."""
+        return 2 * int(np.count_nonzero(np.diff(np.flatnonzero(self.weights), prepend=-2) > 1))
 
 
 def find_floor(columns: Columns, data: Array) -> Floor:
     """Non-negative least squares of `data` on `columns`, both whitened."""
     columns = columns.orthonormal()
     fitted, weights = _best_positive(columns.right, data @ columns.left)
-    lines = int(np.count_nonzero(np.diff(np.flatnonzero(weights), prepend=-2) > 1))
     fitted = columns.left @ fitted
-    return Floor(float((data - fitted) @ (data - fitted)), fitted, 2 * lines, weights)
+    return Floor(float((data - fitted) @ (data - fitted)), fitted, weights)
 
 
 def _best_positive(columns: Array, data: Array) -> tuple[Array, Array]:

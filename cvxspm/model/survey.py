@@ -88,10 +88,9 @@ def lacking_constant(data: Correlator, kind: KernelType, covariance: str) -> str
     # Without errors the constant would pass for noise, so the fits are compared with each other.
     whitening = whiten(data, covariance)
     is_negative = bool(data.mean[-1] > 0)  # the data have the kernel's sign
-    plain, best = (
-        Survey(data, kind, None, constants).floor(whitening)
-        for constants in ([], [Constant(negative=is_negative)])
-    )
+    columns = Survey(data, kind, None, [Constant(negative=is_negative)]).columns(whitening)
+    without, target = columns.take(slice(-1)), whitening(data.mean)
+    plain, best = find_floor(without, target).chi2, find_floor(columns, target).chi2
     has_errors = whitening.errors is not None
     least = 1.0 if has_errors else (tuning.LEAST_NOISE * data._size().max()) ** 2
     if plain - best < tuning.RANGE_CHI2 * max(least, best / len(data.tau)):
