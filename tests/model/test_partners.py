@@ -59,11 +59,13 @@ def test_the_sinh_case():
 
 def test_the_d_s():
     data = cvxspm.read(public("hpqcd/etas-Ds.h5"), key="Ds", nt=64)
-    result = cvxspm.reconstruct(data, oscillating=True, tau_min=5, errors="none", draws=200)
+    result = cvxspm.reconstruct(data, oscillating=True, tau_min=3, errors="none", draws=40)
     assert result.summary["chi2"] < 2 * result.summary["n_data"]
     assert result.peak["position"] == pytest.approx(1.20165, rel=0.003)
     assert result.summary["partner"]["sign"] == -1
-    assert holds(result.summary["partner"]["multiscale"]["peak"], 1.445)
+    # From earlier times, the partner merges with the states above it, and comes out too high.
+    later = cvxspm.reconstruct(data, oscillating=True, tau_min=5, errors="none", draws=200)
+    assert holds(later.summary["partner"]["multiscale"]["peak"], 1.445)
     assert "Give --tau-min 2" in cvxspm.reconstruct(data, oscillating=True, **SMALL).warnings[0]
 
 

@@ -100,8 +100,10 @@ def test_the_page_needs_nothing_else_and_escapes_text(marked_up, tmp_path):
 def test_a_notebook_shows_the_verdict_the_summary_and_the_figure(changes, verdict, example):
     result = example("cold")
     cell = cvxspm.Result(result.summary | changes, result.tables)._repr_html_()
-    assert cell.index(verdict) < cell.index("chi^2") < cell.index("data:image/png")
-    assert ("to quote" in cell) == ("Do not use" not in cell)
+    is_trusted = "Do not use" not in cell
+    assert ("to quote" in cell) == is_trusted
+    first_line = "to quote" if is_trusted else "chi^2"
+    assert cell.index(verdict) < cell.index(first_line) < cell.index("data:image/png")
 
 
 def test_it_cites_what_the_citation_file_does():
