@@ -36,7 +36,6 @@ def bounds(confidence: float, **values: Any) -> None:
 @flags.fitting(
     "method",
     "default_model",
-    "matrix",
     "matsubara",
     "free",
     *PRESET,

@@ -46,7 +46,6 @@ _SIDES = ("cold", "hot")
 @flags.confidence
 @flags.settings(
     "nt",
-    "matrix",
     "matsubara",
     "covariance_file",
     "noise_file",
@@ -59,7 +58,7 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
 
     Both must have the same lattice spacing and normalisation. Either may be a quoted pattern of
     files. --gaussian and the like give the change of an integral of rho. --low-omega is where a
-    transport contribution ends (default: 2 T), and --temperature is the hot one.
+    transport contribution ends (default: 2 T, for k0 and k1), and --temperature is the hot one.
     """
     wanted = functionals_from(values)
     own = [

@@ -157,7 +157,7 @@ def bounds(
     """
 
 def closure(
-    correlator: Correlator | Any,
+    correlator: Correlator | CorrelatorMatrix | Any,
     trial: Curve,
     *,
     ensembles: int = 50,
@@ -281,7 +281,7 @@ def closure(
     """
 
 def compare(
-    correlator: Correlator | Any,
+    correlator: Correlator | CorrelatorMatrix | Any,
     *,
     progress: Progress = ...,
     terms: Any = (),
@@ -413,7 +413,7 @@ def compare(
     """
 
 def crosscheck(
-    correlator: Correlator | Any,
+    correlator: Correlator | CorrelatorMatrix | Any,
     *,
     solvers: Sequence[Any] = ...,
     whole_path: bool = False,
@@ -461,7 +461,8 @@ def crosscheck(
     A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
     penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
 
-    If Clarabel is among them, it also solves three multiscale draws, or as many as `draws` says.
+    If Clarabel is among them, it also solves three multiscale draws, or as many as `draws` says. A
+    matrix has no IR curve, so there every solver gets the first draw.
 
     The status is `optimal` only if at least two answers are certified at every lambda, and agree.
     Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
@@ -546,7 +547,7 @@ def inspect(
     """
 
 def problem(
-    correlator: Correlator | Any,
+    correlator: Correlator | CorrelatorMatrix | Any,
     *,
     terms: Any = (),
     tau_min: float | None = None,
@@ -874,8 +875,8 @@ def reconstruct(
     """
 
 def thermal(
-    cold: Correlator | Any,
-    hot: Correlator | Any,
+    cold: Correlator | CorrelatorMatrix | Any,
+    hot: Correlator | CorrelatorMatrix | Any,
     functionals: Iterable[Functional] = (),
     *,
     confidence: float = 0.95,
@@ -928,7 +929,7 @@ def thermal(
     It gives G / G_rec, the p-value that one spectrum explains both, and the change of each of
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
-    2 T), and `temperature` is the hot one.
+    2 T, with a periodic kernel), and `temperature` is the hot one.
 
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
@@ -1003,7 +1004,7 @@ def thermal(
     """
 
 def transport(
-    correlator: Correlator | Any,
+    correlator: Correlator | CorrelatorMatrix | Any,
     susceptibility: float | None = None,
     *,
     charges: float = 1.0,

@@ -1,8 +1,9 @@
 """One whole fit, as numbers. Start reading here.
 
-    correlator -> whitened data -> IR expansion -> lambda path -> draws -> first peak -> errors
-                     model/          methods/      inference/, with the solvers of convex/
+    data -> whitened data -> IR expansion -> lambda path -> draws -> first peak -> errors
+               model/          methods/      inference/, with the solvers of convex/
 
+A matrix has no IR curve. Its best fit takes that place, and the mean of its draws is reported.
 This is where the settings are taken apart: each stage gets its own group of them.
 """
 
@@ -14,14 +15,18 @@ import numpy as np
 
 from . import tuning
 from .common.arrays import Array
-from .common.errors import SolverError
+from .common.errors import InputError, SolverError
 from .common.progress import Progress, silent
 from .convex.check import Solution
+from .convex.make_solver import backends_for
+from .convex.problem import names_of_penalties
 from .convex.solver import Solver
 from .data.correlator import Correlator
+from .data.matrix import CorrelatorMatrix, Data
+from .inference.best_fit import best_on_grid
 from .inference.lambda_path import Path, lambdas_of, scan
-from .inference.multiscale.census import Census
 from .inference.multiscale.draws import UNMET, Draws, run_draws
+from .inference.multiscale.statistics import PeakStatistics
 from .inference.observables import Observables
 from .inference.peak import find_peak
 from .inference.refits import refit_errors
@@ -29,106 +34,38 @@ from .inference.resampling import Resampler, Resamples, Scatter, draw_resamples
 from .inference.working_scan import WorkingGrid, scan_on_working_grid
 from .model.adapted_grid import on_adapted_grid
 from .model.constraint_check import Miss, check_constraints
-from .model.expansion import Expansion
-from .model.objections import objections
-from .model.preparation import whiten_data
+from .model.expansion import Expansion, plain_expansion
+from .model.misfit import reasons_to_reject
+from .model.preparation import whiten_data, whiten_matrix
 from .model.whitened_data import WhitenedData
 from .model.working_grid.nodes import is_worth_thinning
 from .physics.grid import GridOptions
 from .settings import Settings
 
 
-def run_fit(correlator: Correlator, settings: Settings, progress: Progress = silent) -> "Fit":
-    method, options = settings.method, settings.resampling
-    solver = method.solver(settings.problem.solver)
-
-    expansion = set_up(correlator, settings, settings.problem.solver, progress)
-    whitened = expansion.whitened
-    path, solution, working = choose_lambda(expansion, settings, solver, progress)
-    draws = _draws_for(expansion, solution, settings, progress)
-    censuses = Census.of_each(draws) if draws is not None and draws.are_enough else []
-    observables, doubts = _with_peaks(expansion, solution, censuses, settings)
+def run_fit(data: Data, settings: Settings, progress: Progress = silent) -> "Fit":
+    expansion = set_up(data, settings, settings.problem.solver, progress)
+    whitened, curve = expansion.whitened, None
+    if whitened.has_ir_curve:
+        solver = settings.method.solver(settings.problem.solver)
+        curve, solution = choose_lambda(expansion, settings, solver, progress)
+        amplitudes, chi2 = np.r_[solution.r, solution.e][:, None], expansion.chi2(solution)
+    else:
+        solution, amplitudes, chi2 = best_on_grid(expansion)
     settings = with_range_of(whitened, settings)
-    fit = Fit(settings, whitened, expansion, solver, path, solution, working, observables, doubts)
-    fit = replace(fit, draws=draws, censuses=censuses)
-
-    if method.reports_draws:
+    fit = Fit(settings, whitened, expansion, curve, solution, amplitudes, chi2)
+    fit = _with_peaks(_with_draws(fit, settings.count_of_draws(data), progress))
+    if settings.method.reports_draws or (curve is None and fit.band):
         return _mean_of_draws(fit)
-    if (resamples := draw_resamples(whitened, options)) is None:
-        return fit
-    central = observables(solution, path.lam)
-    if working:
-        solver = working.solver
-        observables = replace(observables, detail=solution.r - working.solution.r)
-    resampler = Resampler(expansion, path, solver, observables, central, options.reselect_lambda)
-    scatter, from_refits = resampler.run(resamples, options.jobs, progress), None
-    if options.refits > 1 and not method.unconverged:
-        from_refits, refits = refit_errors(
-            resampler, resamples, options, settings.data.covariance, progress
-        )
-        scatter.unconverged += refits.unconverged
-    return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)
+    return fit if curve is None else _with_errors(fit, curve, progress)
 
 
-def _with_peaks(
-    expansion: Expansion, solution: Solution, censuses: list[Census], settings: Settings
-) -> tuple[Observables, list[str]]:
-    """What is to be measured, now that the first peak of each spectrum is known; and any doubts."""
-    peaks, doubts = [], []
-    for index, whitened in enumerate(expansion.whitened.each()):
-        reduced = expansion.about(index).reduced(solution)
-        support = censuses[index].support_for(reduced) if censuses else None
-        peak, found = find_peak(whitened, reduced, support)
-        peaks.append(peak)
-        doubts += [f"In the partner: {doubt}" if index else doubt for doubt in found]
-    partner = peaks[1] if peaks[1:] else None
-    return Observables(expansion, peaks[0], settings.report.low_omega, None, partner), doubts
+def prepare(data: Data, settings: Settings) -> WhitenedData:
+    if isinstance(data, CorrelatorMatrix):
+        binned = replace(settings, data=replace(settings.data, bin_size=1))
+        return whiten_matrix(data, settings.data, settings.grid.kind, lambda G: prepare(G, binned))
+    correlator: Correlator = data
 
-
-def _draws_for(
-    expansion: Expansion, solution: Solution, settings: Settings, progress: Progress
-) -> Draws | None:
-    """None if none are wanted, or if the data reject the model or its constraints."""
-    whitened = expansion.whitened
-    if not (count := settings.count_of_draws(whitened.has_errors)):
-        return None
-    is_rejected = whitened.exceeds(expansion.chi2(solution), tuning.HOPELESS)
-    is_futile = objections(whitened) or (is_rejected and expansion.model.is_constrained)
-    if is_futile and not settings.method.reports_draws:
-        return None
-    return run_draws(expansion, solution.r, count, settings.resampling.seed, progress)
-
-
-def _mean_of_draws(fit: "Fit") -> "Fit":
-    """Their mean takes the place of the IR solution, and they take that of the resamples."""
-    if fit.census is None:
-        raise SolverError(f"{UNMET} Use --method sparse, or loosen them.")
-    draws, lam = fit.census.draws, fit.path.lam
-    mean = draws.as_solution(*draws.mean)
-    observables, doubts = _with_peaks(fit.expansion, mean, fit.censuses, fit.settings)
-    central = observables(mean, lam)
-    scatter = Scatter.empty(len(central))
-    for verdict, unknowns in zip(draws.verdicts, draws, strict=True):
-        one = replace(draws.as_solution(*unknowns), verdict=verdict)
-        scatter.record(one, observables(one, lam) - central)
-    resamples = Resamples("multiscale draws", draws.coefficients, len(draws) / (len(draws) - 1))
-    fit = replace(fit, beside=fit, solution=mean, observables=observables, peak_warnings=doubts)
-    return replace(fit, resamples=resamples, scatter=scatter)
-
-
-def set_up(
-    correlator: Correlator, settings: Settings, solver: Any, progress: Progress = silent
-) -> Expansion:
-    """The model. `solver` is the one for any trial solve that ADMM cannot do."""
-    progress("set-up", 0, 2)
-    whitened = prepare(correlator, settings)
-    progress("set-up", 1, 2)
-    expansion = settings.method.expand(whitened, solver)
-    progress("set-up", 2, 2)
-    return expansion
-
-
-def prepare(correlator: Correlator, settings: Settings) -> WhitenedData:
     def on(grid: GridOptions) -> WhitenedData:
         terms, assumptions = settings.all_terms(), settings.method.assumptions
         return whiten_data(correlator, settings.data, grid, terms, assumptions)
@@ -138,10 +75,48 @@ def prepare(correlator: Correlator, settings: Settings) -> WhitenedData:
     return on(settings.grid)
 
 
+def set_up(data: Data, settings: Settings, solver: Any, progress: Progress = silent) -> Expansion:
+    """The model. `solver` is the one for any trial solve that ADMM cannot do."""
+    progress("set-up", 0, 2)
+    whitened = prepare(data, settings)
+    progress("set-up", 1, 2)
+    if whitened.has_ir_curve:
+        expansion = settings.method.expand(whitened, solver)
+    else:
+        settings.refuse_those_of_the_ir_curve()
+        expansion = _with_only_linear_constraints(plain_expansion(whitened))
+    progress("set-up", 2, 2)
+    return expansion
+
+
+def _with_only_linear_constraints(expansion: Expansion) -> Expansion:
+    model = expansion.model
+    for name in names_of_penalties(model.rows, model.declared):
+        raise InputError(
+            f"The term {name!r} is a penalty. Those shape only the IR curve, and a matrix has "
+            "none. Drop it, or state it as a constraint."
+        )
+    for term in model.declared:
+        raise InputError(
+            f"The term {term.name!r} is not linear, and --matrix takes only linear constraints. "
+            "Restate it, or drop --matrix to fit the entry --element alone."
+        )
+    return expansion
+
+
+@dataclass(frozen=True, eq=False)
+class IrCurve:
+    """Who solved the paper's problem, along which path, and on which working grid if any."""
+
+    solver: Solver
+    path: Path
+    working: WorkingGrid | None = None
+
+
 def choose_lambda(
     expansion: Expansion, settings: Settings, solver: Solver, progress: Progress = silent
-) -> tuple[Path, Solution, WorkingGrid | None]:
-    """The path, the solution at its chosen lambda, and the working grid if one was used."""
+) -> tuple[IrCurve, Solution]:
+    """The solution is that at the chosen lambda."""
     method, model, lambdas = settings.method, expansion.model, lambdas_of(expansion, settings.scan)
     rule = settings.scan.lambda_rule or method.lambda_rule(expansion)
 
@@ -150,8 +125,79 @@ def choose_lambda(
 
     may_thin = settings.grid.working_grid == "adapted" and is_worth_thinning(model)
     if may_thin and not solver.suits_full_grid(model):
-        return scan_on_working_grid(expansion, solver, scan_by, progress)
-    return *scan_by(solver), None
+        path, solution, working = scan_on_working_grid(expansion, solver, scan_by, progress)
+        return IrCurve(solver, path, working), solution
+    path, solution = scan_by(solver)
+    return IrCurve(solver, path), solution
+
+
+def _with_draws(fit: "Fit", count: int, progress: Progress) -> "Fit":
+    """There are none if the data reject the model or its constraints."""
+    settings, expansion = fit.settings, fit.expansion
+    is_rejected = fit.whitened.exceeds(fit.chi2, tuning.HOPELESS)
+    is_futile = fit.rejections or (is_rejected and expansion.model.is_constrained)
+    if not count or (is_futile and not (fit.curve and settings.method.reports_draws)):
+        return fit
+    # --solver speaks of the IR curve, wherever there is one.
+    backend = backends_for("admm" if fit.curve else settings.problem.solver)[0]
+    draws = run_draws(expansion, fit.solution.r, count, settings.resampling.seed, progress, backend)
+    return replace(
+        fit, draws=draws, peaks=PeakStatistics.of_each(draws) if draws.are_enough else []
+    )
+
+
+def _with_peaks(fit: "Fit") -> "Fit":
+    """With what is to be measured, now that the first peak of each spectrum is known."""
+    windows, doubts = [], []
+    for index, whitened in enumerate(fit.whitened.each()):
+        of_draws = fit.peaks[index] if fit.peaks else None
+        if fit.curve is None:  # the rules for a curve would hold one entry against the trace
+            windows.append(of_draws.first_window() if of_draws else None)
+            continue
+        reduced = fit.expansion.about(index).reduced(fit.solution)
+        support = of_draws.support_for(reduced) if of_draws else None
+        window, found = find_peak(whitened, reduced, support)
+        windows.append(window)
+        doubts += [f"In the partner: {doubt}" if index else doubt for doubt in found]
+    low_omega, partner = fit.settings.report.low_omega, windows[1] if windows[1:] else None
+    observables = Observables(fit.expansion, windows[0], low_omega, None, partner)
+    return replace(fit, measured=observables, peak_warnings=doubts)
+
+
+def _with_errors(fit: "Fit", curve: IrCurve, progress: Progress) -> "Fit":
+    settings, options, observables = fit.settings, fit.settings.resampling, fit.observables
+    if (resamples := draw_resamples(fit.whitened, options)) is None:
+        return fit
+    central, solver = observables(fit.solution, fit.lam), curve.solver
+    if working := curve.working:
+        solver = working.solver
+        observables = replace(observables, detail=fit.solution.r - working.solution.r)
+    resampler = Resampler(
+        fit.expansion, curve.path, solver, observables, central, options.reselect_lambda
+    )
+    scatter, from_refits = resampler.run(resamples, options.jobs, progress), None
+    if options.refits > 1 and not settings.method.unconverged:
+        from_refits, refits = refit_errors(
+            resampler, resamples, options, settings.data.covariance, progress
+        )
+        scatter.unconverged += refits.unconverged
+    return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)
+
+
+def _mean_of_draws(fit: "Fit") -> "Fit":
+    """Their mean takes the place of the solution, and they take that of the resamples."""
+    if (draws := fit.band) is None:
+        raise SolverError(f"{UNMET} Use --method sparse, or loosen them.")
+    solution, amplitudes = draws.as_solution(*draws.mean), draws.mean_of_entries
+    mean = replace(fit, beside=fit, solution=solution, amplitudes=amplitudes, chi2=draws.chi2)
+    mean = _with_peaks(mean)
+    central = mean.observables(solution, fit.lam)
+    scatter = Scatter.empty(len(central))
+    for verdict, unknowns in zip(draws.verdicts, draws, strict=True):
+        one = replace(draws.as_solution(*unknowns), verdict=verdict)
+        scatter.record(one, mean.observables(one, fit.lam) - central)
+    resamples = Resamples("multiscale draws", draws.coefficients, len(draws) / (len(draws) - 1))
+    return replace(mean, resamples=resamples, scatter=scatter)
 
 
 def with_range_of(whitened: WhitenedData, settings: Settings) -> Settings:
@@ -165,29 +211,39 @@ def with_range_of(whitened: WhitenedData, settings: Settings) -> Settings:
 class Fit:
     """What each stage gave. `resamples`, `scatter` and `from_refits` are None without resampling.
 
-    Each spectrum has a census if enough `draws` met the constraints. Where `solution` is their
-    mean, the IR fit is `beside` it.
+    `solution` is that of the reported entry, and `amplitudes` has r and e of all entries. Each
+    spectrum has `peaks` if enough `draws` met the constraints. Where the solution is their mean,
+    the fit that came before them is `beside` it.
     """
 
     settings: Settings
     whitened: WhitenedData
     expansion: Expansion
-    solver: Solver
-    path: Path
+    curve: IrCurve | None
     solution: Solution
-    working: WorkingGrid | None
-    observables: Observables
-    peak_warnings: list[str]
+    amplitudes: Array
+    chi2: float
+    draws: Draws | None = None
+    peaks: list[PeakStatistics] = field(default_factory=list)
+    measured: Observables | None = None
+    peak_warnings: list[str] = field(default_factory=list)
     resamples: Resamples | None = None
     scatter: Scatter | None = None
     from_refits: Array | None = None
-    draws: Draws | None = None
-    censuses: list[Census] = field(default_factory=list)
     beside: "Fit | None" = None
 
     @property
-    def census(self) -> Census | None:
-        return self.censuses[0] if self.censuses else None
+    def lam(self) -> float:
+        return self.curve.path.lam if self.curve else np.nan
+
+    @property
+    def observables(self) -> Observables:
+        return self.measured or Observables(self.expansion, None, None)
+
+    @cached_property
+    def band(self) -> Draws | None:
+        """The draws of the reported entry, if there are enough."""
+        return self.peaks[0].draws.of_entry(self.whitened.entries.chosen) if self.peaks else None
 
     @property
     def reported(self) -> Array:
@@ -195,27 +251,25 @@ class Fit:
 
     @cached_property
     def each_reported(self) -> list[Array]:
-        """The reduced spectra. In a checked positive solution, what is below zero is rounding."""
+        """The reduced spectra. In a checked positive IR curve, what is below zero is rounding."""
         solution = self.solution
-        checked = solution.verdict.optimal and self.whitened.positive
+        checked = self.curve and solution.verdict.optimal and self.whitened.positive
         r = np.maximum(solution.r, 0.0) if checked else solution.r
         return [space.reduced(r, solution.e) for space in self.expansion.space.each()]
-
-    @cached_property
-    def chi2(self) -> float:
-        return self.expansion.chi2(self.solution)
 
     @cached_property
     def misses(self) -> list[Miss]:
         return check_constraints(self.expansion, self.each_reported, self.solution.e)
 
     @cached_property
-    def objections(self) -> list[str]:
-        return objections(self.whitened)
+    def rejections(self) -> list[str]:
+        return reasons_to_reject(self.whitened)
 
     @property
     def status(self) -> str:
         """The solver's verdict, unless the reported spectrum breaks a constraint."""
+        if not (self.curve or self.beside):  # a best fit only stands in, and is not held to more
+            return "optimal" if self.solution.verdict.close else "not_converged"
         holds = all(miss.holds for miss in self.misses)
         return self.solution.verdict.status if holds else "not_converged"
 
@@ -223,10 +277,10 @@ class Fit:
     def usable(self) -> bool:
         """False where the model cannot describe the data, or the solver is far from its optimum."""
         solved = self.solution.verdict.close or bool(self.settings.method.unconverged)
-        return solved and not self.objections
+        return solved and not self.rejections
 
     def values(self) -> dict[str, Array]:
-        return self.observables.unpack(self.observables(self.solution, self.path.lam))
+        return self.observables.unpack(self.observables(self.solution, self.lam))
 
     def errors(self, held: bool = False) -> dict[str, Array] | None:
         """The statistical errors; with `held`, without the part that the refits add."""

@@ -15,6 +15,8 @@ from .common.energies import has_unit, in_lattice_units
 from .common.errors import InputError
 from .common.options import Option, Options, as_table, by_name, flag, option
 from .common.user_code import anchored, reference_to, source_file
+from .convex.make_solver import is_backend
+from .data.matrix import CorrelatorMatrix, Data
 from .inference.lambda_path import ScanOptions
 from .inference.multiscale.options import DrawOptions
 from .inference.resampling import ResamplingOptions
@@ -28,6 +30,8 @@ from .readers.curves import curve_file
 from .terms import SumRule
 from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
 from .terms.catalogue import as_term, files_of
+
+_WITHOUT_IR_CURVE = ("solver", "seed", "errors", "sum_rule")
 
 
 def _choice_of(chooser: str, default: str | None) -> Any:
@@ -98,13 +102,33 @@ class Settings:
                 "The multiscale draws rest on rho >= 0. Drop --positivity none, or do without them."
             )
 
-    def count_of_draws(self, has_errors: bool, usual: int | None = None) -> int:
+    def count_of_draws(self, data: Data, usual: int | None = None) -> int:
         """As many as were asked for; or else the usual number, wherever there are errors."""
         if self.drawing.draws is not None:
             return self.drawing.draws
+        if isinstance(data, CorrelatorMatrix):
+            return usual or tuning.DRAWS_OF_A_MATRIX
+        has_errors = data.errors is not None and self.data.covariance != "none"
         suits = self.method.assumptions.positive and self.problem.preset is None
         by_default = suits and has_errors and self.resampling.errors != "none"
         return (usual or tuning.DRAWS) if by_default or self.method.reports_draws else 0
+
+    def refuse_those_of_the_ir_curve(self) -> None:
+        """For data that have none."""
+        values, declared = self.values(), self.declared()
+        groups = (self.problem, self.method, self.scan, self.resampling, self.report)
+        names = [item.name for group in groups for item in fields(group)]
+        for name in (name for name in names if name not in _WITHOUT_IR_CURVE):
+            if values[name] not in (declared[name].default, "multiscale"):
+                raise InputError(
+                    f"{flag(name)} does not apply with --matrix, which has no IR curve. Drop one "
+                    "of the two."
+                )
+        if values["solver"] != "admm" and not is_backend(values["solver"]):
+            raise InputError(
+                "That solver has no semidefinite cones. For a matrix, drop --solver, or give "
+                "clarabel or scs."
+            )
 
     @staticmethod
     @cache

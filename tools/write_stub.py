@@ -62,7 +62,7 @@ def _declaration(function: Any) -> ast.FunctionDef:
             given.kw_defaults.append(_expression(repr(parameter.default)))
     for argument in given.args:
         if argument.arg in _DATA and argument.annotation:
-            argument.annotation = _expression(f"{ast.unparse(argument.annotation)} | Any")
+            argument.annotation = _expression("Correlator | CorrelatorMatrix | Any")
     given.kwarg, node.decorator_list = None, []
     text = textwrap.indent(inspect.getdoc(function) or "", "    ").lstrip() + "\n    "
     node.body = [ast.Expr(ast.Constant(text))]

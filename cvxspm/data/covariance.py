@@ -132,10 +132,15 @@ def draw_noise(correlator: Correlator, count: int, random: np.random.Generator) 
     return noise
 
 
-def shrinkage_of(unit: Array, correlation: Array) -> float:
-    """Schaefer and Strimmer's intensity: the correlations' noise over their size."""
-    count, off_diagonal = len(unit), ~np.eye(len(correlation), dtype=bool)
-    variance = (count * (unit**2).T @ unit**2 - correlation**2) / (count - 1)
-    ratio = variance[off_diagonal].sum() / max((correlation[off_diagonal] ** 2).sum(), 1e-300)
+def shrinkage_of(unit: Array, gram: Array) -> float:
+    """Schaefer and Strimmer's intensity: the correlations' noise over their size.
+
+    `unit` has the deviations over their errors. `gram` is its product with itself, on either side.
+    """
+    (count, times), squares = unit.shape, unit**2
+    # Both are sums over all pairs of different times.
+    size = (gram**2).sum() - times
+    noise = (count * ((squares.sum(axis=1) ** 2).sum() - (squares**2).sum()) - size) / (count - 1)
+    ratio = noise / max(size, 1e-300)
     # With two or three samples the estimated noise can vanish, though the matrix is singular.
     return float(np.clip(ratio, 1 / count**2, 1.0))

@@ -1,6 +1,6 @@
 """A symmetric matrix of correlators G_ab(tau), between several operators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,10 @@ class CorrelatorMatrix:
         return self.entries[0, 0]
 
     @property
+    def _chosen(self) -> Correlator:
+        return self.entries[min(self.element), max(self.element)]
+
+    @property
     def nt(self) -> float | None:
         return self._first.nt
 
@@ -35,3 +39,17 @@ class CorrelatorMatrix:
         indices = range(len(self.labels))
         rows = [[self.entries[min(a, b), max(a, b)].samples for b in indices] for a in indices]
         return np.array(rows).transpose(2, 3, 0, 1)
+
+
+# What every task takes.
+Data = Correlator | CorrelatorMatrix
+
+
+def as_matrix(data: Data) -> CorrelatorMatrix:
+    """A single correlator is a matrix of one entry."""
+    return data if isinstance(data, CorrelatorMatrix) else CorrelatorMatrix({(0, 0): data}, ("0",))
+
+
+def flattened(first: Correlator, columns: Array) -> Correlator:
+    """Any columns, as samples of the same kind as those of `first`."""
+    return replace(first, samples=columns, tau=np.arange(columns.shape[1]), nt=None)

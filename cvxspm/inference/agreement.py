@@ -53,6 +53,7 @@ def spectrum_distance(whitened: WhitenedData, one: Array, other: Array) -> float
 
 
 def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
+    """A draw has NaN as its `lam`, and the objectives alone can then be in dispute."""
     model = expansion.model
     dr, de = one.r - other.r, one.e - other.e
     dx = dr @ model.v

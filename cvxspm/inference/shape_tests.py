@@ -8,7 +8,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.columns import Columns
-from cvxspm.convex.floor import find_floor
+from cvxspm.convex.positive.floor import find_floor
 from cvxspm.model.whitened_data import WhitenedData
 
 

@@ -45,6 +45,12 @@ class Expansion:
         """The problem at a lambda that is typical of a fit."""
         return self.problem(tuning.TRIAL_PENALTY * self.whitened.noise**2 / self.model.scale)
 
+    @property
+    def line_units(self) -> Array:
+        """The amplitude in `every_frequency.py` of a unit of each of r and e."""
+        of_components = self.whitened.component_units(self.basis.s[0])
+        return np.concatenate([self.space.weights * self.space.level**2, of_components])
+
     def reduced(self, solution: Solution) -> Array:
         return self.space.reduced(solution.r, solution.e)
 
@@ -94,7 +100,7 @@ def expand(
     if drop_weak_modes:
         weakest = tuning.LEAST_EFFECT * noise / (basis.s[0] * scale)
         basis = basis.cut_at(float(np.clip(weakest, basis.cut, tuning.COARSEST_CUT)))
-    space = whitened.space(weights.values, basis.s[0], basis.v)
+    space = whitened.space(weights.values, whitened.component_units(basis.s[0]), basis.v)
     stiffness = kappa / float(np.linalg.norm(expected_x))
     decline = whitened.decline(space)
     model = Model(

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.convex.floor import find_floor
+from cvxspm.convex.positive.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.columns import Columns
-from cvxspm.convex.floor import find_floor
+from cvxspm.convex.positive.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.physics.kernels.kernel import KernelType

@@ -1,6 +1,6 @@
 """From a correlator to whitened data: the window, the noise, the kernels and their range."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening
 from cvxspm.data.diagnostics import lopsidedness
+from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.kernels.kernel import Kernel, KernelType
 from cvxspm.readers.curves import read_frequencies
@@ -18,7 +19,9 @@ from cvxspm.terms import Constant
 from cvxspm.terms.base import Term
 
 from .assumptions import Assumptions
+from .entries import Entries
 from .frequency_range import Shortfall, find_shortfall
+from .matrix_window import select_entries
 from .noise import noise_of
 from .partner import with_likelier_sign
 from .survey import Survey, lacking_constant
@@ -59,6 +62,26 @@ def whiten_data(
     return replace(whitened, shortfall=shortfall, fault=fault)
 
 
+def whiten_matrix(
+    matrix: CorrelatorMatrix,
+    options: DataOptions,
+    kind: KernelType,
+    whiten: Callable[[Correlator], WhitenedData],
+) -> WhitenedData:
+    """`whiten` takes its trace, which is already folded and binned."""
+    entries = Entries.of(select_entries(matrix, options, kind), options.covariance)
+    whitened = whiten(replace(entries.trace, notes=()))
+    # The trace's own covariance is not used, so nothing need be said of it.
+    notes = (*entries.trace.notes, *whitened.widening)
+    if entries.whitening.description == "modelled":
+        notes += (
+            f"{len(entries.flat.samples)} samples give no reliable covariance of {entries.count} "
+            "points, so it was modelled. Its scale and the law of chi^2 come from held-out "
+            "samples.",
+        )
+    return replace(whitened, data=replace(whitened.data, notes=notes), of_matrix=entries)
+
+
 def _with_file_read(grid: GridOptions) -> GridOptions:
     if grid.grid_file is None:
         return grid
@@ -92,7 +115,7 @@ def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfal
     """On a lattice, only a misfit that more frequencies would cure asks for them."""
     omega = whitened.kernel.omega
     on_lattice = not (survey.kind.two_sided or np.any(whitened.data.tau % 1))
-    fits = whitened.has_errors and not whitened.exceeds(whitened.floor.chi2, tuning.POOR)
+    fits = whitened.has_errors and not whitened.rejects(tuning.POOR)
     if on_lattice and fits:
         return None
     found = find_shortfall(survey, whitened.whitening, (omega[0], omega[-1]), noise, on_lattice)

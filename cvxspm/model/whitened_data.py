@@ -3,6 +3,9 @@
     chi^2 = (G - K f)^T C^-1 (G - K f) = |W G - W K f|^2,      with  W^T W = C^-1.
 
 G is the mean correlator, C its covariance, K the kernel, and f the reduced spectrum.
+
+Of a matrix, G is the trace, which sets the grid and the scales. Whatever judges a fit speaks of all
+its `entries`.
 """
 
 from collections.abc import Sequence
@@ -14,16 +17,20 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.columns import Columns
-from cvxspm.convex.floor import Floor, find_floor
-from cvxspm.data.chi2_law import Chi2Law, law_of, sharpest_test
+from cvxspm.common.symmetric import identity_of
+from cvxspm.convex.positive.floor import Floor, find_floor
+from cvxspm.data.chi2_law import Chi2Law, sharpest_test
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening
+from cvxspm.data.matrix import Data
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.spectra import Spectra
 from cvxspm.terms.base import Component, Term
 from cvxspm.terms.catalogue import components_of, support_of
 from cvxspm.terms.space import Space
 
+from .entries import Entries
+from .every_frequency import BestFit, EveryFrequency
 from .frequency_range import Shortfall
 from .noise import Noise
 from .partner import Evidence, envelope
@@ -46,6 +53,28 @@ class WhitenedData:
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
     widening: tuple[str, ...] = ()  # the note, if the range was widened for them instead
     fault: str | None = None  # the kernel does not suit the data, whatever chi^2 says
+    of_matrix: Entries | None = None
+
+    @cached_property
+    def entries(self) -> Entries:
+        return self.of_matrix or Entries.of_one(self.data, self.whitening)
+
+    @property
+    def selected(self) -> Data:
+        """The data in the window, of the kind that was given."""
+        return self.of_matrix.matrix if self.of_matrix else self.data
+
+    def scaled_to(self, fitted: Array) -> Correlator:
+        """`entries.flat` with this mean (times, entries), and the same relative errors."""
+        trace = replace(self.data, samples=fitted @ identity_of(fitted.shape[1]), covariance=None)
+        size = envelope(trace) if len(self.spectra) > 1 else trace._size()
+        scaled = self.entries.flat._times(np.repeat(size / self.magnitude, fitted.shape[1]))
+        return replace(scaled, samples=scaled.samples - scaled.mean + fitted.ravel())
+
+    @property
+    def has_ir_curve(self) -> bool:
+        """The paper's problem is that of a single correlator."""
+        return self.of_matrix is None
 
     def about(self, index: int) -> "WhitenedData":
         """With another spectrum in focus."""
@@ -104,9 +133,40 @@ class WhitenedData:
         columns = self.columns.mapped(lambda left: self.whitening(left) / self.noise)
         return Evidence.of(self.spectra, columns, self.target / self.noise)
 
-    @cached_property
+    @property
     def law(self) -> Chi2Law:
-        return law_of(self.data, self.whitening)
+        return self.entries.law
+
+    @cached_property
+    def every_frequency(self) -> EveryFrequency:
+        radius = 2 * self.assumed_noise.size * np.sqrt(self.law.limit(tuning.HOPELESS))
+        return EveryFrequency.of(
+            self.entries, self.spectra, self.terms, self.components, self.magnitude, radius
+        )
+
+    @cached_property
+    def best_fit(self) -> BestFit:
+        """Over every frequency. The `floor` is that of the grid, where the IR curve lives."""
+        near = self.every_frequency.frequencies.of_grid[self.floor.weights > 0]
+        return self.every_frequency.best_fit(near, self.assumed_noise.size**2)
+
+    @property
+    def least_chi2(self) -> float:
+        """That on the grid, where this passes the fit test; and otherwise that of the best fit."""
+        return self.floor.chi2 if self._fits_on_grid(tuning.HOPELESS) else self.best_fit.chi2
+
+    def _fits_on_grid(self, confidence: float) -> bool:
+        return self.has_ir_curve and not self.exceeds(self.floor.chi2, confidence)
+
+    @property
+    def resolves_the_grid(self) -> bool:
+        """Whether moving the lines of the best fit onto the grid would show in chi^2."""
+        shift = self.every_frequency.cost_of_the_grid(self.best_fit.point)
+        return shift > tuning.MOST_GAIN * self.assumed_noise.size**2
+
+    def rejects(self, confidence: float) -> bool:
+        """Whether it is proven that no positive spectrum fits."""
+        return not self._fits_on_grid(confidence) and self.exceeds(self.best_fit.proven, confidence)
 
     def exceeds(self, chi2: float, confidence: float) -> bool:
         """Whether the noise cannot account for this chi^2. Never, where the noise is unknown."""
@@ -135,13 +195,12 @@ class WhitenedData:
     @cached_property
     def misfit(self) -> tuple[float, float] | None:
         """If no positive spectrum fits: the least chi^2, and the most that noise could explain."""
-        if self.exceeds(self.floor.chi2, tuning.HOPELESS):
-            return self.floor.chi2, self.law.limit(tuning.HOPELESS)
-        if self.whitening.shrinkage and (test := sharpest_test(self.data)):
-            whitening, law = test
-            floor = find_floor(self.columns.mapped(whitening), whitening(self.data.mean)).chi2
-            limit = law.limit(tuning.HOPELESS)
-            return (floor, limit) if floor > limit else None
+        if self.rejects(tuning.HOPELESS):
+            return self.best_fit.chi2, self.law.limit(tuning.HOPELESS)
+        if self.has_ir_curve and self.whitening.shrinkage and (test := sharpest_test(self.data)):
+            best = replace(self, assumed_noise=Noise(test[0])).best_fit
+            limit = test[1].limit(tuning.HOPELESS)
+            return (best.chi2, limit) if best.proven > limit else None
         return None
 
     def floor_of(self, target: Array) -> float:
@@ -183,16 +242,13 @@ class WhitenedData:
 
     def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
         """The same data and kernel under other terms."""
-        return assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
+        other = assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
+        return replace(other, of_matrix=self.of_matrix)
 
-    def space(self, weights: Array, size: float, v: Array | None) -> Space:
-        """The meaning of the unknowns, given their column `weights`.
-
-        Each component is scaled so that its whitened correlator has the norm `size`.
-        """
+    def space(self, weights: Array, units: Array, v: Array | None) -> Space:
+        """The meaning of the unknowns, given their column `weights` and the components' `units`."""
         shapes = np.zeros((len(self.kernel.omega), len(self.components)))
         responses = np.zeros((len(self.target), len(self.components)))
-        units = self.component_units(size)
         for i, (component, unit) in enumerate(zip(self.components, units, strict=True)):
             shapes[:, i], responses[:, i] = unit * component.shape, unit * component.response
         return Space(self.spectra, self.data.tau, weights, shapes, responses, v)
@@ -204,7 +260,7 @@ class WhitenedData:
         )
 
     def component_units(self, size: float) -> Array:
-        """The physical weight of each component for e = 1."""
+        """The physical weight of each at which its whitened correlator has the norm `size`."""
         return np.array(
             [size / np.linalg.norm(self.whitening(c.response)) for c in self.components]
         )

@@ -11,7 +11,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import fixed_by_the_others
 from cvxspm.data.diagnostics import lopsidedness, mirrored, sample_warnings
 from cvxspm.data.independent import as_independent
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.matrix import CorrelatorMatrix, Data
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.readers.options import NOISE_OPTIONS
@@ -41,12 +41,8 @@ class DataOptions(Options):
         require_order(tau_min=self.tau_min, tau_max=self.tau_max)
 
 
-def period_of(correlator: Correlator | CorrelatorMatrix, or_matrix: bool = False) -> float | None:
+def period_of(correlator: Data) -> float | None:
     """Every task begins with this, so it also refuses what is no correlator."""
-    if isinstance(correlator, CorrelatorMatrix) and not or_matrix:
-        raise InputError(
-            "A matrix is for `fit` and `bounds` only. Drop --matrix, and give --element."
-        )
     if not isinstance(correlator, Correlator | CorrelatorMatrix):
         raise InputError("Expected a Correlator. Pass files, arrays and DataFrames through read().")
     return correlator.nt

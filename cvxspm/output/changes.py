@@ -25,6 +25,8 @@ def verdict(s: Summary) -> str:
             f"{at} no change is seen: one spectrum explains both. That does not show that there is "
             "none; the bounds below say how large it may be."
         )
+    if not s["low_omega"]:
+        return f"{at} the spectrum has changed."
     if s["p_same_with_transport"] >= level:
         return (
             f"{at} the spectrum has changed, but a transport contribution alone can explain that."

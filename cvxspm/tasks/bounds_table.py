@@ -5,6 +5,7 @@ from typing import Any
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.functionals import Functional
+from cvxspm.inference.bounds import Region
 from cvxspm.output.result import Result, finished
 from cvxspm.settings import Settings
 
@@ -61,21 +62,23 @@ def status_warnings(rows: list[Row]) -> list[str]:
 
 
 def bounds_result(
-    rows: list[Row], confidence: float, limit: float, floor: float, warnings: list[str], record: Row
+    rows: list[Row], confidence: float, region: Region, warnings: list[str], record: Row
 ) -> Result:
-    """`floor` is the least chi^2, and `limit` the most that the confidence allows."""
     import pandas as pd
 
+    best, limit = region.whitened.best_fit, region.limit
     no_fit = (
         f"No positive spectrum fits the data at {confidence:.4g} confidence: the best has "
-        f"chi^2 = {floor:.4g}, above {limit:.4g}. There are no bounds."
+        f"chi^2 = {best.chi2:.4g}, above {limit:.4g}. There are no bounds."
     )
     summary = {
         "kind": "bounds",
         "status": status_of(rows),
         "confidence": confidence,
         "chi2_limit": limit,
-        "warnings": [no_fit, *warnings] if floor > limit else [*warnings, *status_warnings(rows)],
+        "warnings": [no_fit, *warnings]
+        if best.proven > limit
+        else [*warnings, *status_warnings(rows)],
     }
     table = _with_places(pd.DataFrame(rows), record["settings"]["inverse_spacing"])
     return finished(summary | record, {"bounds": table})

@@ -17,7 +17,10 @@ from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise
-from cvxspm.inference.peak import find_peak, height_factor
+from cvxspm.data.matrix import Data
+from cvxspm.inference.peak import PeakWindow, find_peak, height_factor
+from cvxspm.model.trial import with_trial
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
 from cvxspm.physics.kernels.kernel import Kernel
@@ -37,11 +40,12 @@ _NO_CORRELATIONS = (
     "The data have errors but no correlations, so the mock noise is independent from time to time. "
     "Give samples or --covariance-file for a true test."
 )
+_PARTNER = "The partner in the mock data is that of the best fit, scaled as the trial is."
 
 
 @task("free", *RESAMPLING)
 def closure(
-    correlator: Correlator,
+    correlator: Data,
     trial: Curve,
     *,
     ensembles: int = 50,
@@ -71,11 +75,6 @@ def closure(
             raise InputError(
                 f"{data.name}: a closure test needs the noise. Give samples or errors."
             )
-        if kernel.kind.partner:
-            raise InputError(
-                "A closure test takes one trial spectrum, and these data hold two. Test each "
-                "on data of its own."
-            )
         if isinstance(trial, str) and trial in SPECTRA:
             named = mock_spectrum(trial, round(data.nt or 2 * data.tau[-1]))
             trial = (kernel.omega, kernel.kind.divisor * named(kernel.omega))
@@ -83,41 +82,31 @@ def closure(
             truth = kernel.reduce(evaluate(trial, kernel.omega))
         except InputError as error:
             raise InputError(f"The trial spectrum: {error}") from error
-        exact = kernel.matrix @ (truth * kernel.trapezoid)
-        if not np.all(exact[kernel.kind.adds_at(data.tau)] > 0):
-            raise InputError(
-                "The trial spectrum gives no positive correlator. Give rho >= 0, not all zero."
-            )
-        size = replace(data, samples=exact, covariance=None)._size()
-        ratio, count = size / whitened.magnitude, len(data.samples)
-        covariance = data._times(ratio).covariance
+        of_trace, exact = with_trial(whitened, truth)
+        template = whitened.scaled_to(exact)
+        count = len(template.samples)
         chosen = with_range_of(whitened, chosen)
-        draws = chosen.count_of_draws(True, tuning.FEWEST_DRAWS)
+        draws = chosen.count_of_draws(correlator, tuning.FEWEST_DRAWS)
         each = chosen.without_errors(draws).changed(bin_size=1)
         if chosen.grid.grid == "adapted":  # once, so that the spectra can be averaged
             each = each.changed(grid=kernel.omega)
         random = np.random.default_rng(chosen.resampling.seed)
         total, squares = np.zeros((2, len(truth)))
-        rows, coverage = [], Coverage(whitened, truth)
+        rows, coverage = [], Coverage(whitened, truth, of_trace)
         for done in range(1, ensembles + 1):
-            noise = draw_noise(data, count, random) * np.sqrt(count)
-            mock = replace(
-                data, samples=exact + ratio * noise, covariance=covariance, resampled=None
-            )
+            samples = exact.ravel() + draw_noise(template, count, random) * np.sqrt(count)
+            mock = whitened.entries.with_samples(replace(template, samples=samples, resampled=None))
             if done == 1:
-                noiseless = replace(mock, samples=exact, covariance=None)
-                window = find_peak(replace(prepare(mock, each), data=noiseless), truth)[0]
+                window = _true_window(whitened, template, of_trace, each)
             # Another seed each time, or the chance of few draws would not average out.
             fit = run_fit(mock, each.changed(seed=chosen.resampling.seed + done))
             values = fit.values()
             total, squares = total + values["reduced"], squares + values["reduced"] ** 2
             peak = _measured(kernel, values["reduced"], values["peak"])
-            if window and fit.census:
-                of_draws = fit.expansion.space.reduced(*fit.census.draws.mean)
+            if window and fit.band:
+                of_draws = fit.expansion.space.reduced(*fit.band.mean)
                 peak["height_multiscale"] = (of_draws[window.where] * window.to_height).max()
-            rows.append(
-                peak | {"lambda": fit.path.lam, "status": fit.status} | coverage.add(fit.census)
-            )
+            rows.append(peak | {"lambda": fit.lam, "status": fit.status} | coverage.add(fit))
             progress("ensembles", done, ensembles)
 
     mean, table = total / ensembles, pd.DataFrame(rows)
@@ -142,7 +131,8 @@ def closure(
         "multiscale": coverage.summary(),
         "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
         + coverage.warnings(ensembles if draws else 0)
-        + [_NO_CORRELATIONS] * (covariance is not None and covariance.ndim == 1)
+        + [_NO_CORRELATIONS] * (data.covariance is not None and data.covariance.ndim == 1)
+        + [_PARTNER] * (len(whitened.spectra) > 1)
         + data_warnings(whitened),
     }
     columns = {"omega": kernel.omega} | {
@@ -152,6 +142,14 @@ def closure(
         summary | record(whitened, chosen),
         {"spectrum": pd.DataFrame(columns | coverage.columns()), "ensembles": table},
     )
+
+
+def _true_window(
+    whitened: WhitenedData, template: Correlator, of_trace: Array, settings: Settings
+) -> PeakWindow | None:
+    """That of the trial's first peak, if data with no noise but the same errors could show it."""
+    trace = replace(whitened.entries, flat=template).trace if whitened.of_matrix else template
+    return find_peak(prepare(trace, settings), of_trace)[0]
 
 
 def _measured(kernel: Kernel, reduced: Array, peak: Array) -> dict[str, float]:

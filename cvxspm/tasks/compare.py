@@ -12,7 +12,7 @@ from cvxspm.output.result import Result, finished
 from cvxspm.settings import foreign_to
 
 from .fit import reconstruct
-from .interface import task
+from .interface import require_ir_curve, task
 
 # Both methods have these, but a value that suits one is wrong for the other.
 _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
@@ -29,6 +29,7 @@ def compare(correlator: Correlator, *, progress: Progress = silent, **settings: 
     ['sparse', 'mem']
     """
     period_of(correlator)
+    require_ir_curve(correlator, "Maximum entropy")
     of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()
     of_sparse = {*foreign_to(MaximumEntropy), *_NOT_SHARED}
     if not is_backend(settings.get("solver", "admm")):

@@ -6,10 +6,10 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.multiscale.census import Census
 from cvxspm.inference.multiscale.draws import LEVELS
 from cvxspm.inference.peak import height_factor
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.pipeline import Fit
 
 from .multiscale import band_columns
 
@@ -17,12 +17,12 @@ from .multiscale import band_columns
 class Coverage:
     """It counts where the `truth`, a reduced spectrum, is visible and the data see it.
 
-    On a one-sided grid, equal ranges of ln(omega) count equally.
+    On a one-sided grid, equal ranges of ln(omega) count equally. Peaks are those `of_trace`.
     """
 
-    def __init__(self, whitened: WhitenedData, truth: Array) -> None:
+    def __init__(self, whitened: WhitenedData, truth: Array, of_trace: Array) -> None:
         kernel, omega = whitened.kernel, whitened.kernel.omega
-        self._omega, self._truth, self._rho = omega, truth, kernel.to_rho * truth
+        self._omega, self._truth, self._rho = omega, of_trace, kernel.to_rho * truth
         seen = (omega[0] < 0) | ((omega * whitened.last_time >= 1) & (omega <= whitened.reach))
         height = np.abs(self._rho if omega[0] < 0 else truth * height_factor(kernel)) * seen
         lengths = kernel.cells / (1.0 if omega[0] < 0 else np.maximum(omega, 1e-300))
@@ -31,11 +31,11 @@ class Coverage:
         self._rows: list[dict[str, float]] = []
         self._true_peak: float | None = None
 
-    def add(self, census: Census | None) -> dict[str, float]:
+    def add(self, fit: Fit) -> dict[str, float]:
         """Take in one ensemble, and return its own figures."""
-        if census is None:
+        if fit.band is None:
             return {}
-        columns, row = band_columns(census.draws), {}
+        columns, statistics, row = band_columns(fit.band), fit.peaks[0], {}
         for level in ("68", "95"):
             inside = (columns[f"rho_low{level}"] <= self._rho) & (
                 self._rho <= columns[f"rho_high{level}"]
@@ -43,10 +43,14 @@ class Coverage:
             columns[f"inside{level}"] = 1.0 * inside
             row[f"inside{level}"] = float(np.average(inside, weights=self._weights))
         self._sums = {name: self._sums.get(name, 0.0) + value for name, value in columns.items()}
-        if not self._rows and (peak := census.first_in(self._truth)):
+        if not self._rows and (peak := statistics.first_in(self._truth)):
             self._true_peak = peak.usual("position")
-        found = census.positions(census.first) if census.first else dict.fromkeys(LEVELS, np.nan)
-        row["peak_probability"] = census.first.probability if census.first else 0.0
+        found = (
+            statistics.positions(statistics.first)
+            if statistics.first
+            else dict.fromkeys(LEVELS, np.nan)
+        )
+        row["peak_probability"] = statistics.first.probability if statistics.first else 0.0
         row |= {f"peak_{name}": float(found[name]) for name in ("median", "low95", "high95")}
         self._rows.append(row)
         return row

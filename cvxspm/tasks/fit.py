@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.arrays import single_thread
-from cvxspm.common.errors import InputError
+from cvxspm.common.errors import InputError, SolverError, listing
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
+from cvxspm.inference.multiscale.draws import UNMET
+from cvxspm.model.misfit import DO_NOT_USE
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
-from cvxspm.pipeline import Fit, run_fit
+from cvxspm.pipeline import Fit, IrCurve, run_fit
 from cvxspm.settings import Settings
 
 from .first_peak import peak_summary
 from .interface import task
-from .matrix.fit import reconstruct_matrix
 from .multiscale import (
     band_columns,
     checked_functionals,
@@ -29,6 +30,7 @@ from .multiscale import (
 )
 from .partner import partner_columns, partner_summary
 from .record import record
+from .states import with_states
 from .systematics import variation_warnings, variations
 from .term_effects import Effect, term_effects
 from .warnings import fit_warnings
@@ -55,17 +57,31 @@ def reconstruct(
     >>> peak["low95_gev"] < 3.1 < peak["high95_gev"]
     True
     """
-    chosen = Settings.for_period(period_of(correlator, or_matrix=True), settings)
+    chosen = Settings.for_period(period_of(correlator), settings)
     functionals = checked_functionals(functionals, chosen)
-    if isinstance(correlator, CorrelatorMatrix):
-        with single_thread():
-            return reconstruct_matrix(correlator, functionals, chosen, progress)
-    has_errors = correlator.errors is not None and chosen.data.covariance != "none"
-    if functionals and not chosen.count_of_draws(has_errors):
+    if functionals and not chosen.count_of_draws(correlator):
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
     with single_thread():
         fit = run_fit(correlator, chosen, progress)
+        if not (fit.curve or fit.band):
+            raise _why_there_is_no_spectrum(fit)
         return result_of(fit, functionals, variations(correlator, fit, progress), progress)
+
+
+def _why_there_is_no_spectrum(fit: Fit) -> Exception:
+    name, terms = fit.whitened.data.name, fit.whitened.terms
+    if fit.rejections:
+        return InputError(f"{name}: {fit.rejections[0].replace(DO_NOT_USE + ' ', '')}")
+    if fit.draws is not None:
+        return SolverError(f"{UNMET} Only {len(fit.draws)} of {fit.draws.tried} did.")
+    if fit.settings.drawing.draws == 0:
+        return InputError("The spectrum of a matrix is the mean of its draws. Drop --draws 0.")
+    found = f"the best has chi^2 = {fit.chi2:.4g}" if np.isfinite(fit.chi2) else "none meets them"
+    return InputError(
+        f"{name}: no positive semidefinite spectrum fits under the terms "
+        f"{listing(term._name for term in terms)}: {found}. Loosen them. They speak of the entry "
+        "--element."
+    )
 
 
 def result_of(
@@ -73,43 +89,30 @@ def result_of(
 ) -> Result:
     summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
     summary["functionals"] = [item.recipe for item in functionals]
-    tables = {
-        "spectrum": _spectrum(fit),
-        "lambda_path": _lambda_path(fit),
-        "correlator": _correlator(fit),
-        "singular_values": _singular_values(fit.beside or fit),
-    }
-    if fit.census:
-        tables |= draw_tables(fit.census)
+    tables: Table = {"spectrum": _spectrum(fit), "correlator": _correlator(fit)}
+    if curve := fit.curve:
+        summary |= _of_the_curve(fit, curve)
+        tables["lambda_path"] = _lambda_path(curve)
+        tables["singular_values"] = _singular_values(fit.beside or fit)
+    if fit.band:
+        tables |= draw_tables(fit.peaks[0], fit.band)
         if functionals:
-            tables["functionals"] = functional_rows(functionals, fit.census.draws)
+            tables["functionals"] = functional_rows(functionals, fit.band)
     if varied:
         tables["systematics"] = varied
+    if fit.whitened.entries.size > 1:
+        summary, tables = with_states(summary, tables, fit, progress)
     return finished(summary, tables)
 
 
 def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, Any]:
-    expansion, settings, verdict = fit.expansion, fit.settings, fit.solution.verdict
-    model, lam, errors = expansion.model, fit.path.lam, fit.errors()
+    settings, verdict = fit.settings, fit.solution.verdict
     summary = {
         "kind": "fit",
         "status": fit.status,
         "usable": fit.usable,
-        "solver": fit.solver.name,
-        "solver_description": fit.solver.description,
-        "method": settings.problem.method,
-        "positivity": model.positivity,
-        "positivity_reason": expansion.reason,
-        "weights": expansion.weights,
-        "sv_cut": expansion.basis.cut,
-        "modes": len(model.s),
-        "working_grid": _working_grid(fit),
-        "lambda": lam,
-        "lambda_rule": fit.path.rule,
-        "lambda_error": errors["lambda"][0]
-        if errors and settings.resampling.reselect_lambda
-        else None,
-        "gamma": expansion.problem(lam).gamma if model.positivity == "relaxed" else None,
+        "solver": fit.curve.solver.name if fit.curve else settings.problem.solver,
+        "method": settings.problem.method if fit.curve else "multiscale",
         "objective": verdict.objective,
         "gap": verdict.gap,
         "violation": verdict.violation,
@@ -127,13 +130,27 @@ def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, 
         "n_resamples": len(fit.resamples.means) if fit.resamples else 0,
         "warnings": fit_warnings(fit, effects) + variation_warnings(varied, settings.method),
     }
-    return summary | settings.method.summary(expansion, lam) | record(fit.whitened, settings)
+    return summary | record(fit.whitened, settings)
 
 
-def _working_grid(fit: Fit) -> dict[str, Any] | None:
-    if (working := fit.working) is None:
-        return None
-    return {"points": len(working.solver.nodes), "distance": working.distance}
+def _of_the_curve(fit: Fit, curve: IrCurve) -> dict[str, Any]:
+    expansion, model, errors = fit.expansion, fit.expansion.model, fit.errors()
+    has_error = errors and fit.settings.resampling.reselect_lambda
+    working = curve.working
+    return {
+        "solver_description": curve.solver.description,
+        "positivity": model.positivity,
+        "positivity_reason": expansion.reason,
+        "weights": expansion.weights,
+        "sv_cut": expansion.basis.cut,
+        "modes": len(model.s),
+        "working_grid": working
+        and {"points": len(working.solver.nodes), "distance": working.distance},
+        "lambda": fit.lam,
+        "lambda_rule": curve.path.rule,
+        "lambda_error": errors["lambda"][0] if errors and has_error else None,
+        "gamma": expansion.problem(fit.lam).gamma if model.positivity == "relaxed" else None,
+    } | fit.settings.method.summary(expansion, fit.lam)
 
 
 def _components(fit: Fit) -> list[dict[str, Any]]:
@@ -166,28 +183,37 @@ def _spectrum(fit: Fit) -> Table:
         table["omega_gev"] = kernel.omega * scale
     if channel := fit.settings.free.free:
         table["rho_free"] = fit.settings.free_spectrum(channel, fit.whitened.data.nt)(kernel.omega)
-    if fit.census:
-        table |= band_columns(fit.census.draws)
-    if fit.beside:
+    if fit.band:
+        table |= band_columns(fit.band)
+    if fit.beside and fit.curve:
         table["rho_ir"] = kernel.to_rho * fit.beside.reported
     return table | partner_columns(fit)
 
 
-def _lambda_path(fit: Fit) -> Any:
-    chosen = fit.path.choice.index
-    return [row | {"chosen": i == chosen} for i, row in enumerate(fit.path.records)][::-1]
+def _lambda_path(curve: IrCurve) -> Any:
+    chosen = curve.path.choice.index
+    return [row | {"chosen": i == chosen} for i, row in enumerate(curve.path.records)][::-1]
 
 
 def _correlator(fit: Fit) -> Table:
-    whitened, data, fitted = fit.whitened, fit.whitened.data, fit.expansion.fitted(fit.solution)
-    axis = {"tau": data.tau}
+    """One entry after the other."""
+    whitened, space, entries = fit.whitened, fit.expansion.space, fit.whitened.entries
+    places, each = np.array(list(entries.matrix.entries)), entries.matrix.entries.values()
+    fitted = space.correlator(*np.split(fit.amplitudes, [space.spectra.size]))
+    fitted = np.concatenate([fitted @ entries.entry(a, b) for a, b in places])
+    tau, mean = np.tile(whitened.data.tau, len(places)), np.concatenate([one.mean for one in each])
+    table: Table = {"tau": tau}
     if whitened.kernel.kind.matsubara:
-        axis = {"omega_n": np.abs(data.tau), "part": np.where(data.tau < 0, "Im", "Re")}
-    table = axis | {
-        "G": data.mean,
-        "G_error": whitened.sigma if whitened.has_errors else np.nan,
+        table = {"omega_n": np.abs(tau), "part": np.where(tau < 0, "Im", "Re")}
+    sigma = whitened.sigma
+    if entries.size > 1:
+        table["row"], table["column"] = np.repeat(places, len(whitened.data.tau), axis=0).T
+        sigma = np.concatenate([one.errors for one in each])
+    table |= {
+        "G": mean,
+        "G_error": sigma if whitened.has_errors else np.nan,
         "G_fit": fitted,
-        "pull": (data.mean - fitted) / whitened.sigma,
+        "pull": (mean - fitted) / sigma,
     }
     if fit.settings.report.low_omega:
         table["low_ratio"] = fit.values()["low_ratio"]

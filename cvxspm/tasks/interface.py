@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, cast
 
+from cvxspm.common.errors import InputError
 from cvxspm.common.keywords import Function, with_keywords
 from cvxspm.common.options import Option
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import CorrelatorMatrix, Data
 from cvxspm.inference.resampling import ResamplingOptions
 from cvxspm.methods.paper import PaperRecipe
 from cvxspm.methods.sparse import SparseModeling
@@ -25,6 +27,13 @@ _TERMS = Option(
     default=(),
 )
 _OF_READ = dict.fromkeys(ReadOptions.declared(), "It describes the data, so give it to read().")
+
+
+def require_ir_curve(data: Data, what: str) -> None:
+    if isinstance(data, CorrelatorMatrix):
+        raise InputError(
+            f"{what} is for a single correlator. Drop --matrix, and choose one with --element."
+        )
 
 
 def takes_data(function: Function) -> Function:

@@ -11,9 +11,9 @@ from cvxspm.common.errors import InputError
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import factor_of
-from cvxspm.inference.multiscale.census import Census
 from cvxspm.inference.multiscale.draws import Draws, quantiles
 from cvxspm.inference.multiscale.features import Feature
+from cvxspm.inference.multiscale.statistics import PeakStatistics
 from cvxspm.inference.peak import ripples_of
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
@@ -27,13 +27,15 @@ _SINGLE_DRAWS = 4
 
 
 def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
-    if (census := fit.census) is None or not fit.usable:
+    if (draws := fit.band) is None or not fit.usable:
         return None
-    draws, scale, curve = census.draws, fit.settings.scale.inverse_spacing, fit.beside or fit
+    statistics, scale, curve = fit.peaks[0], fit.settings.scale.inverse_spacing, fit.beside or fit
     units = fit.whitened.component_units(fit.expansion.basis.s[0])
-    peaks = peaks_summary(census, scale)
+    peaks = peaks_summary(statistics, scale)
     every = (peaks["peak"], *peaks["further_peaks"])
     supported = [p for p in every if p and p["probability"] >= tuning.SUPPORTED]
+    support = statistics.support_for(curve.reported)
+    ripples = ripples_of(fit.whitened, curve.reported, support) if fit.curve else []
     return {
         "draws": len(draws),
         "left_out": draws.tried - len(draws),
@@ -41,9 +43,7 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
         **peaks,
         "ripples": [
             {"position": position, "probability": share}
-            for position, share in ripples_of(
-                fit.whitened, curve.reported, census.support_for(curve.reported)
-            )
+            for position, share in ripples
             # The IR curve may make a spike of a peak that is broad in the draws.
             if not any(p["low68"] <= position <= p["high68"] for p in supported)
         ],
@@ -58,20 +58,22 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
     }
 
 
-def peaks_summary(census: Census, scale: float | None) -> dict[str, Any]:
-    first = census.first
+def peaks_summary(statistics: PeakStatistics, scale: float | None) -> dict[str, Any]:
+    first = statistics.first
     return {
         "peak_probability": first.probability if first else 0.0,
-        "peak": first and peak_of_draws(first, census, scale),
-        "further_peaks": [peak_of_draws(one, census, scale) for one in census.further],
-        "lower_peaks": [peak_of_draws(one, census, scale) for one in census.lower],
+        "peak": first and peak_of_draws(first, statistics, scale),
+        "further_peaks": [peak_of_draws(one, statistics, scale) for one in statistics.further],
+        "lower_peaks": [peak_of_draws(one, statistics, scale) for one in statistics.lower],
     }
 
 
-def peak_of_draws(feature: Feature, census: Census, scale: float | None) -> dict[str, Any]:
-    position = census.positions(feature)
+def peak_of_draws(
+    feature: Feature, statistics: PeakStatistics, scale: float | None
+) -> dict[str, Any]:
+    position = statistics.positions(feature)
     width, weight = quantiles(feature.values("width")), quantiles(feature.values("weight"))
-    narrowest = max(census.narrowest(position["median"]), width["high95"] / tuning.WIDEST_RATIO)
+    narrowest = max(statistics.narrowest(position["median"]), width["high95"] / tuning.WIDEST_RATIO)
     if is_limit := width["low95"] < narrowest:
         width["low95"] = 0 * width["low95"]
     position = {"position": position.pop("median")} | position
@@ -108,10 +110,10 @@ def band_columns(draws: Draws) -> Table:
     return columns
 
 
-def draw_tables(census: Census) -> dict[str, Any]:
+def draw_tables(statistics: PeakStatistics, draws: Draws) -> dict[str, Any]:
     """A row for each draw; and the first few whole, at as many frequencies as their atoms need."""
-    draws, axis = census.draws, census.finder.axis
-    space, forms = draws.expansion.space, census.first.forms if census.first else {}
+    axis = statistics.finder.axis
+    space, forms = draws.expansion.space, statistics.first.forms if statistics.first else {}
     peaks = [forms.get(index) for index in range(len(draws))]
     rows = [
         {"draw": number, "share_of_mean": share, "objective": verdict.objective}
@@ -147,10 +149,21 @@ def checked_functionals(functionals: Any, settings: Settings) -> list[Functional
     return items
 
 
+def value_of(functional: Functional, fit: Fit) -> float:
+    """For the reported spectrum."""
+    space = fit.expansion.space.about(functional.spectrum)
+    integral = space.integral(np.nan_to_num(factor_of(functional, space)))
+    return float(integral(fit.solution.r, fit.solution.e)[0])
+
+
+def over_draws(functional: Functional, draws: Draws) -> Array:
+    factor = np.nan_to_num(factor_of(functional, draws.expansion.space))
+    return draws.about(functional.spectrum).integrals(factor)
+
+
 def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
     """The median and the intervals of a functional over the draws."""
-    factor = np.nan_to_num(factor_of(functional, draws.expansion.space))
-    return quantiles(draws.about(functional.spectrum).integrals(factor))
+    return quantiles(over_draws(functional, draws))
 
 
 def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:

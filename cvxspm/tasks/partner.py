@@ -16,14 +16,14 @@ def partner_summary(fit: Fit) -> dict[str, Any] | None:
     if (evidence := fit.whitened.evidence) is None:
         return None
     kind, scale = fit.whitened.about(1).kernel.kind, fit.settings.scale.inverse_spacing
-    has_band = fit.usable and fit.censuses
+    has_band = fit.usable and fit.peaks
     return {
         "kind": "backward" if kind.backward else "oscillating",
         "sign": kind.sign,
         "chi2_without": evidence.without,
         "chi2_other_sign": evidence.other_sign,
         "peak": peak_summary(fit, fit.observables.partner_peak, "partner_peak"),
-        "multiscale": peaks_summary(fit.censuses[1], scale) if has_band else None,
+        "multiscale": peaks_summary(fit.peaks[1], scale) if has_band else None,
     }
 
 
@@ -34,8 +34,8 @@ def partner_columns(fit: Fit) -> dict[str, Any]:
     columns = {"rho": to_rho * fit.each_reported[1]}
     if errors := fit.errors():
         columns["rho_error"] = np.abs(to_rho) * errors["partner"]
-    if fit.censuses:
-        columns |= band_columns(fit.censuses[1].draws)
+    if fit.band:
+        columns |= band_columns(fit.band.about(1))
     return {name.replace("rho", "rho_partner"): values for name, values in columns.items()}
 
 

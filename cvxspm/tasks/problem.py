@@ -13,7 +13,7 @@ from cvxspm.model.window import period_of
 from cvxspm.pipeline import choose_lambda, set_up
 from cvxspm.settings import Settings
 
-from .interface import PRESET, RESAMPLING, task
+from .interface import PRESET, RESAMPLING, require_ir_curve, task
 from .warnings import data_warnings
 
 
@@ -48,6 +48,7 @@ def problem(correlator: Correlator, **settings: Any) -> SpectralProblem:
     chosen = Settings.for_period(period_of(correlator), settings)
     with single_thread():
         expansion = set_up(correlator, chosen, "clarabel")
+        require_ir_curve(expansion.whitened.selected, "The paper's problem")
         if not expansion.model.is_lasso:
             raise InputError(f"The problem of {chosen.method.title} is no LASSO. Drop `method`.")
         lam = chosen.scan.lam or lambda_path_of(expansion, chosen).lam
@@ -57,4 +58,4 @@ def problem(correlator: Correlator, **settings: Any) -> SpectralProblem:
 def lambda_path_of(expansion: Expansion, settings: Settings, progress: Progress = silent) -> Path:
     """By the quickest solver that takes the model, whichever is to be tested on it."""
     solver = settings.method.solver("clarabel" if expansion.model.declared else "admm")
-    return choose_lambda(expansion, settings, solver, progress)[0]
+    return choose_lambda(expansion, settings, solver, progress)[0].path

@@ -29,7 +29,9 @@ def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
     data, table = whitened.data, with_range_of(whitened, settings).table()
     places = places_of(data, whitened.kernel.kind)
     fitted = hashlib.sha256(data.samples.tobytes()).hexdigest()
-    return {
+    entries = whitened.entries
+    operators = {"operators": entries.matrix.labels, "element": entries.matrix.element}
+    return (operators if entries.size > 1 else {}) | {
         "name": data.name,
         "kernel": settings.grid.kernel,
         "matsubara": whitened.kernel.kind.matsubara,
@@ -37,12 +39,12 @@ def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
         "scale": settings.scale.summary(data.nt if whitened.kernel.kind.thermal else None),
         "tau_min": places.min(),
         "tau_max": places.max(),
-        "n_data": len(data.tau),
+        "n_data": entries.count,
         "n_samples": data._provenance.rows if data._provenance else len(data.samples),
         "n_independent": len(data.samples) if len(data.samples) > 1 else data.sample_count,
         "bin_size": data.origin.get("bin_size", 1),
-        "covariance": whitened.whitening.description,
-        "chi2_floor": whitened.floor.chi2,
+        "covariance": entries.whitening.description,
+        "chi2_floor": whitened.least_chi2,
         "chi2_expected": whitened.law.scale if whitened.has_errors else None,
         "omega_reach": whitened.reach,
         "settings": table,

@@ -8,7 +8,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
-from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import Data
 from cvxspm.methods.method import Method
 from cvxspm.model.window import places_of
 from cvxspm.pipeline import Fit, run_fit
@@ -16,7 +16,7 @@ from cvxspm.pipeline import Fit, run_fit
 Varied = list[dict[str, Any]]
 
 
-def variations(correlator: Correlator, fit: Fit, progress: Progress) -> Varied:
+def variations(correlator: Data, fit: Fit, progress: Progress) -> Varied:
     """The peak position under each variation; NaN where it has none."""
     found, changes = [], list(_changes(fit))
     for done, (name, change) in enumerate(changes, start=1):
@@ -26,7 +26,7 @@ def variations(correlator: Correlator, fit: Fit, progress: Progress) -> Varied:
             continue
         position, status = varied.values()["peak"][0], varied.status
         found.append(
-            {"variation": name, "position": position, "lambda": varied.path.lam, "status": status}
+            {"variation": name, "position": position, "lambda": varied.lam, "status": status}
         )
         progress("systematics", done, len(changes))
     return found
@@ -38,7 +38,7 @@ def _changes(fit: Fit) -> Iterator[tuple[str, dict[str, Any]]]:
         return
     no_scan = {"lambda_rule": None, "lambda_min": None, "lambda_max": None}
     for factor in (1 / tuning.LAMBDA_VARIATION, tuning.LAMBDA_VARIATION):
-        yield f"lambda times {factor:.2g}", {"lam": factor * fit.path.lam, **no_scan}
+        yield f"lambda times {factor:.2g}", {"lam": factor * fit.lam, **no_scan}
     for factor in (1 / tuning.CUT_VARIATION, tuning.CUT_VARIATION):
         yield f"cut times {factor:g}", {"sv_cut": min(factor * fit.expansion.basis.cut, 1.0)}
     tau = np.unique(places_of(fit.whitened.data, fit.whitened.kernel.kind))

@@ -6,7 +6,9 @@ from cvxspm import tuning
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.inference.agreement import spectrum_distance
+from cvxspm.inference.best_fit import best_on_grid
 from cvxspm.model.constraint_check import check_constraints
+from cvxspm.model.expansion import plain_expansion
 from cvxspm.pipeline import Fit
 
 
@@ -29,13 +31,20 @@ def term_effects(fit: Fit, progress: Progress) -> list[Effect]:
     for index, term in enumerate(terms):
         progress("terms", index, len(terms))
         try:
-            effects.append(_effect(fit, index) or Effect(term._name))
+            effect = _on_the_curve(fit, index) if fit.curve else _on_the_best_fit(fit, index)
+            effects.append(effect or Effect(term._name))
         except SolverError:
             effects.append(Effect(term._name))
     return effects
 
 
-def _effect(fit: Fit, index: int) -> Effect | None:
+def _on_the_best_fit(fit: Fit, index: int) -> Effect:
+    whitened, terms = fit.whitened, fit.whitened.terms
+    without = best_on_grid(plain_expansion(whitened.with_terms(terms[:index] + terms[index + 1 :])))
+    return Effect(terms[index]._name, chi2_cost=max(fit.chi2 - without[2], 0.0))
+
+
+def _on_the_curve(fit: Fit, index: int) -> Effect | None:
     if not fit.solution.verdict.optimal:
         return None
     whitened, terms, choice = fit.whitened, fit.whitened.terms, fit.settings.problem.solver
@@ -43,9 +52,7 @@ def _effect(fit: Fit, index: int) -> Effect | None:
     # The same noise, so that lambda and chi^2 mean the same.
     others = replace(whitened.with_terms(terms[:index] + terms[index + 1 :]), noise=whitened.noise)
     free = method.expand(others, choice)
-    solution = method.solver(choice if free.model.declared else "admm").solve(
-        free.problem(fit.path.lam)
-    )
+    solution = method.solver(choice if free.model.declared else "admm").solve(free.problem(fit.lam))
     if not solution.verdict.optimal:
         return None
     every = [one.reduced(solution.r, solution.e) for one in free.space.each()]
@@ -65,14 +72,8 @@ def effect_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
     unit = 1.0 if fit.whitened.has_errors else fit.whitened.noise**2
     limit = tuning.TERM_REFUSED * unit * fit.whitened.independent_share
     return [
-        objection(effect.name, effect.chi2_cost)
+        f"The data object to the term {effect.name!r}: it raises chi^2 by {effect.chi2_cost:.3g}. "
+        "Loosen it, or drop it."
         for effect in effects
         if effect.chi2_cost is not None and effect.chi2_cost > limit
     ]
-
-
-def objection(name: str, chi2_cost: float) -> str:
-    return (
-        f"The data object to the term {name!r}: it raises chi^2 by {chi2_cost:.3g}. Loosen it, or "
-        "drop it."
-    )

@@ -17,8 +17,8 @@ from cvxspm.common.energies import in_lattice_units
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.correlator import Correlator
-from cvxspm.inference.bounds import INFEASIBLE, Bounder, bounds_row, factor_of, region_of
+from cvxspm.data.matrix import Data
+from cvxspm.inference.bounds import Region, row_of
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
@@ -64,7 +64,7 @@ class TransportOptions(Options):
     own=TransportOptions.declared(),
 )
 def transport(
-    correlator: Correlator,
+    correlator: Data,
     susceptibility: float | None = None,
     *,
     charges: float = 1.0,
@@ -90,7 +90,8 @@ def transport(
     require_noise_and_positivity(chosen)
     if chosen.grid.kernel != "k0" or not nt:
         raise InputError(
-            f"{correlator.name}: transport takes the kernel k0. Give --nt, and no --kernel."
+            "Kubo's formulas are for a periodic vector correlator, so transport takes the kernel "
+            "k0 and --nt. For any other, `cvxspm bounds` limits an integral of rho."
         )
     width = in_lattice_units(narrowest, chosen.scale.inverse_spacing)
     given = TransportOptions(
@@ -100,7 +101,7 @@ def transport(
         given.narrowest or tuning.NARROWEST_OVER_T / nt,
         chosen.report.low_omega or tuning.TRANSPORT_OVER_T / nt,
     )
-    chosen = chosen.without_errors(chosen.count_of_draws(correlator.errors is not None))
+    chosen = chosen.without_errors(chosen.count_of_draws(correlator))
     chosen = chosen.changed(low_omega=None)
     with single_thread():
         fit = run_fit(correlator, replace(chosen, terms=(*chosen.terms, smooth)), progress)
@@ -137,21 +138,17 @@ def _at_zero(space: Space) -> Array:
 
 def _estimates(fit: Fit, stop: float, confidence: float) -> tuple[Row, Row, list[str]]:
     """Of rho / omega at zero, and of its integral up to `stop`."""
-    region, space, warnings = region_of(fit.whitened, confidence)
-    bounder, [area] = (
-        Bounder(region, fit.settings.problem.solver),
-        functionals.transport_weight(stop),
-    )
-    found, nowhere = bounder.extremes(_at_zero(space)), np.zeros(len(space.kernel.omega))
-    height = bounds_row(*found, space, nowhere, None) if found else dict(INFEASIBLE)
-    weight = dict(bounder.both(space, factor_of(area, space)))
-    if fit.census:
-        draws = fit.census.draws
+    region = Region(fit.whitened, confidence, fit.settings.problem.solver)
+    [area] = functionals.transport_weight(stop)
+    height = row_of(region.extremes(region.on_unknowns(_at_zero(region.space))))
+    weight = region.bounds(area)
+    if fit.band:
+        draws = fit.band
         height |= quantiles(
             draws.coefficients @ (_at_zero(fit.expansion.space) @ draws.dictionary.basis)
         )
         weight |= interval_of(area, draws)
-    return height, weight, warnings
+    return height, weight, region.warnings
 
 
 def _scaled(name: str, estimate: Row, factor: float) -> Row:
@@ -166,8 +163,8 @@ def _spectrum(fit: Fit) -> Row:
     kernel = fit.whitened.kernel
     factor, table = kernel.to_slope * fit.whitened.data.nt, {"omega": kernel.omega}
     table |= {"rho": kernel.to_rho * fit.reported, "rho_over_omega_t": factor * fit.reported}
-    if fit.census:
-        draws = fit.census.draws
+    if fit.band:
+        draws = fit.band
         table |= band_columns(draws)
         table |= {f"rho_over_omega_t_{level}": factor * edge for level, edge in draws.band.items()}
     return table

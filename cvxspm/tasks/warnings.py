@@ -4,7 +4,7 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.inference.multiscale.draws import UNMET, Draws
-from cvxspm.model.objections import objections
+from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
 
@@ -21,7 +21,7 @@ _SMOOTH = (
 def data_warnings(whitened: WhitenedData) -> list[str]:
     """What every task must say of the data, the worst first."""
     return [
-        *objections(whitened),
+        *reasons_to_reject(whitened),
         *range_warnings(whitened),
         *partner_warnings(whitened),
         *whitened.data.notes,
@@ -60,7 +60,7 @@ def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
     """The worst first."""
     about_results = [*fit.peak_warnings, *_resampling_warnings(fit)] if fit.usable else []
     return [
-        *fit.objections,
+        *fit.rejections,
         *_solver_warnings(fit.beside or fit),
         *_constraint_warnings(fit),
         *(range_warnings(fit.whitened) or _edge_warnings(fit)),
@@ -77,9 +77,9 @@ def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
 
 def _solver_warnings(fit: Fit) -> list[str]:
     verdict, method = fit.solution.verdict, fit.settings.method
-    if verdict.optimal:
+    if verdict.optimal or fit.curve is None:
         return []
-    who = method.title.capitalize() if method.unconverged else f"The solver {fit.solver.name}"
+    who = method.title.capitalize() if method.unconverged else f"The solver {fit.curve.solver.name}"
     return [
         f"{who} has not converged ({fit.solution.claim}): the duality gap is {verdict.gap:.2g} of "
         f"the objective, and the worst violation {verdict.violation:.2g}. "
@@ -89,24 +89,30 @@ def _solver_warnings(fit: Fit) -> list[str]:
 
 def _quality_warnings(fit: Fit) -> list[str]:
     whitened = fit.whitened
-    if fit.objections or not _is_poor(whitened, fit.chi2):
+    if fit.rejections or not _is_poor(whitened, fit.chi2):
         return []
     may_relax = fit.expansion.model.positivity == "strict" and not fit.settings.method.unconverged
     remedy = "Try --positivity relaxed." if may_relax else "Check lambda and any terms."
-    if _is_poor(whitened, whitened.floor.chi2):
+    if not fit.curve:
+        remedy = "Try a later --tau-min, or loosen any terms."
+    if _is_poor(whitened, whitened.best_fit.chi2):
         remedy = "The errors may be too small, or the first times at fault: try a later --tau-min."
+    elif whitened.resolves_the_grid:
+        remedy = "The data place a line more finely than the grid does. Raise --omega-points."
     return [
-        f"Poor fit: chi^2 = {fit.chi2:.4g} for {len(whitened.target)} points, where a positive "
-        f"spectrum can reach {whitened.floor.chi2:.4g}. {remedy}"
+        f"Poor fit: chi^2 = {fit.chi2:.4g} for {whitened.entries.count} points, where a positive "
+        f"spectrum can reach {whitened.best_fit.chi2:.4g}. {remedy}"
     ]
 
 
 def _scan_warnings(fit: Fit) -> list[str]:
-    records, found = fit.path.records, []
+    if fit.curve is None:
+        return []
+    records, found = fit.curve.path.records, []
     failed = sum(record["status"] != "optimal" for record in records)
     if failed and len(records) > 1 and not fit.settings.method.unconverged:
         found.append(f"{failed} of the {len(records)} points of the lambda scan did not converge.")
-    return [*found, *filter(None, [fit.path.choice.warning])]
+    return [*found, *filter(None, [fit.curve.path.choice.warning])]
 
 
 def _is_poor(whitened: WhitenedData, chi2: float) -> bool:
@@ -133,7 +139,7 @@ def _constraint_warnings(fit: Fit) -> list[str]:
 def _resampling_warnings(fit: Fit) -> list[str]:
     scatter, resamples, found = fit.scatter, fit.resamples, []
     if scatter is None or resamples is None:
-        asked = fit.settings.resampling.errors != "none"
+        asked = fit.curve and fit.settings.resampling.errors != "none"
         return (
             ["The noise is not known, so there are no errors, and chi^2 shows only a gross misfit."]
             if asked
@@ -154,7 +160,7 @@ def _resampling_warnings(fit: Fit) -> list[str]:
 
 def draw_warnings(fit: Fit) -> list[str]:
     if (draws := fit.draws) is None:
-        wanted = fit.settings.count_of_draws(fit.whitened.has_errors) and not fit.objections
+        wanted = fit.settings.count_of_draws(fit.whitened.selected) and not fit.rejections
         return (
             ["There is no band, since the fit under these constraints is very poor."]
             if wanted
@@ -162,7 +168,7 @@ def draw_warnings(fit: Fit) -> list[str]:
         )
     if not draws.are_enough:
         return [f"{UNMET} So there is no band: only {len(draws)} of {draws.tried} did."]
-    found, whitened = count_warnings(draws), fit.whitened
+    found, whitened = _count_warnings(draws), fit.whitened
     if (
         not fit.beside
         and _is_poor(whitened, draws.chi2)
@@ -181,7 +187,7 @@ def draw_warnings(fit: Fit) -> list[str]:
     return found
 
 
-def count_warnings(draws: Draws) -> list[str]:
+def _count_warnings(draws: Draws) -> list[str]:
     found = []
     if (left_out := draws.tried - len(draws)) > tuning.MANY_LEFT_OUT * draws.tried:
         found.append(

@@ -16,7 +16,7 @@ from scipy import sparse
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError, suggest
 from cvxspm.convex.rows import RowKind, Rows
-from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.physics.kernels.kernel import Kernel, over_power
 from cvxspm.physics.spectra import Spectra
 
 QUANTITIES = {"rho": 0, "rho/omega": 1, "rho/omega^2": 2}
@@ -104,13 +104,7 @@ class Space:
 
     def factor(self, power: float) -> Array:
         """rho / omega^power over the reduced spectrum; NaN where that has no finite limit."""
-        omega, kernel = self.kernel.omega, self.kernel
-        with np.errstate(all="ignore"):
-            at_zero = kernel.to_slope * omega ** (1.0 - power)
-            if power <= 0:
-                at_zero = kernel.to_rho * omega**-power
-            factor = np.where(omega == 0, at_zero, kernel.to_rho / omega**power)
-        return np.where(np.isfinite(factor), factor, np.nan)
+        return over_power(self.kernel.omega, self.kernel.to_rho, self.kernel.to_slope, power)
 
     def times(self, factor: Array) -> Linear:
         """factor * reduced, on the whole grid."""

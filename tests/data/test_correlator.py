@@ -9,7 +9,7 @@ from support import hot
 
 from cvxspm import Correlator, InputError
 from cvxspm.common.columns import Columns
-from cvxspm.convex.floor import find_floor
+from cvxspm.convex.positive.floor import find_floor
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.data.covariance import whiten
 from cvxspm.model.window import DataOptions, select_data

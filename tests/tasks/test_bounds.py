@@ -1,6 +1,3 @@
-from dataclasses import replace
-from types import SimpleNamespace
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,7 +6,7 @@ from support import hot, whitened_of
 import cvxspm
 from cvxspm import functionals, terms
 from cvxspm.data.chi2_law import Chi2Law
-from cvxspm.inference.bounds import Bounder, factor_of, region_of
+from cvxspm.inference.bounds import Region
 
 SMALL = {"omega_points": 401, "lambda_points": 10, "draws": 0}
 GAUSSIAN = functionals.gaussian(0.3, 0.1)
@@ -29,11 +26,11 @@ def true_value(functional):
 
 
 def test_bounds_equal_a_direct_transcription():
-    data, omega = hot(noise=1e-2, nt=16).window(1), np.linspace(1e-9, 4, 401)
+    data, omega = hot(noise=1e-2, nt=16).window(1), np.linspace(1e-9, 4, 4001)
     kernel = np.cosh(np.outer(data.tau - 8, omega)) / np.cosh(7 * omega)
     whitener, f = (
         np.linalg.inv(np.linalg.cholesky(np.cov(data.samples.T) / 300)),
-        cp.Variable(401, nonneg=True),
+        cp.Variable(4001, nonneg=True),
     )
     cost = GAUSSIAN[0].weight(omega) * np.sinh(8 * omega) / np.cosh(7 * omega) @ f
     fits = [
@@ -64,21 +61,52 @@ def test_truth_and_reconstruction_lie_inside(seed):
     assert rows["upper"][0] < 2 * rows["lower"][0]
 
 
-def test_any_dual_point_proves_only_what_is_true():
-    region, space, _ = region_of(whitened_of(hot(), omega_points=401), 0.95)
-    cost, random = (
-        space.integral(GAUSSIAN[0].weight(space.kernel.omega) * space.factor(0)).grid[0],
-        np.random.default_rng(0),
-    )
-    upper, fitted = (
-        table(hot())["upper"][0],
-        np.linalg.lstsq(region.columns.T, -cost, rcond=1e-6)[0],
-    )
-    proven = [
-        -region.proven(-cost, fitted * random.normal(1, 0.01, len(fitted))) for _ in range(200)
-    ]
-    assert min(proven) > upper
-    assert -fitted @ region.target < min(proven)
+def lines_between_grid_points(seed, noise):
+    random, tau = np.random.default_rng(seed), np.arange(33)
+    energies = random.uniform(0.2, 0.9) * np.array([1, *random.uniform([1.4, 2], [1.9, 3])])
+    weights = random.uniform(0.3, 1, 3)
+    exact = np.cosh(np.outer(tau - 32, energies)) / np.sinh(32 * energies) @ weights
+    root = np.linalg.cholesky(0.9 ** np.abs(np.subtract.outer(tau, tau)))
+    errors = noise * np.sqrt(300) * random.standard_normal((300, len(tau))) @ root.T
+    return cvxspm.Correlator(exact * (1 + errors), nt=64), energies, weights
+
+
+@pytest.mark.parametrize(
+    ("noise", "grid"),
+    [(1e-4, {"grid": "log"}), (1e-6, {}), (1e-7, {"omega_points": 101})],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_bounds_hold_for_lines_between_grid_points(seed, noise, grid):
+    data, energies, weights = lines_between_grid_points(seed, noise)
+    mass, region = energies[0], Region(whitened_of(data, tau_min=3, **grid), 0.99)
+    step = functionals.custom(lambda omega: 1.0 * (omega < 1.2 * mass))
+    for item in (
+        functionals.gaussian(mass, 0.3 * mass) + functionals.window(0.6 * mass, 1.3 * mass) + step
+    ):
+        row, truth = region.bounds(item), item.weight(energies) @ weights
+        assert row["status"] == "optimal"
+        assert row["lower"] < truth < row["upper"] < row["lower"] + 3000 * noise * truth
+
+
+def test_the_fit_test_and_the_bounds_do_not_depend_on_the_grid():
+    data, energies, _ = lines_between_grid_points(0, 1e-6)
+    coarse, fine = (whitened_of(data, omega_points=points) for points in (101, 8001))
+    assert coarse.floor.chi2 > 1e4
+    assert coarse.misfit is None
+    assert coarse.best_fit.chi2 == pytest.approx(fine.best_fit.proven, rel=1e-4)
+    [window] = functionals.window(0.6 * energies[0], 1.3 * energies[0])
+    one, other = (Region(whitened, 0.95).bounds(window) for whitened in (coarse, fine))
+    assert one["upper"] - one["lower"] == pytest.approx(other["upper"] - other["lower"], rel=1e-2)
+    assert "Raise --omega-points" in cvxspm.reconstruct(data, **SMALL).warnings[0]
+
+
+def test_a_line_just_above_a_threshold_is_allowed_and_terms_on_a_coarse_grid_get_a_warning():
+    data, energies, weights = lines_between_grid_points(1, 1e-6)
+    given = [terms.ZeroBelow(energies[0] - 1e-4), terms.Monotonic(start=3.0)]
+    region = Region(whitened_of(data, omega_points=101, terms=given), 0.99)
+    row = region.bounds(*functionals.window(0.0, 1.3 * energies[0]))
+    assert row["lower"] < weights[0] < row["upper"]
+    assert "the terms know only the grid" in region.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -127,19 +155,30 @@ UPPER = terms.Envelope(upper=lambda w: 1.5 * TRUTH(w) + 1e-3)
 def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, monkeypatch):
     wanted = functionals.gaussian([0.2, 0.5], 0.1)
     theirs = table(hot(), wanted, terms=constraints, solver="clarabel", lam=100.0)
-    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+    monkeypatch.delattr("cvxspm.convex.reference.positive.CvxpyBackend")
     ours = table(hot(), wanted, terms=constraints, lam=100.0)
     assert set(ours["status"]) == {"optimal"}
     for column in ("lower", "upper"):
         assert ((ours[column] - theirs[column]).abs() < 1e-3 * theirs["upper"]).all()
 
 
-@pytest.mark.parametrize("tau_min", [1, 6])
-@pytest.mark.parametrize("constraints", [[RISING], [RISING, UPPER, terms.Transport([0.01])]])
-def test_precise_data_under_constraints_on_the_default_grid(constraints, tau_min, monkeypatch):
-    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+@pytest.mark.parametrize(
+    ("constraints", "tau_min", "at_every_point"),
+    [
+        ([RISING], 1, (0.030131, 0.0341)),
+        ([RISING], 6, (0.030021, 0.034318)),
+        ([RISING, UPPER, terms.Transport([0.01])], 1, (0.03037, 0.033008)),
+        ([RISING, UPPER, terms.Transport([0.01])], 6, (0.030271, 0.03318)),
+    ],
+)
+def test_precise_data_under_constraints_on_the_default_grid(
+    constraints, tau_min, at_every_point, monkeypatch
+):
+    """Version 1.2 imposed every row of the grid, and not their averages."""
+    monkeypatch.delattr("cvxspm.convex.reference.positive.CvxpyBackend")
     row = table(hot(noise=1e-5), terms=constraints, omega_points=None, tau_min=tau_min).iloc[0]
-    assert row["gap"] < 1e-4
+    assert row["status"] == "optimal"
+    assert [row["lower"], row["upper"]] == pytest.approx(at_every_point, rel=1e-3)
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]
 
 
@@ -152,28 +191,41 @@ def small_norm(spectrum):
 
 
 @pytest.mark.parametrize(
-    "constraints",
+    ("constraints", "by_tangents"),
     [
-        [small_norm],
-        [lambda s: 3 * cp.norm2(_low(s) - 0.1) + 1 <= 6],
-        [lambda s: s.integral(_low(s) ** 3) + s.integral(_low(s)) / 10 <= 0.04],
-        [lambda s: cp.sum_squares(cp.diff(_low(s))) <= 0.01],
-        [lambda s: s.integral(cp.kl_div(_low(s), 0.2)) <= 0.08],
-        [small_norm, lambda s: cp.sum(cp.diff(_low(s), 2) ** 2) <= 1e-3, terms.Transport([0.02])],
-        [small_norm, terms.Monotonic(start=0.5, stop=2.0), terms.SumRule(8.0)],
+        ([small_norm], (0.019096, 0.042839)),
+        ([lambda s: 3 * cp.norm2(_low(s) - 0.1) + 1 <= 6], (0.019411, 0.042671)),
+        (
+            [lambda s: s.integral(_low(s) ** 3) + s.integral(_low(s)) / 10 <= 0.04],
+            (0.019135, 0.042947),
+        ),
+        ([lambda s: cp.sum_squares(cp.diff(_low(s))) <= 0.01], (0.022177, 0.040548)),
+        ([lambda s: s.integral(cp.kl_div(_low(s), 0.2)) <= 0.08], (0.023405, 0.039334)),
+        (
+            [
+                small_norm,
+                lambda s: cp.sum(cp.diff(_low(s), 2) ** 2) <= 1e-3,
+                terms.Transport([0.02]),
+            ],
+            (0.021418, 0.0411),
+        ),
+        (
+            [small_norm, terms.Monotonic(start=0.5, stop=2.0), terms.SumRule(8.0)],
+            (0.022382, 0.04185),
+        ),
     ],
 )
-def test_our_solver_alone_equals_clarabel_under_smooth_constraints(constraints, monkeypatch):
-    region, space, _ = region_of(whitened_of(hot(), omega_points=401, terms=constraints), 0.95)
-    factor = factor_of(GAUSSIAN[0], space)
-    theirs = Bounder(replace(region, curved=()), "clarabel").both(space, factor)
-    without = Bounder(replace(region, curved=(), declared=()), "admm").both(space, factor)
-    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
-    ours = Bounder(region, "clarabel").both(space, factor)
+def test_bounds_under_smooth_constraints(constraints, by_tangents):
+    """Version 1.2 found these by another method, and without the lines between the 401 points."""
+    linear = [term for term in constraints if not callable(term)]
+    ours, without = (
+        Region(whitened_of(hot(), omega_points=401, terms=given), 0.95).bounds(GAUSSIAN[0])
+        for given in (constraints, linear)
+    )
     assert ours["status"] == "optimal"
     assert ours["upper"] - ours["lower"] < 0.99 * (without["upper"] - without["lower"])
-    for end in ("lower", "upper"):
-        assert ours[end] == pytest.approx(theirs[end], abs=1e-3 * theirs["upper"])
+    wider = np.array([by_tangents[0] - ours["lower"], ours["upper"] - by_tangents[1]])
+    assert ((wider > 0) & (wider < 3e-3 * ours["upper"])).all()
 
 
 def test_a_constraint_that_is_not_smooth_is_left_to_clarabel():
@@ -191,17 +243,10 @@ def test_rows_that_repeat_each_other_are_left_to_clarabel():
 
 @pytest.mark.parametrize("others", [[], [UPPER, terms.Transport([0.02])]])
 def test_constraints_that_the_data_refute_are_proven_so(others, monkeypatch):
-    monkeypatch.delattr("cvxspm.convex.bounds.reference.ReferenceExtremeSolver")
+    monkeypatch.delattr("cvxspm.convex.reference.positive.CvxpyBackend")
     no_peak = terms.Monotonic(of="rho/omega^2", start=0.1, stop=1.0)
     cold = cvxspm.mock_correlator("below", nt=64, noise=1e-5)
     assert table(cold, terms=[no_peak, *others], lam=100.0)["status"][0] == "infeasible"
-
-
-def test_a_claim_of_infeasibility_does_not_outweigh_a_spectrum_that_fits():
-    region, space, _ = region_of(whitened_of(hot(), omega_points=401), 0.95)
-    bounder = Bounder(region, "admm")
-    bounder._reference = SimpleNamespace(infeasible=True)
-    assert bounder.both(space, factor_of(GAUSSIAN[0], space))["status"] == "optimal"
 
 
 def test_what_has_no_bound_is_reported():

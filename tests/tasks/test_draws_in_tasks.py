@@ -8,7 +8,7 @@ from support import QUICK, QUICK_FLAGS, hot
 
 import cvxspm
 from cvxspm import functionals, terms
-from cvxspm.convex.draws.solver import solve_draw
+from cvxspm.convex.positive.solver import own_backend, solve
 
 FEW = QUICK | {"draws": 40}
 
@@ -81,11 +81,11 @@ def test_the_method_says_that_it_ignores_a_penalty():
 def test_a_draw_that_is_not_certified_is_replaced_and_reported(monkeypatch):
     gaps = itertools.cycle([1e-4, 0.0, 0.0])
 
-    def spoilt(draw):
-        point, verdict = solve_draw(draw)
-        return point, type(verdict)(verdict.objective, next(gaps), 0.0)
+    def spoilt(*given):
+        point, verdict, proven = solve(*given)
+        return point, type(verdict)(verdict.objective, next(gaps), 0.0), proven
 
-    monkeypatch.setattr("cvxspm.inference.multiscale.draws.solve_draw", spoilt)
+    monkeypatch.setattr("cvxspm.inference.multiscale.draws.solve", spoilt)
     fit = cvxspm.reconstruct(hot(), **FEW)
     assert (fit.tables["draws"]["draw"] % 3 > 0).sum() == 40
     assert any("20 of 60 draws were left out" in warning for warning in fit.warnings)
@@ -146,10 +146,12 @@ def test_crosscheck_solves_them_twice_and_notices_a_difference(monkeypatch):
     assert result.summary["draws"] == {"tried": 2, "compared": 2, "disputed": 0}
     assert result.tables["draws"]["distance"].max() < 1e-4
 
-    def of_another_problem(draw):
-        return solve_draw(type(draw)(draw.columns, draw.target, 2 * draw.cost, draw.kept))
+    def of_another_problem(problem, first, backend):
+        return solve(
+            problem.priced(problem.capacity * (1 + (backend is own_backend))), first, backend
+        )
 
-    monkeypatch.setattr("cvxspm.tasks.crosscheck.draws.solve_draw", of_another_problem)
+    monkeypatch.setattr("cvxspm.tasks.crosscheck.draws.solve", of_another_problem)
     assert cvxspm.crosscheck(hot(), **settings).status == "disagree"
 
 

@@ -9,7 +9,7 @@ import cvxspm
 from cvxspm import InputError, functionals, terms
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.matrix_covariance import MatrixNoise
+from cvxspm.data.matrix_covariance import whiten_entries
 
 ENERGIES = np.array([0.4, 0.8, 1.6])
 OVERLAPS = np.array([[1.0, 0.02], [0.6, -0.03], [0.9, 0.005]])
@@ -82,17 +82,21 @@ def test_clarabel_gives_the_same_draws():
 
 
 def transcribed_bounds(samples, wanted, element, points=41, constraints=lambda omega, rho: []):
-    omega, flat = np.linspace(0.1, 2.1, points), samples[:, 1:].reshape(100, 6, 4)[:, :, [0, 1, 3]]
-    weights, units = cp.Variable((points, 3)), np.array([1, 0.03, 0.03**2])
+    """Lines ten times as close as 41 points. A constraint sees their shares on the grid."""
+    grid = np.linspace(0.1, 2.1, points)
+    omega, flat = np.linspace(0.1, 2.1, 401), samples[:, 1:].reshape(100, 6, 4)[:, :, [0, 1, 3]]
+    weights, units = cp.Variable((len(omega), 3)), np.array([1, 0.03, 0.03**2])
     flat, (a, b, c) = (flat / units).reshape(100, -1), weights.T
     fitted = cp.vec(np.exp(-np.outer(np.arange(1, 7), omega)) @ weights, order="C")
     whitener = np.linalg.inv(np.linalg.cholesky(np.cov(flat.T) / 100))
     entry = units[element[1]] * weights[:, element[1]]
+    grid_step = grid[1] - grid[0]
+    shares = np.maximum(1 - np.abs(grid[:, None] - omega) / grid_step, 0.0).round(12)
     limits = [
         cp.norm2(whitener @ (fitted - flat.mean(axis=0)))
         <= np.sqrt(Chi2Law.exact(18, 100).limit(0.95)),
         cp.SOC(a + c, cp.vstack([2 * b, a - c])),
-        *constraints(omega, entry / (omega[1] - omega[0])),
+        *constraints(grid, shares @ entry / grid_step),
     ]
     value = wanted[0].weight(omega) @ entry
     return [
@@ -103,7 +107,7 @@ def transcribed_bounds(samples, wanted, element, points=41, constraints=lambda o
 def our_bounds(samples, wanted, element, points=41, **settings):
     grid = {"kernel": "exp", "omega_min": 0.1, "omega_max": 2.1, "omega_points": points}
     matrix = cvxspm.read(samples, matrix=True, element=element)
-    return cvxspm.bounds(matrix, wanted, **grid, **settings)
+    return cvxspm.bounds(matrix, wanted, draws=0, **grid, **settings)
 
 
 @pytest.mark.parametrize("element", [(0, 0), (0, 1)])
@@ -116,7 +120,7 @@ def test_bounds_equal_a_direct_transcription(element):
     assert result.warnings == []
 
 
-@pytest.mark.parametrize(("points", "slack"), [(41, 1e-3), (201, 0.03)])
+@pytest.mark.parametrize("points", [41, 201])
 @pytest.mark.parametrize(
     ("element", "term", "stated"),
     [
@@ -133,18 +137,16 @@ def test_bounds_equal_a_direct_transcription(element):
         ),
     ],
 )
-def test_bounds_under_constraints_hold_those_of_a_transcription(
-    element, term, stated, points, slack
-):
+def test_bounds_under_constraints_hold_those_of_a_transcription(element, term, stated, points):
     wanted = functionals.gaussian(1.3, 0.2)
     given = samples_of(count=100, noise=0.02, times=7), wanted, element, points
     result, free = our_bounds(*given, terms=term), our_bounds(*given).tables["bounds"].iloc[0]
     row, (low, high) = result.tables["bounds"].iloc[0], transcribed_bounds(*given, stated)
     assert row["status"] == "optimal"
-    assert -1e-6 < (low - row["lower"]) / high < slack
-    assert -1e-6 < (row["upper"] - high) / high < slack
+    assert -1e-6 < (low - row["lower"]) / high < 1e-3
+    assert -1e-6 < (row["upper"] - high) / high < 1e-3
     assert high - low < 0.95 * (free["upper"] - free["lower"])
-    assert bool(result.warnings) == (points > 41 and not isinstance(term, terms.SumRule))
+    assert all("the terms know only the grid" in warning for warning in result.warnings)
 
 
 def with_a_continuum(unit=1.0):
@@ -192,8 +194,8 @@ def test_the_law_of_a_modelled_covariance_holds_for_the_truth():
             .reshape(15, -1, 4)[:, :, [0, 1, 3]]
             .reshape(15, -1)
         )
-        noise = MatrixNoise.of(flat, 3, "full")
-        chi2 = np.sum((noise.whitening @ (flat.mean - exact)) ** 2)
+        noise = whiten_entries(flat, 3, "full")
+        chi2 = np.sum(noise(flat.mean - exact) ** 2)
         inside += np.array([chi2 < noise.law.limit(0.5), chi2 < noise.law.limit(0.95)])
     assert 9 <= inside[0] <= 23
     assert inside[1] >= 27
@@ -267,7 +269,7 @@ def test_the_j_psi():
         ),
         (samples_of(), {"solver": "osqp"}, "no semidefinite cones"),
         (samples_of(), {"lam": 1.0}, "--lambda does not apply"),
-        (samples_of(), {"oscillating": True}, "--oscillating does not apply"),
+        (samples_of(), {"solver": "admm-plain"}, "no semidefinite cones"),
         (samples_of(), {"terms": terms.Ridge(1.0)}, "'ridge' is a penalty"),
         (samples_of(), {"terms": lambda s: cp.norm2(s.rho) <= 9}, "only linear constraints"),
         (samples_of(), {"terms": terms.Envelope(upper=0.01)}, "under the terms envelope"),
@@ -279,7 +281,7 @@ def test_contradictions_are_refused(samples, settings, cause):
         cvxspm.reconstruct(cvxspm.read(samples, matrix=True), **SMALL | settings)
 
 
-def test_a_lopsided_matrix_gets_a_warning_and_other_tasks_refuse_a_matrix():
+def test_a_lopsided_matrix_gets_a_warning_and_maximum_entropy_refuses_a_matrix():
     matrix = cvxspm.read(samples_of() * [[1, 1.2], [0.8, 1]], matrix=True)
     assert "not symmetric" in matrix.entries[0, 0].notes[0]
     with pytest.raises(InputError, match="--element"):

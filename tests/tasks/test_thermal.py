@@ -159,7 +159,7 @@ def test_the_command_and_a_series(command, tmp_path):
         (data_of(spectrum(), 96), {}, "shorter than the hot one"),
         (COLD, {}, "the same samples"),
         (cvxspm.Correlator(COLD.samples[:, :9]), {}, "--nt-hot"),
-        (data_of(spectrum(), 32), {"kernel": "fermion"}, "k0 or k1"),
+        (data_of(spectrum(), 32), {"kernel": "exp", "low_omega": 0.1}, "no transport peak"),
         (
             cvxspm.Correlator(COLD.samples[:, :17] * (2 + (-1) ** np.arange(17)), nt=32),
             {},

@@ -38,6 +38,12 @@ def relaxed(misfit: Any, lam: Any, gamma: Any, v: Any, x: Any, r: Any) -> cp.Pro
     )
 
 
-def draw(residual: Any, cost: Any, a: Any) -> cp.Problem:
-    """A multiscale draw: the non-negative LASSO in a dictionary A, with  residual = b - A a."""
-    return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + cost @ a), [a >= 0])
+def positive(residual: Any, cost: Any, amplitudes: list[Any], radius: float | None) -> cp.Problem:
+    """The fit test, a draw or a bound, with  residual = b - A x  and  cost = c . x.
+
+    `amplitudes` is one vector of numbers, or else a symmetric matrix for each column.
+    """
+    cones = [x >= 0 if x.ndim == 1 else x >> 0 for x in amplitudes]
+    if radius is None:
+        return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + cost), cones)
+    return cp.Problem(cp.Minimize(cost), [cp.norm2(residual) <= radius, *cones])

@@ -12,8 +12,9 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
+from cvxspm.common.symmetric import identity_of
 from cvxspm.convex.check import Solution, Verdict
-from cvxspm.convex.draws.solver import solve_draw
+from cvxspm.convex.positive.solver import Backend, own_backend, solve
 from cvxspm.convex.problem import Point
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.dictionary import Dictionary
@@ -39,7 +40,9 @@ def quantiles(values: Array, tail: float = tuning.TAIL_OF_95) -> dict[str, Array
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """A row of `coefficients` and a verdict for each draw that passed its check.
+    """Coefficients and a verdict for each draw that passed its check.
+
+    `vectors` is (draws, coefficients, entries), and all else speaks of their product with `entry`.
 
     So many were `tried`, and `numbers` says which these are. They `are_enough` if they are as many
     as were asked for.
@@ -47,17 +50,25 @@ class Draws:
 
     expansion: Expansion
     problems: RandomProblems
-    coefficients: Array
+    vectors: Array
+    entry: Array
     verdicts: list[Verdict]
     numbers: list[int]
     tried: int
     are_enough: bool
     whole: "Draws | None" = None
-    is_entry: bool = False  # of a matrix, and so of any size and sign beside the `whole`
 
     def about(self, index: int) -> "Draws":
         """With another spectrum in focus. The mean is that of the `whole`."""
         return replace(self, expansion=self.expansion.about(index), whole=self)
+
+    def of_entry(self, entry: Array) -> "Draws":
+        """At first they are those of the trace."""
+        return self if np.array_equal(entry, self.entry) else replace(self, entry=entry, whole=self)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self.vectors @ self.entry
 
     @property
     def _pilot(self) -> Pilot:
@@ -102,11 +113,21 @@ class Draws:
         return unknowns_of(self.expansion, self.dictionary, self.shares_of_mean @ self.coefficients)
 
     @cached_property
+    def mean_of_entries(self) -> Array:
+        """r and e, with a column for each entry."""
+        return np.asarray(
+            self.dictionary.basis @ np.tensordot(self.shares_of_mean, self.vectors, 1)
+        )
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The correlator of the mean, as (times, entries)."""
+        space = self.expansion.space
+        return np.asarray(space.correlator(*np.split(self.mean_of_entries, [space.spectra.size])))
+
+    @property
     def chi2(self) -> float:
-        """Of the mean, against the data as they are."""
-        whitened = self.expansion.whitened
-        misfit = whitened.target - whitened.whitening(self.expansion.space.correlator(*self.mean))
-        return float(misfit @ misfit)
+        return self.expansion.whitened.entries.chi2(self.fitted)
 
     def as_solution(self, r: Array, e: Array) -> Solution:
         """A draw or their mean as a fit's answer, with the worst of their verdicts."""
@@ -129,8 +150,9 @@ class Draws:
             for first in range(0, size, chunk)
         ]
         band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
-        # A constraint may well want an exact zero.
-        if not (self.expansion.model.is_constrained or self.is_entry):
+        # A constraint may want an exact zero, and an entry may be of any size beside the trace.
+        is_trace = np.array_equal(self.entry, identity_of(len(self.entry)))
+        if is_trace and not self.expansion.model.is_constrained:
             level = tuning.FAINTEST_IN_BAND * self._pilot.level
             faint = level * (axis.lift @ axis.of_unit_height)
             faint *= np.isin(np.arange(size), space.support)
@@ -138,10 +160,14 @@ class Draws:
             band["high95"] = np.maximum(band["high95"], faint)
         return band
 
-    def integrals(self, factor: Array) -> Array:
-        """The integral of factor * reduced spectrum, for each draw."""
+    def on_coefficients(self, factor: Array) -> Array:
+        """The row that takes them to the integral of factor * reduced spectrum."""
         row = self.expansion.space.integral(factor)
-        return self.coefficients @ (np.r_[row.grid[0], row.extra[0]] @ self.dictionary.basis)
+        return np.asarray(np.r_[row.grid[0], row.extra[0]] @ self.dictionary.basis)
+
+    def integrals(self, factor: Array) -> Array:
+        """That integral, for each draw."""
+        return self.coefficients @ self.on_coefficients(factor)
 
 
 def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tuple[Array, Array]:
@@ -150,7 +176,12 @@ def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tup
 
 
 def run_draws(
-    expansion: Expansion, feasible: Array, count: int, seed: int, progress: Progress
+    expansion: Expansion,
+    feasible: Array | None,
+    count: int,
+    seed: int,
+    progress: Progress,
+    backend: Backend = own_backend,
 ) -> Draws:
     """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does.
 
@@ -158,36 +189,23 @@ def run_draws(
     is one that fails the check.
     """
     problems, obeys = RandomProblems.of(expansion, feasible), _test_of_declared(expansion)
-    dictionary = problems.dictionary
-
-    def solved(number: int) -> tuple[Array, Verdict] | None:
-        point, verdict = solve_draw(draw := problems.draw(seed, number))
-        used = np.flatnonzero(point.amplitudes)
-        row = point.amplitudes[used] @ dictionary.rows[draw.kept[used]]
-        passes = verdict.optimal and obeys(*unknowns_of(expansion, dictionary, row))
-        return (row, verdict) if passes else None
-
-    return collect_draws(expansion, problems, solved, count, progress)
-
-
-def collect_draws(
-    expansion: Expansion,
-    problems: RandomProblems,
-    solved: Callable[[int], tuple[Array, Verdict] | None],
-    count: int,
-    progress: Progress,
-) -> Draws:
-    """`solved` gives the coefficients of the draw with a number, or None if it is left out."""
-    found: dict[int, tuple[Array, Verdict]] = {}
-    tried = 0
-    while len(found) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(found) + 2):
+    dictionary, chosen = problems.dictionary, expansion.whitened.entries.chosen
+    vectors, verdicts, numbers, tried = [], [], list[int](), 0
+    while len(numbers) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(numbers) + 2):
         with suppress(SolverError):
-            if answer := solved(tried):
-                found[tried] = answer
+            draw = problems.draw(seed, tried)
+            point, verdict, _ = solve(draw.problem, draw.first, backend)
+            found = problems.coefficients(draw, point)
+            if verdict.optimal and obeys(*unknowns_of(expansion, dictionary, found @ chosen)):
+                vectors.append(found)
+                verdicts.append(verdict)
+                numbers.append(tried)
         tried += 1
-        progress("draws", len(found), count)
-    rows, verdicts = np.array([row for row, _ in found.values()]), [v for _, v in found.values()]
-    return Draws(expansion, problems, rows, verdicts, list(found), tried, len(found) == count)
+        progress("draws", len(numbers), count)
+    trace, are_enough = identity_of(len(chosen)), len(numbers) == count
+    return Draws(
+        expansion, problems, np.array(vectors), trace, verdicts, numbers, tried, are_enough
+    )
 
 
 def _test_of_declared(expansion: Expansion) -> Callable[[Array, Array], bool]:

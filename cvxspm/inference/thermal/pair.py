@@ -7,13 +7,11 @@ import numpy as np
 from scipy import optimize
 
 from cvxspm.common.arrays import Array
-from cvxspm.common.columns import Columns
-from cvxspm.convex.floor import find_floor
+from cvxspm.common.symmetric import congruence
 from cvxspm.data.chi2_law import chance_of_sum
-from cvxspm.data.correlator import Correlator
-from cvxspm.model.partner import envelope
+from cvxspm.data.matrix import Data
+from cvxspm.model.frequencies import Frequencies, Stretch
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.terms.space import Space
 
 _LORENTZIANS = 12
 
@@ -26,53 +24,91 @@ class Pair:
     hot: WhitenedData
 
     @cached_property
-    def _transfers(self) -> list[Array]:
-        """For each spectrum, the matrix from its cold reduced form to the hot correlator."""
-        both = zip(self.cold.spectra.kernels, self.hot.spectra.kernels, strict=True)
-        return [
-            hot.matrix.left @ hot.matrix.right * (cold.to_slope / hot.to_slope)
-            for cold, hot in both
-        ]
+    def _to_hot(self) -> Array:
+        """Each combines the operators in its own way. This takes the cold ones to the hot ones."""
+        return self.hot.entries.mixing.T @ self.cold.entries.unmixing
 
-    def reconstructed(self, space: Space) -> Array:
-        """The matrix from the cold unknowns (r, e) of `space` to G_rec at the hot times."""
-        on_grid = [t[:, one.support] for t, one in zip(self._transfers, space.spectra, strict=True)]
-        of_shapes = self._transfers[0] * space.kernel.trapezoid @ space.shapes
-        # A component without a shape is a zero mode, whose constant grows with the temperature.
-        warmer = (self.cold.data.nt or 0) / (self.hot.data.nt or 1)
-        of_shapes += warmer * space.responses[0] * ~space.shapes.any(axis=0)
-        return np.hstack([np.hstack(on_grid) * space.weights, of_shapes])
+    def _heated(self, hot: WhitenedData, index: int, omega: Array) -> Array:
+        """The vectors in the `hot` data of cold lines, for the same rho."""
+        kernels = self.cold.spectra.kernels[index], hot.spectra.kernels[index]
+        of_cold, of_hot = (np.array(kernel.lines.factors(omega)) for kernel in kernels)
+        of_cold, of_hot = np.where(of_hot[0] == 0, [of_cold[1], of_hot[1]], [of_cold[0], of_hot[0]])
+        sign = kernels[0].kind.sign * kernels[1].kind.sign
+        return np.asarray(hot.every_frequency.of_spectrum(index, omega) * sign * of_cold / of_hot)
 
-    def as_hot_data(self, mean: Array) -> Correlator:
-        """This mean, with the hot lattice's times, relative errors and correlations."""
-        hot = self.hot.data
-        size = envelope(replace(hot, samples=mean, covariance=None))
-        scaled = hot._times(size / np.maximum(envelope(hot), self.hot.sigma))
-        name = f"{self.cold.data.name} as {hot.name} would see it"
-        return replace(
-            scaled, samples=scaled.samples - scaled.mean + mean, name=name, notes=(), origin={}
+    def reconstructed(self, places: Array) -> Array:
+        """G_rec at the hot times, for a unit amplitude at each of the cold `places`."""
+
+        def of_spectrum(index: int, omega: Array) -> Array:
+            return self.hot.every_frequency.left @ self._heated(self.hot, index, omega)
+
+        return self.cold.every_frequency.frequencies.gather(
+            places, of_spectrum, self._of_components
         )
 
+    @cached_property
+    def _of_components(self) -> Array:
+        kernel, components = self.cold.kernel, self.cold.components
+        found = np.zeros((len(self.hot.target), len(components)))
+        for column, component in zip(found.T, components, strict=True):
+            amplitudes = component.shape * kernel.trapezoid * kernel.relative_cells
+            column += self.hot.every_frequency.left @ (
+                self._heated(self.hot, 0, kernel.omega) @ amplitudes
+            )
+            if not component.shape.any():  # a zero mode, whose constant grows with the temperature
+                column += component.response[0] * (self._warmer if kernel.kind.thermal else 1.0)
+        return found
+
+    @property
+    def _warmer(self) -> float:
+        return (self.cold.data.nt or 0) / (self.hot.data.nt or 1)
+
+    def as_hot_data(self, mean: Array) -> Data:
+        """This mean of the cold entries, with the hot times, relative errors and correlations."""
+        scaled = self.hot.scaled_to(mean @ congruence(self._to_hot).T)
+        name = f"{self.cold.data.name} as {self.hot.data.name} would see it"
+        return self.hot.entries.with_samples(replace(scaled, name=name, notes=(), origin={}))
+
+    @cached_property
+    def _free(self) -> tuple[WhitenedData, WhitenedData]:
+        cold, hot = (one.with_terms(()) if one.terms else one for one in (self.cold, self.hot))
+        return cold, hot
+
     def least_chi2(self, transport_below: float | None = None, factor: float = 1.0) -> float:
-        """Of one non-negative spectrum for both data. Terms play no part.
+        """Of one positive spectrum for both data, as it is proven. Terms play no part.
 
         The hot data may also have a transport contribution: any spectrum below that frequency, and
         any Lorentzians in rho / omega up to that width. They are `factor` times too high.
         """
-        cold, hot, kernel = self.cold, self.hot, self.hot.kernel
-        of_cold = np.hstack([k.matrix.left @ k.matrix.right for k in cold.spectra.kernels])
-        of_hot = factor * np.hstack(self._transfers)
+        (cold, hot), kernel = self._free, self.hot.kernel
+        of_cold, of_hot = cold.every_frequency, hot.every_frequency
+        stretches, shapes = list(of_cold.frequencies.stretches), np.zeros((len(kernel.omega), 0))
         if transport_below is not None:
+            low = np.linspace(0, transport_below, _LORENTZIANS)
+            stretches.append(Stretch(len(cold.spectra), low, 0.0, transport_below))
             widths = np.geomspace(transport_below / 100, transport_below, _LORENTZIANS)
-            shapes = 1 / (kernel.omega[:, None] ** 2 + widths**2) / kernel.to_slope[:, None]
-            low = kernel.matrix.take(kernel.omega <= transport_below)
-            more = np.hstack([low.left @ low.right, kernel.matrix @ shapes])
-            of_cold, of_hot = (
-                np.pad(of_cold, ((0, 0), (more.shape[1], 0))),
-                np.hstack([more, of_hot]),
+            shapes = (kernel.cells / kernel.to_slope)[:, None] / (
+                kernel.omega[:, None] ** 2 + widths**2
             )
-        columns = np.vstack([cold.whitening(of_cold), hot.whitening(of_hot)])
-        return find_floor(Columns.of(columns), np.r_[cold.target, hot.target]).chi2
+
+        def only_hot(vectors: Array) -> Array:
+            return np.pad(vectors, ((len(of_cold.of_components), 0), (0, 0)))
+
+        def of_spectrum(index: int, omega: Array) -> Array:
+            if index == len(cold.spectra):
+                return only_hot(of_hot.of_spectrum(0, omega))
+            heated = factor * self._heated(hot, index, omega)
+            return np.vstack([of_cold.of_spectrum(index, omega), heated])
+
+        both = replace(
+            of_cold,
+            frequencies=Frequencies(stretches, shapes.shape[1]),
+            design=of_cold.design.beside(of_hot.design, self._to_hot),
+            of_spectrum=of_spectrum,
+            of_components=only_hot(of_hot.of_spectrum(0, kernel.omega) @ shapes),
+            radius=of_cold.radius + of_hot.radius,
+        )
+        return max(both.best_fit(near=np.zeros(0)).proven, 0.0)
 
     def best_factor(self) -> float:
         """By which the hot data would be too high, if one spectrum explained both."""

@@ -4,8 +4,9 @@ If the cold period is m times the hot one, no spectrum is needed:
 
     G_rec(tau) = sum over n < m of G_cold(tau + n Ntau).
 
-Otherwise G_rec is linear in rho, so the cold fit gives it, and the cold data bound it. A zero mode
-is a constant, and drops out of  G(tau) - G(tau + 1)  and of  G(tau) - G(Ntau / 2).
+A kernel with no period does not change, and G_rec is G_cold. Otherwise G_rec is linear in rho, so
+the cold fit gives it, and the cold data bound it. A zero mode is a constant, and drops out of
+G(tau) - G(tau + 1)  and of  G(tau) - G(Ntau / 2).
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
+from cvxspm.physics.kernels.kernel import KernelType
 
 
 class Estimate(NamedTuple):
@@ -33,15 +35,20 @@ def measured(data: Correlator) -> Estimate:
     return Estimate(data.mean, (vectors * np.sqrt(values.clip(0))).T * data.errors)
 
 
-def summed(cold: Correlator, hot: Correlator) -> Estimate | None:
-    """From the folded `cold` data. None unless the periods and the times allow it."""
-    assert cold.nt and hot.nt
-    count = cold.nt / hot.nt
-    times = hot.tau[:, None] + hot.nt * np.arange(round(count))
-    folded = np.minimum(times, cold.nt - times)
-    sums = np.isclose(folded[:, :, None], cold.tau, rtol=0, atol=1e-9).sum(axis=1)
-    if not np.isclose(count, round(count)) or np.any(sums.sum(axis=1) != round(count)):
+def summed(cold: Correlator, hot: Correlator, kind: KernelType) -> Estimate | None:
+    """From the folded `cold` data. None unless the kernel, the periods and the times allow it."""
+    times, signs = hot.tau[:, None], np.ones((len(hot.tau), 1))
+    if kind.thermal:
+        assert cold.nt and hot.nt
+        if not (kind.symmetric and np.isclose(count := cold.nt / hot.nt, round(count))):
+            return None
+        times = times + hot.nt * np.arange(round(count))
+        signs = np.where(kind.antisymmetric & (2 * times > cold.nt), -1.0, 1.0)
+        times = np.minimum(times, cold.nt - times)
+    is_there = np.isclose(times[:, :, None], cold.tau, rtol=0, atol=1e-9)
+    if not is_there.any(axis=2).all():
         return None
+    sums = (signs[:, :, None] * is_there).sum(axis=1)
     whole = measured(cold)
     return Estimate(sums @ whole.mean, whole.deviations @ sums.T)
 

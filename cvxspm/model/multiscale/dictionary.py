@@ -18,6 +18,8 @@ from scipy import linalg, sparse
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.columns import Columns
+from cvxspm.convex.positive.problem import PositiveProblem
+from cvxspm.model.entries import Sample
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -46,15 +48,16 @@ class Shelf:
 class Dictionary:
     """Amplitudes a give the *coefficients*  a @ `rows`,  and those (r, e) = `basis` @ coefficients.
 
-    Each spectrum has a shelf. `columns` are the whitened correlators, in the directions `frame` of
-    the whitened data. `fixed_costs` are those of the columns that are no atoms.
+    Each spectrum has a shelf. The correlators of the columns are  `modes` @ `kernel`,  in the few
+    modes of time that the data see. `fixed_costs` are those of the columns that are no atoms.
     """
 
     shelves: tuple[Shelf, ...]
     rows: Array
     basis: Any
-    frame: Array
-    columns: Array
+    modes: Array
+    to_modes: Array
+    kernel: Array
     fixed_costs: Array
 
     @classmethod
@@ -80,7 +83,10 @@ class Dictionary:
         correlators = Columns(correlators.left, correlators.right @ rows.T)
 
         units = 1 / _largest_shares(correlators, whitened)
-        frame, columns = _in_modes(correlators.times(units), whitened)
+        correlators, entries = correlators.times(units), whitened.entries
+        least = tuning.LEAST_EFFECT * whitened.noise * len(entries.chosen) ** 1.5
+        modes, to_modes = entries.fewest_modes(correlators, whitened.magnitude, least)
+        kernel = np.asfortranarray(to_modes @ correlators.left @ correlators.right)
         shelves, first = [], 0
         for (axis, _), atoms in zip(offered, kept, strict=True):
             shelves.append(Shelf(axis, atoms, units[first : first + len(atoms.kind)], first))
@@ -89,7 +95,16 @@ class Dictionary:
         of_spares = per_share + per_slice * units[first : len(units) - n_extra]
         fixed = np.r_[of_spares, [tuning.COST_OF_COMPONENTS] * n_extra]
         basis = sparse.block_diag([to_r, sparse.eye_array(n_extra)], "csr")
-        return cls(tuple(shelves), rows * units[:, None], basis, frame, columns, fixed)
+        return cls(tuple(shelves), rows * units[:, None], basis, modes, to_modes, kernel, fixed)
+
+    def problem(
+        self, sample: Sample, entry: Array, kept: Indices, prices: Array
+    ) -> PositiveProblem:
+        """The fit of a sample with some of the columns, each at a price for its trace."""
+        data = sample.in_modes(self.modes)[:2]
+        return PositiveProblem(self.kernel[:, kept], *data, prices, prices, entry=entry).priced(
+            prices
+        )
 
 
 def _within(support: Indices, axis: Axis, atoms: Atoms) -> Atoms:
@@ -115,12 +130,3 @@ def _largest_shares(correlators: Columns, whitened: WhitenedData) -> Array:
     some = np.unique(np.linspace(0, len(size) - 1, _MOST_TIMES).astype(np.intp))
     shares = (correlators.left / size[:, None])[some] @ correlators.right
     return np.asarray(np.abs(shares).max(axis=0).clip(1e-100))
-
-
-def _in_modes(correlators: Columns, whitened: WhitenedData) -> tuple[Array, Array]:
-    """The few directions in the whitened data that the columns move, and the columns in those."""
-    framed = correlators.mapped(whitened.whitening).orthonormal()
-    triangle = np.asarray(np.linalg.qr(framed.right.T, mode="r"))
-    turn, s, _ = np.linalg.svd(triangle.T, full_matrices=False)
-    turn = turn[:, s >= min(tuning.LEAST_EFFECT * whitened.noise, s[0])]
-    return framed.left @ turn, np.asfortranarray(turn.T @ framed.right)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.convex.floor import find_floor
+from cvxspm.convex.positive.floor import find_floor
 from cvxspm.model.whitened_data import WhitenedData
 
 from .atoms import BUMP, Found

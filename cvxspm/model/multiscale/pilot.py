@@ -1,15 +1,12 @@
 """A few plain fits with a small dictionary, which set the scales for the draws."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.convex.draws.problem import Draw
-from cvxspm.convex.draws.solver import rough_amplitudes
+from cvxspm.convex.positive.solver import rough_fit
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -17,11 +14,10 @@ from .atoms import BUMP, TRANSPORT, Atoms, Found, all_atoms
 from .axis import Axis
 from .dictionary import Dictionary, Shelf
 from .lines import Stable, groups_of_bumps, stable_state
+from .samples import Samples
 
 _ATOMS, _FITS = 700, 6
 _DEAREST_WIDTH = tuning.BUMP_WIDTHS[0][0]  # a line costs no more than the narrowest other bump
-# The amplitudes of a fit for each row of costs.
-PilotFit = Callable[[Dictionary, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +40,7 @@ class Pilot:
         return float(self.u[np.argmax(self.rise >= share)])
 
 
-def run_pilots(expansion: Expansion, fit: PilotFit | None = None) -> list[Pilot]:
+def run_pilots(expansion: Expansion) -> list[Pilot]:
     """One for each spectrum, from the same fits."""
     each = expansion.whitened.each()
     axes = [_first_axis(one) for one in each]
@@ -52,7 +48,7 @@ def run_pilots(expansion: Expansion, fit: PilotFit | None = None) -> list[Pilot]
 
     def pilots_with(offered: list[tuple[Axis, Atoms]]) -> list[Pilot]:
         dictionary = Dictionary.of(expansion, offered)
-        shares = (fit or partial(_shares, expansion))(dictionary, _costs(dictionary)).mean(axis=0)
+        shares = _shares(expansion.whitened, dictionary)
         shelves = zip(each, dictionary.shelves, strict=True)
         return [_pilot_of(one, shelf, shares[shelf.place]) for one, shelf in shelves]
 
@@ -120,12 +116,11 @@ def _costs(dictionary: Dictionary) -> Array:
     return cost * np.exp(0.3 * np.random.default_rng(0).standard_normal((_FITS, len(cost))))
 
 
-def _shares(expansion: Expansion, dictionary: Dictionary, costs: Array) -> Array:
-    noise, every = expansion.whitened.noise, np.arange(costs.shape[1])
-    columns, target = dictionary.columns / noise, expansion.whitened.target @ dictionary.frame
-    return np.array(
-        [rough_amplitudes(Draw(columns, target / noise, cost, every)) for cost in costs]
-    )
+def _shares(whitened: WhitenedData, dictionary: Dictionary) -> Array:
+    """The mean over a few fits."""
+    costs, mean = _costs(dictionary), Samples(whitened).mean
+    problem = dictionary.problem(mean, whitened.entries.chosen, np.arange(costs.shape[1]), costs[0])
+    return np.asarray(np.mean([rough_fit(problem.priced(cost))[0] for cost in costs], axis=0))
 
 
 def _found_on(axis: Axis, shelf: Shelf, shares: Array) -> Found:

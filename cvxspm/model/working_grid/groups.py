@@ -15,7 +15,7 @@ from cvxspm.common.arrays import Indices, Mask
 from cvxspm.convex.rows import Rows
 
 
-def _spans(grid: Any) -> tuple[Indices, Indices, Mask]:
+def spans(grid: Any) -> tuple[Indices, Indices, Mask]:
     """Each row's first and last point, or -1 if it is empty; and whether it continues the last."""
     grid = sparse.csr_array(grid).sorted_indices()
     points, filled = np.r_[grid.indices, -1], np.diff(grid.indptr) > 0
@@ -29,7 +29,7 @@ def _spans(grid: Any) -> tuple[Indices, Indices, Mask]:
 
 def edges(grid: Any) -> Indices:
     """The points around each end of a run of rows. The spectrum may jump there."""
-    first, last, continues = _spans(grid)
+    first, last, continues = spans(grid)
     ends = np.flatnonzero((~continues | ~np.roll(continues, -1)) & (first >= 0))
     around = [np.arange(first[row] - 1, last[row] + 2) for row in ends]
     return np.concatenate([[0], *around]).clip(0, grid.shape[1] - 1)
@@ -37,7 +37,7 @@ def edges(grid: Any) -> Indices:
 
 def adder(grid: Any, nodes: Indices) -> Any:
     """The matrix that adds up the rows of each group."""
-    first, last, continues = _spans(grid)
+    first, last, continues = spans(grid)
     place = np.interp((first + last) / 2, nodes, np.arange(len(nodes)))
     # A first difference belongs between two nodes; a value or a second difference, at one.
     group = np.where((last - first) % 2, np.floor(place), np.round(place))

@@ -44,7 +44,7 @@ def describe(s: Summary, tables: Tables) -> str:
     table = table.drop(columns="lambda") if len(table) == len(s["solvers"]) else table
     return "\n".join(
         [
-            labelled(*data_lines(s), model_line(s), ("lambda", f"{s['lambda']:.5g}")),
+            labelled(*data_lines(s), *_problem_lines(s)),
             tabulated(table, **_FORMATS),
             labelled(
                 ("fixed mu", _fixed_mu(s, tables)),
@@ -53,6 +53,12 @@ def describe(s: Summary, tables: Tables) -> str:
             ),
         ]
     )
+
+
+def _problem_lines(s: Summary) -> list[tuple[str, str]]:
+    if s["lambda"] is None:
+        return [("problem", "the first multiscale draw; admm stands for our interior-point method")]
+    return [model_line(s), ("lambda", f"{s['lambda']:.5g}")]
 
 
 def _draws(s: Summary, tables: Tables) -> str:
@@ -82,7 +88,8 @@ def _fixed_mu(s: Summary, tables: Tables) -> str:
 def _answers(s: Summary, tables: Tables) -> Any:
     """The rows of the solvers that gave a spectrum at the chosen lambda."""
     rows = tables["crosscheck"]
-    return rows[(rows["lambda"] == s["lambda"]) & rows["solver"].isin(tables["spectra"].columns)]
+    is_chosen = rows["lambda"].isna() | (rows["lambda"] == s["lambda"])
+    return rows[is_chosen & rows["solver"].isin(tables["spectra"].columns)]
 
 
 def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
@@ -97,7 +104,9 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
 
 
 def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
-    panels.title(figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}")
+    panels.title(
+        figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}" if s["lambda"] else "a draw"
+    )
     looks = {name: panels.style(i) for i, name in enumerate([*s["solvers"], FIXED_MU])}
     looks[FIXED_MU] = {"color": "k", "linestyle": "-"}
     has_convergence = len(tables.get("convergence", ())) > 0  # release 1 recorded none

@@ -29,11 +29,7 @@ from cvxspm.output.verdict import may_bound, may_quote
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NAMES = {
-    "cold": "cold (Nτ = {:g})",
-    "hot": "hot (Nτ = {:g})",
-    "seen": "cold, as seen at Nτ = {:g}",
-}
+_NAMES = {"cold": "cold", "hot": "hot", "seen": "cold, as seen when hot"}
 _RATIOS = {"": "G", "_difference": "G(τ) - G(τ + 1)", "_midpoint": "G(τ) - G(Nτ/2)"}
 _NOTES = {
     "cold": "",
@@ -41,7 +37,7 @@ _NOTES = {
     "hot": "",
 }
 _SOURCES = {
-    "summed": "a sum of the cold data",
+    "summed": "from the cold data themselves",
     "fitted": "from the cold fit, with bounds in ratios.csv",
 }
 
@@ -66,11 +62,7 @@ def describe(s: Summary, tables: Tables) -> str:
     lines = [
         ("to quote", verdict(s)),
         ("same rho", f"p {p_value(s['p_same'])}; chi^2 = {s['chi2_same']:.4g} for {points} points"),
-        (
-            "",
-            f"p {p_value(s['p_same_with_transport'])} with a transport contribution below omega = "
-            f"{s['low_omega']:.3g}; chi^2 = {s['chi2_same_with_transport']:.4g}",
-        ),
+        ("", _with_transport(s) if s["low_omega"] else ""),
         *(
             (f"{name} peak", _peak(fits[name]) + note)
             for name, note in _NOTES.items()
@@ -93,6 +85,13 @@ def describe(s: Summary, tables: Tables) -> str:
         shown = shown.assign(draws=list(map(band.interval, table.to_dict("records"))))
     formats = dict.fromkeys(("cold", "lower", "upper"), ".4g")
     return labelled(*lines) + "\n" + tabulated(shown, **formats)
+
+
+def _with_transport(s: Summary) -> str:
+    return (
+        f"p {p_value(s['p_same_with_transport'])} with a transport contribution below omega = "
+        f"{s['low_omega']:.3g}; chi^2 = {s['chi2_same_with_transport']:.4g}"
+    )
 
 
 def _peak(fit: Summary) -> str:
@@ -119,7 +118,7 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
     return [
         replace(
             spectrum_in(fits[key], tables["spectrum"], f"rho_{key}"),
-            name=name.format(fits[key]["nt"]),
+            name=name + f" (Nτ = {fits[key]['nt'] or 0:g})" * bool(fits[key]["nt"]),
             peak=peak_in(fits["cold"]),
         )
         for key, name in _NAMES.items()
@@ -140,7 +139,8 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         return
     _draw_change(figure.add_subplot(grid[1, 1]), s, tables["bounds"], view)
     plain, allowed = p_value(s["p_same"]), p_value(s["p_same_with_transport"])
-    panels.title(figure, s, f"one spectrum has p {plain}; with transport, p {allowed}")
+    more = f"; with transport, p {allowed}" * bool(s["low_omega"])
+    panels.title(figure, s, f"one spectrum has p {plain}{more}")
 
 
 def _draw_ratios(axes: Any, table: Any) -> None:

@@ -14,7 +14,7 @@ from .kernel import LARGEST_EXPONENT, Axes, KernelType
 
 def decaying(axes: Axes) -> tuple[Array, Array, Array]:
     tau, omega, reference = axes.tau, axes.omega, axes.reference
-    if omega[-1] * reference > LARGEST_EXPONENT:
+    if omega.max(initial=0.0) * reference > LARGEST_EXPONENT:
         raise InputError(
             f"omega_max * reference time is {omega[-1] * reference:g}, above the limit of "
             f"{LARGEST_EXPONENT}: the data cannot see such frequencies. Lower --omega-max."

@@ -19,7 +19,7 @@ from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
 
-from .skeleton import skeleton
+from .skeleton import Skeleton, skeleton
 
 LARGEST_EXPONENT = 300
 MOST_ENTRIES = 200_000_000
@@ -113,11 +113,6 @@ class KernelType:
         near = max(np.count_nonzero(times <= nt / 2), 3)
         return rows[:near], times[:near]
 
-    def of_lines(self, tau: Array, nt: float | None, omega: Array) -> Array:
-        """K itself, as (times, frequencies)."""
-        matrix, to_rho, _ = self.arrays(Axes(tau[:, None], omega, nt or np.nan, tau[0], 1.0, 2))
-        return matrix / (self.divisor * to_rho)
-
     def at(
         self,
         tau: Array,
@@ -139,24 +134,49 @@ class KernelType:
         cells = np.gradient(omega)
         if np.allclose(cells, step, rtol=1e-9, atol=0):
             cells[:] = step
-        distances, signs = (nt or 0) - tau if self.backward else tau, self.signs(tau)
-        axes = Axes(distances[:1, None], omega, nt or np.nan, reference, step, len(omega))
-        if self.matsubara:  # only the factors are needed, which are those of any time
-            axes = axes._replace(tau=np.zeros((1, 1)))
-        _, to_rho, to_slope = self.arrays(axes)
+        axes = Axes(tau[:, None], omega, nt or np.nan, reference, step, len(omega))
 
-        def entries(times: Any, frequencies: Any) -> Array:
-            part = axes._replace(tau=distances[times, None], omega=omega[frequencies])
-            values = self.transform(part) if self.matsubara and self.transform else None
-            values = self.arrays(part)[0] if values is None else values
-            return values * (cells[frequencies] / step) * signs[times, None]
+        def entries(times: Indices, frequencies: Indices) -> Array:
+            return self._matrix(axes._replace(tau=axes.tau[times], omega=omega[frequencies]))
 
+        few = None
         if len(tau) > _MOST_TIMES_IN_FULL:
-            matrix = skeleton(entries, omega, np.ones(len(tau)) if weights is None else weights)
-        else:
-            matrix = Columns.of(entries(slice(None), slice(None)))
-        factors = self.divisor * to_rho, self.divisor * to_slope
-        return Kernel(self, omega, cells, matrix, *factors, tau, *self.seen_at(tau, nt))
+            few = skeleton(entries, omega, np.ones(len(tau)) if weights is None else weights)
+        lines = Lines(self, axes, few)
+        matrix, to_rho, to_slope = lines.at(omega)
+        seen = self.seen_at(tau, nt)
+        return Kernel(
+            self, omega, cells, matrix.times(cells / step), to_rho, to_slope, tau, *seen, lines
+        )
+
+    def _matrix(self, axes: Axes) -> Array:
+        if self.matsubara and self.transform:
+            return self.transform(axes)
+        distances = axes._replace(tau=axes.nt - axes.tau) if self.backward else axes
+        return self.arrays(distances)[0] * self.signs(axes.tau[:, 0])[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """A kernel at any frequencies, on its grid or not. Each counts as a cell of the mean width."""
+
+    kind: KernelType
+    axes: Axes
+    skeleton: Skeleton | None
+
+    def at(self, omega: Array) -> tuple[Columns, Array, Array]:
+        """The matrix, `to_rho` and `to_slope`. The left factor is the same for all frequencies."""
+        axes, few = self.axes._replace(omega=omega), self.skeleton
+        if few is None:
+            return Columns.of(self.kind._matrix(axes)), *self.factors(omega)
+        right = few.fit @ self.kind._matrix(axes._replace(tau=axes.tau[few.rows]))
+        return Columns(few.left, right), *self.factors(omega)
+
+    def factors(self, omega: Array) -> tuple[Array, Array]:
+        """`to_rho` and `to_slope`, which are those of any time."""
+        at_reference = np.full((1, 1), self.axes.reference)
+        _, to_rho, to_slope = self.kind.arrays(self.axes._replace(tau=at_reference, omega=omega))
+        return self.kind.divisor * to_rho, self.kind.divisor * to_slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +196,7 @@ class Kernel:
     tau: Array
     rows: Indices
     times: Array
+    lines: Lines
 
     @property
     def origin(self) -> float:
@@ -220,6 +241,14 @@ class Kernel:
             beside = zero + 1 if zero + 1 < len(rho) else zero - 1
             reduced[zero] = rho[beside] / self.omega[beside] / self.to_slope[zero]
         return reduced
+
+
+def over_power(omega: Array, to_rho: Array, to_slope: Array, power: float) -> Array:
+    """rho / omega^power over the reduced spectrum; NaN where that has no finite limit."""
+    with np.errstate(all="ignore"):
+        at_zero = to_rho * omega**-power if power <= 0 else to_slope * omega ** (1.0 - power)
+        factor = np.where(omega == 0, at_zero, to_rho / omega**power)
+    return np.where(np.isfinite(factor), factor, np.nan)
 
 
 def thermal_factor(omega: Array, nt: Any) -> Array:

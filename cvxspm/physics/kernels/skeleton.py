@@ -5,12 +5,12 @@ of the rows gives each column's coefficients.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from cvxspm.common.arrays import Array, Indices
-from cvxspm.common.columns import Columns
 
 Entries = Callable[[Indices, Indices], Array]
 
@@ -20,7 +20,15 @@ _ROUNDING = 1e-15
 _TESTED, _MOST_ERROR = 23, 1e-12
 
 
-def skeleton(entries: Entries, omega: Array, weights: Array) -> Columns:
+class Skeleton(NamedTuple):
+    """Any column is `left` @ `fit` @ its entries at the times `rows`."""
+
+    left: Array
+    rows: Indices
+    fit: Array
+
+
+def skeleton(entries: Entries, omega: Array, weights: Array) -> Skeleton:
     """`entries(times, frequencies)` gives a part of the matrix, by index.
 
     Each column is accurate relative to its norm, with the times counted by their `weights`.
@@ -32,15 +40,15 @@ def skeleton(entries: Entries, omega: Array, weights: Array) -> Columns:
     tested = np.linspace(0, len(omega) - 1, _TESTED).astype(np.intp)
     exact, sample = weighted(np.arange(len(weights)), tested), _FIRST_SAMPLE
     while True:
-        left, right = _factors(weighted, len(weights), omega, sample)
-        errors = np.linalg.norm(left @ right[:, tested] - exact, axis=0)
+        left, rows, fit = _factors(weighted, len(weights), omega, sample)
+        errors = np.linalg.norm(left @ (fit @ exact[rows]) - exact, axis=0)
         accurate = np.all(errors <= _MOST_ERROR * np.linalg.norm(exact, axis=0))
         if accurate or sample > max(len(weights), len(omega)):
-            return Columns(left / weights[:, None], right)
+            return Skeleton(left / weights[:, None], rows, fit * weights[rows])
         sample *= 2
 
 
-def _factors(entries: Entries, times: int, omega: Array, sample: int) -> tuple[Array, Array]:
+def _factors(entries: Entries, times: int, omega: Array, sample: int) -> Skeleton:
     rows = _graded(times, [0, times // 2, times - 1], sample)  # Matsubara data begin in the middle
     columns = _graded(len(omega), [0, int(np.abs(omega).argmin()), len(omega) - 1], sample)
     part = entries(rows, columns)
@@ -53,7 +61,7 @@ def _factors(entries: Entries, times: int, omega: Array, sample: int) -> tuple[A
     rows = np.union1d(rows, np.argsort(linalg.lu(left, p_indices=True)[0])[: len(spanning)])
     share = np.sqrt(np.gradient(rows))[:, None]
     q, r = linalg.qr(share * left[rows], mode="economic")
-    return left, linalg.solve_triangular(r, (share * q).T @ entries(rows, np.arange(len(omega))))
+    return Skeleton(left, rows, linalg.solve_triangular(r, (share * q).T))
 
 
 def _graded(count: int, centres: list[int], sample: int) -> Indices:

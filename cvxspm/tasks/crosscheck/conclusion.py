@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from itertools import combinations
 
+import numpy as np
+
 from cvxspm.common.arrays import Array
 from cvxspm.convex.own_solvers import OWN_SOLVERS
 from cvxspm.convex.user_solver import is_users
@@ -21,8 +23,9 @@ def conclusion(expansion: Expansion, lambdas: Array, by_lambda: ByLambda) -> tup
         for (name, one), (other_name, other) in combinations(certified(answers).items(), 2):
             apart = difference(expansion, lam, one, other)
             if apart.is_dispute:
+                where = "In the draw" if np.isnan(lam) else f"At lambda = {lam:.4g}"
                 disputes.append(
-                    f"At lambda = {lam:.4g}, {name} and {other_name} are both certified, but "
+                    f"{where}, {name} and {other_name} are both certified, but "
                     f"differ by {apart.objective:.1e} in the objective and {apart.spectrum:.1e} "
                     "in the spectrum."
                 )

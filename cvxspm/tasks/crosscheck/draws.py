@@ -1,43 +1,63 @@
 """The first few multiscale draws, solved by our solver and through their CVXPY statement."""
 
-from contextlib import suppress
+import time
 from typing import Any
 
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
-from cvxspm.common.errors import SolverError
+from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.progress import Progress
-from cvxspm.convex.draws.solver import solve_draw
+from cvxspm.convex.check import Solution
+from cvxspm.convex.make_solver import backends_for, is_backend
+from cvxspm.convex.positive.solver import solve
+from cvxspm.convex.problem import Point
 from cvxspm.inference.agreement import spectrum_distance
 from cvxspm.inference.multiscale.draws import unknowns_of
 from cvxspm.model.expansion import Expansion
-from cvxspm.model.multiscale.problems import RandomProblems
+from cvxspm.model.multiscale.problems import Draw, RandomProblems
+
+from .answers import NOT_INSTALLED, Answer
 
 DRAWS = 3
 REFERENCE = "clarabel"
 
 
+def answer_to_draw(
+    name: str, choice: Any, expansion: Expansion, problems: RandomProblems, draw: Draw, limit: float
+) -> Answer:
+    """Its solution is that of the reported entry. `limit` is in seconds."""
+    if name != "admm" and not is_backend(choice):
+        return Answer(name, "it takes only the paper's problem")
+    try:
+        backend, started = backends_for(choice, time_limit=limit)[0], time.perf_counter()
+    except InputError:
+        return Answer(name, NOT_INSTALLED)
+    try:
+        point, verdict, _ = solve(draw.problem, draw.first, backend)
+    except (InputError, SolverError) as error:
+        return Answer(name, str(error), time.perf_counter() - started)
+    row = problems.coefficients(draw, point) @ draw.problem.entry
+    r, e = unknowns_of(expansion, problems.dictionary, row)
+    solution = Solution(Point(r, np.zeros(0), e), r @ expansion.model.v, r, verdict)
+    return Answer(name, "solved", time.perf_counter() - started, solution)
+
+
 def check_draws(
-    expansion: Expansion, feasible: Array | None, count: int, seed: int, progress: Progress
+    expansion: Expansion, problems: RandomProblems, count: int, seed: int, progress: Progress
 ) -> list[dict[str, Any]]:
     """A row for each draw. `distance` is that of the two spectra; NaN if either is missing."""
-    from cvxspm.convex.reference.draw import solve_by_backend
-
-    problems, rows = RandomProblems.of(expansion, feasible), []
+    rows = []
     for number in range(count):
         draw, spectra = problems.draw(seed, number), []
         row: dict[str, Any] = {"draw": number}
-        for name, solve in (("ours", solve_draw), (REFERENCE, solve_by_backend)):
-            row |= {name: "failed", f"{name}_objective": np.nan, f"{name}_gap": np.nan}
-            with suppress(SolverError):
-                point, verdict = solve(draw)
-                row |= {name: verdict.status, f"{name}_objective": verdict.objective}
-                row[f"{name}_gap"] = verdict.gap
-                coefficients = point.amplitudes @ problems.dictionary.rows[draw.kept]
-                unknowns = unknowns_of(expansion, problems.dictionary, coefficients)
-                spectra.append(expansion.space.reduced(*unknowns))
+        for column, name in (("ours", "admm"), (REFERENCE, REFERENCE)):
+            row |= {column: "failed", f"{column}_objective": np.nan, f"{column}_gap": np.nan}
+            if solution := answer_to_draw(name, name, expansion, problems, draw, np.inf).solution:
+                verdict = solution.verdict
+                row |= {column: verdict.status, f"{column}_objective": verdict.objective}
+                row[f"{column}_gap"] = verdict.gap
+                spectra.append(expansion.reduced(solution))
         both = len(spectra) == 2
         rows.append(
             row | {"distance": spectrum_distance(expansion.whitened, *spectra) if both else np.nan}

@@ -12,9 +12,11 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.admm.plain import PlainAdmm
 from cvxspm.convex.contradictions import refuse_contradictions
 from cvxspm.convex.user_solver import UserSolver, is_users
-from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import Data
+from cvxspm.inference.best_fit import best_on_grid
 from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.multiscale.problems import RandomProblems
 from cvxspm.model.window import period_of
 from cvxspm.output.kinds.crosscheck import FIXED_MU
 from cvxspm.output.result import Result, finished
@@ -27,7 +29,7 @@ from cvxspm.tasks.warnings import data_warnings
 
 from .answers import Answer, answer, answer_each, certified, name_of
 from .conclusion import conclusion
-from .draws import DRAWS, REFERENCE, check_draws, conclusion_of_draws
+from .draws import DRAWS, REFERENCE, answer_to_draw, check_draws, conclusion_of_draws
 from .tables import CONVERGENCE_COLUMNS, convergence_rows, verdict_rows
 
 SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
@@ -36,7 +38,7 @@ _POSITIVE = Option(float, "", positive=True)
 
 @task("solver", "free", *PRESET, *RESAMPLING)
 def crosscheck(
-    correlator: Correlator,
+    correlator: Data,
     *,
     solvers: Sequence[Any] = SOLVERS,
     whole_path: bool = False,
@@ -50,7 +52,8 @@ def crosscheck(
     A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
     penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
 
-    If Clarabel is among them, it also solves three multiscale draws, or as many as `draws` says.
+    If Clarabel is among them, it also solves three multiscale draws, or as many as `draws` says. A
+    matrix has no IR curve, so there every solver gets the first draw.
 
     The status is `optimal` only if at least two answers are certified at every lambda, and agree.
     Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
@@ -78,24 +81,27 @@ def crosscheck(
     with single_thread():
         expansion = set_up(correlator, chosen, "clarabel", progress)
         whitened = expansion.whitened
-        lambdas, shown = _lambdas(expansion, chosen, whole_path, progress)
-        by_solver: list[list[Answer]] = []
-        for name, choice in choices.items():
-            by_solver.append([])
-            for found in answer_each(name, choice, chosen.method, expansion, lambdas, time_limit):
-                by_solver[-1].append(found)
-                progress(name, len(by_solver[-1]), len(lambdas))
-        by_lambda = list(zip(*by_solver, strict=True))
-        traced, lam = {found.solver: found for found in by_lambda[shown]}, lambdas[shown]
-        if (plain := traced.get(PlainAdmm.name)) and plain.solution:
-            if whole_path:  # there it had a warm start
-                traced[plain.solver] = answer(plain.solver, PlainAdmm(time_limit), expansion, lam)
-            traced[FIXED_MU] = answer(FIXED_MU, PlainAdmm(time_limit, mu), expansion, lam)
+        seed, lambdas, shown = chosen.resampling.seed, np.array([np.nan]), 0
         is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
-        count = chosen.count_of_draws(whitened.has_errors, DRAWS) if is_wanted else 0
-        feasible = next((one.r for one in certified(by_lambda[shown]).values()), None)
-        seed = chosen.resampling.seed
-        of_draws = check_draws(expansion, feasible, count, seed, progress) if count else []
+        count = chosen.count_of_draws(correlator, DRAWS) if is_wanted else 0
+        if whitened.has_ir_curve:
+            lambdas, shown = _lambdas(expansion, chosen, whole_path, progress)
+            by_lambda = _along(lambdas, choices, chosen, expansion, time_limit, progress)
+            traced = _traced(
+                by_lambda[shown], expansion, lambdas[shown], whole_path, mu, time_limit
+            )
+            feasible = next((one.r for one in certified(by_lambda[shown]).values()), None)
+            problems = RandomProblems.of(expansion, feasible) if count else None
+        else:  # the first draw is the problem that all solvers get
+            if whole_path or fixed_mu:
+                raise InputError("A matrix has no lambda and no ADMM. Drop --path and --fixed-mu.")
+            problems = RandomProblems.of(expansion, best_on_grid(expansion)[0].r)
+            given = expansion, problems, problems.draw(seed, 0), time_limit
+            by_lambda, traced = (
+                [[answer_to_draw(name, one, *given) for name, one in choices.items()]],
+                {},
+            )
+        of_draws = check_draws(expansion, problems, count, seed, progress) if problems else []
     if not any(map(certified, by_lambda)):
         refuse_contradictions(expansion.model)
 
@@ -104,7 +110,7 @@ def crosscheck(
     summary = {
         "kind": "crosscheck",
         "status": "disagree" if counts["disputed"] else status,
-        "positivity": expansion.model.positivity,
+        "positivity": expansion.model.positivity if whitened.has_ir_curve else "semidefinite",
         "positivity_reason": expansion.reason,
         "modes": len(expansion.model.s),
         "lambda": lambdas[shown],
@@ -132,6 +138,41 @@ def crosscheck(
     if of_draws:
         tables["draws"] = pd.DataFrame(of_draws)
     return finished(summary | record(whitened, chosen), tables)
+
+
+def _along(
+    lambdas: Array,
+    choices: dict[str, Any],
+    settings: Settings,
+    expansion: Expansion,
+    time_limit: float,
+    progress: Progress,
+) -> list[Sequence[Answer]]:
+    """For each lambda, the answer of each solver."""
+    by_solver: list[list[Answer]] = []
+    for name, choice in choices.items():
+        by_solver.append([])
+        for found in answer_each(name, choice, settings.method, expansion, lambdas, time_limit):
+            by_solver[-1].append(found)
+            progress(name, len(by_solver[-1]), len(lambdas))
+    return list(zip(*by_solver, strict=True))
+
+
+def _traced(
+    answers: Sequence[Answer],
+    expansion: Expansion,
+    lam: float,
+    is_warm: bool,
+    mu: float,
+    time_limit: float,
+) -> dict[str, Answer]:
+    """For the table of convergence: ADMM from a cold start, and also with its penalty fixed."""
+    traced = {found.solver: found for found in answers}
+    if (plain := traced.get(PlainAdmm.name)) and plain.solution:
+        if is_warm:
+            traced[plain.solver] = answer(plain.solver, PlainAdmm(time_limit), expansion, lam)
+        traced[FIXED_MU] = answer(FIXED_MU, PlainAdmm(time_limit, mu), expansion, lam)
+    return traced
 
 
 def _by_name(solvers: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import whiten
-from cvxspm.model.objections import objections, oscillates
+from cvxspm.model.misfit import oscillates, reasons_to_reject
 from cvxspm.model.survey import lacking_constant
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import kernel_for, places_of, select_data
@@ -30,7 +30,6 @@ class Advice:
     whitened: WhitenedData
     fits: bool
     remarks: tuple[str, ...]
-    of_matrix: tuple[float, int] | None = None  # the least chi^2 and the points, of all its entries
 
 
 def advise(
@@ -95,7 +94,7 @@ def _advice_for(
     if noiseless:
         remarks += whole.assumed_noise.notes
     if (best := best_window(correlator, settings, whole)) is None:
-        verdict = "No window was found that fits well. " + " ".join(objections(whole))
+        verdict = "No window was found that fits well. " + " ".join(reasons_to_reject(whole))
         return Advice(correlator, usable, settings, whole, False, (verdict.strip(), *remarks))
     if best.settings is not settings:
         remarks.append(_why_shorter(whole, best.whitened))
@@ -107,7 +106,7 @@ def _why_shorter(whole: WhitenedData, part: WhitenedData) -> str:
     end = f", and ends at {times.max():g}" * bool(times.max() < all_times.max())
     return (
         f"From tau = {whole.data.tau[0]:g} the fit is poor (the best positive spectrum has chi^2 = "
-        f"{whole.floor.chi2:.4g} for {len(whole.target)} points), so the window starts at "
+        f"{whole.best_fit.chi2:.4g} for {len(whole.target)} points), so the window starts at "
         f"{times.min():g}{end}."
     )
 

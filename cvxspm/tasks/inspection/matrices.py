@@ -2,53 +2,38 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
-from cvxspm.matrix_pipeline import set_up_matrix
+from cvxspm.model.misfit import reasons_to_reject
+from cvxspm.model.window import places_of
+from cvxspm.pipeline import prepare
 from cvxspm.readers.matrix_keys import patterns_in
 from cvxspm.readers.reading import read
-from cvxspm.tasks.matrix.record import misfit_of
 
 from .advice import Advice, advise
 from .guess_kernel import guess_kernels
 
-_PARITIES = (
-    "The two halves hold different states, as a baryon's two parities do. A matrix is fitted one "
-    "half at a time, and this is the first. --backward, with --nt, swaps the two."
-)
-
 
 def advise_matrix(matrix: CorrelatorMatrix, tau_min: float | None, tau_max: float | None) -> Advice:
     """That for its first entry, with the first time at which the whole matrix fits."""
-    guesses = guess_kernels(matrix._first)
-    for_a_matrix = [guess for guess in guesses if guess.kernel != "baryon"]
-    if for_a_matrix != guesses:
-        for_a_matrix = [
-            replace(guess, nt=guesses[0].nt, remark=_PARITIES) for guess in for_a_matrix
-        ]
-    advice = advise(matrix._first, for_a_matrix, tau_min, tau_max)
-    entries = {
-        place: replace(one, nt=advice.correlator.nt) for place, one in matrix.entries.items()
-    }
-    matrix, size, times = (
-        replace(matrix, entries=entries),
-        len(matrix.labels),
-        advice.whitened.data.tau,
-    )
-    remark = f"This is a {size} x {size} matrix. The numbers above the advice are of its entry 0,0."
+    advice = advise(matrix._first, guess_kernels(matrix._first), tau_min, tau_max)
+    entries = {p: replace(one, nt=advice.correlator.nt) for p, one in matrix.entries.items()}
+    matrix, size = replace(matrix, entries=entries), len(matrix.labels)
+    times = np.unique(places_of(advice.whitened.data, advice.whitened.kernel.kind))
     for first in times[: max(len(times) // 3, 1)]:
-        settings = advice.settings.changed(tau_min=first, errors="jackknife")
-        model = set_up_matrix(matrix, settings)
-        if fits := model.floor <= model.noise.law.limit(tuning.POOR):
+        whitened = prepare(matrix, settings := advice.settings.changed(tau_min=first))
+        if fits := not whitened.rejects(tuning.POOR):
             break
-    found = (model.floor, len(model.flat.tau))
-    remarks = (remark, *([] if fits else [misfit_of(model) or "No window fits well."]))
-    remarks += advice.remarks
-    return replace(
-        advice, settings=settings, whitened=model.trace, fits=fits, remarks=remarks, of_matrix=found
+    remarks = (
+        f"This is a {size} x {size} matrix. The numbers above the advice are of its entry 0,0.",
+        *([] if fits else reasons_to_reject(whitened) or ["No window fits well."]),
+        *advice.remarks,
     )
+    return replace(advice, settings=settings, whitened=whitened, fits=fits, remarks=remarks)
 
 
 def matrix_remarks(correlator: Correlator) -> list[str]:

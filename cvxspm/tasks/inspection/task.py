@@ -42,7 +42,7 @@ def inspect(
     >>> cvxspm.inspect(cvxspm.mock_correlator("below")).summary["advice"]["kernel"]
     'k0'
     """
-    period_of(correlator, or_matrix=True)
+    period_of(correlator)
     with single_thread():
         if isinstance(correlator, CorrelatorMatrix):
             advice = advise_matrix(correlator, tau_min, tau_max)
@@ -64,7 +64,6 @@ def inspect(
         shifted = _effective_mass(data.mean + step * data._deviations(), data, kernel)
         mass_error = np.sqrt((((shifted - mass) / step) ** 2).sum(axis=0))
     signal = np.abs(data.mean) / np.where(errors > 0, errors, np.nan)
-    floor, points = advice.of_matrix or (fitted.floor.chi2, len(fitted.target))
     summary = {
         "kind": "inspection",
         "status": "read",
@@ -86,8 +85,8 @@ def inspect(
             "oscillating": advice.settings.grid.oscillating,
             "tau_min": places_of(fitted.data, fitted.kernel.kind).min(),
             "tau_max": places_of(fitted.data, fitted.kernel.kind).max(),
-            "n_data": points,
-            "chi2_floor": None if data.errors is None else floor,
+            "n_data": fitted.entries.count,
+            "chi2_floor": None if data.errors is None else fitted.least_chi2,
             "fits": advice.fits,
         },
         "command": _command(correlator, advice),

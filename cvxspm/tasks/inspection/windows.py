@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.data.correlator import Correlator
-from cvxspm.model.objections import objections
+from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import places_of
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
@@ -60,7 +60,7 @@ def _next(count: int) -> int:
 def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData) -> bool:
     """The floor is acceptable, no time at an end is an outlier, and the fit comes out well."""
     tau, floor = whitened.data.tau, whitened.floor.chi2
-    if whitened.exceeds(floor, tuning.POOR) or objections(whitened):
+    if whitened.rejects(tuning.POOR) or reasons_to_reject(whitened):
         return False
     if settings.grid.kind.two_sided or not whitened.has_errors:
         return True

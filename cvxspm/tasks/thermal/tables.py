@@ -1,64 +1,76 @@
 """The ratios and the spectra of two temperatures, as tables."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
-from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import CorrelatorMatrix, Data
+from cvxspm.inference.bounds import Region
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.inference.thermal.ratios import Estimate, combinations, measured, ratio_of, summed
+from cvxspm.model.matrix_window import select_entries
 from cvxspm.model.window import select_data
 from cvxspm.output.result import Result
 from cvxspm.pipeline import Fit
-
-from .changes import Side
+from cvxspm.settings import Settings
 
 Table = dict[str, Any]
 
 
-def reconstructed_by(pair: Pair, cold: Fit) -> Estimate:
-    """From the draws of the cold fit. Without any, from its curve, and with no errors."""
-    matrix = pair.reconstructed(cold.expansion.space)
-    if cold.census is None:
-        mean = matrix @ np.r_[cold.solution.r, cold.solution.e]
-        return Estimate(mean, np.full((1, len(mean)), np.nan))
-    draws = cold.census.draws
-    each = draws.coefficients @ (matrix @ draws.dictionary.basis).T
-    return Estimate(each.mean(axis=0), (each - each.mean(axis=0)) / np.sqrt(max(len(each) - 1, 1)))
+def reconstructed_by(pair: Pair, cold: Fit) -> tuple[Array, Estimate]:
+    """G_rec of all entries, and of the reported one with its errors.
+
+    It is that of the cold draws. Without any it is that of the fit, and has no errors.
+    """
+    places, chosen = cold.whitened.every_frequency.frequencies.of_grid, cold.whitened.entries.chosen
+    matrix = pair.reconstructed(places) * cold.expansion.line_units
+    if cold.band is None:
+        mean = matrix @ cold.amplitudes
+        return mean, Estimate(mean @ chosen, np.full((1, len(mean)), np.nan))
+    each = matrix @ cold.band.dictionary.basis @ cold.band.vectors
+    mean = each.mean(axis=0)
+    return mean, Estimate(mean @ chosen, (each - mean) @ chosen / np.sqrt(len(each) - 1))
+
+
+def summed_from(cold: Data, settings: Settings, pair: Pair) -> Estimate | None:
+    """G_rec from the cold data themselves, at all the times that they have."""
+    options, kind = replace(settings.data, tau_max=None), settings.grid.kind
+    with suppress(InputError):  # a time beyond the window is missing
+        if isinstance(cold, CorrelatorMatrix):
+            return summed(select_entries(cold, options, kind)._chosen, pair.hot.data, kind)
+        return summed(select_data(cold, options, kind), pair.hot.data, kind)
+    return None
 
 
 def ratio_table(
-    pair: Pair, cold: Correlator, side: Side, fitted: Estimate, progress: Progress
-) -> tuple[Table, bool]:
-    """Also whether G_rec is a sum of the cold data. If not, it is `fitted`, and has bounds."""
-    hot, settings = pair.hot.data, side.fit.settings
-    try:
-        exact = summed(
-            select_data(cold, replace(settings.data, tau_max=None), settings.grid.kind), hot
-        )
-    except InputError:  # a time beyond the window is missing
-        exact = None
-    reconstructed, observed = exact or fitted, measured(hot)
+    pair: Pair, reconstructed: Estimate, region: Region | None, progress: Progress
+) -> Table:
+    """With the cold `region`, G_rec also gets bounds."""
+    hot = pair.hot.entries.matrix._chosen
     table = {"tau": hot.tau, "G": hot.mean, "G_error": hot.errors, "G_rec": reconstructed.mean}
     table["G_rec_error"] = reconstructed.errors_of(np.eye(len(hot.tau)))
     for suffix, rows in combinations(hot):
-        ratio, errors = ratio_of(rows, observed, reconstructed)
+        ratio, errors = ratio_of(rows, measured(hot), reconstructed)
         table |= {f"ratio{suffix}": ratio, f"ratio{suffix}_error": errors}
-        if not exact:
-            table |= _bounded(suffix, rows @ pair.reconstructed(side.space), side, progress)
-    return table, exact is not None
+        if region is None:
+            continue
+        ends = np.full((len(rows), 2), np.nan)
+        for index in np.flatnonzero(rows.any(axis=1)):
+            if found := region.extremes(partial(_combination, pair, rows[index])):
+                ends[index] = found[0].proven, -found[1].proven
+            progress("G_rec", int(index) + 1, len(rows))
+        table |= {f"G_rec{suffix}_lower": ends[:, 0], f"G_rec{suffix}_upper": ends[:, 1]}
+    return table
 
 
-def _bounded(suffix: str, costs: Any, side: Side, progress: Progress) -> Table:
-    ends = np.full((len(costs), 2), np.nan)
-    for index in np.flatnonzero(costs.any(axis=1)):
-        if found := side.bounder.extremes(costs[index]):
-            ends[index] = found[0].proven, -found[1].proven
-        progress("G_rec", int(index) + 1, len(costs))
-    return {f"G_rec{suffix}_lower": ends[:, 0], f"G_rec{suffix}_upper": ends[:, 1]}
+def _combination(pair: Pair, row: Array, places: Array) -> Array:
+    return row @ pair.reconstructed(places)
 
 
 def spectrum_table(results: dict[str, Result]) -> Table:

@@ -10,10 +10,13 @@ from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.correlator import Correlator
+from cvxspm.data.matrix import Data, as_matrix
+from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.functionals import Functional
+from cvxspm.inference.bounds import Region
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.model.objections import objections
+from cvxspm.model.misfit import DO_NOT_USE, reasons_to_reject
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import prepare, run_fit
@@ -29,14 +32,14 @@ from cvxspm.tasks.interface import PRESET, task
 from cvxspm.tasks.multiscale import checked_functionals
 from cvxspm.tasks.record import versions
 
-from .changes import Side, change_of, peak_of, usual_smearing
-from .tables import ratio_table, reconstructed_by, spectrum_table
+from .changes import change_of, peak_of, usual_smearing
+from .tables import ratio_table, reconstructed_by, spectrum_table, summed_from
 
 
 @task("systematics", "free", *PRESET)
 def thermal(
-    cold: Correlator,
-    hot: Correlator,
+    cold: Data,
+    hot: Data,
     functionals: Iterable[Functional] = (),
     *,
     confidence: float = 0.95,
@@ -48,7 +51,7 @@ def thermal(
     It gives G / G_rec, the p-value that one spectrum explains both, and the change of each of
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
-    2 T), and `temperature` is the hot one.
+    2 T, with a periodic kernel), and `temperature` is the hot one.
 
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
@@ -62,35 +65,35 @@ def thermal(
         of_cold, of_hot = _on_one_grid(cold, hot, of_cold, of_hot)
         fits = {"cold": run_fit(cold, of_cold, progress), "hot": run_fit(hot, of_hot, progress)}
         pair = Pair(fits["cold"].whitened, fits["hot"].whitened)
-        reconstructed = reconstructed_by(pair, fits["cold"])
-        of_seen = of_hot.changed(bin_size=1)
-        fits["seen"] = run_fit(pair.as_hot_data(reconstructed.mean), of_seen, progress)
-        sides = [Side.of(fits[name], np.sqrt(confidence)) for name in ("cold", "hot")]
-
+        mean, reconstructed = reconstructed_by(pair, fits["cold"])
+        fits["seen"] = run_fit(pair.as_hot_data(mean), of_hot.changed(bin_size=1), progress)
+        solver = of_hot.problem.solver
+        regions = [Region(one, np.sqrt(confidence), solver) for one in (pair.cold, pair.hot)]
         wanted, peak = wanted or usual_smearing(fits["cold"]), peak_of(fits["cold"])
         rows = []
         for item in wanted + (integrals.window(*peak[1:]) if peak else []):
-            rows.append(change_of(item, sides[0], sides[1], fits["seen"]))
+            rows.append(change_of(item, fits, regions))
             progress("bounds", len(rows), len(wanted) + bool(peak))
-        ratios, is_summed = ratio_table(pair, cold, sides[0], reconstructed, progress)
+        exact = summed_from(cold, of_cold, pair)
+        ratios = ratio_table(pair, exact or reconstructed, None if exact else regions[0], progress)
         results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
-        chi2 = pair.least_chi2(), pair.least_chi2(low_omega)
-        mismatch = _mismatch(pair, ratios, chi2, confidence)
-
+        same = pair.least_chi2()
+        chi2 = same, pair.least_chi2(low_omega) if low_omega else same
+        warnings = _mismatch(pair, ratios, chi2, confidence) + _warnings(results, regions)
     converged = all(fit.status == "optimal" for fit in fits.values())
     summary = {
         "kind": "thermal",
         "status": status_of(rows) if converged else "not_converged",
-        "name": hot.name,
+        "name": pair.hot.data.name,
         "p_same": pair.p_value(chi2[0]),
         "p_same_with_transport": pair.p_value(min(chi2)),
         "chi2_same": chi2[0],
         "chi2_same_with_transport": min(chi2),
         "low_omega": low_omega,
         "confidence": confidence,
-        "reconstructed": "summed" if is_summed else "fitted",
+        "reconstructed": "summed" if exact else "fitted",
         "peak_weight": rows[-1] if peak else None,
-        "warnings": mismatch + _warnings(results, sides) + status_warnings(rows),
+        "warnings": warnings + status_warnings(rows),
         "fits": {name: result.summary for name, result in results.items()},
         "versions": versions(),
     }
@@ -99,44 +102,52 @@ def thermal(
 
 
 def _settings_for(
-    cold: Correlator, hot: Correlator, given: dict[str, Any]
-) -> tuple[Settings, Settings, float]:
+    cold: Data, hot: Data, given: dict[str, Any]
+) -> tuple[Settings, Settings, float | None]:
     """Those of the cold fit and of the hot one, and where a transport contribution ends."""
     nt_cold, nt_hot = period_of(cold), period_of(hot)
-    if not (nt_cold and nt_hot):
-        name, which = (hot.name, "hot") if nt_cold else (cold.name, "cold")
-        raise InputError(f"{name}: its Ntau is not known. Give --nt-{which}.")
-    if nt_cold < nt_hot:
+    of_hot, (first, second) = Settings.for_period(nt_hot, given), map(as_matrix, (cold, hot))
+    kind, scale = of_hot.grid.kind, of_hot.scale.inverse_spacing
+    for matrix, which in ((first, "cold"), (second, "hot")):
+        if kind.thermal and not matrix.nt:
+            raise InputError(f"{matrix._first.name}: its Ntau is not known. Give --nt-{which}.")
+    if nt_cold and nt_hot and nt_cold < nt_hot:
         raise InputError(
             f"The cold lattice (Ntau {nt_cold:g}) is shorter than the hot one ({nt_hot:g}). Name "
             "the longer one first."
         )
-    of_hot = Settings.for_period(nt_hot, given)
-    kind, scale = of_hot.grid.kind, of_hot.scale.inverse_spacing
-    if not kind.symmetric or kind.antisymmetric:
-        raise InputError(f"Two temperatures take the kernel k0 or k1. Drop --kernel {kind.name}.")
+    names = f"{first._first.name} and {second._first.name}"
+    if (first.labels, first.element) != (second.labels, second.element):
+        raise InputError(f"{names} have different operators. Read both alike.")
+    if np.array_equal(first._first.samples, second._first.samples):
+        raise InputError(f"{names} hold the same samples. Give two ensembles.")
+    if isinstance(first._first, MatsubaraData) or isinstance(second._first, MatsubaraData):
+        raise InputError(
+            "G / G_rec is taken at equal times, and two temperatures share no Matsubara "
+            "frequencies. Give G(tau), or run `cvxspm bounds` on each."
+        )
     require_noise_and_positivity(of_hot)
     if of_hot.report.systematics:
         raise InputError("--systematics does not apply to two temperatures. Drop it.")
-    if np.array_equal(cold.samples, hot.samples):
-        raise InputError(f"{cold.name} and {hot.name} hold the same samples. Give two ensembles.")
     of_cold = Settings.for_period(nt_cold, given | {"temperature": None, "inverse_spacing": scale})
-    low_omega = of_hot.report.low_omega or tuning.TRANSPORT_OVER_T / nt_hot
+    low_omega = of_hot.report.low_omega
+    if kind.symmetric and not kind.antisymmetric and nt_hot:
+        low_omega = low_omega or tuning.TRANSPORT_OVER_T / nt_hot
+    elif low_omega:
+        raise InputError(f"The kernel {kind.name} has no transport peak. Drop --low-omega.")
     # Another seed, or the draws of the two would share their noise.
     seed = of_hot.resampling.seed + 1
     return of_cold.changed(low_omega=None), of_hot.changed(low_omega=None, seed=seed), low_omega
 
 
 def _on_one_grid(
-    cold: Correlator, hot: Correlator, of_cold: Settings, of_hot: Settings
+    cold: Data, hot: Data, of_cold: Settings, of_hot: Settings
 ) -> tuple[Settings, Settings]:
     """The cold grid, as wide as either of the data need it. Data that nothing fits are refused."""
     both = [prepare(cold, of_cold), prepare(hot, of_hot)]
     for whitened in both:
-        for objection in objections(whitened):
-            raise InputError(
-                f"{whitened.data.name}: {objection.replace('Do not use this spectrum. ', '')}"
-            )
+        for reason in reasons_to_reject(whitened):
+            raise InputError(f"{whitened.data.name}: {reason.replace(DO_NOT_USE + ' ', '')}")
     wider = max(both, key=lambda whitened: whitened.kernel.omega[-1]).kernel
     if np.array_equal(both[0].kernel.omega, both[1].kernel.omega):
         return of_cold, of_hot
@@ -150,7 +161,7 @@ def _mismatch(
     """A warning if the normalisations differ. `chi2` is without and with a transport part."""
     remedy = "Check that both have the same spacing, operators and normalisation."
     first, error = ratios["ratio"][0], ratios["ratio_error"][0]
-    is_early = 8 * ratios["tau"][0] <= pair.hot.data.nt
+    is_early = 8 * ratios["tau"][0] <= (pair.hot.data.nt or pair.hot.last_time)
     if is_early and abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
         return [f"G / G_rec is {first:.3g} at the first time, where T hardly matters. {remedy}"]
     if pair.p_value(chi2[0]) >= 1 - confidence:
@@ -167,17 +178,32 @@ def _mismatch(
     return []
 
 
-def _warnings(results: dict[str, Result], sides: list[Side]) -> list[str]:
+def _warnings(results: dict[str, Result], regions: list[Region]) -> list[str]:
     found = []
-    for name, side in zip(("cold", "hot"), sides, strict=True):
-        whitened = side.fit.whitened
-        if whitened.exceeds(whitened.floor.chi2, tuning.POOR):
+    for name, region in zip(("cold", "hot"), regions, strict=True):
+        if (whitened := region.whitened).rejects(tuning.POOR):
             found.append(
                 f"No spectrum fits the {name} data well on their own (chi^2 = "
-                f"{whitened.floor.chi2:.4g} for {len(whitened.target)} points), so a small p need "
-                "not mean a change. Their errors may be too small, or their first times at fault."
+                f"{whitened.best_fit.chi2:.4g} for {whitened.entries.count} points), so a small p "
+                "need not mean a change. Their errors may be too small, or their first times at "
+                "fault."
             )
-        found += [f"{name}: {text}" for text in (*results[name].warnings, *side.warnings)]
+        found += [f"{name}: {text}" for text in (*results[name].warnings, *region.warnings)]
     if results["seen"].status != "optimal":
         found.append("The fit of the cold spectrum under the hot kernel did not converge.")
-    return found
+    return found + _about_the_fermi_factor(regions[1].whitened)
+
+
+def _about_the_fermi_factor(hot: WhitenedData) -> list[str]:
+    if not hot.kernel.kind.runs_both_ways:
+        return []
+    # The effective mass at a quarter of the period, before the other parity shows.
+    both = len(hot.kernel.times) // 2 - np.array([1, 0])
+    first, second = hot.magnitude[hot.kernel.rows[both]]
+    mass = np.log(first / second) / np.diff(hot.kernel.times[both])[0]
+    if (factor := np.exp(-mass * (hot.data.nt or 0))) < (hot.sigma / hot.magnitude).min():
+        return []
+    return [
+        "A baryon's rho includes the Fermi factor 1 / (1 + exp(-omega / T)). That alone may change "
+        f"it by about {100 * factor:.2g} %, which these data could see."
+    ]

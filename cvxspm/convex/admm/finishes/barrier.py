@@ -1,4 +1,4 @@
-"""The finish where many rows move at once: Mehrotra's interior-point method.
+"""The finish where many rows move at once: the steps of `interior_point.py`.
 
 A long chain of tied rows, as in a monotonic stretch, can keep ADMM's penalties cycling. Here each
 finite end of a multiplier's range gets a *slack* >= 0, so that t = slack above - slack below. The
@@ -16,15 +16,17 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.admm.grid_system import GridSystem
+from cvxspm.convex.admm.grid_system import GridSystem, Step
 from cvxspm.convex.admm.mode_system import ModeSystem
 from cvxspm.convex.check import Solution, better
 from cvxspm.convex.dust import without_dust
+from cvxspm.convex.interior_point import Orthant, mehrotra_step
 from cvxspm.convex.problem import Problem
 
 _COLD_STEPS, _WARM_STEPS = 200, 30
@@ -130,27 +132,23 @@ class Barrier:
 
     def _steps(self, start: Interior, first_gap: float = 0.0) -> Iterator[Interior]:
         """With `first_gap`, the first step aims at that, and so renews the trail's beginning."""
-        system, gamma, row, side = self._system, self._problem.gamma, self._row, self._side
-        offset, count = self._offset, system.count
-        z, nu, slack, room = start.z, start.nu, start.slack, start.room
+        system, gamma, row = self._system, self._problem.gamma, self._row
+        z, nu, ends, aim = start.z, start.nu, Orthant(start.slack, start.room), first_gap or None
         while True:
-            excess, imbalance = system.product(z) - offset, system.imbalance(gamma, z, nu)
+            excess, imbalance = system.product(z) - self._offset, system.imbalance(gamma, z, nu)
             excess[system.smooth] -= nu[system.smooth]
-            ratio = slack / room
-            solve = system.factorise(gamma, self._own_softness + np.bincount(row, ratio, count))
-            aim = np.full(len(row), first_gap / len(row))
-            for is_predictor in (False,) if first_gap else (True, False):
-                dz, dnu = solve(imbalance, excess - np.bincount(row, side * aim / room, count))
-                room_step = -side * dnu[row]
-                slack_step = aim / room - ratio * room_step - slack
-                # The longest stride that keeps all slacks and rooms positive.
-                length = 1 / max(-(slack_step / slack).min(), -(room_step / room).min(), 1e-300)
-                if is_predictor:
-                    length, gap = min(length, 1.0), slack @ room
-                    left = (slack + length * slack_step) @ (room + length * room_step) / gap
-                    aim = gap / len(row) * max(left, 0.01) ** 3 - length * slack_step * room_step
-            length, first_gap = min(_TO_BOUNDARY * length, 1.0), 0.0
-            z, nu = z + length * dz, nu + length * dnu
-            slack, room = slack + length * slack_step, room + length * room_step
-            cost = nu[system.smooth] @ nu[system.smooth] / 2 + np.abs(self._end) @ slack
-            yield Interior(z, nu, slack, room, cost)
+            softness = self._own_softness + np.bincount(row, ends.ratio, system.count)
+            solve = partial(
+                self._newton, system.factorise(gamma, softness), imbalance, excess, ends
+            )
+            (ends,), (dz, dnu), length = mehrotra_step([ends], solve, _TO_BOUNDARY, aim)
+            z, nu, aim = z + length * dz, nu + length * dnu, None
+            cost = nu[system.smooth] @ nu[system.smooth] / 2 + np.abs(self._end) @ ends.x
+            yield Interior(z, nu, ends.x, ends.z, cost)
+
+    def _newton(
+        self, solve: Step, imbalance: Array, excess: Array, ends: Orthant, wanted: list[Array]
+    ) -> tuple[list[Array], tuple[Array, Array]]:
+        slacks = np.bincount(self._row, self._side * (ends.x + wanted[0]), len(excess))
+        dz, dnu = solve(imbalance, excess - slacks)
+        return [-self._side * dnu[self._row]], (dz, dnu)

@@ -1,1 +1,0 @@
-"""The least value of a linear functional over all spectra that fit, with its proof."""

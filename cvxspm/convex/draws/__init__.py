@@ -1,1 +1,0 @@
-"""The convex problem of one multiscale draw, its check, and its solver."""

@@ -1,0 +1,1 @@
+"""Least squares over positive amplitudes: the fit test, the draws and the bounds."""

@@ -1,0 +1,193 @@
+"""The problem, and its certificate.
+
+    minimise  |b - A x|^2 / 2 + c . x        or else        minimise  c . x  with  |b - A x| <= R
+
+Each *column* is a frequency or an atom. Its amplitude x_j is a positive semidefinite matrix, and
+for a single correlator that is a number >= 0. There may be constraints  G x >= h.
+
+Any vector g and any multipliers nu >= 0 give a lower bound on the minimum, whoever found them:
+
+    g . b + nu . h - |g|^2 / 2        or else        g . b + nu . h - R |g|,
+
+provided that the *slack*  c - A^T g - G^T nu  is nowhere negative. Where it dips below zero, the
+dip is charged at the largest amplitude that the column could have.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.symmetric import identity_of, least_eigenvalues
+from cvxspm.convex.check import Verdict
+
+from .constraints import NO_ROWS, Constraints
+
+_ROUNDING = 8 * np.finfo(float).eps
+_OF_THE_RANGE = 40
+
+
+class Point(NamedTuple):
+    """x has a row for each of the columns `used`; nu belongs to the constraints' `rows`.
+
+    A constraint that exists only in CVXPY leaves a `cut`: a row (G, h) that it implies, times nu.
+    """
+
+    used: Array
+    x: Array
+    g: Array
+    rows: Indices = NO_ROWS
+    nu: Array = np.zeros(0)
+    cut: tuple[Array, float] | None = None
+    path: Sequence[Any] = ()  # what a solver leaves for its next round
+
+    @property
+    def traces(self) -> Array:
+        return self.x @ identity_of(self.x.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Whitener:
+    """A square matrix on all entries of the first mode of time, then of the second, and so on."""
+
+    matrix: Array
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.asarray(linalg.inv(self.matrix, check_finite=False))
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.inverse @ self.inverse.T
+
+
+@dataclass(frozen=True, eq=False)
+class PositiveProblem:
+    """Matrices are held as `as_vectors` gives them, with one entry for a single correlator.
+
+    A x is the `whitener` applied to `kernel` @ x, and then any measurements among the constraints.
+    Those speak of `entry` . x_j. No x worth considering has a sum of `capacity`_j trace x_j above
+    the `budget`. `scale` and `at_best_fit` set the size against which a gap is judged.
+    """
+
+    kernel: Array
+    whitener: Whitener
+    target: Array
+    cost: Array
+    capacity: Array
+    radius: float | None = None
+    constraints: Constraints | None = None
+    entry: Array = field(default_factory=lambda: np.ones(1))
+    scale: float = 0.0
+    at_best_fit: float = 0.0
+    is_priced: bool = False
+
+    def take(self, which: Array) -> "PositiveProblem":
+        """With some of the columns."""
+        return replace(
+            self,
+            kernel=self.kernel[:, which],
+            cost=self.cost[which],
+            capacity=self.capacity[which],
+            constraints=self.constraints and self.constraints.take(which),
+        )
+
+    def priced(self, prices: Array) -> "PositiveProblem":
+        """With the positive costs  price_j trace x_j,  which also serve as the capacities."""
+        cost = np.outer(prices, identity_of(len(self.entry)))
+        return replace(self, cost=cost, capacity=prices, is_priced=True)
+
+    def budget(self, objective: float) -> float:
+        """No better point spends more than the whole objective on its prices."""
+        return abs(objective) if self.is_priced else 1.0
+
+    @cached_property
+    def measured(self) -> Array:
+        """The last rows of A, on `entry` . x_j."""
+        if self.constraints is None:
+            return np.zeros((0, len(self.cost)))
+        return self.constraints.measured()
+
+    @cached_property
+    def columns(self) -> Array:
+        """A, as (data, columns, entries)."""
+        by_mode = self.whitener.matrix.reshape(-1, len(self.kernel), len(self.entry))
+        of_data = (
+            self.kernel.T @ by_mode
+            if len(self.entry) > 1
+            else (by_mode[:, :, 0] @ self.kernel)[:, :, None]
+        )
+        return np.concatenate([of_data, self.measured[:, :, None] * self.entry])
+
+    def misfit(self, x: Array) -> Array:
+        of_data = self.whitener.matrix @ (self.kernel @ x).ravel()
+        return self.target - np.concatenate([of_data, self.measured @ x @ self.entry])
+
+    def slacks(self, point: Point) -> Array:
+        count = len(self.whitener.matrix)
+        by_mode = (point.g[:count] @ self.whitener.matrix).reshape(len(self.kernel), -1)
+        slacks: Array = self.cost - self.kernel.T @ by_mode
+        if self.constraints is None:
+            return slacks
+        force = self.constraints.force(point.g[count:], point.rows, point.nu, point.cut)
+        return slacks - np.outer(force, self.entry)
+
+    def dips(self, point: Point) -> Array:
+        """How far each column's slack lies below zero, over its capacity."""
+        return -least_eigenvalues(self.slacks(point)) / self.capacity
+
+    def search(self, point: Point, allowed: float) -> tuple[Array, float]:
+        """Further columns that would help, and the worst dip of all."""
+        dips = self.dips(point)
+        worst, dips[point.used] = float(dips.max()), -np.inf
+        return deepest(dips, allowed), worst
+
+    def size_of(self, objective: Any) -> float:
+        """What a gap is relative to: the objective, unless a bound lies very near the best fit."""
+        size = min(abs(objective), _OF_THE_RANGE * abs(objective - self.at_best_fit))
+        return float(max(size, self.scale, 1e-300))
+
+
+def deepest(dips: Array, least: float, most: int = 20) -> Indices:
+    """Neighbouring columns may all but repeat each other, so only local maxima are taken."""
+    beside = np.concatenate([[-np.inf], dips, [-np.inf]])
+    maxima = np.flatnonzero((dips >= beside[2:]) & (dips > beside[:-2]) & (dips > least))
+    return maxima[np.argsort(-dips[maxima])[:most]]
+
+
+class Answer(NamedTuple):
+    """A judged point. The minimum is `proven` to be no lower than that number."""
+
+    point: Point
+    verdict: Verdict
+    proven: float
+
+
+def objective_of(problem: PositiveProblem, x: Array) -> float:
+    cost = float(np.vdot(problem.cost, x))
+    return cost if problem.radius else cost + float(np.sum(problem.misfit(x) ** 2)) / 2
+
+
+def certify(problem: PositiveProblem, point: Point, worst_dip: float) -> Answer:
+    """`problem` has the columns that `point` uses. `worst_dip` is that of all the columns."""
+    x, g, target = point.x, point.g, problem.target
+    objective = objective_of(problem, x)
+    proven = g @ target - max(worst_dip, 0.0) * problem.budget(objective)
+    violation, price = max(-least_eigenvalues(x).min() / max(np.abs(x).max(), 1e-300), 0.0), 0.0
+    if problem.radius:
+        proven -= np.linalg.norm(g) * (problem.radius + _ROUNDING * np.linalg.norm(target))
+        violation = max(violation, np.linalg.norm(problem.misfit(x)) / problem.radius - 1)
+    else:
+        proven -= g @ g / 2
+    if (constraints := problem.constraints) is not None:
+        proven += constraints.offset_of(point.rows, point.nu, point.cut)
+        excess, sizes = constraints.excess_and_sizes(x @ problem.entry)
+        violation = max(violation, (excess / sizes).max(initial=0.0))
+        # A point that breaks a row must not hide behind an objective that is too low.
+        price = np.abs(point.nu) @ excess[point.rows]
+    gap = (abs(objective - proven) + price) / problem.size_of(objective)
+    return Answer(point, Verdict(objective, float(gap), float(violation)), float(proven))

@@ -1,0 +1,165 @@
+"""`statement.positive`, as a back end of CVXPY can solve it.
+
+Each amplitude is measured by its expected size. The data fix their first modes to many digits, so
+each mode's equation is divided by its singular value, and the residual is a variable of its own.
+"""
+
+import time
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from scipy import sparse
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError, SolverError
+from cvxspm.common.symmetric import as_matrices, as_vectors, basis_of
+from cvxspm.convex.positive.constraints import Limits
+from cvxspm.convex.positive.interior import first_guess
+from cvxspm.convex.positive.problem import Point, PositiveProblem, certify
+
+from . import statement
+from .backends import backend_named
+from .conic_check import judge_conic
+
+
+class CvxpyBackend:
+    """A `Backend` of `positive/solver.py`. It tries the back end's sets of options in turn."""
+
+    def __init__(self, name: str, time_limit: float = np.inf) -> None:
+        self._name, self._backend = name, backend_named(name)
+        self._deadline = time.perf_counter() + time_limit
+
+    def __call__(
+        self, problem: PositiveProblem, limits: Limits, start: Point, tolerance: float
+    ) -> Point:
+        if len(problem.entry) > 1:
+            self._require_semidefinite_cones()
+        stated, answers, failure = _Stated(problem, limits), [], "no answer"
+        for options in self._backend.attempts:
+            if (left := self._deadline - time.perf_counter()) <= 0:
+                failure = "time limit"
+                break
+            try:
+                data, raw = self._backend.run(
+                    stated.problem, options | self._backend.limit(left), False
+                )
+            except SolverError as error:
+                failure = str(error)
+                continue
+            point = stated.point(start)
+            if stated.copy is not None:
+                with np.errstate(all="ignore"):
+                    conic = judge_conic(data, self._backend.conic_point(raw), 1.0)
+                if not conic.violation < 1e-6:
+                    continue
+                point = point._replace(cut=stated.cut(conic.gap))
+            answers.append(certify(problem, point, problem.dips(point).max()))
+            # Rows that give way are met only over several rounds.
+            if answers[-1].verdict.gap <= 2 * tolerance or (
+                limits.weights is not None and start.rows.size
+            ):
+                break
+        if not answers:
+            raise SolverError(f"{self._name}: {failure}")
+        return min(answers, key=lambda answer: answer.verdict.gap).point
+
+    def _require_semidefinite_cones(self) -> None:
+        cones = getattr(SOLVER_MAP_CONIC.get(self._backend.solver), "SUPPORTED_CONSTRAINTS", ())
+        if not any("PSD" in cone.__name__ for cone in cones):
+            raise InputError(
+                f"The solver {self._name} has no semidefinite cones. For a matrix, drop --solver, "
+                "or give clarabel or scs."
+            )
+
+
+class _Stated:
+    """The objective is in `_unit`. Terms that exist only in CVXPY get a `copy` of r and e."""
+
+    def __init__(self, problem: PositiveProblem, limits: Limits) -> None:
+        count, entries = problem.cost.shape
+        self._problem, self._units = problem, first_guess(problem, limits) / problem.capacity
+        if entries == 1:
+            amplitudes = [cp.Variable(count)]
+            self._x = amplitudes[0]
+        else:
+            size = as_matrices(problem.entry).shape[0]
+            amplitudes = [cp.Variable((size, size), symmetric=True) for _ in range(count)]
+            self._x = cp.hstack([basis_of(size) @ cp.vec(x, order="C") for x in amplitudes])
+        cost = (problem.cost * self._units[:, None]).ravel()
+        self._unit = (problem.scale or np.abs(cost).sum() or 1.0) if problem.radius else 1.0
+        residual, radius = self._state_data()
+        core = statement.positive(residual, cost / self._unit @ self._x, amplitudes, radius)
+        on_entry = sparse.kron(sparse.diags_array(self._units), problem.entry[None], "csr")
+        objective, constraints = core.objective.expr, [*core.constraints, self._link]
+        self._holds: list[Any] = []
+        self.copy: Any = None
+        if len(limits.offset):
+            objective += self._state_rows(limits, on_entry, constraints)
+        if limits.weights is None and problem.constraints and problem.constraints.declared:
+            self._state_declared(on_entry, constraints)
+        self.problem = cp.Problem(cp.Minimize(objective), constraints)
+
+    def _state_data(self) -> tuple[Any, float | None]:
+        problem, target = self._problem, self._problem.target
+        columns = (problem.columns * self._units[:, None]).reshape(len(target), -1)
+        frame, s, modes = np.linalg.svd(columns, full_matrices=False)
+        kept = s > 1e-13 * s[0]
+        self._frame, s, self._sizes = frame[:, kept], s[kept], np.maximum(s[kept], 1.0)
+        # No amplitudes reach the rest of the data, which thus uses up part of any radius.
+        self._rest, residual = target, cp.Variable(len(s))
+        for _ in range(2):
+            self._rest = self._rest - self._frame @ (self._rest @ self._frame)
+        fitted = (s / self._sizes)[:, None] * modes[kept] @ self._x
+        self._link = fitted + residual / self._sizes == target @ self._frame / self._sizes
+        self._room = problem.radius and np.sqrt(
+            max(problem.radius**2 - float(self._rest @ self._rest), 0.0)
+        )
+        return residual, self._room
+
+    def _state_rows(self, limits: Limits, on_entry: Any, constraints: list[Any]) -> Any:
+        """It adds them to the `constraints`, and returns the cost of their giving way."""
+        rows = sparse.csr_array(limits.matrix) @ on_entry
+        lengths = np.sqrt((rows * rows).sum(axis=1))
+        self._lengths = lengths = np.where(lengths > 0, lengths, 1.0)
+        t, cost = (rows @ self._x - limits.offset) / lengths, 0.0
+        if limits.weights is not None:
+            miss = cp.Variable(len(lengths))
+            t, cost = t + miss / (limits.weights * lengths), cp.sum_squares(miss) / 2
+        self._is_equality = is_equality = limits.is_equality
+        self._holds = [-t[is_equality] == 0, -t[~is_equality] <= 0]
+        constraints += [holds for holds in self._holds if holds.size]
+        return cost
+
+    def _state_declared(self, on_entry: Any, constraints: list[Any]) -> None:
+        terms = self._problem.constraints
+        assert terms is not None
+        matrix = terms.basis @ terms.shapes[terms.kept].T @ on_entry
+        self._copy_units = np.asarray(abs(matrix).sum(axis=1)).clip(1e-300)
+        self.copy, points = cp.Variable(matrix.shape[0]), len(terms.ordinary)
+        self._copies = self.copy == matrix @ self._x / self._copy_units
+        unknowns = cp.multiply(self._copy_units, self.copy)
+        e = unknowns[points:] if self.copy.size > points else np.zeros(0)
+        constraints.append(self._copies)
+        for term in terms.declared:
+            constraints += term.build(unknowns[:points], None, e)[1]
+
+    def point(self, start: Point) -> Point:
+        values, vectors = np.linalg.eigh(as_matrices(self._x.value.reshape(len(self._units), -1)))
+        x = as_vectors(vectors * values.clip(0)[:, None] @ vectors.mT) * self._units[:, None]
+        g, nu = -self._link.dual_value / self._sizes * self._unit, np.zeros(len(start.rows))
+        of_rest = np.linalg.norm(g) / self._room if self._room else 1.0
+        if self._holds:
+            for which, holds in zip(
+                (self._is_equality, ~self._is_equality), self._holds, strict=True
+            ):
+                nu[which] = holds.dual_value if holds.size else 0.0
+            nu *= self._unit / self._lengths
+        return start._replace(x=x, g=self._frame @ g + of_rest * self._rest, nu=nu)
+
+    def cut(self, conic_gap: float) -> tuple[Array, float]:
+        """The copy minimises its own force over the declared terms, to within the conic gap."""
+        assert self.copy is not None
+        force = self._copies.dual_value * self._unit
+        return force / self._copy_units, float(force @ self.copy.value - conic_gap * self._unit)

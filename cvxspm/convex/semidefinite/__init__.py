@@ -1,1 +1,0 @@
-"""Least squares over positive semidefinite matrices, for correlator matrices."""

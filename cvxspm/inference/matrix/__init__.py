@@ -1,1 +1,0 @@
-"""The draws, the states and the bounds of a correlator matrix."""

@@ -1,1 +1,0 @@
-"""`fit` and `bounds` for a correlator matrix."""
