@@ -78,7 +78,6 @@ class Solution:
     claim: str = ""
     iterations: int = 0
     history: tuple[Checkpoint, ...] = ()
-    limit_multipliers: tuple[float, ...] = ()  # of smooth limits, for the next solve to start from
 
     @property
     def e(self) -> Array:

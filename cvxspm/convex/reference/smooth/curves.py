@@ -67,7 +67,6 @@ def _divergence(m: Array) -> Curve:
     )
 
 
-SQUARE = _power(2.0, is_positive=False)
 _OF_ATOMS = {
     cp.exp: Curve(np.exp, np.exp, np.exp, lambda nu: np.log(nu.clip(0)), is_positive=False),
     cp.log: Curve(

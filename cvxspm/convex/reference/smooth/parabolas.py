@@ -30,17 +30,13 @@ _SHORT = 0.1
 
 
 class Parabolas:
-    """Each touches its f at `centre`. It is `slope` + `bend`, up to a constant.
+    """Each touches its f at a centre. Their `cost` and `domain` are in the program's r and e."""
 
-    These and `domain` are stated in the program's r and e.
-    """
-
-    def __init__(self, smooth: SmoothSum, model: Model, r: Any, e: Any, low: float = _LOW) -> None:
-        self._smooth, form, self._low = smooth, smooth.form, low
+    def __init__(self, smooth: SmoothSum, model: Model, r: Any, e: Any) -> None:
+        self._smooth, form = smooth, smooth.form
         self._root, self._shift, self._slope = (cp.Parameter(len(smooth.weights)) for _ in range(3))
         self._t = t = form.at(r, e)
-        self.slope = self._slope @ t
-        self.bend = cp.sum_squares(cp.multiply(self._root, t) - self._shift) / 2
+        self.cost = self._slope @ t + cp.sum_squares(cp.multiply(self._root, t) - self._shift) / 2
 
         size = abs(form.grid) @ model.ordinary + np.abs(form.extra).sum(axis=1) * model.scale
         self._counts = smooth.moves & (smooth.weights > 0)
@@ -53,30 +49,18 @@ class Parabolas:
     def start_from(self, r: Array, e: Array) -> None:
         self._touch_at(self._within_domain(self._smooth.form.at(r, e)))
 
-    def update(self, of_bend: float, of_slope: float) -> None:
-        """Set the Parameters, with a factor on each part."""
-        weights = self._counts * self._smooth.weights
-        root = np.sqrt(of_bend * weights * self._curvature)
-        slope = of_slope * weights * self._smooth.curve.slope(self._centre)
+    def update(self, unit: float) -> None:
+        """Set the Parameters, for an objective that is measured in `unit`."""
+        weights = self._counts * self._smooth.weights / unit
+        root = np.sqrt(weights * self._curvature)
+        slope = weights * self._smooth.curve.slope(self._centre)
         if not np.isfinite(root + slope).all():
             raise SolverError("a term overflows")
         self._root.value, self._shift.value, self._slope.value = root, root * self._centre, slope
 
-    def offset_and_size(self) -> tuple[float, float]:
-        """What `slope` lacks to be the sum's tangent, and the size of that tangent's terms."""
-        smooth, centre = self._smooth, self._centre
-        values = smooth.curve.value(np.where(smooth.moves, centre, smooth.form.constant))
-        rises = self._counts * smooth.curve.slope(centre) * centre
-        both = smooth.weights * [values - rises, np.abs(values) + np.abs(rises)]
-        offset, size = np.sum(both, axis=1, where=smooth.weights > 0)
-        return float(offset), float(size)
-
-    def cost_and_gap(self, bent: float = 1.0) -> tuple[float, float]:
-        """The true sum at the latest answer, and its part of the duality gap.
-
-        `bent` is the weight that `bend` had in that answer, over the weight of `slope`.
-        """
-        curve, weights, (t, nu, u) = self._smooth.curve, self._smooth.weights, self._answer(bent)
+    def cost_and_gap(self) -> tuple[float, float]:
+        """The true sum at the latest answer, and its part of the duality gap."""
+        curve, weights, (t, nu, u) = self._smooth.curve, self._smooth.weights, self._answer()
         above_tangent = np.abs(curve.value(t) - curve.value(u) - nu * (t - u))
         # If no tangent has that slope, the force left over is charged as in the conic check.
         left_over = np.abs(curve.slope(t) - nu) * (np.abs(t) + np.abs(t).mean())
@@ -90,10 +74,10 @@ class Parabolas:
         safer = np.median([self._centre, t, u], axis=0)
         self._touch_at(np.maximum(t, _SHORT * safer) if self._smooth.curve.is_positive else safer)
 
-    def _answer(self, bent: float = 1.0) -> tuple[Array, Array, Array]:
+    def _answer(self) -> tuple[Array, Array, Array]:
         """t, nu and u."""
         curve, centre, t = self._smooth.curve, self._centre, self._t.value
-        nu = curve.slope(centre) + bent * self._curvature * (t - centre)
+        nu = curve.slope(centre) + self._curvature * (t - centre)
         return self._within_domain(t), nu, curve.where(nu)
 
     def _within_domain(self, t: Array) -> Array:
@@ -103,6 +87,6 @@ class Parabolas:
         nearest = _NEAREST * self._size
         self._centre = np.where(self._counts & (np.abs(t) > nearest), t, nearest)
         size, curvature = np.abs(self._centre), self._smooth.curve.curvature
-        low = self._low * size.mean()
+        low = _LOW * size.mean()
         raised = np.where(size < low, low, self._centre)
         self._curvature = np.maximum(curvature(self._centre), curvature(raised))

@@ -38,7 +38,7 @@ def split_off(term: Declared, model: Model) -> tuple[list[SmoothSum], Declared]:
     if penalty.parameters():
         return [], term
     sums = {}
-    for position, (part, weights) in enumerate(weighted_parts(penalty)):
+    for position, (part, weights) in enumerate(_weighted_parts(penalty)):
         curve = curve_of(part)
         if curve and part.args[0].shape == part.shape and (form := affine_form(part.args[0], r, e)):
             sums[position] = SmoothSum(curve.sign * weights, curve, form)
@@ -66,7 +66,7 @@ def _require_finite(smooth: SmoothSum, name: str) -> None:
         )
 
 
-def weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
+def _weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
     """Each curved part of which the penalty is a linear function, with its coefficients."""
     parts: list[tuple[Any, Any]] = []
 
