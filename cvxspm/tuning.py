@@ -229,9 +229,9 @@ ONSET_SHARES = (0.05, 0.4)
 LEAST_LEVEL_OF_A_PARTNER = 0.05
 # The user has asked for a component, so it is nearly free.
 COST_OF_COMPONENTS = 0.1
-# Under constraints there are so many spares. For all of G, and for a whole slice, they cost this:
-# several times more than atoms that could do the same.
-SPARES, COST_OF_SPARES = 30, (200.0, 30.0)
+# Under constraints there are so many slices of a feasible spectrum. For all of G, and for a whole
+# slice, they cost this: several times more than atoms that could do the same.
+FEASIBLE_SLICES, COST_OF_SLICES = 30, (200.0, 30.0)
 # About so many numbers are fixed by the data. The rest of the times only estimate the covariance.
 PARAMETERS_OF_A_FIT = 6
 
@@ -315,7 +315,7 @@ RIPPLE_HEIGHT = 0.25
 # It is taken for one if a smooth tail in its place costs less chi^2 than this: two deviations.
 RIPPLE_CHI2 = 4.0
 
-# --- Correlator matrices (data/matrix_covariance.py, model/matrix.py, inference/matrix/) ---
+# --- Correlator matrices (data/matrix_covariance.py, inference/states.py, inference/lines.py) ---
 
 # The correlations between entries are averaged over about so many times on each side. That, and
 # one earlier time to predict from, best foretold held-out samples of the public matrices.

@@ -3,7 +3,7 @@
 A *cone* holds primal values x and their multipliers z, both strictly inside it. At the optimum
 x z = 0. Each step is Newton's for  x z = mu  with a smaller mu, and that equation reads
 
-    dx + D dz = wanted,      where D is x / z, or what stands for it in a curved cone.
+    dx + D dz = wanted,      where D is x / z, or what stands for it in a non-linear cone.
 
 All other equations are linear, and belong to the caller. The paper's problem needs only the
 `Orthant`; the cones of matrices and of chi^2 are in `positive/cones.py`.

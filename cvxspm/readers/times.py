@@ -76,7 +76,7 @@ def _is_fermionic(typical: Array) -> bool:
 
 
 def _stepped(first: float, step: float, count: int, nt: float | None) -> Array:
-    """Even times without rounding dust, which end at the period itself if they all but do."""
+    """Even times without rounding errors, which end at the period itself if they all but do."""
     tau = np.array([float(f"{first + i * step:.12g}") for i in range(count)])
     if nt and abs(tau[-1] - nt) < 1e-3 * step:
         tau[-1] = nt

@@ -109,7 +109,7 @@ def exact_power(spectrum):
 
 
 @pytest.mark.parametrize("term", [norm_bound, roots_and_cubes, exact_power])
-def test_terms_with_curved_cones_are_certified_along_a_path(term):
+def test_terms_with_non_linear_cones_are_certified_along_a_path(term):
     expansion = expansion_of(hot(), "relaxed", omega_points=401, terms=[term])
     solver, typical = make_solver("clarabel"), expansion.trial_problem().lam
     for factor in (1.0, 0.3, 0.1, 0.03, 0.01):

@@ -1,4 +1,4 @@
-"""The curved cones of `interior_point.py`, in the scaling of Nesterov and Todd.
+"""The non-linear cones of `interior_point.py`, in the scaling of Nesterov and Todd.
 
 That is a change of coordinates under which x and z become the same point.
 """

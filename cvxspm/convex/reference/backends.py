@@ -10,7 +10,7 @@ import cvxpy as cp
 from cvxspm.common.errors import InputError, SolverError, listing
 from cvxspm.convex.problem import Positivity
 
-from .slots import Offer
+from .working_set import Offer
 
 # An interior-point method does not mind rows that nearly repeat each other, and with many it needs
 # few rounds. A first-order method crawls along them, so it gets as few as can be.
@@ -39,7 +39,7 @@ class Backend:
     offer: Offer = _PLENTY
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
     quick: tuple[Attempt, ...] = ()
-    tries_other_forms: bool = False  # of terms with curved cones; see `forms.py`
+    tries_other_forms: bool = False  # of terms with non-linear cones; see `forms.py`
 
     @property
     def takes_all_rows(self) -> bool:
@@ -130,7 +130,7 @@ _TUNED = {
         "time_limit",
         conic_point=lambda raw: (raw.x, raw.s, raw.z),
         # Our own scaling suits the relaxed model better than Clarabel's. With a small objective,
-        # the first multipliers are ample. Only curved cones need refined linear solves.
+        # the first multipliers are ample. Only non-linear cones need refined linear solves.
         quick=tuple(Attempt(_clarabel(1e-13, False, 1e-13, on), 100.0) for on in (False, True)),
         tries_other_forms=True,
     ),

@@ -31,10 +31,10 @@ def judge_conic(
     orthant = slice(dims.zero, dims.zero + dims.nonneg)
     slack[orthant], dual[orthant] = np.maximum(slack[orthant], 0.0), np.maximum(dual[orthant], 0.0)
     # In a second-order cone, the back end's slack drifts away from that of u, which alone counts.
-    curved = slice(orthant.stop, orthant.stop + sum(dims.soc))
-    slack[curved] = exact_slack[curved]
-    tips, radii = _tips_and_radii(slack[curved], dims.soc)
-    slack[curved][tips] = np.maximum(slack[curved][tips], radii)
+    second_order = slice(orthant.stop, orthant.stop + sum(dims.soc))
+    slack[second_order] = exact_slack[second_order]
+    tips, radii = _tips_and_radii(slack[second_order], dims.soc)
+    slack[second_order][tips] = np.maximum(slack[second_order][tips], radii)
 
     infeasibility = np.abs(slack - exact_slack)
     stationarity = linear + matrix.T @ dual + (data["P"] @ u if "P" in data else 0.0)
@@ -59,7 +59,7 @@ def _tips_and_radii(vector: Array, sizes: list[int]) -> tuple[Indices, Array]:
 
 
 def _outside_cones(dims: Any, slack: Array, dual: Array) -> float:
-    """How far the slack lies outside its curved cones, or the multipliers outside the dual ones."""
+    """How far the slack lies outside its non-linear cones, or the multipliers outside theirs."""
     worst, start = 0.0, sum(dims.soc)
     for vector in (slack[:start], dual[:start]):
         tips, radii = _tips_and_radii(vector, dims.soc)

@@ -11,7 +11,7 @@ from cvxspm.convex.problem import Model, Point, Problem
 
 from .change_of_variables import ChangeOfVariables
 from .program import ConicCheck
-from .slots import Offer
+from .working_set import Offer
 
 
 class EntropyProgram:

@@ -10,8 +10,8 @@ from cvxspm.convex.problem import Model
 from .backends import Backend
 from .powers import with_power_cones
 from .program import Program
-from .slots import Offer
 from .smooth.program import NewtonProgram
+from .working_set import Offer
 
 State = Callable[[Model, Offer | None], Program]
 

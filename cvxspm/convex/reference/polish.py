@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.dust import with_exact_zeros
+from cvxspm.convex.exact_zeros import with_exact_zeros
 from cvxspm.convex.problem import Point, Problem
 from cvxspm.convex.rows import Rows
 

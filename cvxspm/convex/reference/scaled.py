@@ -19,8 +19,8 @@ from .change_of_variables import ChangeOfVariables
 from .evaluator import Evaluator
 from .polish import polish
 from .program import ConicCheck
-from .slots import Offer, Slots
 from .stated_terms import state_terms
+from .working_set import Offer, WorkingSet
 
 # Where r has small units, the back end's tolerance could leave the multipliers of r >= 0 far below
 # zero. A reward for r of this size, which the check does not count, keeps them above.
@@ -32,8 +32,8 @@ _LONG = 400
 class ScaledProgram:
     """`x`, `r` and `e` are expressions for the problem's own unknowns; e may be None.
 
-    With an `offer`, long blocks of inequalities on the modes are generated (`slots.py`). `declared`
-    are stated in the place of the model's own terms of that kind.
+    With an `offer`, long blocks of inequalities on the modes are generated (`working_set.py`).
+    `declared` are stated in the place of the model's own terms of that kind.
     """
 
     def __init__(
@@ -42,8 +42,8 @@ class ScaledProgram:
         self.model, scale = model, model.scale
         generates = model.positivity != "relaxed" and not model.declared and len(model.v) > _LONG
         self._offer = offer if generates else None
-        # For each such block: its slots, their unknowns and their constraint. None is r >= 0.
-        self._generated: dict[Rows | None, tuple[Slots, Any, Any]] = {}
+        # For each such block: its working set, their unknowns and their constraint. None is r >= 0.
+        self._generated: dict[Rows | None, tuple[WorkingSet, Any, Any]] = {}
         self._evaluators = [Evaluator(term, model) for term in model.declared]
         self._per_unit = cp.Parameter(nonneg=True, name="per_unit")
 
@@ -84,10 +84,10 @@ class ScaledProgram:
             return v @ x, statement.unconstrained(misfit, lam, x).objective.expr, []
         if model.positivity == "strict":
             self._lengths, rows = model.row_norms, v / model.row_norms[:, None]
-            slots = self._offer and Slots(rows, np.zeros(len(v)), self._offer)
-            core = statement.strict(misfit, lam, slots.rows if slots else rows, x)
-            if slots:
-                self._generated[None] = slots, x, core.constraints[0]
+            working = self._offer and WorkingSet(rows, np.zeros(len(v)), self._offer)
+            core = statement.strict(misfit, lam, working.rows if working else rows, x)
+            if working:
+                self._generated[None] = working, x, core.constraints[0]
             return v @ x, core.objective.expr, core.constraints
         self._lengths = np.min([model.grid_units, *(t.units() for t in self._evaluators)], axis=0)
         in_units = cp.Variable(len(v))
@@ -101,8 +101,8 @@ class ScaledProgram:
         assert self._offer is not None
         model, lengths = self.model, self.model.lengths[rows]
         dense = np.hstack([rows.grid @ model.v, rows.extra]) / lengths[:, None]
-        slots = Slots(dense, rows.offset / (model.scale * lengths), self._offer)
-        self._generated[rows] = slots, z, slots.rows @ z >= slots.offset
+        working = WorkingSet(dense, rows.offset / (model.scale * lengths), self._offer)
+        self._generated[rows] = working, z, working.rows @ z >= working.offset
 
     @property
     def generates(self) -> bool:
@@ -110,7 +110,7 @@ class ScaledProgram:
 
     def refill(self) -> bool:
         blocks = self._generated.values()
-        missed = [slots.refill(z.value, holds.dual_value) for slots, z, holds in blocks]
+        missed = [working.refill(z.value, holds.dual_value) for working, z, holds in blocks]
         return any(missed)
 
     def update(self, problem: Problem, unit: float) -> None:
@@ -174,8 +174,8 @@ class ScaledProgram:
     def _force_on(self, block: Rows | None, constraint: Any) -> Array:
         if block not in self._generated:
             return self._force(constraint)
-        slots, _, constraint = self._generated[block]
-        return slots.multipliers(self._force(constraint))
+        working, _, constraint = self._generated[block]
+        return working.multipliers(self._force(constraint))
 
     def _force(self, constraint: Any) -> Array:
         """A constraint's dual value, in the problem's own units."""

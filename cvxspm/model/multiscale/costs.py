@@ -1,8 +1,8 @@
 """What each atom costs in a draw. This is all that the band assumes, besides positivity.
 
-The cost goes with an atom's weight. Beyond that, each draw has a random *taste*: a favourite width
-for its lowest peaks, and a liking for rising or falling continua. Where the data leave a choice,
-the draws thus choose differently, and where they leave none, the draws agree.
+The cost goes with an atom's weight. Beyond that, each draw has random hyperparameters: a favoured
+width for its lowest peaks, and a weight for rising or falling continua. Where the data leave a
+choice, the draws thus choose differently, and where they leave none, the draws agree.
 
 On a lattice, structure costs more the higher it lies above the onset of the spectrum, and is
 expected to be broad there.
@@ -16,7 +16,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 
 from .atoms import BUMP, TRANSPORT
-from .dictionary import Shelf
+from .dictionary import Block
 from .pilot import Pilot
 from .priors import ONE_SIDED, TWO_SIDED, Prior
 
@@ -32,7 +32,7 @@ _PRICES = (-4.0, 30.0)
 class Costs:
     """Each method speaks of the atoms `kept`, and of a unit of their share of G."""
 
-    shelf: Shelf
+    block: Block
     pilot: Pilot
 
     @property
@@ -41,7 +41,7 @@ class Costs:
 
     def random(self, kept: Indices, is_sharp: bool, random: np.random.Generator) -> Array:
         """If the draw `is_sharp`, it wants the lowest state to be a line."""
-        prior, atoms = self._prior, self.shelf.atoms
+        prior, atoms = self._prior, self.block.atoms
         kind, above = atoms.kind[kept], np.zeros(len(kept))
         if not self.pilot.axis.is_two_sided:
             share = np.exp(random.uniform(*np.log(tuning.ONSET_SHARES)))
@@ -49,7 +49,7 @@ class Costs:
 
         of_bumps = self._bumps(kept, above, is_sharp, random)
         of_plateaus = self._plateaus(kept, above, random)
-        area = self.shelf.heights[kept] / self.pilot.level
+        area = self.block.heights[kept] / self.pilot.level
         area *= np.where(kind == BUMP, atoms.width[kept] / _USUAL_WIDTH, 1.0)
         price = np.where(kind == BUMP, of_bumps, of_plateaus) + prior.by_area * np.log(area)
         price[kind == TRANSPORT] = prior.transport
@@ -60,7 +60,7 @@ class Costs:
         self, kept: Indices, above: Array, is_sharp: bool, random: np.random.Generator
     ) -> Array:
         """Their prices, if they lie so far `above` the onset."""
-        prior, atoms = self._prior, self.shelf.atoms
+        prior, atoms = self._prior, self.block.atoms
         high, low = np.clip(above / prior.climb, 0, 1), np.clip(-2 * above, 0, 1)
         favourite = prior.widest * np.exp(-random.exponential(prior.narrower))
         high_width = prior.high_width * np.exp(random.normal(scale=prior.high_width_spread))
@@ -80,7 +80,7 @@ class Costs:
         )
 
     def _plateaus(self, kept: Indices, above: Array, random: np.random.Generator) -> Array:
-        prior, atoms = self._prior, self.shelf.atoms
+        prior, atoms = self._prior, self.block.atoms
         sharpness = np.log(_USUAL_WIDTH / atoms.width[kept])
         return (
             prior.plateau
@@ -96,7 +96,7 @@ class Costs:
 
         Solving again then gathers the spectrum into fewer features.
         """
-        prior, atoms, used = self._prior, self.shelf.atoms, np.flatnonzero(shares)
+        prior, atoms, used = self._prior, self.block.atoms, np.flatnonzero(shares)
         kind, centre, width = atoms.kind[kept], atoms.centre[kept], atoms.width[kept]
         reach = prior.like_place * width[used, None].clip(_LEAST_REACH)
         squares = ((centre[used, None] - centre) / reach) ** 2

@@ -4,7 +4,7 @@ Each is scaled so that, at the time at which it counts most, it makes up all of 
 thus a *share* of the correlator, between 0 and 1, in any units and for any kernel.
 
 Two kinds of columns follow the atoms, and are scaled likewise. One is the user's components. The
-other is *spares*: slices of a spectrum that meets the constraints. They are dear, and serve where
+other is slices of a spectrum that meets the constraints. They are dear, and serve where
 no atoms can follow a constraint, such as an envelope with a sharp end.
 """
 
@@ -31,7 +31,7 @@ _MOST_TIMES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
+class Block:
     """The atoms of one spectrum, their `heights` at the amplitude 1, and where they begin."""
 
     axis: Axis
@@ -48,11 +48,12 @@ class Shelf:
 class Dictionary:
     """Amplitudes a give the *coefficients*  a @ `rows`,  and those (r, e) = `basis` @ coefficients.
 
-    Each spectrum has a shelf. The correlators of the columns are  `modes` @ `kernel`,  in the few
-    modes of time that the data see. `fixed_costs` are those of the columns that are no atoms.
+    Each spectrum has a block of atoms. The correlators of the columns are  `modes` @ `kernel`,  in
+    the few modes of time that the data see. `fixed_costs` are those of the columns that are no
+    atoms.
     """
 
-    shelves: tuple[Shelf, ...]
+    blocks: tuple[Block, ...]
     rows: Array
     basis: Any
     modes: Array
@@ -67,7 +68,7 @@ class Dictionary:
         offered: Sequence[tuple[Axis, Atoms]],
         feasible: Array | None = None,
     ) -> "Dictionary":
-        """Atoms are `offered` for each spectrum. `feasible` is the r that spares are cut from."""
+        """Atoms are `offered` for each spectrum. `feasible` is the r that is cut into slices."""
         whitened, space = expansion.whitened, expansion.space
         kept, splines, slices = [], [], []
         for one, (axis, atoms) in zip(space.each(), offered, strict=True):
@@ -75,9 +76,9 @@ class Dictionary:
             splines.append(sparse.diags_array(1 / one.own_weights) @ axis.lift[one.support])
             own = None if feasible is None else feasible[one.spectra.place]
             slices.append(_slices(axis.u(axis.kernel.omega[one.support]), own))
-        spares, n_extra = sparse.block_diag(slices), expansion.model.n_extra
-        to_r = sparse.hstack([sparse.block_diag(splines), spares], "csr")
-        rows = linalg.block_diag(*(a.controls for a in kept), np.eye(spares.shape[1] + n_extra))
+        sliced, n_extra = sparse.block_diag(slices), expansion.model.n_extra
+        to_r = sparse.hstack([sparse.block_diag(splines), sliced], "csr")
+        rows = linalg.block_diag(*(a.controls for a in kept), np.eye(sliced.shape[1] + n_extra))
         matrix = whitened.spectra.matrix.times(space.weights)
         correlators = Columns(matrix.left, matrix.right @ to_r).beside(list(space.responses.T))
         correlators = Columns(correlators.left, correlators.right @ rows.T)
@@ -87,15 +88,15 @@ class Dictionary:
         least = tuning.LEAST_EFFECT * whitened.noise * len(entries.chosen) ** 1.5
         modes, to_modes = entries.fewest_modes(correlators, whitened.magnitude, least)
         kernel = np.asfortranarray(to_modes @ correlators.left @ correlators.right)
-        shelves, first = [], 0
+        blocks, first = [], 0
         for (axis, _), atoms in zip(offered, kept, strict=True):
-            shelves.append(Shelf(axis, atoms, units[first : first + len(atoms.kind)], first))
+            blocks.append(Block(axis, atoms, units[first : first + len(atoms.kind)], first))
             first += len(atoms.kind)
-        per_share, per_slice = tuning.COST_OF_SPARES
-        of_spares = per_share + per_slice * units[first : len(units) - n_extra]
-        fixed = np.r_[of_spares, [tuning.COST_OF_COMPONENTS] * n_extra]
+        per_share, per_slice = tuning.COST_OF_SLICES
+        of_slices = per_share + per_slice * units[first : len(units) - n_extra]
+        fixed = np.r_[of_slices, [tuning.COST_OF_COMPONENTS] * n_extra]
         basis = sparse.block_diag([to_r, sparse.eye_array(n_extra)], "csr")
-        return cls(tuple(shelves), rows * units[:, None], basis, modes, to_modes, kernel, fixed)
+        return cls(tuple(blocks), rows * units[:, None], basis, modes, to_modes, kernel, fixed)
 
     def problem(
         self, sample: Sample, entry: Array, kept: Indices, prices: Array
@@ -118,9 +119,10 @@ def _slices(u: Array, r: Array | None) -> Any:
     """r times overlapping triangles that add up to 1, as columns. Empty ones are left out."""
     if r is None:
         return sparse.csr_array((len(u), 0))
-    place = (tuning.SPARES - 1) * (u - u[0]) / (u[-1] - u[0])
+    place = (tuning.FEASIBLE_SLICES - 1) * (u - u[0]) / (u[-1] - u[0])
     slices = (
-        np.maximum(1 - np.abs(place[:, None] - np.arange(tuning.SPARES)), 0) * r.clip(0)[:, None]
+        np.maximum(1 - np.abs(place[:, None] - np.arange(tuning.FEASIBLE_SLICES)), 0)
+        * r.clip(0)[:, None]
     )
     return sparse.csr_array(slices[:, slices.any(axis=0)])
 

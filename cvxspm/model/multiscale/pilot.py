@@ -12,7 +12,7 @@ from cvxspm.model.whitened_data import WhitenedData
 
 from .atoms import BUMP, TRANSPORT, Atoms, Found, all_atoms
 from .axis import Axis
-from .dictionary import Dictionary, Shelf
+from .dictionary import Block, Dictionary
 from .lines import Stable, groups_of_bumps, stable_state
 from .samples import Samples
 
@@ -49,8 +49,8 @@ def run_pilots(expansion: Expansion) -> list[Pilot]:
     def pilots_with(offered: list[tuple[Axis, Atoms]]) -> list[Pilot]:
         dictionary = Dictionary.of(expansion, offered)
         shares = _shares(expansion.whitened, dictionary)
-        shelves = zip(each, dictionary.shelves, strict=True)
-        return [_pilot_of(one, shelf, shares[shelf.place]) for one, shelf in shelves]
+        blocks = zip(each, dictionary.blocks, strict=True)
+        return [_pilot_of(one, block, shares[block.place]) for one, block in blocks]
 
     first, *partners = pilots_with(offered)
     # Precise two-sided data place a sharp state far better than those few atoms can.
@@ -67,9 +67,9 @@ def _first_axis(whitened: WhitenedData) -> Axis:
     return replace(axis, bend=np.pi * axis.bend) if axis.is_two_sided else axis
 
 
-def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
-    axis, atoms = shelf.axis, shelf.atoms
-    heights = (shares * shelf.heights * (atoms.kind != TRANSPORT)) @ atoms.controls
+def _pilot_of(whitened: WhitenedData, block: Block, shares: Array) -> Pilot:
+    axis, atoms = block.axis, block.atoms
+    heights = (shares * block.heights * (atoms.kind != TRANSPORT)) @ atoms.controls
     omega = axis.omega(axis.points)
 
     if axis.is_two_sided:
@@ -89,8 +89,8 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
         level = heights[(u >= first) & (u < first + np.log(4))].mean()
 
     if len(whitened.spectra) > 1:
-        shares = _of_own_part(shelf, shares)
-    found = _found_on(axis, shelf, shares)
+        shares = _of_own_part(block, shares)
+    found = _found_on(axis, block, shares)
     lines = groups_of_bumps(found, *tuning.SHARP_STATE)[: tuning.MOST_LINES]
     stable = stable_state(whitened, axis, found)
     if stable and all(abs(stable.place - line) > tuning.LINE_REACH / 4 for line in lines):
@@ -98,17 +98,17 @@ def _pilot_of(whitened: WhitenedData, shelf: Shelf, shares: Array) -> Pilot:
     return Pilot(replace(axis, lines=tuple(lines)), found, stable, float(level), u, rise)
 
 
-def _of_own_part(shelf: Shelf, shares: Array) -> Array:
+def _of_own_part(block: Block, shares: Array) -> Array:
     """The shares of this spectrum's own correlator, and not of a G that another may rule."""
-    kernel, used, own = shelf.axis.kernel, np.flatnonzero(shares), np.zeros(len(shares))
-    amplitudes = shelf.atoms.controls[used].T * (shares * shelf.heights)[used]
-    parts = np.abs(kernel.matrix @ (shelf.axis.lift @ amplitudes))[kernel.rows]
+    kernel, used, own = block.axis.kernel, np.flatnonzero(shares), np.zeros(len(shares))
+    amplitudes = block.atoms.controls[used].T * (shares * block.heights)[used]
+    parts = np.abs(kernel.matrix @ (block.axis.lift @ amplitudes))[kernel.rows]
     own[used] = (parts / parts.sum(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
     return own
 
 
 def _costs(dictionary: Dictionary) -> Array:
-    each = [shelf.atoms for shelf in dictionary.shelves]
+    each = [block.atoms for block in dictionary.blocks]
     of_atoms = [
         np.where(atoms.kind == BUMP, 2 / atoms.width.clip(_DEAREST_WIDTH), 4.0) for atoms in each
     ]
@@ -123,8 +123,8 @@ def _shares(whitened: WhitenedData, dictionary: Dictionary) -> Array:
     return np.asarray(np.mean([rough_fit(problem.priced(cost))[0] for cost in costs], axis=0))
 
 
-def _found_on(axis: Axis, shelf: Shelf, shares: Array) -> Found:
-    own, atoms = shelf.axis, shelf.atoms
+def _found_on(axis: Axis, block: Block, shares: Array) -> Found:
+    own, atoms = block.axis, block.atoms
     centres = axis.u(own.omega(atoms.centre))
     widths = atoms.width * own.scale(atoms.centre) / axis.scale(centres)
     return Found(atoms.kind, centres, widths, shares)

@@ -47,7 +47,7 @@ class RandomProblems:
         ordinary = model.ordinary * np.linalg.norm(whitened.entries.chosen)  # in the entry's units
         constraints = Constraints.of(model.rows, dictionary.basis, ordinary)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
-        costs = tuple(map(Costs, dictionary.shelves, pilots))
+        costs = tuple(map(Costs, dictionary.blocks, pilots))
         return cls(dictionary, costs, Samples(whitened), constraints)
 
     def is_sharp(self, index: int) -> bool:
@@ -79,8 +79,8 @@ class RandomProblems:
         random, fixed = np.random.default_rng([seed, 1, index]), self.dictionary.fixed_costs
         kept, prices, count = [], [], self.dictionary.kernel.shape[1]
         for costs in self.costs:
-            own = np.flatnonzero(random.uniform(size=len(costs.shelf.heights)) < tuning.ATOMS_KEPT)
-            kept.append(costs.shelf.first + own)
+            own = np.flatnonzero(random.uniform(size=len(costs.block.heights)) < tuning.ATOMS_KEPT)
+            kept.append(costs.block.first + own)
             prices.append(costs.random(own, self.is_sharp(index), random))
         others = np.arange(count - len(fixed), count)
         return np.concatenate([*kept, others]), np.concatenate([*prices, fixed])
@@ -89,6 +89,6 @@ class RandomProblems:
         """The factors on those costs, given the `shares` of a first answer."""
         factors = np.ones(len(kept))
         for costs in self.costs:
-            own = slice(*np.searchsorted(kept, [costs.shelf.place.start, costs.shelf.place.stop]))
-            factors[own] = costs.discount(kept[own] - costs.shelf.first, shares[own])
+            own = slice(*np.searchsorted(kept, [costs.block.place.start, costs.block.place.stop]))
+            factors[own] = costs.discount(kept[own] - costs.block.first, shares[own])
         return factors

@@ -25,7 +25,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.convex.admm.grid_system import GridSystem, Step
 from cvxspm.convex.admm.mode_system import ModeSystem
 from cvxspm.convex.check import Solution, better
-from cvxspm.convex.dust import without_dust
+from cvxspm.convex.exact_zeros import judge_with_zeros
 from cvxspm.convex.interior_point import Orthant, mehrotra_step
 from cvxspm.convex.problem import Problem
 
@@ -120,7 +120,7 @@ class Barrier:
                 late = time.perf_counter() > deadline
                 if point.gap >= _WORTH_JUDGING * point.cost and not late:
                     continue
-                found = without_dust(self._problem, self._system.point(point.z, point.nu))
+                found = judge_with_zeros(self._problem, self._system.point(point.z, point.nu))
                 if found.verdict.optimal:
                     return replace(found, claim="converged"), trail
                 best, judged = replace(better(best, found), claim="stalled"), judged + 1

@@ -67,7 +67,7 @@ def _require_finite(smooth: SmoothSum, name: str) -> None:
 
 
 def _weighted_parts(penalty: Any) -> list[tuple[Any, Array]]:
-    """Each curved part of which the penalty is a linear function, with its coefficients."""
+    """Each non-linear part of which the penalty is a linear function, with its coefficients."""
     parts: list[tuple[Any, Any]] = []
 
     def stand_in(part: Any) -> Any:

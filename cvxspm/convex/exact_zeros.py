@@ -1,4 +1,4 @@
-"""An interior-point method leaves *dust* where r should vanish, and rho can be e^40 times r."""
+"""An interior-point method leaves r small where it should vanish, and rho can be e^40 times r."""
 
 from dataclasses import replace
 
@@ -12,13 +12,13 @@ def with_exact_zeros(problem: Problem, point: Point) -> Point:
     unknown = point.unknown
     if problem.model.positivity == "relaxed":
         units = problem.model.grid_units
-        is_dust = problem.gamma * unknown / units < 1e-3 * point.mu * units
+        is_zero = problem.gamma * unknown / units < 1e-3 * point.mu * units
     else:
-        is_dust = np.abs(problem.model.s * unknown).max() < 1e-6 * np.abs(problem.y).max()
-    return replace(point, unknown=np.where(is_dust, 0.0, unknown))
+        is_zero = np.abs(problem.model.s * unknown).max() < 1e-6 * np.abs(problem.y).max()
+    return replace(point, unknown=np.where(is_zero, 0.0, unknown))
 
 
-def without_dust(problem: Problem, point: Point) -> Solution:
+def judge_with_zeros(problem: Problem, point: Point) -> Solution:
     """The clean point if it passes the check, and otherwise the better of the two."""
     clean = judge(problem, with_exact_zeros(problem, point))
     return clean if clean.verdict.optimal else better(clean, judge(problem, point))

@@ -1,7 +1,7 @@
 """Generated constraints: of thousands of inequalities, a back end sees the few that may be active.
 
 In the strict model, a block of rows is a smooth curve over the grid, which touches zero at a few
-points. The rows on offer sit in *slots*, which are Parameters, so that they can change without a
+points. The rows on offer, the *working set*, are Parameters, so that they can change without a
 new compilation. The check still judges all the rows.
 """
 
@@ -12,14 +12,14 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Indices
 
-# A multiplier below this share of the largest is an interior point's dust.
+# A multiplier below this share of the largest is an interior point's stand-in for zero.
 _ACTIVE = 1e-5
 
 
 class Offer(NamedTuple):
     """Besides the active rows: so many spread over the grid, and these around each minimum.
 
-    With `fills`, spare slots get further rows, since an empty one has no interior.
+    With `fills`, unused places get further rows, since a row of zeros has no interior.
     """
 
     spread: int
@@ -27,7 +27,7 @@ class Offer(NamedTuple):
     fills: bool
 
 
-class Slots:
+class WorkingSet:
     """For the inequalities  rows @ z >= offset,  whose rows have unit length."""
 
     def __init__(self, rows: Array, offset: Array, offer: Offer) -> None:
@@ -43,17 +43,17 @@ class Slots:
         self._fill(self._spread)
 
     def _fill(self, kept: Indices) -> None:
-        """The slots that are left over get rows of zeros, which ask nothing."""
+        """The places that are left over get rows of zeros, which ask nothing."""
         if self._fills:
             others = np.setdiff1d(np.arange(len(self._rows)), kept, assume_unique=True)
-            spare = np.linspace(0, len(others) - 1, self.offset.size - len(kept))
-            kept = np.concatenate([kept, others[spare.astype(np.intp)]])
+            further = np.linspace(0, len(others) - 1, self.offset.size - len(kept))
+            kept = np.concatenate([kept, others[further.astype(np.intp)]])
         self._kept, empty = kept, (0, self.offset.size - len(kept))
         self.rows.value = np.pad(self._rows[kept], (empty, (0, 0)))
         self.offset.value = np.pad(self._offset[kept], empty, constant_values=-1.0)
 
     def multipliers(self, dual: Array) -> Array:
-        """Those of all the rows, from those of the slots."""
+        """Those of all the rows, from those of the working set."""
         multipliers = np.zeros(len(self._rows))
         multipliers[self._kept] = dual[: len(self._kept)]
         return multipliers
