@@ -65,7 +65,9 @@ def compare(**values: Any) -> None:
 )
 @click.option("--only", metavar="A,B,...", help="Use these solvers in their place.")
 @click.option("--path", "whole_path", is_flag=True, help="Check every lambda of the scan.")
-@click.option("--time-limit", default=20.0, show_default=True, help="Seconds for each solve.")
+@click.option(
+    "--time-limit", type=float, help="Seconds for each solve. Default: 20, and 4 for OSQP and SCS."
+)
 @click.option(
     "--fixed-mu",
     type=float,

@@ -417,7 +417,7 @@ def crosscheck(
     *,
     solvers: Sequence[Any] = ...,
     whole_path: bool = False,
-    time_limit: float = 20.0,
+    time_limit: float | None = None,
     fixed_mu: float | None = None,
     progress: Progress = ...,
     terms: Any = (),
@@ -457,6 +457,8 @@ def crosscheck(
     quarks: Literal["wilson", "continuum"] = "wilson",
 ) -> Result:
     """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
+
+    By default that is 20, and 4 for OSQP and SCS.
 
     A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
     penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.

@@ -34,6 +34,9 @@ from .tables import CONVERGENCE_COLUMNS, convergence_rows, verdict_rows
 
 SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
 _POSITIVE = Option(float, "", positive=True)
+_SECONDS = 20.0
+# These first-order methods succeed within a second or two, or else crawl for minutes.
+_FEWER_SECONDS = {"osqp": 4.0, "scs": 4.0}
 
 
 @task("solver", "free", *PRESET, *RESAMPLING)
@@ -42,12 +45,14 @@ def crosscheck(
     *,
     solvers: Sequence[Any] = SOLVERS,
     whole_path: bool = False,
-    time_limit: float = 20.0,
+    time_limit: float | None = None,
     fixed_mu: float | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
     """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
+
+    By default that is 20, and 4 for OSQP and SCS.
 
     A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
     penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
@@ -65,7 +70,9 @@ def crosscheck(
     import pandas as pd
 
     chosen, choices = Settings.for_period(period_of(correlator), settings), _by_name(solvers)
-    time_limit = _POSITIVE.checked("time_limit", time_limit)
+    fewer = _FEWER_SECONDS if time_limit is None else {}
+    time_limit = _SECONDS if time_limit is None else _POSITIVE.checked("time_limit", time_limit)
+    limits = {name: fewer.get(name, time_limit) for name in choices}
     if chosen.method.unconverged or not choices:
         raise InputError(
             "A cross-check needs converging solvers. Name some, and drop any --preset."
@@ -86,7 +93,7 @@ def crosscheck(
         count = chosen.count_of_draws(correlator, DRAWS) if is_wanted else 0
         if whitened.has_ir_curve:
             lambdas, shown = _lambdas(expansion, chosen, whole_path, progress)
-            by_lambda = _along(lambdas, choices, chosen, expansion, time_limit, progress)
+            by_lambda = _along(lambdas, choices, chosen, expansion, limits, progress)
             traced = _traced(
                 by_lambda[shown], expansion, lambdas[shown], whole_path, mu, time_limit
             )
@@ -96,11 +103,10 @@ def crosscheck(
             if whole_path or fixed_mu:
                 raise InputError("A matrix has no lambda and no ADMM. Drop --path and --fixed-mu.")
             problems = RandomProblems.of(expansion, best_on_grid(expansion)[0].r)
-            given = expansion, problems, problems.draw(seed, 0), time_limit
-            by_lambda, traced = (
-                [[answer_to_draw(name, one, *given) for name, one in choices.items()]],
-                {},
-            )
+            given, traced = (expansion, problems, problems.draw(seed, 0)), {}
+            by_lambda = [
+                [answer_to_draw(name, one, *given, limits[name]) for name, one in choices.items()]
+            ]
         of_draws = check_draws(expansion, problems, count, seed, progress) if problems else []
     if not any(map(certified, by_lambda)):
         refuse_contradictions(expansion.model)
@@ -145,14 +151,14 @@ def _along(
     choices: dict[str, Any],
     settings: Settings,
     expansion: Expansion,
-    time_limit: float,
+    limits: dict[str, float],
     progress: Progress,
 ) -> list[Sequence[Answer]]:
     """For each lambda, the answer of each solver."""
     by_solver: list[list[Answer]] = []
     for name, choice in choices.items():
         by_solver.append([])
-        for found in answer_each(name, choice, settings.method, expansion, lambdas, time_limit):
+        for found in answer_each(name, choice, settings.method, expansion, lambdas, limits[name]):
             by_solver[-1].append(found)
             progress(name, len(by_solver[-1]), len(lambdas))
     return list(zip(*by_solver, strict=True))
