@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors noise bounds transport rules constrained working_grid speed thermal several matsubara plots
+STUDIES := agreement warm_starts scoreboard band band_masses claims paper_figures errors noise bounds transport rules constrained working_grid speed heavy_jobs thermal several matsubara plots
 
-.PHONY: demo test lint docs pictures stub package lowest validate
+.PHONY: demo test test-slow lint docs pictures stub package lowest validate
 
 demo: .venv/.run
 	$(BIN)/cvxspm demo --out demo-result --overwrite
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 -m "not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

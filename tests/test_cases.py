@@ -9,6 +9,8 @@ from support import FIXTURES, integral, public
 import cvxspm
 from cvxspm import InputError
 
+pytestmark = pytest.mark.slow
+
 CASES = FIXTURES / "cases"
 CLEAN = np.loadtxt(CASES / "clean.txt")
 Q = {"columns": "tau,value,error"}

@@ -10,6 +10,8 @@ from support import ROOT
 
 import cvxspm
 
+pytestmark = pytest.mark.slow
+
 QUOTED = re.compile(r"^```text\n(.*?)^```", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+\.?\d*(?:e-?\d+)?")
 PUBLIC = {

@@ -12,6 +12,8 @@ from support import FIXTURES, QUICK_FLAGS, ROOT, hot, integral
 
 import cvxspm
 
+pytestmark = pytest.mark.slow
+
 REGISTERS = {
     "kernel": "physics/kernels/__init__.py",
     "term": "terms/__init__.py",

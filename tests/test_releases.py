@@ -114,6 +114,7 @@ def test_every_call_still_binds(pinned):
 
 
 @pytest.mark.parametrize("folder", COMMANDS, ids=named)
+@pytest.mark.slow
 def test_every_key_and_column_is_still_written(folder, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for path in filter(Path.is_file, folder.parent.iterdir()):

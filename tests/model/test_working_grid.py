@@ -13,6 +13,8 @@ from cvxspm.convex.make_solver import make_solver
 from cvxspm.model.working_grid.coarse_model import CoarseModel
 from cvxspm.model.working_grid.nodes import pilots_of, place_nodes
 
+pytestmark = pytest.mark.slow
+
 COLD = cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=150, seed=3)
 HEIGHT = "rho/omega^2"
 RISING = terms.Monotonic(of=HEIGHT, start=0.3, stop=2)

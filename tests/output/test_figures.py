@@ -14,6 +14,8 @@ from support import FIXTURES
 
 import cvxspm
 
+pytestmark = pytest.mark.slow
+
 KINDS = ["cold", "hot", "line", "unusable", "fermion", "matrix", "bounds", "closure"]
 KINDS += ["comparison", "crosscheck", "thermal", "transport", "inspection", "campaign"]
 

@@ -8,6 +8,8 @@ from support import holds, integral, public
 
 import cvxspm
 
+pytestmark = pytest.mark.slow
+
 SMALL = ["--omega-points", 801, "--lambda-points", 20, "--refits", 0]
 
 

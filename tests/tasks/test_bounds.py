@@ -152,6 +152,7 @@ UPPER = terms.Envelope(upper=lambda w: 1.5 * TRUTH(w) + 1e-3)
         [terms.Envelope(upper=0.0, start=3.9), UPPER, RISING],
     ],
 )
+@pytest.mark.slow
 def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, monkeypatch):
     wanted = functionals.gaussian([0.2, 0.5], 0.1)
     theirs = table(hot(), wanted, terms=constraints, solver="clarabel", lam=100.0)

@@ -6,6 +6,8 @@ from support import hot
 
 import cvxspm
 
+pytestmark = pytest.mark.slow
+
 CAMPAIGN = """
 [input]
 nt = 48

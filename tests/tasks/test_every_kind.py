@@ -8,6 +8,8 @@ import pytest
 import cvxspm
 from cvxspm import InputError, functionals
 
+pytestmark = pytest.mark.slow
+
 MASSES, OVERLAPS = np.array([0.5, 1.1]), np.array([[1.0, 0.7], [1.0, -0.6]])
 PARTNER = 0.75
 
