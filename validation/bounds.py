@@ -1,30 +1,21 @@
-"""Bounds: how often they hold, and their cost."""
+"""How often bounds hold. `constrained.py` has their cost."""
 
-import contextlib
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 import cvxspm
 from cvxspm import functionals
-from cvxspm.common.arrays import single_thread
 from cvxspm.data.correlator import Correlator
 from cvxspm.functionals import Functional
-from cvxspm.inference.bounds import factor_of, region_of
-from cvxspm.pipeline import prepare
-from cvxspm.settings import Settings
 
-from .cases import Mock
 from .families import FRESH, LATTICE, lattice_case
 from .report import each, publish, table
-from .speed import best_of
 
 TRIALS = 200
-COLD, HOT = Mock("below", "k0", 96, 5e-3), Mock("above", "k0", 96, 1e-5)
+_ON_LOG_GRID = "Stable states, errors of 1e-04, `--grid log`"
 # The data, two functionals, and their true values.
 Trial = tuple[Correlator, list[Functional], list[float]]
 
@@ -61,14 +52,16 @@ CLASSES: dict[str, Callable[[int], Trial]] = {
     "Random spectra, 150 to 600 samples": partial(_random_spectrum, False),
     "Random spectra, 15 to 70 samples": partial(_random_spectrum, True),
     **{f"Stable states, errors of {e:.0e}": partial(_stable_states, e) for e in (1e-3, 1e-4, 1e-6)},
+    _ON_LOG_GRID: partial(_stable_states, 1e-4),
 }
 
 
 def _outcome(name: str, trial: int) -> tuple[str, float]:
     """And the length of the Gaussian's bounds, over its true value."""
     data, wanted, truth = CLASSES[name](trial)
+    grid = {"grid": "log"} if name == _ON_LOG_GRID else {}
     try:
-        result = cvxspm.bounds(data, wanted, draws=0, lambda_points=10)
+        result = cvxspm.bounds(data, wanted, draws=0, lambda_points=10, **grid)
     except cvxspm.InputError:
         return "None given", np.nan
     rows = result.tables["bounds"]
@@ -84,31 +77,8 @@ def _coverage(name: str) -> dict[str, Any]:
     return {"Data": name, **counts, "Median length / truth": float(np.nanmedian(lengths))}
 
 
-def _cost(case: Mock) -> dict[str, Any]:
-    correlator, band = case.correlator(3000), functionals.gaussian(np.linspace(0.1, 1.0, 50), 0.1)
-    region, space, _ = region_of(prepare(correlator, Settings.of({})), 0.95)
-    cost, f = (
-        space.integral(factor_of(band[5], space)).grid[0],
-        cp.Variable(region.columns.shape[1], nonneg=True),
-    )
-    size = np.linalg.norm(region.target)
-
-    def plain() -> None:
-        fits = cp.norm2(region.columns @ f - region.target / size) <= region.radius / size
-        with contextlib.suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
-            cp.Problem(cp.Minimize(cost / cost.max() @ f), [fits]).solve("CLARABEL", max_threads=1)
-
-    with single_thread():
-        single, whole = (
-            best_of(2, plain),
-            best_of(2, lambda: cvxspm.bounds(correlator, band, draws=0)),
-        )
-    return {"Mock": str(case), "Band of 50 (100 bounds) / one plain Clarabel bound": whole / single}
-
-
 def main() -> None:
     publish("coverage", table([_coverage(name) for name in CLASSES]))
-    publish("bounds-cost", table([_cost(case) for case in (COLD, HOT)]))
 
 
 if __name__ == "__main__":

@@ -87,6 +87,9 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
     band = partial(
         cvxspm.bounds, data, functionals.gaussian(np.linspace(0.1, 1.5, 50), 0.1), **settings
     )
+    single = partial(
+        cvxspm.bounds, data, functionals.gaussian(0.5, 0.1), solver="clarabel", **settings
+    )
     return {
         **{name: partial(fit, terms=term) for name, term in linear.items()},
         **{
@@ -101,8 +104,7 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
             f"50 bounds, {first} and {second}": partial(band, terms=[linear[first], linear[second]])
             for first, second in _PAIRS
         },
-        "50 bounds, a user's limit on a norm": partial(band, terms=limited_norm, solver="clarabel"),
-        "50 bounds, a user's limit on a cube": partial(band, terms=limited_cube, solver="clarabel"),
+        "One bound, a user's limit on a norm": partial(single, terms=limited_norm),
     }
 
 

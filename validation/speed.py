@@ -52,7 +52,7 @@ def _job(
     settings = Settings.of({"kernel": kernel, "positivity": model})
     whitened = prepare(cvxspm.read(REFERENCE / f"{file}.txt"), settings)
     expansion = settings.method.expand(whitened, "admm")
-    path = choose_lambda(expansion, settings, AcceleratedAdmm())[0]
+    path = choose_lambda(expansion, settings, AcceleratedAdmm())[0].path
     targets = whitened.whitening(draw_resamples(whitened, settings.resampling).means.T).T
     resamples = [expansion.problem(path.lam, target) for target in targets]
     return (
@@ -96,11 +96,12 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
 
     def ours(name: str = "admm") -> None:
         solvers.append(solver := make_solver(name))
-        scan, solution, working = choose_lambda(expansion, settings, solver)
-        solver = working.solver if working else solver
+        curve, solution = choose_lambda(expansion, settings, solver)
+        solver = curve.working.solver if curve.working else solver
         solver.anchor()
         verdicts = [solution.verdict, *(solver.solve(problem).verdict for problem in resamples)]
-        statuses = [record["status"] for record in scan.records] + [v.status for v in verdicts]
+        statuses = [record["status"] for record in curve.path.records]
+        statuses += [verdict.status for verdict in verdicts]
         uncertified[name] = len(statuses) - statuses.count("optimal")
 
     # The others as `--solver` runs them: on screened rows, with reused parameters, and checked.
