@@ -59,7 +59,12 @@ class Semidefinite:
 
     def longest_step(self, direction: Direction) -> float:
         sizes = np.sqrt(self.diagonal[:, :, None] * self.diagonal[:, None, :])
-        return float(-1 / np.linalg.eigvalsh(np.stack(direction) / sizes).min(initial=-1e-300))
+        changes = np.stack(direction) / sizes
+        # The least eigenvalue lies below the diagonal, and inside one of Gershgorin's discs.
+        diagonals = np.diagonal(changes, axis1=-2, axis2=-1)
+        at_least = (diagonals + np.abs(diagonals) - np.abs(changes).sum(axis=-1)).min(axis=-1)
+        candidates = changes[at_least <= diagonals.min()]
+        return float(-1 / np.linalg.eigvalsh(candidates).min(initial=-1e-300))
 
     def moved(self, direction: Direction, length: float) -> "Semidefinite":
         of_x, of_z = np.linalg.cholesky(self._point + length * np.stack(direction))
