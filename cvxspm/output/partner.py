@@ -41,7 +41,7 @@ def lines(s: Summary) -> Lines:
 
 def spectrum_of(s: Summary, table: Any) -> Spectrum:
     partner = s["partner"]
-    found = spectrum_in(s, table, "rho_partner", "IR curve")
+    found = spectrum_in(s, table, "rho_partner", "best fit" if "operators" in s else "IR curve")
     name = f"partner, {_factor(partner)}".replace("omega", "ω").replace("tau", "τ")
     return replace(found, name=name, peak=peak_in(partner), known={})
 

@@ -188,3 +188,4 @@ def test_a_task_on_a_kind_of_data(task, name):
     elif result := task(kind):
         assert result.status in ("optimal", "read")
         assert "nan" not in str(result)
+        assert "operators" not in result.summary or "IR curve" not in str(result)

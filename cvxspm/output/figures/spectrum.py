@@ -60,7 +60,8 @@ def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit
     omega, ir_curve = table["omega"].to_numpy(float), None
     rho = table.get(f"{column}_ir", table.get(column))
     if bands := bands_in(table, column):
-        meaning, rho, ir_curve = "mean of the draws", table[f"{column}_multiscale"], rho
+        ir_curve = None if "operators" in s else rho  # a matrix has none
+        meaning, rho = "mean of the draws", table[f"{column}_multiscale"]
     elif (error := table.get(f"{column}_error")) is not None:
         bands = (Band("1σ, statistical", np.asarray(rho - error), np.asarray(rho + error)),)
     return Spectrum(

@@ -41,7 +41,8 @@ def _bias(s: Summary) -> str:
         for name in ("height", "width", "weight")
         if s.get(f"true_{name}")
     ]
-    return "of the IR curve's peak: " + ", ".join(parts)
+    peak = "the recovered peak" if "operators" in s else "the IR curve's peak"
+    return f"of {peak}: " + ", ".join(parts)
 
 
 def _height_of_the_draws(s: Summary) -> str:

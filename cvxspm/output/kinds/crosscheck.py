@@ -42,6 +42,7 @@ def describe(s: Summary, tables: Tables) -> str:
     }[s["status"]]
     table = rows.rename(columns={"solver_status": "says", "iterations": "steps"})
     table = table.drop(columns="lambda") if len(table) == len(s["solvers"]) else table
+    table = table.drop(columns="steps") if "operators" in s else table  # a draw's are not counted
     return "\n".join(
         [
             labelled(*data_lines(s), *_problem_lines(s)),

@@ -95,7 +95,9 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
     omega = table["omega"].clip(lower=1e-6 * table["omega"].iloc[1])
     own = table.filter(like="rho_over_omega_t").mul(omega / s["nt"], axis=0)
     own.columns = own.columns.str.replace("_over_omega_t", "").str.replace("median", "multiscale")
-    one = spectrum_in(s, own.assign(omega=omega), meaning="IR curve")
+    one = spectrum_in(
+        s, own.assign(omega=omega), meaning="best fit" if "operators" in s else "IR curve"
+    )
     meaning = one.meaning.replace("mean", "median")
     seen, end = (0.0, one.seen[1]), 2 * s["assumptions"]["low_omega"]
     return [replace(one, meaning=meaning, seen=seen, end=end, quantity="rho/(omega T)")]
