@@ -6,7 +6,7 @@ finish also carries an answer over to the next lambda or resample. So ADMM does 
 along a path nearly every answer comes from a finish.
 
     strict, none         finishes/active_set.py
-    relaxed              finishes/newton.py
+    relaxed              finishes/newton.py; where that does not settle, the barrier
     relaxed with terms   finishes/barrier.py, which needs no start; ADMM only if that fails
     absolute values      the same
 """
@@ -46,7 +46,7 @@ class _Memory:
 
     model: Model
     split: Splitting
-    system: GridSystem | ModeSystem | None  # for the barrier, if that is needed
+    system: GridSystem | ModeSystem | None  # for the barrier, if that can be needed
     trail: Trail | None = None
     anchor: tuple[Trail | None, Any] | None = None
 
@@ -59,7 +59,7 @@ class _Memory:
             near = old.split.last
         if model.positivity == "relaxed":
             on_grid = GridSplitting(model, near)
-            return cls(model, on_grid, on_grid.system if _needs_barrier(model) else None)
+            return cls(model, on_grid, on_grid.system)
         in_modes = ModeSplitting(model, thinned=True, near=near)
         return cls(model, in_modes, ModeSystem(in_modes) if _needs_barrier(model) else None)
 
@@ -97,7 +97,8 @@ class AcceleratedAdmm(Solver):
 
     def anchor(self) -> None:
         if memory := self._memory:
-            if trail := memory.trail:  # a cold start leaves a trail that any resample can join
+            # A cold start leaves a trail that any resample can join.
+            if (trail := memory.trail) and _needs_barrier(memory.model):
                 memory.trail = None
                 self.solve(trail.problem)
             memory.anchor = (memory.trail, memory.split.last)
@@ -129,20 +130,19 @@ class _Attempts:
 
     def at(self, problem: Problem) -> Iterator[Solution | None]:
         """The cheapest first. Each is made only if those before it have failed."""
-        trail = self.memory.trail
-        if self.memory.system is None:
+        trail, system = self.memory.trail, self.memory.system
+        if not _needs_barrier(problem.model):
             yield self._finish(problem)
-            # ADMM is quickest at a large lambda, and the finish can walk down from there.
-            easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.model.scale)
-            if problem.lam < easy_lam:
-                easy = replace(problem, lam=easy_lam)
-                self._admm(easy, _STEPS_OF_A_TRY)
+            if self.memory.split.last is None or system is None:
+                # ADMM is quickest at a large lambda, and the finish can walk down from there.
+                easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.model.scale)
+                self._admm(replace(problem, lam=max(problem.lam, easy_lam)), _STEPS_OF_A_TRY)
                 yield self._finish(problem)
-        else:
-            barrier = Barrier(self.memory.system, problem)
+        if system is not None:
+            barrier = Barrier(system, problem)
             if trail is not None:
-                yield self._barrier(barrier, barrier.from_trail(trail))
-            yield (found := self._barrier(barrier, barrier.from_cold()))
+                yield self._barrier(problem, barrier, barrier.from_trail(trail))
+            yield (found := self._barrier(problem, barrier, barrier.from_cold()))
             if found and found.verdict.close:  # it ended at rounding, which ADMM would not beat
                 return
         yield self._admm(problem, _STEPS_OF_THE_LAST_TRY)
@@ -158,11 +158,15 @@ class _Attempts:
         run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
         return converge(self._counted(run), self.deadline, _THOROUGHNESS, finish)
 
-    def _barrier(self, barrier: Barrier, steps: Iterator[Interior]) -> Solution | None:
+    def _barrier(
+        self, problem: Problem, barrier: Barrier, steps: Iterator[Interior]
+    ) -> Solution | None:
         started = time.perf_counter()
         best, trail = barrier.follow(steps, self.deadline)
         if best and best.verdict.optimal:
-            self.memory.trail = trail
+            self.memory.trail, split = trail, self.memory.split
+            if isinstance(split, GridSplitting) and not _needs_barrier(problem.model):
+                split.resume_from(problem, best)
         self._count("finish", len(trail.points), started)
         return best
 

@@ -9,6 +9,7 @@
 import numpy as np
 
 from cvxspm.common.arrays import Array
+from cvxspm.convex.check import Solution
 from cvxspm.convex.problem import Model, Point, Problem
 
 from .finishes.newton import Support, solve_on_support
@@ -51,6 +52,11 @@ class GridSplitting:
 
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         return self.system.point(iterate.z, np.concatenate([iterate.nu, iterate.smooth]))
+
+    def resume_from(self, problem: Problem, solution: Solution) -> None:
+        """Let the next finish start at an answer that it did not find itself."""
+        v, signed = self._model.v, solution.r - solution.point.mu / problem.gamma
+        self.last = Support.guess(v, signed @ v, np.sign(solution.x))
 
     def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
         model, start = self._model, self.last

@@ -13,9 +13,10 @@ from scipy.linalg.lapack import dgesv
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.convex.problem import Point, Problem
 
-# After an overshoot the support shrinks by a fraction a step, so patience beats a shorter stride.
-_MOST_STEPS = 100
-_MOST_STRIDES = 40
+# A narrow peak moves by about a point of the grid in a step. If it has far to go, we give up.
+_MOST_STEPS = 60
+# A step is lengthened up to this many times, and its length is found to about this share.
+_LONGEST, _ACCURACY_OF_LENGTH = 4.0, 0.05
 # A step carries a rounding error in proportion to its size, so a large one is followed by another.
 _SETTLED = 1e-3
 # The Gram matrix is updated, not rebuilt, where the support is this much wider than the change.
@@ -33,7 +34,6 @@ class Support:
     signs: Array
     signed: Array  # V a
     gram: Array
-    solves: Problem | None = None
 
     @classmethod
     def guess(cls, v: Array, a: Array, signs: Array) -> "Support":
@@ -46,29 +46,7 @@ class Support:
 
 
 def solve_on_support(problem: Problem, start: Support) -> tuple[Support | None, int]:
-    """The optimal state, or None where the iteration does not settle; and the steps taken.
-
-    Newton's method needs a near start. If `start` solves another problem, a stride that fails is
-    halved, and the solution is walked over from there.
-    """
-    origin, done, stride, total = start.solves, 0.0, 1.0, 0
-    for _ in range(_MOST_STRIDES if origin else 1):
-        share, stop = min(done + stride, 1.0), problem
-        if origin and share < 1:
-            y = origin.y + share * (problem.y - origin.y)
-            stop = Problem(problem.model, y, origin.lam * (problem.lam / origin.lam) ** share)
-        found, steps = _newton(stop, start)
-        total += steps
-        if found is None:
-            stride = (share - done) / 2
-        elif share == 1:
-            return found, total
-        else:
-            start, done, stride = found, share, 1.5 * stride
-    return None, total
-
-
-def _newton(problem: Problem, start: Support) -> tuple[Support | None, int]:
+    """The optimal state, or None where the iteration does not settle; and the steps taken."""
     v, a, signs = problem.model.v, start.a, start.signs.copy()
     signed, gram, inside = start.signed, start.gram, start.signed > 0
     for steps in range(1, _MOST_STEPS + 1):
@@ -76,18 +54,37 @@ def _newton(problem: Problem, start: Support) -> tuple[Support | None, int]:
         if step is None:
             break
         # Adding the step, and not recomputing V a, keeps r accurate where it is far below |a|.
-        a, signed = a + step, signed + v @ step
+        change = v @ step
+        length = _length_of(change, signed)
+        a, signed = a + length * step, signed + length * change
         before, inside = inside, signed > 0
         changed = np.flatnonzero(before != inside)
         if not changed.size:
-            if np.abs(step).max() <= _SETTLED * np.abs(a).max():
-                return Support(a, signs, signed, gram, problem), steps
+            if length == 1 and np.abs(step).max() <= _SETTLED * np.abs(a).max():
+                return Support(a, signs, signed, gram), steps
         elif np.count_nonzero(inside) > _WIDE * changed.size:
             rows = v[changed]
             gram = gram + (rows.T * np.where(inside[changed], 1.0, -1.0)) @ rows
         else:
             gram = _gram(v, inside)
     return None, steps
+
+
+def _length_of(change: Array, signed: Array) -> float:
+    """The multiple of a step that moves r as far along it as the linear system foresaw.
+
+    That system takes the support as fixed. Where the step widens it, a full one overshoots by
+    orders of magnitude, and where it narrows it, a full one falls short.
+    """
+    r, length = np.maximum(signed, 0.0), 1.0
+    foreseen = (change * (r > 0)) @ change
+    for _ in range(_MOST_STEPS):
+        moved = np.maximum(signed + length * change, 0.0)
+        excess = change @ (moved - r) - foreseen
+        if abs(excess) <= _ACCURACY_OF_LENGTH * foreseen or (excess < 0 and length == _LONGEST):
+            break
+        length = min(length - excess / ((change * (moved > 0)) @ change), _LONGEST)
+    return length
 
 
 def _gram(v: Array, inside: Mask) -> Array:
