@@ -29,6 +29,7 @@ from .constraints import NO_ROWS, Constraints
 
 _ROUNDING = 8 * np.finfo(float).eps
 _OF_THE_RANGE = 40
+_LEAST_BATCH, _DATA_FOR_A_COLUMN = 20, 20
 
 
 class Point(NamedTuple):
@@ -140,11 +141,16 @@ class PositiveProblem:
         """How far each column's slack lies below zero, over its capacity."""
         return -least_eigenvalues(self.slacks(point)) / self.capacity
 
+    @property
+    def batch(self) -> int:
+        """The columns to add in a round. With many data, a round costs more than any column."""
+        return max(_LEAST_BATCH, len(self.target) // _DATA_FOR_A_COLUMN)
+
     def search(self, point: Point, allowed: float) -> tuple[Array, float]:
         """Further columns that would help, and the worst dip of all."""
         dips = self.dips(point)
         worst, dips[point.used] = float(dips.max()), -np.inf
-        return deepest(dips, allowed), worst
+        return deepest(dips, allowed, self.batch), worst
 
     def size_of(self, objective: Any) -> float:
         """What a gap is relative to: the objective, unless a bound lies very near the best fit."""
@@ -152,7 +158,7 @@ class PositiveProblem:
         return float(max(size, self.scale, 1e-300))
 
 
-def deepest(dips: Array, least: float, most: int = 20) -> Indices:
+def deepest(dips: Array, least: float, most: int = _LEAST_BATCH) -> Indices:
     """Neighbouring columns may all but repeat each other, so only local maxima are taken."""
     beside = np.concatenate([[-np.inf], dips, [-np.inf]])
     maxima = np.flatnonzero((dips >= beside[2:]) & (dips > beside[:-2]) & (dips > least))

@@ -32,7 +32,7 @@ _STIFFNESS, _STIFFER, _STIFFEST = 10.0, 10.0, 1e6
 # A stiff row that is still missed by this share is beyond these columns.
 _HOPELESS = 0.01
 # A rough fit only says which columns are alike, so it may have this gap.
-_FIRST_COLUMNS, _ROUGH = 40, 0.02
+_ROUGH = 0.02
 
 
 class Family(Protocol):
@@ -102,10 +102,10 @@ def rough_fit(problem: PositiveProblem) -> tuple[Array, Array]:
     if entries == 1:
         return solve_once(problem, _ROUGH).traces, np.arange(count)
     free = replace(problem, constraints=problem.constraints and problem.constraints.only_measured())
-    first = np.unique(np.linspace(0, count - 1, _FIRST_COLUMNS).astype(np.intp))
+    first = np.unique(np.linspace(0, count - 1, 2 * problem.batch).astype(np.intp))
     point, traces = solve(free, first, tolerance=_ROUGH).point, np.zeros(count)
     traces[point.used] = point.traces
-    return traces, point.used
+    return traces, np.sort(point.used[np.argsort(-point.traces)[: 3 * problem.batch]])
 
 
 def _is_feasible(answer: Answer) -> bool:
