@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.common.troubles import Trouble
 from cvxspm.convex.positive.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
@@ -96,7 +97,7 @@ def _smooth_residual(survey: Survey, whitening: Whitening, noise: float) -> list
     if np.median(np.abs(np.diff(residual))) > tuning.SMOOTH_RESIDUAL * np.median(np.abs(residual)):
         return []
     return [
-        "No positive spectrum comes near these data, and what is left over is smooth, unlike "
+        f"{Trouble.NOTHING_FITS} comes near these data, and what is left over is smooth, unlike "
         "noise. Check that they are a correlator in time, and that the kernel suits them."
     ]
 

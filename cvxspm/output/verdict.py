@@ -6,6 +6,8 @@ have that key, and get the same judgement when they are shown.
 
 from typing import NamedTuple
 
+from cvxspm.common.troubles import Trouble
+
 from .text import Summary, Tables
 
 QUOTE, ONLY_BOUNDS, DO_NOT_QUOTE = "quote", "only_bounds", "do_not_quote"
@@ -14,22 +16,21 @@ _WITH_BOUNDS = ("bounds", "thermal", "transport")
 _OF_DRAWS = ["low95", "low68", "median", "high68", "high95"]
 
 
-class _Trouble(NamedTuple):
+class _Finding(NamedTuple):
     label: str  # for a figure
     spares_bounds: bool
     reason: str = ""
 
 
-# By the words that show them in a warning, the worst first.
 _OF_A_WARNING = {
-    "Do not use": _Trouble("DO NOT USE", False),
-    "No positive spectrum": _Trouble("POOR FIT", False),
-    "No spectrum fits the": _Trouble("POOR FIT", False),
-    "operators and normalisation": _Trouble("NORMALISATIONS DIFFER", False),
-    "is too short: the data need": _Trouble("RANGE TOO SHORT", False),
-    "Poor fit": _Trouble("POOR FIT", True),
-    "The draws fit poorly": _Trouble("POOR FIT", True),
-    "too few for a 95 % band": _Trouble("TOO FEW DRAWS", True),
+    Trouble.UNUSABLE: _Finding("DO NOT USE", False),
+    Trouble.NOTHING_FITS: _Finding("POOR FIT", False),
+    Trouble.NOTHING_FITS_ONE: _Finding("POOR FIT", False),
+    Trouble.NORMALISATION: _Finding("NORMALISATIONS DIFFER", False),
+    Trouble.SHORT_RANGE: _Finding("RANGE TOO SHORT", False),
+    Trouble.POOR_FIT: _Finding("POOR FIT", True),
+    Trouble.POOR_DRAWS: _Finding("POOR FIT", True),
+    Trouble.FEW_DRAWS: _Finding("TOO FEW DRAWS", True),
 }
 _OF_A_STATUS = {
     "not_converged": "A solver did not converge, so not every number here is a checked optimum.",
@@ -104,14 +105,14 @@ def verdict_on(s: Summary) -> str:
     return checked + limits + (advice if count else "There are no warnings.")
 
 
-def _troubles(s: Summary) -> list[_Trouble]:
+def _troubles(s: Summary) -> list[_Finding]:
     found = [
-        trouble._replace(reason=warning)
-        for words, trouble in _OF_A_WARNING.items()
+        _OF_A_WARNING[trouble]._replace(reason=warning)
+        for trouble in Trouble
         for warning in s["warnings"]
-        if words in warning
+        if trouble in warning
     ]
     if reason := _OF_A_STATUS.get(status := s["status"]):
         # A bound is proven by its dual, so one that has not converged is only too wide.
-        return [*found[:1], _Trouble(status.replace("_", " "), status == "not_converged", reason)]
+        return [*found[:1], _Finding(status.replace("_", " "), status == "not_converged", reason)]
     return found[:1]

@@ -4,6 +4,7 @@ from typing import Any
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
+from cvxspm.common.troubles import Trouble
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
 from cvxspm.output.result import Result, finished
@@ -68,7 +69,7 @@ def bounds_result(
 
     best, limit = region.whitened.best_fit, region.limit
     no_fit = (
-        f"No positive spectrum fits the data at {confidence:.4g} confidence: the best has "
+        f"{Trouble.NOTHING_FITS} fits the data at {confidence:.4g} confidence: the best has "
         f"chi^2 = {best.chi2:.4g}, above {limit:.4g}. There are no bounds."
     )
     summary = {

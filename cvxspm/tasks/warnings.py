@@ -3,6 +3,7 @@
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.common.troubles import Trouble
 from cvxspm.inference.multiscale.draws import UNMET, Draws
 from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.whitened_data import WhitenedData
@@ -36,7 +37,7 @@ def range_warnings(whitened: WhitenedData) -> list[str]:
     if shortfall.below and omega[0] == -omega[-1]:
         remedy = f"Give --omega-max {shortfall.enough:g}, and no --omega-min."
     return [
-        f"The range {omega[0]:g}..{omega[-1]:g} is too short: the data need weight near or beyond "
+        f"The range {omega[0]:g}..{omega[-1]:g} {Trouble.SHORT_RANGE} weight near or beyond "
         f"its {'lower' if shortfall.below else 'upper'} end, which distorts the rest. {remedy}"
     ]
 
@@ -100,8 +101,8 @@ def _quality_warnings(fit: Fit) -> list[str]:
     elif whitened.resolves_the_grid:
         remedy = "The data place a line more finely than the grid does. Raise --omega-points."
     return [
-        f"Poor fit: chi^2 = {fit.chi2:.4g} for {whitened.entries.count} points, where a positive "
-        f"spectrum can reach {whitened.best_fit.chi2:.4g}. {remedy}"
+        f"{Trouble.POOR_FIT}: chi^2 = {fit.chi2:.4g} for {whitened.entries.count} points, where a "
+        f"positive spectrum can reach {whitened.best_fit.chi2:.4g}. {remedy}"
     ]
 
 
@@ -175,7 +176,7 @@ def draw_warnings(fit: Fit) -> list[str]:
         and draws.chi2 > fit.chi2 + 2 * whitened.chi2_spread
     ):
         found.append(
-            f"The draws fit poorly: their mean has chi^2 = {draws.chi2:.4g}. Their peaks and "
+            f"{Trouble.POOR_DRAWS}: their mean has chi^2 = {draws.chi2:.4g}. Their peaks and "
             "thresholds cannot form this spectrum, so do not trust the band."
         )
     if fit.beside and (names := ignored_penalties(fit.expansion)):
@@ -195,5 +196,5 @@ def _count_warnings(draws: Draws) -> list[str]:
             "broke a non-linear constraint. The band is that of the others."
         )
     if len(draws) < tuning.FEWEST_DRAWS:
-        found.append(f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow.")
+        found.append(f"{len(draws)} draws are {Trouble.FEW_DRAWS}, which is thus too narrow.")
     return found

@@ -10,6 +10,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
+from cvxspm.common.troubles import Trouble
 from cvxspm.data.matrix import Data, as_matrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.functionals import Functional
@@ -159,7 +160,7 @@ def _mismatch(
     pair: Pair, ratios: dict[str, Any], chi2: tuple[float, float], confidence: float
 ) -> list[str]:
     """A warning if the normalisations differ. `chi2` is without and with a transport part."""
-    remedy = "Check that both have the same spacing, operators and normalisation."
+    remedy = f"Check that both have the same spacing, {Trouble.NORMALISATION}."
     first, error = ratios["ratio"][0], ratios["ratio_error"][0]
     is_early = 8 * ratios["tau"][0] <= (pair.hot.data.nt or pair.hot.last_time)
     if is_early and abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
@@ -183,7 +184,7 @@ def _warnings(results: dict[str, Result], regions: list[Region]) -> list[str]:
     for name, region in zip(("cold", "hot"), regions, strict=True):
         if (whitened := region.whitened).rejects(tuning.POOR):
             found.append(
-                f"No spectrum fits the {name} data well on their own (chi^2 = "
+                f"{Trouble.NOTHING_FITS_ONE} {name} data well on their own (chi^2 = "
                 f"{whitened.best_fit.chi2:.4g} for {whitened.entries.count} points), so a small p "
                 "need not mean a change. Their errors may be too small, or their first times at "
                 "fault."
