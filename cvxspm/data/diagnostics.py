@@ -11,6 +11,8 @@ from cvxspm.common.errors import listing
 from .correlator import Correlator
 from .matsubara import MatsubaraData
 
+_TWO_STATES = "Check --nt. If the halves hold different states, give --kernel baryon."
+
 
 def sample_warnings(correlator: Correlator) -> list[str]:
     """Duplicates and outliers among the samples."""
@@ -140,10 +142,10 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
         return Asymmetry(f"{found} Check --nt and --tau-first.", False)
     if np.median(np.abs(one + other) / np.abs(one - other)) < 0.1:
         return Asymmetry(f"{found} They are antisymmetric: give --kernel sinh.", True, "sinh")
-    remedy = "Check --nt. If the halves hold different states, give --kernel baryon."
     if lowest:
         remedy = f"If G grows by negative energies, give --kernel exp --omega-min {lowest:g}."
-    return Asymmetry(f"{found} {remedy}", True, "baryon")
+        return Asymmetry(f"{found} {remedy}", True, "exp")
+    return Asymmetry(f"{found} {_TWO_STATES}", True, "baryon")
 
 
 def mirrored(correlator: Correlator) -> Correlator:
@@ -161,8 +163,7 @@ def lopsidedness(correlator: Correlator, antisymmetric: bool) -> Asymmetry | Non
     remedy = {
         None: "Check --nt and --tau-first.",
         "sinh": "They are symmetric: give --kernel k0.",
-        "baryon": "Check --nt. If the halves hold different states, give --kernel baryon.",
-    }[found.kernel]
+    }.get(found.kernel, _TWO_STATES)
     message = (
         f"The data are not antisymmetric about Ntau/2 = {(correlator.nt or 0) / 2:g}. {remedy}"
     )

@@ -45,11 +45,11 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
         return [_fermion_or_boson(data)]
     if data.nt is not None:
         lopsided = asymmetry(data)
-        if lopsided and lopsided.kernel:
-            return _both_ways(data, lopsided.kernel)
-        return [Guess("k0", data.nt)]
+        if not (lopsided and lopsided.kernel):
+            return [Guess("k0", data.nt)]
+        return _growing(data) if lopsided.kernel == "exp" else _both_ways(data, lopsided.kernel)
     if rises:
-        return [cut] if (cut := _cut_period(data)) else _both_ways(data, "baryon")
+        return _cut_period(data) or _growing(data) or _both_ways(data, "baryon")
     folded = (
         f"Ntau is unknown. The data fit as a folded, periodic correlator, so {2 * last:.12g} was "
         "assumed. If they are not periodic, give --kernel exp in place of --nt."
@@ -85,7 +85,8 @@ def _fermion_or_boson(data: Correlator) -> Guess:
     beta, total = data.nt or data.tau[-1], data.mean[0] + data.mean[-1]
     count = max(round(abs(total)), 1)
     if np.isclose(beta, data.tau[-1]) and count <= _MOST_SUMMED and _is_normalised(data, count):
-        kernel, summed = "fermion", f" summed over {count} spins or orbitals" * (count > 1)
+        kernel = "fermion"
+        summed = f" summed over {count} spins or orbitals" if count > 1 else ""
         remark = (
             f"G(0) + G(beta) is {total:.4g}, as for a fermion{summed}. If it is a boson all the "
             "same, give --kernel boson."
@@ -104,27 +105,31 @@ def _fermion_or_boson(data: Correlator) -> Guess:
     return Guess(kernel, beta, remark)
 
 
-def _cut_period(data: Correlator) -> Guess | None:
+def _cut_period(data: Correlator) -> list[Guess]:
     """A period of which the data cover over half, if only one makes them symmetric."""
     if data.errors is None or np.any(data.tau % 1):
-        return None
+        return []
     centre = 2 * data.tau[turning_point(data)]
     trials = [replace(data, nt=nt) for nt in centre + np.arange(-4, 5) if nt >= data.tau[-1]]
     periods = [t.nt for t in trials if len(mirror_pairs(t)[0]) >= 4 and asymmetry(t) is None]
     if len(periods) != 1:
-        return None
-    return Guess("k0", periods[0], f"Ntau is unknown. The data are symmetric for {periods[0]:g}.")
+        return []
+    return [Guess("k0", periods[0], f"Ntau is unknown. The data are symmetric for {periods[0]:g}.")]
+
+
+def _growing(data: Correlator) -> list[Guess]:
+    if not (lowest := negative_energies(data)):
+        return []
+    remark = (
+        "G grows at late times, far less steeply or for far longer than it first fell. That was "
+        "taken for negative energies, as in NRQCD. If states run backward, give --nt and "
+        "--kernel baryon."
+    )
+    return [Guess("exp", data.nt, remark, omega_min=lowest)]
 
 
 def _both_ways(data: Correlator, kernel: str) -> list[Guess]:
     """For halves that differ. The forward part alone is for where the `kernel` does not fit."""
-    if kernel == "baryon" and (lowest := negative_energies(data)):
-        remark = (
-            "G grows at late times, far less steeply or for far longer than it first fell. That "
-            "was taken for negative energies, as in NRQCD. If states run backward, give --nt and "
-            "--kernel baryon."
-        )
-        return [Guess("exp", data.nt, remark, omega_min=lowest)]
     period, remark = data.nt or data.tau[0] + data.tau[-1] + (data.tau[0] == 0), _HALVES[kernel]
     if data.nt is None:
         remark += f" Ntau is unknown, and was taken as {period:.12g}."
