@@ -19,7 +19,7 @@ from .common.errors import InputError, SolverError
 from .common.progress import Progress, silent
 from .convex.check import Solution
 from .convex.make_solver import backends_for
-from .convex.problem import names_of_penalties
+from .convex.problem import Model, names_of_penalties
 from .convex.solver import Solver
 from .data.correlator import Correlator
 from .data.matrix import CorrelatorMatrix, Data
@@ -84,24 +84,23 @@ def set_up(data: Data, settings: Settings, solver: Any, progress: Progress = sil
         expansion = settings.method.expand(whitened, solver)
     else:
         settings.refuse_those_of_the_ir_curve()
-        expansion = _with_only_linear_constraints(plain_expansion(whitened))
+        expansion = plain_expansion(whitened)
+        _require_linear_constraints(expansion.model)
     progress("set-up", 2, 2)
     return expansion
 
 
-def _with_only_linear_constraints(expansion: Expansion) -> Expansion:
-    model = expansion.model
-    for name in names_of_penalties(model.rows, model.declared):
+def _require_linear_constraints(model: Model) -> None:
+    if penalties := names_of_penalties(model.rows, model.declared):
         raise InputError(
-            f"The term {name!r} is a penalty. Those shape only the IR curve, and a matrix has "
-            "none. Drop it, or state it as a constraint."
+            f"The term {penalties[0]!r} is a penalty. Those shape only the IR curve, and a matrix "
+            "has none. Drop it, or state it as a constraint."
         )
-    for term in model.declared:
+    if model.declared:
         raise InputError(
-            f"The term {term.name!r} is not linear, and --matrix takes only linear constraints. "
-            "Restate it, or drop --matrix to fit the entry --element alone."
+            f"The term {model.declared[0].name!r} is not linear, and --matrix takes only linear "
+            "constraints. Restate it, or drop --matrix to fit the entry --element alone."
         )
-    return expansion
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,7 +237,8 @@ class Fit:
 
     @property
     def observables(self) -> Observables:
-        return self.measured or Observables(self.expansion, None, None)
+        assert self.measured is not None, "they are known only once the peaks have been sought"
+        return self.measured
 
     @cached_property
     def band(self) -> Draws | None:

@@ -109,7 +109,8 @@ def with_places(table: Any, inverse_spacing: float | None) -> Any:
 def _assumptions(m: Summary) -> str:
     ignored = ", ".join(m["ignored_penalties"])
     penalties = f" Penalties ({ignored}) shape the IR curve alone." if ignored else ""
-    left_out = f" Left out, as not converged or infeasible: {m['left_out']}." * bool(m["left_out"])
+    count = m["left_out"]
+    left_out = f" Left out, as not converged or infeasible: {count}." if count else ""
     return (
         f"[a, b] is a 95 % interval over {m['draws']} draws: spectra that all fit the data. It "
         "holds the statistical and the method's systematic error, if rho is made of a few peaks "

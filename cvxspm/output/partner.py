@@ -9,7 +9,7 @@ from .figures import panels
 from .figures.frame import Frame
 from .figures.spectrum import Spectrum, peak_in, spectrum_in
 from .figures.view import View
-from .text import Summary, peak_position, with_error
+from .text import Summary, name_of_curve, peak_position, with_error
 from .verdict import may_quote
 
 
@@ -41,7 +41,7 @@ def lines(s: Summary) -> Lines:
 
 def spectrum_of(s: Summary, table: Any) -> Spectrum:
     partner = s["partner"]
-    found = spectrum_in(s, table, "rho_partner", "best fit" if "operators" in s else "IR curve")
+    found = spectrum_in(s, table, "rho_partner", name_of_curve(s))
     name = f"partner, {_factor(partner)}".replace("omega", "ω").replace("tau", "τ")
     return replace(found, name=name, peak=peak_in(partner), known={})
 

@@ -29,7 +29,8 @@ def peak_position(peak: Summary, suffix: str = "") -> str:
     text = with_error(peak[f"position{suffix}"], peak[f"error{suffix}"])
     if "systematic_up" in peak:
         up, down = peak[f"systematic_up{suffix}"], peak[f"systematic_down{suffix}"]
-        text += " (stat)" * bool(peak[f"error{suffix}"]) + f" +{up:.2g} -{down:.2g} (syst)"
+        text += " (stat)" if peak[f"error{suffix}"] else ""
+        text += f" +{up:.2g} -{down:.2g} (syst)"
     return text
 
 
@@ -59,6 +60,17 @@ def is_two_sided(s: Summary) -> bool:
 def is_on_a_lattice(s: Summary) -> bool:
     """Or are these QMC data, whose times and frequencies are in units of their own?"""
     return not is_two_sided(s) and float(s["tau_min"]).is_integer()
+
+
+def has_ir_curve(s: Summary) -> bool:
+    return "operators" not in s
+
+
+def name_of_curve(s: Summary) -> str:
+    """Of the single curve beside the draws. A matrix has only its best fit."""
+    if not has_ir_curve(s):
+        return "best fit"
+    return "maximum entropy curve" if s.get("method") == "mem" else "IR curve"
 
 
 def data_lines(s: Summary) -> list[tuple[str, str]]:

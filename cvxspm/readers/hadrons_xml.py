@@ -66,7 +66,8 @@ def _lists_in(root: Any) -> tuple[dict[str, Any], dict[str, str]]:
         for place, child in reversed(list(enumerate(node))):
             is_one_of_many = child.tag == "elem" or tags[child.tag] > 1
             stem = node.tag if child.tag == "elem" else child.tag
-            waiting.append((f"{path}/{stem}" + f"_{place}" * is_one_of_many, child, node))
+            own = f"{stem}_{place}" if is_one_of_many else stem
+            waiting.append((f"{path}/{own}", child, node))
     counts = Counter(alias for alias, _ in mesons)
     return lists, {alias: key for alias, key in mesons if counts[alias] == 1}
 

@@ -74,7 +74,7 @@ def _data_sets(key: str, item: Any) -> Iterator[tuple[str, Loader]]:
     if isinstance(item, dict) and "Time" in item and item.keys() & {"cf", "cf.tsboot"}:
         count = int(np.prod([np.ravel(item.get(n, 1))[0] for n in ("nrObs", "nrStypes")]))
         for index in range(count):
-            yield key + f"/{index}" * (count > 1), partial(_observable, item, index, count)
+            yield (f"{key}/{index}" if count > 1 else key), partial(_observable, item, index, count)
     elif isinstance(item, dict | list):
         for own, part in item.items() if isinstance(item, dict) else enumerate(item):
             yield from _data_sets(f"{key}/{own}".lstrip("/"), part)

@@ -72,7 +72,8 @@ def change_in(result: Result) -> str:
     """What the columns `change_*` are of."""
     row = dict(result.tables["bounds"].iloc[0])
     scale = _own_fit(result)["settings"]["inverse_spacing"]
-    return f"{row['functional']} {functional_place(row, scale or 1.0)}" + " GeV" * bool(scale)
+    unit = " GeV" if scale else ""
+    return f"{row['functional']} {functional_place(row, scale or 1.0)}{unit}"
 
 
 def curve_of(result: Result) -> Any:

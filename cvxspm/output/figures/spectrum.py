@@ -9,7 +9,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.output.band import shown_position
-from cvxspm.output.text import Summary
+from cvxspm.output.text import Summary, has_ir_curve
 from cvxspm.output.verdict import trouble_with
 
 from .scale import Scale
@@ -60,7 +60,7 @@ def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit
     omega, ir_curve = table["omega"].to_numpy(float), None
     rho = table.get(f"{column}_ir", table.get(column))
     if bands := bands_in(table, column):
-        ir_curve = None if "operators" in s else rho  # a matrix has none
+        ir_curve = rho if has_ir_curve(s) else None
         meaning, rho = "mean of the draws", table[f"{column}_multiscale"]
     elif (error := table.get(f"{column}_error")) is not None:
         bands = (Band("1σ, statistical", np.asarray(rho - error), np.asarray(rho + error)),)

@@ -48,7 +48,7 @@ def describe(s: Summary, tables: Tables) -> str:
             ]
     shown["chi^2/point"] = peaks["chi2"] / peaks["n_data"] if "chi2" in peaks else math.nan
     shown["warnings"] = [
-        _trouble_of(row) or "yes" * bool(row["warnings"]) for row in peaks.to_dict("records")
+        _trouble_of(row) or ("yes" if row["warnings"] else "") for row in peaks.to_dict("records")
     ]
     kept = s["runs"] - s["computed"] - s["failed"]
     return (
@@ -133,7 +133,9 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     if shown := every[: len(COLOURS)]:
         _draw_spectra(of_spectra, shown, view, units, are_alike="change" in s)
         panels.legend_below(figure, of_spectra, band_heading(shown))
-    panels.title(figure, s, finding + f" (spectra of the first {len(shown)})" * (shown != every))
+    if shown != every:
+        finding += f" (spectra of the first {len(shown)})"
+    panels.title(figure, s, finding)
 
 
 def _draw_spectra(
@@ -165,7 +167,7 @@ def _draw_peaks(axes: Any, peaks: Any, scales: dict[str, Scale], units: str) -> 
     names = []
     for index, row in enumerate(peaks.to_dict("records")):
         status = "" if row["status"] == "optimal" else f" ({row['status'].replace('_', ' ')})"
-        names.append(row["name"][:50] + status + " *" * bool(row["warnings"]))
+        names.append(row["name"][:50] + status + (" *" if row["warnings"] else ""))
         if row["name"] not in scales:
             continue
         factor, place = scales[row["name"]].factor(units), list(scales).index(row["name"])
@@ -177,9 +179,9 @@ def _draw_peaks(axes: Any, peaks: Any, scales: dict[str, Scale], units: str) -> 
         axes.errorbar(position, index, xerr=error, fmt="o", color=colour, capsize=3)
     axes.set_yticks(range(len(peaks)), names, fontsize=11)
     xlabel = with_units("first peak", units, list(scales.values()))
-    axes.set(
-        xlabel=xlabel + "\n* has warnings" * any(peaks["warnings"]), ylim=(len(peaks) - 0.5, -0.5)
-    )
+    if any(peaks["warnings"]):
+        xlabel += "\n* has warnings"
+    axes.set(xlabel=xlabel, ylim=(len(peaks) - 0.5, -0.5))
     axes.locator_params("x", nbins=4)
     if "peak_probability" in peaks:
         axes.set_title("point: IR curve, 1σ\nbar: draws, 95 %", fontsize=11)

@@ -8,7 +8,7 @@ from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Band, Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
-from cvxspm.output.text import Summary, Tables, data_lines, labelled, number
+from cvxspm.output.text import Summary, Tables, data_lines, has_ir_curve, labelled, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ def _bias(s: Summary) -> str:
         for name in ("height", "width", "weight")
         if s.get(f"true_{name}")
     ]
-    peak = "the recovered peak" if "operators" in s else "the IR curve's peak"
+    peak = "the IR curve's peak" if has_ir_curve(s) else "the recovered peak"
     return f"of {peak}: " + ", ".join(parts)
 
 

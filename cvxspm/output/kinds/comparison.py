@@ -52,7 +52,9 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
             frame.whole(every[0])
         for index, (one, result) in enumerate(zip(every[-2:], fits.values(), strict=True), bool(m)):
             peak = f"peak {peak_position(result['peak'])}" if result["peak"] else "no peak"
-            label = f"{one.name}: χ² {result['chi2'] or 0:.3g}" + f", {peak}" * may_quote(s)
+            label = f"{one.name}: χ² {result['chi2'] or 0:.3g}" + (
+                f", {peak}" if may_quote(s) else ""
+            )
             frame.curve(one, label=label, **panels.style(index))
             if not m:
                 frame.bands(one, COLOURS[index], labelled=False)

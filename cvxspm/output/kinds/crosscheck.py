@@ -11,7 +11,16 @@ from cvxspm.output.figures import panels
 from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
-from cvxspm.output.text import Summary, Tables, data_lines, labelled, model_line, number, tabulated
+from cvxspm.output.text import (
+    Summary,
+    Tables,
+    data_lines,
+    has_ir_curve,
+    labelled,
+    model_line,
+    number,
+    tabulated,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +51,7 @@ def describe(s: Summary, tables: Tables) -> str:
     }[s["status"]]
     table = rows.rename(columns={"solver_status": "says", "iterations": "steps"})
     table = table.drop(columns="lambda") if len(table) == len(s["solvers"]) else table
-    table = table.drop(columns="steps") if "operators" in s else table  # a draw's are not counted
+    table = table if has_ir_curve(s) else table.drop(columns="steps")  # a draw's are not counted
     return "\n".join(
         [
             labelled(*data_lines(s), *_problem_lines(s)),
@@ -57,7 +66,7 @@ def describe(s: Summary, tables: Tables) -> str:
 
 
 def _problem_lines(s: Summary) -> list[tuple[str, str]]:
-    if s["lambda"] is None:
+    if not has_ir_curve(s):
         return [("problem", "the first multiscale draw; admm stands for our interior-point method")]
     return [model_line(s), ("lambda", f"{s['lambda']:.5g}")]
 

@@ -18,6 +18,7 @@ from cvxspm.output.text import (
     is_two_sided,
     labelled,
     model_line,
+    name_of_curve,
     number,
     peak_position,
     with_error,
@@ -54,7 +55,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("errors", _errors(s)),
         ("range", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
         *_peak_lines(s, is_negative),
-        *([band.ripple_line(m, _curve(s))] if m else ()),
+        *([band.ripple_line(m, f"the {name_of_curve(s)}")] if m else ()),
         *partner.lines(s),
         *(
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
@@ -66,10 +67,6 @@ def describe(s: Summary, tables: Tables) -> str:
 
 def _is_mean(s: Summary) -> bool:
     return bool(s["method"] == "multiscale")
-
-
-def _curve(s: Summary) -> str:
-    return "the maximum entropy curve" if s["method"] == "mem" else "the IR curve"
 
 
 def _errors(s: Summary) -> str:
@@ -131,7 +128,7 @@ def _chi2(s: Summary) -> str:
 def _peak_lines(s: Summary, is_negative: bool) -> list[tuple[str, str]]:
     if not may_quote(s):
         return [("first peak", "not given, since this fit must not be used")]
-    whose = f" in {'the mean' if _is_mean(s) else _curve(s)}" if s.get("multiscale") else ""
+    whose = f" in the {'mean' if _is_mean(s) else name_of_curve(s)}" if s.get("multiscale") else ""
     if (peak := s["peak"]) is None:
         return [("first peak", "none" + whose)]
     of_rho = f"{'the highest' if is_two_sided(s) else 'a'} maximum of rho"
@@ -201,7 +198,7 @@ def _draw_spectrum(frame: Frame, one: Spectrum, s: Summary, tables: Tables) -> N
     if s.get("multiscale"):
         draws.draw_singles(frame, one, tables["single_draws"])
         look = {"color": COLOURS[1], "linewidth": panels.thin(), "zorder": 3}
-        frame.curve(one, one.ir_curve, label=_curve(s).removeprefix("the "), **look)
+        frame.curve(one, one.ir_curve, label=name_of_curve(s), **look)
         draws.draw_marks(frame, one, s)
     elif may_quote(s) and (peak := s["peak"]):
         look = {"color": COLOURS[1], "linestyle": ":", "label": f"first peak {_position(peak)}"}

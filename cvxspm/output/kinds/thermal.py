@@ -118,7 +118,7 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
     return [
         replace(
             spectrum_in(fits[key], tables["spectrum"], f"rho_{key}"),
-            name=name + f" (Nτ = {fits[key]['nt'] or 0:g})" * bool(fits[key]["nt"]),
+            name=f"{name} (Nτ = {fits[key]['nt']:g})" if fits[key]["nt"] else name,
             peak=peak_in(fits["cold"]),
         )
         for key, name in _NAMES.items()
@@ -139,7 +139,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         return
     _draw_change(figure.add_subplot(grid[1, 1]), s, tables["bounds"], view)
     plain, allowed = p_value(s["p_same"]), p_value(s["p_same_with_transport"])
-    more = f"; with transport, p {allowed}" * bool(s["low_omega"])
+    more = f"; with transport, p {allowed}" if s["low_omega"] else ""
     panels.title(figure, s, f"one spectrum has p {plain}{more}")
 
 

@@ -9,7 +9,7 @@ from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
-from cvxspm.output.text import Summary, Tables, data_lines, labelled
+from cvxspm.output.text import Summary, Tables, data_lines, labelled, name_of_curve
 from cvxspm.output.verdict import may_bound, may_quote
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         if "low95" in row:
             spread = [[row["median"] - row["low95"]], [row["high95"] - row["median"]]]
             axes.errorbar(0, row["median"], spread, fmt="o", color="k", capsize=4)
-        meaning = "bar: the bounds" + "\npoint: the draws" * ("low95" in row)
+        meaning = "bar: the bounds\npoint: the draws" if "low95" in row else "bar: the bounds"
         axes.set(xticks=[], ylabel=_SYMBOLS[row["quantity"]], xlabel=meaning)
         axes.set_title("" if row["determined"] else "not determined")
     width = s["assumptions"]["narrowest"] * s["nt"]
@@ -95,9 +95,7 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
     omega = table["omega"].clip(lower=1e-6 * table["omega"].iloc[1])
     own = table.filter(like="rho_over_omega_t").mul(omega / s["nt"], axis=0)
     own.columns = own.columns.str.replace("_over_omega_t", "").str.replace("median", "multiscale")
-    one = spectrum_in(
-        s, own.assign(omega=omega), meaning="best fit" if "operators" in s else "IR curve"
-    )
+    one = spectrum_in(s, own.assign(omega=omega), meaning=name_of_curve(s))
     meaning = one.meaning.replace("mean", "median")
     seen, end = (0.0, one.seen[1]), 2 * s["assumptions"]["low_omega"]
     return [replace(one, meaning=meaning, seen=seen, end=end, quantity="rho/(omega T)")]

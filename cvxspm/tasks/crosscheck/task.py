@@ -122,6 +122,7 @@ def crosscheck(
         "lambda": lambdas[shown],
         "solvers": list(choices),
         "time_limit": time_limit,
+        "time_limits": limits,
         "fixed_mu": mu if FIXED_MU in traced else None,
         "draws": counts if of_draws else None,
         "warnings": warnings + about_draws + data_warnings(whitened),

@@ -103,7 +103,7 @@ def _advice_for(
 
 def _why_shorter(whole: WhitenedData, part: WhitenedData) -> str:
     all_times, times = (places_of(one.data, one.kernel.kind) for one in (whole, part))
-    end = f", and ends at {times.max():g}" * bool(times.max() < all_times.max())
+    end = f", and ends at {times.max():g}" if times.max() < all_times.max() else ""
     return (
         f"From tau = {whole.data.tau[0]:g} the fit is poor (the best positive spectrum has chi^2 = "
         f"{whole.best_fit.chi2:.4g} for {len(whole.target)} points), so the window starts at "
