@@ -4,7 +4,8 @@ The costs of the multiscale atoms are in `model/multiscale/priors.py`. Two more 
 here. A solver's own limits only decide how soon the check passes. The guesses about a file's layout
 are in `readers/tables/`, and each is reported as it is made.
 
-`python -m validation.rules` switches each rule off in turn, and counts the results that change.
+`python -m validation.rules` switches each rule off in turn, and shows what gets worse without it.
+`python -m validation.refit` fits the fitted numbers again.
 """
 
 # --- The samples (data/) ---
@@ -51,6 +52,8 @@ HARMFUL_SKEW, CLEAR_SKEW, COMPONENTS_FOR_SKEW = 0.07, 4.0, 24
 
 # The confidence at which a fit is called poor, and at which no fit is thought possible.
 POOR, HOPELESS = 0.99, 0.999
+# A gain in chi^2 of no more than this, one standard deviation, is no reason to prefer a model.
+MOST_GAIN = 1.0
 # Where the noise is only estimated, a fit is poor if it misses by this multiple of it.
 POOR_WITHOUT_ERRORS = 2.0
 # Exact data are taken to have this relative noise. Closer than that, rounding takes over.
@@ -60,9 +63,6 @@ LEAST_NOISE = 1e-6
 LARGE_RESIDUAL, SMOOTH_RESIDUAL = 0.01, 0.5
 # Relative noise is assumed only if it is likelier than absolute noise by this logarithm: 20 to 1.
 CLEAR_PREFERENCE = 3.0
-# An exact Green's function that falls below this share of its size has a gap. Weights of 1/G would
-# then span more orders than a solver can follow.
-GAPPED = 0.01
 # However smooth a mean with errors is, this share of its variance is taken to be independent.
 LEAST_INDEPENDENT = 0.01
 # Staggered states are blamed for a misfit if allowing for them leaves this share of the chi^2.
@@ -121,9 +121,7 @@ CLEAR_OF_NOISE = 5.0
 KAPPA = 100.0
 # The two are compared where lambda |x|_1 is this many units of chi^2, as is typical of a fit.
 TRIAL_PENALTY = 100.0
-# Strict is taken if relaxing it gains no more chi^2 than one standard deviation is worth,
-MOST_GAIN = 1.0
-# and moves r by no more than this share, so that the choice hardly matters to the answer.
+# Strict is taken if relaxing it moves r by no more than this share, so that it hardly matters.
 MOST_CHANGE = 0.02
 
 # --- The working grid (model/working_grid/, inference/working_scan.py) ---
@@ -136,9 +134,8 @@ NODE_SHARES = (0.2, 0.3, 0.5)
 NODE_GROWTH = 0.3
 # The second pilot has this share of the trial lambda. Its peaks are as narrow as a fit's can be.
 SHARP_PILOT = 0.01
-# It is refined if r misses that of the full grid by this share, or if its choice of lambda is off
-# by this many points of the scan.
-WORKING_DISTANCE, WORKING_SHIFT = 0.01, 0.5
+# It is refined if r misses that of the full grid by this share.
+WORKING_DISTANCE = 0.01
 # This near to half way between two points of the scan, more full solves decide between them.
 CLOSE_CALL = 0.1
 
@@ -165,10 +162,8 @@ TIGHT_BOUND = 1e-3
 
 # --- Lambda (inference/lambda_path.py, inference/lambda_rules.py) ---
 
-# The scan starts where the spectrum is about to vanish: where lambda |x|_1 is this share of |y|^2,
-# or at this share of the lambda that makes x zero, whichever is less.
+# The scan starts where the spectrum is about to vanish: where lambda |x|_1 is this share of |y|^2.
 MOST_PENALTY = 0.1
-SHARE_OF_LARGEST_LAMBDA = 0.5
 # It ends where lambda |x|_1 is this much of a unit of chi^2, and the data alone rule.
 LEAST_PENALTY = 1e-2
 # Where the data are too noisy for that to give a range, it still spans this ratio.
@@ -232,8 +227,6 @@ COST_OF_COMPONENTS = 0.1
 # Under constraints there are so many slices of a feasible spectrum. For all of G, and for a whole
 # slice, they cost this: several times more than atoms that could do the same.
 FEASIBLE_SLICES, COST_OF_SLICES = 30, (200.0, 30.0)
-# About so many numbers are fixed by the data. The rest of the times only estimate the covariance.
-PARAMETERS_OF_A_FIT = 6
 
 # --- The draws and their peaks (inference/multiscale/, tasks/multiscale.py) ---
 
@@ -269,9 +262,9 @@ PEAK_BLUR = 0.025
 # whose interval spans this ratio, since its lower end then follows the costs and not the data.
 NARROWEST_SEEN, WIDEST_RATIO = 0.06, 2.5
 # A peak falls by this share on both sides within this distance in u, a factor of two.
-PEAK_FALL, PEAK_SPAN = 0.2, 0.7
-# It is clear if it falls by this share. It can be the first if its core makes up this share of G,
-CLEAR_FALL, PEAK_SHARE = 0.28, 0.05
+PEAK_FALL, PEAK_SPAN = 0.28, 0.7
+# It can be the first if its core makes up this share of G,
+PEAK_SHARE = 0.05
 # or this share, if it lies so high that it could be the hump of a continuum at the cutoff.
 HEAVY_STATE_SHARE = 0.5
 # In u: peaks so close mark the same place, and one may lie this far from it, or by its width.
@@ -280,8 +273,6 @@ SAME_PLACE, LEAST_REACH = 0.05, 0.4
 LEAST_WEIGHT_OF_A_FORM = 0.1
 # A feature is supported if this share of the draws have it, and beyond doubt with this share.
 SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
-# A draw's peak counts for that if it has this share of the feature's height.
-SUPPORTING_HEIGHT = 0.3
 # Rarer features are not mentioned.
 RAREST_PEAK = 0.1
 # With another seed, an end of an interval moves by about a tenth of its length. So it is printed
@@ -380,5 +371,3 @@ NORMALISED = 0.01
 CLEAR_DIFFERENCE = 5.0
 # A baryon's parities differ in mass by less than this factor. Ends that differ more are NRQCD's.
 UNLIKE_ENDS = 2.5
-# The forward part of a baryon ends where the backward state reaches this share of an error.
-NEGLIGIBLE_BACKWARD = 0.1

@@ -37,9 +37,6 @@ class EntropyModel(Model):
         shared = {item.name: getattr(model, item.name) for item in fields(model)}
         return cls(**shared | {"scale": float(prior.sum())}, prior=prior)
 
-    def largest_lambda(self, y: Array) -> float:
-        return np.inf  # r only tends to the prior
-
 
 def prior_of(model: Model) -> Array:
     assert isinstance(model, EntropyModel)

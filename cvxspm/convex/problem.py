@@ -93,10 +93,6 @@ class Model:
         has_absolute = any(rows.kind == "absolute" for rows in self.rows)
         return self.positivity == "relaxed" or bool(self.declared) or has_absolute
 
-    def largest_lambda(self, y: Array) -> float:
-        """From here on x = 0, were there no constraints."""
-        return float(np.abs(self.s * y).max())
-
     @cached_property
     def row_norms(self) -> Array:
         return np.maximum(np.linalg.norm(self.v, axis=1), 1e-300)

@@ -70,10 +70,7 @@ def lambdas_of(expansion: Expansion, options: ScanOptions) -> Array:
     if options.lam is not None:
         return np.array([options.lam])
     whitened, model, y = expansion.whitened, expansion.model, expansion.problem(1.0).y
-    high = options.lambda_max or min(
-        tuning.MOST_PENALTY * float(y @ y) / model.scale,
-        tuning.SHARE_OF_LARGEST_LAMBDA * model.largest_lambda(y),
-    )
+    high = options.lambda_max or tuning.MOST_PENALTY * float(y @ y) / model.scale
     variance = whitened.noise**2 * whitened.independent_share
     low = options.lambda_min or min(
         tuning.LEAST_PENALTY * variance / model.scale, tuning.LEAST_SCAN_RATIO * high

@@ -63,9 +63,7 @@ def scan_on_working_grid(
         path = _corrected(rough_path, expansion, in_full)
         rough, solution = quick.solve(expansion.problem(path.lam)), in_full(path.lam)
         distance = float(np.linalg.norm(rough.r - solution.r) / (np.linalg.norm(solution.r) or 1))
-        moved = abs(path.choice.position - rough_path.choice.position)
-        accurate = distance <= tuning.WORKING_DISTANCE and moved <= tuning.WORKING_SHIFT
-        if accurate or not solution.verdict.close:
+        if distance <= tuning.WORKING_DISTANCE or not solution.verdict.close:
             return path, solution, WorkingGrid(quick, rough, distance)
         pilots = [solution.r, *pilots[1:]]
     return *scan(solver), None

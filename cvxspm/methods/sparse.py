@@ -97,7 +97,6 @@ def _choose(strict: Expansion, relaxed: Expansion, solver: Any) -> tuple[Expansi
 def _compare(
     strict: Expansion, relaxed: Expansion, solver: Any, nodes: Indices | None
 ) -> tuple[Expansion, str]:
-    variance = relaxed.whitened.noise**2
     trial = relaxed.trial_problem()
     tight = _probe(strict.problem(trial.lam), solver, nodes)
     loose = _probe(trial, solver, nodes)
@@ -105,13 +104,10 @@ def _compare(
         return relaxed, "the strict model has no checked solution"
     if loose is None:
         return strict, "the relaxed model has no checked solution"
-    tight_chi2, loose_chi2 = strict.chi2(tight), relaxed.chi2(loose)
-    if tight_chi2 - loose_chi2 > tuning.MOST_GAIN * variance:
-        return relaxed, "it fits better than strict, as is usual where rho has a gap"
     change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) or relaxed.model.scale)
     if change > tuning.MOST_CHANGE:
         return relaxed, f"strict would bend the spectrum by {change:.1%}"
-    return strict, f"it fits as well as relaxed, and differs by only {change:.1%}"
+    return strict, f"it differs from relaxed by only {change:.1%}"
 
 
 def _probe(problem: Problem, choice: Any, nodes: Indices | None) -> Solution | None:

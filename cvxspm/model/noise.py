@@ -59,10 +59,8 @@ def _estimate(survey: Survey, equal: Whitening, may_be_relative: bool) -> tuple[
     data, kind = survey.data, survey.kind
     size = envelope(data) if kind.partner else data._size()
     absolute = max(_scatter(survey, equal), tuning.LEAST_NOISE * size.max())
-    exact = absolute == tuning.LEAST_NOISE * size.max()
-    gapped = survey.kind.two_sided and size.min() < tuning.GAPPED * size.max()
     has_size = np.all(size > 0 if kind.partner or kind.matsubara else data.mean > 0)
-    if (gapped and exact) or not (may_be_relative and has_size):
+    if not (may_be_relative and has_size):
         return equal, absolute
     by_size = Whitening(1 / size, None, "unknown (weighted by 1/G)")
     relative = max(_scatter(survey, by_size), tuning.LEAST_NOISE)

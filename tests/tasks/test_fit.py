@@ -66,7 +66,7 @@ def test_auto_takes_strict_where_it_makes_no_difference_and_relaxed_on_cold_data
         cvxspm.reconstruct(cold, positivity=name, **QUICK) for name in ("auto", "strict")
     )
     assert automatic.summary["positivity"] == "relaxed"
-    assert "fits better than strict" in automatic.summary["positivity_reason"]
+    assert "strict would bend" in automatic.summary["positivity_reason"]
     assert not automatic.warnings
     assert strict.warnings[0].startswith("Poor fit")
 

@@ -30,8 +30,9 @@ UNMET = "Too few of the multiscale draws can meet the constraints and pass the c
 _MOST_VALUES_AT_ONCE = 4_000_000
 
 
-def quantiles(values: Array, tail: float = tuning.TAIL_OF_95) -> dict[str, Array]:
+def quantiles(values: Array, tail: float | None = None) -> dict[str, Array]:
     """Along the first axis. A further draw falls beyond each end with the probability `tail`."""
+    tail = tail or tuning.TAIL_OF_95
     ordered, shares = np.sort(values, axis=0), np.array([tail, 0.16, 0.5, 0.84, 1 - tail])
     places = np.clip(shares * (len(values) + 1) - 1, 0, len(values) - 1)
     # Each is the value of some draw, and never lies between two groups of them.

@@ -2,8 +2,7 @@
 
 The curve is rho / omega^2, or rho if the grid reaches below zero. It is first blurred by 2.5 % of
 omega, so that atoms which stand together for one line count as one. A *peak* is then a maximum from
-which the curve falls on both sides, and soon. It is *clear* if it falls far and stands well above
-the noise.
+which the curve falls on both sides, and soon. It is *clear* if it stands well above the noise.
 """
 
 from dataclasses import dataclass
@@ -127,7 +126,6 @@ class PeakFinder:
         share = (np.abs(kernel.matrix.left @ part) / whole)[self.rows].max()
         significance = np.linalg.norm(self.to_noise @ part)
         is_seen = axis.omega(u) > self.whitened.first_seen
-        falls = prominence(curve, top, self._span) >= tuning.CLEAR_FALL
-        is_clear = bool(is_seen and falls and significance >= tuning.LEAST_SIGNIFICANCE)
+        is_clear = bool(is_seen and significance >= tuning.LEAST_SIGNIFICANCE)
         numbers = axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop
         return Peak(*numbers, is_clear, share)

@@ -82,7 +82,13 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
     # Narrow bumps must be the more numerous, to lie as close for their width.
     least, most = np.array(tuning.BUMP_WIDTHS[axis.is_two_sided]) ** -0.5
     parts = [
-        _bumps(axis, low + (high - low) * place, (least + (most - least) * size) ** -2, form),
+        _bumps(
+            axis,
+            low + (high - low) * place,
+            (least + (most - least) * size) ** -2,
+            form,
+            tuning.SKEW,
+        ),
         _plateaus(axis, low + (high - low) * _spread(plateaus)[0]),
         *(_lines(axis, line) for line in axis.lines),
     ]
@@ -97,7 +103,7 @@ def _finished(axis: Axis, heights: Array) -> Array:
     return np.maximum(heights - _FAINTEST, 0.0) * axis.of_unit_height
 
 
-def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float = tuning.SKEW) -> Atoms:
+def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> Atoms:
     # A narrower one could fall between the points of the grid.
     width = np.maximum(width, 0.6 * axis.cell(centre))
     form = np.searchsorted(np.cumsum(tuning.BUMP_FORMS[axis.is_two_sided]), lot)
@@ -129,7 +135,7 @@ def _bumps_near(axis: Axis, found: Found) -> Atoms:
     centre += 0.4 * width * ndtri(place)
     width *= np.exp(0.2 + 0.45 * ndtri(size))
     width = np.clip(width, *tuning.BUMP_WIDTHS[axis.is_two_sided])
-    return _bumps(axis, np.clip(centre, *axis.ends), width, form)
+    return _bumps(axis, np.clip(centre, *axis.ends), width, form, tuning.SKEW)
 
 
 def _plateaus_near(axis: Axis, found: Found) -> Atoms:

@@ -52,7 +52,7 @@ class Costs:
         area = self.block.heights[kept] / self.pilot.level
         area *= np.where(kind == BUMP, atoms.width[kept] / _USUAL_WIDTH, 1.0)
         price = np.where(kind == BUMP, of_bumps, of_plateaus) + prior.by_area * np.log(area)
-        price[kind == TRANSPORT] = prior.transport
+        price[kind == TRANSPORT] = 0.0
         price += random.normal(scale=prior.spread) + random.normal(0, prior.jitter, len(kept))
         return np.exp(np.clip(price, *_PRICES))
 
@@ -85,8 +85,8 @@ class Costs:
         return (
             prior.plateau
             + random.normal(prior.high_plateau, prior.high_spread) * np.clip(above, -1, 2)
-            + random.normal(prior.sharp_edge, prior.edge_spread) * sharpness
-            + random.normal(prior.rising, prior.slope_spread) * atoms.slope[kept]
+            + random.normal(scale=prior.edge_spread) * sharpness
+            + random.normal(scale=prior.slope_spread) * atoms.slope[kept]
             + prior.early_end * np.clip(self.pilot.axis.cutoff - atoms.end[kept], 0, 1)
             + prior.root_edge * atoms.form[kept]
         )

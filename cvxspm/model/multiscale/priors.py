@@ -1,7 +1,8 @@
 """The numbers behind the costs of the atoms. `costs.py` has the formula.
 
 They were tuned for a low error and true coverage on some 500 spectra of `validation/families.py`,
-and on the paper's mocks with seeds below 100. `validation/band.py` measures on others.
+and on the paper's mocks with seeds below 100. `validation/refit.py` fits them again, and
+`validation/band.py` measures on other spectra.
 
 A *price* is a term in the logarithm of a cost. A *spread* is the standard deviation of a price from
 draw to draw. A width is a standard deviation on the axis u.
@@ -31,10 +32,8 @@ class Prior:
 
     plateau: float
     root_edge: float
-    sharp_edge: float  # for each factor e in the sharpness
-    edge_spread: float
-    rising: float = 0.0  # for each unit of the power law's exponent
-    slope_spread: float = 2.0
+    edge_spread: float  # for each factor e in the sharpness
+    slope_spread: float = 2.0  # for each unit of the power law's exponent
     early_end: float = 0.0  # for a plateau that ends a factor e below the cutoff, or more
 
     # What follows is for one-sided spectra alone. Over `climb` in u above the onset, a bump's price
@@ -46,7 +45,6 @@ class Prior:
     low_bump: float = 1.6  # for a bump well below the onset
     high_plateau: float = 0.7  # for each unit of u by which its edge lies above the onset
     high_spread: float = 1.0  # of `high_bump` and of `high_plateau`
-    transport: float = -1.3
 
     # Two atoms are alike within so many widths in place, and within so many factors e in width.
     like_place: float
@@ -68,9 +66,7 @@ ONE_SIDED = Prior(
     too_wide=0.5,
     plateau=0.55,
     root_edge=0.3,
-    sharp_edge=0.0,
     edge_spread=0.35,
-    rising=0.8,
     early_end=3.2,
     like_place=2.7,
     like_width=3.2,
@@ -89,7 +85,6 @@ TWO_SIDED = Prior(
     too_wide=0.15,
     plateau=3.5,
     root_edge=0.5,
-    sharp_edge=0.35,
     edge_spread=0.1,
     like_place=1.2,
     like_width=1.0,

@@ -59,7 +59,7 @@ class Samples:
         overstated = np.sqrt(np.sqrt(2 * data) / whitening.chi2_spread)
         size = self.whitened.noise / overstated
         if is_full and count > 1:  # a fit with an estimated covariance scatters more than that says
-            size *= max((count - 1) / (count - data + tuning.PARAMETERS_OF_A_FIT), 1.0)
+            size *= (count - 1) / (count - data)
         has_only_errors = flat.covariance is not None and flat.covariance.ndim == 1
         if is_full or has_only_errors or whitening.errors is None:
             return size, overstated, None

@@ -11,7 +11,6 @@ from cvxspm.data.diagnostics import (
     mirror_pairs,
     negative_energies,
     rises_again,
-    rough_errors,
     turning_point,
 )
 from cvxspm.data.matsubara import MatsubaraData
@@ -138,16 +137,8 @@ def _both_ways(data: Correlator, kernel: str) -> list[Guess]:
 
 
 def _forward(data: Correlator) -> Guess:
-    """Only the early times, up to where the state that runs backward begins to show."""
-    tau, mean, turn = data.tau, data.mean, turning_point(data)
+    """Only the times before G turns. The search for a window shortens that further."""
     remark = (
         "The data are not symmetric, and no kernel fits both halves. So only the first is used."
     )
-    # A third of the way from the turn to the end, the forward states have died away.
-    place = min(turn + max((len(tau) - turn) // 3, 1), len(tau) - 2)
-    if place <= turn or not mean[place + 1] / (mean[place] or np.inf) > 1:
-        return Guess("exp", data.nt, remark, tau[max(turn, 3)])
-    mass = np.log(mean[place + 1] / mean[place]) / (tau[place + 1] - tau[place])
-    backward = abs(mean[place]) * np.exp(-mass * (tau[place] - tau[:turn]))
-    clean = np.flatnonzero(backward < tuning.NEGLIGIBLE_BACKWARD * rough_errors(data)[:turn])
-    return Guess("exp", data.nt, remark, tau[max(clean.max(initial=0), min(4, len(tau) - 1))])
+    return Guess("exp", data.nt, remark, data.tau[max(turning_point(data) - 1, 3)])
