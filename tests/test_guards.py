@@ -10,6 +10,7 @@ from cvxspm import Correlator
 from cvxspm.data.covariance import fixed_by_the_others
 from cvxspm.data.diagnostics import asymmetry, skew_warnings
 from cvxspm.data.independent import as_independent
+from cvxspm.data.matrix_covariance import whiten_entries
 from cvxspm.inference.lambda_rules import kink
 
 QUICK = {"omega_points": 401, "errors": "none"}
@@ -130,3 +131,17 @@ def test_two_close_states_are_not_taken_for_one():
     matrix = cvxspm.read(exact + noise + noise.transpose(0, 1, 3, 2), matrix=True)
     result = cvxspm.reconstruct(matrix, kernel="exp", omega_points=401, draws=8)
     assert "more than one state" in warnings_of(result)
+
+
+def test_more_entries_than_samples_can_be_weighted():
+    whitening = whiten_entries(Correlator(1 + 0.01 * normal(10, 4 * 45)), 45, "full")
+    assert np.mean(whitening(0.01 * normal(4 * 45, seed=1) / np.sqrt(10)) ** 2) < 3
+
+
+def test_an_operator_that_adds_only_noise_hides_no_state():
+    tau, overlaps = np.arange(14)[:, None], np.array([[1.0, 0.5, 0.5], [0.6, -1.0, -1.0]])
+    exact = np.einsum("tn,na,nb->tab", np.exp(-tau * [0.4, 0.8]), overlaps, overlaps)
+    noise = 0.01 * normal(100, 14, 3, 3) * exact[:, :1, :1]
+    matrix = cvxspm.read(exact + noise + noise.transpose(0, 1, 3, 2), matrix=True)
+    states = cvxspm.reconstruct(matrix, kernel="exp", omega_points=401, draws=8).summary["states"]
+    assert [state["position"] for state in states] == pytest.approx([0.4, 0.8], rel=0.02)

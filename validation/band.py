@@ -19,16 +19,13 @@ _BAND = ("rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
 
 def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
     settings = case.settings | {"errors": "none"}
-    integrals = _integrals_of(case)
+    integrals = integrals_of(case)
     fit = cvxspm.reconstruct(case.correlator, draws=draws, functionals=integrals, **settings)
     if (found := fit.summary["multiscale"]) is None:
         return {"kind": case.kind}
 
-    def height(result: cvxspm.Result, column: str) -> Array:
-        return case.height(np.interp(case.omega, result.spectrum["omega"], result.spectrum[column]))
-
     truth, norm = case.height(case.rho(case.omega)), np.linalg.norm
-    mean, low68, high68, low95, high95 = (height(fit, column) for column in _BAND)
+    mean, low68, high68, low95, high95 = heights_of(fit, case)
     entropy = cvxspm.reconstruct(case.correlator, method="mem", **settings)
     error, peak = norm(mean - truth), found["peak"]
     row = {
@@ -37,42 +34,58 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
         "inside68": np.mean((low68 <= truth) & (truth <= high68)),
         "inside95": np.mean((low95 <= truth) & (truth <= high95)),
         "sharpness": norm(high68 - low68) / 2 / error,
-        "over_ir": error / norm(height(fit, "rho") - truth),
-        "over_mem": error / norm(height(entropy, "rho") - truth),
+        "over_ir": error / norm(_height(fit, case, "rho") - truth),
+        "over_mem": error / norm(_height(entropy, case, "rho") - truth),
         "probability": found["peak_probability"],
         "has_peak": case.peak is not None,
         "withheld": fit.verdict != "quote",
         "uncertified": found["left_out"],
-        "integrals_inside": _share_inside(fit, integrals, case),
+        "integrals_inside": share_inside(fit, integrals, case),
     }
     if case.peak is not None:
-        # Two bands may be equally high within the errors, so either may be named first.
-        named = [peak, *found["further_peaks"] * (case.kind in TWO_SIDED)]
-        row["peak_inside"] = float(any(p and p["low95"] <= case.peak <= p["high95"] for p in named))
+        row["peak_inside"] = float(holds_the_peak(found, case))
     if case.width is not None:
-        width = peak and peak["width"]
-        row["width_inside"] = float(bool(peak and width["low95"] <= case.width <= width["high95"]))
+        row["width_inside"] = float(holds_the_width(peak, case))
     if case.kind not in TWO_SIDED:
         without_draws = cvxspm.reconstruct(case.correlator, **settings)
         for name, result in (("draws", fit), ("tests", without_draws)):
-            row[f"right_by_{name}"] = _names_the_right_peak(result, case)
+            row[f"right_by_{name}"] = names_the_right_peak(result, case)
     return row
 
 
-def _integrals_of(case: Case) -> list[functionals.Functional]:
+def _height(result: cvxspm.Result, case: Case, column: str) -> Array:
+    return case.height(np.interp(case.omega, result.spectrum["omega"], result.spectrum[column]))
+
+
+def heights_of(fit: cvxspm.Result, case: Case) -> list[Array]:
+    """The mean of the draws, and the edges of their two bands."""
+    return [_height(fit, case, column) for column in _BAND]
+
+
+def holds_the_peak(found: dict[str, Any], case: Case) -> bool:
+    # Two bands may be equally high within the errors, so either may be named first.
+    named = [found["peak"], *(found["further_peaks"] if case.kind in TWO_SIDED else [])]
+    return any(peak and peak["low95"] <= case.peak <= peak["high95"] for peak in named)
+
+
+def holds_the_width(peak: dict[str, Any] | None, case: Case) -> bool:
+    return bool(peak and peak["width"]["low95"] <= case.width <= peak["width"]["high95"])
+
+
+def integrals_of(case: Case) -> list[functionals.Functional]:
     lowest = 0.7 if case.kind in TWO_SIDED else 2 * case.omega[0]
     smeared = functionals.gaussian([lowest, 2 * lowest], 0.2 * lowest)
     return smeared + functionals.window(0.5 * lowest, 2.5 * lowest)
 
 
-def _share_inside(fit: cvxspm.Result, integrals: list[functionals.Functional], case: Case) -> float:
+def share_inside(fit: cvxspm.Result, integrals: list[functionals.Functional], case: Case) -> float:
     omega, step = np.linspace(1e-4, 4, 40_000, retstep=True)
     truth = np.array([item.weight(omega) @ case.rho(omega) * step for item in integrals])
     rows = fit.tables["functionals"]
     return float(np.mean((rows["low95"] <= truth) & (truth <= rows["high95"])))
 
 
-def _names_the_right_peak(result: cvxspm.Result, case: Case) -> bool:
+def names_the_right_peak(result: cvxspm.Result, case: Case) -> bool:
     """The IR curve's first peak is the true one to 25 %, or there is rightly none."""
     if result.peak is None or case.peak is None:
         return result.peak is None and case.peak is None

@@ -114,6 +114,12 @@ def closure(
     spectrum = {"rho_true": truth, "rho": mean, "rho_scatter": scatter, "rho_bias": mean - truth}
     failed, positions = int((table["status"] != "optimal").sum()), table["position"]
     true = _measured(kernel, truth, window.measure(truth)) if window else {}
+    warnings = [f"{failed} of {ensembles} fits did not converge."] if failed else []
+    warnings += coverage.warnings(ensembles if draws else 0)
+    if data.covariance is not None and data.covariance.ndim == 1:
+        warnings.append(_NO_CORRELATIONS)
+    if len(whitened.spectra) > 1:
+        warnings.append(_PARTNER)
     summary = {
         "kind": "closure",
         "status": "not_converged" if failed else "optimal",
@@ -129,11 +135,7 @@ def closure(
             if name in table
         },
         "multiscale": coverage.summary(),
-        "warnings": [f"{failed} of {ensembles} fits did not converge."] * bool(failed)
-        + coverage.warnings(ensembles if draws else 0)
-        + [_NO_CORRELATIONS] * (data.covariance is not None and data.covariance.ndim == 1)
-        + [_PARTNER] * (len(whitened.spectra) > 1)
-        + data_warnings(whitened),
+        "warnings": warnings + data_warnings(whitened),
     }
     columns = {"omega": kernel.omega} | {
         name: kernel.to_rho * value for name, value in spectrum.items()

@@ -105,7 +105,8 @@ def rough_fit(problem: PositiveProblem) -> tuple[Array, Array]:
     first = np.unique(np.linspace(0, count - 1, 2 * problem.batch).astype(np.intp))
     point, traces = solve(free, first, tolerance=_ROUGH).point, np.zeros(count)
     traces[point.used] = point.traces
-    return traces, np.sort(point.used[np.argsort(-point.traces)[: 3 * problem.batch]])
+    most_used = point.used[np.argsort(-point.traces)[: 3 * problem.batch]]
+    return traces, np.sort(most_used)
 
 
 def _is_feasible(answer: Answer) -> bool:

@@ -81,14 +81,9 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
     place, size, form = _spread(count - plateaus)[:3]
     # Narrow bumps must be the more numerous, to lie as close for their width.
     least, most = np.array(tuning.BUMP_WIDTHS[axis.is_two_sided]) ** -0.5
+    widths = (least + (most - least) * size) ** -2
     parts = [
-        _bumps(
-            axis,
-            low + (high - low) * place,
-            (least + (most - least) * size) ** -2,
-            form,
-            tuning.SKEW,
-        ),
+        _bumps(axis, low + (high - low) * place, widths, form, tuning.SKEW),
         _plateaus(axis, low + (high - low) * _spread(plateaus)[0]),
         *(_lines(axis, line) for line in axis.lines),
     ]

@@ -150,7 +150,7 @@ def _is_data(line: Line, shape: tuple[bool, ...]) -> bool:
 
 def _is_damaged(above: list[Line], width: int) -> bool:
     """Whether the last line above the data is one of them. A title holds one fraction at most, and
-    does not stand below the header."""
+    does not stand below the header. This is laxer than `_is_data`, and so is asked only here."""
     *before, line = above
     fractions = [n for n in line.numbers if isinstance(n, float) and n % 1 > 0]
     is_below_header = bool(before) and not before[-1].comment and len(before[-1].cells) == width

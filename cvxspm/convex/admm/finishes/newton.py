@@ -16,7 +16,7 @@ from cvxspm.convex.problem import Point, Problem
 # A narrow peak moves by about a point of the grid in a step. If it has far to go, we give up.
 _MOST_STEPS = 60
 # A step is lengthened up to this many times, and its length is found to about this share.
-_LONGEST, _ACCURACY_OF_LENGTH = 4.0, 0.05
+_LONGEST, _ACCURACY_OF_LENGTH, _MOST_TRIALS = 4.0, 0.05, 60
 # A step carries a rounding error in proportion to its size, so a large one is followed by another.
 _SETTLED = 1e-3
 # The Gram matrix is updated, not rebuilt, where the support is this much wider than the change.
@@ -78,7 +78,7 @@ def _length_of(change: Array, signed: Array) -> float:
     """
     r, length = np.maximum(signed, 0.0), 1.0
     foreseen = (change * (r > 0)) @ change
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_TRIALS):
         moved = np.maximum(signed + length * change, 0.0)
         excess = change @ (moved - r) - foreseen
         if abs(excess) <= _ACCURACY_OF_LENGTH * foreseen or (excess < 0 and length == _LONGEST):

@@ -1,0 +1,1 @@
+"""Whether each rule and fitted number earns its place."""
