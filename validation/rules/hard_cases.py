@@ -33,6 +33,7 @@ _BY_FILE: dict[str, dict[str, tuple[Any, str]]] = {
         "PURE_STATE": (0.0, "two_close_states"),
         "LEAST_OWN_NOISE": (0.0, "more_entries"),
         "CLEAR_OPERATOR": (0.0, "only_noise"),
+        "LEAST_PROMINENCE": (0.0, "slight_ringing"),
     },
     "test_cases.py": {
         "GROSS_ASYMMETRY": (inf, "says_so_first"),
