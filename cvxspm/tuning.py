@@ -239,6 +239,7 @@ SIMPLICITY = {"maxima": -3.5, "bends": -3.5, "depth of the valleys": 2.4, "objec
 # The weights are taken to this power, on a one-sided and on a two-sided grid.
 STRENGTH_OF_WEIGHTS = (1.0, 0.55)
 # Shares of the usual height: a fainter maximum is not counted, and a lower valley is no deeper.
+# Their gain is too small for the study `rules`. In `band` it is 2 % of the error, given a peak.
 FAINT_AND_LOW = (0.01, 0.05)
 # True spectra are odder than the draws, so only this share of them is left beyond each edge of a
 # 95 % band or interval.

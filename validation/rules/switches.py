@@ -125,7 +125,6 @@ GROUPS = [
             "STABLE_CHI2": -inf,
             "WIDEST_LINE": inf,
             "ONE_SIDED.narrowest": 1e-9,
-            "ONE_SIDED.too_wide_if_sharp": 0.5,
         },
     ),
     Group(("hot mocks",), (), {"ZERO_MODE_HEIGHT": 1e-6}),

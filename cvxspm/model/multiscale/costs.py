@@ -66,14 +66,12 @@ class Costs:
         high_width = prior.high_width * np.exp(random.normal(scale=prior.high_width_spread))
         favourite = favourite ** (1 - high) * high_width**high
         off = np.log(atoms.width[kept].clip(prior.narrowest) / favourite.clip(prior.narrowest))
-        too_wide, stable = np.full(len(kept), prior.too_wide), self.pilot.stable
-        if is_sharp and stable is not None:
+        if is_sharp and (stable := self.pilot.stable) is not None:
             is_near = np.abs(atoms.centre[kept] - stable.place) < np.log(tuning.GAP_ABOVE_A_STATE)
             off[is_near] = np.log(atoms.width[kept][is_near] / stable.width)
-            too_wide[is_near] = prior.too_wide_if_sharp
         return (
             random.normal(prior.bump, prior.bump_spread)
-            + np.where(off < 0, prior.too_narrow, too_wide) * (np.hypot(1, off) - 1)
+            + np.where(off < 0, prior.too_narrow, prior.too_wide) * (np.hypot(1, off) - 1)
             + random.normal(prior.high_bump, prior.high_spread) * high
             + prior.low_bump * low
             + np.take(prior.forms, atoms.form[kept])

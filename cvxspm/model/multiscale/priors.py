@@ -28,7 +28,6 @@ class Prior:
     too_narrow: float
     too_wide: float
     narrowest: float = 0.004  # all widths below this cost alike
-    too_wide_if_sharp: float = 1.5  # in a draw that insists on a line
 
     plateau: float
     root_edge: float
