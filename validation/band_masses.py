@@ -17,7 +17,7 @@ from .cases import DATA, REAL, Real
 from .report import ROOT, each, machine, publish, table
 from .speed import best_of
 
-RELEASE_1 = "a194c74"
+RELEASE_1, RELEASE_2 = "a194c74", "2897b6e"
 FIRST_TIMES = range(3, 9)
 _PION = ("hadron/samplecf.txt", {"nt": 48})
 CASES = [
@@ -83,7 +83,8 @@ def _times() -> list[dict[str, Any]]:
         "J/psi": f"{DATA}/jpsi/matrix_correlator_V1V1.json.gz --element 0,0 --nt 64 --tau-min 4",
     }
     with tempfile.TemporaryDirectory() as folder:
-        old, new = (_unpacked(commit, Path(folder, commit)) for commit in (RELEASE_1, "HEAD"))
+        commits = RELEASE_1, RELEASE_2, "HEAD"
+        old, last, new = (_unpacked(commit, Path(folder, commit)) for commit in commits)
         cvxspm_mock = [
             sys.executable,
             "-c",
@@ -94,7 +95,7 @@ def _times() -> list[dict[str, Any]]:
         subprocess.run(cvxspm_mock + recipe, check=True, capture_output=True)
         jobs["cold mock"] = f"{folder}/cold/correlator.txt"
         for name, flags in jobs.items():
-            runs = [(old, flags), (new, flags), (new, f"{flags} --draws 0")]
+            runs = [(old, flags), (new, flags), (new, f"{flags} --draws 0"), (last, flags)]
             # In turns, since a machine's speed drifts.
             best = np.min([[_seconds(s, f.split()) for s, f in runs] for _ in range(4)], axis=0)
             rows.append(
@@ -104,6 +105,7 @@ def _times() -> list[dict[str, Any]]:
                     "Default / release 1": f"{best[1] / best[0]:.2f}",
                 }
                 | {"`--draws 0` / release 1": f"{best[2] / best[0]:.2f}"}
+                | {"Default / release 2": f"{best[1] / best[3]:.2f}"}
             )
     return rows
 
