@@ -55,10 +55,14 @@ def solve_on_support(problem: Problem, start: Support) -> tuple[Support | None, 
             break
         # Adding the step, and not recomputing V a, keeps r accurate where it is far below |a|.
         change = v @ step
-        length = _length_of(change, signed)
-        a, signed = a + length * step, signed + length * change
-        before, inside = inside, signed > 0
-        changed = np.flatnonzero(before != inside)
+        moved, length = signed + change, 1.0
+        changed = np.flatnonzero(inside != (moved > 0))
+        unforeseen = change[changed] @ np.abs(moved[changed])
+        if changed.size and abs(unforeseen) > _ACCURACY_OF_LENGTH * (step @ gram @ step):
+            length = _length_of(change, signed)
+            moved = signed + length * change
+            changed = np.flatnonzero(inside != (moved > 0))
+        a, signed, inside = a + length * step, moved, moved > 0
         if not changed.size:
             if length == 1 and np.abs(step).max() <= _SETTLED * np.abs(a).max():
                 return Support(a, signs, signed, gram), steps
