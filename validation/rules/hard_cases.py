@@ -86,6 +86,7 @@ _BY_FILE: dict[str, dict[str, tuple[Any, str]]] = {
         "VISIBLE": (0.0, "closure_counts"),
         "MANY_LEFT_OUT": (1.0, "is_not_certified"),
     },
+    "readers/test_matsubara.py": {"TWO_SIDED.sharp_edge": (0.0, "agree_within_their_bands")},
     "output/test_verdict.py": {
         "SAME_NORMALISATION": (inf, "small_true_change"),
         "LEFT_BY_FACTOR": (0.0, "small_true_change"),

@@ -83,7 +83,7 @@ class Costs:
         return (
             prior.plateau
             + random.normal(prior.high_plateau, prior.high_spread) * np.clip(above, -1, 2)
-            + random.normal(scale=prior.edge_spread) * sharpness
+            + random.normal(prior.sharp_edge, prior.edge_spread) * sharpness
             + random.normal(scale=prior.slope_spread) * atoms.slope[kept]
             + prior.early_end * np.clip(self.pilot.axis.cutoff - atoms.end[kept], 0, 1)
             + prior.root_edge * atoms.form[kept]

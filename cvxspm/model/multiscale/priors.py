@@ -31,7 +31,8 @@ class Prior:
 
     plateau: float
     root_edge: float
-    edge_spread: float  # for each factor e in the sharpness
+    sharp_edge: float = 0.0  # for each factor e in the sharpness
+    edge_spread: float
     slope_spread: float = 2.0  # for each unit of the power law's exponent
     early_end: float = 0.0  # for a plateau that ends a factor e below the cutoff, or more
 
@@ -84,6 +85,7 @@ TWO_SIDED = Prior(
     too_wide=0.15,
     plateau=3.5,
     root_edge=0.5,
+    sharp_edge=0.35,
     edge_spread=0.1,
     like_place=1.2,
     like_width=1.0,
