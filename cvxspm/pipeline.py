@@ -154,7 +154,7 @@ def _with_peaks(fit: "Fit") -> "Fit":
             windows.append(of_draws.first_window() if of_draws else None)
             continue
         reduced = fit.expansion.about(index).reduced(fit.solution)
-        support = of_draws.support if of_draws else None
+        support = of_draws.support_for(reduced) if of_draws else None
         window, found = find_peak(whitened, reduced, support)
         windows.append(window)
         doubts += [f"In the partner: {doubt}" if index else doubt for doubt in found]

@@ -274,6 +274,8 @@ SAME_PLACE, LEAST_REACH = 0.05, 0.4
 LEAST_WEIGHT_OF_A_FORM = 0.1
 # A feature is supported if this share of the draws have it, and beyond doubt with this share.
 SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
+# A draw's peak counts for that if it has this share of the feature's height.
+SUPPORTING_HEIGHT = 0.3
 # Rarer features are not mentioned.
 RAREST_PEAK = 0.1
 # With another seed, an end of an interval moves by about a tenth of its length. So it is printed

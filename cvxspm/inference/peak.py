@@ -23,8 +23,8 @@ from cvxspm.physics.kernels.kernel import Kernel
 
 from .shape_tests import cost_of_no_fall, cost_of_no_shoulder
 
-# The share of the draws with a peak between two frequencies.
-Support = Callable[[float, float], float]
+# The share of the draws with a peak between two frequencies, like the curve's at a third.
+Support = Callable[[float, float, float], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ def _prominent(whitened: WhitenedData, height: Array) -> list[_Top]:
 
 
 def _support_of(top: _Top, omega: Array, support: Support) -> float:
-    return support(omega[top.valleys[0]], omega[top.valleys[1]])
+    return support(omega[top.valleys[0]], omega[top.valleys[1]], omega[top.at])
 
 
 def ripples_of(

@@ -34,7 +34,8 @@ def multiscale_summary(fit: Fit) -> dict[str, Any] | None:
     peaks = peaks_summary(statistics, scale)
     every = (peaks["peak"], *peaks["further_peaks"])
     supported = [p for p in every if p and p["probability"] >= tuning.SUPPORTED]
-    ripples = ripples_of(fit.whitened, curve.reported, statistics.support) if fit.curve else []
+    support = statistics.support_for(curve.reported)
+    ripples = ripples_of(fit.whitened, curve.reported, support) if fit.curve else []
     return {
         "draws": len(draws),
         "left_out": draws.tried - len(draws),

@@ -87,6 +87,7 @@ _BY_FILE: dict[str, dict[str, tuple[Any, str]]] = {
         "MANY_LEFT_OUT": (1.0, "is_not_certified"),
     },
     "readers/test_matsubara.py": {"TWO_SIDED.sharp_edge": (0.0, "agree_within_their_bands")},
+    "test_releases.py": {"SUPPORTING_HEIGHT": (0.0, "still_written and release-2/fit]")},
     "output/test_verdict.py": {
         "SAME_NORMALISATION": (inf, "small_true_change"),
         "LEFT_BY_FACTOR": (0.0, "small_true_change"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.peak import PeakWindow
+from cvxspm.inference.peak import PeakWindow, Support
 
 from .draws import Draws, quantiles
 from .features import Feature, features_of, first_of, matters
@@ -91,7 +91,19 @@ class PeakStatistics:
         lowest = max(found["low95"] - play, kernel.omega[0])
         return found | {"low95": lowest, "high95": found["high95"] + play}
 
-    def support(self, start: float, stop: float) -> float:
-        """The share of the draws with a peak in this range."""
-        has_one = (any(start <= peak.position <= stop for peak in own) for own in self.peaks)
-        return sum(has_one) / len(self.draws)
+    def support_for(self, reduced: Array) -> Support:
+        """The share of the draws with a peak in a range, about as high as this spectrum or more.
+
+        The draws' peaks are those of a blurred curve, so this one is blurred too.
+        """
+        omega, blurred = self.finder.axis.omega(self.finder.probes), self.finder.curve(reduced)
+
+        def share(start: float, stop: float, top: float) -> float:
+            least = tuning.SUPPORTING_HEIGHT * np.interp(top, omega, blurred)
+            has_one = (
+                any(start <= peak.position <= stop and peak.height >= least for peak in peaks)
+                for peaks in self.peaks
+            )
+            return sum(has_one) / len(self.draws)
+
+        return share
