@@ -155,5 +155,5 @@ def test_slight_ringing_does_not_split_a_peak():
     whitened = whitened_of(cvxspm.mock_correlator(rho, nt=48, noise=1e-4))
     omega = whitened.kernel.omega
     ringing = whitened.kernel.reduce(rho(omega) * (1 + 0.03 * np.sin(600 * omega)))
-    window = find_peak(whitened, ringing, lambda start, stop: 1.0)[0]
+    window = find_peak(whitened, ringing, lambda start, stop, top: 1.0)[0]
     assert window.measure(ringing)[2] == pytest.approx(np.trapezoid(rho(omega), omega), rel=0.05)
