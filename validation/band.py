@@ -34,8 +34,8 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
         "inside68": np.mean((low68 <= truth) & (truth <= high68)),
         "inside95": np.mean((low95 <= truth) & (truth <= high95)),
         "sharpness": norm(high68 - low68) / 2 / error,
-        "over_ir": error / norm(_height(fit, case, "rho") - truth),
-        "over_mem": error / norm(_height(entropy, case, "rho") - truth),
+        "over_ir": error / norm(height_of(fit, case, "rho") - truth),
+        "over_mem": error / norm(height_of(entropy, case, "rho") - truth),
         "probability": found["peak_probability"],
         "has_peak": case.peak is not None,
         "withheld": fit.verdict != "quote",
@@ -53,13 +53,13 @@ def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
     return row
 
 
-def _height(result: cvxspm.Result, case: Case, column: str) -> Array:
+def height_of(result: cvxspm.Result, case: Case, column: str) -> Array:
     return case.height(np.interp(case.omega, result.spectrum["omega"], result.spectrum[column]))
 
 
 def heights_of(fit: cvxspm.Result, case: Case) -> list[Array]:
     """The mean of the draws, and the edges of their two bands."""
-    return [_height(fit, case, column) for column in _BAND]
+    return [height_of(fit, case, column) for column in _BAND]
 
 
 def holds_the_peak(found: dict[str, Any], case: Case) -> bool:

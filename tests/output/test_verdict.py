@@ -95,6 +95,11 @@ def test_nor_does_a_small_true_change_hide_it():
     assert result.verdict == "do_not_quote" and "a constant factor of 1.49" in result.warnings[0]
 
 
+def test_nor_does_a_melted_state():
+    result = cvxspm.thermal(*pair(1.2, "below-peakless"), **SMALL)
+    assert result.verdict == "do_not_quote" and "1.2 at the first time" in result.warnings[0]
+
+
 @pytest.mark.parametrize("hot_spectrum", ["above", "below-peakless"])
 def test_a_true_change_is_still_reported(hot_spectrum):
     result = cvxspm.thermal(*pair(1.0, hot_spectrum), tau_min=5, **SMALL)

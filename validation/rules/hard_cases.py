@@ -89,7 +89,7 @@ _BY_FILE: dict[str, dict[str, tuple[Any, str]]] = {
     "readers/test_matsubara.py": {"TWO_SIDED.sharp_edge": (0.0, "agree_within_their_bands")},
     "test_releases.py": {"SUPPORTING_HEIGHT": (0.0, "still_written and release-2/fit]")},
     "output/test_verdict.py": {
-        "SAME_NORMALISATION": (inf, "small_true_change"),
+        "SAME_NORMALISATION": (inf, "a_melted_state"),
         "LEFT_BY_FACTOR": (0.0, "small_true_change"),
     },
     "tasks/test_advice.py": {

@@ -74,8 +74,7 @@ def of_mass(correlator: cvxspm.Correlator, settings: dict[str, Any], mass: float
 
 def of_curve(case: Case) -> Scores:
     fit = cvxspm.reconstruct(case.correlator, **case.settings, **_QUICK)
-    rho = np.interp(case.omega, fit.spectrum["omega"], fit.spectrum["rho"])
-    error = np.linalg.norm(case.height(rho - case.rho(case.omega)))
+    error = np.linalg.norm(band.height_of(fit, case, "rho") - case.height(case.rho(case.omega)))
     scores = {"error": np.log(error), "withheld": float(fit.verdict != "quote")}
     if case.kind not in TWO_SIDED:
         scores["wrong IR peak"] = 1 - band.names_the_right_peak(fit, case)

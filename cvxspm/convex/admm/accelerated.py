@@ -63,6 +63,12 @@ class _Memory:
         in_modes = ModeSplitting(model, thinned=True, near=near)
         return cls(model, in_modes, ModeSystem(in_modes) if _needs_barrier(model) else None)
 
+    def keep(self, problem: Problem, solution: Solution, trail: Trail) -> None:
+        """The barrier's answer. If it stood in for Newton's finish, that goes on from there."""
+        self.trail = trail
+        if isinstance(self.split, GridSplitting) and not _needs_barrier(self.model):
+            self.split.resume_from(problem, solution)
+
 
 class AcceleratedAdmm(Solver):
     """`work` counts the steps and seconds of the iteration and of the finishes."""
@@ -164,9 +170,7 @@ class _Attempts:
         started = time.perf_counter()
         best, trail = barrier.follow(steps, self.deadline)
         if best and best.verdict.optimal:
-            self.memory.trail, split = trail, self.memory.split
-            if isinstance(split, GridSplitting) and not _needs_barrier(problem.model):
-                split.resume_from(problem, best)
+            self.memory.keep(problem, best, trail)
         self._count("finish", len(trail.points), started)
         return best
 

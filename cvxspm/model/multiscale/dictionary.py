@@ -78,7 +78,7 @@ class Dictionary:
             slices.append(_slices(axis.u(axis.kernel.omega[one.support]), own))
         sliced, n_extra = sparse.block_diag(slices), expansion.model.n_extra
         to_r = sparse.hstack([sparse.block_diag(splines), sliced], "csr")
-        rows = _along_the_diagonal([*(a.controls for a in kept), np.eye(sliced.shape[1] + n_extra)])
+        rows = linalg.block_diag(*(a.controls for a in kept), np.eye(sliced.shape[1] + n_extra))
         matrix = whitened.spectra.matrix.times(space.weights)
         correlators = Columns(matrix.left, matrix.right @ to_r).beside(list(space.responses.T))
         correlators = Columns(correlators.left, correlators.right @ rows.T)
@@ -96,7 +96,8 @@ class Dictionary:
         of_slices = per_share + per_slice * units[first : len(units) - n_extra]
         fixed = np.r_[of_slices, [tuning.COST_OF_COMPONENTS] * n_extra]
         basis = sparse.block_diag([to_r, sparse.eye_array(n_extra)], "csr")
-        return cls(tuple(blocks), rows * units[:, None], basis, modes, to_modes, kernel, fixed)
+        rows *= units[:, None]
+        return cls(tuple(blocks), rows, basis, modes, to_modes, kernel, fixed)
 
     def problem(
         self, sample: Sample, entry: Array, kept: Indices, prices: Array
@@ -106,11 +107,6 @@ class Dictionary:
         return PositiveProblem(self.kernel[:, kept], *data, prices, prices, entry=entry).priced(
             prices
         )
-
-
-def _along_the_diagonal(blocks: list[Array]) -> Array:
-    """Mostly only the first has any entries, and then it is too large to copy for nothing."""
-    return linalg.block_diag(*blocks) if any(block.size for block in blocks[1:]) else blocks[0]
 
 
 def _within(support: Indices, axis: Axis, atoms: Atoms) -> Atoms:

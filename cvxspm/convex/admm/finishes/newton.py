@@ -57,6 +57,7 @@ def solve_on_support(problem: Problem, start: Support) -> tuple[Support | None, 
         change = v @ step
         moved, length = signed + change, 1.0
         changed = np.flatnonzero(inside != (moved > 0))
+        # The first trial of `_length_of`, on the few points that matter to it.
         unforeseen = change[changed] @ np.abs(moved[changed])
         if changed.size and abs(unforeseen) > _ACCURACY_OF_LENGTH * (step @ gram @ step):
             length = _length_of(change, signed)
