@@ -11,45 +11,31 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array, Indices
-from cvxspm.common.errors import InputError, SolverError
-from cvxspm.convex.make_solver import backends_for
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.bounds import Bound, least_cost
-from cvxspm.convex.positive.constraints import Constraints
-from cvxspm.convex.positive.continuum import DEGREE, Continuum
-from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.convex.positive.solver import solve
-from cvxspm.convex.problem import Declared, names_of_penalties
-from cvxspm.convex.rows import Rows
+from cvxspm.convex.positive.continuum import Continuum
+from cvxspm.convex.positive.problem import PositiveProblem
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.functionals import Functional
-from cvxspm.model.averaged_rows import averaged
-from cvxspm.model.every_frequency import BestFit, EveryFrequency
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.model.working_grid.groups import edges
 from cvxspm.physics.kernels.kernel import over_power
 from cvxspm.terms.base import Term, evaluate
-from cvxspm.terms.catalogue import pieces_of
 from cvxspm.terms.space import Space
+
+from .under_terms import UnderTerms
 
 INFEASIBLE = {"lower": np.nan, "upper": np.nan, "gap": np.nan, "status": "infeasible"}
 # A cost for each place of `model/frequencies.py`.
 Cost = Callable[[Array], Array]
 
-# Under constraints a solve is dear, so it begins with so many more lines that one will often do.
-_UNDER_ROWS = 2400
-# The nodes between which a long constraint is averaged: about one for each per cent of omega.
-_AVERAGES = 600
 
+class Region(UnderTerms):
+    """The spectra that fit at this `confidence`.
 
-class Region:
-    """The spectra that fit at this `confidence`, under the data's own terms or the given ones.
-
-    `limit` is that on chi^2, and `warnings` say where the guarantee ends. Terms speak of the
-    unknowns of `space`, each of which is its share of the most that the data allow.
+    `limit` is that on chi^2, and `warnings` say where the guarantee ends.
     """
 
     def __init__(
@@ -59,85 +45,16 @@ class Region:
         solver: Any = "admm",
         terms: Sequence[Term] | None = None,
     ) -> None:
-        self.whitened, self._every = whitened, whitened.every_frequency
-        self.frequencies, self._on_grid = self._every.frequencies, self._capacity_on_grid()
-        points, kernel = whitened.spectra.size, whitened.kernel
-        cells = kernel.relative_cells[np.concatenate(whitened.spectra.supports)]
-        self.space = whitened.space(
-            1 / (cells * self._on_grid[:points]), 1 / self._on_grid[points:], None
-        )
-        rows, declared = pieces_of(whitened.terms if terms is None else terms, self.space)
-        ordinary = whitened.decline(self.space) * np.linalg.norm(whitened.entries.chosen) / points
-        self._unknowns = _nodes_for(self._every, rows, declared)
-        nodes = self._every.spread(_AVERAGES)
-        self._constraints = terms_of = Constraints.of(
-            [averaged(block, nodes) for block in rows],
-            sparse.diags_array(self._on_grid),
-            ordinary,
-            declared,
-        )
-        self._backends = backends_for(solver, bool(terms_of and terms_of.declared))
-        self.limit, self.warnings = _limit(
-            whitened, len(terms_of.values) if terms_of else 0, confidence
-        )
-        self._radius = max(self._every.radius, np.sqrt(self.limit))
-        if penalties := names_of_penalties(rows, declared):
+        super().__init__(whitened, solver, terms)
+        measured = len(self.constraints.values) if self.constraints else 0
+        self.limit, self.warnings = _limit(whitened, measured, confidence)
+        self.radius = max(self.radius, np.sqrt(self.limit))
+        if self.penalties:
             self.warnings.append(
-                f"Penalties ({', '.join(penalties)}) shape the reconstruction only; bounds "
+                f"Penalties ({', '.join(self.penalties)}) shape the reconstruction only; bounds "
                 "obey constraints."
             )
-        if terms_of and whitened.resolves_the_grid:
-            self.warnings.append(
-                "The data place a line more finely than the grid does, and the terms know only the "
-                "grid. The bounds hold if the spectrum meets them once it is averaged over each "
-                "step. Raise --omega-points to see whether that matters."
-            )
-
-    def _capacity_on_grid(self) -> Array:
-        every = self._every
-        kernel = every.design.to_modes @ every.vectors(every.frequencies.of_grid)
-        if not np.all((capacity := every.design.capacity(kernel, every.radius)) > 0):
-            raise InputError(
-                f"{self.whitened.data.name}: in this window the spectra can cancel each other, so "
-                "nothing is bounded. Widen the window, or drop any component."
-            )
-        return capacity
-
-    def _problem(self, places: Array) -> PositiveProblem:
-        problem = self._every.design.problem(self._every.vectors(places), self._radius)
-        if self._constraints is None:
-            return problem
-        return replace(
-            problem,
-            target=np.concatenate([problem.target, self._constraints.values]),
-            constraints=self._constraints.on(self.frequencies.shares(places)),
-        )
-
-    @cached_property
-    def _intervals(self) -> Array:
-        """Their nodes are as close as the grid's points, where a term may have a kink."""
-        return self.frequencies.intervals(1 if self._constraints else DEGREE)
-
-    @cached_property
-    def best_fit(self) -> BestFit:
-        """Under the constraints. Its chi^2 is infinite if it could not meet them."""
-        if self._constraints is None:
-            return self.whitened.best_fit
-        family = Continuum(
-            self._problem, self._intervals, self.frequencies.of_components, scale=1.0
-        )
-        first = self._first_columns(self.whitened.best_fit.point)
-        try:
-            answer = solve(family, first, self._backends[0], tuning.TIGHT_BOUND, all_rows=True)
-        except SolverError as error:  # a back end's word is all that we have for its own terms
-            proven = np.inf if "infeasible" in str(error) else 0.0
-            return self.whitened.best_fit._replace(chi2=np.inf, proven=proven)
-        is_met = answer.verdict.violation <= tuning.CLOSE_ENOUGH
-        best = BestFit.of(answer, self._every.design.unreached)
-        return best if is_met else best._replace(chi2=np.inf)
-
-    def _first_columns(self, near: Point) -> Array:
-        return np.union1d(self.frequencies.of_grid[self._unknowns], near.used[near.traces > 0])
+        self.warnings += self.grid_warnings()
 
     @property
     def is_empty(self) -> bool:
@@ -146,12 +63,12 @@ class Region:
     @cached_property
     def _family(self) -> Continuum:
         # The margin is for the modes that were left out, which is far more than they could add.
-        radius = np.sqrt(self.limit - self._every.design.unreached) * (1 + self._every.tolerance)
+        radius = np.sqrt(self.limit - self.every.design.unreached) * (1 + self.every.tolerance)
 
         def within_limit(places: Array) -> PositiveProblem:
-            return replace(self._problem(places), radius=float(radius))
+            return replace(self.problem(places), radius=float(radius))
 
-        return Continuum(within_limit, self._intervals, self.frequencies.of_components)
+        return Continuum(within_limit, self.intervals, self.frequencies.of_components)
 
     def extremes(self, cost: Cost) -> tuple[Bound, Bound] | None:
         """The minima of the cost and of its negative. None if no spectrum fits."""
@@ -161,8 +78,8 @@ class Region:
         return self._minimum(cost, upper.scale), upper
 
     def _minimum(self, cost: Cost, scale: float) -> Bound:
-        first, tolerance = self._first_columns(self.best_fit.point), self._every.tolerance
-        if self._constraints and self._constraints.limits_anything:
+        first, tolerance = self.first_columns(self.best_fit.point), self.every.tolerance
+        if self.constraints and self.constraints.limits_anything:
             tolerance = max(tolerance, tuning.TIGHT_BOUND / 2)
         point = self.best_fit.point
         at_best_fit = float(cost(point.used) @ point.x @ self.whitened.entries.chosen)
@@ -221,19 +138,6 @@ def row_of(extremes: tuple[Bound, Bound] | None) -> dict[str, Any]:
     gap = max(upper.gap(0.0), lower.gap(upper.size), 0.0)
     status = "optimal" if gap <= tuning.TIGHT_BOUND else "loose"
     return {"lower": lower.proven, "upper": -upper.proven, "gap": gap, "status": status}
-
-
-def _nodes_for(
-    every: EveryFrequency, rows: Sequence[Rows], declared: Sequence[Declared]
-) -> Indices:
-    """The unknowns with which a solve begins. They must be able to meet the constraints."""
-    if any(term.constrains for term in declared):
-        return np.arange(len(every.frequencies.of_grid))
-    if not (constraints := [block.grid for block in rows if block.is_constraint]):
-        return every.spread()
-    tied = [edges(grid) for grid in constraints if sparse.issparse(grid)]
-    count = max(_UNDER_ROWS // len(every.design.entry), _AVERAGES)
-    return np.unique(np.concatenate([every.spread(count), every.spread(_AVERAGES), *tied]))
 
 
 def _is_diagonal(whitened: WhitenedData) -> bool:
