@@ -1,5 +1,6 @@
 """Constraints, penalties and components. Pass any of them to `reconstruct` as `terms=[...]`."""
 
+from .components import Background as Background
 from .components import Constant as Constant
 from .components import Tail as Tail
 from .components import Transport as Transport

@@ -92,3 +92,27 @@ class Tail(Term):
             raise InputError("the shape must be non-negative and not all zero.")
         shape = kernel.reduce(rho)
         return [Component(self._name, shape, kernel.matrix @ shape)]
+
+
+@dataclass(frozen=True, eq=False)
+class Background(Term):
+    """A free multiple of the curve `shape`, up to `stop`. Unlike a tail, it rules nothing out.
+
+    In a profile it is the part of the rest whose form is known.
+
+    >>> term = cvxspm.terms.Background("free:vector", stop="8GeV")
+    """
+
+    shape: Curve
+    _: KW_ONLY
+    stop: float | None = None
+
+    def _components(self, kernel: Kernel) -> list[Component]:
+        inside = kernel.omega < (np.inf if self.stop is None else self.stop)
+        rho = np.zeros(len(kernel.omega))
+        if inside.any():
+            rho[inside] = evaluate(self.shape, kernel.omega[inside])
+        shape = kernel.reduce(rho)
+        if shape.min() < 0 or not shape.any():
+            raise InputError("below stop, the shape must be non-negative and not all zero.")
+        return [Component(self._name, shape, kernel.matrix @ (shape * kernel.trapezoid))]
