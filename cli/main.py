@@ -10,7 +10,7 @@ import click
 import cvxspm
 from cvxspm.output.atomic import exit_on_signal
 
-from . import analysis, bounds, data, plot, thermal
+from . import analysis, bounds, data, plot, profile, thermal
 from .help import InOrderOfUse
 from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
 
@@ -26,6 +26,7 @@ from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
         analysis.compare,
         analysis.closure,
         bounds.bounds,
+        profile.profile,
         thermal.thermal,
         bounds.transport,
         data.mock,

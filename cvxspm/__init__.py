@@ -20,6 +20,7 @@ from .tasks.crosscheck.task import crosscheck
 from .tasks.fit import reconstruct
 from .tasks.inspection.task import inspect
 from .tasks.problem import problem
+from .tasks.profile import profile
 from .tasks.thermal.task import thermal
 from .tasks.transport import transport
 from .version import __version__
@@ -41,6 +42,7 @@ __all__ = [
     "mock_correlator",
     "mock_spectrum",
     "problem",
+    "profile",
     "read",
     "reconstruct",
     "run_campaign",

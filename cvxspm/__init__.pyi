@@ -1,5 +1,5 @@
 # Written by tools/write_stub.py from the declarations of the options. Do not edit.
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, overload
 
@@ -40,6 +40,7 @@ __all__ = [
     "mock_correlator",
     "mock_spectrum",
     "problem",
+    "profile",
     "read",
     "reconstruct",
     "run_campaign",
@@ -639,6 +640,98 @@ def problem(
         lambda_points (int): Points of the scan. Default: 100.
         lambda_min (float | None): Low end of the scan. Default: from the data.
         lambda_max (float | None): High end of the scan. Default: from the data.
+        seed (int): Seed of the random draws. Default: 0.
+        inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
+        spacing (float | None): The spatial lattice spacing in fm, to set the scale.
+        temperature (float | None): The temperature in MeV, to set the scale.
+        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
+        quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
+    """
+
+def profile(
+    correlator: Correlator | CorrelatorMatrix | Any,
+    feature: str | Callable[..., Any],
+    scan: Mapping[str, Any] | Iterable[str],
+    *,
+    rest_above: float | str,
+    rest_below: float | str | None = None,
+    weight: float | None = None,
+    confidence: float = 0.95,
+    progress: Progress = ...,
+    terms: Any = (),
+    tau_min: float | None = None,
+    tau_max: float | None = None,
+    bin_size: int = 1,
+    covariance: Literal["full", "diagonal", "none"] = "full",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    oscillating: bool = False,
+    convention: Literal["plain", "pi", "2pi"] = "plain",
+    reference_time: float | None = None,
+    omega_min: float | str | None = None,
+    omega_max: float | str | None = None,
+    omega_points: int | None = None,
+    grid: Literal["even", "log", "adapted"] | ArrayLike = "even",
+    grid_file: str | PathLike[str] | None = None,
+    working_grid: Literal["adapted", "full"] | None = None,
+    sum_rule: float | None = None,
+    solver: str | Any = "admm",
+    seed: int = 0,
+    inverse_spacing: float | None = None,
+    spacing: float | None = None,
+    temperature: float | None = None,
+    anisotropy: float = 1.0,
+    quark_mass: float | str = 0.0,
+    quarks: Literal["wilson", "continuum"] = "wilson",
+) -> Result:
+    """The parameters of one feature that the data allow, if the rest is free but positive.
+
+    `feature` is `line`, `gaussian`, `breit-wigner`, `transport`, or a function of omega and of its
+    parameters. `scan` gives each parameter (first, last, count), an array of values, or one value
+    at which it is held. The first three features have a `position`, and the last three a `width`.
+
+    >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
+    >>> scan = {"position": (0.1, 0.2, 5), "width": 0.01}
+    >>> result = cvxspm.profile(data, "gaussian", scan, rest_above=0.2)
+    >>> result.summary["parameters"]["position"]["high"] < 0.2
+    True
+
+    Keyword Args:
+        rest_above (float | str | None): Above this frequency, rho is free but positive.
+        rest_below (float | str | None): It is also free below this one, as for a transport peak or
+            a second side.
+        weight (float | None): Hold the feature's weight at this value. Default: free.
+        terms (Any): Constraints, penalties and components: those of cvxspm.terms, or your own
+            functions.
+        tau_min (float | None): First time or Matsubara frequency used. Default: the first above 0;
+            0 if two-sided.
+        tau_max (float | None): Last time used. Default: all.
+        bin_size (int): Average this many consecutive samples. Default: 1.
+        covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
+            or by estimated noise if there are no errors. Default: full.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
+            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
+            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
+            k0.
+        oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
+            sign.
+        convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
+            over pi or 2 pi. Default: plain.
+        reference_time (float | None): The kernel is normalised here. Default: the first time used.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
+            two-sided kernel.
+        omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
+            if the data need it.
+        omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
+        grid (Literal["even", "log", "adapted"] | ArrayLike): How the frequencies are spaced.
+            adapted: closely where a first fit has structure. Default: even.
+        grid_file (str | PathLike[str] | None): Your own frequencies: the first column, or `omega`.
+        working_grid (Literal["adapted", "full"] | None): The grid of the scan and the resamples.
+            adapted: a few hundred of the points, where the solver would be slow on all. Default:
+            adapted, unless you name a grid or its points.
+        sum_rule (float | None): Fix the integral of rho to this value.
+        solver (str | Any): admm (ADMM, then an exact method), admm-plain (the iteration alone),
+            clarabel, osqp, scs, another CVXPY solver, or your own as MODULE:NAME. Default: admm.
         seed (int): Seed of the random draws. Default: 0.
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.

@@ -331,6 +331,12 @@ MOST_UNSETTLED = 0.05
 # If the leading eigenvector holds less than this share of a residue, the peak is several states.
 PURE_STATE = 0.8
 
+# --- A stated feature (inference/stated/) ---
+
+# Simulated fits that calibrate a confidence, for a single correlator and for a matrix. With the
+# first, the length of an interval scatters by 5 %. The second allows for the cost of a fit.
+SIMULATIONS = (200, 40)
+
 # --- Two temperatures, and transport (tasks/thermal/, tasks/transport.py) ---
 
 # A transport contribution lies below this multiple of T, far under any heavy state.

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pytest
 import write_stub
-from cvxspm_cli.main import cli
 from support import hot
 
 import cvxspm
 from cvxspm.output.figures.view import View
+from cvxspm_cli.main import cli
 
 
 def test_help_shows_each_keyword_with_its_type_and_default():
@@ -29,7 +29,12 @@ def test_help_shows_each_keyword_with_its_type_and_default():
 
 @pytest.mark.parametrize(
     ("name", "function"),
-    [("fit", cvxspm.reconstruct), ("bounds", cvxspm.bounds), ("closure", cvxspm.closure)],
+    [
+        ("fit", cvxspm.reconstruct),
+        ("bounds", cvxspm.bounds),
+        ("closure", cvxspm.closure),
+        ("profile", cvxspm.profile),
+    ],
 )
 def test_each_flag_is_a_keyword_of_the_task_or_of_read(name, function):
     keywords = {*inspect.signature(function).parameters, *inspect.signature(cvxspm.read).parameters}

@@ -18,6 +18,7 @@ _PICTURES = {
         "spectrum.png": "spectrum.png",
     },
     "figures.md": {"overlay.png": "overlay.png"},
+    "profile.md": {"state/overview.png": "profile.png"},
     "thermal.md": {"compared/overview.png": "thermal.png"},
 }
 

@@ -14,7 +14,7 @@ import cvxspm
 STUB = Path(cvxspm.__file__).with_suffix(".pyi")
 _HEADER = """\
 # Written by tools/write_stub.py from the declarations of the options. Do not edit.
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, overload
 

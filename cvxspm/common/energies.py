@@ -41,8 +41,8 @@ def in_lattice_units(value: Any, inverse_spacing: float | None) -> Any:
     return (in_gev(value) or 0.0) / inverse_spacing
 
 
-def _centres_in(text: str) -> Any:
-    """The centres that CENTRE, or FIRST:LAST:COUNT, stands for. ValueError if it is neither."""
+def values_in(text: str) -> Any:
+    """The values that VALUE, or FIRST:LAST:COUNT, stands for. ValueError if it is neither."""
     if ":" not in text:
         return number_or_energy(text)
     *ends, count = text.split(":")
@@ -63,7 +63,7 @@ def smearing_in(text: str) -> tuple[Any, float | str]:
     """The centres and the width of CENTRE,WIDTH."""
     try:
         centres, width = text.split(",")
-        return _centres_in(centres), number_or_energy(width)
+        return values_in(centres), number_or_energy(width)
     except InputError:
         raise
     except ValueError as error:

@@ -45,7 +45,8 @@ class EveryFrequency:
     """A column's correlator is  `left` @ its vector.  Any fit worth having lies within `radius`.
 
     `of_spectrum(index, omega)` gives the vectors of lines, and `of_components` has the others.
-    `last_time` sets the scale on which the data resolve frequencies.
+    The design works in these `modes` of time. `last_time` sets the scale on which the data resolve
+    frequencies.
     """
 
     frequencies: Frequencies
@@ -55,6 +56,7 @@ class EveryFrequency:
     of_components: Array
     radius: float
     last_time: float
+    modes: Array
 
     @classmethod
     def of(
@@ -84,7 +86,8 @@ class EveryFrequency:
         least = _tolerance(entries.chosen) * radius / 100
         modes, to_modes = entries.fewest_modes(Columns(left, some / shares), size, least)
         design = Design.of(entries, modes, to_modes @ left, combinations)
-        return cls(frequencies, design, left, of_spectrum, of_components, radius, first.times[-1])
+        last_time = first.times[-1]
+        return cls(frequencies, design, left, of_spectrum, of_components, radius, last_time, modes)
 
     def vectors(self, places: Array) -> Array:
         return self.frequencies.gather(places, self.of_spectrum, self.of_components)
@@ -95,6 +98,10 @@ class EveryFrequency:
     @property
     def tolerance(self) -> float:
         return _tolerance(self.design.entry)
+
+    @property
+    def intervals(self) -> Array:
+        return self.frequencies.intervals(max(len(self.frequencies.of_grid) // _INTERVALS, 1))
 
     def spread(self, count: int = _FIRST_LINES) -> Indices:
         """Up to so many unknowns of each spectrum, about even in ln(omega); and the components."""
@@ -108,10 +115,9 @@ class EveryFrequency:
     def best_fit(self, near: Array, scale: float = 1.0) -> BestFit:
         """It starts from lines at the places `near`. `scale` is a unit of chi^2."""
         frequencies = self.frequencies
-        intervals = frequencies.intervals(max(len(frequencies.of_grid) // _INTERVALS, 1))
         unreached, first = self.design.unreached, frequencies.of_grid[self.spread()]
         family = Continuum(
-            self.problem, intervals, frequencies.of_components, scale=scale + unreached / 2
+            self.problem, self.intervals, frequencies.of_components, scale=scale + unreached / 2
         )
         return BestFit.of(
             solve(family, np.union1d(near, first), tolerance=self.tolerance), unreached

@@ -99,6 +99,13 @@ class Frequencies:
             found.append(np.column_stack([edges[:-1], edges[1:]]))
         return np.vstack(found)
 
+    def place_of(self, omega: Array) -> Array:
+        """In the first spectrum. A frequency beyond a stretch gets the place of its end."""
+        own = [stretch.start for stretch in self.stretches if stretch.spectrum == 0]
+        number = np.searchsorted(own, omega, side="right").clip(1) - 1
+        stops = np.array([stretch.stop for stretch in self.stretches])
+        return np.asarray(np.minimum(omega, stops[number]) + self._offsets[number])
+
     def _stretch_of(self, places: Array) -> Indices:
         return np.searchsorted(self._starts, places, side="right").clip(1) - 1
 

@@ -15,15 +15,18 @@ Lines = list[tuple[str, str]]
 def interval(values: Summary, middle: str = "median", suffix: str = "") -> str:
     """0.155 [0.149, 0.161]: the 95 % interval, in the digits that another seed would keep."""
     numbers = [values[name + suffix] for name in (middle, "low95", "high95")]
-    length, size = numbers[2] - numbers[1], max(map(abs, numbers))
+    return "{} [{}, {}]".format(*rounded(numbers, numbers[2] - numbers[1], tuning.FEWEST_STEPS))
+
+
+def rounded(numbers: list[float], length: float, steps: int) -> list[str]:
+    """To the last digit that cuts this length into at least so many steps."""
+    size = max(map(abs, numbers))
     if not length > 0:
-        return "{:.4g} [{:.4g}, {:.4g}]".format(*numbers)
-    last = math.floor(math.log10(max(length / tuning.FEWEST_STEPS, 1e-9 * size)))
-    numbers = [round(float(number), -last) + 0.0 for number in numbers]
-    if 1e-4 < size < 1e5:
-        return "{:.{d}f} [{:.{d}f}, {:.{d}f}]".format(*numbers, d=max(-last, 0))
+        return [f"{number:.4g}" for number in numbers]
+    last = math.floor(math.log10(max(length / steps, 1e-9 * size)))
     digits = math.floor(math.log10(size)) - last + 1
-    return "{:.{d}g} [{:.{d}g}, {:.{d}g}]".format(*numbers, d=digits)
+    form = f".{max(-last, 0)}f" if 1e-4 < size < 1e5 else f".{digits}g"
+    return [format(round(float(number), -last) + 0.0, form) for number in numbers]
 
 
 def position(peak: Summary) -> str:

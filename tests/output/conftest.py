@@ -66,6 +66,10 @@ def example(tmp_path_factory):
         ),
         "thermal": lambda: cvxspm.thermal(cold(), hot(nt=32), gaussian(0.15, 0.05), **scaled),
         "transport": lambda: cvxspm.transport(hot(), 2e-4, draws=10),
+        "mass": lambda: cvxspm.profile(_line(), "line", "position=0.4:0.6:5", rest_above=0.8),
+        "region": lambda: cvxspm.profile(
+            _line(), "gaussian", ["position=0.4:0.6:3", "width=0:0.1:3"], rest_above=0.8
+        ),
         "inspection": lambda: cvxspm.inspect(cold()),
         "campaign": lambda: _campaign(tmp_path_factory.mktemp("campaign")),
     }

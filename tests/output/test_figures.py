@@ -18,6 +18,7 @@ pytestmark = pytest.mark.slow
 
 KINDS = ["cold", "hot", "line", "unusable", "fermion", "matrix", "bounds", "closure"]
 KINDS += ["comparison", "crosscheck", "thermal", "transport", "inspection", "campaign"]
+KINDS += ["mass", "region"]
 
 
 def legend_of(figure):
@@ -49,7 +50,7 @@ def texts_of(figure):
 
 @pytest.mark.parametrize("name", KINDS)
 def test_no_text_collides_or_leaves_the_figure(name, example):
-    for view in [{}] + [{"spectrum_only": True}] * (name != "inspection"):
+    for view in [{}] + [{"spectrum_only": True}] * bool(example(name)._content().spectra()):
         figure = example(name).plot(**view)
         texts, page = texts_of(figure), figure.bbox.padded(1)
         assert len(texts) > 8

@@ -159,6 +159,17 @@ def transport(kind):
     return result
 
 
+def profile(kind):
+    scan = {"position": (kind.mass - 0.1, kind.mass + 0.15, 3)}
+    result = cvxspm.profile(
+        kind.data(), "line", scan, rest_above=kind.mass + 0.5, confidence=0.99, **kind.given()
+    )
+    found = result.summary["parameters"]["position"]
+    assert kind.mass - 0.01 < found["low"] < kind.mass < found["high"] < kind.mass + 0.01
+    assert result.summary["weight"] == pytest.approx(1, abs=0.03)
+    return result
+
+
 def compare(kind):
     result = cvxspm.compare(kind.data(), **kind.given(errors="none"))
     assert result.summary["fits"]["mem"]["chi2"] < 60
@@ -178,7 +189,8 @@ def inspect(kind):
 
 @pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize(
-    "task", [fit, bounds, thermal, closure, crosscheck, transport, compare, problem, inspect]
+    "task",
+    [fit, bounds, profile, thermal, closure, crosscheck, transport, compare, problem, inspect],
 )
 def test_a_task_on_a_kind_of_data(task, name):
     kind = KINDS[name]

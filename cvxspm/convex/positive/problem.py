@@ -71,8 +71,9 @@ class PositiveProblem:
     """Matrices are held as `as_vectors` gives them, with one entry for a single correlator.
 
     A x is the `whitener` applied to `kernel` @ x, and then any measurements among the constraints.
-    Those speak of `entry` . x_j. No x worth considering has a sum of `capacity`_j trace x_j above
-    the `budget`. `scale` and `at_best_fit` set the size against which a gap is judged.
+    Those speak of `entry` . x_j, as does a last one that has the row `measure`. No x worth
+    considering has a sum of `capacity`_j trace x_j above the `budget`. `scale` and `at_best_fit`
+    set the size against which a gap is judged.
     """
 
     kernel: Array
@@ -86,6 +87,7 @@ class PositiveProblem:
     scale: float = 0.0
     at_best_fit: float = 0.0
     is_priced: bool = False
+    measure: Array | None = None
 
     def take(self, which: Array) -> "PositiveProblem":
         """With some of the columns."""
@@ -95,6 +97,7 @@ class PositiveProblem:
             cost=self.cost[which],
             capacity=self.capacity[which],
             constraints=self.constraints and self.constraints.take(which),
+            measure=None if self.measure is None else self.measure[which],
         )
 
     def priced(self, prices: Array) -> "PositiveProblem":
@@ -109,9 +112,8 @@ class PositiveProblem:
     @cached_property
     def measured(self) -> Array:
         """The last rows of A, on `entry` . x_j."""
-        if self.constraints is None:
-            return np.zeros((0, len(self.cost)))
-        return self.constraints.measured()
+        rows = self.constraints.measured() if self.constraints else np.zeros((0, len(self.cost)))
+        return rows if self.measure is None else np.vstack([rows, self.measure])
 
     @cached_property
     def columns(self) -> Array:
@@ -132,9 +134,12 @@ class PositiveProblem:
         count = len(self.whitener.matrix)
         by_mode = (point.g[:count] @ self.whitener.matrix).reshape(len(self.kernel), -1)
         slacks: Array = self.cost - self.kernel.T @ by_mode
+        if self.measure is not None:
+            slacks -= np.outer(point.g[-1] * self.measure, self.entry)
         if self.constraints is None:
             return slacks
-        force = self.constraints.force(point.g[count:], point.rows, point.nu, point.cut)
+        of_terms = point.g[count:][: len(self.constraints.values)]
+        force = self.constraints.force(of_terms, point.rows, point.nu, point.cut)
         return slacks - np.outer(force, self.entry)
 
     def dips(self, point: Point) -> Array:

@@ -18,6 +18,7 @@ from . import crosscheck as crosscheck
 from . import fit as fit
 from . import inspection as inspection
 from . import matrix as matrix
+from . import profile as profile
 from . import thermal as thermal
 from . import transport as transport
 

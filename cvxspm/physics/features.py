@@ -1,0 +1,136 @@
+"""The features that a user can state: rho as a function of omega and of a few parameters.
+
+Each is given for a weight of 1. Where a kernel makes rho odd in omega, a peak comes with its mirror
+image. Its tail would otherwise not vanish at omega = 0, and G would be infinite.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError, listing
+from cvxspm.common.user_code import load_function, reference_to
+
+Values = Mapping[str, float]
+
+# In widths from its centre: between two of these, a feature is smooth.
+_LADDER = np.r_[0:5, 6, 8, 16 * 4.0 ** np.arange(13)]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`rho(omega, **values)`. It `needs` these parameters, and `may_have` those."""
+
+    name: str
+    meaning: str
+    rho: Callable[..., Array]
+    needs: tuple[str, ...]
+    may_have: tuple[str, ...] = ()
+    is_users: bool = False
+
+    @property
+    def is_peak(self) -> bool:
+        return not self.is_users and "position" in self.needs
+
+    def is_line(self, values: Values) -> bool:
+        return self.is_peak and not values.get("width")
+
+    def landmarks(self, values: Values) -> tuple[float, ...] | None:
+        """Frequencies between which it is smooth. None if they are not known."""
+        if self.is_users:
+            return None
+        return tuple(values.get("position", 0.0) + values["width"] * np.r_[-_LADDER, _LADDER])
+
+    def at(self, omega: Array, values: Values, is_odd: bool) -> Array:
+        rho = self.rho(omega, **values)
+        if is_odd and self.is_peak:
+            return np.asarray(np.sign(omega) * (rho - self.rho(-omega, **values)).clip(0))
+        return rho
+
+
+def _gaussian(omega: Array, position: float, width: float) -> Array:
+    return np.asarray(np.exp(-(((omega - position) / width) ** 2) / 2) / np.sqrt(2 * np.pi) / width)
+
+
+def _breit_wigner(omega: Array, position: float, width: float) -> Array:
+    return width / (2 * np.pi) / ((omega - position) ** 2 + width**2 / 4)
+
+
+def _transport(omega: Array, width: float) -> Array:
+    return 2 / np.pi * width * omega / (omega**2 + width**2)
+
+
+_OF_A_PEAK = "Its weight is the integral of rho."
+FEATURES = {
+    feature.name: feature
+    for feature in (
+        Feature("line", f"a line with no width. {_OF_A_PEAK}", _gaussian, ("position",)),
+        Feature(
+            "gaussian",
+            f"a Gaussian, whose width is its standard deviation. {_OF_A_PEAK}",
+            _gaussian,
+            ("position", "width"),
+        ),
+        Feature(
+            "breit-wigner",
+            "a Breit-Wigner peak with both of its tails, whose width is the full one at half "
+            f"height. {_OF_A_PEAK}",
+            _breit_wigner,
+            ("position", "width"),
+        ),
+        Feature(
+            "transport",
+            "a Lorentzian in rho/omega about zero, whose width is the half one at half height. Its "
+            "weight is the integral of rho/omega over omega > 0.",
+            _transport,
+            ("width",),
+        ),
+    )
+}
+
+
+def feature_of(given: str | Callable[..., Array]) -> Feature:
+    """By its name; or the user's function of omega and parameters, also as MODULE:FUNCTION."""
+    if isinstance(given, str) and given in FEATURES:
+        return FEATURES[given]
+    if not (callable(given) or (isinstance(given, str) and ":" in given)):
+        raise InputError(
+            f"--feature is {given!r}. Choose from {listing(FEATURES)}, or give MODULE:FUNCTION."
+        )
+    name = given if isinstance(given, str) else reference_to(given)
+    function = load_function(given) if isinstance(given, str) else given
+    try:
+        _, *parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a function of omega, and then of parameters.") from error
+    named = [one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+    if taken := {"weight", "chi2", "p"} & {one.name for one in named}:
+        raise InputError(
+            f"{name}: the result uses the name {taken.pop()!r} itself, and fits a weight as a "
+            "factor on the function. Drop or rename that parameter."
+        )
+
+    def checked(omega: Array, **values: float) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                rho = np.broadcast_to(np.asarray(function(omega, **values), float), omega.shape)
+        except Exception as error:  # the user's function can raise anything
+            raise InputError(
+                f"{name} fails {at_values(values)} ({type(error).__name__}: {error}). It must take "
+                "an array of omega, and return rho at each."
+            ) from error
+        if not np.isfinite(rho).all():
+            raise InputError(f"{name} is not finite {at_values(values)}. Narrow the scan.")
+        return rho
+
+    needs = tuple(one.name for one in named if one.default is one.empty)
+    may_have = tuple(one.name for one in named if one.name not in needs)
+    meaning = f"the function {name}. Its weight is the factor on that."
+    return Feature(name, meaning, checked, needs, may_have, is_users=True)
+
+
+def at_values(values: Values) -> str:
+    return "at " + ", ".join(f"{name} = {value:.6g}" for name, value in values.items())

@@ -1,0 +1,240 @@
+"""The allowed parameters of one stated feature, beside any positive rest."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import single_thread
+from cvxspm.common.energies import in_lattice_units
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Options, option, require_order
+from cvxspm.common.progress import Progress, silent
+from cvxspm.common.troubles import Trouble
+from cvxspm.data.matrix import Data
+from cvxspm.inference.lambda_path import ScanOptions
+from cvxspm.inference.stated.column import FeatureColumns
+from cvxspm.inference.stated.fit import StatedFit
+from cvxspm.inference.stated.profile import Profile
+from cvxspm.inference.under_terms import UnderTerms
+from cvxspm.methods import METHODS
+from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.window import period_of
+from cvxspm.output.result import Result, finished
+from cvxspm.physics.features import feature_of
+from cvxspm.pipeline import prepare
+from cvxspm.settings import Settings
+
+from .bounds_table import CONFIDENCE
+from .interface import PRESET, RESAMPLING, task
+from .record import record
+from .scan_options import axes_of, require_suitable
+from .warnings import data_warnings
+
+Table = dict[str, Any]
+# A profile has no IR curve and no draws.
+UNUSED = (
+    *("method", "draws", "free", *PRESET, *RESAMPLING, *ScanOptions.declared()),
+    *(name for method in METHODS for name in method.declared()),
+)
+# A curve gets so many more points about its interval, for the figure.
+_FOR_A_CURVE = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProfileOptions(Options):
+    rest_above: float | None = option(
+        None, float, "Above this frequency, rho is free but positive.", is_energy=True
+    )
+    rest_below: float | None = option(
+        None,
+        float,
+        "It is also free below this one, as for a transport peak or a second side.",
+        is_energy=True,
+    )
+    weight: float | None = option(
+        None, float, "Hold the feature's weight at this value. Default: free.", positive=True
+    )
+
+
+@task(*UNUSED, own=ProfileOptions.declared())
+def profile(
+    correlator: Data,
+    feature: str | Callable[..., Any],
+    scan: Mapping[str, Any] | Iterable[str],
+    *,
+    rest_above: float | str,
+    rest_below: float | str | None = None,
+    weight: float | None = None,
+    confidence: float = 0.95,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
+    """The parameters of one feature that the data allow, if the rest is free but positive.
+
+    `feature` is `line`, `gaussian`, `breit-wigner`, `transport`, or a function of omega and of its
+    parameters. `scan` gives each parameter (first, last, count), an array of values, or one value
+    at which it is held. The first three features have a `position`, and the last three a `width`.
+
+    >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
+    >>> scan = {"position": (0.1, 0.2, 5), "width": 0.01}
+    >>> result = cvxspm.profile(data, "gaussian", scan, rest_above=0.2)
+    >>> result.summary["parameters"]["position"]["high"] < 0.2
+    True
+    """
+    confidence, stated = CONFIDENCE.checked("confidence", confidence), feature_of(feature)
+    chosen = Settings.for_period(period_of(correlator), settings)
+    scale = chosen.scale.inverse_spacing
+    above, below = (in_lattice_units(value, scale) for value in (rest_above, rest_below))
+    given = ProfileOptions(rest_above=above, rest_below=below, weight=weight)
+    axes = axes_of(scan, given.weight, scale)
+    with single_thread():
+        whitened = prepare(correlator, chosen)
+        require_suitable(axes, stated, whitened.kernel)
+        fit = StatedFit(_lines(whitened, chosen), *_gap(given, whitened))
+        found = Profile(
+            fit, FeatureColumns(whitened, stated), axes, chosen.resampling.seed, progress
+        )
+        if not np.isfinite(found.scan.least):
+            raise InputError(
+                f"{whitened.data.name}: at no point of the scan can the feature and the rest meet "
+                "the constraints. They speak of the sum of the two. Loosen them."
+            )
+        summary, tables = _allowed(found, confidence, None if stated.is_users else scale, progress)
+        summary |= _fit_of(found)
+    summary["warnings"] = _warnings(found, summary)
+    assumed = {"feature": stated.name, "meaning": stated.meaning} | given.values()
+    return finished(
+        {"kind": "profile", "assumptions": assumed} | summary | record(whitened, chosen), tables
+    )
+
+
+def _lines(whitened: WhitenedData, settings: Settings) -> UnderTerms:
+    count = len(whitened.data.samples)
+    if not (whitened.has_errors and whitened.positive) or 1 < count < tuning.FEWEST_SAMPLES:
+        raise InputError(
+            f"{whitened.data.name}: a profile rests on the noise and on positivity. Give "
+            f"{tuning.FEWEST_SAMPLES} samples or more, or errors, and no --covariance none."
+        )
+    lines = UnderTerms(whitened, settings.problem.solver)
+    for name in lines.penalties:
+        raise InputError(
+            f"The term {name!r} is a penalty, and a profile obeys only constraints. Drop it."
+        )
+    return lines
+
+
+def _gap(given: ProfileOptions, whitened: WhitenedData) -> tuple[float, float]:
+    end = whitened.kernel.omega[whitened.support[-1]]
+    if given.rest_above is None or given.rest_above >= end:
+        raise InputError(f"Give --rest-above a frequency below {end:g}, where the range ends.")
+    require_order(rest_below=given.rest_below, rest_above=given.rest_above)
+    return -np.inf if given.rest_below is None else given.rest_below, given.rest_above
+
+
+def _intervals(found: Profile, rises: list[float], scale: float | None) -> Table:
+    """`scale` takes a position or a width to GeV."""
+    scan, parameters = found.scan, {}
+    for index, rise in enumerate(rises):
+        low, high = scan.interval(index, rise)
+        for value in np.linspace(1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low, _FOR_A_CURVE):
+            scan.cut(index, {}).at(value)
+    # Any of those points may be better than the best so far, so the ends are read only now.
+    for index, (name, rise) in enumerate(zip(found.scanned, rises, strict=True)):
+        (first, last), (low, high) = scan.axes[index][[0, -1]], scan.interval(index, rise)
+        entry: Table = {"best": scan.best[index], "low": low, "high": high}
+        if scale and name != "weight":
+            entry |= {f"{key}_gev": scale * value for key, value in entry.items()}
+        # No width or weight is below zero, so an interval that reaches it is not cut short.
+        is_whole = low == 0 and name in ("width", "weight")
+        entry |= {"low_is_open": low == first and not is_whole, "high_is_open": high == last}
+        parameters[name] = entry | {"rise": rise, "scanned": [first, last]}
+    return parameters
+
+
+def _allowed(
+    found: Profile, confidence: float, scale: float | None, progress: Progress
+) -> tuple[Table, Table]:
+    scan, (together, alone), tables = found.scan, found.laws, Table()
+    rise, rises = together.limit(confidence), [law.limit(confidence) for law in alone]
+    if len(found.scanned) > 1:
+        first, second = found.scanned[:2]
+        names = second, f"{first}_low", f"{first}_high"
+        tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))
+    parameters = _intervals(found, rises, scale)
+    tables["curves"] = [
+        {"parameter": name, "value": value, "chi2": chi2}
+        for index, name in enumerate(found.scanned)
+        for value, chi2 in scan.cut(index, {}).curve.T
+    ]
+    entry = found.fit.lines.whitened.entries.chosen
+    tables["profile"] = [
+        found.values(place)
+        | {"weight": found.values(place).get("weight", one.residue @ entry), "chi2": one.chi2}
+        | {"p": float(together.chance_above(np.array(one.chi2 - scan.least)))}
+        for place, one in sorted(scan.points.items())
+    ]
+    undecided = found.undecided(max(rise, *rises))
+    summary = {
+        "status": "not_converged" if undecided else "optimal",
+        "confidence": confidence,
+        "parameters": parameters,
+        "held": {name: axis[0] for name, axis in found.axes.items() if name not in found.scanned},
+        "rise": rise,
+        "points": len(scan.points),
+        "undecided": undecided,
+    }
+    return summary, tables
+
+
+def _fit_of(found: Profile) -> Table:
+    """The best fit, and those that it is compared with."""
+    best, lines = found.best, found.fit.lines
+    entry, places = lines.whitened.entries.chosen, lines.frequencies.of_components
+    return {
+        "chi2": best.chi2,
+        "chi2_free": min(lines.best_fit.chi2, best.chi2),
+        "chi2_without": found.fit(None).chi2,
+        "weight": best.residue @ entry,
+        "components": [
+            {"name": one.name, "weight": best.amplitudes[best.places == place].sum(axis=0) @ entry}
+            for one, place in zip(lines.whitened.components, places, strict=True)
+        ],
+    }
+
+
+def _warnings(found: Profile, s: Table) -> list[str]:
+    lines, whitened = found.fit.lines, found.fit.lines.whitened
+    warnings, cost = data_warnings(whitened), s["chi2"] - s["chi2_free"]
+    # A poor covariance makes every difference in chi^2 larger, as it does the rise at the truth.
+    is_refused = cost > tuning.TERM_REFUSED * found.laws[0].scale / len(found.scanned)
+    if is_refused or whitened.exceeds(s["chi2"], tuning.POOR):
+        warnings.append(
+            f"{Trouble.POOR_FIT}: the best point of the scan has chi^2 = {s['chi2']:.4g} for "
+            f"{whitened.entries.count} points, and a free spectrum has {s['chi2_free']:.4g}. Widen "
+            "the scan, lower --rest-above, give --rest-below, or state another feature."
+        )
+    if s["undecided"]:
+        warnings.append(
+            f"At {s['undecided']} of {s['points']} points, which may be allowed, chi^2 is not "
+            "proven. The region may be too small."
+        )
+    if "weight" not in found.axes and s["chi2_without"] < s["chi2"] + s["rise"]:
+        warnings.append(
+            "The data do not require the feature. With a small enough weight it may be anywhere, "
+            "so give --weight, or scan the weight for its upper limit."
+        )
+    for name, one in s["parameters"].items():
+        if ends := [f"{one[end]:.4g}" for end in ("low", "high") if one[f"{end}_is_open"]]:
+            warnings.append(
+                f"The allowed {name} reaches the end of its scan, at {' and '.join(ends)}. Every "
+                "interval assumes that it lies within the scan."
+            )
+    if whitened.data.covariance is not None and whitened.data.covariance.ndim == 1:
+        warnings.append(
+            "The errors come without their correlations, so the confidence is not calibrated. "
+            "Give samples, or --covariance-file."
+        )
+    return warnings + lines.grid_warnings()
