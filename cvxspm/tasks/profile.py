@@ -16,6 +16,7 @@ from cvxspm.common.troubles import Trouble
 from cvxspm.data.matrix import Data
 from cvxspm.inference.lambda_path import ScanOptions
 from cvxspm.inference.stated.column import FeatureColumns
+from cvxspm.inference.stated.cut import HUGE
 from cvxspm.inference.stated.fit import StatedFit
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.inference.under_terms import UnderTerms
@@ -116,7 +117,8 @@ def _lines(whitened: WhitenedData, settings: Settings) -> UnderTerms:
     if not (whitened.has_errors and whitened.positive) or 1 < count < tuning.FEWEST_SAMPLES:
         raise InputError(
             f"{whitened.data.name}: a profile rests on the noise and on positivity. Give "
-            f"{tuning.FEWEST_SAMPLES} samples or more, or errors, and no --covariance none."
+            f"{tuning.FEWEST_SAMPLES} samples or more, or errors; and drop any --covariance none "
+            "or --positivity none."
         )
     lines = UnderTerms(whitened, settings.problem.solver)
     for name in lines.penalties:
@@ -165,7 +167,7 @@ def _allowed(
         tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))
     parameters = _intervals(found, rises, scale)
     tables["curves"] = [
-        {"parameter": name, "value": value, "chi2": chi2}
+        {"parameter": name, "value": value, "chi2": chi2 if chi2 < HUGE else np.inf}
         for index, name in enumerate(found.scanned)
         for value, chi2 in scan.cut(index, {}).curve.T
     ]

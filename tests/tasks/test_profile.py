@@ -95,7 +95,7 @@ def test_a_thin_strip_is_found_between_the_points_of_the_scan():
 
 def test_few_samples_raise_the_limit_as_theory_says():
     """For a linear fit of p parameters to M times, Rao's factor is (N - 1) (N - 2) over
-    (N - M + p - 1) (N - M + p - 2). With 48 samples of 24 times it is about 2.3."""
+    (N - M + p - 1) (N - M + p - 2). With 48 samples of 24 times, and p near 7, that is 2.5."""
     rises = [
         cvxspm.profile(tower(count=48, seed=seed), **LINE).summary["rise"] for seed in range(8)
     ]
@@ -128,6 +128,18 @@ def test_a_feature_has_the_correlator_of_its_formula(name, width):
     assert (whitened.every_frequency.left @ column.vector)[[0, -1]] == pytest.approx(expected, 1e-6)
 
 
+@pytest.mark.parametrize("kernel", ["fermion", "boson"])
+def test_a_line_below_zero_with_a_rest_on_both_sides(kernel):
+    energies, sign = np.array([-1.9, -0.4123, 0.5, 1.2]), 1 if kernel == "fermion" else -1
+    tau = np.arange(13.0)
+    exact = np.abs(np.exp(-np.outer(tau, energies)) / (1 + sign * np.exp(-12 * energies)))
+    data = noisy(exact @ [1, 0.3, 1, 2], 1e-4, nt=12)
+    scan, rest = {"position": (-0.7, -0.1, 3)}, {"rest_below": -1.5, "rest_above": 0.4}
+    result = cvxspm.profile(data, "line", scan, kernel=kernel, confidence=0.99, **rest)
+    assert -0.42 < ends(result)[0] < -0.4123 < ends(result)[1] < -0.405
+    assert result.summary["weight"] == pytest.approx(0.3, rel=0.02)
+
+
 def own_gaussian(omega, centre, sigma=0.013):
     return 2 * stats.norm(centre, sigma).pdf(omega)
 
@@ -142,6 +154,21 @@ def test_a_function_of_the_user_agrees_with_our_own():
     )
     assert ends(theirs, "centre") == pytest.approx(ends(ours), abs=np.ptp(ends(ours)) / 50)
     assert list(theirs.tables["profile"]) == ["centre", "weight", "chi2", "p"]
+
+
+def test_the_command_takes_a_function_from_a_file(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("hot.txt", heated().samples)
+    source = "import numpy as np\ndef peak(w, at): return np.exp(-((w - at) / 0.013) ** 2 / 2)\n"
+    (tmp_path / "mine.py").write_text(source)
+    flags = "--kernel exp --omega-min -0.4 --feature mine:peak --scan at=-0.1:-0.07:4"
+    status, out, _ = command("profile", "hot.txt", *flags.split(), "--rest-above", 0, "--out", "o")
+    result = cvxspm.load("o")
+    assert status == 0 and out.startswith(str(result))
+    low, high = ends(result, "at")
+    assert low < -0.085 < high < low + 3e-4
+    assert result.summary["weight"] == pytest.approx(1 / 0.013 / np.sqrt(2 * np.pi), rel=0.01)
+    assert command("plot", "o", "--out", "report.html")[0] == 0
 
 
 def test_a_known_background_sharpens_a_transport_peak():

@@ -16,8 +16,8 @@ SETTLED, _NEAR = 0.02, 4.0
 _MOST_STEPS = 40
 # Values closer than this share of the range are the same.
 _SAME = 1e-10
-# It stands for an infinite chi^2.
-_HUGE = 1e30
+# It stands for an infinite chi^2, where the constraints cannot be met.
+HUGE = 1e30
 
 
 class Cut:
@@ -32,10 +32,11 @@ class Cut:
             self.at(value)
 
     def at(self, value: float) -> float:
-        value = float(min(max(value, self._ends[0]), self._ends[1]))
-        value = next((seen for seen in self._seen if abs(seen - value) < self._same), value)
+        value = min(max(value, self._ends[0]), self._ends[1])
+        known = (*self._ends, *self._seen)
+        value = float(next((one for one in known if abs(one - value) < self._same), value))
         if value not in self._seen:
-            self._seen[value] = min(self._chi2_at(value), _HUGE)
+            self._seen[value] = min(self._chi2_at(value), HUGE)
         return self._seen[value]
 
     @property
@@ -66,6 +67,8 @@ class Cut:
         """The vertex of a parabola, and a nearer neighbour; as far as either is still needed."""
         values, chi2 = self.curve
         best, found = int(chi2.argmin()), []
+        if len(values) == 1:
+            return [self._beyond(-1), self._beyond(1)]
         if best in (0, len(values) - 1) and values[best] not in self._ends:
             return [self._beyond(-1 if best == 0 else 1)]
         before, middle, after = self.bracket
@@ -79,7 +82,7 @@ class Cut:
             found += [vertex] * bool(before < vertex < after and gain > SETTLED + excess / 20)
         higher = max(before, after, key=self.at)
         if (rise := self.at(higher) - chi2[best]) > _NEAR + excess / 2:
-            share = np.sqrt((1 + excess / 8) / rise) if rise < _HUGE / 2 else 0.5
+            share = np.sqrt((1 + excess / 8) / rise) if rise < HUGE / 2 else 0.5
             found.append(middle + share * (higher - middle))
         return found
 

@@ -123,7 +123,7 @@ def _draw_curve(
     axes: Any, s: Summary, table: Any, name: str, units: tuple[float, str], is_near: bool
 ) -> None:
     one, rows, (factor, label) = s["parameters"][name], table[table["parameter"] == name], units
-    rises = (rows["chi2"] - s["chi2"]).where(rows["chi2"] < 1e29)
+    rises = rows["chi2"] - s["chi2"]
     axes.plot(factor * rows["value"], rises, ".-", color=COLOURS[0], label="least χ² at each value")
     axes.set(xlabel=label, ylabel="χ² above its least")
     if may_quote(s):
