@@ -690,11 +690,13 @@ def profile(
     parameters. `scan` gives each parameter (first, last, count), an array of values, or one value
     at which it is held. The first three features have a `position`, and the last three a `width`.
 
-    >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
-    >>> scan = {"position": (0.1, 0.2, 5), "width": 0.01}
-    >>> result = cvxspm.profile(data, "gaussian", scan, rest_above=0.2)
-    >>> result.summary["parameters"]["position"]["high"] < 0.2
-    True
+    >>> def rho(omega):  # a state at 0.3, and a continuum from 0.5 on
+    ...     return 1.0 * (abs(omega - 0.3) < 1e-4) + 0.01 * omega**2 * (omega > 0.5)
+    >>> data = cvxspm.mock_correlator(rho, nt=64, noise=1e-2)
+    >>> result = cvxspm.profile(data, "line", {"position": (0.2, 0.4, 5)}, rest_above=0.5)
+    >>> found = result.summary["parameters"]["position"]
+    >>> result.verdict, found["low"] < 0.3 < found["high"]
+    ('quote', True)
 
     Keyword Args:
         rest_above (float | str | None): Above this frequency, rho is free but positive.

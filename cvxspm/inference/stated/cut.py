@@ -10,8 +10,7 @@ from scipy import optimize
 
 from cvxspm.common.arrays import Array
 
-# chi^2 is wanted to this accuracy. A parabola is trusted between points that rise by less than
-# this.
+# chi^2 is wanted to this accuracy. A parabola is trusted over a rise of less than this.
 SETTLED, _NEAR = 0.02, 4.0
 _MOST_STEPS = 40
 # Values closer than this share of the range are the same.
