@@ -3,9 +3,9 @@
 from typing import Any
 
 import click
+from cvxspm_cli.main import cli
 
 import cvxspm
-from cvxspm_cli.main import cli
 
 project = "cvxspm"
 release = cvxspm.__version__

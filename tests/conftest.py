@@ -1,8 +1,8 @@
 import pytest
+from cvxspm_cli.main import main
 from hypothesis import HealthCheck, settings
 
 from cvxspm.common.arrays import single_thread
-from cvxspm_cli.main import main
 
 settings.register_profile(
     "seeded",

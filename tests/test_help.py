@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pytest
 import write_stub
+from cvxspm_cli.main import cli
 from support import hot
 
 import cvxspm
 from cvxspm.output.figures.view import View
-from cvxspm_cli.main import cli
 
 
 def test_help_shows_each_keyword_with_its_type_and_default():

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from cvxspm_cli.main import cli
 from support import FIXTURES
 
 import cvxspm
-from cvxspm_cli.main import cli
 
 RELEASES = [FIXTURES / "format-1", FIXTURES / "release-2"]
 COMMANDS = {

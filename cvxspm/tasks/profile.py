@@ -82,7 +82,8 @@ def profile(
     >>> def rho(omega):  # a state at 0.3, and a continuum from 0.5 on
     ...     return 1.0 * (abs(omega - 0.3) < 1e-4) + 0.01 * omega**2 * (omega > 0.5)
     >>> data = cvxspm.mock_correlator(rho, nt=64, noise=1e-2)
-    >>> result = cvxspm.profile(data, "line", {"position": (0.2, 0.4, 5)}, rest_above=0.5)
+    >>> scan = {"position": (0.2, 0.4, 5)}
+    >>> result = cvxspm.profile(data, "line", scan, rest_above=0.5, confidence=0.99)
     >>> found = result.summary["parameters"]["position"]
     >>> result.verdict, found["low"] < 0.3 < found["high"]
     ('quote', True)

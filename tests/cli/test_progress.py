@@ -3,10 +3,10 @@
 import io
 import threading
 
+from cvxspm_cli import progress
 from support import hot
 
 import cvxspm
-from cvxspm_cli import progress
 
 
 def test_a_step_that_reports_nothing_still_shows(monkeypatch):
