@@ -11,6 +11,8 @@ from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix_covariance import whiten_entries
 
+pytestmark = pytest.mark.slow
+
 ENERGIES = np.array([0.4, 0.8, 1.6])
 OVERLAPS = np.array([[1.0, 0.02], [0.6, -0.03], [0.9, 0.005]])
 SMALL = {"kernel": "exp", "omega_points": 801, "draws": 16}

@@ -12,6 +12,8 @@ from cvxspm.inference.thermal.pair import Pair
 from cvxspm.physics.mock_data import exact_correlator
 from cvxspm.physics.mock_spectra import transport_peak
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"omega_points": 801, "lambda_points": 20, "errors": "none", "draws": 40}
 GAUSSIAN = functionals.gaussian(0.3, 0.1)
 OMEGA = np.arange(5e-5, 4, 1e-4)
