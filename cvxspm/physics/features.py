@@ -77,7 +77,8 @@ FEATURES = {
         Feature(
             "breit-wigner",
             "a Breit-Wigner peak with both of its tails, whose width is the full one at half "
-            f"height. {_OF_A_PEAK}",
+            f"height. {_OF_A_PEAK} Its far low tail, and not its core, may be what limits the "
+            "width; the term zero_below cuts that off.",
             _breit_wigner,
             ("position", "width"),
         ),

@@ -169,6 +169,7 @@ def _allowed(
         names = second, f"{first}_low", f"{first}_high"
         tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))
     parameters = _intervals(found, rises, scale)
+    is_settled = all(scan.is_settled(index, own) for index, own in enumerate(rises))
     tables["curves"] = [
         {"parameter": name, "value": value, "chi2": chi2 if chi2 < HUGE else np.inf}
         for index, name in enumerate(found.scanned)
@@ -183,7 +184,7 @@ def _allowed(
     ]
     undecided = found.undecided(max(rise, *rises))
     summary = {
-        "status": "not_converged" if undecided else "optimal",
+        "status": "optimal" if is_settled and not undecided else "not_converged",
         "confidence": confidence,
         "parameters": parameters,
         "held": {name: axis[0] for name, axis in found.axes.items() if name not in found.scanned},
@@ -225,6 +226,10 @@ def _warnings(found: Profile, s: Table) -> list[str]:
         warnings.append(
             f"At {s['undecided']} of {s['points']} points, which may be allowed, chi^2 is not "
             "proven. The region may be too small."
+        )
+    elif s["status"] != "optimal":
+        warnings.append(
+            "The search for the intervals did not settle. Scan a narrower range, with more points."
         )
     if "weight" not in found.axes and s["chi2_without"] < s["chi2"] + s["rise"]:
         warnings.append(

@@ -13,6 +13,10 @@ CURVES = {
     ),
     "a flat floor": (lambda x: 1e4 * max(0.3 - x, x - 0.4, 0) ** 2, (0.28, 0.42)),
     "a valley by the end": (lambda x: ((x - 0.001) / 1e-3) ** 2, (0.0, 0.003)),
+    "a dip far finer than the range": (
+        lambda x: 1e6 * (u := (x - 1.9e-12) / 1e-12) ** 2 / (u**2 + 1e6),
+        (0.0, 3.9e-12),
+    ),
     "a wall": (lambda x: np.inf if x > 0.38 else ((x - 0.37) / 0.01) ** 2, (0.35, 0.38)),
 }
 

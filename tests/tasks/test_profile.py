@@ -229,6 +229,23 @@ def test_an_unproven_point_is_reported(monkeypatch):
     assert (result.status, result.verdict) == ("not_converged", "do_not_quote")
 
 
+def test_a_search_that_does_not_settle_is_reported(monkeypatch):
+    monkeypatch.setattr("cvxspm.inference.stated.cut._SAME", 0.02)
+    scan = {"position": (-0.12, -0.06, 4), "width": (0, 0.05, 4)}
+    result = cvxspm.profile(heated(), "gaussian", scan, rest_above=0.0, **NRQCD)
+    assert result.status == "not_converged" and "did not settle" in " ".join(result.warnings)
+
+
+def test_a_width_far_below_its_range_is_resolved():
+    """G falls by 16 orders, so the low tail of a Breit-Wigner peak rules the last times."""
+    data = noisy(periodic([1.5123, 2.2]) @ [1, 2], 1e-2)
+    scan = {"position": (1.4, 1.6, 3), "width": (0, 0.05, 3)}
+    wide = cvxspm.profile(data, "breit-wigner", scan, rest_above=2.0)
+    line = cvxspm.profile(data, "line", {"position": scan["position"]}, rest_above=2.0)
+    assert wide.status == "optimal" and 0 < ends(wide, "width")[1] < 1e-12
+    assert ends(wide) == pytest.approx(ends(line), abs=np.ptp(ends(line)) / 3)
+
+
 def test_other_units_change_nothing():
     data = tower()
     in_gev = {"scan": ["position=0.6GeV:1GeV:5"], "rest_above": "1200MeV", "inverse_spacing": 2}

@@ -4,6 +4,7 @@ Both searches stop by chi^2 and not by the parameter, since a valley can be of a
 """
 
 from collections.abc import Callable, Iterable
+from math import isclose
 
 import numpy as np
 from scipy import optimize
@@ -13,8 +14,11 @@ from cvxspm.common.arrays import Array
 # chi^2 is wanted to this accuracy. A parabola is trusted over a rise of less than this.
 SETTLED, _NEAR = 0.02, 4.0
 _MOST_STEPS = 40
-# Values closer than this share of the range are the same.
-_SAME = 1e-10
+# Values closer than this share of their size are the same. The data may limit a width to far less
+# than any share of its range.
+_SAME = 1e-12
+# A step beyond all values so far is at least this share of the range.
+_LEAST_STEP = 1e-3
 # It stands for an infinite chi^2, where the constraints cannot be met.
 HUGE = 1e30
 
@@ -26,14 +30,14 @@ class Cut:
         self, chi2_at: Callable[[float], float], low: float, high: float, first: Iterable[float]
     ) -> None:
         self._chi2_at, self._ends = chi2_at, (low, high)
-        self._same, self._seen = _SAME * (high - low), dict[float, float]()
+        self._seen: dict[float, float] = {}
         for value in first:
             self.at(value)
 
     def at(self, value: float) -> float:
         value = min(max(value, self._ends[0]), self._ends[1])
         known = (*self._ends, *self._seen)
-        value = float(next((one for one in known if abs(one - value) < self._same), value))
+        value = float(next((one for one in known if isclose(one, value, rel_tol=_SAME)), value))
         if value not in self._seen:
             self._seen[value] = min(self._chi2_at(value), HUGE)
         return self._seen[value]
@@ -63,7 +67,7 @@ class Cut:
         return min(self._seen.values())
 
     def _trials(self, excess: float) -> list[float]:
-        """The vertex of a parabola, and a nearer neighbour; as far as either is still needed."""
+        """The vertex of a parabola, and nearer neighbours; as far as any is still needed."""
         values, chi2 = self.curve
         best, found = int(chi2.argmin()), []
         if len(values) == 1:
@@ -79,16 +83,16 @@ class Cut:
             vertex = (a + b - slopes[0] / curvature) / 2
             gain = curvature * (vertex - middle) ** 2
             found += [vertex] * bool(before < vertex < after and gain > SETTLED + excess / 20)
-        higher = max(before, after, key=self.at)
-        if (rise := self.at(higher) - chi2[best]) > _NEAR + excess / 2:
-            share = np.sqrt((1 + excess / 8) / rise) if rise < HUGE / 2 else 0.5
-            found.append(middle + share * (higher - middle))
+        for other in sorted((a, b, c), key=self.at, reverse=True):
+            if (rise := self.at(other) - chi2[best]) > _NEAR + excess / 2:
+                share = np.sqrt((1 + excess / 8) / rise) if rise < HUGE / 2 else 0.5
+                found.append(middle + share * (other - middle))
         return found
 
     def _beyond(self, side: int) -> float:
         """Further out than all values so far, by twice the last step."""
         values = self.curve[0][::side]
-        step = abs(values[-1] - values[-2]) if len(values) > 1 else 1e7 * self._same
+        step = max(np.ptp(values[-2:]), _LEAST_STEP * np.ptp(self._ends))
         return float(values[-1] + 2 * side * step)
 
     def end(self, limit: float, side: int) -> float:
@@ -112,4 +116,6 @@ class Cut:
         if distance(values[last]) >= 0:
             return float(values[last])
         inside, outside = values[last : last + 2]
-        return float(optimize.brentq(distance, inside, outside, xtol=self._same, disp=False))
+        return float(
+            optimize.brentq(distance, inside, outside, xtol=1e-300, rtol=_SAME, disp=False)
+        )

@@ -22,6 +22,8 @@ Held = dict[int, float]
 # No point that lies this far above the best is likely to be allowed.
 _OF_INTEREST = 30.0
 _SLICES = 15
+# Two searches may disagree by this multiple of their accuracy.
+_CONSISTENT = 10
 
 
 class Scan:
@@ -98,6 +100,15 @@ class Scan:
                 cut.at(value)
             ends = cut.end(least + rise, -1), cut.end(least + rise, 1)
         return ends
+
+    def is_settled(self, index: int, rise: float) -> bool:
+        """Whether the search along this parameter agrees with all other points."""
+        (low, high), slack = self.interval(index, rise), _CONSISTENT * SETTLED
+        limit = self._least + rise - slack
+        are_inside = all(
+            low <= at[index] <= high for at, one in self.points.items() if one.chi2 < limit
+        )
+        return are_inside and self.cut(index, {}).at(self.best[index]) <= self._least + slack
 
     def outline(self, rise: float, progress: Progress) -> Array:
         """Rows of the second parameter, and the least and the most of the first."""

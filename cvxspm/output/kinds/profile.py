@@ -130,7 +130,7 @@ def _draw_curve(
         look = {"color": COLOURS[0], "alpha": 0.25, "linewidth": 1, "label": _allowed(s)}
         axes.axvspan(factor * one["low"], factor * one["high"], **look)
         axes.axhline(one["rise"], color="0.5", linestyle=":")
-    if is_near and one["low"] < one["high"]:
+    if is_near and may_quote(s) and one["low"] < one["high"]:
         near = factor * _around(one["low"], one["high"], one["scanned"], 0.3)
         axes.set(xlim=near, ylim=(0, 2.5 * one["rise"]))
     else:
