@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Indices
 
 
 @cache
@@ -40,9 +40,27 @@ def least_eigenvalues(vectors: Array) -> Array:
     return np.linalg.eigvalsh(as_matrices(vectors))[..., 0]
 
 
-def congruence(matrices: Array) -> Array:
-    """For each matrix M, that of  X -> M X M^T  on vectors."""
-    a, b = np.triu_indices(matrices.shape[-1])
+def congruence(matrix: Array) -> Array:
+    """The matrix of  X -> M X M^T  on vectors."""
+    basis = basis_of(len(matrix))
+    return np.asarray(basis @ np.kron(matrix, matrix) @ basis.T)
+
+
+def congruence_of_products(products: Array) -> Array:
+    """That of a symmetric M, from the products of any two entries of its upper triangle."""
+    straight, crossed, weights = _arrangement(products.shape[-1])
+    flat = products.reshape(len(products), -1)
+    return np.asarray((flat.take(straight, axis=1) + flat.take(crossed, axis=1)) * weights)
+
+
+@cache
+def _arrangement(entries: int) -> tuple[Indices, Indices, Array]:
+    """The entry (ab, cd) is  (M_ac M_bd + M_ad M_bc)  times a weight."""
+    size = int(np.sqrt(2 * entries))
+    a, b = np.triu_indices(size)
+    number = np.zeros((size, size), dtype=np.intp)
+    number[a, b] = number[b, a] = np.arange(entries)
+    straight = entries * number[a][:, a] + number[b][:, b]
+    crossed = entries * number[a][:, b] + number[b][:, a]
     weights = np.where(a == b, np.sqrt(0.5), 1.0)
-    first, second = (matrices[..., rows, :] * np.sqrt(weights)[:, None] for rows in (a, b))
-    return np.asarray((first[..., a] * second[..., b] + first[..., b] * second[..., a]) * weights)
+    return straight, crossed, np.outer(weights, weights)

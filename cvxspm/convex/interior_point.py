@@ -62,11 +62,17 @@ def gap_of(cones: Sequence[Cone]) -> float:
 
 
 def mehrotra_step(
-    cones: Sequence[Any], solve: NewtonSystem, to_boundary: float, gap: float | None = None
+    cones: Sequence[Any],
+    solve: NewtonSystem,
+    to_boundary: float,
+    gap: float | None = None,
+    is_bold: bool = False,
 ) -> tuple[list[Any], Any, float]:
     """The cones after one step, the change of the other unknowns, and the step's length.
 
     It goes the share `to_boundary` of the way there. Given a `gap`, it only aims at that.
+    It corrects for the second order of as much of the predicted step as can be taken. If it
+    `is_bold`, it first tries that of the whole step.
     """
     degree = sum(cone.degree for cone in cones)
 
@@ -82,18 +88,20 @@ def mehrotra_step(
             min(c.longest_step(d) for c, d in zip(cones, directions, strict=True)),
         )
 
-    predicted: Sequence[Direction | None] = [None] * len(cones)
+    directions, others, longest = towards(gap or 0.0, [None] * len(cones))
     if gap is None:
         # The further a step straight at the optimum gets, the lower the real one may aim.
-        directions, _, longest = towards(0.0, predicted)
-        length, now = min(longest, 1.0), gap_of(cones)
+        predicted, length, now = directions, min(longest, 1.0), gap_of(cones)
         left = sum(
             np.vdot(cone.scaled[0] + length * dx, cone.scaled[1] + length * dz)
-            for cone, (dx, dz) in zip(cones, directions, strict=True)
+            for cone, (dx, dz) in zip(cones, predicted, strict=True)
         )
         gap = now * max(left / now, 0.01) ** 3
-        predicted = [Direction(length * dx, dz) for dx, dz in directions]
-    directions, others, longest = towards(gap, predicted)
+        for share in (1.0, length) if is_bold else (length,):
+            second_order = [Direction(share * dx, dz) for dx, dz in predicted]
+            directions, others, longest = towards(gap, second_order)
+            if longest >= length:
+                break
     length = min(to_boundary * longest, 1.0)
     return (
         [cone.moved(own, length) for cone, own in zip(cones, directions, strict=True)],
@@ -125,6 +133,9 @@ class Orthant:
     def wanted(self, mu: float, predicted: Direction | None) -> Array:
         aim = mu if predicted is None else mu - predicted.dx * predicted.dz
         return aim / self.z - self.x
+
+    def times_ratio(self, dz: Array) -> Array:
+        return self.ratio * dz
 
     def unscaled(self, dx: Array) -> Array:
         return dx

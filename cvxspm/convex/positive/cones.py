@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.common.symmetric import as_matrices, as_vectors, congruence
+from cvxspm.common.symmetric import as_matrices, as_vectors
 from cvxspm.convex.interior_point import Direction, Orthant
 
 
@@ -41,8 +41,11 @@ class Semidefinite:
 
     @cached_property
     def ratio(self) -> Array:
-        """D, as a matrix on the entries of each column."""
-        return congruence(self.scaling @ self.scaling.mT)
+        """W = R R^T, with which  D dz = W dz W."""
+        return self.scaling @ self.scaling.mT
+
+    def times_ratio(self, dz: Array) -> Array:
+        return as_vectors(self.ratio @ as_matrices(dz) @ self.ratio)
 
     def wanted(self, mu: float, predicted: Direction | None) -> Array:
         aim = 2 * mu * np.eye(self.diagonal.shape[1])
@@ -130,17 +133,18 @@ class SecondOrder:
         point, aim = self._point, np.zeros(len(self.x))
         if predicted is not None:
             dx, dz = predicted
-            aim = -np.r_[dx @ dz, dx[0] * dz[1:] + dz[0] * dx[1:]]
+            aim = -np.concatenate([[dx @ dz], dx[0] * dz[1:] + dz[0] * dx[1:]])
         aim[0] += mu * self.degree
         first = _reflected(point) @ aim / _square(point)
-        return np.asarray(np.r_[first, (aim[1:] - first * point[1:]) / point[0]] - point)
+        return np.concatenate([[first], (aim[1:] - first * point[1:]) / point[0]]) - point
 
     def unscaled(self, dx: Array) -> Array:
         factor, w = self._scaling
         return factor * _boosted(w, dx)
 
     def direction(self, wanted: Array, dz: Array) -> Direction:
-        return Direction(wanted - self.unscaled(dz), self.unscaled(dz))
+        dz = self.unscaled(dz)
+        return Direction(wanted - dz, dz)
 
     def longest_step(self, direction: Direction) -> float:
         size = np.sqrt(_square(self._point))
@@ -158,7 +162,7 @@ def _reflected(vector: Array) -> Array:
 
 
 def _square(vector: Array) -> float:
-    return float(vector @ _reflected(vector))
+    return float(vector[0] ** 2 - vector[1:] @ vector[1:])
 
 
 def _boosted(w: Array, vector: Array) -> Array:

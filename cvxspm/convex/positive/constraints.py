@@ -96,10 +96,6 @@ class Constraints:
         """If not, there are only measurements."""
         return bool(self.blocks or self.declared)
 
-    def only_measured(self) -> "Constraints":
-        none = {name: getattr(self, name)[:0] for name in ("on_basis", "offset", "is_equality")}
-        return replace(self, blocks=(), **none)
-
     def _on_columns(self, on_basis: Any) -> Any:
         return (sparse.csr_array(on_basis) @ self.shapes.T)[:, self.kept]
 

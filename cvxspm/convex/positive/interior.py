@@ -83,16 +83,18 @@ class _Iterate:
     def __init__(self, problem: PositiveProblem, limits: Limits, tolerance: float) -> None:
         self._problem, self._tolerance = problem, tolerance
         self._cost, start = problem.cost / problem.capacity[:, None], first_guess(problem, limits)
-        self._data, rows, sizes = problem.whitener, None, np.zeros(0)
+        self._data, capacity = problem.whitener, problem.capacity
         if measured := len(problem.measured):
             self._data = Whitener(linalg.block_diag(self._data.matrix, np.eye(measured)))
-        if measured or len(limits.offset):
-            rows = sparse.csr_array(limits.matrix) / problem.capacity
-            sizes = abs(rows) @ start * np.linalg.norm(problem.entry) + np.abs(limits.offset)
-            sizes[sizes == 0] = 1.0
-            of_measured = sparse.csr_array(problem.measured / problem.capacity)
-            rows = sparse.vstack([of_measured, rows / sizes[:, None]], "csr")
-        self._equations = Equations(problem.kernel / problem.capacity, rows, problem.entry)
+        rows = sparse.csr_array(limits.matrix) / capacity
+        sizes = abs(rows) @ start * np.linalg.norm(problem.entry) + np.abs(limits.offset)
+        sizes[sizes == 0] = 1.0
+        self._equations = Equations(
+            problem.kernel / capacity,
+            problem.measured / capacity,
+            sparse.csr_array(rows / sizes[:, None]),
+            problem.entry,
+        )
         self._target = np.append(self._data.inverse @ problem.target, limits.offset / sizes)
         self._sizes, self._count = sizes, (count := len(problem.target))
         self._inequalities = count + np.flatnonzero(~limits.is_equality)
@@ -172,7 +174,9 @@ class _Iterate:
         return bool((are_met and drift <= self._allowed) or gap < _STALLED * self._allowed)
 
     def step(self) -> None:
-        cones, dy, length = mehrotra_step(self._cones, self._newton_system(), _TO_BOUNDARY)
+        # Bold steps save a quarter of all steps with matrices, and none with numbers.
+        system, is_bold = self._newton_system(), len(self._problem.entry) > 1
+        cones, dy, length = mehrotra_step(self._cones, system, _TO_BOUNDARY, is_bold=is_bold)
         if not np.isfinite(gap_of(cones)):
             raise np.linalg.LinAlgError("overflow")
         self._cones, self._y, self._left = cones, self._y + length * dy, (1 - length) * self._left
@@ -183,12 +187,9 @@ class _Iterate:
         of_rows = self._softness.copy()
         of_rows[self._inequalities - count] += slacks.ratio
         of_data = ball[0].softness(soft, self._data.covariance) if ball else self._data.covariance
-        ratio, drift = (
-            amplitudes.ratio.reshape(*self._cost.shape, -1),
-            self._left * self._first_drift,
-        )
-        inverse = self._equations.inverse(ratio, of_data, of_rows)
-        drifted = (ratio @ drift[:, :, None])[:, :, 0]
+        inverse = self._equations.inverse(amplitudes, of_data, of_rows)
+        drift = self._left * self._first_drift
+        drifted = amplitudes.times_ratio(drift)
 
         def solve(wanted: list[Array]) -> tuple[list[Array], Array]:
             lack = self._lack - self._equations.at(wanted[0] - drifted)

@@ -9,7 +9,6 @@ be met exactly: the augmented Lagrangian.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -32,7 +31,7 @@ _STIFFNESS, _STIFFER, _STIFFEST = 10.0, 10.0, 1e6
 # A stiff row that is still missed by this share is beyond these columns.
 _HOPELESS = 0.01
 # A rough fit only says which columns are alike, so it may have this gap.
-_ROUGH = 0.02
+_ROUGH = 0.005
 
 
 class Family(Protocol):
@@ -98,15 +97,10 @@ def solve_once(problem: PositiveProblem, tolerance: float, near: Point | None = 
 
 def rough_fit(problem: PositiveProblem) -> tuple[Array, Array]:
     """The trace of each amplitude, with no constraints and no check; and the columns in play."""
-    count, entries = problem.cost.shape
-    if entries == 1:
-        return solve_once(problem, _ROUGH).traces, np.arange(count)
-    free = replace(problem, constraints=problem.constraints and problem.constraints.only_measured())
-    first = np.unique(np.linspace(0, count - 1, 2 * problem.batch).astype(np.intp))
-    point, traces = solve(free, first, tolerance=_ROUGH).point, np.zeros(count)
-    traces[point.used] = point.traces
-    most_used = point.used[np.argsort(-point.traces)[: 3 * problem.batch]]
-    return traces, np.sort(most_used)
+    traces = solve_once(problem, _ROUGH).traces
+    if len(problem.entry) == 1:
+        return traces, np.arange(len(traces))
+    return traces, np.sort(np.argsort(-traces)[: 3 * problem.batch])
 
 
 def _is_feasible(answer: Answer) -> bool:
