@@ -1,4 +1,4 @@
-"""What terms, Clarabel, bounds and long files cost, in multiples of a plain default fit.
+"""What terms, Clarabel and long files cost, in multiples of a plain default fit.
 
 Every fit is whole and at the default settings. Run it on an idle machine.
 """
@@ -9,10 +9,9 @@ from functools import partial
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 import cvxspm
-from cvxspm import functionals, terms
+from cvxspm import terms
 from cvxspm.common.progress import silent
 from cvxspm.tasks.mock import demonstration
 
@@ -35,7 +34,6 @@ LONG_FILES = {
     "triqs/g_tau_semicircular.dat": "--kernel fermion --covariance none",
     "triqs/srvo3_G_tau.dat": "--kernel fermion --nt 37.5",
 }
-_PAIRS = (("monotonic", "convex"), ("monotonic", "envelope"), ("transport", "envelope"))
 
 
 def linear_terms(start: float, total: float) -> dict[str, Any]:
@@ -84,27 +82,12 @@ def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> di
         ", a user's limit on a cube": limited_cube,
         ", entropy": terms.Entropy(1.0, 0.2, of=HEIGHT, start=start, stop=2),
     }
-    band = partial(
-        cvxspm.bounds, data, functionals.gaussian(np.linspace(0.1, 1.5, 50), 0.1), **settings
-    )
-    single = partial(
-        cvxspm.bounds, data, functionals.gaussian(0.5, 0.1), solver="clarabel", **settings
-    )
     return {
         **{name: partial(fit, terms=term) for name, term in linear.items()},
         **{
             f"Clarabel{name}": partial(fit, terms=term, solver="clarabel")
             for name, term in by_clarabel.items()
         },
-        **{
-            f"50 bounds, {name}": partial(band, terms=linear[name])
-            for name in ("sum_rule", "monotonic", "convex", "envelope")
-        },
-        **{
-            f"50 bounds, {first} and {second}": partial(band, terms=[linear[first], linear[second]])
-            for first, second in _PAIRS
-        },
-        "One bound, a user's limit on a norm": partial(single, terms=limited_norm),
     }
 
 
@@ -122,15 +105,17 @@ def _ratio(job: Callable[[], Any], plain: Callable[[], Any]) -> str:
     return ", ".join([f"{ratio:.1f}", *remarks, *["not all certified"] * (not certified)])
 
 
-def _with_terms() -> list[dict[str, Any]]:
+def time_of(jobs_of: Callable[..., dict[str, Any]]) -> str:
+    """A table, with a row for each job and a column for each of the `CASES`."""
     rows: dict[str, dict[str, Any]] = {"The plain fit, s": {}}
     for case, (make, settings, start, total) in CASES.items():
         plain = partial(cvxspm.reconstruct, data := make(), **settings)
         rows["The plain fit, s"][case] = best_of(2, plain)
-        for name, job in _jobs(data, settings, start, total).items():
+        for name, job in jobs_of(data, settings, start, total).items():
             rows.setdefault(name, {})[case] = ratio = _ratio(job, plain)
             print(case, name, ratio, flush=True)
-    return [{"Job": name} | ratios for name, ratios in rows.items()]
+    found = table([{"Job": name} | ratios for name, ratios in rows.items()])
+    return f"{found}\n\nMeasured on {machine()}."
 
 
 def _long_file(file: str, flags: str) -> dict[str, Any]:
@@ -154,7 +139,7 @@ def _long_file(file: str, flags: str) -> dict[str, Any]:
 
 def main() -> None:
     publish("long-files", table([_long_file(*item) for item in LONG_FILES.items()]))
-    publish("constrained", f"{table(_with_terms())}\n\nMeasured on {machine()}.")
+    publish("constrained", time_of(_jobs))
 
 
 if __name__ == "__main__":
