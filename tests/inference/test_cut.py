@@ -17,6 +17,10 @@ CURVES = {
         lambda x: 1e6 * (u := (x - 1.9e-12) / 1e-12) ** 2 / (u**2 + 1e6),
         (0.0, 3.9e-12),
     ),
+    "a lopsided valley": (
+        lambda x: (max(x - 0.37, 0) / 1e-5) ** 2 + 4 * (max(0.37 - x, 0) / 1e-3) ** 3,
+        (0.369, 0.37002),
+    ),
     "a wall": (lambda x: np.inf if x > 0.38 else ((x - 0.37) / 0.01) ** 2, (0.35, 0.38)),
 }
 

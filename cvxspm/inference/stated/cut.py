@@ -67,7 +67,7 @@ class Cut:
         return min(self._seen.values())
 
     def _trials(self, excess: float) -> list[float]:
-        """The vertex of a parabola, and nearer neighbours; as far as any is still needed."""
+        """The vertices of parabolas, and nearer neighbours; as far as any is still needed."""
         values, chi2 = self.curve
         best, found = int(chi2.argmin()), []
         if len(values) == 1:
@@ -77,13 +77,16 @@ class Cut:
         before, middle, after = self.bracket
         if len(values) < 3:
             return [(before + after) / 2]
-        near = slice(first := min(max(best - 1, 0), len(values) - 3), first + 3)
-        (a, b, c), slopes = values[near], np.diff(chi2[near]) / np.diff(values[near])
-        if (curvature := (slopes[1] - slopes[0]) / (c - a)) > 0:
-            vertex = (a + b - slopes[0] / curvature) / 2
-            gain = curvature * (vertex - middle) ** 2
-            found += [vertex] * bool(before < vertex < after and gain > SETTLED + excess / 20)
-        for other in sorted((a, b, c), key=self.at, reverse=True):
+        near = np.arange(3) + min(max(best - 1, 0), len(values) - 3)
+        # In a lopsided valley, the three lowest points say more than those around the best.
+        for three in (np.sort(chi2.argsort()[:3]), near):
+            vertex, curvature = _parabola(values[three], chi2[three])
+            if (
+                before < vertex < after
+                and curvature * (vertex - middle) ** 2 > SETTLED + excess / 20
+            ):
+                found.append(vertex)
+        for other in sorted(values[near], key=self.at, reverse=True):
             if (rise := self.at(other) - chi2[best]) > _NEAR + excess / 2:
                 share = np.sqrt((1 + excess / 8) / rise) if rise < HUGE / 2 else 0.5
                 found.append(middle + share * (other - middle))
@@ -119,3 +122,10 @@ class Cut:
         return float(
             optimize.brentq(distance, inside, outside, xtol=1e-300, rtol=_SAME, disp=False)
         )
+
+
+def _parabola(values: Array, chi2: Array) -> tuple[float, float]:
+    """The vertex and the curvature of that through three points. No vertex unless it is convex."""
+    (a, b, c), slopes = values, np.diff(chi2) / np.diff(values)
+    curvature = (slopes[1] - slopes[0]) / (c - a)
+    return ((a + b - slopes[0] / curvature) / 2 if curvature > 0 else np.nan), curvature
