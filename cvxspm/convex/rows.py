@@ -94,6 +94,7 @@ def units_for(blocks: Iterable[Rows], free: Array, ordinary: Array) -> Array:
         if entries.data.min() < 0 < entries.data.max() and first < len(ordinary):
             # Differences hold r only relative to where they begin, and there it is free.
             room *= free[first] / ordinary[first]
-        most = (room + np.abs(rows.offset))[row] / (free[column] * np.abs(entries.data[kept]))
+        with np.errstate(divide="ignore", invalid="ignore"):  # an unknown of no size needs no limit
+            most = (room + np.abs(rows.offset))[row] / (free[column] * np.abs(entries.data[kept]))
         np.minimum.at(units, column[most > 0], most[most > 0])
     return units
