@@ -8,6 +8,7 @@ import click
 import cvxspm
 from cvxspm.runs.run_file import files_like
 from cvxspm.tasks.interface import PRESET
+from cvxspm.tasks.thermal.state import StateOptions
 
 from . import flags
 from .functionals import functional_flags, functionals_from
@@ -42,6 +43,7 @@ _SIDES = ("cold", "hot")
     ),
 )
 @flags.output()
+@flags.flags_of(StateOptions, StateOptions.declared())
 @functional_flags
 @flags.confidence
 @flags.settings(
@@ -61,6 +63,7 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
     transport contribution ends (default: 2 T, for k0 and k1), and --temperature is the hot one.
     """
     wanted = functionals_from(values)
+    state, rest_above = bool(values.pop("state")), values.pop("rest_above")
     own = [
         {
             "files": files_like(str(values.pop(side)), Path()),
@@ -76,6 +79,8 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
             cold.correlator(),
             hot.correlator(),
             wanted,
+            state=state,
+            rest_above=rest_above,
             confidence=confidence,
             progress=progress,
             **hot.fitting,

@@ -977,6 +977,8 @@ def thermal(
     hot: Correlator | CorrelatorMatrix | Any,
     functionals: Iterable[Functional] = (),
     *,
+    state: bool = False,
+    rest_above: float | str | None = None,
     confidence: float = 0.95,
     progress: Progress = ...,
     terms: Any = (),
@@ -1027,7 +1029,8 @@ def thermal(
     It gives G / G_rec, the p-value that one spectrum explains both, and the change of each of
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
-    2 T, with a periodic kernel), and `temperature` is the hot one.
+    2 T, with a periodic kernel), and `temperature` is the hot one. With `state`, it also gives the
+    allowed shift and width of the lowest cold state.
 
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
@@ -1035,6 +1038,9 @@ def thermal(
     True
 
     Keyword Args:
+        state (bool): Also give the allowed shift and width of the lowest cold state.
+        rest_above (float | str | None): With `state`: above this frequency, rho is free but
+            positive. Default: a third of the way to the next cold state.
         terms (Any): Constraints, penalties and components: those of cvxspm.terms, or your own
             functions.
         tau_min (float | None): First time or Matsubara frequency used. Default: the first above 0;

@@ -341,6 +341,9 @@ SIMULATIONS = (200, 40)
 
 # A transport contribution lies below this multiple of T, far under any heavy state.
 TRANSPORT_OVER_T = 2.0
+# Unless told otherwise, the rest begins this share of the way from the cold state to the highest
+# energy that the next could have. That state may well lie lower, and heat moves and widens it.
+TOWARD_THE_NEXT_STATE = 1 / 3
 # Unless told otherwise, no transport peak is narrower than this multiple of T. The drag of a heavy
 # quark, T / (M D), is about that for bottom, and several times more for charm.
 NARROWEST_OVER_T = 0.1

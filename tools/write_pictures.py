@@ -19,6 +19,7 @@ _PICTURES = {
     },
     "figures.md": {"overlay.png": "overlay.png"},
     "profile.md": {"state/overview.png": "profile.png"},
+    "heated-state.md": {"heated/overview.png": "heated.png"},
     "thermal.md": {"compared/overview.png": "thermal.png"},
 }
 

@@ -1,29 +1,29 @@
 """Lines at every frequency, under the user's constraints: what bounds and profiles share."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
-from cvxspm.common.errors import InputError, SolverError
+from cvxspm.common.errors import InputError
 from cvxspm.convex.make_solver import backends_for
 from cvxspm.convex.positive.constraints import Constraints
-from cvxspm.convex.positive.continuum import DEGREE, Continuum
-from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.convex.positive.solver import Family, solve
+from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.problem import Declared, names_of_penalties
 from cvxspm.convex.rows import Rows
 from cvxspm.model.averaged_rows import averaged
+from cvxspm.model.design import Design
 from cvxspm.model.every_frequency import BestFit, EveryFrequency
+from cvxspm.model.held_out import simulated_designs
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.working_grid.groups import edges
 from cvxspm.terms.base import Term
 from cvxspm.terms.catalogue import pieces_of
+
+from .all_lines import AllLines
 
 # Under constraints a solve is dear, so it begins with so many more lines that one will often do.
 _UNDER_ROWS = 2400
@@ -31,18 +31,19 @@ _UNDER_ROWS = 2400
 _AVERAGES = 600
 
 
-class UnderTerms:
+class UnderTerms(AllLines):
     """The terms are the data's own, or the given ones. Their `penalties` play no part.
 
     They speak of the unknowns of `space`, each of which is its share of the most that the data
-    allow. No fit worth having lies beyond `radius`.
+    allow.
     """
 
     def __init__(
         self, whitened: WhitenedData, solver: Any = "admm", terms: Sequence[Term] | None = None
     ) -> None:
-        self.whitened, self.every = whitened, whitened.every_frequency
-        self.frequencies, self._on_grid = self.every.frequencies, self._capacity_on_grid()
+        super().__init__(whitened.every_frequency, whitened.law.spare, solver)
+        self.whitened = whitened
+        self._on_grid = self._capacity_on_grid()
         points, kernel = whitened.spectra.size, whitened.kernel
         cells = kernel.relative_cells[np.concatenate(whitened.spectra.supports)]
         self.space = whitened.space(
@@ -59,7 +60,8 @@ class UnderTerms:
             declared,
         )
         self._backends = backends_for(solver, bool(terms_of and terms_of.declared))
-        self.penalties, self.radius = names_of_penalties(rows, declared), self.every.radius
+        self.penalties = names_of_penalties(rows, declared)
+        self.names = sorted({block.name for block in rows} | {term.name for term in declared})
 
     def _capacity_on_grid(self) -> Array:
         every = self.every
@@ -80,27 +82,8 @@ class UnderTerms:
             "step. Raise --omega-points to see whether that matters."
         ]
 
-    def problem(self, places: Array) -> PositiveProblem:
-        return self.problem_of(self.every.vectors(places), lambda: self.frequencies.shares(places))
-
-    def problem_of(self, vectors: Array, shares: Callable[[], Any]) -> PositiveProblem:
-        """For any columns. `shares` gives a row for each, with its amounts of the unknowns."""
-        problem = self.every.design.problem(vectors, self.radius)
-        if self.constraints is None:
-            return problem
-        return replace(
-            problem,
-            target=np.concatenate([problem.target, self.constraints.values]),
-            constraints=self.constraints.on(shares()),
-        )
-
-    @cached_property
-    def intervals(self) -> Array:
-        """Their nodes are as close as the grid's points, where a term may have a kink."""
-        return self.frequencies.intervals(1 if self.constraints else DEGREE)
-
-    def first_columns(self, near: Point) -> Array:
-        return np.union1d(self.frequencies.of_grid[self._unknowns], near.used[near.traces > 0])
+    def simulated(self, truth: Array, seed: int) -> Iterator[Design]:
+        return simulated_designs(self.whitened, truth, seed)
 
     @cached_property
     def best_fit(self) -> BestFit:
@@ -108,17 +91,6 @@ class UnderTerms:
             return self.whitened.best_fit
         family = Continuum(self.problem, self.intervals, self.frequencies.of_components, scale=1.0)
         return self.best_of(family, self.first_columns(self.whitened.best_fit.point))
-
-    def best_of(self, family: Family, first: Array) -> BestFit:
-        """Its chi^2 is infinite if it could not meet the constraints."""
-        try:
-            answer = solve(family, first, self._backends[0], tuning.TIGHT_BOUND, all_rows=True)
-        except SolverError as error:  # a back end's word is all that we have for its own terms
-            proven = np.inf if "infeasible" in str(error) else 0.0
-            return self.whitened.best_fit._replace(chi2=np.inf, proven=proven)
-        is_met = answer.verdict.violation <= tuning.CLOSE_ENOUGH
-        best = BestFit.of(answer, self.every.design.unreached)
-        return best if is_met else best._replace(chi2=np.inf)
 
 
 def _nodes_for(

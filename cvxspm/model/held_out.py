@@ -5,20 +5,32 @@ sample lies off the others. So a few samples at a time are held out, and the oth
 whitening under which each of them is fitted.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise, whiten
 from cvxspm.data.matrix_covariance import ModelledWhitening
 
+from .design import Design
 from .entries import Entries, Sample
+from .whitened_data import WhitenedData
 
 # Each whitening then has all but 4 % of the samples.
 _FOLDS = 25
+
+
+def simulated_designs(whitened: WhitenedData, truth: Array, seed: int) -> Iterator[Design]:
+    """`truth` has a row for each mode of the design, and a column for each entry."""
+    every, entries = whitened.every_frequency, whitened.entries
+    most = tuning.SIMULATIONS[entries.size > 1]
+    samples = held_out(entries, (every.modes @ truth).ravel(), most, seed)
+    in_modes = (sample.in_modes(every.modes) for sample in samples)
+    return (replace(every.design, whitener=w, target=target) for w, target, _ in in_modes)
 
 
 def held_out(entries: Entries, truth: Array, most: int, seed: int) -> list[Sample]:

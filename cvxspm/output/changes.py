@@ -34,12 +34,18 @@ def verdict(s: Summary) -> str:
     return f"{at} the spectrum has changed, and not by a transport contribution alone."
 
 
+def temperatures_of(rows: Any) -> tuple[Any, Any, str]:
+    """Those of a series; the factors that take its frequencies to GeV, if known; and a label."""
+    if "temperature_mev" in rows and rows["temperature_mev"].notna().all():
+        return rows["temperature_mev"], rows["temperature_mev"] * rows["nt"] / 1000, "T (MeV)"
+    return 1 / rows["nt"], None, "T (lattice units)"
+
+
 def draw_series(every: Any, s: Summary, peaks: Any) -> None:
     """The peak and the two changes against the temperature, on three axes."""
     rows = peaks.dropna(subset="p_same").replace([np.inf, -np.inf], np.nan)
-    in_mev = "temperature_mev" in rows and rows["temperature_mev"].notna().all()
-    where = rows["temperature_mev"] if in_mev else 1 / rows["nt"]
-    scale = rows["temperature_mev"] * rows["nt"] / 1000 if in_mev else 1.0
+    where, to_gev, xlabel = temperatures_of(rows)
+    scale, unit = (1.0, "lattice units") if to_gev is None else (to_gev, "GeV")
     of_peak, of_change, of_weight = every
     step = 0.012 * (np.ptp(where) or where.max())
     for index, (prefix, label) in enumerate(
@@ -47,7 +53,7 @@ def draw_series(every: Any, s: Summary, peaks: Any) -> None:
     ):
         look: Any = {"color": COLOURS[(0, 2, 1)[index]], "label": label}
         _intervals(of_peak, where + (index - 1) * step, rows, prefix, scale, look)
-    of_peak.set_ylabel(f"first peak ({'GeV' if in_mev else 'lattice units'}), at 95 %")
+    of_peak.set_ylabel(f"first peak ({unit}), at 95 %")
     if (cold := (scale * rows.get("cold_peak_median", np.nan * where)).max()) > 0:
         # A doubtful peak may have an interval that spans all of the grid.
         of_peak.set_ylim(max(of_peak.get_ylim()[0], 0), min(of_peak.get_ylim()[1], 2.5 * cold))
@@ -62,7 +68,7 @@ def draw_series(every: Any, s: Summary, peaks: Any) -> None:
         _intervals(axes, where, rows, prefix, 1.0, {"color": "k", "label": "draws"})
         axes.set_ylabel(f"hot - cold:\n{title}", fontsize=11)
     for axes in every:
-        axes.set_xlabel("T (MeV)" if in_mev else "T (lattice units)")
+        axes.set_xlabel(xlabel)
         axes.margins(x=0.12)
         legend_above(axes)
 

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from cvxspm.settings import Settings
 from .run_file import SECTIONS, Run, load_toml, require_known, run_of
 
 _MOST_ITEMS = 100_000
+_OF_THE_STATE = ("state", "rest_above")
 PEAK_COLUMNS = (
     "position",
     "error",
@@ -29,6 +30,12 @@ PEAK_COLUMNS = (
     "error_gev",
 )
 DRAW_COLUMNS = ("peak_probability", "peak_median", "peak_low95", "peak_high95")
+STATE_COLUMNS = tuple(
+    f"{weight}_{parameter}_{name}"
+    for weight in ("tied", "free")
+    for parameter in ("shift", "width")
+    for name in ("lower", "upper", "lower_is_open", "upper_is_open")
+)
 SERIES_COLUMNS = (
     "nt",
     "temperature_mev",
@@ -40,6 +47,7 @@ SERIES_COLUMNS = (
         for which in ("change", "weight_change")
         for name in ("lower", "upper", "median", "low95", "high95")
     ),
+    *STATE_COLUMNS,
 )
 RESULT_COLUMNS = (
     "kernel",
@@ -60,7 +68,8 @@ RESULT_COLUMNS = (
 class Item:
     """One fit. `labels` describe it in the table of peaks.
 
-    With a `reference`, it is the comparison of that cold run with this one.
+    With a `reference`, it is the comparison of that cold run with this one, and `of_state` has
+    the further keywords of that.
     """
 
     name: str
@@ -68,6 +77,7 @@ class Item:
     run: Run
     reference: Run | None = None
     smearings: tuple[str, ...] = ()
+    of_state: dict[str, Any] = field(default_factory=dict)
 
     @property
     def folder(self) -> str:
@@ -96,7 +106,7 @@ def load_campaign(path: Path) -> list[Item]:
 
 def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> list[Item]:
     place, table = f"{path}, [reference]", document["reference"]
-    require_known(table, ("input", "gaussian"), place)
+    require_known(table, ("input", "gaussian", *_OF_THE_STATE), place)
     require_known(table.get("input", {}), ["files", *ReadOptions().table()], f"{place}, input")
     reading = document.get("input", {}) | table.get("input", {})
     reference = run_of({"input": reading}, path.resolve().parent, place)
@@ -116,6 +126,7 @@ def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> 
             item.run,
             reference,
             smearings,
+            {name: table[name] for name in _OF_THE_STATE if name in table},
         )
         for item in items
     ]

@@ -146,6 +146,7 @@ def _fingerprint(item: Item) -> str:
     ]
     if item.reference:
         content += [_fingerprint(Item(item.name, {}, item.reference)), item.smearings]
+        content += item.of_state.items()
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -167,7 +168,7 @@ def _fit(item: Item) -> Result | str:
             return reconstruct(item.run.correlator(), **item.run.fitting)
         smearings = [one for text in item.smearings for one in gaussian(*smearing_in(text))]
         cold, hot = item.reference.correlator(), item.run.correlator()
-        return thermal(cold, hot, smearings, **item.run.fitting)
+        return thermal(cold, hot, smearings, **item.of_state, **item.run.fitting)
     except Exception as error:  # one run must not end the others
         return str(error) if isinstance(error, InputError | SolverError) else repr(error)
 

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from cvxspm.output.band import functional_place
 from cvxspm.output.figures.scale import Scale
 from cvxspm.output.result import Result
-from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, SERIES_COLUMNS
+from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, SERIES_COLUMNS, STATE_COLUMNS
 
 Row = dict[str, Any]
 _CURVE_POINTS = 2000
@@ -65,7 +67,22 @@ def _of_two_temperatures(result: Result) -> Row:
         row |= {
             f"{prefix}_{key}": change[key] for key in _OF_A_CHANGE if change.get(key) is not None
         }
+    if s.get("state"):
+        row |= _of_the_state(s["state"])
     return row | _of_the_draws(fits["cold"], "cold_") | _of_the_draws(fits["seen"], "seen_")
+
+
+def _of_the_state(state: Row) -> Row:
+    """Its columns are empty where the data allow no shift and width, or any."""
+    row = dict.fromkeys(STATE_COLUMNS, np.nan)
+    for weight in ("tied", "free"):
+        if state[weight]["finding"] != "allowed":
+            continue
+        for parameter, one in state[weight]["parameters"].items():
+            for column, end in (("lower", "low"), ("upper", "high")):
+                row[f"{weight}_{parameter}_{column}"] = one[end]
+                row[f"{weight}_{parameter}_{column}_is_open"] = float(one[f"{end}_is_open"])
+    return row
 
 
 def change_in(result: Result) -> str:

@@ -16,7 +16,6 @@ from cvxspm.common.troubles import Trouble
 from cvxspm.data.matrix import Data
 from cvxspm.inference.lambda_path import ScanOptions
 from cvxspm.inference.stated.column import FeatureColumns
-from cvxspm.inference.stated.cut import HUGE
 from cvxspm.inference.stated.fit import StatedFit
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.inference.under_terms import UnderTerms
@@ -28,6 +27,7 @@ from cvxspm.physics.features import feature_of
 from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 
+from .allowed import allowed_by, missing_correlations, require_errors
 from .bounds_table import CONFIDENCE
 from .interface import PRESET, RESAMPLING, task
 from .record import record
@@ -40,8 +40,6 @@ UNUSED = (
     *("method", "draws", "free", *PRESET, *RESAMPLING, *ScanOptions.declared()),
     *(name for method in METHODS for name in method.declared()),
 )
-# A curve gets so many more points about its interval, for the figure.
-_FOR_A_CURVE = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +95,8 @@ def profile(
     with single_thread():
         whitened = prepare(correlator, chosen)
         require_suitable(axes, stated, whitened.kernel)
-        fit = StatedFit(_lines(whitened, chosen), *_gap(given, whitened))
+        lines = _lines(whitened, chosen)
+        fit = StatedFit(lines, *_gap(given, whitened), whitened.best_fit.point)
         found = Profile(
             fit, FeatureColumns(whitened, stated), axes, chosen.resampling.seed, progress
         )
@@ -106,9 +105,11 @@ def profile(
                 f"{whitened.data.name}: at no point of the scan can the feature and the rest meet "
                 "the constraints. They speak of the sum of the two. Loosen them."
             )
-        summary, tables = _allowed(found, confidence, None if stated.is_users else scale, progress)
-        summary |= _fit_of(found)
-    summary["warnings"] = _warnings(found, summary)
+        summary, tables = allowed_by(
+            found, confidence, None if stated.is_users else scale, progress
+        )
+        summary |= _fit_of(found, lines)
+    summary["warnings"] = _warnings(found, lines, summary)
     assumed = {"feature": stated.name, "meaning": stated.meaning} | given.values()
     return finished(
         {"kind": "profile", "assumptions": assumed} | summary | record(whitened, chosen), tables
@@ -116,13 +117,7 @@ def profile(
 
 
 def _lines(whitened: WhitenedData, settings: Settings) -> UnderTerms:
-    count = len(whitened.data.samples)
-    if not (whitened.has_errors and whitened.positive) or 1 < count < tuning.FEWEST_SAMPLES:
-        raise InputError(
-            f"{whitened.data.name}: a profile rests on the noise and on positivity. Give "
-            f"{tuning.FEWEST_SAMPLES} samples or more, or errors; and drop any --covariance none "
-            "or --positivity none."
-        )
+    require_errors(whitened)
     lines = UnderTerms(whitened, settings.problem.solver)
     for name in lines.penalties:
         raise InputError(
@@ -139,70 +134,14 @@ def _gap(given: ProfileOptions, whitened: WhitenedData) -> tuple[float, float]:
     return -np.inf if given.rest_below is None else given.rest_below, given.rest_above
 
 
-def _intervals(found: Profile, rises: list[float], scale: float | None) -> Table:
-    """`scale` takes a position or a width to GeV."""
-    scan, parameters = found.scan, {}
-    for index, rise in enumerate(rises):
-        low, high = scan.interval(index, rise)
-        for value in np.linspace(1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low, _FOR_A_CURVE):
-            scan.cut(index, {}).at(value)
-    # Any of those points may be better than the best so far, so the ends are read only now.
-    for index, (name, rise) in enumerate(zip(found.scanned, rises, strict=True)):
-        (first, last), (low, high) = scan.axes[index][[0, -1]], scan.interval(index, rise)
-        entry: Table = {"best": scan.best[index], "low": low, "high": high}
-        if scale and name != "weight":
-            entry |= {f"{key}_gev": scale * value for key, value in entry.items()}
-        # No width or weight is below zero, so an interval that reaches it is not cut short.
-        is_whole = low == 0 and name in ("width", "weight")
-        entry |= {"low_is_open": low == first and not is_whole, "high_is_open": high == last}
-        parameters[name] = entry | {"rise": rise, "scanned": [first, last]}
-    return parameters
-
-
-def _allowed(
-    found: Profile, confidence: float, scale: float | None, progress: Progress
-) -> tuple[Table, Table]:
-    scan, (together, alone), tables = found.scan, found.laws, Table()
-    rise, rises = together.limit(confidence), [law.limit(confidence) for law in alone]
-    if len(found.scanned) > 1:
-        first, second = found.scanned[:2]
-        names = second, f"{first}_low", f"{first}_high"
-        tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))
-    parameters = _intervals(found, rises, scale)
-    is_settled = all(scan.is_settled(index, own) for index, own in enumerate(rises))
-    tables["curves"] = [
-        {"parameter": name, "value": value, "chi2": chi2 if chi2 < HUGE else np.inf}
-        for index, name in enumerate(found.scanned)
-        for value, chi2 in scan.cut(index, {}).curve.T
-    ]
-    entry = found.fit.lines.whitened.entries.chosen
-    tables["profile"] = [
-        found.values(place)
-        | {"weight": found.values(place).get("weight", one.residue @ entry), "chi2": one.chi2}
-        | {"p": float(together.chance_above(np.array(one.chi2 - scan.least)))}
-        for place, one in sorted(scan.points.items())
-    ]
-    undecided = found.undecided(max(rise, *rises))
-    summary = {
-        "status": "optimal" if is_settled and not undecided else "not_converged",
-        "confidence": confidence,
-        "parameters": parameters,
-        "held": {name: axis[0] for name, axis in found.axes.items() if name not in found.scanned},
-        "rise": rise,
-        "points": len(scan.points),
-        "undecided": undecided,
-    }
-    return summary, tables
-
-
-def _fit_of(found: Profile) -> Table:
+def _fit_of(found: Profile, lines: UnderTerms) -> Table:
     """The best fit, and those that it is compared with."""
-    best, lines = found.best, found.fit.lines
+    best = found.best
     entry, places = lines.whitened.entries.chosen, lines.frequencies.of_components
     return {
         "chi2": best.chi2,
         "chi2_free": min(lines.best_fit.chi2, best.chi2),
-        "chi2_without": found.fit(None).chi2,
+        "chi2_without": found.fit().chi2,
         "weight": best.residue @ entry,
         "components": [
             {"name": one.name, "weight": best.amplitudes[best.places == place].sum(axis=0) @ entry}
@@ -211,12 +150,10 @@ def _fit_of(found: Profile) -> Table:
     }
 
 
-def _warnings(found: Profile, s: Table) -> list[str]:
-    lines, whitened = found.fit.lines, found.fit.lines.whitened
+def _warnings(found: Profile, lines: UnderTerms, s: Table) -> list[str]:
+    whitened = lines.whitened
     warnings, cost = data_warnings(whitened), s["chi2"] - s["chi2_free"]
-    # A poor covariance makes every difference in chi^2 larger, as it does the rise at the truth.
-    is_refused = cost > tuning.TERM_REFUSED * found.laws[0].scale / len(found.scanned)
-    if is_refused or whitened.exceeds(s["chi2"], tuning.POOR):
+    if cost > tuning.TERM_REFUSED * found.inflation or whitened.exceeds(s["chi2"], tuning.POOR):
         warnings.append(
             f"{Trouble.POOR_FIT}: the best point of the scan has chi^2 = {s['chi2']:.4g} for "
             f"{whitened.entries.count} points, and a free spectrum has {s['chi2_free']:.4g}. Widen "
@@ -242,9 +179,4 @@ def _warnings(found: Profile, s: Table) -> list[str]:
                 f"The allowed {name} reaches the end of its scan, at {' and '.join(ends)}. Every "
                 "interval assumes that it lies within the scan."
             )
-    if whitened.data.covariance is not None and whitened.data.covariance.ndim == 1:
-        warnings.append(
-            "The errors come without their correlations, so the confidence is not calibrated. "
-            "Give samples, or --covariance-file."
-        )
-    return warnings + lines.grid_warnings()
+    return warnings + missing_correlations(whitened) + lines.grid_warnings()

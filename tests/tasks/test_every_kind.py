@@ -7,6 +7,11 @@ import pytest
 
 import cvxspm
 from cvxspm import InputError, functionals
+from cvxspm.common.progress import silent
+from cvxspm.inference.thermal.pair import Pair
+from cvxspm.pipeline import prepare
+from cvxspm.settings import Settings
+from cvxspm.tasks.thermal.state import cold_state
 
 pytestmark = pytest.mark.slow
 
@@ -84,7 +89,7 @@ KINDS = {
     "fermion": Kind(
         lambda tau, nt, m: np.exp(-m * tau) / (1 + np.exp(-m * nt)),
         {"kernel": "fermion"},
-        refused=NO_KUBO,
+        refused=NO_KUBO | {"heated_state": "no lowest state"},
     ),
     "matrix": Kind(periodic, {}, is_matrix=True, refused=NO_CURVE),
     "NRQCD matrix": Kind(decaying, NRQCD, is_matrix=True, shift=0.6, refused=NO_KUBO | NO_CURVE),
@@ -133,6 +138,20 @@ def thermal(kind):
     assert row["lower"] < 0 < row["upper"]
     assert np.median(np.abs(ratios["ratio"] - 1)) < 0.01
     return same
+
+
+def heated_state(kind):
+    """Only its first stage and the truth's point, since two whole regions take long."""
+    settings = Settings.of(kind.given())
+    pair = Pair(prepare(kind.data(32), settings), prepare(kind.data(16, -0.03), settings))
+    state = cold_state(pair, settings, None, None, silent)[1]
+    assert kind.mass - 0.05 < state.ends[0] < kind.mass < state.ends[1] < state.rest_above
+    assert state.rest_above < kind.mass + np.ptp(MASSES)
+    free = pair.cold.best_fit.chi2 + pair.hot.best_fit.chi2
+    fit, columns = state.problem(is_tied=True, solver="admm")
+    true, unchanged = (fit(columns({"shift": shift, "width": 0.0})) for shift in (-0.03, 0.0))
+    assert true.chi2 - free < 30 < 300 < unchanged.proven - free
+    assert true.residue @ pair.cold.entries.chosen == pytest.approx(1, abs=0.02)
 
 
 def closure(kind):
@@ -190,7 +209,19 @@ def inspect(kind):
 @pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize(
     "task",
-    [fit, bounds, profile, thermal, closure, crosscheck, transport, compare, problem, inspect],
+    [
+        fit,
+        bounds,
+        profile,
+        thermal,
+        heated_state,
+        closure,
+        crosscheck,
+        transport,
+        compare,
+        problem,
+        inspect,
+    ],
 )
 def test_a_task_on_a_kind_of_data(task, name):
     kind = KINDS[name]

@@ -6,7 +6,7 @@ is given the noise of held-out samples. It is fitted again with the parameters h
 free, to first order. The law that this gives may widen a region, but is not trusted to narrow it.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,6 @@ from cvxspm.common.symmetric import identity_of
 from cvxspm.convex.positive.problem import PositiveProblem, Whitener
 from cvxspm.convex.positive.solver import solve_once
 from cvxspm.data.chi2_law import Chi2Law
-from cvxspm.model.held_out import held_out
 
 from .column import Column
 from .fit import Outcome, StatedFit
@@ -32,43 +31,42 @@ _MOST_LINES = 100
 def laws_of_the_rise(
     fit: StatedFit,
     best: Outcome,
-    column: Column | None,
+    columns: Sequence[Column],
     moves: Array,
     seed: int,
     progress: Progress,
 ) -> tuple[Chi2Law, list[Chi2Law]]:
     """For all parameters together, and for each alone.
 
-    `column` is the feature if its weight is free. `moves` has a row for each parameter, with the
-    direction in which that moves the feature's vector. Constraints play no part.
+    `columns` are the feature's, if its weight is free. `moves` has a row for each parameter, with
+    the direction in which that moves the feature's vector. Constraints play no part.
     """
-    every, entries = fit.lines.every, fit.lines.whitened.entries
+    lines, every = fit.lines, fit.lines.every
     some = fit.spread[:: 1 + len(fit.spread) // _MOST_LINES]
     vectors = every.vectors(np.concatenate([best.places, some]))
-    amplitudes = np.pad(best.amplitudes, ((0, vectors.shape[1] - len(best.places)), (0, 0)))
-    if column is not None:
-        vectors = np.column_stack([vectors, column.vector])
-        amplitudes = np.vstack([amplitudes, best.residue])
+    amplitudes = np.pad(best.amplitudes, ((0, len(some)), (0, 0)))
+    if columns:
+        vectors = np.column_stack([vectors, *(column.vector for column in columns)])
+        amplitudes = np.vstack([amplitudes, best.of_feature])
     problem = replace(every.design.problem(vectors, every.radius), scale=1.0)
-    truth = (every.modes @ problem.kernel @ amplitudes).ravel()
     residue = best.residue if best.residue.any() else identity_of(len(best.residue))
     in_modes = np.kron(every.design.to_modes @ moves.T, residue[:, None])
 
     every_one = frozenset(range(len(moves)))
     all_but = [every_one - {index} for index in range(len(moves))]
     chi2: dict[frozenset[int], list[float]] = {f: [] for f in (every_one, frozenset(), *all_but)}
-    samples = held_out(entries, truth, tuning.SIMULATIONS[entries.size > 1], seed)
-    for done, sample in enumerate(samples):
-        whitener, target, _ = sample.in_modes(every.modes)
-        simulated = replace(problem, whitener=whitener, target=target)
+    most = tuning.SIMULATIONS[len(residue) > 1]
+    for done, design in enumerate(lines.simulated(problem.kernel @ amplitudes, seed)):
+        simulated = replace(problem, whitener=design.whitener, target=design.target)
         for free, found in chi2.items():
             found.append(_least_chi2(simulated, in_modes, free))
-        progress("calibration", done + 1, len(samples))
+        progress("calibration", done, most)
+    progress("calibration", most, most)
 
     def law(free: frozenset[int]) -> Chi2Law:
         count = len(moves) - len(free)
         found = Chi2Law.of_draws(np.subtract(chi2[free], chi2[every_one]).clip(0), count)
-        return Chi2Law(max(found.scale, count), found.freedom, min(found.spare, entries.law.spare))
+        return Chi2Law(max(found.scale, count), found.freedom, min(found.spare, lines.spare))
 
     return law(frozenset()), list(map(law, all_but))
 

@@ -3,6 +3,7 @@
 So it may be narrower than a step of the grid. It is cut wherever the terms allow no spectrum.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,10 @@ class Column(NamedTuple):
     amplitudes: Array
 
 
+# From the values of its parameters to the columns of a feature.
+Columns = Callable[[Values], list[Column]]
+
+
 class FeatureColumns:
     def __init__(self, whitened: WhitenedData, feature: Feature) -> None:
         self._feature, self._kernel = feature, whitened.kernel
@@ -43,8 +48,8 @@ class FeatureColumns:
         ]
         self._rule = lru_cache(maxsize=1)(self._rule_between)
 
-    def __call__(self, values: Values) -> Column | None:
-        """None if nothing of it is left."""
+    def __call__(self, values: Values) -> list[Column]:
+        """One; or none, if nothing of the feature is left."""
         if self._feature.is_line(values):
             omega = np.array([values["position"] or _ZERO])
             is_allowed = any(edges[0] <= omega[0] <= edges[-1] for edges in self._panels)
@@ -57,8 +62,8 @@ class FeatureColumns:
             if self._feature.is_users:
                 self._require_usable(values, rho, amplitudes)
         if not amplitudes.any():
-            return None
-        return Column(vectors @ amplitudes, self._every.frequencies.place_of(omega), amplitudes)
+            return []
+        return [Column(vectors @ amplitudes, self._every.frequencies.place_of(omega), amplitudes)]
 
     def _per_weight(self, omega: Array) -> Array:
         return 1 / (self._kernel.lines.factors(omega)[0] * self._kernel.lines.axes.step)

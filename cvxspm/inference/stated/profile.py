@@ -11,7 +11,7 @@ from cvxspm.common.progress import Progress
 from cvxspm.data.chi2_law import Chi2Law
 
 from .calibration import laws_of_the_rise
-from .column import Column, FeatureColumns
+from .column import Column, Columns
 from .fit import Outcome, StatedFit
 from .scan import Place, Scan
 
@@ -28,7 +28,7 @@ class Profile:
     def __init__(
         self,
         fit: StatedFit,
-        columns: FeatureColumns,
+        columns: Columns,
         axes: Mapping[str, Array],
         seed: int,
         progress: Progress,
@@ -43,12 +43,12 @@ class Profile:
         held = {name: float(values[0]) for name, values in self.axes.items()}
         return held | dict(zip(self.scanned, place, strict=True))
 
-    def _column(self, place: Place) -> Column | None:
+    def _columns_at(self, place: Place) -> list[Column]:
         return self._columns({k: v for k, v in self.values(place).items() if k != "weight"})
 
     def _fit_at(self, place: Place) -> Outcome:
         weight = self.values(place).get("weight")
-        return self.fit(None if weight == 0 else self._column(place), weight)
+        return self.fit([] if weight == 0 else self._columns_at(place), weight)
 
     @property
     def best(self) -> Outcome:
@@ -59,19 +59,25 @@ class Profile:
         """Of the rise in chi^2 at the truth: for all scanned parameters, and for each alone."""
         place = self.scan.best
         moves = np.array([self._move(place, index) for index in range(len(place))])
-        column = None if "weight" in self.axes else self._column(place)
-        return laws_of_the_rise(self.fit, self.best, column, moves, self._seed, self._progress)
+        columns = [] if "weight" in self.axes else self._columns_at(place)
+        return laws_of_the_rise(self.fit, self.best, columns, moves, self._seed, self._progress)
 
     def _move(self, place: Place, index: int) -> Array:
         def vector(value: float) -> Array:
-            column = self._column((*place[:index], value, *place[index + 1 :]))
-            return column.vector if column else np.zeros(self.fit.lines.every.left.shape[1])
+            columns = self._columns_at((*place[:index], value, *place[index + 1 :]))
+            nothing = np.zeros(self.fit.lines.every.design.to_modes.shape[1])
+            return sum((column.vector for column in columns), nothing)
 
         if self.scanned[index] == "weight":
             return vector(place[index])
         low, high = self.scan.axes[index][[0, -1]]
         below, above = (place[index] + _NUDGE * (high - low) * np.array([-1, 1])).clip(low, high)
         return vector(above) - vector(below)
+
+    @property
+    def inflation(self) -> float:
+        """A poor covariance makes every difference in chi^2 larger by this, as it does the rise."""
+        return self.laws[0].scale / len(self.scanned)
 
     def undecided(self, rise: float) -> int:
         """The number of points that may lie within this rise, and whose chi^2 is not proven."""

@@ -16,6 +16,16 @@ from cvxspm.model.whitened_data import WhitenedData
 _LORENTZIANS = 12
 
 
+def lorentzians(hot: WhitenedData, widest: float | None) -> Array:
+    """The vectors of transport peaks in rho / omega, up to this half width."""
+    kernel, every = hot.kernel, hot.every_frequency
+    if widest is None:
+        return every.of_components[:, :0]
+    widths = np.geomspace(widest / 100, widest, _LORENTZIANS)
+    shapes = (kernel.cells / kernel.to_slope)[:, None] / (kernel.omega[:, None] ** 2 + widths**2)
+    return every.of_spectrum(0, kernel.omega) @ shapes
+
+
 @dataclass(frozen=True, eq=False)
 class Pair:
     """Both are on one grid."""
@@ -24,7 +34,7 @@ class Pair:
     hot: WhitenedData
 
     @cached_property
-    def _to_hot(self) -> Array:
+    def to_hot(self) -> Array:
         """Each combines the operators in its own way. This takes the cold ones to the hot ones."""
         return self.hot.entries.mixing.T @ self.cold.entries.unmixing
 
@@ -65,7 +75,7 @@ class Pair:
 
     def as_hot_data(self, mean: Array) -> Data:
         """This mean of the cold entries, with the hot times, relative errors and correlations."""
-        scaled = self.hot.scaled_to(mean @ congruence(self._to_hot).T)
+        scaled = self.hot.scaled_to(mean @ congruence(self.to_hot).T)
         name = f"{self.cold.data.name} as {self.hot.data.name} would see it"
         return self.hot.entries.with_samples(replace(scaled, name=name, notes=(), origin={}))
 
@@ -80,16 +90,12 @@ class Pair:
         The hot data may also have a transport contribution: any spectrum below that frequency, and
         any Lorentzians in rho / omega up to that width. They are `factor` times too high.
         """
-        (cold, hot), kernel = self._free, self.hot.kernel
+        cold, hot = self._free
         of_cold, of_hot = cold.every_frequency, hot.every_frequency
-        stretches, shapes = list(of_cold.frequencies.stretches), np.zeros((len(kernel.omega), 0))
+        stretches, peaks = list(of_cold.frequencies.stretches), lorentzians(hot, transport_below)
         if transport_below is not None:
             low = np.linspace(0, transport_below, _LORENTZIANS)
             stretches.append(Stretch(len(cold.spectra), low, 0.0, transport_below))
-            widths = np.geomspace(transport_below / 100, transport_below, _LORENTZIANS)
-            shapes = (kernel.cells / kernel.to_slope)[:, None] / (
-                kernel.omega[:, None] ** 2 + widths**2
-            )
 
         def only_hot(vectors: Array) -> Array:
             return np.pad(vectors, ((len(of_cold.of_components), 0), (0, 0)))
@@ -102,10 +108,10 @@ class Pair:
 
         both = replace(
             of_cold,
-            frequencies=Frequencies(stretches, shapes.shape[1]),
-            design=of_cold.design.beside(of_hot.design, self._to_hot),
+            frequencies=Frequencies(stretches, peaks.shape[1]),
+            design=of_cold.design.beside(of_hot.design, self.to_hot),
             of_spectrum=of_spectrum,
-            of_components=only_hot(of_hot.of_spectrum(0, kernel.omega) @ shapes),
+            of_components=only_hot(peaks),
             radius=of_cold.radius + of_hot.radius,
         )
         return max(both.best_fit(near=np.zeros(0)).proven, 0.0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.output import band, changes
+from cvxspm.output import band, changes, heated_state
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.alone import band_heading, draw_several
 from cvxspm.output.figures.frame import Frame
@@ -121,9 +121,12 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     scales = {one.scale.name: one.scale.completed_by(view) for one in every}
     units = view.units or physical_units(list(scales.values()))
     if "change" in s:
-        figure.set_size_inches(12, 8.5)
-        first, *others, of_spectra = figure.subplots(2, 2).ravel()
-        changes.draw_series([first, *others], s, peaks)
+        has_state = "tied_shift_lower" in peaks
+        figure.set_size_inches(12, 12.5 if has_state else 8.5)
+        *others, of_spectra = figure.subplots(3 if has_state else 2, 2).ravel()
+        changes.draw_series(others[-3:], s, peaks)
+        if has_state:
+            heated_state.draw_series(others[:2], peaks)
         finding = f"{s['runs']} temperatures against one reference"
     else:
         figure.set_size_inches(12, min(max(5, 0.3 * len(peaks)), 40))

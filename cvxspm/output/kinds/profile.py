@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output import band
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.scale import Scale, physical_units, with_units
 from cvxspm.output.figures.spectrum import Spectrum
 from cvxspm.output.figures.view import View
+from cvxspm.output.intervals import statement
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number
 from cvxspm.output.verdict import may_quote
 from cvxspm.physics.features import FEATURES
@@ -17,12 +17,9 @@ from cvxspm.physics.features import FEATURES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# An interval is printed with the last digit that cuts it into at least so many steps.
-_STEPS = 20
-
 
 def describe(s: Summary, tables: Tables) -> str:
-    found = [(name[:11], _statement(one)) for name, one in s["parameters"].items()]
+    found = [(name[:11], statement(one)) for name, one in s["parameters"].items()]
     if "weight" not in s["parameters"] | s["held"]:
         found.append(("weight", f"{s['weight']:.4g} at the best point; scan it for an interval"))
     found += [
@@ -46,24 +43,6 @@ def describe(s: Summary, tables: Tables) -> str:
         *data_lines(s),
         ("chi^2", chi2),
         ("status", f"{s['status']}, over {s['points']} points of the scan and of its refinement"),
-    )
-
-
-def _statement(one: Summary) -> str:
-    has_lower, has_upper = one["low"] > one["scanned"][0], not one["high_is_open"]
-    if not (has_lower or has_upper):
-        return "not determined: both ends of the scan are allowed"
-
-    def in_units(suffix: str) -> str:
-        low, best, high = (one[key + suffix] for key in ("low", "best", "high"))
-        numbers = band.rounded([best, low, high], high - low, _STEPS)
-        return "{} [{}, {}]".format(*numbers) if has_lower and has_upper else numbers[1 + has_upper]
-
-    text = in_units("") + (f" = {in_units('_gev')} GeV" if "low_gev" in one else "")
-    if has_lower and has_upper:
-        return text
-    return (
-        f"above {text} (only a lower limit)" if has_lower else f"below {text} (only an upper limit)"
     )
 
 

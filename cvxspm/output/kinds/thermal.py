@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output import band
+from cvxspm.output import band, heated_state
 from cvxspm.output.changes import p_value, verdict
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.alone import band_heading, draw_several
@@ -63,6 +63,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("to quote", verdict(s)),
         ("same rho", f"p {p_value(s['p_same'])}; chi^2 = {s['chi2_same']:.4g} for {points} points"),
         ("", _with_transport(s) if s["low_omega"] else ""),
+        *heated_state.lines(s),
         *(
             (f"{name} peak", _peak(fits[name]) + note)
             for name, note in _NOTES.items()
@@ -129,7 +130,8 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     figure.set_size_inches(12, 9)
     grid = figure.add_gridspec(2, 2, height_ratios=[5, 4])
     every = [replace(one, ir_curve=None) for one in spectra(s, tables)]
-    frames = frames_in(figure, grid[0, :], view, every)
+    has_state = s.get("state") and may_bound(s)
+    frames = frames_in(figure, grid[0, 0] if has_state else grid[0, :], view, every)
     for frame in frames:
         draw_several(frame, every)
     frames[0].axes.legend(loc="best", title=band_heading(every), alignment="left")
@@ -137,6 +139,8 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     if not may_bound(s):
         panels.title(figure, s, "no verdict on a change")
         return
+    if has_state:
+        heated_state.draw(figure.add_subplot(grid[0, 1]), s, tables, view)
     _draw_change(figure.add_subplot(grid[1, 1]), s, tables["bounds"], view)
     plain, allowed = p_value(s["p_same"]), p_value(s["p_same_with_transport"])
     more = f"; with transport, p {allowed}" if s["low_omega"] else ""
@@ -184,4 +188,7 @@ def _draw_change(axes: Any, s: Summary, table: Any, view: View) -> None:
 
 def row_counts(s: Summary) -> dict[str, int]:
     hot = s["fits"]["hot"]
-    return {"spectrum": hot["settings"]["omega_points"], "ratios": hot["n_data"]}
+    counts = {"spectrum": hot["settings"]["omega_points"], "ratios": hot["n_data"]}
+    if state := s.get("state"):
+        counts |= {"profile": state["tied"]["points"], "profile_free": state["free"]["points"]}
+    return counts

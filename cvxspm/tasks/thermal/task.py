@@ -8,6 +8,7 @@ import numpy as np
 from cvxspm import functionals as integrals
 from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
+from cvxspm.common.energies import in_lattice_units
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.common.troubles import Trouble
@@ -34,15 +35,18 @@ from cvxspm.tasks.multiscale import checked_functionals
 from cvxspm.tasks.record import versions
 
 from .changes import change_of, peak_of, usual_smearing
+from .state import StateOptions, heated_state
 from .tables import ratio_table, reconstructed_by, spectrum_table, summed_from
 
 
-@task("systematics", "free", *PRESET)
+@task("systematics", "free", *PRESET, own=StateOptions.declared())
 def thermal(
     cold: Data,
     hot: Data,
     functionals: Iterable[Functional] = (),
     *,
+    state: bool = False,
+    rest_above: float | str | None = None,
     confidence: float = 0.95,
     progress: Progress = silent,
     **settings: Any,
@@ -52,7 +56,8 @@ def thermal(
     It gives G / G_rec, the p-value that one spectrum explains both, and the change of each of
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
-    2 T, with a periodic kernel), and `temperature` is the hot one.
+    2 T, with a periodic kernel), and `temperature` is the hot one. With `state`, it also gives the
+    allowed shift and width of the lowest cold state.
 
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
@@ -62,8 +67,16 @@ def thermal(
     confidence = CONFIDENCE.checked("confidence", confidence)
     of_cold, of_hot, low_omega = _settings_for(cold, hot, settings)
     wanted = checked_functionals(functionals, of_hot)
+    above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
+    asked = StateOptions(state=state, rest_above=above)
     with single_thread():
         of_cold, of_hot = _on_one_grid(cold, hot, of_cold, of_hot)
+        of_state, state_tables, state_warnings = None, dict[str, Any](), list[str]()
+        if asked.state:  # first, since it may refuse the data
+            pair = Pair(prepare(cold, of_cold), prepare(hot, of_hot))
+            of_state, state_tables, state_warnings = heated_state(
+                pair, of_hot, asked.rest_above, low_omega, confidence, progress
+            )
         fits = {"cold": run_fit(cold, of_cold, progress), "hot": run_fit(hot, of_hot, progress)}
         pair = Pair(fits["cold"].whitened, fits["hot"].whitened)
         mean, reconstructed = reconstructed_by(pair, fits["cold"])
@@ -94,12 +107,13 @@ def thermal(
         "confidence": confidence,
         "reconstructed": "summed" if exact else "fitted",
         "peak_weight": rows[-1] if peak else None,
-        "warnings": warnings + status_warnings(rows),
+        "state": of_state,
+        "warnings": warnings + state_warnings + status_warnings(rows),
         "fits": {name: result.summary for name, result in results.items()},
         "versions": versions(),
     }
     tables = {"ratios": ratios, "bounds": rows[: len(wanted)], "spectrum": spectrum_table(results)}
-    return finished(summary, tables)
+    return finished(summary, tables | state_tables)
 
 
 def _settings_for(

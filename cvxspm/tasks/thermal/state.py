@@ -1,0 +1,144 @@
+"""The allowed shift and width of the cold state, with its weight tied and with it free."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.errors import InputError
+from cvxspm.common.options import Options, option
+from cvxspm.common.progress import Progress
+from cvxspm.inference.stated.lowest import LowestLine
+from cvxspm.inference.stated.profile import Profile
+from cvxspm.inference.thermal.heated import HeatedState
+from cvxspm.inference.thermal.pair import Pair
+from cvxspm.inference.under_terms import UnderTerms
+from cvxspm.settings import Settings
+from cvxspm.tasks.allowed import allowed_by, intervals_of, missing_correlations, require_errors
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateOptions(Options):
+    state: bool = option(
+        False, bool, "Also give the allowed shift and width of the lowest cold state."
+    )
+    rest_above: float | None = option(
+        None,
+        float,
+        "With --state: above this frequency, rho is free but positive. Default: a third of the "
+        "way to the next cold state.",
+        is_energy=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rest_above is not None and not self.state:
+            raise InputError("--rest-above belongs to --state. Give that too, or drop it.")
+
+
+def heated_state(
+    pair: Pair,
+    settings: Settings,
+    rest_above: float | None,
+    low_omega: float | None,
+    confidence: float,
+    progress: Progress,
+) -> tuple[Table, Table, list[str]]:
+    """The summary's entry `state`, the tables and the warnings."""
+    solver, seed = settings.problem.solver, settings.resampling.seed
+    scale = settings.scale.inverse_spacing
+    line, state = cold_state(pair, settings, rest_above, low_omega, progress)
+    cold = intervals_of(line, [line.laws[0].limit(confidence)], scale) | {"weight": _weight(line)}
+    summary: Table = {"rest_above": state.rest_above, "cold": cold}
+    tables: Table = {}
+    for name, suffix, of_cold in (("tied", "", line.scan.least), ("free", "_free", 0.0)):
+        found = state.profile(name == "tied", solver, seed, progress)
+        allowed, own = allowed_by(found, confidence, scale, progress)
+        summary[name] = allowed | _fit_of(found, of_cold + pair.hot.best_fit.chi2, allowed)
+        tables |= {table + suffix: rows for table, rows in own.items()}
+    return summary, tables, _warnings(summary, pair)
+
+
+def cold_state(
+    pair: Pair,
+    settings: Settings,
+    rest_above: float | None,
+    low_omega: float | None,
+    progress: Progress,
+) -> tuple[Profile, HeatedState]:
+    """The profile of its position, and the problem of heating it."""
+    cold, name = pair.cold, pair.cold.data.name
+    if cold.kernel.kind.two_sided:
+        raise InputError(
+            f"With the kernel {cold.kernel.kind.name} the spectrum has two sides, and so no lowest "
+            "state. Drop --state, and run `cvxspm profile` on each temperature."
+        )
+    for whitened in (cold, pair.hot):
+        require_errors(whitened)
+    lowest = LowestLine(UnderTerms(cold, settings.problem.solver, terms=()))
+    end = cold.kernel.omega[cold.support[-1]]
+    rest_above = lowest.usual_start_of_the_rest() if rest_above is None else rest_above
+    if not lowest.threshold < rest_above < end:
+        raise InputError(
+            f"{name}: its lowest state may lie as high as {lowest.threshold:.4g}, and the range "
+            f"ends at {end:g}. Give --rest-above a frequency between the two."
+        )
+    line = lowest.profile(rest_above, settings.resampling.seed, progress)
+    # It may lie wherever the data would not refuse it.
+    ends = line.scan.interval(0, refused := tuning.TERM_REFUSED * line.inflation)
+    if (cost := line.scan.least - cold.best_fit.chi2) > refused:
+        raise InputError(
+            f"{name}: a single line below {rest_above:.4g} costs {cost:.3g} in chi^2, so the "
+            "lowest state has a width or a near neighbour. Lower --rest-above; or drop --state, "
+            "and run `cvxspm profile --feature gaussian` on each temperature."
+        )
+    return line, HeatedState(pair, ends, rest_above, low_omega)
+
+
+def _weight(found: Profile) -> float:
+    return float(found.best.residue @ found.fit.lines.every.design.entry)
+
+
+def _fit_of(found: Profile, free: float, allowed: Table) -> Table:
+    """The best fit, and what follows from it. `free` is chi^2 with any hot spectrum."""
+    chi2, unchanged, without = found.scan.least, found.scan.points[0.0, 0.0].chi2, found.fit().chi2
+    if allowed["status"] != "optimal" or not np.isfinite(chi2):
+        finding = "not_converged"
+    elif chi2 - free > tuning.TERM_REFUSED * found.inflation:
+        finding = "rejected"
+    else:
+        finding = "not_required" if without < chi2 + allowed["rise"] else "allowed"
+    return {
+        "finding": finding,
+        "chi2": chi2,
+        "chi2_free": min(free, chi2),
+        "p_unchanged": float(found.laws[0].chance_above(np.array(unchanged - chi2))),
+        "weight": _weight(found),
+    }
+
+
+def _warnings(s: Table, pair: Pair) -> list[str]:
+    found = []
+    if s["cold"]["position"]["low_is_open"]:
+        found.append(
+            "The cold data give their lowest state only an upper limit. Its shift and width assume "
+            f"that it lies above {s['cold']['position']['low']:.4g}."
+        )
+    for name in ("tied", "free"):
+        one = s[name]
+        if one["finding"] == "not_converged":
+            found.append(f"With the weight {name}, the search for the region did not converge.")
+        for parameter, interval in one["parameters"].items():
+            if one["finding"] == "allowed" and (
+                interval["low_is_open"] or interval["high_is_open"]
+            ):
+                found.append(
+                    f"With the weight {name}, the allowed {parameter} reaches the end of its scan. "
+                    "The other interval assumes that it lies within that."
+                )
+    if ignored := UnderTerms(pair.cold).names:
+        found.append(f"The terms {', '.join(ignored)} play no part in the shift and the width.")
+    return found + missing_correlations(pair.cold) + missing_correlations(pair.hot)
