@@ -60,6 +60,7 @@ def test_a_true_change_is_found_by_the_command(command, tmp_path):
     state, points = result.summary["state"], result.tables["profile"]
     assert (status, state["rest_above"]) == (0, pytest.approx(0.2))
     assert str(result) in out
+    assert result.warnings == []
     assert state["cold"]["position"]["low"] < MASS < state["cold"]["position"]["high"]
     assert state["tied"]["weight"] == pytest.approx(1e-9, rel=0.02)
     assert holds(state["tied"], SHIFT, WIDTH)
@@ -100,6 +101,25 @@ def test_a_state_that_is_gone_gets_no_shift_and_ignored_terms_are_named():
     assert result.summary["state"]["free"]["finding"] == "not_required"
     assert "weight free the hot data do not require the state" in str(result)
     assert any("envelope play no part" in warning for warning in result.warnings)
+
+
+def test_a_rest_that_comes_further_down_than_assumed_is_reported():
+    # One state becomes two, and the lower is beyond the reach of the scan.
+    hot = cvxspm.Correlator(samples_of(16, weight=0.5) + 0.1 * samples_of(16, shift=-0.3))
+    result = cvxspm.thermal(data_of(32), hot, state=True, rest_above=0.1, tau_min=3, **SMALL)
+    assert [result.summary["state"][name]["finding"] for name in ("tied", "free")] == [
+        "rejected"
+    ] * 2
+    assert any("Lower --rest-above" in warning for warning in result.warnings)
+    assert "weight free no shift and width fit" in str(result)
+
+
+def test_a_line_that_is_only_a_part_of_a_broad_cold_peak_is_reported():
+    cold, hot = (cvxspm.mock_correlator("below", nt=nt, noise=1e-5, seed=nt) for nt in (96, 48))
+    given = {"grid": "log", "draws": 0, "errors": "none", "lambda_points": 20}
+    result = cvxspm.thermal(cold, hot, state=True, **given)
+    assert result.summary["state"]["tied"]["p_unchanged"] > 0.05
+    assert any("of the weight of the cold peak" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("solver", ["admm", "clarabel"])

@@ -119,7 +119,9 @@ def test_a_feature_has_the_correlator_of_its_formula(name, width):
     rho = peak if name != "transport" else lambda w: 2 * w * stats.cauchy(0, width).pdf(w)
     whitened = whitened_of(tower(), tau_min=1, omega_points=101)
     values = {"position": MASS, "width": width}
-    [column] = FeatureColumns(whitened, FEATURES[name])({k: values[k] for k in FEATURES[name].needs})
+    [column] = FeatureColumns(whitened, FEATURES[name])(
+        {k: values[k] for k in FEATURES[name].needs}
+    )
     near = width * np.geomspace(0.1, 1e6, 30)
     breaks = np.unique(np.r_[near, MASS - near, MASS + near].clip(1e-12, 4))
     expected = integrate.quad_vec(

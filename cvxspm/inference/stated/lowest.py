@@ -22,6 +22,8 @@ _FIRST_POSITIONS = 5
 
 
 class LowestLine:
+    """`threshold` is the highest frequency at which the spectrum could begin."""
+
     def __init__(self, lines: UnderTerms) -> None:
         self._lines, whitened = lines, lines.whitened
         self._near, law = whitened.best_fit.point, whitened.law
@@ -54,6 +56,5 @@ class LowestLine:
         first = max(self.threshold - room, self._first)
         positions = np.linspace(first, self.threshold + room / 2, _FIRST_POSITIONS)
         columns = FeatureColumns(self._lines.whitened, FEATURES["line"])
-        return Profile(
-            self._fit(-np.inf, rest_above), columns, {"position": positions}, seed, progress
-        )
+        fit = self._fit(-np.inf, rest_above)
+        return Profile(fit, columns, {"position": positions}, seed, progress)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.errors import InputError
+from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
 from cvxspm.inference.stated.lowest import LowestLine
@@ -89,6 +89,10 @@ def cold_state(
     line = lowest.profile(rest_above, settings.resampling.seed, progress)
     # It may lie wherever the data would not refuse it.
     ends = line.scan.interval(0, refused := tuning.TERM_REFUSED * line.inflation)
+    if line.undecided(refused) or not line.scan.is_settled(0, refused):
+        raise SolverError(
+            f"{name}: the search for its lowest state did not converge. Try another --rest-above."
+        )
     if (cost := line.scan.least - cold.best_fit.chi2) > refused:
         raise InputError(
             f"{name}: a single line below {rest_above:.4g} costs {cost:.3g} in chi^2, so the "
@@ -127,14 +131,18 @@ def _warnings(s: Table, pair: Pair) -> list[str]:
             "The cold data give their lowest state only an upper limit. Its shift and width assume "
             f"that it lies above {s['cold']['position']['low']:.4g}."
         )
+    if s["free"]["finding"] == "rejected":
+        found.append(
+            f"Below {s['rest_above']:.4g}, the hot data need more than one Gaussian near the cold "
+            "state. Lower --rest-above, or try other shapes with `cvxspm profile`."
+        )
     for name in ("tied", "free"):
         one = s[name]
         if one["finding"] == "not_converged":
             found.append(f"With the weight {name}, the search for the region did not converge.")
         for parameter, interval in one["parameters"].items():
-            if one["finding"] == "allowed" and (
-                interval["low_is_open"] or interval["high_is_open"]
-            ):
+            is_open = interval["low_is_open"] or interval["high_is_open"]
+            if is_open and one["finding"] == "allowed":
                 found.append(
                     f"With the weight {name}, the allowed {parameter} reaches the end of its scan. "
                     "The other interval assumes that it lies within that."
@@ -142,3 +150,13 @@ def _warnings(s: Table, pair: Pair) -> list[str]:
     if ignored := UnderTerms(pair.cold).names:
         found.append(f"The terms {', '.join(ignored)} play no part in the shift and the width.")
     return found + missing_correlations(pair.cold) + missing_correlations(pair.hot)
+
+
+def beside_the_peak(state: Table, of_peak: float) -> list[str]:
+    """A warning if the cold line has much less weight than the first peak of the cold fit."""
+    if not of_peak or (share := state["cold"]["weight"] / of_peak) >= tuning.PURE_STATE:
+        return []
+    return [
+        f"The cold line has only {100 * share:.0f} % of the weight of the cold peak. Either that "
+        "holds further states, or it has a width and the line is only its lower part."
+    ]

@@ -35,7 +35,7 @@ from cvxspm.tasks.multiscale import checked_functionals
 from cvxspm.tasks.record import versions
 
 from .changes import change_of, peak_of, usual_smearing
-from .state import StateOptions, heated_state
+from .state import StateOptions, beside_the_peak, heated_state
 from .tables import ratio_table, reconstructed_by, spectrum_table, summed_from
 
 
@@ -94,6 +94,8 @@ def thermal(
         same = pair.least_chi2()
         chi2 = same, pair.least_chi2(low_omega) if low_omega else same
         warnings = _mismatch(pair, ratios, chi2, confidence) + _warnings(results, regions)
+    if of_state and peak:
+        state_warnings += beside_the_peak(of_state, rows[-1]["cold"])
     converged = all(fit.status == "optimal" for fit in fits.values())
     summary = {
         "kind": "thermal",
