@@ -330,6 +330,8 @@ STEP_OF_THE_REST = 1.08
 MOST_UNSETTLED = 0.05
 # If the leading eigenvector holds less than this share of a residue, the peak is several states.
 PURE_STATE = 0.8
+# Two neighbours whose residues have this cosine are not told apart by the operators.
+SAME_OVERLAPS = 0.99
 
 # --- A stated feature (inference/stated/) ---
 

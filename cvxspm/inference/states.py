@@ -8,6 +8,7 @@ data allow are taken to be stable, and are fitted as lines (`lines.py`).
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -67,6 +68,13 @@ class State:
         """In the matrix's chosen element."""
         return self.residues @ self.entries.chosen
 
+    def is_like(self, other: "State") -> bool:
+        """Whether all operators see the two alike, as they would two parts of one broad peak."""
+        ours, theirs = self.residues.mean(axis=0), other.residues.mean(axis=0)
+        return bool(
+            ours @ theirs > tuning.SAME_OVERLAPS * np.linalg.norm(ours) * np.linalg.norm(theirs)
+        )
+
 
 def states_of(statistics: PeakStatistics, seed: int, progress: Progress) -> list[State]:
     """Those that most draws have, from the first peak on."""
@@ -76,7 +84,9 @@ def states_of(statistics: PeakStatistics, seed: int, progress: Progress) -> list
     kernel = statistics.finder.axis.kernel
     # A line has no values on the grid for a constraint to speak of.
     may_be_lines = not (kernel.kind.two_sided or kernel.origin or draws.expansion.model.rows)
-    for count in range(len(states) if may_be_lines else 0, 0, -1):
+    # A few lines fit any broad peak, so only their overlaps can show that they are states.
+    alike = [n for n, (lower, upper) in enumerate(pairwise(states)) if lower.is_like(upper)]
+    for count in range(min(alike, default=len(states)) if may_be_lines else 0, 0, -1):
         if stable := _as_lines(draws, states[:count], seed, progress):
             return stable + states[count:]
     return states

@@ -1,5 +1,6 @@
 """What the several operators of a matrix add to a result: its states, and the other entries."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -95,5 +96,11 @@ def _warnings(states: list[State], count: int) -> list[str]:
             found.append(
                 f"The peak at {np.median(state.energies):.3g} holds more than one state: its "
                 f"overlaps account for only {100 * purity:.0f} % of it."
+            )
+    for lower, upper in pairwise(states):
+        if upper.line is None and lower.is_like(upper):
+            found.append(
+                f"The peaks at {np.median(lower.energies):.3g} and {np.median(upper.energies):.3g} "
+                "have the same overlaps, so they may be parts of one broad peak."
             )
     return found

@@ -59,19 +59,22 @@ def test_an_entry_that_is_all_noise_is_not_folded_alone():
     assert result.peak["position"] == pytest.approx(0.4, rel=0.01)
 
 
-def test_a_broad_peak_is_not_taken_as_stable():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_broad_peak_is_not_taken_as_stable(seed):
     places = np.linspace(-3, 3, 31)
     shares = np.exp(-(places**2) / 4) / np.sqrt(np.exp(-(places**2) / 2).sum())
     energies, overlaps = (
         np.r_[0.6 + 0.1 * places, 1.6],
         np.vstack([np.outer(shares, OVERLAPS[0]), OVERLAPS[1]]),
     )
-    matrix = cvxspm.read(
-        samples_of(noise=2e-4, times=20, energies=energies, overlaps=overlaps), matrix=True
-    )
-    state = cvxspm.reconstruct(matrix, **SMALL).summary["states"][0]
-    assert not state["stable"]
-    assert state["position"] == pytest.approx(0.57, abs=0.06)
+    samples = samples_of(noise=2e-4, times=20, energies=energies, overlaps=overlaps, seed=seed)
+    result = cvxspm.reconstruct(cvxspm.read(samples, matrix=True), **SMALL)
+    states = result.tables["states"]
+    parts = states["position"][states["position"] < 1]
+    assert not states["stable"].any()
+    # The draws may split it. That must then be said.
+    assert (len(parts) > 1) == any("one broad peak" in warning for warning in result.warnings)
+    assert parts.min() < 0.57 + 0.06 and parts.max() > 0.57 - 0.06
 
 
 def test_clarabel_gives_the_same_draws():
