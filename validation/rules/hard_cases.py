@@ -98,6 +98,7 @@ _BY_FILE: dict[str, dict[str, tuple[Any, str]]] = {
         "DRAWS_FOR_A_SHARP_ONE": (inf, "nrqcd_is_no_baryon"),
     },
     "tasks/test_term_effects.py": {"TERM_REFUSED": (inf, "each_of_two_terms")},
+    "tasks/test_matrix.py": {"SAME_OVERLAPS": (inf, "broad_peak")},
 }
 HARD_CASES = {
     rule: (off, f"tests/{file}", test)
