@@ -48,7 +48,7 @@ def fit(**values: Any) -> None:
 
 @command("correlator.txt --nt 64 --tau-min 4 --out both")
 @flags.output()
-@flags.fitting("method", "free")
+@flags.fitting("method", "free", "gap")
 def compare(**values: Any) -> None:
     """Overlay sparse modeling, maximum entropy and the band."""
     run_task(cvxspm.compare, values)

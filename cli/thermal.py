@@ -52,6 +52,7 @@ _SIDES = ("cold", "hot")
     "covariance_file",
     "noise_file",
     "systematics",
+    "gap",
     "free",
     *PRESET,
 )

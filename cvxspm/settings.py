@@ -31,7 +31,7 @@ from .terms import SumRule
 from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
 from .terms.catalogue import as_term, files_of
 
-_WITHOUT_IR_CURVE = ("solver", "seed", "errors", "sum_rule")
+_WITHOUT_IR_CURVE = ("solver", "seed", "errors", "sum_rule", "gap")
 
 
 def _choice_of(chooser: str, default: str | None) -> Any:
@@ -66,6 +66,13 @@ class ReportOptions(Options):
     """What is reported beside the spectrum and its peak."""
 
     systematics: bool = option(False, bool, "Add the peak's spread over lambda, cut and window.")
+    gap: float | None = option(
+        None,
+        float,
+        "For the stable states: nothing else lies below this multiple of each. Default: a third "
+        "of the way to where the next could lie, and 2 at most.",
+        metavar="RATIO",
+    )
     low_omega: float | None = option(
         None,
         float,
@@ -73,6 +80,11 @@ class ReportOptions(Options):
         positive=True,
         is_energy=True,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.gap is not None and not self.gap > 1:
+            raise InputError("--gap is a ratio of two energies. Give one above 1, such as 1.3.")
 
 
 @dataclass(frozen=True)

@@ -309,7 +309,7 @@ RIPPLE_HEIGHT = 0.25
 # It is taken for one if a smooth tail in its place costs less chi^2 than this: two deviations.
 RIPPLE_CHI2 = 4.0
 
-# --- Correlator matrices (data/matrix_covariance.py, inference/states.py, inference/lines.py) ---
+# --- Correlator matrices (data/matrix_covariance.py, inference/states.py) ---
 
 # The correlations between entries are averaged over about so many times on each side. That, and
 # one earlier time to predict from, best foretold held-out samples of the public matrices.
@@ -321,13 +321,6 @@ CLEAR_OPERATOR = 30.0
 # A draw costs some fifty times that of a single correlator. These are the fewest that reach the
 # edges of the 95 % band.
 DRAWS_OF_A_MATRIX = 80
-# Above states that are fitted as lines, any spectrum may begin at one of these multiples of the
-# last: the largest that costs no more than MOST_GAIN, since a near one draws that state down.
-GAPS_ABOVE_THE_LINES = (1.2, 1.3, 1.4)
-# That rest is a sum of lines this factor apart, which the data cannot tell from a smooth one.
-STEP_OF_THE_REST = 1.08
-# If the lines do not settle in more than this share of the samples, the data do not hold so many.
-MOST_UNSETTLED = 0.05
 # If the leading eigenvector holds less than this share of a residue, the peak is several states.
 PURE_STATE = 0.8
 # Two neighbours whose residues have this cosine are not told apart by the operators.
@@ -338,6 +331,10 @@ SAME_OVERLAPS = 0.99
 # Simulated fits that calibrate a confidence, for a single correlator and for a matrix. With the
 # first, the length of an interval scatters by 5 %. The second allows for the cost of a fit.
 SIMULATIONS = (200, 40)
+# Those of a stable state are part of every fit, and so are fewer.
+SIMULATIONS_OF_A_STATE = 50
+# The range of the default gap. A state that is too faint to be seen could lie below a wider one.
+USUAL_GAPS = (1.02, 2.0)
 
 # --- Two temperatures, and transport (tasks/thermal/, tasks/transport.py) ---
 

@@ -60,13 +60,13 @@ def _near(random: np.random.Generator, value: float, reach: float) -> tuple[floa
     return first, first + reach, 5
 
 
-def _tower(random: np.random.Generator, nt: int) -> tuple[Array, Array]:
-    """Five lines, ever closer, and a continuum: their energies, and the correlator."""
+def tower(random: np.random.Generator, nt: int) -> tuple[Array, Array, Array]:
+    """Five lines, ever closer, and a continuum: their energies and weights, and the correlator."""
     mass, gap = between(random, max(0.15, 8 / nt), 0.9), random.uniform(0.2, 0.8)
     energies = mass * (1 + gap * np.arange(5) ** 0.7)
     weights = 0.05 * mass**3 * np.r_[1, random.uniform(0.3, 1.5, 4)]
     rest = periodic(nt, _OMEGA) @ _continuum(random, energies[-1]) * _STEP
-    return energies, periodic(nt, energies) @ weights + rest
+    return energies, weights, periodic(nt, energies) @ weights + rest
 
 
 def _of_line(random: np.random.Generator, data: Any, energies: Array, **settings: Any) -> Stated:
@@ -78,7 +78,7 @@ def _of_line(random: np.random.Generator, data: Any, energies: Array, **settings
 
 def _line(counts: tuple[int, int]) -> Callable[[np.random.Generator], Stated]:
     def case(random: np.random.Generator) -> Stated:
-        energies, exact = _tower(random, nt := int(random.choice([48, 64, 96])))
+        energies, _, exact = tower(random, nt := int(random.choice([48, 64, 96])))
         data = cvxspm.Correlator(noisy(random, exact, counts), nt=nt)
         return _of_line(random, data, energies, tau_min=int(random.integers(1, 8)))
 
@@ -86,7 +86,7 @@ def _line(counts: tuple[int, int]) -> Callable[[np.random.Generator], Stated]:
 
 
 def _with_partner(random: np.random.Generator) -> Stated:
-    energies, exact = _tower(random, nt := 64)
+    energies, _, exact = tower(random, nt := 64)
     partner = periodic(nt, energies[:3] * random.uniform(1.1, 1.4)).sum(axis=1)
     partner *= 0.05 * energies[0] ** 3 * random.uniform(0.1, 0.5)
     samples = noisy(random, exact - (-1.0) ** np.arange(len(exact)) * partner, (70, 600), exact)

@@ -18,8 +18,8 @@ from cvxspm.convex.positive.problem import Point, PositiveProblem
 from cvxspm.convex.positive.solver import Family, solve
 from cvxspm.model.design import Design
 from cvxspm.model.every_frequency import BestFit, EveryFrequency
-
-NO_POINT = Point(np.zeros(0), np.zeros((0, 1)), np.zeros(0))
+from cvxspm.model.held_out import simulated_designs
+from cvxspm.model.whitened_data import WhitenedData
 
 
 class AllLines(ABC):
@@ -32,8 +32,8 @@ class AllLines(ABC):
         self._unknowns, self._backends = every.spread(), backends_for(solver)
 
     @abstractmethod
-    def simulated(self, truth: Array, seed: int) -> Iterator[Design]:
-        """Other data that this truth could have given. It has a row for each mode."""
+    def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
+        """Up to so many other data that this truth could have given. It has a row for each mode."""
 
     def problem(self, places: Array) -> PositiveProblem:
         return self.problem_of(self.every.vectors(places), lambda: self.frequencies.shares(places))
@@ -54,13 +54,13 @@ class AllLines(ABC):
         """Their nodes are as close as the grid's points, where a term may have a kink."""
         return self.frequencies.intervals(1 if self.constraints else DEGREE)
 
-    def first_columns(self, near: Point = NO_POINT) -> Array:
-        return np.union1d(self.frequencies.of_grid[self._unknowns], near.used[near.traces > 0])
+    def first_columns(self, near: Array) -> Array:
+        return np.union1d(self.frequencies.of_grid[self._unknowns], near)
 
-    def best_of(self, family: Family, first: Array) -> BestFit:
+    def best_of(self, family: Family, first: Array, tolerance: float) -> BestFit:
         """Its chi^2 is infinite if it could not meet the constraints."""
         try:
-            answer = solve(family, first, self._backends[0], tuning.TIGHT_BOUND, all_rows=True)
+            answer = solve(family, first, self._backends[0], tolerance, all_rows=True)
         except SolverError as error:  # a back end's word is all that we have for its own terms
             nothing = np.zeros((len(first), len(self.every.design.entry)))
             proven = np.inf if "infeasible" in str(error) else 0.0
@@ -68,3 +68,16 @@ class AllLines(ABC):
         is_met = answer.verdict.violation <= tuning.CLOSE_ENOUGH
         best = BestFit.of(answer, self.every.design.unreached)
         return best if is_met else best._replace(chi2=np.inf)
+
+
+class LinesOfData(AllLines):
+    """At all the frequencies of these data, unless `every` has others."""
+
+    def __init__(
+        self, whitened: WhitenedData, solver: Any = "admm", every: EveryFrequency | None = None
+    ) -> None:
+        super().__init__(every or whitened.every_frequency, whitened.law.spare, solver)
+        self.whitened = whitened
+
+    def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
+        return simulated_designs(self.whitened, truth, count, seed)

@@ -78,7 +78,7 @@ class Region(UnderTerms):
         return self._minimum(cost, upper.scale), upper
 
     def _minimum(self, cost: Cost, scale: float) -> Bound:
-        first, tolerance = self.first_columns(self.best_fit.point), self.every.tolerance
+        first, tolerance = self.first_columns(self.best_fit.places), self.every.tolerance
         if self.constraints and self.constraints.limits_anything:
             tolerance = max(tolerance, tuning.TIGHT_BOUND / 2)
         point = self.best_fit.point

@@ -2,42 +2,52 @@
 
 A state is a peak of the trace. The integral of rho_ab over it is its *residue*. For a single state
 that is Z_a Z_b, so the overlaps Z are its leading eigenvector. As many of the lowest states as the
-data allow are taken to be stable, and are fitted as lines (`lines.py`).
+data fix are taken to be stable. Each gets its energy as that of a single correlator does, from the
+combination of operators that sees it best. The residues come from one fit of all entries.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import as_matrices
-from cvxspm.inference.multiscale.features import Feature
-from cvxspm.inference.multiscale.statistics import PeakStatistics
 from cvxspm.model.entries import Entries
+from cvxspm.model.whitened_data import WhitenedData
 
-from .lines import LineFit, Lines
+from .all_lines import LinesOfData
 from .multiscale.draws import Draws
+from .multiscale.features import Feature
+from .multiscale.statistics import PeakStatistics
+from .stated.calibration import Refits
+from .stated.fit import StatedFit
+from .stated.stable import StableState, lowest_state, may_have_states, next_state
 
 
 @dataclass(frozen=True, eq=False)
 class State:
     """A feature of the trace.
 
-    `energies` and `residues` have a row for each of its forms, or for each bootstrap sample if it
-    is stable. `line` is then its energy in the fit to the mean.
+    `residues` has a row for each of its forms; or for each simulated fit, if it is a `line`.
     """
 
     entries: Entries
     feature: Feature
-    energies: Array
     residues: Array
-    line: float | None = None
+    line: StableState | None = None
+
+    @property
+    def position(self) -> float:
+        return self.line.position if self.line else self.feature.usual("position")
+
+    @property
+    def operator(self) -> Array:
+        """The combination in which it has the largest share of the first time, where G' is 1."""
+        return np.asarray(np.linalg.eigh(as_matrices(self.residues.mean(axis=0)))[1][:, -1])
 
     @cached_property
     def _spectral(self) -> tuple[Array, Array]:
@@ -76,18 +86,21 @@ class State:
         )
 
 
-def states_of(statistics: PeakStatistics, seed: int, progress: Progress) -> list[State]:
+def states_of(
+    statistics: PeakStatistics, gap: float | None, seed: int, progress: Progress
+) -> list[State]:
     """Those that most draws have, from the first peak on."""
-    draws = statistics.draws
+    draws, whitened = statistics.draws, statistics.draws.expansion.whitened
     found = [one for one in statistics.features if one in (statistics.first, *statistics.further)]
     states = [_of_feature(draws, one) for one in found if one.is_supported]
-    kernel = statistics.finder.axis.kernel
     # A line has no values on the grid for a constraint to speak of.
-    may_be_lines = not (kernel.kind.two_sided or kernel.origin or draws.expansion.model.rows)
+    if draws.expansion.model.rows or not may_have_states(whitened):
+        return states
     # A few lines fit any broad peak, so only their overlaps can show that they are states.
     alike = [n for n, (lower, upper) in enumerate(pairwise(states)) if lower.is_like(upper)]
-    for count in range(min(alike, default=len(states)) if may_be_lines else 0, 0, -1):
-        if stable := _as_lines(draws, states[:count], seed, progress):
+    lines = _lines_of(states, whitened, gap, seed, min(alike, default=len(states)))
+    for count in range(len(lines), 0, -1):
+        if stable := _with_residues(states[:count], lines[:count], draws, progress):
             return stable + states[count:]
     return states
 
@@ -100,34 +113,52 @@ def _of_feature(draws: Draws, feature: Feature) -> State:
         @ draws.vectors[index]
         for index, peak in feature.forms.items()
     ]
-    return State(whitened.entries, feature, feature.values("position"), np.array(residues))
+    return State(whitened.entries, feature, np.array(residues))
 
 
-def _as_lines(draws: Draws, states: list[State], seed: int, progress: Progress) -> list[State]:
-    """Empty unless lines fit the mean about as well as the draws do, and most of its samples."""
-    samples, count = draws.problems.samples, len(draws)
-    energies = np.array([np.median(state.energies) for state in states])
-    guess = energies, np.array([state.residues.mean(axis=0) for state in states])
-    tried: list[tuple[LineFit, Lines]] = []
-    for gap in tuning.GAPS_ABOVE_THE_LINES:
-        with suppress(SolverError):
-            fit = LineFit(samples.whitened, draws.dictionary, guess[0][-1] * gap)
-            tried.append((fit, fit(samples.whitened.entries.mean, *guess)))
-            guess = tried[-1][1][:2]
-    if not tried:
+def _lines_of(
+    states: list[State], whitened: WhitenedData, gap: float | None, seed: int, most: int
+) -> list[StableState]:
+    """As far as the data fix them. Its own operator hardly sees the state above each."""
+    found: list[StableState] = []
+    for state, above in zip_longest(states[:most], states[1 : most + 1]):
+        own, room = whitened.seen_by(state.operator), above and above.position - state.position
+        if found:
+            line = next_state(found[-1], own, gap, room)
+        else:
+            line = lowest_state(own, whitened.spectra.focus, gap, seed, room or np.inf)
+        start, stop = map(state.feature.usual, ("start", "stop"))
+        if not (line.is_fixed and start < line.position < stop):
+            break
+        found.append(line)
+    return found
+
+
+def _with_residues(
+    states: list[State], lines: list[StableState], draws: Draws, progress: Progress
+) -> list[State]:
+    """Empty unless these lines and a rest fit all entries about as well as the draws do."""
+    whitened, last = draws.expansion.whitened, lines[-1]
+    of_data, spectrum = LinesOfData(whitened), last.lowest.spectrum
+    own = [(line.position, line.position) for line in lines]
+    ranges = [*lines[0].lowest.below, *own, (last.rest_above(last.position), np.inf)]
+    best = (fit := StatedFit(of_data, ranges, spectrum=spectrum))()
+
+    def residues(places: Array, amplitudes: Array) -> Array:
+        return np.array([line.weights(places, line.position) @ amplitudes for line in lines])
+
+    moves = np.array([line.move for line in lines])
+    refits = Refits(fit, best, (), moves, truth := residues(best.places, best.amplitudes))
+    central = refits(design := of_data.every.design)
+    if not central.g @ central.g + design.unreached < draws.chi2 + tuning.STABLE_CHI2:
         return []
-    fit, central = [one for one in tried if one[1].chi2 <= tried[0][1].chi2 + tuning.MOST_GAIN][-1]
-    if central.chi2 > draws.chi2 + tuning.STABLE_CHI2:
-        return []
-    found: list[Lines] = []
-    for index in range(count):
-        with suppress(SolverError):
-            found.append(fit(samples(seed, index)[0], central.energies, central.residues))
-        if index + 1 - len(found) > tuning.MOST_UNSETTLED * count:
-            return []
-        progress("states", index + 1, count)
-    energies, residues, _ = map(np.array, zip(*found, strict=True))
+    found, most = [], tuning.SIMULATIONS[1]
+    for simulated in refits.simulated(most, last.seed):
+        found.append(residues(refits.places, refits(simulated).x))
+        progress("states", len(found), most)
+    progress("states", most, most)
+    each = (found - truth + residues(refits.places, central.x)).transpose(1, 0, 2)
     return [
-        replace(state, energies=energies[:, n], residues=residues[:, n], line=central.energies[n])
-        for n, state in enumerate(states)
+        replace(state, residues=own, line=line)
+        for state, own, line in zip(states, each, lines, strict=True)
     ]

@@ -1,12 +1,13 @@
 """Lines at every frequency, under the user's constraints: what bounds and profiles share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError
 from cvxspm.convex.make_solver import backends_for
@@ -15,15 +16,13 @@ from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.problem import Declared, names_of_penalties
 from cvxspm.convex.rows import Rows
 from cvxspm.model.averaged_rows import averaged
-from cvxspm.model.design import Design
 from cvxspm.model.every_frequency import BestFit, EveryFrequency
-from cvxspm.model.held_out import simulated_designs
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.working_grid.groups import edges
 from cvxspm.terms.base import Term
 from cvxspm.terms.catalogue import pieces_of
 
-from .all_lines import AllLines
+from .all_lines import LinesOfData
 
 # Under constraints a solve is dear, so it begins with so many more lines that one will often do.
 _UNDER_ROWS = 2400
@@ -31,7 +30,7 @@ _UNDER_ROWS = 2400
 _AVERAGES = 600
 
 
-class UnderTerms(AllLines):
+class UnderTerms(LinesOfData):
     """The terms are the data's own, or the given ones. Their `penalties` play no part.
 
     They speak of the unknowns of `space`, each of which is its share of the most that the data
@@ -41,8 +40,7 @@ class UnderTerms(AllLines):
     def __init__(
         self, whitened: WhitenedData, solver: Any = "admm", terms: Sequence[Term] | None = None
     ) -> None:
-        super().__init__(whitened.every_frequency, whitened.law.spare, solver)
-        self.whitened = whitened
+        super().__init__(whitened, solver)
         self._on_grid = self._capacity_on_grid()
         points, kernel = whitened.spectra.size, whitened.kernel
         cells = kernel.relative_cells[np.concatenate(whitened.spectra.supports)]
@@ -82,15 +80,13 @@ class UnderTerms(AllLines):
             "step. Raise --omega-points to see whether that matters."
         ]
 
-    def simulated(self, truth: Array, seed: int) -> Iterator[Design]:
-        return simulated_designs(self.whitened, truth, seed)
-
     @cached_property
     def best_fit(self) -> BestFit:
         if self.constraints is None:
             return self.whitened.best_fit
         family = Continuum(self.problem, self.intervals, self.frequencies.of_components, scale=1.0)
-        return self.best_of(family, self.first_columns(self.whitened.best_fit.point))
+        first = self.first_columns(self.whitened.best_fit.places)
+        return self.best_of(family, first, tuning.TIGHT_BOUND)
 
 
 def _nodes_for(

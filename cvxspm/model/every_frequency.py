@@ -39,6 +39,10 @@ class BestFit(NamedTuple):
         chi2, proven = (2 * half + unreached for half in (answer.verdict.objective, answer.proven))
         return cls(answer.point, chi2, proven)
 
+    @property
+    def places(self) -> Array:
+        return self.point.used[self.point.traces > 0]
+
 
 @dataclass(frozen=True, eq=False)
 class EveryFrequency:
@@ -77,7 +81,7 @@ class EveryFrequency:
         )
 
         def of_spectrum(index: int, omega: Array) -> Array:
-            return own[index] @ kernels[index].lines.at(omega)[0].right
+            return own[index] @ kernels[index].lines.matrix(omega).right
 
         combinations = limiting_combinations(entries.matrix._first, first.kind)
         frequencies = Frequencies(stretches_of(spectra, terms), len(components))

@@ -21,6 +21,10 @@ from cvxspm.terms.base import Term
 _BETWEEN = np.linspace(0, 1, 10_001)
 _SAMPLE = 400
 
+# The lowest and the highest frequency. Where they are the same, there is a line.
+Range = tuple[float, float]
+EVERYWHERE = (-np.inf, np.inf)
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -99,12 +103,30 @@ class Frequencies:
             found.append(np.column_stack([edges[:-1], edges[1:]]))
         return np.vstack(found)
 
+    def within(self, ranges: Sequence[Range], spectrum: int) -> Array:
+        """The first and last places of these ranges of one spectrum, and of all of the others."""
+        found = [
+            (max(low, stretch.start) + offset, min(high, stretch.stop) + offset)
+            for stretch, offset in self._each()
+            for low, high in (ranges if stretch.spectrum == spectrum else [EVERYWHERE])
+            if max(low, stretch.start) <= min(high, stretch.stop)
+        ]
+        return np.reshape(found, (-1, 2))
+
     def place_of(self, omega: Array) -> Array:
         """In the first spectrum. A frequency beyond a stretch gets the place of its end."""
         own = [stretch.start for stretch in self.stretches if stretch.spectrum == 0]
         number = np.searchsorted(own, omega, side="right").clip(1) - 1
         stops = np.array([stretch.stop for stretch in self.stretches])
         return np.asarray(np.minimum(omega, stops[number]) + self._offsets[number])
+
+    def omega_at(self, places: Array, spectrum: int) -> Array:
+        """Of those that belong to this spectrum. The others get NaN."""
+        return self.gather(
+            places,
+            lambda index, omega: np.where(index == spectrum, omega, np.nan),
+            np.full(self.components, np.nan),
+        )
 
     def _stretch_of(self, places: Array) -> Indices:
         return np.searchsorted(self._starts, places, side="right").clip(1) - 1

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import draw_noise, whiten
@@ -24,10 +23,11 @@ from .whitened_data import WhitenedData
 _FOLDS = 25
 
 
-def simulated_designs(whitened: WhitenedData, truth: Array, seed: int) -> Iterator[Design]:
+def simulated_designs(
+    whitened: WhitenedData, truth: Array, most: int, seed: int
+) -> Iterator[Design]:
     """`truth` has a row for each mode of the design, and a column for each entry."""
     every, entries = whitened.every_frequency, whitened.entries
-    most = tuning.SIMULATIONS[entries.size > 1]
     samples = held_out(entries, (every.modes @ truth).ravel(), most, seed)
     in_modes = (sample.in_modes(every.modes) for sample in samples)
     return (replace(every.design, whitener=w, target=target) for w, target, _ in in_modes)

@@ -17,11 +17,11 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.columns import Columns
-from cvxspm.common.symmetric import identity_of
+from cvxspm.common.symmetric import as_vectors, identity_of
 from cvxspm.convex.positive.floor import Floor, find_floor
 from cvxspm.data.chi2_law import Chi2Law, sharpest_test
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.covariance import Whitening
+from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.data.matrix import Data
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.spectra import Spectra
@@ -108,6 +108,11 @@ class WhitenedData:
     @property
     def has_errors(self) -> bool:
         return self.whitening.errors is not None
+
+    @property
+    def knows_its_noise(self) -> bool:
+        """Well enough to calibrate a confidence."""
+        return self.has_errors and not 1 < len(self.data.samples) < tuning.FEWEST_SAMPLES
 
     @property
     def sigma(self) -> Array:
@@ -244,6 +249,14 @@ class WhitenedData:
         """The same data and kernel under other terms."""
         other = assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
         return replace(other, of_matrix=self.of_matrix)
+
+    def seen_by(self, operator: Array) -> "WhitenedData":
+        """The single correlator  operator^T G' operator,  whose spectra are positive too."""
+        flat = self.entries.flat
+        by_time = flat.samples.reshape(len(flat.samples), len(self.target), -1)
+        data = replace(self.data, samples=by_time @ as_vectors(np.outer(operator, operator)))
+        kind = "diagonal" if self.whitening.description == "diagonal" else "full"
+        return assembled(data, Noise(whiten(data, kind)), self.spectra.kernels, self.terms, True)
 
     def space(self, weights: Array, units: Array, v: Array | None) -> Space:
         """The meaning of the unknowns, given their column `weights` and the components' `units`."""

@@ -17,8 +17,7 @@ _FOR_A_CURVE = 12
 
 
 def require_errors(whitened: WhitenedData) -> None:
-    count = len(whitened.data.samples)
-    if not (whitened.has_errors and whitened.positive) or 1 < count < tuning.FEWEST_SAMPLES:
+    if not (whitened.knows_its_noise and whitened.positive):
         raise InputError(
             f"{whitened.data.name}: a profile rests on the noise and on positivity. Give "
             f"{tuning.FEWEST_SAMPLES} samples or more, or errors; and drop any --covariance none "
@@ -78,7 +77,7 @@ def allowed_by(
         | {"p": float(together.chance_above(np.array(one.chi2 - scan.least)))}
         for place, one in sorted(scan.points.items())
     ]
-    undecided = found.undecided(max(rise, *rises))
+    undecided = scan.undecided(max(rise, *rises))
     summary = {
         "status": "optimal" if is_settled and not undecided else "not_converged",
         "confidence": confidence,

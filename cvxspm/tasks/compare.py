@@ -18,7 +18,7 @@ from .interface import require_ir_curve, task
 _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 
 
-@task("method", "free")
+@task("method", "free", "gap")
 def compare(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
     """Reconstruct by both methods, beside the band of the draws.
 

@@ -21,6 +21,7 @@ from cvxspm.settings import Settings
 
 from .first_peak import peak_summary
 from .interface import task
+from .matrix import with_states
 from .multiscale import (
     band_columns,
     checked_functionals,
@@ -30,7 +31,7 @@ from .multiscale import (
 )
 from .partner import partner_columns, partner_summary
 from .record import record
-from .states import with_states
+from .stable import with_stable_states
 from .systematics import variation_warnings, variations
 from .term_effects import Effect, term_effects
 from .warnings import fit_warnings
@@ -100,9 +101,8 @@ def result_of(
             tables["functionals"] = functional_rows(functionals, fit.band)
     if varied:
         tables["systematics"] = varied
-    if fit.whitened.entries.size > 1:
-        summary, tables = with_states(summary, tables, fit, progress)
-    return finished(summary, tables)
+    completed = with_states if fit.whitened.entries.size > 1 else with_stable_states
+    return finished(*completed(summary, tables, fit, progress))
 
 
 def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from cvxspm.settings import Settings
 
 # Groups of settings that several tasks have no use for.
 PRESET = ("preset", *(PaperRecipe.declared().keys() - SparseModeling.declared().keys()))
-RESAMPLING = (*(ResamplingOptions.declared().keys() - {"seed"}), "systematics", "low_omega")
+RESAMPLING = (*(ResamplingOptions.declared().keys() - {"seed"}), "systematics", "low_omega", "gap")
 
 _TERMS = Option(
     object,

@@ -20,6 +20,7 @@ from cvxspm.inference.stated.fit import StatedFit
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.inference.under_terms import UnderTerms
 from cvxspm.methods import METHODS
+from cvxspm.model.frequencies import Range
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
@@ -96,7 +97,7 @@ def profile(
         whitened = prepare(correlator, chosen)
         require_suitable(axes, stated, whitened.kernel)
         lines = _lines(whitened, chosen)
-        fit = StatedFit(lines, *_gap(given, whitened), whitened.best_fit.point)
+        fit = StatedFit(lines, _ranges(given, whitened), whitened.best_fit.places)
         found = Profile(
             fit, FeatureColumns(whitened, stated), axes, chosen.resampling.seed, progress
         )
@@ -126,12 +127,13 @@ def _lines(whitened: WhitenedData, settings: Settings) -> UnderTerms:
     return lines
 
 
-def _gap(given: ProfileOptions, whitened: WhitenedData) -> tuple[float, float]:
+def _ranges(given: ProfileOptions, whitened: WhitenedData) -> list[Range]:
     end = whitened.kernel.omega[whitened.support[-1]]
     if given.rest_above is None or given.rest_above >= end:
         raise InputError(f"Give --rest-above a frequency below {end:g}, where the range ends.")
     require_order(rest_below=given.rest_below, rest_above=given.rest_above)
-    return -np.inf if given.rest_below is None else given.rest_below, given.rest_above
+    below = [] if given.rest_below is None else [(-np.inf, given.rest_below)]
+    return [*below, (given.rest_above, np.inf)]
 
 
 def _fit_of(found: Profile, lines: UnderTerms) -> Table:

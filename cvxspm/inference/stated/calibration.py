@@ -6,7 +6,7 @@ is given the noise of held-out samples. It is fitted again with the parameters h
 free, to first order. The law that this gives may widen a region, but is not trusted to narrow it.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +14,10 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
-from cvxspm.common.symmetric import identity_of
-from cvxspm.convex.positive.problem import PositiveProblem, Whitener
+from cvxspm.convex.positive.problem import Point, Whitener
 from cvxspm.convex.positive.solver import solve_once
 from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.model.design import Design
 
 from .column import Column
 from .fit import Outcome, StatedFit
@@ -28,54 +28,65 @@ _LEFT = 1e-3
 _MOST_LINES = 100
 
 
-def laws_of_the_rise(
-    fit: StatedFit,
-    best: Outcome,
-    columns: Sequence[Column],
-    moves: Array,
-    seed: int,
-    progress: Progress,
-) -> tuple[Chi2Law, list[Chi2Law]]:
-    """For all parameters together, and for each alone.
+class Refits:
+    """The `best` fit again, with its parameters free to first order. Constraints play no part.
 
     `columns` are the feature's, if its weight is free. `moves` has a row for each parameter, with
-    the direction in which that moves the feature's vector. Constraints play no part.
+    the direction in which that moves a vector, and `residues` has the entries that it moves.
     """
-    lines, every = fit.lines, fit.lines.every
-    some = fit.spread[:: 1 + len(fit.spread) // _MOST_LINES]
-    vectors = every.vectors(np.concatenate([best.places, some]))
-    amplitudes = np.pad(best.amplitudes, ((0, len(some)), (0, 0)))
-    if columns:
-        vectors = np.column_stack([vectors, *(column.vector for column in columns)])
-        amplitudes = np.vstack([amplitudes, best.of_feature])
-    problem = replace(every.design.problem(vectors, every.radius), scale=1.0)
-    residue = best.residue if best.residue.any() else identity_of(len(best.residue))
-    in_modes = np.kron(every.design.to_modes @ moves.T, residue[:, None])
 
-    every_one = frozenset(range(len(moves)))
-    all_but = [every_one - {index} for index in range(len(moves))]
-    chi2: dict[frozenset[int], list[float]] = {f: [] for f in (every_one, frozenset(), *all_but)}
-    most = tuning.SIMULATIONS[len(residue) > 1]
-    for done, design in enumerate(lines.simulated(problem.kernel @ amplitudes, seed)):
-        simulated = replace(problem, whitener=design.whitener, target=design.target)
-        for free, found in chi2.items():
-            found.append(_least_chi2(simulated, in_modes, free))
-        progress("calibration", done, most)
-    progress("calibration", most, most)
+    def __init__(
+        self,
+        fit: StatedFit,
+        best: Outcome,
+        columns: Sequence[Column],
+        moves: Array,
+        residues: Array,
+    ) -> None:
+        self._lines, every = fit.lines, fit.lines.every
+        some = fit.spread[:: 1 + len(fit.spread) // _MOST_LINES]
+        self.places = np.union1d(best.places, some)
+        vectors = every.vectors(self.places)
+        amplitudes = np.zeros((len(self.places), residues.shape[1]))
+        amplitudes[np.searchsorted(self.places, best.places)] = best.amplitudes
+        if columns:
+            vectors = np.column_stack([vectors, *(column.vector for column in columns)])
+            amplitudes = np.vstack([amplitudes, best.of_feature])
+        self._problem = replace(every.design.problem(vectors, every.radius), scale=1.0)
+        self._truth = self._problem.kernel @ amplitudes
+        in_modes = np.einsum("mk,ke->mek", every.design.to_modes @ moves.T, residues)
+        self._moves = in_modes.reshape(-1, len(moves))
+        self._every_one = frozenset(range(len(moves)))
 
-    def law(free: frozenset[int]) -> Chi2Law:
-        count = len(moves) - len(free)
-        found = Chi2Law.of_draws(np.subtract(chi2[free], chi2[every_one]).clip(0), count)
-        return Chi2Law(max(found.scale, count), found.freedom, min(found.spare, lines.spare))
+    def __call__(self, design: Design, free: Collection[int] | None = None) -> Point:
+        """Any multiple of the `free` moves may be added to the fit; by default, of all."""
+        matrix, target = design.whitener.matrix, design.target
+        free = self._every_one if free is None else free
+        frame = np.linalg.qr(matrix @ self._moves[:, sorted(free)])[0]
+        kept = np.eye(len(target)) - (1 - _LEFT) * frame @ frame.T
+        problem = replace(self._problem, whitener=Whitener(kept @ matrix), target=kept @ target)
+        return solve_once(problem, tuning.TIGHT_BOUND)
 
-    return law(frozenset()), list(map(law, all_but))
+    def simulated(self, most: int, seed: int) -> Iterator[Design]:
+        return self._lines.simulated(self._truth, most, seed)
 
+    def laws_of_the_rise(
+        self, most: int, seed: int, progress: Progress
+    ) -> tuple[Chi2Law, list[Chi2Law]]:
+        """For all parameters together, and for each alone; from at `most` so many simulations."""
+        every_one, none = self._every_one, frozenset[int]()
+        all_but = [every_one - {index} for index in sorted(every_one)]
+        chi2: dict[frozenset[int], list[float]] = {f: [] for f in (every_one, none, *all_but)}
+        for done, design in enumerate(self.simulated(most, seed)):
+            for free, found in chi2.items():
+                found.append(np.sum(self(design, free).g ** 2))
+            progress("calibration", done, most)
+        progress("calibration", most, most)
 
-def _least_chi2(problem: PositiveProblem, moves: Array, free: Collection[int]) -> float:
-    """Any multiple of the `free` ones of the `moves` may be added to the fit."""
-    matrix, target = problem.whitener.matrix, problem.target
-    frame = np.linalg.qr(matrix @ moves[:, sorted(free)])[0]
-    kept = np.eye(len(target)) - (1 - _LEFT) * frame @ frame.T
-    problem = replace(problem, whitener=Whitener(kept @ matrix), target=kept @ target)
-    misfit = solve_once(problem, tuning.TIGHT_BOUND).g
-    return float(misfit @ misfit)
+        def law(free: frozenset[int]) -> Chi2Law:
+            count = len(every_one - free)
+            found = Chi2Law.of_draws(np.subtract(chi2[free], chi2[every_one]).clip(0), count)
+            spare = min(found.spare, self._lines.spare)
+            return Chi2Law(max(found.scale, count), found.freedom, spare)
+
+        return law(none), list(map(law, all_but))

@@ -98,7 +98,7 @@ class Cut:
         step = max(np.ptp(values[-2:]), _LEAST_STEP * np.ptp(self._ends))
         return float(values[-1] + 2 * side * step)
 
-    def end(self, limit: float, side: int) -> float:
+    def end(self, limit: float, side: int, accuracy: float = SETTLED) -> float:
         """The last value on this side (-1 or 1) at which chi^2 is within the limit."""
         while True:
             values, chi2 = self.curve[:, ::side]
@@ -112,7 +112,7 @@ class Cut:
 
         def distance(value: float) -> float:
             """It is about linear in the value."""
-            if abs((found := self.at(value)) - limit) <= SETTLED:
+            if abs((found := self.at(value)) - limit) <= accuracy:
                 return 0.0
             return float(np.sqrt(max(found - least, 0.0)) - np.sqrt(limit - least))
 

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.inference.all_lines import NO_POINT, AllLines
+from cvxspm.inference.all_lines import AllLines
+from cvxspm.model.frequencies import EVERYWHERE, Range
 
 from .column import Column
 
@@ -23,6 +25,7 @@ from .column import Column
 _FEATURE = 1e100
 # A given weight counts as a measurement, this many times finer than any that the data could make.
 _STIFFNESS = 100.0
+_NOWHERE = np.zeros(0)
 
 
 class Outcome(NamedTuple):
@@ -45,37 +48,44 @@ class Outcome(NamedTuple):
 
 
 class StatedFit:
-    """The first spectrum has no rest between the frequencies `below` and `above`.
+    """The rest of one `spectrum` lies within the rising `ranges`.
 
-    `near` has lines that it is likely to need.
+    `near` has the places of lines that it is likely to need.
     """
 
     def __init__(
         self,
         lines: AllLines,
-        below: float = -np.inf,
-        above: float = -np.inf,
-        near: Point = NO_POINT,
+        ranges: Sequence[Range] = (EVERYWHERE,),
+        near: Array = _NOWHERE,
+        spectrum: int = 0,
     ) -> None:
         self.lines, frequencies = lines, lines.frequencies
-        self._gap = frequencies.place_of(np.array([below, above]))
+        allowed = frequencies.within(ranges, spectrum)
         whole = lines.intervals if lines.constraints else lines.every.intervals
-        pieces = np.vstack([whole.clip(max=self._gap[0]), whole.clip(min=self._gap[1])])
-        intervals = pieces[pieces[:, 0] < pieces[:, 1]]
-        self._rest = Continuum(lines.problem, intervals, frequencies.of_components, scale=1.0)
+        pieces = np.vstack([whole.clip(*ends) for ends in allowed])
+        isolated = np.append(allowed[np.ptp(allowed, axis=1) == 0, 0], frequencies.of_components)
+        self.rest = Continuum(
+            lines.problem, pieces[pieces[:, 0] < pieces[:, 1]], isolated, scale=1.0
+        )
         first = lines.first_columns(near)
-        ends = np.intersect1d(self._gap, intervals)
-        self.spread = np.union1d(first[(first < self._gap[0]) | (first > self._gap[1])], ends)
-        self._last = np.zeros(0)
+        is_allowed = ((first >= allowed[:, :1]) & (first <= allowed[:, 1:])).any(axis=0)
+        self.spread = np.unique(np.r_[first[is_allowed], allowed.ravel(), isolated])
+        self._last = _NOWHERE
 
-    def __call__(self, columns: Sequence[Column] = (), weight: float | None = None) -> Outcome:
+    def __call__(
+        self,
+        columns: Sequence[Column] = (),
+        weight: float | None = None,
+        tolerance: float = tuning.TIGHT_BOUND,
+    ) -> Outcome:
         """The weight is free unless it is given."""
         first = np.union1d(self.spread, self._last)
         if columns:
-            both = _WithFeature(self.lines, self._rest, columns, weight)
-            best = self.lines.best_of(both, np.append(first, both.places))
+            both = _WithFeature(self.lines, self.rest, columns, weight)
+            best = self.lines.best_of(both, np.append(first, both.places), tolerance)
         else:
-            best = self.lines.best_of(self._rest, first)
+            best = self.lines.best_of(self.rest, first, tolerance)
         point = best.point
         is_feature = point.used >= _FEATURE
         is_used = ~is_feature & (point.traces > 1e-9 * point.traces[~is_feature].max())

@@ -8,9 +8,10 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
+from cvxspm.common.symmetric import identity_of
 from cvxspm.data.chi2_law import Chi2Law
 
-from .calibration import laws_of_the_rise
+from .calibration import Refits
 from .column import Column, Columns
 from .fit import Outcome, StatedFit
 from .scan import Place, Scan
@@ -60,7 +61,11 @@ class Profile:
         place = self.scan.best
         moves = np.array([self._move(place, index) for index in range(len(place))])
         columns = [] if "weight" in self.axes else self._columns_at(place)
-        return laws_of_the_rise(self.fit, self.best, columns, moves, self._seed, self._progress)
+        residue = self.best.residue
+        residues = np.tile(residue if residue.any() else identity_of(len(residue)), (len(moves), 1))
+        refits = Refits(self.fit, self.best, columns, moves, residues)
+        most = tuning.SIMULATIONS[len(residue) > 1]
+        return refits.laws_of_the_rise(most, self._seed, self._progress)
 
     def _move(self, place: Place, index: int) -> Array:
         def vector(value: float) -> Array:
@@ -78,11 +83,3 @@ class Profile:
     def inflation(self) -> float:
         """A poor covariance makes every difference in chi^2 larger by this, as it does the rise."""
         return self.laws[0].scale / len(self.scanned)
-
-    def undecided(self, rise: float) -> int:
-        """The number of points that may lie within this rise, and whose chi^2 is not proven."""
-        return sum(
-            one.proven < self.scan.least + rise
-            and not one.chi2 - one.proven <= tuning.CLOSE_ENOUGH * max(one.proven, 2.0)
-            for one in self.scan.points.values()
-        )

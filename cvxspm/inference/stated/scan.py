@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
 
@@ -109,6 +110,14 @@ class Scan:
             low <= at[index] <= high for at, one in self.points.items() if one.chi2 < limit
         )
         return are_inside and self.cut(index, {}).at(self.best[index]) <= self._least + slack
+
+    def undecided(self, rise: float) -> int:
+        """The number of points that may lie within this rise, and whose chi^2 is not proven."""
+        return sum(
+            one.proven < self.least + rise
+            and not one.chi2 - one.proven <= tuning.CLOSE_ENOUGH * max(one.proven, 2.0)
+            for one in self.points.values()
+        )
 
     def outline(self, rise: float, progress: Progress) -> Array:
         """Rows of the second parameter, and the least and the most of the first."""

@@ -17,14 +17,13 @@ from scipy import linalg
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import congruence
-from cvxspm.inference.all_lines import AllLines
+from cvxspm.inference.all_lines import AllLines, LinesOfData
 from cvxspm.inference.stated.column import Column, Columns, FeatureColumns
 from cvxspm.inference.stated.fit import StatedFit
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.model.design import Design
 from cvxspm.model.every_frequency import EveryFrequency
 from cvxspm.model.frequencies import Frequencies, Stretch
-from cvxspm.model.held_out import simulated_designs
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.features import FEATURES, Values
 
@@ -88,13 +87,13 @@ class HeatedState:
         ]
 
 
-class _Rest(AllLines):
+class _Rest(LinesOfData):
     """The first spectrum above a frequency, any transport contribution, and all of any partner."""
 
     def __init__(
         self, whitened: WhitenedData, above: float, transport_below: float | None, solver: Any
     ) -> None:
-        self._whitened, every = whitened, whitened.every_frequency
+        every = whitened.every_frequency
         ranges = [(0.0, transport_below or 0.0), (above, np.inf)]
         stretches = [
             part
@@ -104,10 +103,7 @@ class _Rest(AllLines):
         components = np.hstack([every.of_components, lorentzians(whitened, transport_below)])
         frequencies = Frequencies(stretches, components.shape[1])
         rest = replace(every, frequencies=frequencies, of_components=components)
-        super().__init__(rest, whitened.law.spare, solver)
-
-    def simulated(self, truth: Array, seed: int) -> Iterator[Design]:
-        return simulated_designs(self._whitened, truth, seed)
+        super().__init__(whitened, solver, rest)
 
 
 class _BothRests(AllLines):
@@ -118,10 +114,10 @@ class _BothRests(AllLines):
         both = _side_by_side(cold.every, hot.every, to_hot)
         super().__init__(both, min(cold.spare, hot.spare), solver)
 
-    def simulated(self, truth: Array, seed: int) -> Iterator[Design]:
+    def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
         of_cold, of_hot = np.split(truth, [len(self._cold.every.design.to_modes)])
-        colds = self._cold.simulated(of_cold, seed)
-        hots = self._hot.simulated(of_hot @ congruence(self._to_hot).T, seed + 1)
+        colds = self._cold.simulated(of_cold, count, seed)
+        hots = self._hot.simulated(of_hot @ congruence(self._to_hot).T, count, seed + 1)
         return (cold.beside(hot, self._to_hot) for cold, hot in zip(colds, hots, strict=False))
 
 

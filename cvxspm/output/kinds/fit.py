@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from cvxspm.methods import METHODS
-from cvxspm.output import band, partner
+from cvxspm.output import band, partner, stable
 from cvxspm.output.figures import draws, panels
 from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.panels import COLOURS
@@ -39,7 +39,7 @@ def describe(s: Summary, tables: Tables) -> str:
     to_quote = band.leading_lines(s, tables.get("functionals"), two_sided, of_partner) if m else []
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     return labelled(
-        *(to_quote if may_quote(s) else ()),
+        *(to_quote + stable.lines(s) if may_quote(s) else ()),
         *data_lines(s),
         ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),

@@ -18,14 +18,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MEANING = (
-    "[a, b] is a 95 % interval over {draws} bootstrap samples. A state is a peak that most of "
-    "their multiscale draws have. If it is taken as stable, the data allow that, and its energy "
-    "and overlaps are those of a line. G_ab = Z_a Z_b K for each state."
+    "[a, b] is a 95 % interval. A state is a peak that most of the {draws} multiscale draws have. "
+    "If it is taken as stable, the data allow that, and it is fitted as a line: its own "
+    "combination of the operators must see nothing else up to --gap times its energy. "
+    "G_ab = Z_a Z_b K for each state."
 )
 
 
 def describe(s: Summary, tables: Tables) -> str:
-    lines = [line for n, state in enumerate(s["states"]) for line in _state_lines(s, n, state)]
+    each = {"state": s["states"], "partner": (s.get("partner") or {}).get("states", ())}
+    lines = [
+        line
+        for name, states in each.items()
+        for index, state in enumerate(states)
+        for line in _state_lines(s, f"{name} {index}", state)
+    ]
     lines += band.functional_lines(s, tables.get("functionals"))
     lines += [("states", "" if s["states"] else "none: no peak is common to most of the draws")]
     lines += [("band", _MEANING.format(**s["multiscale"]))]
@@ -50,14 +57,15 @@ def describe(s: Summary, tables: Tables) -> str:
     )
 
 
-def _state_lines(s: Summary, index: int, state: Summary) -> list[tuple[str, str]]:
+def _state_lines(s: Summary, label: str, state: Summary) -> list[tuple[str, str]]:
     overlaps = ", ".join(
         f"{label} {with_error(overlap['median'], overlap['error'])}"
         for label, overlap in zip(s["operators"], state["overlaps"], strict=True)
     )
     shape = "taken as stable" if state["stable"] else "the top of a peak"
+    shape += f" with --gap {state['gap']:g}" if "gap" in state else ""
     text = f"{band.position(state)}, {shape}; probability {100 * state['probability']:.0f} %"
-    return [(f"state {index}", text), ("", f"Z: {overlaps}"), ("", f"width {band.width(state)}")]
+    return [(label, text), ("", f"Z: {overlaps}"), ("", f"width {band.width(state)}")]
 
 
 def spectra(s: Summary, tables: Tables) -> list[Spectrum]:

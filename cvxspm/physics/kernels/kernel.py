@@ -143,7 +143,7 @@ class KernelType:
         if len(tau) > _MOST_TIMES_IN_FULL:
             few = skeleton(entries, omega, np.ones(len(tau)) if weights is None else weights)
         lines = Lines(self, axes, few)
-        matrix, to_rho, to_slope = lines.at(omega)
+        matrix, (to_rho, to_slope) = lines.matrix(omega), lines.factors(omega)
         seen = self.seen_at(tau, nt)
         return Kernel(
             self, omega, cells, matrix.times(cells / step), to_rho, to_slope, tau, *seen, lines
@@ -164,13 +164,13 @@ class Lines:
     axes: Axes
     skeleton: Skeleton | None
 
-    def at(self, omega: Array) -> tuple[Columns, Array, Array]:
-        """The matrix, `to_rho` and `to_slope`. The left factor is the same for all frequencies."""
+    def matrix(self, omega: Array) -> Columns:
+        """Its left factor is the same for all frequencies."""
         axes, few = self.axes._replace(omega=omega), self.skeleton
         if few is None:
-            return Columns.of(self.kind._matrix(axes)), *self.factors(omega)
+            return Columns.of(self.kind._matrix(axes))
         right = few.fit @ self.kind._matrix(axes._replace(tau=axes.tau[few.rows]))
-        return Columns(few.left, right), *self.factors(omega)
+        return Columns(few.left, right)
 
     def factors(self, omega: Array) -> tuple[Array, Array]:
         """`to_rho` and `to_slope`, which are those of any time."""

@@ -9,6 +9,7 @@ from cvxspm import tuning
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
+from cvxspm.inference.all_lines import LinesOfData
 from cvxspm.inference.stated.lowest import LowestLine
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.inference.thermal.heated import HeatedState
@@ -78,9 +79,9 @@ def cold_state(
         )
     for whitened in (cold, pair.hot):
         require_errors(whitened)
-    lowest = LowestLine(UnderTerms(cold, settings.problem.solver, terms=()))
+    lowest = LowestLine(LinesOfData(cold, settings.problem.solver))
     end = cold.kernel.omega[cold.support[-1]]
-    rest_above = lowest.usual_start_of_the_rest() if rest_above is None else rest_above
+    rest_above = lowest.usual_start_of_the_rest if rest_above is None else rest_above
     if not lowest.threshold < rest_above < end:
         raise InputError(
             f"{name}: its lowest state may lie as high as {lowest.threshold:.4g}, and the range "
@@ -89,7 +90,7 @@ def cold_state(
     line = lowest.profile(rest_above, settings.resampling.seed, progress)
     # It may lie wherever the data would not refuse it.
     ends = line.scan.interval(0, refused := tuning.TERM_REFUSED * line.inflation)
-    if line.undecided(refused) or not line.scan.is_settled(0, refused):
+    if line.scan.undecided(refused) or not line.scan.is_settled(0, refused):
         raise SolverError(
             f"{name}: the search for its lowest state did not converge. Try another --rest-above."
         )

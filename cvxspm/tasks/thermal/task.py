@@ -39,7 +39,7 @@ from .state import StateOptions, beside_the_peak, heated_state
 from .tables import ratio_table, reconstructed_by, spectrum_table, summed_from
 
 
-@task("systematics", "free", *PRESET, own=StateOptions.declared())
+@task("systematics", "gap", "free", *PRESET, own=StateOptions.declared())
 def thermal(
     cold: Data,
     hot: Data,

@@ -14,6 +14,7 @@ from cvxspm.pipeline import Fit
 
 from .first_peak import energies_in_gev
 from .multiscale import band_columns, peak_of_draws
+from .stable import energy_of, search_warnings, state_row
 
 Table = dict[str, Any]
 
@@ -23,7 +24,8 @@ def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> 
     if not fit.peaks:
         return summary | {"kind": "matrix", "states": []}, tables
     statistics, scale = fit.peaks[0], fit.settings.scale.inverse_spacing
-    states = states_of(statistics, fit.settings.resampling.seed, progress)
+    gap, seed = fit.settings.report.gap, fit.settings.resampling.seed
+    states, *of_partner = (states_of(one, gap, seed, progress) for one in fit.peaks)
     rows = [_state(state, statistics, scale) for state in states]
     peaks = {"peak": rows[0] if rows else None, "further_peaks": rows[1:]}
     summary = summary | {
@@ -31,22 +33,24 @@ def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> 
         "peak": _as_fit_peak(states[0], rows[0], scale) if states else None,
         "states": rows,
         "multiscale": summary["multiscale"] | peaks,
-        "warnings": _warnings(states, len(statistics.draws)) + summary["warnings"],
+        "warnings": _warnings(states) + summary["warnings"],
     }
     tables = tables | {"spectrum": tables["spectrum"] | _other_spectra(fit)}
-    if states:
-        tables["states"] = [_row(row, fit.whitened.entries.matrix.labels) for row in rows]
+    each = {"states": rows}
+    for own in of_partner:
+        each["partner_states"] = [_state(state, fit.peaks[1], scale) for state in own]
+        summary["partner"]["states"] = each["partner_states"]
+    labels = fit.whitened.entries.matrix.labels
+    tables |= {name: [_row(row, labels) for row in own] for name, own in each.items() if own}
     return summary, tables
 
 
 def _state(state: State, statistics: PeakStatistics, scale: float | None) -> Table:
     entry = peak_of_draws(state.feature, statistics, scale) | {"stable": state.line is not None}
+    entry["error"] = state.feature.values("position").std(ddof=1)
     if state.line is not None:
-        energy: Table = {"position": state.line, **quantiles(state.energies)}
-        del energy["median"]
-        entry |= energy | {f"{name}_gev": scale * value for name, value in energy.items() if scale}
+        entry |= energy_of(state.line, scale)
     return entry | {
-        "error": state.energies.std(ddof=1),
         "weight": quantiles(state.weights),
         "overlaps": [quantiles(one) | {"error": one.std(ddof=1)} for one in state.overlaps.T],
         "purity": np.median(state.purity),
@@ -68,7 +72,7 @@ def _as_fit_peak(state: State, entry: Table, scale: float | None) -> Table:
 
 
 def _row(state: Table, labels: tuple[str, ...]) -> Table:
-    row = {name: value for name, value in state.items() if not isinstance(value, dict | list)}
+    row = state_row(state)
     for label, overlap in zip(labels, state["overlaps"], strict=True):
         row |= {f"Z_{label}": overlap["median"], f"Z_{label}_error": overlap["error"]}
     return row
@@ -84,23 +88,18 @@ def _other_spectra(fit: Fit) -> Table:
     return table
 
 
-def _warnings(states: list[State], count: int) -> list[str]:
-    stable, found = [state for state in states if state.line is not None], []
-    if stable and (unsettled := count - len(stable[0].energies)):
-        found.append(
-            f"In {unsettled} of {count} bootstrap samples the lines did not settle, so the "
-            "intervals of the stable states may be too narrow."
-        )
+def _warnings(states: list[State]) -> list[str]:
+    found = search_warnings([state.line for state in states if state.line])
     for state in states:
         if (purity := np.median(state.purity)) < tuning.PURE_STATE:
             found.append(
-                f"The peak at {np.median(state.energies):.3g} holds more than one state: its "
+                f"The peak at {state.position:.3g} holds more than one state: its "
                 f"overlaps account for only {100 * purity:.0f} % of it."
             )
     for lower, upper in pairwise(states):
         if upper.line is None and lower.is_like(upper):
             found.append(
-                f"The peaks at {np.median(lower.energies):.3g} and {np.median(upper.energies):.3g} "
+                f"The peaks at {lower.position:.3g} and {upper.position:.3g} "
                 "have the same overlaps, so they may be parts of one broad peak."
             )
     return found

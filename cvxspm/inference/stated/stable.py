@@ -1,0 +1,190 @@
+"""Stable states, from the lowest up: each is a line, with nothing else up to `gap` times its energy.
+
+Above the gap the spectrum is free but positive. So it is within the intervals of the lower states,
+which keeps each step a scan of one energy. Constraints play no part, and could only narrow a result.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.common.progress import Progress, silent
+from cvxspm.convex.positive.bounds import least_cost
+from cvxspm.convex.positive.solver import own_backend
+from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.inference.all_lines import LinesOfData
+from cvxspm.model.frequencies import Range
+from cvxspm.model.whitened_data import WhitenedData
+
+from .calibration import Refits
+from .fit import Outcome, StatedFit
+from .lowest import LowestLine
+from .scan import Place, Scan
+
+_NUDGE = 1e-6
+# Beside a further state, the spectrum is free over this multiple of a lower one's 95 % interval.
+_WINDOW = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class StableState:
+    """The `lowest` line, if the rest begins `gap` times as far from the `origin`."""
+
+    lowest: LowestLine
+    origin: float
+    gap: float
+    seed: int
+
+    def rest_above(self, position: float) -> float:
+        return self.origin + self.gap * (position - self.origin)
+
+    def _fit(self, low: float, high: float, near: Array | None = None) -> StatedFit:
+        """With a line anywhere between these two."""
+        return self.lowest.fit((low, high), (self.rest_above(low), np.inf), near=near)
+
+    @cached_property
+    def scan(self) -> Scan:
+        """A line of no weight fits a whole gap below the threshold, so it begins half way there."""
+        threshold, near = self.lowest.threshold, None
+        first = self.origin + (threshold - self.origin) / np.sqrt(self.gap)
+
+        def fit_at(place: Place) -> Outcome:
+            nonlocal near
+            near = (found := self._fit(*place, *place, near)()).places
+            return found
+
+        return Scan(fit_at, [np.array([max(first, self.lowest.first), threshold])], silent)
+
+    @property
+    def position(self) -> float:
+        return self.scan.best[0]
+
+    @cached_property
+    def cost(self) -> float:
+        """In chi^2, over any positive spectrum that begins where the scan does."""
+        return max(self.scan.least - self.lowest.fit((self.scan.axes[0][0], np.inf))().chi2, 0.0)
+
+    @property
+    def is_allowed(self) -> bool:
+        return self.cost < tuning.STABLE_CHI2 * self.lowest.unit
+
+    @cached_property
+    def law(self) -> Chi2Law:
+        """Of the rise in chi^2 at the true energy."""
+        fit, best = self._fit(self.position, self.position), self.scan.points[self.scan.best]
+        refits = Refits(fit, best, (), self.move[None], np.ones((1, 1)))
+        return refits.laws_of_the_rise(tuning.SIMULATIONS_OF_A_STATE, self.seed, silent)[0]
+
+    @property
+    def move(self) -> Array:
+        """The direction in which its energy moves its vector."""
+        beside = self.position + _NUDGE * (self.position - self.origin) * np.array([-1, 1])
+        return np.diff(self.lowest.lines.every.of_spectrum(self.lowest.spectrum, beside))[:, 0]
+
+    def is_only_limited(self, rise: float) -> bool:
+        """Whether the line could be faint, and lie at any lower energy."""
+        return self.scan.points[self.scan.axes[0][0],].chi2 <= self.scan.least + rise
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is allowed, and limited on both sides. No law is narrower than the first."""
+        if self.is_only_limited(Chi2Law.exact(1).limit(0.95)) or not self.is_allowed:
+            return False
+        return not self.is_only_limited(self.law.limit(0.95))
+
+    @property
+    def is_settled(self) -> bool:
+        rise = self.law.limit(0.95)
+        return self.scan.is_settled(0, rise) and not self.scan.undecided(rise)
+
+    def interval(self, confidence: float) -> Range:
+        return self.within(self.law.limit(confidence))
+
+    def within(self, rise: float) -> Range:
+        low, high = self.scan.interval(0, rise)
+        return self.lowest.first if self.is_only_limited(rise) else low, high
+
+    @property
+    def weight(self) -> float:
+        best = self.scan.points[self.scan.best]
+        return float(self.weights(best.places, self.position) @ best.amplitudes[:, 0])
+
+    def weight_interval(self, rise: float) -> Range:
+        """Of all that lies within the interval, which holds that of a single line there."""
+        low, high = self.scan.interval(0, rise)
+        lines, best = self.lowest.lines, self.scan.points[self.scan.best]
+        fit = self._fit(low, high, best.places)
+        radius = np.sqrt(self.scan.least + rise - lines.every.design.unreached)
+        family = replace(fit.rest, columns_at=lambda at: replace(lines.problem(at), radius=radius))
+
+        def least(sign: int) -> float:
+            priced = family.costing(lambda at: sign * self.weights(at, high), 0, sign * self.weight)
+            return least_cost(priced, fit.spread, [own_backend], tuning.TIGHT_BOUND / 10).proven
+
+        return 0.0 if self.is_only_limited(rise) else least(1), -least(-1)
+
+    def weights(self, places: Array, high: float) -> Array:
+        """Of a unit amplitude at each place; or zero, unless it lies above `first`, up to `high`."""
+        lowest = self.lowest
+        lines = lowest.lines.whitened.about(lowest.spectrum).kernel.lines
+        omega = lowest.lines.frequencies.omega_at(places, lowest.spectrum)
+        is_own = (omega > lowest.first) & (omega <= high + _NUDGE * (high - self.origin))
+        return np.where(is_own, lines.factors(np.nan_to_num(omega))[0] * lines.axes.step, 0.0)
+
+
+def may_have_states(whitened: WhitenedData) -> bool:
+    """A spectrum with two sides has no lowest state."""
+    return whitened.knows_its_noise and whitened.positive and not whitened.kernel.kind.two_sided
+
+
+def towers_in(
+    whitened: WhitenedData, gap: float | None, seed: int, progress: Progress
+) -> list[list[StableState]]:
+    """For each spectrum of a single correlator: its lowest state, and those that the data fix."""
+    towers, room, count = list[list[StableState]](), np.inf, len(whitened.spectra)
+    for spectrum in range(count):
+        progress("states", spectrum, count)
+        tower = [last := lowest_state(whitened, spectrum, gap, seed, room)]
+        # The data see less of a partner, so they would suggest too wide a gap for it.
+        room = last.rest_above(last.position) - last.position
+        while last.is_fixed and (last := next_state(last, whitened, gap)).is_fixed:
+            tower.append(last)
+        towers.append(tower)
+    progress("states", count, count)
+    return towers
+
+
+def lowest_state(
+    whitened: WhitenedData, spectrum: int, gap: float | None, seed: int, room: float = np.inf
+) -> StableState:
+    """Unless the gap is given, it is the usual one, and spans no more than `room`."""
+    lines, finest = LinesOfData(whitened), 1 / whitened.last_time
+    lowest = LowestLine(lines, (), spectrum)
+    if lowest.threshold < finest and whitened.kernel.kind.thermal:  # that is a transport peak
+        lowest = LowestLine(lines, [(lowest.first, finest)], spectrum)
+    # In NRQCD the zero of energy is arbitrary, and a ratio to it may mean nothing.
+    origin = 0.0 if lowest.threshold >= finest else lowest.first - 2 * finest
+    if gap is None:
+        gap = _gap_for(lowest, origin, min(lowest.usual_start_of_the_rest - lowest.threshold, room))
+    return StableState(lowest, origin, gap, seed)
+
+
+def next_state(
+    last: StableState, whitened: WhitenedData, gap: float | None, room: float | None = None
+) -> StableState:
+    """Unless the gap is given, it spans `room`, or else a share of the step up from the last."""
+    low, high = last.position + _WINDOW * (np.array(last.interval(0.95)) - last.position)
+    below = [*last.lowest.below, (max(low, last.lowest.first), high)]
+    lowest = LowestLine(LinesOfData(whitened), below, last.lowest.spectrum)
+    room = room or tuning.TOWARD_THE_NEXT_STATE * (lowest.threshold - last.position)
+    return replace(last, lowest=lowest, gap=gap or _gap_for(lowest, last.origin, room))
+
+
+def _gap_for(lowest: LowestLine, origin: float, room: float) -> float:
+    """Rounded down to two digits of what it exceeds 1 by, so that it can be quoted and given."""
+    excess = np.clip(room / (lowest.threshold - origin), *np.subtract(tuning.USUAL_GAPS, 1))
+    digits = 1 - int(np.floor(np.log10(excess)))
+    return round(1 + np.floor(excess * 10**digits + 1e-9) / 10**digits, digits)
