@@ -335,6 +335,9 @@ SIMULATIONS = (200, 40)
 SIMULATIONS_OF_A_STATE = 50
 # The range of the default gap. A state that is too faint to be seen could lie below a wider one.
 USUAL_GAPS = (1.02, 2.0)
+# Above a further state, the gap is this share of the step up to it. In quarkonium, the second step
+# is about 0.6 of the first.
+NEXT_STEP = 0.5
 
 # --- Two temperatures, and transport (tasks/thermal/, tasks/transport.py) ---
 

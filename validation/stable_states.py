@@ -123,7 +123,7 @@ def _by_corrfitter(data: cvxspm.Correlator, case: Real, mass: float) -> Any:
     import gvar
 
     scale = data.mean[0] * np.exp(mass * data.tau[0])
-    samples = (data.mean + data._deviations() * np.sqrt(len(data.samples) - 1)) / scale
+    samples = (data.mean + data._deviations() * len(data.samples)) / scale
     model = {"a": "a", "b": "a", "dE": "dE"}
     if is_staggered := "oscillating" in case.fitting:
         model = {key: (name, name + "o") for key, name in model.items()} | {"s": (1, -1)}

@@ -179,7 +179,7 @@ def next_state(
     low, high = last.position + _WINDOW * (np.array(last.interval(0.95)) - last.position)
     below = [*last.lowest.below, (max(low, last.lowest.first), high)]
     lowest = LowestLine(LinesOfData(whitened), below, last.lowest.spectrum)
-    room = room or tuning.TOWARD_THE_NEXT_STATE * (lowest.threshold - last.position)
+    room = room or tuning.NEXT_STEP * (lowest.threshold - last.position)
     return replace(last, lowest=lowest, gap=gap or _gap_for(lowest, last.origin, room))
 
 
@@ -187,4 +187,4 @@ def _gap_for(lowest: LowestLine, origin: float, room: float) -> float:
     """Rounded down to two digits of what it exceeds 1 by, so that it can be quoted and given."""
     excess = np.clip(room / (lowest.threshold - origin), *np.subtract(tuning.USUAL_GAPS, 1))
     digits = 1 - int(np.floor(np.log10(excess)))
-    return round(1 + np.floor(excess * 10**digits + 1e-9) / 10**digits, digits)
+    return round(1 + int(excess * 10.0**digits + 1e-9) / 10.0**digits, digits)
