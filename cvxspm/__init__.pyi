@@ -876,6 +876,7 @@ def reconstruct(
     jobs: int = 1,
     draws: int | None = None,
     systematics: bool = False,
+    gap: float | None = None,
     low_omega: float | str | None = None,
     inverse_spacing: float | None = None,
     spacing: float | None = None,
@@ -961,6 +962,8 @@ def reconstruct(
         draws (int | None): Multiscale draws, for a band that includes the method's freedom. 0:
             none. Default: 200, wherever there are errors.
         systematics (bool): Add the peak's spread over lambda, cut and window.
+        gap (float | None): For the stable states: nothing else lies below this multiple of each.
+            Default: a third of the way to where the next could lie, and 2 at most.
         low_omega (float | str | None): Tabulate G_low/G, the share of G from below this frequency.
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.

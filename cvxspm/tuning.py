@@ -216,6 +216,9 @@ WIDEST_LINE = 0.008
 # No interval may rule out a stable state unless the data do. So where the lowest state could be a
 # line, one draw in so many insists on that.
 DRAWS_FOR_A_SHARP_ONE = 5
+# The interval of an integral also counts so many towers of lines for each draw. In those, an atom
+# has this price for each factor e in its width.
+TOWERS_FOR_A_DRAW, TOWER_PRICE = 0.3, 3.0
 # A two-sided axis is even out to this share of the spectrum's r.m.s. frequency, or to pi T.
 BEND_OF_SPREAD = 0.7
 # In each draw, the spectrum begins where the pilot reaches a share of its top from this range.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm import functionals
+from cvxspm import functionals, tuning
 
 from .families import FRESH
 from .physics_families import FAMILIES, spectrum_of
@@ -24,7 +24,9 @@ def trial(name: str, seed: int) -> dict[str, Any]:
     smeared = [
         one for at in centres for one in functionals.gaussian(at, at * between(random, 0.08, 0.3))
     ]
-    fit = cvxspm.reconstruct(case.data, functionals=smeared)
+    # Where no state is scored, nothing but the draws is needed.
+    settings = {} if case.is_stable else {"errors": "none", "draws": tuning.DRAWS}
+    fit = cvxspm.reconstruct(case.data, functionals=smeared, **settings)
     if fit.verdict != "quote":
         return {"Quoted": False}
     rows, peak = fit.tables["functionals"], fit.summary["multiscale"]["peak"]

@@ -47,7 +47,9 @@ def _poles(random: np.random.Generator, quark: float, heat: float) -> tuple[Arra
     r, step = _RADII, _RADII[0]
     coupling, tension = random.uniform(0.3, 0.5), random.uniform(0.16, 0.22)
     screening = max(heat * random.uniform(1.0, 2.5), 1e-6)
-    potential = -coupling * np.exp(-screening * r) / r - tension * np.expm1(-screening * r) / screening
+    potential = (
+        -coupling * np.exp(-screening * r) / r - tension * np.expm1(-screening * r) / screening
+    )
     potential = potential + 1j * coupling * heat * np.expm1(-((screening * r) ** 1.5) / 3)
     kinetic = (2 * np.eye(len(r)) - np.eye(len(r), k=1) - np.eye(len(r), k=-1)) / (quark * step**2)
     energies, waves = np.linalg.eig(kinetic + np.diag(potential if heat else potential.real))
@@ -72,7 +74,7 @@ def _quarkonium(random: np.random.Generator, is_hot: bool) -> Spectrum:
     continuum = height * (_OMEGA / join) ** 2 * _CUTOFF * _STEP
     if is_hot:
         rho = (residues / (poles - _OMEGA[:, None])).imag.sum(axis=1).clip(0) / np.pi * _STEP
-        rho *= _OMEGA > mass + 4 * poles[0].imag  # its tail would rule the late times
+        rho *= mass + 4 * poles[0].imag < _OMEGA  # its tail would rule the late times
         share, width = smooth_step(_OMEGA, join, 0.2 * spacing), between(random, 0.1, 1) / nt
         weights = rho * (1 - share) + continuum * share
         transport = _OMEGA * np.exp(-((_OMEGA / width) ** 2) / 2)
@@ -82,7 +84,7 @@ def _quarkonium(random: np.random.Generator, is_hot: bool) -> Spectrum:
     else:
         states = poles.real < join
         energies = np.r_[poles[states].real, _OMEGA]
-        weights = np.r_[residues[states].real, continuum * (_OMEGA > join)]
+        weights = np.r_[residues[states].real, continuum * (join < _OMEGA)]
     return Spectrum(energies, weights, mass, _measured(random, energies, weights, nt), not is_hot)
 
 

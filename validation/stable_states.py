@@ -28,7 +28,9 @@ TRIALS = 200
 _FILES = [
     *(case for case in REAL if case.tolerance),
     Real("pion", "hadron/samplecf.txt", {"nt": 48}, {}, 0.14439, None),
-    Real("D_s", REAL[-1].file, REAL[-1].reading, {"tau_min": 5, "oscillating": True}, 1.20165, None),
+    Real(
+        "D_s", REAL[-1].file, REAL[-1].reading, {"tau_min": 5, "oscillating": True}, 1.20165, None
+    ),
 ]
 _EXPONENTIALS = 5
 
@@ -96,7 +98,7 @@ def trial(name: str, seed: int) -> dict[str, Any]:
     row = _scored(states_in(found, None), case.energies, case.weights)
     row["Gap is true"] = found[0].rest_above(case.energies[0]) <= case.energies[1]
     row["Energy, if it is"] = row.get("Energy") if row["Gap is true"] else None
-    return row | {"Settled": all(state.is_settled for state in found)}
+    return row
 
 
 def matrix_trial(seed: int) -> dict[str, Any]:
@@ -149,7 +151,7 @@ def _of_file(case: Real) -> dict[str, Any]:
     with single_thread():
         fit = run_fit(data, settings)
         plain = best_of(3, partial(run_fit, data, settings))
-        summary = {"partner": {}, "warnings": []}
+        summary = {"partner": {"multiscale": None}, "multiscale": None, "warnings": []}
         added = best_of(3, partial(with_stable_states, summary, {}, fit, silent))
     state: Any = summary["states"][0]
     theirs = _by_corrfitter(fit.whitened.data, case, state["position"])

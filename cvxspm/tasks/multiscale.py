@@ -156,14 +156,14 @@ def value_of(functional: Functional, fit: Fit) -> float:
     return float(integral(fit.solution.r, fit.solution.e)[0])
 
 
-def over_draws(functional: Functional, draws: Draws) -> Array:
+def over_draws(functional: Functional, draws: Draws, with_towers: bool = False) -> Array:
     factor = np.nan_to_num(factor_of(functional, draws.expansion.space))
-    return draws.about(functional.spectrum).integrals(factor)
+    return draws.about(functional.spectrum).integrals(factor, with_towers)
 
 
 def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
-    """The median and the intervals of a functional over the draws."""
-    return quantiles(over_draws(functional, draws))
+    """The median and the intervals of a functional over the draws, and over towers of lines."""
+    return quantiles(over_draws(functional, draws, with_towers=True))
 
 
 def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:

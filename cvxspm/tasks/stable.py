@@ -8,6 +8,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
+from cvxspm.inference.multiscale.features import Feature
 from cvxspm.inference.stated.stable import StableState, may_have_states, towers_in
 from cvxspm.pipeline import Fit
 
@@ -49,13 +50,13 @@ def energy_of(state: StableState, scale: float | None) -> Table:
 
 
 def _weight_of(state: StableState) -> Table:
-    low, high = state.weight_interval(state.law.limit(0.95))
+    low, high = state.weight_interval
     return {"median": state.weight, "low95": low, "high95": high}
 
 
 def gaps_of(lowest: StableState) -> list[Table]:
     """How its interval moves with the gap. All share the calibration of its own."""
-    rise, rows = lowest.law.limit(0.95), []
+    rise, rows = lowest.rise, []
     for factor in _OTHER_GAPS:
         gap = round(1 + factor * (lowest.gap - 1), 6)
         state = lowest if factor == 1 else replace(lowest, gap=gap)
@@ -84,18 +85,41 @@ def search_warnings(states: list[StableState]) -> list[str]:
     ]
 
 
+def _make_room(peak: Table, feature: Feature, state: StableState, scale: float | None) -> None:
+    """A peak may be a tower that the data do not resolve. So its intervals hold its lowest state.
+
+    That of the weight does so only if the data tell the state from the rest.
+    """
+    is_inside = feature.usual("start") < state.position < feature.usual("stop")
+    matters = state.weight > tuning.LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
+    if not (state.is_allowed and is_inside and matters):
+        return
+    _widen(peak, state.scan.interval(0, state.rise), scale)
+    if state.is_fixed:
+        _widen(peak["weight"], state.weight_interval, None)
+        _widen(peak["width"], (0.0, 0.0), scale)
+        peak["width"]["only_upper_limit"] = True
+
+
+def _widen(entry: Table, ends: tuple[float, float], scale: float | None) -> None:
+    wider = {"low95": min(entry["low95"], ends[0]), "high95": max(entry["high95"], ends[1])}
+    entry |= wider | {f"{name}_gev": scale * value for name, value in wider.items() if scale}
+
+
 def with_stable_states(
     summary: Table, tables: Table, fit: Fit, progress: Progress
 ) -> tuple[Table, Table]:
-    scale, towers = fit.settings.scale.inverse_spacing, _towers_of(fit, progress)
-    for tower, own, prefix in zip(
-        towers, (summary, summary["partner"]), ("", "partner_"), strict=False
-    ):
+    """The summary's entries of a partner are within `partner`."""
+    scale = fit.settings.scale.inverse_spacing
+    for index, tower in enumerate(_towers_of(fit, progress)):
+        own, prefix = (summary["partner"], "partner_") if index else (summary, "")
         below = tower[0].lowest.below
         own |= {"states": states_in(tower, scale), "gaps": gaps_of(tower[0])}
         own["free_below"] = below[0][1] if below else None
         tables[f"{prefix}gaps"] = own["gaps"]
         if own["states"]:
             tables[f"{prefix}states"] = list(map(state_row, own["states"]))
+        if own["multiscale"] and (first := fit.peaks[index].first):
+            _make_room(own["multiscale"]["peak"], first, tower[0], scale)
         summary["warnings"] += search_warnings(tower)
     return summary, tables

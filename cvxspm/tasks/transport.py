@@ -29,7 +29,7 @@ from cvxspm.terms.space import Space
 
 from .bounds_table import CONFIDENCE, require_noise_and_positivity, status_of, status_warnings
 from .interface import PRESET, RESAMPLING, task
-from .multiscale import band_columns, interval_of
+from .multiscale import band_columns
 from .record import record
 from .warnings import data_warnings, draw_warnings
 
@@ -147,7 +147,7 @@ def _estimates(fit: Fit, stop: float, confidence: float) -> tuple[Row, Row, list
         height |= quantiles(
             draws.coefficients @ (_at_zero(fit.expansion.space) @ draws.dictionary.basis)
         )
-        weight |= interval_of(area, draws)
+        weight |= quantiles(over_draws(area, draws))
     return height, weight, region.warnings
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +47,7 @@ class Draws:
     `vectors` is (draws, coefficients, entries), and all else speaks of their product with `entry`.
 
     So many were `tried`, and `numbers` says which these are. They `are_enough` if they are as many
-    as were asked for.
+    as were asked for. `towers` solves for the vectors of further draws, which hold only lines.
     """
 
     expansion: Expansion
@@ -57,6 +58,7 @@ class Draws:
     numbers: list[int]
     tried: int
     are_enough: bool
+    towers: Callable[[], list[Array]]
     whole: "Draws | None" = None
 
     def about(self, index: int) -> "Draws":
@@ -166,14 +168,21 @@ class Draws:
         row = self.expansion.space.integral(factor)
         return np.asarray(np.r_[row.grid[0], row.extra[0]] @ self.dictionary.basis)
 
-    def integrals(self, factor: Array) -> Array:
-        """That integral, for each draw."""
-        return self.coefficients @ self.on_coefficients(factor)
+    def integrals(self, factor: Array, with_towers: bool) -> Array:
+        """That integral, for each draw. Towers have no height, so they count nowhere else."""
+        vectors = np.array([*self.vectors, *(self.towers() if with_towers else ())])
+        return np.asarray(vectors @ self.entry @ self.on_coefficients(factor))
 
 
 def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tuple[Array, Array]:
     r, e = np.split(dictionary.basis @ row, [expansion.space.spectra.size])
     return r, e
+
+
+class _Solved(NamedTuple):
+    vector: Array
+    verdict: Verdict
+    number: int
 
 
 def run_draws(
@@ -191,21 +200,37 @@ def run_draws(
     """
     problems, obeys = RandomProblems.of(expansion, feasible), _test_of_declared(expansion)
     dictionary, chosen = problems.dictionary, expansion.whitened.entries.chosen
-    vectors, verdicts, numbers, tried = [], [], list[int](), 0
-    while len(numbers) < count and tried < tuning.TRIES_FOR_A_DRAW * (len(numbers) + 2):
-        with suppress(SolverError):
-            draw = problems.draw(seed, tried)
-            point, verdict, _ = solve(draw.problem, draw.first, backend)
-            found = problems.coefficients(draw, point)
-            if verdict.optimal and obeys(*unknowns_of(expansion, dictionary, found @ chosen)):
-                vectors.append(found)
-                verdicts.append(verdict)
-                numbers.append(tried)
-        tried += 1
-        progress("draws", len(numbers), count)
-    trace, are_enough = identity_of(len(chosen)), len(numbers) == count
+
+    def solved(wanted: int, first: int, are_towers: bool) -> tuple[list[_Solved], int]:
+        """Those that passed, from the number `first` on; and how many were tried."""
+        passed, tried = list[_Solved](), 0
+        while len(passed) < wanted and tried < tuning.TRIES_FOR_A_DRAW * (len(passed) + 2):
+            with suppress(SolverError):
+                draw = problems.draw(seed, first + tried, are_towers)
+                point, verdict, _ = solve(draw.problem, draw.first, backend)
+                found = problems.coefficients(draw, point)
+                if verdict.optimal and obeys(*unknowns_of(expansion, dictionary, found @ chosen)):
+                    passed.append(_Solved(found, verdict, first + tried))
+            tried += 1
+            progress("towers" if are_towers else "draws", len(passed), wanted)
+        return passed, tried
+
+    @cache
+    def towers() -> list[Array]:
+        share = 0 if expansion.whitened.kernel.kind.two_sided else tuning.TOWERS_FOR_A_DRAW
+        return [one.vector for one in solved(int(share * count), tried, True)[0]]
+
+    passed, tried = solved(count, 0, False)
     return Draws(
-        expansion, problems, np.array(vectors), trace, verdicts, numbers, tried, are_enough
+        expansion,
+        problems,
+        vectors=np.array([one.vector for one in passed]),
+        entry=identity_of(len(chosen)),
+        verdicts=[one.verdict for one in passed],
+        numbers=[one.number for one in passed],
+        tried=tried,
+        are_enough=len(passed) == count,
+        towers=towers,
     )
 
 

@@ -79,6 +79,11 @@ class StableState:
         return refits.laws_of_the_rise(tuning.SIMULATIONS_OF_A_STATE, self.seed, silent)[0]
 
     @property
+    def rise(self) -> float:
+        """At 95 %."""
+        return self.law.limit(0.95)
+
+    @property
     def move(self) -> Array:
         """The direction in which its energy moves its vector."""
         beside = self.position + _NUDGE * (self.position - self.origin) * np.array([-1, 1])
@@ -93,12 +98,11 @@ class StableState:
         """Whether it is allowed, and limited on both sides. No law is narrower than the first."""
         if self.is_only_limited(Chi2Law.exact(1).limit(0.95)) or not self.is_allowed:
             return False
-        return not self.is_only_limited(self.law.limit(0.95))
+        return not self.is_only_limited(self.rise)
 
     @property
     def is_settled(self) -> bool:
-        rise = self.law.limit(0.95)
-        return self.scan.is_settled(0, rise) and not self.scan.undecided(rise)
+        return self.scan.is_settled(0, self.rise) and not self.scan.undecided(self.rise)
 
     def interval(self, confidence: float) -> Range:
         return self.within(self.law.limit(confidence))
@@ -112,9 +116,10 @@ class StableState:
         best = self.scan.points[self.scan.best]
         return float(self.weights(best.places, self.position) @ best.amplitudes[:, 0])
 
-    def weight_interval(self, rise: float) -> Range:
-        """Of all that lies within the interval, which holds that of a single line there."""
-        low, high = self.scan.interval(0, rise)
+    @cached_property
+    def weight_interval(self) -> Range:
+        """Bounds on all that lies within the 95 % interval, which hold for a single line there."""
+        low, high = self.scan.interval(0, rise := self.rise)
         lines, best = self.lowest.lines, self.scan.points[self.scan.best]
         fit = self._fit(low, high, best.places)
         radius = np.sqrt(self.scan.least + rise - lines.every.design.unreached)

@@ -9,6 +9,7 @@ expected to be broad there.
 """
 
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
@@ -26,6 +27,14 @@ _USUAL_WIDTH, _USUAL_SHARE = 0.1, 0.3
 _LEAST_REACH = 0.05
 # The check divides by each cost, so none may be near zero or infinite.
 _PRICES = (-4.0, 30.0)
+# In a tower, a plateau costs as a bump that is so many factors e wider than the narrowest.
+_BREADTH_OF_A_PLATEAU = 3.0
+
+
+class Wish(Enum):
+    """What a draw prefers: smooth features, a line as its lowest state, or nothing but lines."""
+
+    SMOOTH, LINE, TOWER = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +48,20 @@ class Costs:
     def _prior(self) -> Prior:
         return TWO_SIDED if self.pilot.axis.is_two_sided else ONE_SIDED
 
-    def random(self, kept: Indices, is_sharp: bool, random: np.random.Generator) -> Array:
-        """If the draw `is_sharp`, it wants the lowest state to be a line."""
+    def random(self, kept: Indices, wish: Wish, random: np.random.Generator) -> Array:
         prior, atoms = self._prior, self.block.atoms
         kind, above = atoms.kind[kept], np.zeros(len(kept))
         if not self.pilot.axis.is_two_sided:
             share = np.exp(random.uniform(*np.log(tuning.ONSET_SHARES)))
             above = atoms.centre[kept] - self.pilot.onset(share)
 
-        of_bumps = self._bumps(kept, above, is_sharp, random)
+        of_bumps = self._bumps(kept, above, wish is Wish.LINE, random)
         of_plateaus = self._plateaus(kept, above, random)
+        if wish is Wish.TOWER:
+            breadth = np.log(atoms.width[kept] / tuning.BUMP_WIDTHS[0][0]).clip(0)
+            of_bumps = of_plateaus = tuning.TOWER_PRICE * np.where(
+                kind == BUMP, breadth, _BREADTH_OF_A_PLATEAU
+            )
         area = self.block.heights[kept] / self.pilot.level
         area *= np.where(kind == BUMP, atoms.width[kept] / _USUAL_WIDTH, 1.0)
         price = np.where(kind == BUMP, of_bumps, of_plateaus) + prior.by_area * np.log(area)

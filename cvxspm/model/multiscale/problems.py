@@ -12,7 +12,7 @@ from cvxspm.convex.positive.solver import rough_fit
 from cvxspm.model.expansion import Expansion
 
 from .atoms import all_atoms
-from .costs import Costs
+from .costs import Costs, Wish
 from .dictionary import Dictionary
 from .pilot import run_pilots
 from .samples import Samples
@@ -55,11 +55,12 @@ class RandomProblems:
         is_its_turn = (index + 1) % tuning.DRAWS_FOR_A_SHARP_ONE == 0
         return is_its_turn and any(costs.pilot.stable is not None for costs in self.costs)
 
-    def draw(self, seed: int, index: int) -> Draw:
+    def draw(self, seed: int, index: int, is_tower: bool = False) -> Draw:
         """It depends on no other."""
         values = self.constraints.values if self.constraints else np.zeros(0)
         sample, noise = self.samples(seed, index, len(values))
-        kept, prices = self.offer(seed, index)
+        wish = Wish.TOWER if is_tower else Wish.LINE if self.is_sharp(index) else Wish.SMOOTH
+        kept, prices = self._offer(seed, index, wish)
         problem = self.dictionary.problem(
             sample, self.samples.whitened.entries.chosen, kept, prices
         )
@@ -74,14 +75,14 @@ class RandomProblems:
         used = np.flatnonzero(point.traces)
         return np.asarray(self.dictionary.rows[draw.kept[point.used[used]]].T @ point.x[used])
 
-    def offer(self, seed: int, index: int) -> tuple[Indices, Array]:
+    def _offer(self, seed: int, index: int, wish: Wish) -> tuple[Indices, Array]:
         """The columns that a draw keeps, and their costs."""
         random, fixed = np.random.default_rng([seed, 1, index]), self.dictionary.fixed_costs
         kept, prices, count = [], [], self.dictionary.kernel.shape[1]
         for costs in self.costs:
             own = np.flatnonzero(random.uniform(size=len(costs.block.heights)) < tuning.ATOMS_KEPT)
             kept.append(costs.block.first + own)
-            prices.append(costs.random(own, self.is_sharp(index), random))
+            prices.append(costs.random(own, wish, random))
         others = np.arange(count - len(fixed), count)
         return np.concatenate([*kept, others]), np.concatenate([*prices, fixed])
 
