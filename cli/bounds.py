@@ -42,10 +42,11 @@ def bounds(confidence: float, **values: Any) -> None:
     *set(RESAMPLING) - {"low_omega"},
 )
 def transport(confidence: float, **values: Any) -> None:
-    """Bound 2 pi T D and sigma/T, from a vector correlator.
+    """Bound 2 pi T D and sigma/T from a vector correlator, or kappa from an electric one.
 
-    Both rest on a least width of the transport peak, which is assumed up to --low-omega (default:
-    2 T). The result says what was assumed, and whether the data determine them.
+    They rest on a least width of the transport peak, which is assumed up to --low-omega (default:
+    2 T). The result says what was assumed, and whether the data determine them. It also gives
+    the allowed height of a Lorentzian against its width, which a term `background` sharpens.
     """
     own = {name: values.pop(name) for name in TransportOptions.declared()}
     given = {name: value for name, value in own.items() if value is not None}

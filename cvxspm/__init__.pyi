@@ -1117,6 +1117,8 @@ def transport(
     charges: float = 1.0,
     components: int = 3,
     narrowest: float | str | None = None,
+    rest_above: float | str | None = None,
+    electric: bool = False,
     confidence: float = 0.95,
     progress: Progress = ...,
     terms: Any = (),
@@ -1158,7 +1160,9 @@ def transport(
     """2 pi T D and sigma / T, each with its bounds and with the interval of the draws.
 
     Both assume that up to `low_omega` (default: 2 T), rho / omega has no structure narrower than
-    `narrowest` (default: 0.1 T). The settings are those of `bounds`; the default grid is `log`.
+    `narrowest` (default: 0.1 T). The table `heights` assumes more: a Lorentzian of each width, and
+    any positive spectrum above `rest_above`. The settings are those of `bounds`; the default grid
+    is `log`.
 
     >>> data = cvxspm.mock_correlator("above", nt=96, noise=1e-4)
     >>> list(cvxspm.transport(data, 2e-4, draws=0).tables["transport"]["quantity"])
@@ -1170,6 +1174,10 @@ def transport(
         charges (float): C_em, the sum of the squared charges. Default: 1.0.
         components (int): The spatial components that G is a sum of. Default: 3.
         narrowest (float | str | None): The least width of the transport peak. Default: 0.1 T.
+        rest_above (float | str | None): For the height against the width: above this frequency, rho
+            is free but positive. Default: the stop of a term `background`, or else twice
+            `low_omega`.
+        electric (bool): G is a colour-electric correlator: give kappa / T^3.
         terms (Any): Constraints, penalties and components: those of cvxspm.terms, or your own
             functions.
         tau_min (float | None): First time or Matsubara frequency used. Default: the first above 0;

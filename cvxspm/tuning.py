@@ -352,6 +352,8 @@ TOWARD_THE_NEXT_STATE = 1 / 3
 # Unless told otherwise, no transport peak is narrower than this multiple of T. The drag of a heavy
 # quark, T / (M D), is about that for bottom, and several times more for charm.
 NARROWEST_OVER_T = 0.1
+# The height of a Lorentzian is given for these half widths over T, from the narrowest on.
+WIDTHS_OVER_T = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
 # A coefficient counts as determined if its bounds lie within this ratio.
 DETERMINED = 4.0
 # Up to Ntau / 8, G / G_rec differs from 1 by less than this if the normalisations agree.

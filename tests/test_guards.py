@@ -68,6 +68,7 @@ def test_a_level_correlator_keeps_its_absolute_noise():
         assert "at every time" in " ".join(whitened.data.notes)
 
 
+@pytest.mark.slow
 def test_an_exact_insulator_is_solved():
     tau, omega = np.linspace(0, 100, 101), np.linspace(0.5, 1.5, 200)
     exact = (np.exp(-np.outer(tau, omega)) + np.exp(-np.outer(100 - tau, omega))).mean(axis=1) / 2

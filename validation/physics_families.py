@@ -1,4 +1,4 @@
-"""Random spectra as lattices hold them. Each is a sum of lines, most of which stand for a continuum.
+"""Random spectra as lattices hold them. Each is a sum of lines, even where it is a continuum.
 
 The correlators are plain sums, and use no code of the package.
 """
@@ -31,6 +31,7 @@ class Spectrum:
     onset: float
     data: Any
     is_stable: bool = False
+    kappa: float = np.nan  # over T^3
 
 
 def _measured(
@@ -116,13 +117,20 @@ def _r_ratio(random: np.random.Generator) -> Spectrum:
     return Spectrum(_OMEGA, weights, 0.7 * meson * spacing, data)
 
 
+def ultraviolet(omega: Array, nt: float) -> Array:
+    """omega^3, with a coupling that runs."""
+    return np.asarray(omega**3 / (1 + 0.1 * np.log1p(omega * nt / 6)))
+
+
 def _colour_electric(random: np.random.Generator) -> Spectrum:
     """kappa omega / 2T, joined to omega^3."""
     nt = int(random.choice([24, 32, 36, 48]))
-    slope = random.uniform(1, 4) / nt**2 / 2 * _OMEGA
-    cubic = random.uniform(0.1, 0.25) * _OMEGA**3 / (1 + 0.1 * np.log1p(_OMEGA * nt / 6))
-    weights = (np.hypot if random.uniform() < 0.5 else np.maximum)(slope, cubic) * _CUTOFF * _STEP
-    return Spectrum(_OMEGA, weights, 4 / nt, _measured(random, _OMEGA, weights, nt))
+    slope = (kappa := random.uniform(1, 4)) / nt**2 / 2 * _OMEGA
+    cubic = random.uniform(0.1, 0.25) * ultraviolet(_OMEGA, nt)
+    weights = (
+        (np.hypot if random.uniform() < 0.5 else np.maximum)(slope, cubic) * _CUTOFF * _STEP / np.pi
+    )
+    return Spectrum(_OMEGA, weights, 4 / nt, _measured(random, _OMEGA, weights, nt), kappa=kappa)
 
 
 FAMILIES: dict[str, Callable[[np.random.Generator], Spectrum]] = {

@@ -122,7 +122,8 @@ def _lines_of(
     """As far as the data fix them. Its own operator hardly sees the state above each."""
     found: list[StableState] = []
     for state, above in zip_longest(states[:most], states[1 : most + 1]):
-        own, room = whitened.seen_by(state.operator), above and above.position - state.position
+        own = whitened.seen_by(state.operator)
+        room = above.position - state.position if above else None
         if found:
             line = next_state(found[-1], own, gap, room)
         else:

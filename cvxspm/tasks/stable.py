@@ -32,7 +32,8 @@ def _towers_of(fit: Fit, progress: Progress) -> list[list[StableState]]:
 
 def states_in(tower: list[StableState], scale: float | None) -> list[Table]:
     return [
-        energy_of(state, scale) | {"stable": True, "weight": _weight_of(state)}
+        energy_of(state, scale)
+        | {"stable": True, "only_upper_limit": not state.is_fixed, "weight": _weight_of(state)}
         for state in tower
         if state.is_allowed
     ]
@@ -46,7 +47,7 @@ def energy_of(state: StableState, scale: float | None) -> Table:
     values = position, low95, low68, high68, high95, error, state.rest_above(position)
     entry = dict(zip(_ENERGIES, values, strict=True))
     entry |= {f"{name}_gev": scale * value for name, value in entry.items() if scale}
-    return entry | {"gap": state.gap, "only_upper_limit": is_limit}
+    return entry | {"gap": state.gap}
 
 
 def _weight_of(state: StableState) -> Table:
@@ -112,6 +113,8 @@ def with_stable_states(
     """The summary's entries of a partner are within `partner`."""
     scale = fit.settings.scale.inverse_spacing
     for index, tower in enumerate(_towers_of(fit, progress)):
+        if not tower:
+            continue
         own, prefix = (summary["partner"], "partner_") if index else (summary, "")
         below = tower[0].lowest.below
         own |= {"states": states_in(tower, scale), "gaps": gaps_of(tower[0])}

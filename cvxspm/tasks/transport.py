@@ -4,6 +4,8 @@
 
 for  G = integral of K rho d omega,  summed over n spatial components. The data fix at best the area
 under rho / omega near zero. Its height has a bound only if the peak's width has one.
+
+A colour-electric correlator gives  kappa = 2 pi T lim rho / omega  in the same way.
 """
 
 from dataclasses import dataclass, replace
@@ -29,8 +31,9 @@ from cvxspm.terms.space import Space
 
 from .bounds_table import CONFIDENCE, require_noise_and_positivity, status_of, status_warnings
 from .interface import PRESET, RESAMPLING, task
-from .multiscale import band_columns
+from .multiscale import band_columns, over_draws
 from .record import record
+from .transport_heights import heights_against_width
 from .warnings import data_warnings, draw_warnings
 
 Row = dict[str, Any]
@@ -53,6 +56,23 @@ class TransportOptions(Options):
         positive=True,
         is_energy=True,
     )
+    rest_above: float | None = option(
+        None,
+        float,
+        "For the height against the width: above this frequency, rho is free but positive. "
+        "Default: the stop of a term `background`, or else twice --low-omega.",
+        positive=True,
+        is_energy=True,
+    )
+    electric: bool = option(False, bool, "G is a colour-electric correlator: give kappa / T^3.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.electric and (self.susceptibility or self.charges != 1 or self.components != 3):
+            raise InputError(
+                "--susceptibility, --charges and --components are for a vector correlator. Drop "
+                "them, or --electric."
+            )
 
 
 @task(
@@ -70,6 +90,8 @@ def transport(
     charges: float = 1.0,
     components: int = 3,
     narrowest: float | str | None = None,
+    rest_above: float | str | None = None,
+    electric: bool = False,
     confidence: float = 0.95,
     progress: Progress = silent,
     **settings: Any,
@@ -77,7 +99,9 @@ def transport(
     """2 pi T D and sigma / T, each with its bounds and with the interval of the draws.
 
     Both assume that up to `low_omega` (default: 2 T), rho / omega has no structure narrower than
-    `narrowest` (default: 0.1 T). The settings are those of `bounds`; the default grid is `log`.
+    `narrowest` (default: 0.1 T). The table `heights` assumes more: a Lorentzian of each width, and
+    any positive spectrum above `rest_above`. The settings are those of `bounds`; the default grid
+    is `log`.
 
     >>> data = cvxspm.mock_correlator("above", nt=96, noise=1e-4)
     >>> list(cvxspm.transport(data, 2e-4, draws=0).tables["transport"]["quantity"])
@@ -90,12 +114,16 @@ def transport(
     require_noise_and_positivity(chosen)
     if chosen.grid.kernel != "k0" or not nt:
         raise InputError(
-            "Kubo's formulas are for a periodic vector correlator, so transport takes the kernel "
+            "Kubo's formulas are for a periodic correlator, so transport takes the kernel "
             "k0 and --nt. For any other, `cvxspm bounds` limits an integral of rho."
         )
-    width = in_lattice_units(narrowest, chosen.scale.inverse_spacing)
     given = TransportOptions(
-        susceptibility=susceptibility, charges=charges, components=components, narrowest=width
+        susceptibility=susceptibility,
+        charges=charges,
+        components=components,
+        narrowest=in_lattice_units(narrowest, chosen.scale.inverse_spacing),
+        rest_above=in_lattice_units(rest_above, chosen.scale.inverse_spacing),
+        electric=electric,
     )
     smooth = SmoothAtZero(
         given.narrowest or tuning.NARROWEST_OVER_T / nt,
@@ -103,15 +131,13 @@ def transport(
     )
     chosen = chosen.without_errors(chosen.count_of_draws(correlator))
     chosen = chosen.changed(low_omega=None)
+    factors = _factors(given, chosen, nt)
     with single_thread():
         fit = run_fit(correlator, replace(chosen, terms=(*chosen.terms, smooth)), progress)
         height, weight, warnings = _estimates(fit, smooth.stop, confidence)
-
-    # In lattice units; a sum over the spatial sites carries a_s^3.
-    kubo = np.pi / given.components / chosen.grid.kind.divisor
-    factors = {"sigma/T": kubo * given.charges * nt / chosen.scale.anisotropy**3}
-    if given.susceptibility:
-        factors = {"2 pi T D": 2 * np.pi / nt * kubo / given.susceptibility} | factors
+        lorentzian, heights, doubts = heights_against_width(
+            fit.whitened, chosen, smooth, given.rest_above, factors, confidence, progress
+        )
     rows = [_scaled(name, height, factor) for name, factor in factors.items()]
     rows.append(_scaled("weight", weight, 1.0))
     summary = {
@@ -119,15 +145,30 @@ def transport(
         "status": status_of(rows) if fit.status == "optimal" else "not_converged",
         "confidence": confidence,
         "assumptions": given.values() | {"narrowest": smooth.width, "low_omega": smooth.stop},
+        "lorentzian": lorentzian,
         "warnings": [
             *warnings,
+            *doubts,
             *status_warnings(rows),
             *draw_warnings(fit),
             *data_warnings(fit.whitened),
         ],
     }
     tables = {"transport": rows, "spectrum": _spectrum(fit)}
+    tables |= {"heights": heights} if heights else {}
     return finished(summary | record(fit.whitened, chosen), tables)
+
+
+def _factors(given: TransportOptions, settings: Settings, nt: float) -> dict[str, float]:
+    """Each coefficient over rho / omega at zero. A sum over the spatial sites carries a_s^3."""
+    in_convention = np.pi / settings.grid.kind.divisor
+    if given.electric:
+        return {"kappa/T^3": 2 * in_convention * nt**2}
+    kubo = in_convention / given.components
+    factors = {"sigma/T": kubo * given.charges * nt / settings.scale.anisotropy**3}
+    if given.susceptibility:
+        return {"2 pi T D": 2 * np.pi / nt * kubo / given.susceptibility} | factors
+    return factors
 
 
 def _at_zero(space: Space) -> Array:

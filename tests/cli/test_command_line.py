@@ -154,6 +154,7 @@ def test_bad_usage_is_one_line(command, file, flags, tmp_path, monkeypatch):
     assert not (tmp_path / "x").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", ["--help", "fit FILE --omega-points 401 --sum-rule 3 --positivity strict --out x"]
 )

@@ -44,4 +44,5 @@ def test_the_stages_of_a_fit_with_a_term():
         "jackknife",
         "refits",
         "terms",
+        "states",
     ]

@@ -32,6 +32,7 @@ vary = { tau_min = [1, 2] }
 PATIENCE = 120  # only a test that fails waits this long
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "stuck", "number"),
     [

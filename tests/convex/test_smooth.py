@@ -150,6 +150,7 @@ def test_a_late_first_time_is_certified_at_every_lambda(name):
         assert solver.solve(expansion.problem(lam)).verdict.optimal
 
 
+@pytest.mark.slow
 def test_a_limit_that_binds_is_met_and_reached():
     fit = cvxspm.reconstruct(
         hot(), terms=PENALTIES["a limit"], solver="clarabel", omega_points=401, errors="none"

@@ -140,6 +140,7 @@ def test_p_same_of_gvars_gives_no_more_false_alarms_than_it_says():
     assert alarms <= 4
 
 
+@pytest.mark.slow
 def test_bootstrap_means_of_a_matrix_get_the_limit_of_their_configurations():
     random, tau = np.random.default_rng(7), np.arange(1.0, 8)
     exact = sum(

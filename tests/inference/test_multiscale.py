@@ -68,6 +68,7 @@ def test_a_simple_curve_outweighs_one_with_ripples_in_any_units():
     assert weights_by_simplicity(1e-9 * curves, np.full(4, 7.0)) == pytest.approx(weights)
 
 
+@pytest.mark.slow
 def test_the_weights_bring_the_mean_of_a_smooth_continuum_nearer(monkeypatch):
     def error(seed):
         data = cvxspm.mock_correlator(continuum, nt=64, noise=1e-3, seed=seed)
@@ -152,6 +153,7 @@ def test_the_default_fit_has_the_band_and_keeps_the_ir_solution(monkeypatch):
     assert errors[0] < errors[1]
 
 
+@pytest.mark.slow
 def test_only_the_seed_changes_the_draws():
     data = hot(samples=30)  # so few that the covariance is singular
     shuffled = np.random.default_rng(0).permutation(data.samples)
@@ -228,6 +230,7 @@ def test_known_masses_are_inside(file, reading, settings, mass):
     assert peak["width"]["only_upper_limit"]
 
 
+@pytest.mark.slow
 def test_every_draw_obeys_the_constraints():
     truth = cvxspm.mock_spectrum("above", 48)
     wanted = [

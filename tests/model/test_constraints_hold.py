@@ -86,6 +86,7 @@ def data_for(kernel):
     return Correlator(exact * np.random.default_rng(0).normal(1, 1e-3, (200, 65)), tau, 32)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(
     name=st.sampled_from(list(CONSTRAINTS)),

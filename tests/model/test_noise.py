@@ -20,6 +20,7 @@ def correlated(count, random, strength=0.999, distortion=0.0):
     return Correlator(TRUTH * (1 + noise + distortion * np.sin(1.3 * TAU)), TAU, 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "count"), [("full", 12), ("full", 40), ("diagonal", 100)])
 def test_the_law_is_that_of_the_covariance_in_use(kind, count):
     random, ratios, alarms = np.random.default_rng(0), [], []
@@ -83,6 +84,7 @@ def test_a_gross_misfit_shows_without_errors_too():
         assert any(warning.startswith("Poor fit") for warning in result.warnings) == is_poor
 
 
+@pytest.mark.slow
 def test_the_noise_can_be_stated(tmp_path, command):
     np.savetxt(tmp_path / "g.txt", np.column_stack([TAU, TRUTH]))
     np.savetxt(tmp_path / "noise.txt", np.column_stack([TAU, 0.1 * TAU]))

@@ -57,6 +57,7 @@ def test_the_sinh_case():
     assert distance((kernel @ spectrum["rho"] + at_zero) * 0.005, table["G_fit"]) < 1e-10
 
 
+@pytest.mark.slow
 def test_the_d_s():
     data = cvxspm.read(public("hpqcd/etas-Ds.h5"), key="Ds", nt=64)
     result = cvxspm.reconstruct(data, oscillating=True, tau_min=3, errors="none", draws=40)
@@ -122,6 +123,7 @@ def test_the_solvers_agree_and_maximum_entropy_finds_both():
     assert entropy.summary["partner"]["peak"]["position"] == pytest.approx(0.7, rel=0.03)
 
 
+@pytest.mark.slow
 def test_terms_speak_of_either_spectrum_on_a_working_grid():
     def partner_weight(spectrum):
         return spectrum.integral(spectrum.rho_partner) == 0.61
@@ -137,6 +139,7 @@ def test_terms_speak_of_either_spectrum_on_a_working_grid():
     assert not spectrum["rho"][spectrum["omega"] < 0.3].any()
 
 
+@pytest.mark.slow
 def test_a_run_file_repeats_a_baryon(command, tmp_path):
     flags = ["--nt", 32, "--kernel", "baryon", "--tau-max", 12, "--omega-points", 401, "--draws", 4]
     assert command("fit", FIXTURES / "cases/nucleon.dat", *flags, "--out", tmp_path / "a")[0] == 0

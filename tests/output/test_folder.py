@@ -69,6 +69,7 @@ def test_a_failed_write_leaves_the_old_result(result, tmp_path, monkeypatch, fai
     assert content(tmp_path / "out") == before
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_no_half_folder(tmp_path):
     script = (
         "import os, sys, cvxspm; os.fsync = lambda _: os.kill(os.getpid(), 9); "
@@ -144,6 +145,7 @@ def test_a_later_format_is_refused(result, tmp_path):
         cvxspm.load(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_run_file_repeats_a_run_and_loading_runs_no_code(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("$a^$.txt", hot(samples=60).samples)

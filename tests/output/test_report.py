@@ -112,6 +112,7 @@ def test_it_cites_what_the_citation_file_does():
     assert all(part in cited for part in (title, *numbers)) and len(numbers) == 2
 
 
+@pytest.mark.slow
 def test_the_verdict_on_a_campaign_knows_of_its_runs(example):
     result = example("campaign")
     peaks = result.tables["peaks"].assign(warnings=["", example("unusable").warnings[0]] + [""] * 7)

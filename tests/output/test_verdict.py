@@ -100,6 +100,7 @@ def test_nor_does_a_melted_state():
     assert result.verdict == "do_not_quote" and "1.2 at the first time" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hot_spectrum", ["above", "below-peakless"])
 def test_a_true_change_is_still_reported(hot_spectrum):
     result = cvxspm.thermal(*pair(1.0, hot_spectrum), tau_min=5, **SMALL)

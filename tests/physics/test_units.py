@@ -57,6 +57,7 @@ def test_the_continuum_is_the_limit_of_a_fine_lattice(channel):
     np.testing.assert_allclose(lattice, continuum, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_free_spectrum_as_a_tail_a_default_model_and_a_curve(command, tmp_path):
     rho = cvxspm.free_spectrum("vector", quark_mass=0.1, nt=32)
     data = cvxspm.mock_correlator(lambda w: 0.7 * rho(w), nt=32, noise=1e-3)

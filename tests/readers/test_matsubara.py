@@ -95,6 +95,7 @@ def test_values_without_frequencies_and_negative_frequencies(kernel):
         np.testing.assert_array_equal(data.samples, expected.samples)
 
 
+@pytest.mark.slow
 def test_the_case_from_the_command_line(command, tmp_path):
     file, flags = FIXTURES / "cases/matsubara.dat", ["--omega-points", 401, "--refits", 0]
     advice = command("inspect", file, "--out", tmp_path / "look")[1].splitlines()[-1]

@@ -56,6 +56,7 @@ def test_a_mean_and_its_error_in_rows(tmp_path):
     np.testing.assert_allclose([data.tau, data.errors], [tau, stats.sem(samples)])
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     count=st.sampled_from([4, 7, 30, 300]),

@@ -62,6 +62,7 @@ def test_alf(tmp_path, name, saved):
     np.testing.assert_allclose(data.covariance, wanted, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("channel", "kernel"), [("P", "fermion"), ("PP", "boson"), ("T0", "exp")])
 def test_the_channel_of_alf_gives_the_kernel(tmp_path, channel, kernel):
     path = edited(tmp_path, "g_dat", lambda text: text.replace(" P\n", f" {channel}\n"))

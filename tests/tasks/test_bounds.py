@@ -163,6 +163,7 @@ def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, 
         assert ((ours[column] - theirs[column]).abs() < 1e-3 * theirs["upper"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraints", "tau_min", "at_every_point"),
     [

@@ -94,6 +94,7 @@ def test_a_draw_that_is_not_certified_is_replaced_and_reported(monkeypatch):
         cvxspm.reconstruct(hot(), method="multiscale", **FEW)
 
 
+@pytest.mark.slow
 def test_a_folder_keeps_them_and_its_run_file_repeats_them(command, tmp_path):
     np.savetxt(tmp_path / "g.txt", cold(samples=80).samples)
     flags = ["--nt", 64, "--draws", 40, "--seed", 7, "--gaussian", "0.2,0.1", *QUICK_FLAGS]
@@ -155,6 +156,7 @@ def test_crosscheck_solves_them_twice_and_notices_a_difference(monkeypatch):
     assert cvxspm.crosscheck(hot(), **settings).status == "disagree"
 
 
+@pytest.mark.slow
 def test_a_run_file_repeats_the_functionals(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("g.txt", hot().samples, header="Ntau=48")

@@ -36,6 +36,7 @@ def assert_invariant(correlator, is_autocorrelated=False, **fitting):
         assert distance(rho(samples), base) < 1e-3
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(MOCKS)
 def test_scale_order_and_threads_do_not_matter(correlator):
@@ -47,6 +48,7 @@ def test_nor_do_they_on_real_data():
     assert_invariant(cvxspm.read(public("bielefeld/corr_pure.dat")), is_autocorrelated=True)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 99), st.sampled_from([1e-5, 5e-3]))
 def test_doubling_the_grid_keeps_the_peak(seed, noise):
@@ -125,6 +127,7 @@ def test_every_form_of_the_same_data_gives_the_same_band():
         )
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter_of_independent_ensembles():
     fits = [
         cvxspm.reconstruct(
@@ -141,6 +144,7 @@ def test_errors_match_the_scatter_of_independent_ensembles():
     assert all(fit.peak["error"] > fit.peak["error_held"] for fit in fits[:10])
 
 
+@pytest.mark.slow
 def test_jobs_do_not_change_the_result(monkeypatch):
     monkeypatch.setattr(resampling, "_SECONDS_WORTH_SPREADING", 0.0)
     one, two = (

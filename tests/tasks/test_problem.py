@@ -105,6 +105,7 @@ def test_a_solver_cannot_change_what_it_is_judged_by():
     assert (result.status, result.summary["usable"]) == ("not_converged", False)
 
 
+@pytest.mark.slow
 def test_a_fit_by_name_and_again_from_its_run_file(command, own, tmp_path, monkeypatch):
     assert command("fit", *own, "--solver", "mine:Threshold", "--out", "own")[0] == 0
     assert command("fit", *own, "--out", "ours")[0] == 0

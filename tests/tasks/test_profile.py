@@ -77,6 +77,7 @@ def test_precise_states_between_the_points_of_the_grid(grid):
     assert (result.status, result.warnings) == ("optimal", [])
 
 
+@pytest.mark.slow
 def test_a_thin_strip_is_found_between_the_points_of_the_scan():
     scan = {"position": (-0.12, -0.06, 4), "width": (0, 0.05, 4)}
     result = cvxspm.profile(heated(), "gaussian", scan, rest_above=0.0, confidence=0.99, **NRQCD)

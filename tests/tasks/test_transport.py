@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cvxspm
+from cvxspm import InputError
 
 NT, CHI = 32, 2e-3
 
@@ -33,6 +34,7 @@ def test_a_narrow_peak_gives_only_a_limit():
     assert "narrower than 0.00313 (0.1 T)" in text
 
 
+@pytest.mark.slow
 def test_the_limit_is_the_area_over_the_least_width():
     data = langevin(0.3 / NT, 20.0)
     wide, narrow = (rows_of(data, narrowest=width / NT)[0] for width in (0.2, 0.1))
@@ -47,6 +49,7 @@ def test_a_peak_that_is_known_to_be_wide_is_determined():
     assert row["lower"] < 2 * np.pi * 5 / NT < row["upper"]
 
 
+@pytest.mark.slow
 def test_conventions_change_nothing_and_components_count(command, tmp_path):
     data = langevin(0.3 / NT, 20.0)
     np.savetxt(tmp_path / "g", data.samples / 3)
@@ -67,3 +70,39 @@ def test_conventions_change_nothing_and_components_count(command, tmp_path):
 def test_contradictions_are_refused(settings, cause):
     with pytest.raises(cvxspm.InputError, match=cause):
         cvxspm.transport(langevin(0.01, 20.0), CHI, **settings)
+
+
+def _with_known_continuum(rho, shape, stop, **settings):
+    data = cvxspm.mock_correlator(lambda w: rho(w) * (w < 2.5), nt=NT, noise=1e-3)
+    known = cvxspm.terms.Background(shape, stop=stop / NT)
+    return cvxspm.transport(data, terms=known, draws=0, lambda_points=10, **settings)
+
+
+def test_a_known_continuum_fixes_the_height_at_each_width():
+    def free(omega):
+        return omega**2 * np.tanh(omega * NT / 4)
+
+    def rho(omega):  # sigma / T = 0.5, and a half width of 2 T
+        return 0.5 / np.pi / NT * omega / (1 + (omega * NT / 2) ** 2) + 0.04 * free(omega)
+
+    result = _with_known_continuum(rho, free, 16, components=1, narrowest=1 / NT)
+    rows = result.tables["heights"].set_index("width_over_t")
+    assert 0.4 < rows["low"][2] < 0.5 < rows["high"][2] < 0.6
+    assert rows["low"][1] > 0.6
+    assert result.summary["lorentzian"]["rest_above"] == 16 / NT
+    assert "half width 2 T: sigma/T 0." in str(result)
+    refused = _with_known_continuum(rho, np.sqrt, 16, components=1)
+    assert "heights" not in refused.tables and "nothing fits" in " ".join(str(refused).split())
+
+
+@pytest.mark.parametrize("convention", ["plain", "pi"])
+def test_kappa_of_a_colour_electric_correlator(convention):
+    def rho(omega):  # kappa / T^3 = 2.5; the mock takes G as the plain integral
+        return (2.5 / NT**2 / 2 * omega / (1 + (omega * NT / 8) ** 2) + 0.15 * omega**3) / np.pi
+
+    settings = {"electric": True, "narrowest": 8 / NT, "convention": convention}
+    result = _with_known_continuum(rho, lambda omega: omega**3, 30, **settings)
+    row = result.tables["heights"].iloc[0]
+    assert row["quantity"] == "kappa/T^3" and 1.8 < row["low"] < 2.5 < row["high"] < 3.2
+    with pytest.raises(InputError, match="for a vector correlator"):
+        cvxspm.transport(langevin(0.1, 1), CHI, electric=True)

@@ -185,6 +185,7 @@ def rising_tail(spectrum):
     return [cp.diff(spectrum.rho[spectrum.omega > 1.5]) >= 0]
 
 
+@pytest.mark.slow
 @BOTH_MODELS
 @pytest.mark.parametrize("factor", [1.0, 1e-12])
 def test_a_users_linear_constraint_equals_the_builtin_one(model, factor):
@@ -276,6 +277,7 @@ def test_bad_terms_are_named(term, message):
         cvxspm.reconstruct(hot(), terms=term, omega_points=101, errors="none")
 
 
+@pytest.mark.slow
 def test_a_term_from_a_file_reaches_worker_processes(tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text("import cvxpy\nsmall = lambda s: cvxpy.sum_squares(s.rho)\n")
     monkeypatch.setattr("cvxspm.inference.resampling._SECONDS_WORTH_SPREADING", 0.0)

@@ -117,8 +117,8 @@ def _spread(intervals: Array, shares: Array) -> Array:
 def _bounds(slacks: Array, problem: PositiveProblem, count: int) -> Array:
     """On the dip within each of so many intervals. It is infinite where nothing is proven."""
     size = count * len(_NODES)
-    by_node = slacks[:size].reshape(count, len(_NODES), -1).transpose(1, 0, 2)
-    capacity = _TO_BERNSTEIN @ problem.capacity[:size].reshape(count, -1).T
+    by_node = slacks[:size].reshape(count, len(_NODES), len(problem.entry)).transpose(1, 0, 2)
+    capacity = _TO_BERNSTEIN @ problem.capacity[:size].reshape(count, len(_NODES)).T
     errors = np.linalg.norm(np.tensordot(_TO_LAST_CHEBYSHEV, by_node, 1), axis=2).sum(axis=0)
     least = least_eigenvalues(np.tensordot(_TO_BERNSTEIN, by_node, 1)) - errors
     return np.asarray(np.where(capacity > 0, -least / capacity, np.inf).max(axis=0))

@@ -1,7 +1,7 @@
-"""Stable states, from the lowest up: each is a line, with nothing else up to `gap` times its energy.
+"""Stable states, from the lowest up: each is a line, and the rest begins at `gap` times its energy.
 
-Above the gap the spectrum is free but positive. So it is within the intervals of the lower states,
-which keeps each step a scan of one energy. Constraints play no part, and could only narrow a result.
+The rest is free but positive. So is the spectrum within the intervals of any lower states, which
+keeps each step a scan of one energy. Constraints play no part; they could only narrow a result.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +27,8 @@ from .scan import Place, Scan
 _NUDGE = 1e-6
 # Beside a further state, the spectrum is free over this multiple of a lower one's 95 % interval.
 _WINDOW = 2.0
+# Below this over the last time, which is 4 T, the data cannot tell a state from a transport peak.
+_TRANSPORT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class StableState:
 
         def fit_at(place: Place) -> Outcome:
             nonlocal near
-            near = (found := self._fit(*place, *place, near)()).places
+            near = (found := self._fit(place[0], place[0], near)()).places
             return found
 
         return Scan(fit_at, [np.array([max(first, self.lowest.first), threshold])], silent)
@@ -132,7 +134,7 @@ class StableState:
         return 0.0 if self.is_only_limited(rise) else least(1), -least(-1)
 
     def weights(self, places: Array, high: float) -> Array:
-        """Of a unit amplitude at each place; or zero, unless it lies above `first`, up to `high`."""
+        """Of a unit amplitude at each place. Zero, unless it lies between `first` and `high`."""
         lowest = self.lowest
         lines = lowest.lines.whitened.about(lowest.spectrum).kernel.lines
         omega = lowest.lines.frequencies.omega_at(places, lowest.spectrum)
@@ -148,16 +150,19 @@ def may_have_states(whitened: WhitenedData) -> bool:
 def towers_in(
     whitened: WhitenedData, gap: float | None, seed: int, progress: Progress
 ) -> list[list[StableState]]:
-    """For each spectrum of a single correlator: its lowest state, and those that the data fix."""
+    """For each spectrum of a single correlator: its lowest state, and those that the data fix.
+
+    It has none if the data do not require it.
+    """
     towers, room, count = list[list[StableState]](), np.inf, len(whitened.spectra)
     for spectrum in range(count):
         progress("states", spectrum, count)
-        tower = [last := lowest_state(whitened, spectrum, gap, seed, room)]
+        last = lowest_state(whitened, spectrum, gap, seed, room)
+        towers.append([last] if last.lowest.threshold < last.lowest.last else [])
         # The data see less of a partner, so they would suggest too wide a gap for it.
         room = last.rest_above(last.position) - last.position
         while last.is_fixed and (last := next_state(last, whitened, gap)).is_fixed:
-            tower.append(last)
-        towers.append(tower)
+            towers[-1].append(last)
     progress("states", count, count)
     return towers
 
@@ -168,8 +173,8 @@ def lowest_state(
     """Unless the gap is given, it is the usual one, and spans no more than `room`."""
     lines, finest = LinesOfData(whitened), 1 / whitened.last_time
     lowest = LowestLine(lines, (), spectrum)
-    if lowest.threshold < finest and whitened.kernel.kind.thermal:  # that is a transport peak
-        lowest = LowestLine(lines, [(lowest.first, finest)], spectrum)
+    if whitened.kernel.kind.thermal and lowest.threshold < (end := _TRANSPORT * finest):
+        lowest = LowestLine(lines, [(lowest.first, end)], spectrum)
     # In NRQCD the zero of energy is arbitrary, and a ratio to it may mean nothing.
     origin = 0.0 if lowest.threshold >= finest else lowest.first - 2 * finest
     if gap is None:

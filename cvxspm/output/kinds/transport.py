@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from cvxspm.output import band
+from cvxspm.output import band, heights
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.panels import COLOURS
@@ -15,7 +15,7 @@ from cvxspm.output.verdict import may_bound, may_quote
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SYMBOLS = {"2 pi T D": "2πTD", "sigma/T": "σ / T"}
+_SYMBOLS = {"2 pi T D": "2πTD", "sigma/T": "σ / T", "kappa/T^3": "κ / T³"}
 _NO_ESTIMATE = "The height at ω = 0 is no estimate:\nonly the bounds hold."
 _OF_THE_DRAWS = (
     "The draws give a median and a 95 % interval. They assume more, and are no guarantee."
@@ -25,8 +25,6 @@ _OF_THE_DRAWS = (
 def describe(s: Summary, tables: Tables) -> str:
     assumed, temperature = s["assumptions"], 1 / s["nt"]
     narrowest, end = assumed["narrowest"], assumed["low_omega"]
-    chi = assumed["susceptibility"]
-    in_units = chi and chi / (temperature**2 * s["settings"]["anisotropy"] ** 3)
     rows = tables["transport"].to_dict("records")
     if not may_bound(s):
         return labelled(*data_lines(s))
@@ -40,18 +38,24 @@ def describe(s: Summary, tables: Tables) -> str:
             "could be about twice as high, so without this there is no upper limit. "
             "--narrowest sets it.",
         ),
-        (
-            "",
-            f"G is renormalised, and is a sum over the spatial sites and over "
-            f"{assumed['components']} of the 3 spatial components. C_em = {assumed['charges']:g}. "
-            + (
-                f"chi = {chi:.4g} ({in_units:.3g} T^2) is taken as exact."
-                if chi
-                else "For D, give --susceptibility."
-            ),
-        ),
+        ("", _normalisation(s)),
         ("", _OF_THE_DRAWS if "low95" in rows[0] else ""),
+        *heights.lines(s, tables),
         *data_lines(s),
+    )
+
+
+def _normalisation(s: Summary) -> str:
+    assumed = s["assumptions"]
+    if assumed.get("electric"):
+        return "G is renormalised, and is the mean over the three components of the field."
+    chi = assumed["susceptibility"]
+    in_units = chi and chi * s["nt"] ** 2 / s["settings"]["anisotropy"] ** 3
+    of_chi = chi and f"chi = {chi:.4g} ({in_units:.3g} T^2) is taken as exact."
+    return (
+        f"G is renormalised, and is a sum over the spatial sites and over {assumed['components']} "
+        f"of the 3 spatial components. C_em = {assumed['charges']:g}. "
+        + (of_chi or "For D, give --susceptibility.")
     )
 
 
@@ -67,7 +71,10 @@ def _statement(row: Summary, confidence: float) -> str:
 def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     rows = [row for row in tables["transport"].to_dict("records") if row["quantity"] in _SYMBOLS]
     figure.set_size_inches(12, 6)
-    first, *others = figure.subplots(1, 1 + len(rows), width_ratios=[4] + [1] * len(rows))
+    ratios = [4, *[1] * len(rows), *[3] * heights.are_shown(s)]
+    first, *others = figure.subplots(1, len(ratios), width_ratios=ratios)
+    if heights.are_shown(s):
+        heights.draw(others.pop(), s, tables, rows[0]["quantity"], _SYMBOLS[rows[0]["quantity"]])
     (one,) = spectra(s, tables)
     frame = Frame(first, view, [one], units="T")
     frame.whole(one)

@@ -1,0 +1,86 @@
+"""How often the height of a transport peak lies in its interval, if the continuum is known."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cvxspm
+from cvxspm import terms
+from cvxspm.common.arrays import Array
+from cvxspm.physics.mock_spectra import smooth_step
+
+from .families import FRESH
+from .physics_families import spectrum_of, ultraviolet
+from .report import each, publish, table
+from .stated_cases import between, noisy, periodic
+
+TRIALS = 200
+_STEP = 5e-4
+_OMEGA = np.arange(_STEP / 2, 4, _STEP)
+# The continuum's form is known up to this multiple of T.
+_KNOWN = 16
+
+
+def _free(omega: Array, nt: int) -> Array:
+    return np.asarray(omega**2 * np.tanh(omega * nt / 4))
+
+
+def _heights(data: Any, shape: Any, narrowest: float, **settings: Any) -> Any:
+    known = terms.Background(partial(shape, nt=data.nt), stop=_KNOWN / data.nt)
+    settings |= {"terms": known, "narrowest": narrowest / data.nt, "draws": 0, "lam": 1e-6}
+    return cvxspm.transport(data, **settings).tables.get("heights")
+
+
+def _score(truth: float, low: float, high: float, best: float) -> dict[str, float]:
+    off, half = abs(best / truth - 1), (high - low) / 2 / truth
+    return {"holds": low <= truth <= high, "off": off, "near": off < 0.3, "half": half}
+
+
+def kubo(seed: int) -> dict[str, float]:
+    random = np.random.default_rng([0, seed])
+    nt, width = int(random.choice([16, 24, 32])), random.choice([0.5, 1, 2, 3, 4])
+    sigma = between(random, 0.2, 1.5)
+    rho = sigma / np.pi / nt * _OMEGA / (1 + (_OMEGA * nt / width) ** 2)
+    artefacts = 1 + random.uniform(0, 1) * np.clip(_OMEGA - _KNOWN / nt, 0, None)
+    continuum = 0.04 * _free(_OMEGA, nt) * artefacts * (1 - smooth_step(_OMEGA, 3.0, 0.1))
+    data = cvxspm.Correlator(
+        noisy(random, periodic(nt, _OMEGA) @ (rho + continuum) * _STEP, (60, 600)), nt=nt
+    )
+    if (rows := _heights(data, _free, width, components=1)) is None:
+        return {}
+    return _score(sigma, *rows.iloc[0][["low", "high", "best"]])
+
+
+def electric(seed: int) -> dict[str, float]:
+    """The two parts are not added, so no Lorentzian is true. All widths from 2 T on are taken."""
+    case = spectrum_of("Colour-electric", seed)
+    if (rows := _heights(case.data, ultraviolet, 2, electric=True)) is None:
+        return {}
+    rows = rows[rows["allowed"]]
+    return _score(
+        case.kappa, rows["low"].min(), rows["high"].max(), rows["best"][rows["chi2"].idxmin()]
+    )
+
+
+def row_of(name: str, work: Any, seeds: range) -> dict[str, Any]:
+    frame = pd.DataFrame(each(work, [(seed,) for seed in seeds])).dropna().astype(float)
+    return {
+        "Cases": name,
+        "Not refused": len(frame),
+        "Truth within": f"{100 * frame['holds'].mean():.1f} %",
+        "Best within 30 %": f"{100 * frame['near'].mean():.0f} %",
+        "Best off by, median": f"{100 * frame['off'].median():.0f} %",
+        "Half length, median": f"{100 * frame['half'].median():.0f} %",
+    }
+
+
+def main() -> None:
+    seeds = range(FRESH, FRESH + TRIALS)
+    cases = {"σ/T, at the true width": kubo, "κ/T³, over all allowed widths": electric}
+    publish("transport-heights", table([row_of(name, work, seeds) for name, work in cases.items()]))
+
+
+if __name__ == "__main__":
+    main()
