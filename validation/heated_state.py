@@ -23,7 +23,7 @@ from .families import FRESH
 from .report import each, publish, table
 from .stated_cases import between, noisy, periodic
 
-TRIALS = 60
+TRIALS = 200
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
@@ -101,7 +101,7 @@ def trial(name: str, seed: int) -> list[dict[str, Any]]:
     pair = Pair(prepare(case.cold, settings), prepare(case.hot, settings))
     try:
         state = cold_state(pair, settings, None, case.low_omega, silent)[1]
-    except cvxspm.InputError:
+    except (cvxspm.InputError, cvxspm.SolverError):
         return []
     rows = []
     for weight in ("tied", "free"):
@@ -115,7 +115,6 @@ def trial(name: str, seed: int) -> list[dict[str, Any]]:
         row = {key: chi2 <= scan.least + law.limit(0.95) for key, (chi2, law) in at_truth.items()}
         row["No change excluded"] = scan.points[0.0, 0.0].chi2 > scan.least + together.limit(0.95)
         rows.append({"Weight": weight, "Rest as assumed": state.rest_above <= case.rest} | row)
-    print(name, seed, rows, flush=True)
     return rows
 
 

@@ -124,6 +124,7 @@ def _by_corrfitter(data: cvxspm.Correlator, case: Real, mass: float) -> Any:
     import corrfitter
     import gvar
 
+    gvar.ranseed(0)
     scale = data.mean[0] * np.exp(mass * data.tau[0])
     samples = (data.mean + data._deviations() * len(data.samples)) / scale
     model = {"a": "a", "b": "a", "dE": "dE"}

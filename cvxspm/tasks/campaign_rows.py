@@ -23,6 +23,7 @@ _CURVES = (
     "omega_over_t",
 )
 _OF_A_CHANGE = ("lower", "upper", "median", "low95", "high95")
+_OF_A_STABLE_STATE = {f"stable_{key}": key for key in ("position", "low95", "high95", "gap")}
 
 
 def _own_fit(result: Result) -> Row:
@@ -38,6 +39,8 @@ def row_of(result: Result) -> Row:
     }
     row |= {k: v for k, v in (fit["peak"] or {}).items() if k in PEAK_COLUMNS and v is not None}
     row |= _of_the_draws(fit) | (_of_two_temperatures(result) if "fits" in result.summary else {})
+    if (states := fit.get("states")) and states[0]["stable"]:
+        row |= {column: states[0].get(key) for column, key in _OF_A_STABLE_STATE.items()}
     return row | {
         "status": result.status,
         "verdict": result.verdict,
@@ -105,6 +108,7 @@ def curve_of(result: Result) -> Any:
 def ordered(peaks: Any, labels: list[str]) -> Any:
     text = ["name", *labels, "kernel", "status", "verdict", "positivity"]
     known = ("lambda", "chi2", "n_data", *PEAK_COLUMNS, *DRAW_COLUMNS, *SERIES_COLUMNS)
+    known += tuple(_OF_A_STABLE_STATE)
     numbers = [c for c in known if c not in text and (c in peaks or c in ("position", "error"))]
     peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])
     return peaks.astype(dict.fromkeys([*text, "warnings", "folder"], object)).fillna(

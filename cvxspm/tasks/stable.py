@@ -26,7 +26,7 @@ def _towers_of(fit: Fit, progress: Progress) -> list[list[StableState]]:
             f"errors or at least {tuning.FEWEST_SAMPLES} samples. Drop --gap."
         )
     by_default = settings.resampling.errors != "none" and not settings.problem.preset
-    is_wanted = (gap or by_default) and may_have_states(whitened) and fit.usable
+    is_wanted = (gap or by_default or fit.band) and may_have_states(whitened) and fit.usable
     return towers_in(whitened, gap, settings.resampling.seed, progress) if is_wanted else []
 
 

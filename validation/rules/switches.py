@@ -17,11 +17,7 @@ _CURVE = ("set_up", "choose_lambda")
 _LATTICE, _TWO_SIDED = "lattice band", "two-sided band"
 
 GROUPS = [
-    Group(
-        ("matrices",),
-        (),
-        {"CLEAR_OPERATOR": 0.0, "GAPS_ABOVE_THE_LINES": (1.3,), "MOST_UNSETTLED": 0.99},
-    ),
+    Group(("matrices",), (), {"CLEAR_OPERATOR": 0.0}),
     Group(("matrix covariance",), (), {"NEARBY_TIMES": 1e-3, "LEAST_OWN_NOISE": 0.0}),
     Group(
         ("very noisy mocks",),
