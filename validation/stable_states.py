@@ -85,7 +85,7 @@ def _holds(entry: Any, truth: float) -> bool:
 def _scored(states: list[Any], energies: Array, weights: Array) -> dict[str, Any]:
     if not states:
         return {"Given": False}
-    first, row = states[0], dict[str, Any](Given=True, Closed=not states[0]["only_upper_limit"])
+    first, row = states[0], dict[str, Any](Given=True, Closed=not states[0].get("only_upper_limit"))
     row |= {"Energy": _holds(first, energies[0]), "Weight": _holds(first["weight"], weights[0])}
     return row | ({"Second energy": _holds(states[1], energies[1])} if states[1:] else {})
 
@@ -113,7 +113,9 @@ def _row(name: str, trials: list[dict[str, Any]]) -> dict[str, Any]:
     frame = pd.DataFrame(trials).reindex(columns=[*names, "Second energy"]).astype(float)
     row = {key: f"{100 * frame[key].mean():.1f} %".replace("nan %", "") for key in names}
     second = frame["Second energy"].dropna()
-    return {"Cases": name} | row | {"Second energy": f"{second.sum():.0f} of {len(second)}"}
+    row = {"Cases": name} | row | {"Second energy": f"{second.sum():.0f} of {len(second)}"}
+    print(row, flush=True)
+    return row
 
 
 def _by_corrfitter(data: cvxspm.Correlator, case: Real, mass: float) -> Any:

@@ -9,7 +9,12 @@ import pandas as pd
 import cvxspm
 from cvxspm import terms
 from cvxspm.common.arrays import Array
+from cvxspm.common.progress import silent
 from cvxspm.physics.mock_spectra import smooth_step
+from cvxspm.pipeline import prepare
+from cvxspm.settings import Settings
+from cvxspm.tasks.transport_heights import heights_against_width
+from cvxspm.terms.smooth_at_zero import SmoothAtZero
 
 from .families import FRESH
 from .physics_families import spectrum_of, ultraviolet
@@ -27,10 +32,13 @@ def _free(omega: Array, nt: int) -> Array:
     return np.asarray(omega**2 * np.tanh(omega * nt / 4))
 
 
-def _heights(data: Any, shape: Any, narrowest: float, **settings: Any) -> Any:
+def _heights(data: Any, shape: Any, narrowest: float, factor: float) -> Any:
+    """As in `cvxspm.transport`, without its bounds. `factor` makes a coefficient of rho / omega."""
     known = terms.Background(partial(shape, nt=data.nt), stop=_KNOWN / data.nt)
-    settings |= {"terms": known, "narrowest": narrowest / data.nt, "draws": 0, "lam": 1e-6}
-    return cvxspm.transport(data, **settings).tables.get("heights")
+    settings = Settings.of({"terms": known, "grid": "log"})
+    smooth, whitened = SmoothAtZero(narrowest / data.nt, 2 / data.nt), prepare(data, settings)
+    rows = heights_against_width(whitened, settings, smooth, None, {"": factor}, 0.95, silent)[1]
+    return pd.DataFrame(rows) if rows else None
 
 
 def _score(truth: float, low: float, high: float, best: float) -> dict[str, float]:
@@ -48,7 +56,7 @@ def kubo(seed: int) -> dict[str, float]:
     data = cvxspm.Correlator(
         noisy(random, periodic(nt, _OMEGA) @ (rho + continuum) * _STEP, (60, 600)), nt=nt
     )
-    if (rows := _heights(data, _free, width, components=1)) is None:
+    if (rows := _heights(data, _free, width, np.pi * nt)) is None:
         return {}
     return _score(sigma, *rows.iloc[0][["low", "high", "best"]])
 
@@ -56,7 +64,7 @@ def kubo(seed: int) -> dict[str, float]:
 def electric(seed: int) -> dict[str, float]:
     """The two parts are not added, so no Lorentzian is true. All widths from 2 T on are taken."""
     case = spectrum_of("Colour-electric", seed)
-    if (rows := _heights(case.data, ultraviolet, 2, electric=True)) is None:
+    if (rows := _heights(case.data, ultraviolet, 2, 2 * np.pi * case.data.nt**2)) is None:
         return {}
     rows = rows[rows["allowed"]]
     return _score(
