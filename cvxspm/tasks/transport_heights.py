@@ -34,7 +34,9 @@ def heights_against_width(
     end = whitened.kernel.omega[-1]
     if rest_above and rest_above >= end:
         raise InputError(f"Give --rest-above a frequency below {end:g}, where the range ends.")
-    if not whitened.knows_its_noise:
+    row, column = whitened.entries.matrix.element
+    # A term may rule out a peak at zero, and an entry off the diagonal may have either sign.
+    if not whitened.knows_its_noise or whitened.support[0] > 0 or row != column:
         return None, [], []
     rest_above = rest_above or min(max(stops, default=2 * smooth.stop), end)
     usual = temperature * np.array(tuning.WIDTHS_OVER_T)

@@ -106,3 +106,9 @@ def test_kappa_of_a_colour_electric_correlator(convention):
     assert row["quantity"] == "kappa/T^3" and 1.8 < row["low"] < 2.5 < row["high"] < 3.2
     with pytest.raises(InputError, match="for a vector correlator"):
         cvxspm.transport(langevin(0.1, 1), CHI, electric=True)
+
+
+def test_no_height_is_given_where_a_term_rules_the_peak_out():
+    ruled_out = [cvxspm.terms.ZeroBelow(0.1), cvxspm.terms.Transport([0.3 / NT])]
+    result = cvxspm.transport(langevin(0.3 / NT, 20.0), terms=ruled_out, draws=0, lambda_points=10)
+    assert result.summary["lorentzian"] is None and "heights" not in result.tables
