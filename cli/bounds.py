@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import click
+
 import cvxspm
 from cvxspm.tasks.interface import PRESET, RESAMPLING
 from cvxspm.tasks.transport import TransportOptions
@@ -18,15 +20,21 @@ from .help import command
 @flags.output()
 @functional_flags
 @flags.confidence
+@click.option(
+    "--held-out",
+    is_flag=True,
+    help="Bounds that hold with fewer samples than times: each pair on its own, not all together.",
+)
 @flags.fitting("method", "default_model", "free", *PRESET, *RESAMPLING)
-def bounds(confidence: float, **values: Any) -> None:
+def bounds(confidence: float, held_out: bool, **values: Any) -> None:
     """Bound integrals of rho, with no regulariser.
 
-    The bounds cover every non-negative spectrum on the grid that fits the data and the constraints.
+    The bounds cover every non-negative spectrum that fits the data and the constraints. Each
+    integral also gets a linear estimate, with its coefficients and bounds on its bias.
     The settings of the model affect only the reconstruction and the draws beside them.
     """
     wanted = functionals_from(values)
-    run_task(cvxspm.bounds, values, functionals=wanted, confidence=confidence)
+    run_task(cvxspm.bounds, values, functionals=wanted, confidence=confidence, held_out=held_out)
 
 
 @command("correlator.txt --nt 64 --susceptibility 2e-4 --out kubo")

@@ -20,12 +20,12 @@ PATH = click.Path(path_type=Path)
 
 
 class Numbers(click.ParamType):
-    """Numbers joined by commas; `count` of them, if that is given."""
+    """Numbers joined by commas; as many as one of `counts`, if those are given."""
 
     name = "numbers"
 
-    def __init__(self, count: int | None = None) -> None:
-        self._count = count
+    def __init__(self, *counts: int) -> None:
+        self._counts = counts
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
@@ -34,12 +34,9 @@ class Numbers(click.ParamType):
             numbers = tuple(map(number_or_energy, value.split(",")))
         except ValueError:
             numbers = ()
-        if not numbers or len(numbers) != (self._count or len(numbers)):
-            self.fail(
-                f"{value!r} is not {self._count or 'a list of'} numbers joined by commas.",
-                param,
-                ctx,
-            )
+        if not numbers or (self._counts and len(numbers) not in self._counts):
+            count = " or ".join(map(str, self._counts)) or "a list of"
+            self.fail(f"{value!r} is not {count} numbers joined by commas.", param, ctx)
         return numbers
 
 

@@ -1,4 +1,4 @@
-"""Linear functionals of rho, for `bounds`. Each function returns a list, so they add with `+`.
+"""Linear functionals of rho, for `bounds`. Each function returns a list: add them, or list them.
 
 A frequency is a number in lattice units, or text such as "3.1GeV".
 """
@@ -10,13 +10,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy.special import expit
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.energies import has_unit, in_lattice_units
+from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.user_code import anchored, load_function, reference_to
+from cvxspm.physics import muon
 
-__all__ = ["custom", "gaussian", "lorentzian", "of_partner", "transport_weight", "window"]
+__all__ = [
+    "a_mu",
+    "custom",
+    "gaussian",
+    "lorentzian",
+    "of_partner",
+    "r_ratio",
+    "step",
+    "transport_weight",
+    "window",
+]
 
 _NUMBERS = Option(float, "", many=True)
 _POSITIVE = Option(float, "", positive=True)
@@ -28,6 +42,9 @@ class Functional:
 
     One that was given in GeV only holds the place of those that `at_scale` will make.
     `spectrum` is 0 for rho, and 1 for its partner. `recipe` is its table in a run file.
+
+    What `is_of_a_current` is defined by G itself, and so follows the convention for rho. A sum over
+    the times of G also has a weight on any `alternating` partner.
     """
 
     name: str
@@ -38,6 +55,8 @@ class Functional:
     at_scale: Callable[[float | None], list["Functional"]] | None = None
     spectrum: int = 0
     recipe: dict[str, Any] = field(default_factory=dict, compare=False)
+    is_of_a_current: bool = False
+    alternating: Callable[[Array], Array] | None = None
 
 
 def _awaiting_scale(make: Callable[..., list[Functional]], *frequencies: Any) -> list[Functional]:
@@ -112,6 +131,82 @@ def transport_weight(stop: float | str) -> list[Functional]:
     half = _POSITIVE.checked("transport", stop) / 2
     recipe = {"kind": "transport_weight", "stop": 2 * half}
     return [Functional("transport", partial(_between, 0.0, 2 * half), 1, half, half, recipe=recipe)]
+
+
+def step(stops: Any, width: float | str, power: int = 0) -> list[Functional]:
+    """The integral of rho (stop - omega)^power / (1 + exp((omega - stop) / width)), for each stop.
+
+    Inclusive rates are sums of these, with the powers 0, 1 and 2.
+
+    >>> up_to_the_end = cvxspm.functionals.step(1.2, width=0.1, power=2)
+    """
+    if waiting := _awaiting_scale(partial(step, power=power), stops, width):
+        return waiting
+    if power not in range(10):
+        raise InputError(f"The power of a step is {power!r}. Give a whole number from 0 to 9.")
+    name = f"step_power_{power:g}" if power else "step"
+
+    def weight(omega: Array, item: Functional) -> Array:
+        return np.asarray(
+            (item.centre - omega) ** power * expit((item.centre - omega) / item.width)
+        )
+
+    def shaped(item: Functional) -> Functional:
+        recipe = {"kind": "step", "stops": item.centre, "width": item.width, "power": power}
+        return replace(item, name=name, weight=partial(weight, item=item), recipe=recipe)
+
+    return list(map(shaped, _smeared("step", np.zeros_like, stops, width)))
+
+
+def r_ratio(centres: Any, width: float | str, charges: float = 1.0) -> list[Functional]:
+    """R = 12 pi^2 `charges` rho / omega^2, smeared as by `gaussian`.
+
+    G is one spatial component of a vector current, or their mean. `charges` is the sum of the
+    squared charges, times the square of the current's renormalisation.
+
+    >>> at_the_rho = cvxspm.functionals.r_ratio("0.78GeV", width="0.4GeV", charges=5 / 9)
+    """
+    if waiting := _awaiting_scale(partial(r_ratio, charges=charges), centres, width):
+        return waiting
+    charges = _POSITIVE.checked("charges", charges)
+
+    def of_r(item: Functional) -> Functional:
+        return replace(
+            item,
+            name="r_ratio",
+            weight=lambda omega: 12 * np.pi**2 * charges * item.weight(omega),
+            power=2,
+            recipe=item.recipe | {"kind": "r_ratio", "charges": charges},
+            is_of_a_current=True,
+        )
+
+    return list(map(of_r, gaussian(centres, width)))
+
+
+def a_mu(window: str = "total", charges: float = 1.0) -> list[Functional]:
+    """The muon's (g - 2) / 2 from this current, or its short, intermediate or long `window`.
+
+    It needs the scale, and includes an oscillating partner. G and `charges` are as for `r_ratio`.
+
+    >>> strange = cvxspm.functionals.a_mu("intermediate", charges=1 / 9)
+    """
+    window = Option(str, "", choices=tuple(muon.WINDOWS)).checked("a_mu", window)
+    charges = _POSITIVE.checked("charges", charges)
+
+    def at_scale(scale: float | None) -> list[Functional]:
+        if scale is None:
+            raise InputError("a_mu needs the scale. Give --spacing or --inverse-spacing.")
+        of_times = charges * muon.weights_of_times(window, scale)
+        summed = Functional(
+            "a_mu" if window == "total" else f"a_mu_{window}",
+            lambda omega: polyval(np.exp(-omega), of_times),
+            recipe={"kind": "a_mu", "window": window, "charges": charges},
+            is_of_a_current=True,
+            alternating=lambda omega: polyval(-np.exp(-omega), of_times),
+        )
+        return [summed]
+
+    return [Functional("a_mu", np.zeros_like, at_scale=at_scale)]
 
 
 def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Functional]:

@@ -20,6 +20,7 @@ from cvxspm.tasks.stable import states_in, with_stable_states
 from .cases import REAL, Real
 from .families import FRESH
 from .matrix_mocks import matrix_of, states_of
+from .outside_codes import exponentials
 from .report import each, machine, publish, table
 from .speed import best_of
 from .stated_cases import between, noisy, periodic, tower
@@ -32,7 +33,6 @@ _FILES = [
         "D_s", REAL[-1].file, REAL[-1].reading, {"tau_min": 5, "oscillating": True}, 1.20165, None
     ),
 ]
-_EXPONENTIALS = 5
 
 
 class Tower(NamedTuple):
@@ -118,36 +118,6 @@ def _row(name: str, trials: list[dict[str, Any]]) -> dict[str, Any]:
     return row
 
 
-def _by_corrfitter(data: cvxspm.Correlator, case: Real, mass: float) -> Any:
-    """As its manual advises: more and more exponentials with wide priors, and an SVD cut.
-
-    It gets the window and the covariance that we use, which allows for autocorrelation.
-    """
-    import corrfitter
-    import gvar
-
-    gvar.ranseed(0)
-    scale = data.mean[0] * np.exp(mass * data.tau[0])
-    samples = (data.mean + data._deviations() * len(data.samples)) / scale
-    model = {"a": "a", "b": "a", "dE": "dE"}
-    if is_staggered := "oscillating" in case.fitting:
-        model = {key: (name, name + "o") for key, name in model.items()} | {"s": (1, -1)}
-    period = None if case.fitting.get("kernel") == "exp" else int(data.nt or 0)
-    times = data.tau.astype(int).tolist()
-    models = [corrfitter.Corr2("G", tp=period, tdata=times, tfit=times, **model)]
-    cut = gvar.dataset.svd_diagnosis({"G": samples}).svdcut
-    given, start = {"G": gvar.dataset.avg_data(samples)}, None
-    for count in range(1, _EXPONENTIALS + 1):
-        prior = gvar.BufferDict()
-        for end in ("", "o")[: 1 + is_staggered]:
-            steps = gvar.gvar([mass * (1.2 if end else 1), *[0.5] * (count - 1)], [0.5] * count)
-            prior[f"log(dE{end})"] = gvar.log(steps)
-            prior[f"log(a{end})"] = gvar.log(gvar.gvar([1.0] * count, [1.0] * count))
-        fit = corrfitter.CorrFitter(models).lsqfit(data=given, prior=prior, p0=start, svdcut=cut)
-        start = fit.pmean
-    return fit.p["dE"][0]
-
-
 def _of_file(case: Real) -> dict[str, Any]:
     data = case.correlator()
     settings = Settings.for_period(data.nt, case.fitting)
@@ -157,7 +127,11 @@ def _of_file(case: Real) -> dict[str, Any]:
         summary = {"partner": {"multiscale": None}, "multiscale": None, "warnings": []}
         added = best_of(3, partial(with_stable_states, summary, {}, fit, silent))
     state: Any = summary["states"][0]
-    theirs = _by_corrfitter(fit.whitened.data, case, state["position"])
+    # It gets our window, and our covariance, which allows for autocorrelation.
+    period, partner = data.nt if settings.grid.kind.thermal else None, settings.grid.oscillating
+    theirs = exponentials(fit.whitened.data, state["position"], period and int(period), partner)[0][
+        0
+    ]
     length, ends = state["high95"] - state["low95"], ["position", "low95", "high95"]
     return {
         "Data": case.name,

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
@@ -62,6 +63,8 @@ class Correlator:
     # For an object of pyerrors: its errors, over those that independent samples would have.
     _error_factors: Array | None = field(default=None, kw_only=True, repr=False)
     _provenance: Provenance | None = field(default=None, kw_only=True, repr=False)
+    # See `_traced`.
+    _of_input: Any = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         samples = np.atleast_2d(self._real(self.samples, "samples"))
@@ -163,6 +166,19 @@ class Correlator:
         variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
         return np.sqrt(np.maximum(variances, 0.0))
 
+    def _error_of(self, coefficients: Array) -> float:
+        """That of their product with the mean."""
+        if self.covariance is None:
+            return float(np.linalg.norm(self._deviations() @ coefficients))
+        given = (
+            self.covariance if self.covariance.ndim == 2 else sparse.diags_array(self.covariance)
+        )
+        return float(np.sqrt(max(coefficients @ given @ coefficients, 0.0)))
+
+    def _traced(self) -> "Correlator":
+        """What is made from this by folding, cutting and signs has  G = its G @ `_of_input`."""
+        return replace(self, _of_input=sparse.eye_array(len(self.tau), format="csc"))
+
     def _size(self) -> Array:
         """|G|."""
         return np.abs(self.mean)
@@ -171,13 +187,19 @@ class Correlator:
         """What a window is compared with: the distance from the source."""
         return self.tau if self.nt is None else np.minimum(self.tau, self.nt - self.tau)
 
-    def _times(self, factors: Array) -> "Correlator":
+    def _times(self, factors: Array | float) -> "Correlator":
         """With each time multiplied by its factor."""
-        covariance = self.covariance
+        covariance, trace = self.covariance, self._of_input
+        factors = np.broadcast_to(factors, self.tau.shape)
         if covariance is not None:
             squares = factors**2 if covariance.ndim == 1 else np.outer(factors, factors)
             covariance = covariance * squares
-        return replace(self, samples=self.samples * factors, covariance=covariance)
+        return replace(
+            self,
+            samples=self.samples * factors,
+            covariance=covariance,
+            _of_input=None if trace is None else trace @ sparse.diags_array(factors),
+        )
 
     def _varies(self) -> Mask:
         """For each time, whether its error is above rounding. All, if the errors are unknown."""
@@ -245,7 +267,7 @@ class Correlator:
         )
 
     def _average(self, first: Any, second: Any, tau: Array | None = None) -> "Correlator":
-        covariance, factors = self.covariance, self._error_factors
+        covariance, factors, trace = self.covariance, self._error_factors, self._of_input
         if covariance is not None and covariance.ndim == 1:
             covariance = (covariance[first] + covariance[second]) / np.where(first == second, 2, 4)
         elif covariance is not None:
@@ -257,6 +279,7 @@ class Correlator:
             tau=self.tau[first] if tau is None else tau,
             covariance=covariance,
             _error_factors=None if factors is None else (factors[first] + factors[second]) / 2,
+            _of_input=None if trace is None else (trace[:, first] + trace[:, second]) / 2,
         )
 
     def bin(self, size: int) -> "Correlator":

@@ -49,6 +49,15 @@ class Whitening:
         """W @ values, where the first axis is time."""
         return self.matrix @ values if self.matrix.ndim == 2 else (values.T * self.matrix).T
 
+    def transposed(self, values: Array) -> Array:
+        """W^T @ values."""
+        return self.matrix.T @ values if self.matrix.ndim == 2 else self(values)
+
+    @property
+    def kind(self) -> str:
+        """What `whiten` takes to treat other data alike."""
+        return "diagonal" if self.description == "diagonal" else "full"
+
 
 def correlation_matrix(correlator: Correlator) -> Array:
     """The correlations between times, as estimated or as given."""

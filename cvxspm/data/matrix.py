@@ -34,6 +34,9 @@ class CorrelatorMatrix:
     def nt(self) -> float | None:
         return self._first.nt
 
+    def _traced(self) -> "CorrelatorMatrix":
+        return replace(self, entries={place: one._traced() for place, one in self.entries.items()})
+
     def _samples(self) -> Array:
         """(samples, times, a, b)."""
         indices = range(len(self.labels))
@@ -52,4 +55,4 @@ def as_matrix(data: Data) -> CorrelatorMatrix:
 
 def flattened(first: Correlator, columns: Array) -> Correlator:
     """Any columns, as samples of the same kind as those of `first`."""
-    return replace(first, samples=columns, tau=np.arange(columns.shape[1]), nt=None)
+    return replace(first, samples=columns, tau=np.arange(columns.shape[1]), nt=None, _of_input=None)

@@ -5,7 +5,7 @@
 The true spectrum lies in that region with that confidence, so all bounds over it hold together.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,22 +14,21 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.bounds import Bound, least_cost
 from cvxspm.convex.positive.continuum import Continuum
-from cvxspm.convex.positive.problem import PositiveProblem
+from cvxspm.convex.positive.problem import Point, PositiveProblem
 from cvxspm.data.chi2_law import Chi2Law
 from cvxspm.functionals import Functional
+from cvxspm.model.frequencies import Range
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.physics.kernels.kernel import over_power
-from cvxspm.terms.base import Term, evaluate
+from cvxspm.terms.base import Term
 from cvxspm.terms.space import Space
 
+from .integrals import Cost, cost_of, factor_at
 from .under_terms import UnderTerms
 
 INFEASIBLE = {"lower": np.nan, "upper": np.nan, "gap": np.nan, "status": "infeasible"}
-# A cost for each place of `model/frequencies.py`.
-Cost = Callable[[Array], Array]
+UNBOUNDED = {"lower": -np.inf, "upper": np.inf, "gap": np.nan, "status": "unbounded"}
 
 
 class Region(UnderTerms):
@@ -47,7 +46,8 @@ class Region(UnderTerms):
     ) -> None:
         super().__init__(whitened, solver, terms)
         measured = len(self.constraints.values) if self.constraints else 0
-        self.limit, self.warnings = _limit(whitened, measured, confidence)
+        self.confidence, self.solver = confidence, solver
+        self.limit, self.warnings = self._limit(measured)
         self.radius = max(self.radius, np.sqrt(self.limit))
         if self.penalties:
             self.warnings.append(
@@ -56,17 +56,22 @@ class Region(UnderTerms):
             )
         self.warnings += self.grid_warnings()
 
+    def _limit(self, measured: int) -> tuple[float, list[str]]:
+        return _limit(self.whitened, measured, self.confidence)
+
     @property
     def is_empty(self) -> bool:
         return max(self.best_fit.proven, self.whitened.best_fit.proven) > self.limit
 
     @cached_property
-    def _family(self) -> Continuum:
-        # The margin is for the modes that were left out, which is far more than they could add.
-        radius = np.sqrt(self.limit - self.every.design.unreached) * (1 + self.every.tolerance)
+    def _in_modes(self) -> float:
+        """The limit on |b - A x|. Its margin is far more than the modes left out could add."""
+        return float(np.sqrt(self.limit - self.every.design.unreached) * (1 + self.every.tolerance))
 
+    @cached_property
+    def _family(self) -> Continuum:
         def within_limit(places: Array) -> PositiveProblem:
-            return replace(self.problem(places), radius=float(radius))
+            return replace(self.problem(places), radius=self._in_modes)
 
         return Continuum(within_limit, self.intervals, self.frequencies.of_components)
 
@@ -90,35 +95,39 @@ class Region(UnderTerms):
         """The cost that is `row` @ (r, e)."""
         return lambda places: self.frequencies.shares(places) @ (row * self._on_grid)
 
-    def integral(self, functional: Functional) -> Cost:
-        """Where its weight is infinite, it counts as zero."""
-        space = self.space.about(functional.spectrum)
-        of_grid = space.integral(np.nan_to_num(factor_of(functional, space)))
-
-        def of_spectrum(index: int, omega: Array) -> Array:
-            if index != functional.spectrum:
-                return np.zeros(len(omega))
-            return (
-                np.nan_to_num(_factor_at(functional, space, omega)) * space.kernel.lines.axes.step
-            )
-
-        of_components = of_grid.extra[0] * self._on_grid[space.spectra.size :]
-        return lambda places: self.frequencies.gather(places, of_spectrum, of_components)
-
     def bounds(self, functional: Functional) -> dict[str, Any]:
-        cost, space = self.integral(functional), self.space.about(functional.spectrum)
+        return self.bounds_and_spectra(functional)[0]
+
+    def bounds_and_spectra(self, functional: Functional) -> tuple[dict[str, Any], list[Point]]:
+        """Its row, and any spectra that reach the bounds."""
+        cost, space = cost_of(functional, self.whitened), self.space.about(functional.spectrum)
         if self._is_unbounded(functional, space) and not self.is_empty:
             lower = self._minimum(cost, 0.0) if _is_diagonal(self.whitened) else Bound(-np.inf)
-            return {"lower": lower.proven, "upper": np.inf, "gap": np.nan, "status": "unbounded"}
+            return UNBOUNDED | {"lower": lower.proven}, []
         row = row_of(found := self.extremes(cost))
         if found and row["status"] == "optimal" and self._is_at_cutoff(found[1], cost, space):
             row["status"] = "grid_limited"
-        return row
+        return row, [bound.point for bound in found or () if bound.point]
+
+    def bias(self, cost: Cost, row: dict[str, Any], value: float, error: float) -> Range:
+        """The range of  cost = f - K^T g,  where f has this row, and g . G this value and error."""
+        margin = np.sqrt(self.limit) * error  # no spectrum here moves g . G by more
+        low, high = row["lower"] - value - margin, row["upper"] - value + margin
+        if row["status"] in ("unbounded", "infeasible"):
+            return low, high
+        own = row_of(self._without_constraints.extremes(cost))
+        return np.fmax(low, own["lower"]), np.fmin(high, own["upper"])
+
+    @cached_property
+    def _without_constraints(self) -> "Region":
+        """A bound under constraints is dear, and those of f have already used them."""
+        return Region(self.whitened, self.confidence, self.solver, ()) if self.constraints else self
 
     def _is_unbounded(self, functional: Functional, space: Space) -> bool:
         own = [one for one in self.frequencies.stretches if one.spectrum == functional.spectrum]
         has_zero = any(one.start <= 0 <= one.stop for one in own)
-        return has_zero and bool(np.isnan(_factor_at(functional, space, np.zeros(1))))
+        at_zero = factor_at(functional, functional.spectrum, space.kernel, np.zeros(1))
+        return has_zero and bool(np.isnan(at_zero[0]))
 
     def _is_at_cutoff(self, upper: Bound, cost: Cost, space: Space) -> bool:
         """Whether the last step of the grid makes up a fair share of the upper bound."""
@@ -154,32 +163,11 @@ def _limit(whitened: WhitenedData, measured: int, confidence: float) -> tuple[fl
     remedy = (
         "the full covariance: give samples or --covariance-file, and no --covariance diagonal"
         if description == "diagonal"
-        else f"twice as many samples as points, not {count} for {entries.count}: narrow the window"
+        else f"twice as many samples as points, not {count} for {entries.count}: narrow the "
+        "window, or give --held-out to `bounds`"
     )
     # An estimated law may widen the region, but is not trusted to narrow it.
     return max(known, whitened.law.limit(confidence) + known - alone), [
         f"The covariance is {description}, so the confidence is not guaranteed. That takes "
         f"{remedy}."
     ]
-
-
-def _factor_at(functional: Functional, space: Space, omega: Array) -> Array:
-    try:
-        weight = evaluate(functional.weight, omega)
-    except InputError as error:
-        raise InputError(f"The functional {functional.name!r}: {error}") from error
-    factor = over_power(omega, *space.kernel.lines.factors(omega), functional.power)
-    return np.where(weight == 0, 0.0, weight * factor)
-
-
-def factor_of(functional: Functional, space: Space) -> Array:
-    """The functional's weight on its reduced spectrum, on the grid; NaN where that is infinite."""
-    space = space.about(functional.spectrum)
-    omega, factor = space.kernel.omega, _factor_at(functional, space, space.kernel.omega)
-    is_narrow = functional.width < 2 * space.kernel.cell_at(functional.centre)
-    if not factor.any() or is_narrow or functional.centre > omega[-1]:
-        raise InputError(
-            f"The functional {functional.name!r} is outside the grid {omega[0]:g}..{omega[-1]:g}, "
-            "or narrower than two of its steps. Move or widen it, or raise --omega-points."
-        )
-    return factor

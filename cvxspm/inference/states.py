@@ -92,7 +92,7 @@ def states_of(
     """Those that most draws have, from the first peak on."""
     draws, whitened = statistics.draws, statistics.draws.expansion.whitened
     found = [one for one in statistics.features if one in (statistics.first, *statistics.further)]
-    states = [_of_feature(draws, one) for one in found if one.is_supported]
+    states = [state_of(draws, one) for one in found if one.is_supported]
     # A line has no values on the grid for a constraint to speak of.
     if draws.expansion.model.rows or not may_have_states(whitened):
         return states
@@ -105,7 +105,7 @@ def states_of(
     return states
 
 
-def _of_feature(draws: Draws, feature: Feature) -> State:
+def state_of(draws: Draws, feature: Feature) -> State:
     whitened = draws.expansion.whitened
     omega, to_rho = whitened.kernel.omega, whitened.kernel.to_rho
     residues = [

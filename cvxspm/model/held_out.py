@@ -58,5 +58,4 @@ def _whitening_like(entries: Entries, rows: Array) -> Callable[[Array], Array]:
     if isinstance(real, ModelledWhitening):
         deviations = rows.reshape(count, -1, len(entries.chosen)) / np.sqrt(count - 1)
         return replace(ModelledWhitening.of(deviations), calibration=real.calibration)
-    kind = "diagonal" if real.description == "diagonal" else "full"
-    return whiten(Correlator(rows * np.sqrt(count)), kind, shrink=bool(real.shrinkage))
+    return whiten(Correlator(rows * np.sqrt(count)), real.kind, shrink=bool(real.shrinkage))

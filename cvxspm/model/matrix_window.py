@@ -59,9 +59,7 @@ def select_entries(
     notes = max((one.notes for one in diagonal), key=len)
     if signs[0] < 0:
         notes += ("The matrix is negative overall, so its sign was flipped.",)
-    entries = {
-        p: replace(one, samples=signs[0] * one.samples, notes=notes) for p, one in entries.items()
-    }
+    entries = {place: replace(one._times(signs[0]), notes=notes) for place, one in entries.items()}
     return replace(matrix, entries=_as_independent(entries))
 
 
@@ -74,6 +72,6 @@ def _as_independent(entries: dict[Any, Correlator]) -> dict[Any, Correlator]:
     whole = as_independent(whole)
     parts = np.split(whole.samples, len(each), axis=1)
     return {
-        place: replace(whole, samples=part, tau=first.tau, nt=first.nt)
-        for place, part in zip(entries, parts, strict=True)
+        place: replace(whole, samples=part, tau=one.tau, nt=one.nt, _of_input=one._of_input)
+        for (place, one), part in zip(entries.items(), parts, strict=True)
     }

@@ -22,7 +22,8 @@ from cvxspm.convex.positive.floor import Floor, find_floor
 from cvxspm.data.chi2_law import Chi2Law, sharpest_test
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
-from cvxspm.data.matrix import Data
+from cvxspm.data.matrix import Data, as_matrix
+from cvxspm.data.matrix_covariance import whiten_entries
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.spectra import Spectra
 from cvxspm.terms.base import Component, Term
@@ -255,8 +256,22 @@ class WhitenedData:
         flat = self.entries.flat
         by_time = flat.samples.reshape(len(flat.samples), len(self.target), -1)
         data = replace(self.data, samples=by_time @ as_vectors(np.outer(operator, operator)))
-        kind = "diagonal" if self.whitening.description == "diagonal" else "full"
-        return assembled(data, Noise(whiten(data, kind)), self.spectra.kernels, self.terms, True)
+        return self._of(data)
+
+    def with_samples(self, rows: Array) -> "WhitenedData":
+        """With these configurations in place of those of `entries.flat`."""
+        entries = self.entries
+        flat = replace(entries.flat, samples=rows, resampled=None, _provenance=None)
+        if self.of_matrix is None:
+            return self._of(flat)
+        whitening = whiten_entries(flat, len(entries.chosen), self.whitening.kind)
+        entries = Entries(as_matrix(entries.with_samples(flat)), entries.mixing, flat, whitening)
+        return replace(self._of(entries.trace), of_matrix=entries)
+
+    def _of(self, data: Correlator) -> "WhitenedData":
+        """Other data at the same times, with their own covariance."""
+        noise = Noise(whiten(data, self.whitening.kind))
+        return assembled(data, noise, self.spectra.kernels, self.terms, self.positive)
 
     def space(self, weights: Array, units: Array, v: Array | None) -> Space:
         """The meaning of the unknowns, given their column `weights` and the components' `units`."""

@@ -163,7 +163,7 @@ def _with_positive_sign(
     if (votes * kernel.adds_at(data.tau))[rows].sum() >= 0:
         return data, []
     note = "The correlator is negative overall, so its sign was flipped."
-    return replace(data, samples=-data.samples), [] if kernel.either_sign else [note]
+    return data._times(-1.0), [] if kernel.either_sign else [note]
 
 
 def _require_period(correlator: Correlator, kernel: KernelType) -> None:

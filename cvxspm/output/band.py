@@ -116,7 +116,7 @@ def _assumptions(m: Summary) -> str:
     left_out = f" Left out, as not converged or infeasible: {count}." if count else ""
     return (
         f"[a, b] is a 95 % interval over {m['draws']} draws: spectra that all fit the data. It "
-        "holds the statistical and the method's systematic error, if rho is made of a few peaks "
+        "holds the statistical and the method's systematic error, if rho is made of peaks, lines "
         f"and thresholds. Only `cvxspm bounds` is a guarantee.{penalties}{left_out}"
     )
 

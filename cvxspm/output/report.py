@@ -26,6 +26,7 @@ METHOD = (
     "functions from lattice QCD at finite temperature, UTHEP-813, UTCCS-P-171."
 )
 _BOUNDS = "For the idea of the bounds: S. Lawrence, arXiv:2408.11766."
+_LINEAR = "For the linear estimates: M. Hansen, A. Lupo and N. Tantalo, arXiv:1903.06476."
 _MOST_ROWS = 100
 _USUAL_MM = 130
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -187,6 +188,7 @@ def _citations(results: Sequence[Content]) -> list[str]:
         f"For the method: {METHOD}",
         f"For the program: The cvxspm developers, cvxspm, version {releases}.",
         *[_BOUNDS] * has_bounds,
+        *[_LINEAR] * any("coefficients" in result.tables for result in results),
     ]
 
 

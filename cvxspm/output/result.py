@@ -16,6 +16,7 @@ from cvxspm.output import folder
 from .atomic import write_whole_file
 from .figures.view import View
 from .integrity import refuse, require_whole
+from .linear_objects import applied
 from .overview import Content, describe, draw
 from .report import for_a_notebook, report_of
 from .verdict import judged
@@ -63,6 +64,20 @@ class Result:
     def spectrum(self) -> "DataFrame":
         """omega, rho and their companions."""
         return self.tables["spectrum"]
+
+    def linear(self, data: Any) -> Any:
+        """The linear estimates of `bounds`, one for each row, as objects of the kind of `data`.
+
+        Give the same data again. A pyerrors `Corr` gives `Obs`, and gvar variables give such, all
+        correlated with the data. A `Correlator` or an array gives a row of values for each sample.
+        None of them holds the bias, which lies between the columns `bias_low` and `bias_high`.
+
+        >>> data = cvxspm.mock_correlator("above", samples=200)
+        >>> result = cvxspm.bounds(data, cvxspm.functionals.gaussian([0.3, 0.5], 0.1), draws=0)
+        >>> result.linear(data).shape
+        (200, 2)
+        """
+        return applied(self.summary, self.tables, data)
 
     def __str__(self) -> str:
         return describe(self.summary, self.tables)

@@ -15,7 +15,7 @@ from .tables.table import table_of_frame
 
 
 def read_object(source: Any, options: ReadOptions) -> Raw:
-    if _is_corr(source):
+    if is_corr(source):
         return _read_corr("the Corr", source, options)
     if _is_gvar_array(source):
         return _read_gvars("the gvar array", source)
@@ -33,7 +33,7 @@ def read_object(source: Any, options: ReadOptions) -> Raw:
 
 def has_own_errors(source: Any) -> bool:
     """Whether it is an object of pyerrors or gvar, which says what it is and needs no options."""
-    return _is_corr(source) or _is_gvar_array(source)
+    return is_corr(source) or _is_gvar_array(source)
 
 
 def _is_of(item: Any, library: str, name: str) -> bool:
@@ -42,7 +42,7 @@ def _is_of(item: Any, library: str, name: str) -> bool:
     return any(k.__name__ == name and k.__module__.partition(".")[0] == library for k in kinds)
 
 
-def _is_corr(source: Any) -> bool:
+def is_corr(source: Any) -> bool:
     return _is_of(source, "pyerrors", "Corr")
 
 

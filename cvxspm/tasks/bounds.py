@@ -10,6 +10,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
+from cvxspm.inference.held_out_bounds import HeldOutRegion
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
@@ -17,7 +18,8 @@ from cvxspm.settings import Settings
 
 from .bounds_table import CONFIDENCE, bounds_result, named, require_noise_and_positivity
 from .interface import PRESET, RESAMPLING, task
-from .multiscale import checked_functionals, interval_of, value_of
+from .linear import LinearTables
+from .multiscale import checked_functionals, interval_of, joint_table, value_of
 from .record import record
 from .warnings import data_warnings, draw_warnings
 
@@ -28,6 +30,7 @@ def bounds(
     functionals: Iterable[Functional],
     *,
     confidence: float = 0.95,
+    held_out: bool = False,
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
@@ -35,6 +38,9 @@ def bounds(
 
     They use no lambda and no IR basis. The settings of `reconstruct` give the window, the kernel,
     the constraints, and the reconstruction and the draws' intervals that are listed beside them.
+
+    Each functional also gets a linear estimate, with bounds on its bias; see `Result.linear`.
+    `held_out` gives bounds that hold with fewer samples than times, but each pair on its own.
 
     >>> data = cvxspm.mock_correlator("above", noise=1e-4)
     >>> result = cvxspm.bounds(data, cvxspm.functionals.gaussian(0.3, 0.1), draws=0)
@@ -50,14 +56,20 @@ def bounds(
     require_noise_and_positivity(chosen)
     with single_thread():
         chosen = chosen.without_errors(chosen.count_of_draws(correlator))
-        fit = run_fit(correlator, chosen, progress)
-        region, rows = Region(fit.whitened, confidence, chosen.problem.solver), []
+        fit = run_fit(correlator._traced(), chosen, progress)
+        whole = Region(fit.whitened, confidence, chosen.problem.solver)
+        region = HeldOutRegion(whole) if held_out else whole
+        linear, rows = LinearTables(correlator, fit.whitened, region), []
         for item in functionals:
-            row = named(item) | region.bounds(item) | {"reconstruction": value_of(item, fit)}
-            rows.append(row | (interval_of(item, fit.band) if fit.band else {}))
+            row, spectra = region.bounds_and_spectra(item)
+            row = named(item) | row | {"reconstruction": value_of(item, fit)}
+            row |= interval_of(item, fit.band) if fit.band else {}
+            rows.append(row | linear.add(item, row, spectra))
             progress("bounds", len(rows), len(functionals))
         warnings = list(region.warnings)
         if fit.status != "optimal":
             warnings.append("The reconstruction listed beside the bounds did not converge.")
         warnings += draw_warnings(fit) + data_warnings(fit.whitened)
-        return bounds_result(rows, confidence, region, warnings, record(fit.whitened, chosen))
+        summary = record(fit.whitened, chosen) | {"held_out": bool(held_out)}
+        tables = linear.tables() | joint_table(functionals, fit)
+        return bounds_result(rows, whole, warnings, summary, tables)

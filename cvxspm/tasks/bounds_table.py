@@ -1,6 +1,9 @@
 """Rows of bounds as a result, with the warnings that their statuses earn."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
@@ -13,7 +16,10 @@ from cvxspm.settings import Settings
 Row = dict[str, Any]
 CONFIDENCE = Option(float, "", positive=True, most=1 - 1e-12)
 _STATUS_WARNINGS = {
-    "unbounded": "the functional is unbounded: the data do not limit it at omega = 0.",
+    "unbounded": (
+        "the functional is unbounded: the data do not limit it at omega = 0. If the spectrum "
+        "begins at a threshold, give that as --omega-min."
+    ),
     "grid_limited": (
         "the upper bound is set by --omega-max, not by the data; without that cutoff the "
         "functional is unbounded."
@@ -33,6 +39,16 @@ def require_noise_and_positivity(settings: Settings) -> None:
 
 def named(functional: Functional) -> Row:
     return {"functional": functional.name, "centre": functional.centre, "width": functional.width}
+
+
+def column_names(functionals: Sequence[Functional]) -> list[str]:
+    """A different one for each, such as gaussian_0.3_0.1."""
+    names: list[str] = []
+    for item in functionals:
+        place = "" if np.isnan(item.centre) else f"_{item.centre:.6g}_{item.width:.6g}"
+        name = item.name + place
+        names.append(f"{name}_row_{len(names)}" if name in (*names, "tau", "draw") else name)
+    return names
 
 
 def _with_places(table: Any, inverse_spacing: float | None) -> Any:
@@ -63,11 +79,11 @@ def status_warnings(rows: list[Row]) -> list[str]:
 
 
 def bounds_result(
-    rows: list[Row], confidence: float, region: Region, warnings: list[str], record: Row
+    rows: list[Row], region: Region, warnings: list[str], record: Row, tables: dict[str, Any]
 ) -> Result:
     import pandas as pd
 
-    best, limit = region.whitened.best_fit, region.limit
+    best, limit, confidence = region.whitened.best_fit, region.limit, region.confidence
     no_fit = (
         f"{Trouble.NOTHING_FITS} fits the data at {confidence:.4g} confidence: the best has "
         f"chi^2 = {best.chi2:.4g}, above {limit:.4g}. There are no bounds."
@@ -82,4 +98,4 @@ def bounds_result(
         else [*warnings, *status_warnings(rows)],
     }
     table = _with_places(pd.DataFrame(rows), record["settings"]["inverse_spacing"])
-    return finished(summary | record, {"bounds": table})
+    return finished(summary | record, {"bounds": table} | tables)

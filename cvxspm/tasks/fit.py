@@ -27,6 +27,7 @@ from .multiscale import (
     checked_functionals,
     draw_tables,
     functional_rows,
+    joint_table,
     multiscale_summary,
 )
 from .partner import partner_columns, partner_summary
@@ -96,7 +97,7 @@ def result_of(
         tables["lambda_path"] = _lambda_path(curve)
         tables["singular_values"] = _singular_values(fit.beside or fit)
     if fit.band:
-        tables |= draw_tables(fit.peaks[0], fit.band)
+        tables |= draw_tables(fit.peaks[0], fit.band) | joint_table(functionals, fit)
         if functionals:
             tables["functionals"] = functional_rows(functionals, fit.band)
     if varied:

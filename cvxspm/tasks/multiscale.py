@@ -10,17 +10,18 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.functionals import Functional
-from cvxspm.inference.bounds import factor_of
+from cvxspm.inference.integrals import row_of_integral
 from cvxspm.inference.multiscale.draws import Draws, quantiles
 from cvxspm.inference.multiscale.features import Feature
-from cvxspm.inference.multiscale.statistics import PeakStatistics
+from cvxspm.inference.multiscale.statistics import PeakStatistics, calibrated_positions
 from cvxspm.inference.peak import ripples_of
+from cvxspm.inference.states import state_of
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
 from cvxspm.settings import Settings
 
-from .bounds_table import named
+from .bounds_table import column_names, named
 
 Table = dict[str, Any]
 _SINGLE_DRAWS = 4
@@ -134,10 +135,11 @@ def draw_tables(statistics: PeakStatistics, draws: Draws) -> dict[str, Any]:
 
 def checked_functionals(functionals: Any, settings: Settings) -> list[Functional]:
     """In lattice units."""
-    items = list(functionals) if isinstance(functionals, Iterable) else [functionals]
+    groups = functionals if isinstance(functionals, Iterable) else [functionals]
+    items = [one for group in groups for one in (group if isinstance(group, list) else [group])]
     if not all(isinstance(item, Functional) for item in items):
         raise InputError(
-            "`functionals` holds something else. Give a sum of those of cvxspm.functionals."
+            "`functionals` holds something else. Give a list of those of cvxspm.functionals."
         )
     scale = settings.scale.inverse_spacing
     items = [one for item in items for one in (item.at_scale(scale) if item.at_scale else [item])]
@@ -151,14 +153,12 @@ def checked_functionals(functionals: Any, settings: Settings) -> list[Functional
 
 def value_of(functional: Functional, fit: Fit) -> float:
     """For the reported spectrum."""
-    space = fit.expansion.space.about(functional.spectrum)
-    integral = space.integral(np.nan_to_num(factor_of(functional, space)))
-    return float(integral(fit.solution.r, fit.solution.e)[0])
+    row = row_of_integral(functional, fit.expansion.space)
+    return float(row @ np.r_[fit.solution.r, fit.solution.e])
 
 
 def over_draws(functional: Functional, draws: Draws, with_towers: bool = False) -> Array:
-    factor = np.nan_to_num(factor_of(functional, draws.expansion.space))
-    return draws.about(functional.spectrum).integrals(factor, with_towers)
+    return draws.integrals(row_of_integral(functional, draws.expansion.space), with_towers)
 
 
 def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
@@ -168,3 +168,27 @@ def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
 
 def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:
     return [named(item) | interval_of(item, draws) for item in functionals]
+
+
+def joint_table(functionals: Sequence[Functional], fit: Fit) -> dict[str, Table]:
+    """A row for each draw. Towers of lines come last, and have no peaks."""
+    if fit.band is None:
+        return {}
+    values = [over_draws(item, fit.band, with_towers=True) for item in functionals]
+    count = len(values[0]) if values else len(fit.band)
+    table = {"draw": np.arange(count)} | dict(zip(column_names(functionals), values, strict=True))
+    for prefix, statistics in zip(("", "partner_"), fit.peaks, strict=False):
+        features = [statistics.first, *statistics.further] if statistics.first else []
+        for number, feature in enumerate(features, start=1):
+            for name, own in _position_and_weight(feature, statistics).items():
+                table[column := f"{prefix}peak_{number}_{name}"] = np.full(count, np.nan)
+                table[column][list(feature.forms)] = own
+    return {"joint": table}
+
+
+def _position_and_weight(feature: Feature, statistics: PeakStatistics) -> dict[str, Array]:
+    """In each draw that has it. A matrix's peaks are the trace's, but weigh in its chosen entry."""
+    draws = statistics.draws
+    is_single = draws.expansion.whitened.entries.size == 1
+    weight = feature.values("weight") if is_single else state_of(draws, feature).weights
+    return {"position": calibrated_positions(feature), "weight": weight}

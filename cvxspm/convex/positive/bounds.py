@@ -21,12 +21,16 @@ _FEASIBLE = 1e-6
 
 @dataclass(frozen=True)
 class Bound:
-    """The minimum lies between `proven` and `reached`, the value at the feasible `point`."""
+    """The minimum lies between `proven` and `reached`, the value at the feasible `point`.
+
+    `dual` is the g of the proof, if that rests on the data.
+    """
 
     proven: float
     reached: float = np.inf
     point: Point | None = None
     scale: float = 0.0
+    dual: Array | None = None
 
     @property
     def size(self) -> float:
@@ -35,13 +39,19 @@ class Bound:
 
     def joined(self, other: "Bound") -> "Bound":
         best = min(self, other, key=lambda bound: bound.reached)
-        return Bound(max(self.proven, other.proven), best.reached, best.point, other.scale)
+        proof = max(self, other, key=lambda bound: bound.proven)
+        return Bound(proof.proven, best.reached, best.point, other.scale, proof.dual)
 
     def gap(self, scale: float) -> float:
         """How loose the bound may be, relative to itself or to `scale`, whichever is larger."""
         if not np.isfinite(self.proven):
             return np.inf
         return (self.reached - self.proven) / max(abs(self.proven), scale, 1e-300)
+
+
+def least_without_data(family: Continuum) -> float:
+    cost = family.at_nodes.cost
+    return 0.0 if least_eigenvalues(cost).min() >= -1e-12 * np.abs(cost).max() else -np.inf
 
 
 def least_cost(
@@ -51,23 +61,17 @@ def least_cost(
     problem = family.at_nodes
     if not problem.cost.any():
         return Bound(0.0, 0.0)
-    is_positive = least_eigenvalues(problem.cost).min() >= -1e-12 * np.abs(problem.cost).max()
-    bound = Bound(0.0 if is_positive else -np.inf)
+    bound = Bound(least_without_data(family))
     # The solvers take the size of the cost from the first columns, so these need the largest.
     largest = family.places[(np.abs(problem.cost).max(axis=1) / problem.capacity).argmax()]
     for backend in backends:
         with suppress(SolverError):
             start = np.union1d(first, [largest] if problem.constraints is None else [])
             point, verdict, proven = solve(family, start, backend, tolerance, all_rows=True)
-            is_feasible = verdict.violation <= _FEASIBLE
+            reached = verdict.objective if verdict.violation <= _FEASIBLE else np.inf
             if np.isfinite(proven):
                 bound = bound.joined(
-                    Bound(
-                        proven,
-                        verdict.objective if is_feasible else np.inf,
-                        point,
-                        problem.size_of(proven),
-                    )
+                    Bound(proven, reached, point, problem.size_of(proven), point.g)
                 )
         if bound.gap(family.scale) <= tuning.TIGHT_BOUND:
             break

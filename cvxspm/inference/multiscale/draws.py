@@ -168,10 +168,10 @@ class Draws:
         row = self.expansion.space.integral(factor)
         return np.asarray(np.r_[row.grid[0], row.extra[0]] @ self.dictionary.basis)
 
-    def integrals(self, factor: Array, with_towers: bool) -> Array:
-        """That integral, for each draw. Towers have no height, so they count nowhere else."""
+    def integrals(self, row: Array, with_towers: bool) -> Array:
+        """`row` @ (r, e), for each draw. Towers have no height, so they count nowhere else."""
         vectors = np.array([*self.vectors, *(self.towers() if with_towers else ())])
-        return np.asarray(vectors @ self.entry @ self.on_coefficients(factor))
+        return np.asarray(vectors @ self.entry @ (row @ self.dictionary.basis))
 
 
 def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tuple[Array, Array]:

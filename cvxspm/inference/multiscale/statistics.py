@@ -14,6 +14,13 @@ from .features import Feature, features_of, first_of, matters
 from .peaks import Peak, PeakFinder
 
 
+def calibrated_positions(feature: Feature) -> Array:
+    """Those of its forms, which scatter too little, moved away from their median."""
+    positions = feature.values("position")
+    middle = quantiles(positions)["median"]
+    return np.asarray(middle + tuning.POSITION_STRETCH * (positions - middle))
+
+
 @dataclass(frozen=True, eq=False)
 class PeakStatistics:
     """`peaks` has a list for each draw."""
@@ -80,12 +87,9 @@ class PeakStatistics:
 
     def positions(self, feature: Feature) -> dict[str, float]:
         """The median and the calibrated intervals of the position."""
-        plain = quantiles(feature.values("position"), tail=0.025)
-        middle, kernel = float(plain["median"]), self.finder.axis.kernel
-        found = {
-            name: middle + tuning.POSITION_STRETCH * float(value - middle)
-            for name, value in plain.items()
-        }
+        levels = quantiles(calibrated_positions(feature), tail=0.025)
+        found = {name: float(value) for name, value in levels.items()}
+        middle, kernel = found["median"], self.finder.axis.kernel
         resolved = max(feature.usual("width") - self.narrowest(middle), 0.0)
         play = tuning.TOP_OVER_WIDTH * resolved + tuning.FINEST_POSITION * kernel.cell_at(middle)
         lowest = max(found["low95"] - play, kernel.omega[0])

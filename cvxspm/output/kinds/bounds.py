@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output import band
+from cvxspm.output import band, linear
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.panels import COLOURS
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OF_THE_DRAWS = (
-    "their median [95 % interval]. They assume a few peaks and thresholds; only `lower` and "
+    "their median [95 % interval]. They assume peaks, lines and thresholds; only `lower` and "
     "`upper` are a guarantee."
 )
 _OF_DRAWS = ("low95", "median", "high95")
@@ -31,6 +31,8 @@ def describe(s: Summary, tables: Tables) -> str:
         f"{100 * s['confidence']:g} %, for all rows together: chi^2 <= {s['chi2_limit']:.4g} for "
         f"{s['n_data']} points"
     )
+    if s.get("held_out"):
+        level = f"{100 * s['confidence']:g} %, for each row on its own, from held-out samples"
     table, lines = tables["bounds"], [*data_lines(s), ("confidence", level)]
     if not may_bound(s):
         return labelled(*lines)
@@ -41,8 +43,8 @@ def describe(s: Summary, tables: Tables) -> str:
         lines.append(("draws", _OF_THE_DRAWS))
     if scale := s["settings"]["inverse_spacing"]:
         lines.append(("values", "are in lattice units, as rho is"))
-    table = band.with_places(table.drop(columns="gap"), scale)
-    return labelled(*lines) + "\n" + tabulated(table, **formats)
+    table = band.with_places(table.drop(columns=["gap", *linear.COLUMNS], errors="ignore"), scale)
+    return labelled(*lines) + "\n" + tabulated(table, **formats) + linear.describe(tables)
 
 
 def _bands_and_rest(table: Any) -> tuple[list[Any], Any]:
@@ -83,13 +85,16 @@ def _allowed(s: Summary) -> str:
 def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     bands, rest = _bands_and_rest(tables["bounds"])
     heights = [4.5] * bool(bands) + [min(0.45 * len(rest) + 0.3, 40)] * (len(rest) > 0)
+    heights += [2.8] * ("kernels" in tables)
     figure.set_size_inches(11, sum(heights) + 0.5 + 0.9 * len(heights))
     # Figures of their own, so that the long names of the rows take no room from the band.
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=np.add(heights, 0.9))[:, 0]
     if bands:
         _draw_bands(parts[0].subplots(), spectra(s, tables), bands, view)
     if len(rest):
-        _draw_rows(parts[-1].subplots(), s, rest, view)
+        _draw_rows(parts[int(bool(bands))].subplots(), s, rest, view)
+    if "kernels" in tables:
+        linear.draw_kernels(parts[-1], Scale.of(s).completed_by(view), tables, view)
     panels.title(figure, s, "bounds")
 
 
