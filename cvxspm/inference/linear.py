@@ -26,7 +26,6 @@ from .integrals import Cost
 _TRADES = np.geomspace(1e-3, 1e13, 129)
 # The total error is the bias and so many statistical errors.
 _ERRORS_IN_THE_TOTAL = 2.0
-FIT = 1.0
 
 
 class LinearEstimates:
@@ -49,7 +48,7 @@ class LinearEstimates:
         # Each trade implies a spectrum, of which g . G is the integral. One that does not fit the
         # data would come near the truth only by accident.
         chi2 = ((seen / self._variances) ** 2).sum(axis=1)
-        self._fits = chi2 <= chi2[self._likeliest] + FIT * len(self.data.tau)
+        self._fits = chi2 <= chi2[self._likeliest] + len(self.data.tau)
 
     def along_the_trades(self, cost: Cost) -> tuple[Array, Array]:
         """g for each trade, and its error under the covariance of the fit."""

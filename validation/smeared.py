@@ -1,0 +1,181 @@
+"""Smeared values on spectra from physics: our four answers, and those of three other codes.
+
+`python -m validation.smeared NAME` runs one part: linear, held_out or outside.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cvxspm
+from cvxspm import functionals
+from cvxspm.common.arrays import Array
+
+from .families import FRESH
+from .outside_codes import by_corrfitter, by_fredipy, by_lsdensities, gaussian
+from .physics_families import FAMILIES, Spectrum, spectrum_of
+from .report import each, machine, publish, table
+from .stated_cases import between
+
+LINEAR_TRIALS, HELD_OUT_TRIALS, OUTSIDE_TRIALS = 60, 20, 6
+_FEW_SAMPLES = (25, 40, 60)
+# The Gaussians lie at these multiples of the onset, and no higher than half the cutoff.
+_CENTRES, _HIGHEST = np.array([1.0, 1.5, 2.2]), 2.0
+_Z = 1.96
+_OUTSIDE = {"lsdensities": by_lsdensities, "fredipy": by_fredipy, "corrfitter": by_corrfitter}
+
+
+def _smearing(case: Spectrum, seed: int) -> tuple[Array, float, Array]:
+    """The centres, their width, and the true values."""
+    centres = (case.onset * _CENTRES)[case.onset * _CENTRES < _HIGHEST]
+    width = case.onset * between(np.random.default_rng(seed), 0.15, 0.6)
+    return centres, width, gaussian(case.energies, centres[:, None], width) @ case.weights
+
+
+def _ours(data: Any, centres: Array, width: float, **settings: Any) -> Any:
+    wanted = functionals.gaussian(centres, width)
+    rows = cvxspm.bounds(data, wanted, **{"draws": 0} | settings).tables["bounds"]
+    margin = _Z * rows["linear_error"]
+    return rows.assign(
+        low=rows["linear"] + rows["bias_low"] - margin,
+        high=rows["linear"] + rows["bias_high"] + margin,
+    )
+
+
+def _scores(truth: Array, value: Any, low: Any, high: Any) -> dict[str, float]:
+    """Of one trial. A missing interval does not hold the truth."""
+    return {
+        "holds": float(np.mean((low <= truth) & (truth <= high))),
+        "error": float(np.mean(np.log(np.abs(value / truth - 1)))),
+        "width": float(np.mean(np.log((high - low) / 2 / truth))),
+    }
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
+def _linear_trial(name: str, seed: int) -> dict[str, float]:
+    centres, width, truth = _smearing(case := spectrum_of(name, seed), seed)
+    rows = _ours(case.data, centres, width)
+    margin = _Z * rows["linear_error"]
+    alone = _scores(truth, rows["linear"], rows["linear"] - margin, rows["linear"] + margin)
+    scores = _scores(truth, rows["linear"], rows["low"], rows["high"])
+    return scores | {
+        "alone": alone["holds"],
+        "of_bounds": _scores(truth, rows["linear"], rows["lower"], rows["upper"])["width"],
+    }
+
+
+def linear() -> None:
+    rows = []
+    for name in FAMILIES:
+        seeds = range(FRESH, FRESH + LINEAR_TRIALS)
+        mean = pd.DataFrame(each(_linear_trial, [(name, seed) for seed in seeds])).mean()
+        rows.append(
+            {
+                "Family": name,
+                "Holds, with its bias": _percent(mean["holds"]),
+                "Holds, by its statistical error alone": _percent(mean["alone"]),
+                "Actual error": _percent(np.exp(mean["error"])),
+                "Length over the bounds'": f"{np.exp(mean['width'] - mean['of_bounds']):.2f}",
+            }
+        )
+    publish("linear", table(rows))
+
+
+def _held_out_trial(name: str, seed: int, samples: int) -> dict[str, float]:
+    centres, width, truth = _smearing(case := spectrum_of(name, seed), seed)
+    data = replace(case.data, samples=case.data.samples[:samples])
+    plain, held = (_ours(data, centres, width, held_out=flag) for flag in (False, True))
+    of_plain, of_held = (_scores(truth, r["linear"], r["lower"], r["upper"]) for r in (plain, held))
+    return {
+        "held": of_held["holds"],
+        "linear": _scores(truth, held["linear"], held["low"], held["high"])["holds"],
+        "plain": of_plain["holds"],
+        "longer": of_held["width"] - of_plain["width"],
+    }
+
+
+def held_out() -> None:
+    rows = []
+    for index, samples in enumerate(_FEW_SAMPLES):
+        seeds = range(first := FRESH + 1000 * (index + 1), first + HELD_OUT_TRIALS)
+        cases = [(name, seed, samples) for name in FAMILIES for seed in seeds]
+        trials = pd.DataFrame(each(_held_out_trial, cases), index=[case[0] for case in cases])
+        mean, worst = trials.mean(), trials.groupby(level=0).mean().min()
+        rows.append(
+            {
+                "Samples": samples,
+                "Held-out bounds hold": _percent(mean["held"]),
+                "In the worst family": _percent(worst["held"]),
+                "Linear estimate holds": _percent(mean["linear"]),
+                "Plain bounds hold": _percent(mean["plain"]),
+                "Length over the plain ones'": f"{np.exp(mean['longer']):.2f}",
+            }
+        )
+    publish("held-out", table(rows))
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def _outside_trial(name: str, seed: int) -> list[dict[str, Any]]:
+    centres, width, truth = _smearing(case := spectrum_of(name, seed), seed)
+    rows, seconds = _timed(partial(_ours, case.data, centres, width))
+    found = {
+        "cvxspm, linear with its bias": _scores(truth, rows["linear"], rows["low"], rows["high"])
+        | {"seconds": seconds}
+    }
+    wanted = functionals.gaussian(centres, width)
+    fit, seconds = _timed(partial(cvxspm.reconstruct, case.data, functionals=wanted))
+    draws = fit.tables["functionals"][["median", "low95", "high95"]].to_numpy().T
+    found["cvxspm, draws"] = _scores(truth, *draws) | {"seconds": seconds}
+    thermal = -np.expm1(-case.energies * case.data.nt)
+    of_lsdensities = gaussian(case.energies, centres[:, None], width) @ (case.weights / thermal)
+    for code, by_code in _OUTSIDE.items():
+        (value, error), seconds = _timed(partial(by_code, case.data, centres, width))
+        own = of_lsdensities if code == "lsdensities" else truth
+        found[code] = _scores(own, value, value - _Z * error, value + _Z * error)
+        found[code]["seconds"] = seconds
+    return [{"family": name, "code": code} | scores for code, scores in found.items()]
+
+
+def outside() -> None:
+    cases = []
+    for name in FAMILIES:  # lsdensities takes only data that begin at tau = 1
+        seeds = (seed for seed in count(FRESH) if spectrum_of(name, seed).data.tau[0] == 1)
+        cases += [(name, seed) for seed in islice(seeds, OUTSIDE_TRIALS)]
+    trials = pd.DataFrame([row for rows in each(_outside_trial, cases) for row in rows])
+    trials["seconds"] = np.log(trials["seconds"])
+    means = trials.groupby(["code", "family"], sort=False).mean()
+    ours, rows = means.loc[trials["code"][0]], []
+    for code in trials["code"].unique():
+        own, ratios = means.loc[code], np.exp(means.loc[code]["error"] - ours["error"])
+        rows.append(
+            {
+                "Code": code,
+                "Actual error": _percent(np.exp(own["error"].mean())),
+                "Least over our linear one's": f"{ratios.min():.2f} ({ratios.idxmin()})",
+                "Holds at 95 %": _percent(own["holds"].mean()),
+                "In its worst family": _percent(own["holds"].min()),
+                "Half length": _percent(np.exp(own["width"].mean())),
+                "Time over our linear one's": f"{np.exp((own - ours)['seconds'].mean()):.3g}",
+            }
+        )
+    publish("outside-codes", f"{table(rows)}\n\nMachine: {machine()}.")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (linear, held_out, outside)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
