@@ -12,6 +12,7 @@ from cvxspm.common.errors import MissingFlag
 from cvxspm.physics.mock_spectra import SPECTRA
 from cvxspm.runs.run_file import Run
 from cvxspm.settings import Settings
+from cvxspm.tasks.inspection.task import KERNEL
 from cvxspm.tasks.mock import demonstration, write_mock
 
 from . import flags
@@ -44,6 +45,7 @@ def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:
 @command("correlator.txt")
 @flags.reading
 @flags.flags_of(Settings, ("tau_min", "tau_max"))
+@flags.flag_of("kernel", KERNEL)
 @flags.output(False, "Write the table and the figure here. Default: a temporary folder.")
 def inspect(out: Path | None, overwrite: bool, **values: Any) -> None:
     """Show what is understood of FILES, and how to fit them."""

@@ -47,7 +47,18 @@ class Frequency(click.types.FloatParamType):
         return value if has_unit(value) else super().convert(value, param, ctx)
 
 
-def _flag(name: str, option: Option) -> Decorator:
+class Choice(click.Choice[str]):
+    """One of an option's choices in any case; or the user's MODULE:NAME, if it takes that."""
+
+    def __init__(self, option: Option) -> None:
+        super().__init__(option.choices, case_sensitive=False)
+        self._option = option
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if self._option.names_an_object(value) else super().convert(value, param, ctx)
+
+
+def flag_of(name: str, option: Option) -> Decorator:
     """Every flag defaults to None, so that a run file's value stands unless the flag is given."""
     details: dict[str, Any] = {"help": option.help_with_default, "default": None}
     if option.kind is bool:
@@ -60,7 +71,7 @@ def _flag(name: str, option: Option) -> Decorator:
         return click.option(flag(name), name, type=Numbers(), **details)
     if option.is_energy:
         return click.option(flag(name), name, type=Frequency(), **details)
-    kind = click.Choice(option.choices, case_sensitive=False) if option.choices else option.kind
+    kind = Choice(option) if option.choices else option.kind
     return click.option(flag(name), name, type=kind, multiple=option.many, **details)
 
 
@@ -75,7 +86,7 @@ def stacked(*decorators: Decorator) -> Decorator:
 
 def flags_of(options: type[Options] | type[Settings], names: Collection[str]) -> Decorator:
     return stacked(
-        *(_flag(name, option) for name, option in options.declared().items() if name in names)
+        *(flag_of(name, option) for name, option in options.declared().items() if name in names)
     )
 
 

@@ -31,6 +31,8 @@ from .terms import SumRule
 from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
 from .terms.catalogue import as_term, files_of
 
+# These may be the user's own Python objects.
+USER_CODE = ("solver", "kernel")
 _WITHOUT_IR_CURVE = ("solver", "seed", "errors", "sum_rule", "gap")
 
 
@@ -232,10 +234,11 @@ class Settings:
 
     def table(self) -> dict[str, Any]:
         """`values` as plain data, which mean the same from any folder."""
-        values, declared, solver = self.values(), self.declared(), self.problem.solver
-        is_text = isinstance(solver, str)
-        values["solver"] = anchored(solver, Path.cwd()) if is_text else reference_to(solver)
+        values, declared = self.values(), self.declared()
         for name, value in values.items():
+            if name in USER_CODE:
+                is_text = isinstance(value, str)
+                values[name] = anchored(value, Path.cwd()) if is_text else reference_to(value)
             if value and declared[name].is_file:
                 values[name] = plain(value)
         return as_table(values)
@@ -244,7 +247,7 @@ class Settings:
         """The files that a fit reads beside its data."""
         table = self.table()
         named = [table[name] for name, option in self.declared().items() if option.is_file]
-        named.append(source_file(table["solver"]))
+        named += [source_file(table[name]) for name in USER_CODE]
         paths = [
             name for name in named if isinstance(name, str | Path) and not names_free_spectrum(name)
         ]

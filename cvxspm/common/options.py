@@ -72,6 +72,9 @@ class Option:
         values = value if isinstance(value, list | tuple) else [value]
         return tuple(self._one(name, item) for item in values)
 
+    def names_an_object(self, text: str) -> bool:
+        return self.or_object and ":" in text
+
     def _one(self, name: str, value: Any) -> Any:
         if self.or_object and (callable(value) or hasattr(value, "solve")):
             return value
@@ -81,7 +84,7 @@ class Option:
         if self.kind in (str, bool):
             if not isinstance(value, self.kind):
                 raise InputError(f"{said}. Give {'text' if self.kind is str else 'true or false'}.")
-            if self.choices and value not in self.choices:
+            if self.choices and value not in self.choices and not self.names_an_object(value):
                 raise InputError(f"{said}. Choose from {listing(self.choices)}.")
             return value
         wanted = numbers.Integral if self.kind is int else numbers.Real

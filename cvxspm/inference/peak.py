@@ -82,7 +82,7 @@ def half_width(omega: Array, side: Array) -> float | None:
 def height_factor(kernel: Kernel) -> Array:
     """What turns a reduced spectrum into the curve whose peaks we seek. Zero at omega = 0."""
     omega = kernel.omega
-    if omega[0] < 0:
+    if omega[0] < 0 or kernel.kind.own:
         return kernel.to_rho * (omega > 0 if kernel.kind.odd else 1.0)
     return kernel.to_rho / np.where(omega == 0, np.inf, omega) ** 2
 

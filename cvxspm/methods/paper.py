@@ -22,14 +22,13 @@ from cvxspm.inference.lambda_path import Records
 from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.physics.kernels import KERNELS
 
 from .sparse import SparseModeling
 
 
 def paper_mu(kernel: str) -> float:
     """The paper's penalty: 1e4 for K0, and 1e3 for K1."""
-    return 1e4 if KERNELS[kernel].transport_peak else 1e3
+    return 1e3 if kernel == "k1" else 1e4
 
 
 @dataclass(frozen=True, kw_only=True)

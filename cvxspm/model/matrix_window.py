@@ -38,7 +38,7 @@ def select_entries(
     ):
         raise InputError(f"{name}: {halves.message}")
     entries = matrix.entries
-    if matrix.nt and not kind.thermal:  # the first entry decides for all whether they are folded
+    if matrix.nt and not (kind.thermal or kind.own):  # the first entry decides whether all fold
         folds = lopsidedness(matrix._first, False) is None
         entries = {p: one.fold() if folds else replace(one, nt=None) for p, one in entries.items()}
     entries = {place: in_window(one, options, kind, False) for place, one in entries.items()}

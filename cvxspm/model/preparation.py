@@ -14,6 +14,7 @@ from cvxspm.data.diagnostics import lopsidedness
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.kernels.kernel import Kernel, KernelType
+from cvxspm.physics.kernels.own import at_abscissae
 from cvxspm.readers.curves import read_frequencies
 from cvxspm.terms import Constant
 from cvxspm.terms.base import Term
@@ -39,7 +40,7 @@ def whiten_data(
     """On the grid that was asked for; or, if no range was given and the data need it, a wider."""
     kind = kernel_for(correlator, grid.kind)
     data = select_data(correlator, options, kind, assumptions.positive)
-    kind = with_likelier_sign(kind, data, options.covariance)
+    kind = with_likelier_sign(at_abscissae(kind, data.tau), data, options.covariance)
     grid = _with_file_read(grid)
     constants = [term for term in terms if isinstance(term, Constant)]
     survey = Survey(data, kind, grid.grid[0] if grid.is_own else grid.omega_min, constants)

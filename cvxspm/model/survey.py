@@ -44,8 +44,10 @@ class Survey:
             end = min(end, 0.99 * LARGEST_EXPONENT / tau[0])
         omega = logarithmic(0.0, end, _POINTS, tuning.LOG_BEND / tau[-1])
         both = np.r_[-omega[:0:-1], omega]
-        lowest = -np.inf if self.kind.two_sided else min(self._omega_min or 0.0, 0.0)
-        return both[both >= lowest]
+        own, lowest = self.kind.own, min(self._omega_min or 0.0, 0.0)
+        if own:
+            return both[(both >= lowest) & own.sees(both)]
+        return both if self.kind.two_sided else both[both >= lowest]
 
     def columns(self, whitening: Whitening) -> Columns:
         """The whitened correlator of each frequency, in no particular normalisation."""

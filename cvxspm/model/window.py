@@ -93,7 +93,11 @@ def _doubts_of_the_kernel(data: Correlator, kernel: KernelType) -> list[str]:
     doubts = []
     if (named := data.origin.get("kernel", kernel.name)) != kernel.name:
         doubts.append(f"The file's channel takes the kernel {named}, but {kernel.name} was used.")
-    if kernel.two_sided and not kernel.matsubara and 2 * data.tau[-1] <= (data.nt or 0):
+    if (
+        kernel.two_sided
+        and not (kernel.matsubara or kernel.own)
+        and 2 * data.tau[-1] <= (data.nt or 0)
+    ):
         doubts.append(
             "The times do not pass beta/2, so they say little of negative frequencies, where far "
             "too much weight may appear. Give the whole period; for a symmetric G, mirror it."
@@ -149,7 +153,7 @@ def _with_positive_sign(
     data: Correlator, kernel: KernelType, positive: bool
 ) -> tuple[Correlator, list[str]]:
     """A negative G may be a convention. Otherwise it is flipped only for positivity's sake."""
-    if not positive and not kernel.either_sign:
+    if kernel.own or not (positive or kernel.either_sign):
         return data, []
     if not positive and not kernel.matsubara and data.mean[0] * data.mean[-1] < 0:
         return data, ["G changes sign, so its convention is unknown: it was taken as +K rho."]

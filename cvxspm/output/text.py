@@ -53,8 +53,13 @@ def number(value: float | None, form: str = ".4g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form)
 
 
+def has_own_kernel(s: Summary) -> bool:
+    return s["kernel"] not in KERNELS
+
+
 def is_two_sided(s: Summary) -> bool:
-    return s["kernel"] in KERNELS and KERNELS[s["kernel"]].two_sided
+    """Or treated so, as the user's own kernel is."""
+    return has_own_kernel(s) or KERNELS[s["kernel"]].two_sided
 
 
 def is_on_a_lattice(s: Summary) -> bool:
@@ -74,7 +79,7 @@ def name_of_curve(s: Summary) -> str:
 
 
 def data_lines(s: Summary) -> list[tuple[str, str]]:
-    axis = "omega_n" if s.get("matsubara") else "tau"
+    axis = "omega_n" if s.get("matsubara") else "x" if has_own_kernel(s) else "tau"
     whole = "Ntau" if is_on_a_lattice(s) else "beta"
     period = f", {whole} {s['nt']:g}" if s["nt"] else ""
     samples = f"{s['n_samples']} samples" if s["n_samples"] > 1 else "one mean"

@@ -10,7 +10,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, flag, option, require_order
 
-from .kernels import KERNELS
+from .kernels import KERNELS, own
 from .kernels.kernel import KernelType
 
 _USUAL_FIRST = {name: KERNELS[name] for name in ("k0", "k1", "exp", *KERNELS)}
@@ -20,11 +20,13 @@ _DIVISORS = {"plain": 1.0, "pi": np.pi, "2pi": 2 * np.pi}
 
 @dataclass(frozen=True, kw_only=True)
 class GridOptions(Options):
-    kernel: str = option(
+    kernel: Any = option(
         "k0",
         str,
-        " ".join(f"{name}: {kind.help}." for name, kind in _USUAL_FIRST.items()),
+        " ".join(f"{name}: {kind.help}." for name, kind in _USUAL_FIRST.items())
+        + " Or your own function K(x, omega), as MODULE:FUNCTION.",
         choices=tuple(_USUAL_FIRST),
+        or_object=True,
     )
     oscillating: bool = option(
         False, bool, "Add a staggered partner, (-1)^tau times a second spectrum, of either sign."
@@ -41,7 +43,7 @@ class GridOptions(Options):
     omega_min: float | None = option(
         None,
         float,
-        "Lowest frequency. Default: 0; minus the highest for a two-sided kernel.",
+        "Lowest frequency. Default: 0; minus the highest if two-sided; a step for your kernel.",
         is_energy=True,
     )
     omega_max: float | None = option(
@@ -87,9 +89,9 @@ class GridOptions(Options):
             self._check_own_frequencies()
         elif not self.grid_file:
             require_order(omega_min=self.omega_min, omega_max=self._highest)
-        if self.oscillating and (KERNELS[self.kernel].two_sided or KERNELS[self.kernel].partner):
+        if self.oscillating and ((plain := self._plain_kind).two_sided or plain.partner):
             raise InputError(
-                f"--oscillating does not apply with --kernel {self.kernel}. Drop one of the two."
+                f"--oscillating does not apply with --kernel {plain.name}. Drop one of the two."
             )
         if self._is_one_sided and (self.omega_min or 0) < 0:
             raise InputError(
@@ -102,7 +104,7 @@ class GridOptions(Options):
             raise InputError(f"Give a grid of {FEWEST_POINTS} to {MOST_POINTS} rising frequencies.")
         if omega[-1] <= 0 or (self._is_one_sided and omega[0] < 0):
             raise InputError(
-                f"The grid spans {omega[0]:g}..{omega[-1]:g}, but the kernel {self.kernel} "
+                f"The grid spans {omega[0]:g}..{omega[-1]:g}, but the kernel {self.kind.name} "
                 + ("has no negative frequencies." if omega[-1] > 0 else "needs positive ones.")
                 + " Give another range."
             )
@@ -112,8 +114,13 @@ class GridOptions(Options):
                 raise InputError(f"Your own grid sets {flag(name)} to {value:g}. Drop the flag.")
 
     @property
+    def _plain_kind(self) -> KernelType:
+        is_named = isinstance(self.kernel, str) and self.kernel in KERNELS
+        return KERNELS[self.kernel] if is_named else own.kind_of(self.kernel)
+
+    @property
     def kind(self) -> KernelType:
-        kind = replace(KERNELS[self.kernel], divisor=_DIVISORS[self.convention])
+        kind = replace(self._plain_kind, divisor=_DIVISORS[self.convention])
         return kind.oscillating() if self.oscillating else kind
 
     @property
@@ -132,13 +139,15 @@ class GridOptions(Options):
         """The grid. A file, and a grid that is to be adapted, must have become a list by now."""
         if isinstance(self.grid, tuple):
             return np.array(self.grid)
-        lowest = self.omega_min
-        if lowest is None:
+        is_even, lowest = self.grid == "even", self.omega_min
+        points = self.omega_points or (tuning.EVEN_POINTS if is_even else tuning.UNEVEN_POINTS)
+        if lowest is None and self.kind.own:  # most kernels vanish or diverge at zero
+            lowest = self._highest / points
+        elif lowest is None:
             lowest = -self._highest if self.kind.two_sided else 0.0
-        if self.grid == "even":
-            omega = np.linspace(lowest, self._highest, self.omega_points or tuning.EVEN_POINTS)
+        if is_even:
+            omega = np.linspace(lowest, self._highest, points)
         else:
-            points = self.omega_points or tuning.UNEVEN_POINTS
             omega = logarithmic(lowest, self._highest, points, tuning.LOG_BEND / tau_max)
         omega[np.abs(omega) < 1e-9 * np.diff(omega).min()] = 0.0
         return omega

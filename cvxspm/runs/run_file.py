@@ -19,7 +19,7 @@ from cvxspm.readers.files import content_of, decode
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import read
 from cvxspm.readers.times import UnknownTimes, spread_note
-from cvxspm.settings import Settings
+from cvxspm.settings import USER_CODE, Settings
 from cvxspm.terms.catalogue import term_from_table
 
 from .functional_tables import functionals_of
@@ -109,8 +109,8 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
         for name, option in declared.items():
             if option.is_file and isinstance(value := table.get(name), str):
                 table[name] = value if names_free_spectrum(value) else str(tidied(folder / value))
-    if isinstance(fitting.get("solver"), str):
-        fitting["solver"] = anchored(fitting["solver"], folder)
+    for name in (name for name in USER_CODE if isinstance(fitting.get(name), str)):
+        fitting[name] = anchored(fitting[name], folder)
     try:
         if not (isinstance(terms, list) and all(isinstance(term, dict) for term in terms)):
             raise InputError("write each term as a [[terms]] table.")

@@ -33,7 +33,7 @@ def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
     operators = {"operators": entries.matrix.labels, "element": entries.matrix.element}
     return (operators if entries.size > 1 else {}) | {
         "name": data.name,
-        "kernel": settings.grid.kernel,
+        "kernel": settings.grid.kind.name,
         "matsubara": whitened.kernel.kind.matsubara,
         "nt": data.nt,
         "scale": settings.scale.summary(data.nt if whitened.kernel.kind.thermal else None),

@@ -46,9 +46,9 @@ def _edge_warnings(fit: Fit) -> list[str]:
     """A range may suffice for chi^2, and still be too short for the spectrum to fall off in."""
     kernel = fit.whitened.kernel
     rho = np.abs(kernel.to_rho * fit.reported)
-    ends = [
-        end for end in (0, -1) if kernel.omega[end] and rho[end] > tuning.NOT_FALLEN_OFF * rho.max()
-    ]
+    is_clear_of_zero = np.abs(kernel.omega) > 1.5 * kernel.cells
+    is_high = rho > tuning.NOT_FALLEN_OFF * rho.max()
+    ends = [end for end in (0, -1) if is_clear_of_zero[end] and is_high[end]]
     if not (kernel.kind.two_sided and ends):
         return []
     return [

@@ -144,7 +144,9 @@ class StableState:
 
 def may_have_states(whitened: WhitenedData) -> bool:
     """A spectrum with two sides has no lowest state."""
-    return whitened.knows_its_noise and whitened.positive and not whitened.kernel.kind.two_sided
+    kernel = whitened.kernel
+    has_one_side = not (kernel.has_both_sides if kernel.kind.own else kernel.kind.two_sided)
+    return whitened.knows_its_noise and whitened.positive and has_one_side
 
 
 def towers_in(

@@ -9,7 +9,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.output.band import shown_position
-from cvxspm.output.text import Summary, has_ir_curve
+from cvxspm.output.text import Summary, has_ir_curve, has_own_kernel
 from cvxspm.output.verdict import trouble_with
 
 from .scale import Scale
@@ -71,7 +71,7 @@ def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit
         rho=rho.to_numpy(float),
         scale=Scale.of(s),
         seen=_seen(s, omega),
-        quantity="rho" if omega[0] < 0 else "rho/omega^2",
+        quantity="rho" if omega[0] < 0 or has_own_kernel(s) else "rho/omega^2",
         bands=bands,
         peak=peak_in(s),
         ir_curve=None if ir_curve is None else ir_curve.to_numpy(float),
@@ -97,7 +97,7 @@ def peak_in(s: Summary) -> float | None:
 
 
 def _seen(s: Summary, omega: Array) -> tuple[float, float]:
-    if omega[0] < 0:
+    if omega[0] < 0 or has_own_kernel(s):
         return omega[0], omega[-1]
     # In release 1, only a fit recorded its reach.
     reach = s.get("omega_reach") or tuning.REACH_EXPONENT / max(s["tau_min"], 1e-9)

@@ -15,6 +15,7 @@ from cvxspm.output.text import (
     Summary,
     Tables,
     data_lines,
+    has_own_kernel,
     is_two_sided,
     labelled,
     model_line,
@@ -132,7 +133,8 @@ def _peak_lines(s: Summary, is_negative: bool) -> list[tuple[str, str]]:
     if (peak := s["peak"]) is None:
         return [("first peak", "none" + whose)]
     of_rho = f"{'the highest' if is_two_sided(s) else 'a'} maximum of rho"
-    curve = of_rho if is_negative else "a maximum of rho/omega^2"
+    of_lowest = "a maximum of rho" if has_own_kernel(s) else "a maximum of rho/omega^2"
+    curve = of_rho if is_negative else of_lowest
     width = with_error(peak["width"], peak["width_error"])
     if "width_gev" in peak:
         width += f" = {with_error(peak['width_gev'], peak['width_error_gev'])} GeV"

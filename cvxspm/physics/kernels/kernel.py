@@ -11,7 +11,7 @@ stretch of omega that its point stands for.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
 
 from .skeleton import Skeleton, skeleton
+
+if TYPE_CHECKING:
+    from .own import OwnKernel
 
 LARGEST_EXPONENT = 300
 MOST_ENTRIES = 200_000_000
@@ -71,6 +74,7 @@ class KernelType:
     sign: int = 1
     matsubara: bool = False  # the data are at frequencies
     divisor: float = 1.0  # G is the integral of K rho d omega / divisor
+    own: "OwnKernel | None" = None  # it is the user's
 
     def oscillating(self) -> "KernelType":
         """With a staggered partner."""
@@ -97,6 +101,8 @@ class KernelType:
 
     def adds_at(self, tau: Array) -> Mask:
         """The data to which no frequency adds anything negative."""
+        if self.own:
+            return self.own.adds
         return (tau < 0) != self.odd if self.matsubara else self.signs(tau) > 0
 
     def seen_at(self, tau: Array, nt: float | None) -> tuple[Indices, Array]:
@@ -105,6 +111,8 @@ class KernelType:
         Matsubara frequencies stand for all of beta, in steps of one over the highest.
         """
         rows = np.arange(len(tau))
+        if self.own:
+            return rows, self.own.times
         if self.matsubara:
             return rows, np.array([0.0, min(1 / tau[-1], (nt or 0) / 2), nt])
         if not (self.runs_both_ways and nt):
@@ -173,9 +181,9 @@ class Lines:
         return Columns(few.left, right)
 
     def factors(self, omega: Array) -> tuple[Array, Array]:
-        """`to_rho` and `to_slope`, which are those of any time."""
-        at_reference = np.full((1, 1), self.axes.reference)
-        _, to_rho, to_slope = self.kind.arrays(self.axes._replace(tau=at_reference, omega=omega))
+        """`to_rho` and `to_slope`, which need no time."""
+        axes = self.axes._replace(tau=self.axes.tau[:0], omega=omega)
+        _, to_rho, to_slope = self.kind.arrays(axes)
         return self.kind.divisor * to_rho, self.kind.divisor * to_slope
 
 

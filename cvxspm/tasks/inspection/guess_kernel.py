@@ -1,6 +1,7 @@
 """Which kernel and period a correlator's shape suggests. Every guess comes with its reason."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _HALVES = {
 
 @dataclass(frozen=True)
 class Guess:
-    kernel: str
+    kernel: Any
     nt: float | None
     remark: str | None = None
     tau_max: float | None = None

@@ -15,12 +15,14 @@ from cvxspm.readers.matrix_keys import patterns_in
 from cvxspm.readers.reading import read
 
 from .advice import Advice, advise
-from .guess_kernel import guess_kernels
+from .guess_kernel import Guess
 
 
-def advise_matrix(matrix: CorrelatorMatrix, tau_min: float | None, tau_max: float | None) -> Advice:
+def advise_matrix(
+    matrix: CorrelatorMatrix, guesses: list[Guess], tau_min: float | None, tau_max: float | None
+) -> Advice:
     """That for its first entry, with the first time at which the whole matrix fits."""
-    advice = advise(matrix._first, guess_kernels(matrix._first), tau_min, tau_max)
+    advice = advise(matrix._first, guesses, tau_min, tau_max)
     entries = {p: replace(one, nt=advice.correlator.nt) for p, one in matrix.entries.items()}
     matrix, size = replace(matrix, entries=entries), len(matrix.labels)
     times = np.unique(places_of(advice.whitened.data, advice.whitened.kernel.kind))

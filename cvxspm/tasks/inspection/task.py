@@ -1,6 +1,7 @@
 """What was understood of a file, before any fit."""
 
 import shlex
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -13,29 +14,38 @@ from cvxspm.common.keywords import with_keywords
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.matrix import CorrelatorMatrix, as_matrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.model.window import period_of, places_of
 from cvxspm.output.result import Result, finished
+from cvxspm.physics.kernels import KERNELS
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
 from cvxspm.tasks.interface import takes_data
 from cvxspm.tasks.record import versions
 
 from .advice import Advice, advise
-from .guess_kernel import guess_kernels
+from .guess_kernel import Guess, guess_kernels
 from .matrices import advise_matrix, matrix_remarks
 
 _ADVISED = ("kernel", "oscillating", "tau_min", "tau_max", "covariance", "omega_min", "omega_max")
+KERNEL = replace(
+    Settings.declared()["kernel"],
+    default=None,
+    help="As for a fit, and perhaps your own. Default: the one that suits the data.",
+)
 
 
-@with_keywords({name: Settings.declared()[name] for name in ("tau_min", "tau_max")})
+@with_keywords(
+    {name: Settings.declared()[name] for name in ("tau_min", "tau_max")} | {"kernel": KERNEL}
+)
 @takes_data
 def inspect(
     correlator: Correlator | CorrelatorMatrix,
     *,
     tau_min: float | None = None,
     tau_max: float | None = None,
+    kernel: Any = None,
 ) -> Result:
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command.
 
@@ -44,12 +54,14 @@ def inspect(
     """
     period_of(correlator)
     with single_thread():
+        first = as_matrix(correlator)._first
+        guesses = guess_kernels(first) if kernel is None else [Guess(kernel, first.nt)]
         if isinstance(correlator, CorrelatorMatrix):
-            advice = advise_matrix(correlator, tau_min, tau_max)
-            correlator = correlator._first
+            advice = advise_matrix(correlator, guesses, tau_min, tau_max)
         else:
-            advice = advise(correlator, guess_kernels(correlator), tau_min, tau_max)
-    data, kernel, fitted = advice.usable, advice.settings.grid.kernel, advice.whitened
+            advice = advise(correlator, guesses, tau_min, tau_max)
+    correlator, data, fitted = first, advice.usable, advice.whitened
+    kernel = advice.settings.grid.kind.name
     errors, rank, condition = data.errors, None, None
     if errors is not None and np.all(errors > 0) and len(errors) <= 1000:
         with single_thread():
@@ -108,7 +120,7 @@ def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
     """arccosh of (G(t-1) + G(t+1)) / 2 G(t) if periodic, and otherwise the logarithmic slope."""
     mass = np.full(values.shape, np.nan)
     with np.errstate(all="ignore"):
-        if isinstance(data, MatsubaraData):
+        if isinstance(data, MatsubaraData) or kernel not in KERNELS:
             return mass
         if kernel == "k0":
             mass[..., 1:-1] = (
@@ -121,7 +133,8 @@ def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
 
 
 def _command(correlator: Correlator, advice: Advice) -> str:
-    settings, nt = advice.settings.values(), advice.correlator.nt
+    settings = advice.settings.values() | {"kernel": advice.settings.grid.kind.name}
+    nt = advice.correlator.nt
     given, defaults = correlator.origin.get("options", {}), ReadOptions().table()
     options = {name: value for name, value in given.items() if value != defaults[name]}
     if nt and len(correlator.tau) not in (nt, nt // 2 + 1, nt + 1) and nt != correlator.nt:
