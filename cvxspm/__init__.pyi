@@ -54,13 +54,14 @@ def bounds(
     functionals: Iterable[Functional],
     *,
     confidence: float = 0.95,
+    held_out: bool = False,
     progress: Progress = ...,
     terms: Any = (),
     tau_min: float | None = None,
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -95,6 +96,9 @@ def bounds(
     They use no lambda and no IR basis. The settings of `reconstruct` give the window, the kernel,
     the constraints, and the reconstruction and the draws' intervals that are listed beside them.
 
+    Each functional also gets a linear estimate, with bounds on its bias; see `Result.linear`.
+    `held_out` gives bounds that hold with fewer samples than times, but each pair on its own.
+
     >>> data = cvxspm.mock_correlator("above", noise=1e-4)
     >>> result = cvxspm.bounds(data, cvxspm.functionals.gaussian(0.3, 0.1), draws=0)
     >>> (row,) = result.tables["bounds"].to_dict("records")
@@ -110,17 +114,17 @@ def bounds(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -168,7 +172,7 @@ def closure(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -224,17 +228,17 @@ def closure(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -290,7 +294,7 @@ def compare(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -350,17 +354,17 @@ def compare(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -426,7 +430,7 @@ def crosscheck(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -483,17 +487,17 @@ def crosscheck(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -537,6 +541,7 @@ def inspect(
     *,
     tau_min: float | None = None,
     tau_max: float | None = None,
+    kernel: Any = None,
 ) -> Result:
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command.
 
@@ -547,6 +552,8 @@ def inspect(
         tau_min (float | None): First time or Matsubara frequency used. Default: the first above 0;
             0 if two-sided.
         tau_max (float | None): Last time used. Default: all.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any | None): As
+            for a fit, and perhaps your own. Default: the one that suits the data.
     """
 
 def problem(
@@ -557,7 +564,7 @@ def problem(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -604,17 +611,17 @@ def problem(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -664,7 +671,7 @@ def profile(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -712,17 +719,17 @@ def profile(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -840,7 +847,7 @@ def reconstruct(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -906,17 +913,17 @@ def reconstruct(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -989,7 +996,7 @@ def thermal(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -1052,17 +1059,17 @@ def thermal(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.
@@ -1126,7 +1133,7 @@ def transport(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -1186,17 +1193,17 @@ def transport(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]): k0: periodic. k1:
-            periodic, with no transport peak. exp: not periodic. sinh: antisymmetric. baryon: one
-            parity forward, and the other backward. boson: two-sided. fermion: two-sided. Default:
-            k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
+            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
+            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
+            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
             over pi or 2 pi. Default: plain.
         reference_time (float | None): The kernel is normalised here. Default: the first time used.
-        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest for a
-            two-sided kernel.
+        omega_min (float | str | None): Lowest frequency. Default: 0; minus the highest if
+            two-sided; a step for your kernel.
         omega_max (float | str | None): Highest frequency, such as 4 or 12GeV. Default: 4, or more
             if the data need it.
         omega_points (int | None): Points of the grid. Default: 8001; 1001 if not even.

@@ -29,7 +29,7 @@ from .physics.units import ScaleOptions
 from .readers.curves import curve_file
 from .terms import SumRule
 from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
-from .terms.catalogue import as_term, files_of
+from .terms.catalogue import LIMIT_THE_SIZE, as_term, files_of, limits_from_below
 
 # These may be the user's own Python objects.
 USER_CODE = ("solver", "kernel")
@@ -111,10 +111,14 @@ class Settings:
             )
         if self.report.low_omega and self.grid.kind.partner:
             raise InputError("--low-omega does not apply to two spectra. Drop it.")
-        if (draws or method.reports_draws) and not method.assumptions.positive:
+        if (draws or method.reports_draws) and not self._limits_the_spectrum:
             raise InputError(
-                "The multiscale draws rest on rho >= 0. Drop --positivity none, or do without them."
+                f"With --positivity none, the spectrum has no band. Drop it, or {LIMIT_THE_SIZE}."
             )
+
+    @property
+    def _limits_the_spectrum(self) -> bool:
+        return self.method.assumptions.positive or limits_from_below(self.terms)
 
     def count_of_draws(self, data: Data, usual: int | None = None) -> int:
         """As many as were asked for; or else the usual number, wherever there are errors."""
@@ -123,7 +127,7 @@ class Settings:
         if isinstance(data, CorrelatorMatrix):
             return usual or tuning.DRAWS_OF_A_MATRIX
         has_errors = data.errors is not None and self.data.covariance != "none"
-        suits = self.method.assumptions.positive and self.problem.preset is None
+        suits = self._limits_the_spectrum and self.problem.preset is None
         by_default = suits and has_errors and self.resampling.errors != "none"
         return (usual or tuning.DRAWS) if by_default or self.method.reports_draws else 0
 

@@ -1,6 +1,6 @@
 """Smeared values on spectra from physics: our four answers, and those of three other codes.
 
-`python -m validation.smeared NAME` runs one part: linear, held_out or outside.
+`python -m validation.smeared NAME` runs one part: linear, held_out, signed or outside.
 """
 
 import sys
@@ -15,16 +15,16 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm import functionals
+from cvxspm import functionals, terms
 from cvxspm.common.arrays import Array
 
 from .families import FRESH
 from .outside_codes import by_corrfitter, by_fredipy, by_lsdensities, gaussian
 from .physics_families import FAMILIES, Spectrum, spectrum_of
 from .report import each, machine, publish, table
-from .stated_cases import between
+from .stated_cases import between, noisy
 
-LINEAR_TRIALS, HELD_OUT_TRIALS, OUTSIDE_TRIALS = 60, 20, 6
+LINEAR_TRIALS, HELD_OUT_TRIALS, SIGNED_TRIALS, OUTSIDE_TRIALS = 60, 20, 30, 6
 _FEW_SAMPLES = (25, 40, 60)
 # The Gaussians lie at these multiples of the onset, and no higher than half the cutoff.
 _CENTRES, _HIGHEST = np.array([1.0, 1.5, 2.2]), 2.0
@@ -124,6 +124,49 @@ def held_out() -> None:
     publish("held-out", table(rows))
 
 
+def _propagator(p: Array, omega: Array) -> Array:
+    return omega / (np.pi * (omega**2 + p**2))
+
+
+def _signed_trial(is_propagator: bool, seed: int) -> dict[str, float]:
+    """A peak, and a broad dip above it. The envelope is two to five times the height of either."""
+    random, omega = np.random.default_rng(seed), np.arange(0.001, 4, 0.002)
+    peak = between(random, 0.3, 0.8)
+    dip = peak * between(random, 1.6, 3)
+    rho = gaussian(omega, peak, peak * between(random, 0.1, 0.25))
+    rho -= between(random, 0.3, 2) * gaussian(omega, dip, dip * between(random, 0.12, 0.2))
+    x = np.linspace(0.1, 6, 40) if is_propagator else np.arange(1.0, 25)
+    matrix = 0.002 * (
+        _propagator(x[:, None], omega) if is_propagator else np.exp(-np.outer(x, omega))
+    )
+    data = cvxspm.Correlator(noisy(random, matrix @ rho, (100, 600), matrix @ np.abs(rho)), x)
+    most = between(random, 2, 5) * np.abs(rho).max()
+    settings = {"kernel": _propagator if is_propagator else "exp", "omega_max": 4.0}
+    settings |= {"positivity": "none", "terms": [terms.Envelope(lower=-most, upper=most)]}
+    centres, width = np.array([peak, (peak + dip) / 2, dip]), peak / 2
+    truth = 0.002 * gaussian(omega, centres[:, None], width) @ rho
+    rows = _ours(data, centres, width, draws=None, **settings)
+    ends = {"Bounds": ("lower", "upper"), "Linear estimate": ("low", "high")}
+    ends["Draws' 95 %"] = ("low95", "high95")
+    found = {
+        name: np.mean((rows.get(low, np.nan) <= truth) & (truth <= rows.get(high, np.nan)))
+        for name, (low, high) in ends.items()
+    }
+    band = cvxspm.reconstruct(data, errors="none", draws=200, **settings).spectrum
+    true = np.interp(band["omega"], omega, rho)
+    is_inside = (band.get("rho_low95", np.nan) <= true) & (true <= band.get("rho_high95", np.nan))
+    return found | {"95 % band": is_inside[np.abs(true) > 0.1 * np.abs(rho).max()].mean()}
+
+
+def signed() -> None:
+    rows = []
+    for name, is_propagator in (("exp", False), ("A propagator's, as one's own", True)):
+        cases = [(is_propagator, seed) for seed in range(FRESH, FRESH + SIGNED_TRIALS)]
+        mean = pd.DataFrame(each(_signed_trial, cases)).mean()
+        rows.append({"Kernel": name, **mean.map(_percent)})
+    publish("signed", table(rows))
+
+
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()
     return work(), time.perf_counter() - start
@@ -176,6 +219,6 @@ def outside() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (linear, held_out, outside)}
+    parts = {part.__name__: part for part in (linear, held_out, signed, outside)}
     for part in sys.argv[1:] or parts:
         parts[part]()

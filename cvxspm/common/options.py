@@ -72,7 +72,7 @@ class Option:
         values = value if isinstance(value, list | tuple) else [value]
         return tuple(self._one(name, item) for item in values)
 
-    def names_an_object(self, text: str) -> bool:
+    def names_an_object(self, text: Any) -> bool:
         return self.or_object and ":" in text
 
     def _one(self, name: str, value: Any) -> Any:

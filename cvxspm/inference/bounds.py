@@ -63,6 +63,12 @@ class Region(UnderTerms):
     def is_empty(self) -> bool:
         return max(self.best_fit.proven, self.whitened.best_fit.proven) > self.limit
 
+    @property
+    def no_fit(self) -> float | None:
+        """The least chi^2, if that is too much even without the constraints."""
+        best = self.whitened.best_fit
+        return best.chi2 if best.proven > self.limit else None
+
     @cached_property
     def _in_modes(self) -> float:
         """The limit on |b - A x|. Its margin is far more than the modes left out could add."""
@@ -125,9 +131,10 @@ class Region(UnderTerms):
 
     def _is_unbounded(self, functional: Functional, space: Space) -> bool:
         own = [one for one in self.frequencies.stretches if one.spectrum == functional.spectrum]
-        has_zero = any(one.start <= 0 <= one.stop for one in own)
+        if not any(one.start <= 0 <= one.stop for one in own):
+            return False
         at_zero = factor_at(functional, functional.spectrum, space.kernel, np.zeros(1))
-        return has_zero and bool(np.isnan(at_zero[0]))
+        return bool(np.isnan(at_zero[0]))
 
     def _is_at_cutoff(self, upper: Bound, cost: Cost, space: Space) -> bool:
         """Whether the last step of the grid makes up a fair share of the upper bound."""

@@ -128,8 +128,13 @@ class WhitenedData:
 
     @cached_property
     def size(self) -> Array:
-        """|G|."""
-        return envelope(self.data) if len(self.spectra) > 1 else self.data._size()
+        """|G|, without the dips where two spectra, or the two signs of one, cancel."""
+        if len(self.spectra) > 1:
+            return envelope(self.data)
+        size, mean = self.data._size(), self.data.mean
+        if self.positive or self.kernel.kind.matsubara or mean.min() * mean.max() > 0:
+            return size
+        return np.minimum(np.maximum.accumulate(size), np.maximum.accumulate(size[::-1])[::-1])
 
     @cached_property
     def evidence(self) -> Evidence | None:

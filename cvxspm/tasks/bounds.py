@@ -11,12 +11,13 @@ from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.held_out_bounds import HeldOutRegion
+from cvxspm.inference.signed_bounds import region_of_any_sign
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
-from .bounds_table import CONFIDENCE, bounds_result, named, require_noise_and_positivity
+from .bounds_table import CONFIDENCE, bounds_result, named, require_noise
 from .interface import PRESET, RESAMPLING, task
 from .linear import LinearTables
 from .multiscale import checked_functionals, interval_of, joint_table, value_of
@@ -53,12 +54,15 @@ def bounds(
     confidence = CONFIDENCE.checked("confidence", confidence)
     if not functionals:
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
-    require_noise_and_positivity(chosen)
+    require_noise(chosen)
+    if held_out and not chosen.method.assumptions.positive:
+        raise InputError("--held-out does not apply with --positivity none. Drop one of the two.")
     with single_thread():
         chosen = chosen.without_errors(chosen.count_of_draws(correlator))
         fit = run_fit(correlator._traced(), chosen, progress)
-        whole = Region(fit.whitened, confidence, chosen.problem.solver)
-        region = HeldOutRegion(whole) if held_out else whole
+        region_of = Region if fit.whitened.positive else region_of_any_sign
+        whole = region_of(fit.whitened, confidence, chosen.problem.solver)
+        region = HeldOutRegion(whole) if held_out and isinstance(whole, Region) else whole
         linear, rows = LinearTables(correlator, fit.whitened, region), []
         for item in functionals:
             row, spectra = region.bounds_and_spectra(item)

@@ -10,6 +10,7 @@ from cvxspm.common.options import Option
 from cvxspm.common.troubles import Trouble
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
+from cvxspm.inference.signed_bounds import Unlimited
 from cvxspm.output.result import Result, finished
 from cvxspm.settings import Settings
 
@@ -29,12 +30,18 @@ _STATUS_WARNINGS = {
 }
 
 
-def require_noise_and_positivity(settings: Settings) -> None:
-    if settings.data.covariance == "none" or not settings.method.assumptions.positive:
+def require_noise(settings: Settings) -> None:
+    if settings.data.covariance == "none":
         raise InputError(
-            "Bounds rest on the noise and on positivity. Drop --covariance none or --positivity "
-            "none."
+            "Bounds rest on the noise. Drop --covariance none, and state the noise if the file "
+            "has none, such as with --relative-noise."
         )
+
+
+def require_noise_and_positivity(settings: Settings) -> None:
+    require_noise(settings)
+    if not settings.method.assumptions.positive:
+        raise InputError("These bounds rest on positivity. Drop --positivity none.")
 
 
 def named(functional: Functional) -> Row:
@@ -79,23 +86,28 @@ def status_warnings(rows: list[Row]) -> list[str]:
 
 
 def bounds_result(
-    rows: list[Row], region: Region, warnings: list[str], record: Row, tables: dict[str, Any]
+    rows: list[Row],
+    region: Region | Unlimited,
+    warnings: list[str],
+    record: Row,
+    tables: dict[str, Any],
 ) -> Result:
     import pandas as pd
 
-    best, limit, confidence = region.whitened.best_fit, region.limit, region.confidence
-    no_fit = (
-        f"{Trouble.NOTHING_FITS} fits the data at {confidence:.4g} confidence: the best has "
-        f"chi^2 = {best.chi2:.4g}, above {limit:.4g}. There are no bounds."
-    )
+    if region.no_fit is not None:
+        warnings = [
+            f"{Trouble.NOTHING_FITS} fits the data at {region.confidence:.4g} confidence: the best "
+            f"has chi^2 = {region.no_fit:.4g}, above {region.limit:.4g}. There are no bounds.",
+            *warnings,
+        ]
+    elif not isinstance(region, Unlimited):
+        warnings = [*warnings, *status_warnings(rows)]
     summary = {
         "kind": "bounds",
         "status": status_of(rows),
-        "confidence": confidence,
-        "chi2_limit": limit,
-        "warnings": [no_fit, *warnings]
-        if best.proven > limit
-        else [*warnings, *status_warnings(rows)],
+        "confidence": region.confidence,
+        "chi2_limit": region.limit,
+        "warnings": warnings,
     }
     table = _with_places(pd.DataFrame(rows), record["settings"]["inverse_spacing"])
     return finished(summary | record, {"bounds": table} | tables)

@@ -12,6 +12,7 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.integrals import cost_of, weight_on
 from cvxspm.inference.linear import LinearEstimates
+from cvxspm.inference.signed_bounds import Unlimited
 from cvxspm.model.whitened_data import WhitenedData
 
 from .bounds_table import Row, column_names
@@ -20,11 +21,12 @@ _POINTS_OF_A_KERNEL = 300
 
 
 class LinearTables:
-    """`region` chooses the coefficients and bounds the bias. They are applied to `whitened`."""
+    """The `region` bounds the bias. Where it holds out samples, only its own choose g."""
 
-    def __init__(self, given: Data, whitened: WhitenedData, region: Region) -> None:
+    def __init__(self, given: Data, whitened: WhitenedData, region: Region | Unlimited) -> None:
         self._tau, self._data = as_matrix(given)._chosen.tau, whitened.entries.matrix._chosen
-        self._region, self._estimates = region, LinearEstimates(region.whitened)
+        self._region = region
+        self._estimates = LinearEstimates(region.whitened if whitened.positive else whitened)
         self._added: list[tuple[Functional, Array]] = []
 
     def add(self, functional: Functional, row: Row, spectra: Sequence[Point]) -> Row:

@@ -21,10 +21,12 @@ from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.readers.curves import curve_file
 
 from .base import Component, Term, names_file
+from .constraints import Envelope
 from .custom import Custom
 from .space import Space
 
 KINDS: dict[str, type[Term]] = {kind._kind(): kind for kind in subclasses_in(vars(builtin), Term)}
+LIMIT_THE_SIZE = "limit its size at every frequency, such as with --term envelope:lower=-1,upper=1"
 
 
 def term_from_table(table: Mapping[str, Any], folder: Path) -> Term:
@@ -117,6 +119,10 @@ def components_of(terms: Sequence[Term], kernel: Kernel) -> list[Component]:
         with _named(term):
             components += term._components(kernel)
     return components
+
+
+def limits_from_below(terms: Sequence[Any]) -> bool:
+    return any(isinstance(t := as_term(term), Envelope) and t.lower is not None for term in terms)
 
 
 def pieces_of(terms: Sequence[Term], space: Space) -> tuple[tuple[Rows, ...], tuple[Declared, ...]]:

@@ -47,3 +47,8 @@ def positive(residual: Any, cost: Any, amplitudes: list[Any], radius: float | No
     if radius is None:
         return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + cost), cones)
     return cp.Problem(cp.Minimize(cost), [cp.norm2(residual) <= radius, *cones])
+
+
+def linear_estimate(missed: Any, noise: Any, trade: float) -> cp.Problem:
+    """Hansen, Lupo and Tantalo's, with  missed = a (f - K^T g)  and  |noise|^2 = g^T C g."""
+    return cp.Problem(cp.Minimize(trade**2 * cp.sum_squares(missed) + cp.sum_squares(noise)))

@@ -107,7 +107,7 @@ class Draws:
         if seen.any():
             curves = np.array([finder.curve(self.expansion.space.reduced(r, e)) for r, e in self])
             objectives = np.array([verdict.objective for verdict in self.verdicts])
-            simplicity = weights_by_simplicity(curves[counts][:, seen], objectives[counts])
+            simplicity = weights_by_simplicity(np.abs(curves[counts][:, seen]), objectives[counts])
             weights[counts] = simplicity**strength
         return np.asarray(weights / weights.sum())
 

@@ -75,10 +75,13 @@ class Dictionary:
             kept.append(_within(one.support, axis, atoms))
             splines.append(sparse.diags_array(1 / one.own_weights) @ axis.lift[one.support])
             own = None if feasible is None else feasible[one.spectra.place]
+            own = own.clip(0) if own is not None and whitened.positive else own
             slices.append(_slices(axis.u(axis.kernel.omega[one.support]), own))
         sliced, n_extra = sparse.block_diag(slices), expansion.model.n_extra
         to_r = sparse.hstack([sparse.block_diag(splines), sliced], "csr")
         rows = linalg.block_diag(*(a.controls for a in kept), np.eye(sliced.shape[1] + n_extra))
+        if not whitened.positive:  # every other atom then points down
+            rows[: sum(len(a.kind) for a in kept) : 2] *= -1
         matrix = whitened.spectra.matrix.times(space.weights)
         correlators = Columns(matrix.left, matrix.right @ to_r).beside(list(space.responses.T))
         correlators = Columns(correlators.left, correlators.right @ rows.T)
@@ -122,8 +125,7 @@ def _slices(u: Array, r: Array | None) -> Any:
         return sparse.csr_array((len(u), 0))
     place = (tuning.FEASIBLE_SLICES - 1) * (u - u[0]) / (u[-1] - u[0])
     slices = (
-        np.maximum(1 - np.abs(place[:, None] - np.arange(tuning.FEASIBLE_SLICES)), 0)
-        * r.clip(0)[:, None]
+        np.maximum(1 - np.abs(place[:, None] - np.arange(tuning.FEASIBLE_SLICES)), 0) * r[:, None]
     )
     return sparse.csr_array(slices[:, slices.any(axis=0)])
 

@@ -37,7 +37,7 @@ def groups_of_bumps(found: Found, widest: float, least_share: float) -> list[flo
 def stable_state(whitened: WhitenedData, axis: Axis, found: Found) -> Stable | None:
     """The lowest state, if it could be a single line with a gap above it."""
     places = groups_of_bumps(found, *tuning.GROUND_STATE)
-    if axis.is_two_sided or not places:
+    if axis.is_two_sided or not (places and whitened.positive):
         return None
     origin = whitened.kernel.origin
     omega = whitened.kernel.omega[whitened.support] - origin

@@ -15,7 +15,7 @@ from cvxspm.readers.matrix_keys import patterns_in
 from cvxspm.readers.reading import read
 
 from .advice import Advice, advise
-from .guess_kernel import Guess
+from .guess_kernel import Guess, guess_kernels
 
 
 def advise_matrix(
@@ -58,6 +58,6 @@ def _is_a_matrix(entry: Correlator, pattern: str) -> bool:
     files = [file["path"] for file in entry.origin["files"]]
     try:
         matrix = read(files, **entry.origin["options"] | {"matrix": True, "key": pattern})
-        return advise_matrix(matrix, None, None).fits
+        return advise_matrix(matrix, guess_kernels(matrix._first), None, None).fits
     except InputError:
         return False
