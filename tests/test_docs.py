@@ -23,7 +23,10 @@ PUBLIC = {
     "Correlator": cvxspm.Correlator,
     **{name: getattr(cvxspm.Correlator, name) for name in ("from_mean", "window", "fold", "bin")},
     **{name: getattr(cvxspm.terms, name) for name in cvxspm.terms.__all__ if name != "Spectrum"},
-    **{f"Result.{name}": getattr(cvxspm.Result, name) for name in ("plot", "report", "save")},
+    **{
+        f"Result.{name}": getattr(cvxspm.Result, name)
+        for name in ("linear", "plot", "report", "save")
+    },
 }
 
 

@@ -28,6 +28,8 @@ from .integrals import Cost, cost_of, factor_at
 from .under_terms import UnderTerms
 
 INFEASIBLE = {"lower": np.nan, "upper": np.nan, "gap": np.nan, "status": "infeasible"}
+# A bias may be all but zero, so it is judged against so many errors, and is tight to 1 % of one.
+BIAS_SCALE = 10.0
 UNBOUNDED = {"lower": -np.inf, "upper": np.inf, "gap": np.nan, "status": "unbounded"}
 
 
@@ -81,12 +83,15 @@ class Region(UnderTerms):
 
         return Continuum(within_limit, self.intervals, self.frequencies.of_components)
 
-    def extremes(self, cost: Cost) -> tuple[Bound, Bound] | None:
-        """The minima of the cost and of its negative. None if no spectrum fits."""
+    def extremes(self, cost: Cost, scale: float = 0.0) -> tuple[Bound, Bound] | None:
+        """The minima of the cost and of its negative. None if no spectrum fits.
+
+        They are tight relative to their own size, or to `scale` if that is larger.
+        """
         if self.is_empty:
             return None
-        upper = self._minimum(lambda places: -cost(places), 0.0)
-        return self._minimum(cost, upper.scale), upper
+        upper = self._minimum(lambda places: -cost(places), scale)
+        return self._minimum(cost, max(upper.scale, scale)), upper
 
     def _minimum(self, cost: Cost, scale: float) -> Bound:
         first, tolerance = self.first_columns(self.best_fit.places), self.every.tolerance
@@ -121,7 +126,7 @@ class Region(UnderTerms):
         low, high = row["lower"] - value - margin, row["upper"] - value + margin
         if row["status"] in ("unbounded", "infeasible"):
             return low, high
-        own = row_of(self._without_constraints.extremes(cost))
+        own = row_of(self._without_constraints.extremes(cost, BIAS_SCALE * error))
         return np.fmax(low, own["lower"]), np.fmin(high, own["upper"])
 
     @cached_property

@@ -16,7 +16,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.bounds import Bound, least_without_data
 from cvxspm.model.frequencies import Range
 
-from .bounds import Region, row_of
+from .bounds import BIAS_SCALE, Region, row_of
 from .integrals import Cost
 
 _FEWEST_SAMPLES = 15
@@ -65,5 +65,5 @@ class HeldOutRegion(Region):
         return replace(bound, proven=proven, reached=reached)
 
     def bias(self, cost: Cost, row: dict[str, Any], value: float, error: float) -> Range:
-        own = row_of(self.extremes(cost))
+        own = row_of(self.extremes(cost, BIAS_SCALE * error))
         return (-np.inf, np.inf) if row["status"] == "unbounded" else (own["lower"], own["upper"])

@@ -105,6 +105,7 @@ def with_places(table: Any, inverse_spacing: float | None) -> Any:
     places = {"functional": table["functional"], "omega": list(map(functional_place, rows))}
     if inverse_spacing:
         places["in GeV"] = [functional_place(row, inverse_spacing) for row in rows]
+    places = {name: column for name, column in places.items() if any(column)}
     rest = table.drop(columns=table.filter(regex="^(functional|centre|width|start|stop)").columns)
     return table[[]].assign(**places).join(rest)
 

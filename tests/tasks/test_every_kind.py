@@ -73,6 +73,10 @@ def backward(tau, nt):
     return -np.exp(-PARTNER * (nt - tau))
 
 
+def own_kernel(x, omega):
+    return (1 + omega * x / 8) ** -8.0
+
+
 NO_KUBO = {"transport": "takes the kernel k0"}
 NO_CURVE = {"compare": "for a single correlator", "problem": "for a single correlator"}
 NRQCD = {"kernel": "exp", "omega_min": -0.4}
@@ -90,6 +94,15 @@ KINDS = {
         lambda tau, nt, m: np.exp(-m * tau) / (1 + np.exp(-m * nt)),
         {"kernel": "fermion"},
         refused=NO_KUBO | {"heated_state": "no lowest state"},
+    ),
+    "own kernel": Kind(
+        lambda tau, nt, m: own_kernel(tau, m), {"kernel": own_kernel}, refused=NO_KUBO
+    ),
+    "own kernel matrix": Kind(
+        lambda tau, nt, m: own_kernel(tau, m),
+        {"kernel": own_kernel},
+        is_matrix=True,
+        refused=NO_KUBO | NO_CURVE,
     ),
     "matrix": Kind(periodic, {}, is_matrix=True, refused=NO_CURVE),
     "NRQCD matrix": Kind(decaying, NRQCD, is_matrix=True, shift=0.6, refused=NO_KUBO | NO_CURVE),
@@ -120,6 +133,8 @@ def bounds(kind):
     result = cvxspm.bounds(kind.data(), around_the_state(kind), **kind.given())
     row = result.tables["bounds"].iloc[0]
     assert 0.7 < row["lower"] < 1 < row["upper"] < 1.5
+    assert row["bias_low"] < 1 - row["linear"] < row["bias_high"]
+    assert result.linear(kind.data()).mean() == pytest.approx(row["linear"])
     return result
 
 
@@ -201,7 +216,8 @@ def problem(kind):
 
 
 def inspect(kind):
-    result = cvxspm.inspect(kind.data())
+    kernel = kind.settings.get("kernel")
+    result = cvxspm.inspect(kind.data(), kernel=kernel if callable(kernel) else None)
     assert result.summary["advice"]["fits"]
     return result
 
