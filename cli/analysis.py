@@ -22,6 +22,7 @@ from .terminal import SOLVER_FAILED, deliver, progress_bars, say
 def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: Any) -> None:
     """Call a task of the library with the correlator and the settings that the flags describe."""
     out, overwrite = values.pop("out"), values.pop("overwrite")
+    verbose = values.pop("verbose", False)
     run = flags.run_from(values)
     if "functionals" in own:
         own["functionals"] = own["functionals"] or run.functionals
@@ -29,6 +30,7 @@ def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: 
         lambda progress: task(run.correlator(), progress=progress, **own, **run.fitting),
         out,
         overwrite,
+        verbose,
     )
 
 
@@ -36,6 +38,9 @@ def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: 
 @flags.output()
 @flags.fitting()
 @functional_flags
+@click.option(
+    "--verbose", is_flag=True, help="Also print the IR curve's peak, lambda and the solver's check."
+)
 def fit(**values: Any) -> None:
     """Reconstruct the spectral function of the correlator in FILES.
 

@@ -37,7 +37,7 @@ def bounds(confidence: float, held_out: bool, **values: Any) -> None:
     run_task(cvxspm.bounds, values, functionals=wanted, confidence=confidence, held_out=held_out)
 
 
-@command("correlator.txt --nt 64 --susceptibility 2e-4 --out kubo")
+@command("correlator.txt --nt 64 --susceptibility 2e-4 --out kubo", first=("charges",))
 @flags.output()
 @flags.flags_of(TransportOptions, TransportOptions.declared())
 @flags.confidence

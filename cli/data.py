@@ -34,6 +34,9 @@ def demo(out: Path, overwrite: bool) -> None:
     "--noise", default=5e-3, show_default=True, help="A sample's error is noise * tau * G."
 )
 @click.option("--samples", default=300, show_default=True, help="The number of configurations.")
+@click.option(
+    "--correlation", default=0.0, show_default=True, help="Of the noise at neighbouring times."
+)
 @click.option("--seed", default=0, show_default=True, help="Seed of the noise.")
 @flags.output()
 def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:

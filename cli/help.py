@@ -16,6 +16,8 @@ from cvxspm.readers.options import NOISE_OPTIONS, ReadOptions
 from cvxspm.settings import ReportOptions, Settings
 from cvxspm.tasks.interface import PRESET
 
+from . import start_up
+
 _FIRST = "Start here"
 _MOST_USED = ("nt", "tau_min", "key", "kernel", "inverse_spacing", "out", "overwrite")
 _OF_THE_NOISE = ("covariance_file", "sample_count", *NOISE_OPTIONS)
@@ -30,10 +32,13 @@ _TOPICS = {
         *ResamplingOptions.declared(),
         *ReportOptions.declared(),
     ],
-    "Integrals of rho": ["gaussian", "lorentzian", "window", "transport", "functional", "partner"],
+    "Integrals of rho": [
+        *("gaussian", "lorentzian", "window", "transport", "step", "r_ratio", "a_mu", "charges"),
+        *("functional", "partner"),
+    ],
     "Choosing lambda": [*ScanOptions.declared()],
     "The paper's recipe": [*PRESET],
-    "Method, constraints and solver": [*Settings.declared(), "term_texts"],
+    "Method, constraints and solver": [*Settings.declared(), "term_texts", "verbose"],
 }
 
 
@@ -55,6 +60,10 @@ class GroupedCommand(click.Command):
         for topic in filter(rows.get, rows):
             with formatter.section(topic):
                 formatter.write_dl(rows[topic], col_max=26)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        start_up.end()
+        return super().invoke(ctx)
 
     def _topic_of(self, name: str | None) -> str:
         if name in self._first:

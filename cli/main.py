@@ -12,7 +12,8 @@ from cvxspm.output.atomic import exit_on_signal
 
 from . import analysis, bounds, data, plot, profile, thermal
 from .help import InOrderOfUse
-from .terminal import BAD_INPUT, INTERRUPTED, SOLVER_FAILED, WRITE_FAILED, say
+from .start_up import INTERRUPTED
+from .terminal import BAD_INPUT, SOLVER_FAILED, WRITE_FAILED, say
 
 
 @click.group(

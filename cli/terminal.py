@@ -15,7 +15,7 @@ from cvxspm.output.atomic import require_writable
 
 from .progress import progress_bars
 
-WRITE_FAILED, BAD_INPUT, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 130
+WRITE_FAILED, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
 
 
 def say(text: str, err: bool = False) -> None:
@@ -33,10 +33,12 @@ def compute(task: Callable[[Progress], Result], out: Path | None, overwrite: boo
         return task(progress)
 
 
-def deliver(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> None:
+def deliver(
+    task: Callable[[Progress], Result], out: Path | None, overwrite: bool, verbose: bool = False
+) -> None:
     """Run a task, print its result, write its folder, and exit with its status."""
     result = compute(task, out, overwrite)
-    say(str(result))
+    say(result.details() if verbose else str(result))
     if out is not None:
         result.save(out, overwrite=overwrite)
         say(f"{'written':12}{out}")

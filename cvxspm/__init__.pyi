@@ -61,7 +61,8 @@ def bounds(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -114,10 +115,10 @@ def bounds(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -172,7 +173,8 @@ def closure(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -228,10 +230,10 @@ def closure(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -294,7 +296,8 @@ def compare(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -354,10 +357,10 @@ def compare(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -430,7 +433,8 @@ def crosscheck(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -487,10 +491,10 @@ def crosscheck(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -552,8 +556,8 @@ def inspect(
         tau_min (float | None): First time or Matsubara frequency used. Default: the first above 0;
             0 if two-sided.
         tau_max (float | None): Last time used. Default: all.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any | None): As
-            for a fit, and perhaps your own. Default: the one that suits the data.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any] | None): As for a fit, and perhaps your own. Default: the one that suits the data.
     """
 
 def problem(
@@ -564,7 +568,8 @@ def problem(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -611,10 +616,10 @@ def problem(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -671,7 +676,8 @@ def profile(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -719,10 +725,10 @@ def profile(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -847,7 +853,8 @@ def reconstruct(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -913,10 +920,10 @@ def reconstruct(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -996,7 +1003,8 @@ def thermal(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -1059,10 +1067,10 @@ def thermal(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that
@@ -1133,7 +1141,8 @@ def transport(
     tau_max: float | None = None,
     bin_size: int = 1,
     covariance: Literal["full", "diagonal", "none"] = "full",
-    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any = "k0",
+    kernel: Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"]
+    | Callable[..., Any] = "k0",
     oscillating: bool = False,
     convention: Literal["plain", "pi", "2pi"] = "plain",
     reference_time: float | None = None,
@@ -1193,10 +1202,10 @@ def transport(
         bin_size (int): Average this many consecutive samples. Default: 1.
         covariance (Literal["full", "diagonal", "none"]): How the times are weighted. none: equally,
             or by estimated noise if there are no errors. Default: full.
-        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Any): k0:
-            periodic. k1: periodic, with no transport peak. exp: not periodic. sinh: antisymmetric.
-            baryon: one parity forward, and the other backward. boson: two-sided. fermion:
-            two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
+        kernel (Literal["k0", "k1", "exp", "sinh", "baryon", "boson", "fermion"] | Callable[...,
+            Any]): k0: periodic. k1: periodic, with no transport peak. exp: not periodic. sinh:
+            antisymmetric. baryon: one parity forward, and the other backward. boson: two-sided.
+            fermion: two-sided. Or your own function K(x, omega), as MODULE:FUNCTION. Default: k0.
         oscillating (bool): Add a staggered partner, (-1)^tau times a second spectrum, of either
             sign.
         convention (Literal["plain", "pi", "2pi"]): G is the integral of K rho d(omega), or of that

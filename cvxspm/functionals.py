@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy.special import expit
+from scipy import special
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.energies import has_unit, in_lattice_units
@@ -148,7 +148,7 @@ def step(stops: Any, width: float | str, power: int = 0) -> list[Functional]:
 
     def weight(omega: Array, item: Functional) -> Array:
         return np.asarray(
-            (item.centre - omega) ** power * expit((item.centre - omega) / item.width)
+            (item.centre - omega) ** power * special.expit((item.centre - omega) / item.width)
         )
 
     def shaped(item: Functional) -> Functional:

@@ -46,7 +46,9 @@ class Option:
             one = "Literal[" + ", ".join(f'"{choice}"' for choice in self.choices) + "]"
         kinds = [f"{one} | Sequence[{one}]" if self.many else one]
         kinds += ["str"] * self.is_energy + ["PathLike[str]"] * self.is_file
-        kinds += ["ArrayLike"] * self.or_numbers + ["Any"] * self.or_object
+        kinds += ["ArrayLike"] * self.or_numbers
+        if self.or_object:  # with Any, a type checker would no longer know the choices
+            kinds.append("Callable[..., Any]" if self.choices else "Any")
         return " | ".join(
             [*([self.accepts] if self.accepts else kinds), *["None"] * (self.default is None)]
         )

@@ -13,8 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg.lapack import dgbtrf, dgbtrs, dgttrf, dgttrs
+from scipy import linalg, sparse
 
 from cvxspm.common.arrays import Array
 
@@ -41,13 +40,13 @@ class BandedSystem:
         ordered = diagonal[self._order]
         if reach == 1:  # as for first differences, where these routines take half the time
             beside = self._band[3, :-1]
-            *factors, singular = dgttrf(beside, ordered, beside)
-            substitute = partial(dgttrs, *factors)
+            *factors, singular = linalg.lapack.dgttrf(beside, ordered, beside)
+            substitute = partial(linalg.lapack.dgttrs, *factors)
         else:
             band = self._band.copy(order="F")
             band[2 * reach] = ordered
-            lu, pivots, singular = dgbtrf(band, reach, reach, overwrite_ab=True)
-            substitute = partial(dgbtrs, lu, reach, reach, ipiv=pivots)
+            lu, pivots, singular = linalg.lapack.dgbtrf(band, reach, reach, overwrite_ab=True)
+            substitute = partial(linalg.lapack.dgbtrs, lu, reach, reach, ipiv=pivots)
         if singular:
             raise np.linalg.LinAlgError("singular band")
 

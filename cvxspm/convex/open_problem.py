@@ -77,11 +77,18 @@ class OpenProblem:
         """The problem in CVXPY: as written above, or `scaled` as we hand it to the back ends."""
         from .reference.open_statement import OpenStatement
 
-        return OpenStatement(self._problem, scaled)
+        return OpenStatement(self._problem, scaled, _passes)
 
     @cached_property
     def _ours(self) -> Solution:
         return AcceleratedAdmm().solve(self._problem)
+
+
+def _passes(problem: Problem, point: Array) -> bool:
+    """A point that cannot be checked is let through."""
+    if problem.model.declared:
+        return True
+    return judge_unknowns(problem, point, AcceleratedAdmm().solve(problem)).verdict.optimal
 
 
 def require_checkable(problem: Problem) -> None:

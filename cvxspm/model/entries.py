@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg.lapack import dgeqrf
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
@@ -45,7 +44,7 @@ class Sample(NamedTuple):
         """W and W G, turned so that W is square; and the chi^2 that the modes cannot reach."""
         both = np.column_stack([self.by_mode(modes).reshape(len(self.target), -1), self.target])
         count = both.shape[1] - 1
-        triangle = np.triu(dgeqrf(both, lwork=64 * count + 64)[0][: count + 1])
+        triangle = np.triu(linalg.lapack.dgeqrf(both, lwork=64 * count + 64)[0][: count + 1])
         rest = triangle[count:, -1]
         return Whitener(triangle[:count, :-1]), triangle[:count, -1], float(rest @ rest)
 
@@ -110,6 +109,14 @@ class Entries:
     def chi2(self, fitted: Array) -> float:
         """Of a G' that is given as (times, entries)."""
         return float(np.sum((self.mean.target - self.whitening(fitted.ravel())) ** 2))
+
+    def decorrelated(self, fitted: Array) -> Array:
+        """The residuals of such a G', each less what the earlier ones foretell.
+
+        They are scaled so that those of the true G' would scatter by one, even after shrinking.
+        """
+        residuals = self.mean.target - self.whitening(fitted.ravel())
+        return np.asarray(residuals.reshape(fitted.shape) * np.sqrt(self.count / self.law.scale))
 
     @property
     def trace(self) -> Correlator:

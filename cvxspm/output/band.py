@@ -51,7 +51,7 @@ def _percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
-def peak_lines(m: Summary, two_sided: bool, label: str = "to quote") -> Lines:
+def peak_lines(m: Summary, two_sided: bool, label: str = "to quote", in_full: bool = True) -> Lines:
     peak, share = m["peak"], m["peak_probability"]
     name = "highest peak" if two_sided else "first peak"
     if peak and share >= tuning.SUPPORTED:
@@ -63,19 +63,11 @@ def peak_lines(m: Summary, two_sided: bool, label: str = "to quote") -> Lines:
         lines = [(label, f"no peak is found: only {_percent(share)} of the draws have one{where}")]
     for peak in m["further_peaks"]:
         text = f"a further peak at {position(peak)}; probability {_percent(peak['probability'])}"
-        lines += [("", text), ("", _shape(peak))]
+        lines += [("", text), ("", _shape(peak) if in_full else "")]
     for peak in m.get("lower_peaks", ()):
         share = _percent(peak["probability"])
         lines += [("", f"{share} of the draws also have a lower peak, at {position(peak)}")]
     return lines
-
-
-def leading_lines(s: Summary, functionals: Any, two_sided: bool, partner: Lines) -> Lines:
-    """What a user should quote."""
-    m = s["multiscale"]
-    lines = peak_lines(m, two_sided)
-    lines += [("", f"{item['name']}: {interval(item)}") for item in m["components"]]
-    return [*lines, *functional_lines(s, functionals), *partner, ("band", _assumptions(m))]
 
 
 def functional_lines(s: Summary, table: Any) -> Lines:
@@ -110,15 +102,14 @@ def with_places(table: Any, inverse_spacing: float | None) -> Any:
     return table[[]].assign(**places).join(rest)
 
 
-def _assumptions(m: Summary) -> str:
+def assumption_line(m: Summary) -> tuple[str, str]:
     ignored = ", ".join(m["ignored_penalties"])
     penalties = f" Penalties ({ignored}) shape the IR curve alone." if ignored else ""
     count = m["left_out"]
     left_out = f" Left out, as not converged or infeasible: {count}." if count else ""
-    return (
-        f"[a, b] is a 95 % interval over {m['draws']} draws: spectra that all fit the data. It "
-        "holds the statistical and the method's systematic error, if rho is made of peaks, lines "
-        f"and thresholds. Only `cvxspm bounds` is a guarantee.{penalties}{left_out}"
+    return "assuming", (
+        f"that rho is made of peaks, lines and thresholds. [a, b] is a 95 % interval over "
+        f"{m['draws']} draws, with the statistical and the method's error.{penalties}{left_out}"
     )
 
 

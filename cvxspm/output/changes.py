@@ -47,12 +47,10 @@ def draw_series(every: Any, s: Summary, peaks: Any) -> None:
     where, to_gev, xlabel = temperatures_of(rows)
     scale, unit = (1.0, "lattice units") if to_gev is None else (to_gev, "GeV")
     of_peak, of_change, of_weight = every
-    step = 0.012 * (np.ptp(where) or where.max())
-    for index, (prefix, label) in enumerate(
-        (("cold_peak", "cold"), ("seen_peak", "cold, as seen"), ("peak", "hot"))
-    ):
-        look: Any = {"color": COLOURS[(0, 2, 1)[index]], "label": label}
-        _intervals(of_peak, where + (index - 1) * step, rows, prefix, scale, look)
+    _draw_cold_peak(of_peak, rows, scale)
+    wide = {"color": COLOURS[2], "elinewidth": 9, "alpha": 0.5, "capsize": 0, "fmt": "_"}
+    _intervals(of_peak, where, rows, "seen_peak", scale, wide | {"label": "cold, as seen"})
+    _intervals(of_peak, where, rows, "peak", scale, {"color": COLOURS[1], "label": "hot"})
     of_peak.set_ylabel(f"first peak ({unit}), at 95 %")
     if (cold := (scale * rows.get("cold_peak_median", np.nan * where)).max()) > 0:
         # A doubtful peak may have an interval that spans all of the grid.
@@ -73,9 +71,16 @@ def draw_series(every: Any, s: Summary, peaks: Any) -> None:
         legend_above(axes)
 
 
+def _draw_cold_peak(axes: Any, rows: Any, scale: Any) -> None:
+    """As a band, since it belongs to none of these temperatures."""
+    if "cold_peak_median" in rows and (rows["cold_peak_probability"] >= tuning.SUPPORTED).any():
+        low, high = ((scale * rows[f"cold_peak_{end}"]).median() for end in ("low95", "high95"))
+        axes.axhspan(low, high, color=COLOURS[0], alpha=0.3, label="cold")
+
+
 def _intervals(axes: Any, where: Any, rows: Any, prefix: str, scale: Any, look: Any) -> None:
     if f"{prefix}_median" not in rows:
         return
     low, middle, high = (scale * rows[f"{prefix}_{end}"] for end in ("low95", "median", "high95"))
     middle = middle.where(rows.get(f"{prefix}_probability", 1.0 + 0 * middle) >= tuning.SUPPORTED)
-    axes.errorbar(where, middle, [middle - low, high - middle], fmt="o", capsize=3, **look)
+    axes.errorbar(where, middle, [middle - low, high - middle], **{"fmt": "o", "capsize": 3} | look)

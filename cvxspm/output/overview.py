@@ -8,6 +8,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
 
 from .figures.alone import draw_alone
+from .figures.panels import size_of_title
 from .figures.spectrum import Spectrum
 from .figures.view import COLUMN_MM, PAGE_MM, View
 from .kinds import KINDS
@@ -47,7 +48,7 @@ _IN_PRINT = _PLAIN_TEXT | {
 _MM_PER_INCH = 25.4
 # These say themselves what is wrong, and with which fit.
 _ABOUT_OTHER_FITS = ("inspection", "crosscheck", "campaign")
-_OF_A_SPECTRUM = ("quantity", "xlim", "ylim", "log", "xlabel", "ylabel")
+_OF_A_SPECTRUM = ("quantity", "xlim", "ylim", "log", "xlabel", "ylabel", "normalise")
 
 
 class Content(NamedTuple):
@@ -65,13 +66,17 @@ class Content(NamedTuple):
         return list(KINDS[self.summary["kind"]].spectra(self.summary, self.tables))
 
 
-def describe(summary: Summary, tables: Tables, with_warnings: bool = True) -> str:
+def describe(
+    summary: Summary, tables: Tables, with_warnings: bool = True, in_brief: bool = False
+) -> str:
     summary, tables = as_shown(summary, tables)
     label, reason = ("", "") if summary["kind"] in _ABOUT_OTHER_FITS else heading(summary)
     warnings = [text for text in summary["warnings"] if with_warnings and text != reason]
+    kind = KINDS[summary["kind"]]
+    text_of = getattr(kind, "brief", kind.describe) if in_brief else kind.describe
     parts = [
         labelled((label, reason)),
-        KINDS[summary["kind"]].describe(summary, tables),
+        text_of(summary, tables),
         labelled(*(("WARNING", text) for text in warnings)),
     ]
     if "command" in summary:
@@ -110,6 +115,7 @@ def _overview(result: Content, view: View) -> "Figure":
     if view.title is not None:  # the verdict stays
         title = figure.suptitle(figure.get_suptitle().replace("$", r"\$"), parse_math=True)
         title.set_text(f"{view.title}  |  {title.get_text()}")
+        title.set_fontsize(size_of_title(figure, title.get_text()))
     return figure
 
 

@@ -7,7 +7,7 @@ from . import band
 from .band import Lines
 from .figures import panels
 from .figures.frame import Frame
-from .figures.spectrum import Spectrum, peak_in, spectrum_in
+from .figures.spectrum import Spectrum, lines_in, peak_in, spectrum_in
 from .figures.view import View
 from .text import Summary, name_of_curve, peak_position, with_error
 from .verdict import may_quote
@@ -18,13 +18,13 @@ def _factor(partner: Summary) -> str:
     return f"{'+' if partner['sign'] > 0 else '-'}{factor}"
 
 
-def leading_lines(partner: Summary | None) -> Lines:
+def leading_lines(partner: Summary | None, in_full: bool) -> Lines:
     if not (partner and partner["multiscale"]):
         return []
-    return band.peak_lines(partner["multiscale"], False, "partner")
+    return band.peak_lines(partner["multiscale"], False, "partner", in_full)
 
 
-def lines(s: Summary) -> Lines:
+def lines(s: Summary, with_curve: bool) -> Lines:
     if not (partner := s.get("partner")):
         return []
     text = (
@@ -32,7 +32,7 @@ def lines(s: Summary) -> Lines:
         f"{partner['chi2_other_sign']:.3g} with the other sign, and by "
         f"{partner['chi2_without']:.3g} without it."
     )
-    if (peak := partner["peak"]) is None or not may_quote(s):
+    if (peak := partner["peak"]) is None or not (with_curve and may_quote(s)):
         return [("partner", text)]
     in_gev = f" = {peak_position(peak, '_gev')} GeV" if "position_gev" in peak else ""
     weight = with_error(peak["weight"], peak["weight_error"])
@@ -43,7 +43,8 @@ def spectrum_of(s: Summary, table: Any) -> Spectrum:
     partner = s["partner"]
     found = spectrum_in(s, table, "rho_partner", name_of_curve(s))
     name = f"partner, {_factor(partner)}".replace("omega", "ω").replace("tau", "τ")
-    return replace(found, name=name, peak=peak_in(partner), known={})
+    lines = lines_in(partner) if may_quote(s) else ()
+    return replace(found, name=name, peak=peak_in(partner), known={}, lines=lines)
 
 
 def draw(axes: Any, s: Summary, table: Any, view: View) -> None:

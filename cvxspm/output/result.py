@@ -79,8 +79,16 @@ class Result:
         """
         return applied(self.summary, self.tables, data)
 
-    def __str__(self) -> str:
+    def details(self) -> str:
+        """What `print` shows; and of a fit, the IR curve's peak, lambda and the solver's check.
+
+        >>> "duality gap" in cvxspm.reconstruct(cvxspm.mock_correlator("above")).details()
+        True
+        """
         return describe(self.summary, self.tables)
+
+    def __str__(self) -> str:
+        return describe(self.summary, self.tables, in_brief=True)
 
     def __repr__(self) -> str:
         return f"<cvxspm {self.summary['kind']}: {self.status}, tables {list(self.tables)}>"
@@ -110,6 +118,7 @@ class Result:
         spectrum_only: bool = False,
         width: float | None = None,
         ir_curve: bool = False,
+        normalise: bool = False,
     ) -> "Figure":
         """The overview figure. It belongs to no window: save it, or let a notebook show it.
 

@@ -8,9 +8,10 @@ from .text import Summary
 _STEPS = 10
 
 
-def lines(s: Summary) -> Lines:
+def lines(s: Summary, in_full: bool = True) -> Lines:
     """Folders of earlier releases have none."""
-    found = _of_spectrum(s, "lowest state") + _of_spectrum(s.get("partner") or {}, "partner")
+    found = _of_spectrum(s, "lowest state", in_full)
+    found += _of_spectrum(s.get("partner") or {}, "partner", in_full)
     if s.get("states") and s["covariance"] == "diagonal":
         found.append("This takes the errors of different times as independent.")
     if s.get("states") and s["constraints"]:
@@ -18,7 +19,7 @@ def lines(s: Summary) -> Lines:
     return [("" if index else "if stable", text) for index, text in enumerate(found)]
 
 
-def _of_spectrum(own: Summary, name: str) -> list[str]:
+def _of_spectrum(own: Summary, name: str, in_full: bool) -> list[str]:
     if not (gaps := own.get("gaps")):
         return []
     found = []
@@ -31,7 +32,8 @@ def _of_spectrum(own: Summary, name: str) -> list[str]:
     if not own["states"]:
         found.append(f"{name}: no single line fits with --gap {gaps[1]['gap']:g}")
     others = "; ".join(f"{row['gap']:g}: {_with_gap(row)}" for row in (gaps[0], gaps[2]))
-    found.insert(2, f"  with --gap {others}")
+    if in_full or not (own["states"] and own["states"][0]["only_upper_limit"]):
+        found.insert(2, f"  with --gap {others}")
     if own["free_below"]:
         found.append(f"  Below {own['free_below']:.2g} rho is left free, for a transport peak.")
     return found

@@ -4,6 +4,7 @@ The summary's `verdict` follows from its status and its warnings. Folders of ear
 have that key, and get the same judgement when they are shown.
 """
 
+import re
 from typing import NamedTuple
 
 from cvxspm.common.troubles import Trouble
@@ -93,16 +94,36 @@ def trouble_with(s: Summary) -> str:
     return ", ".join(one.label for one in _troubles(s))
 
 
+def trouble_in_a_figure(s: Summary) -> str:
+    """With the chi^2 that is poor, which need not be that of the curve that is drawn."""
+    troubles = _troubles(s)
+    if not (troubles and (chi2 := re.search(r"chi\^2 = (\S*\d)", troubles[0].reason))):
+        return trouble_with(s)
+    whose = "the draws have " if Trouble.POOR_DRAWS in troubles[0].reason else ""
+    return f"{trouble_with(s)} ({whose}χ² = {chi2[1]})"
+
+
+def verdict_line(s: Summary) -> tuple[str, str]:
+    """Of a fit that may be quoted."""
+    fits = (
+        f"chi^2 = {s['chi2']:.4g} for {s['n_data']} points, and " if s.get("chi2_expected") else ""
+    )
+    return "verdict", f"may be quoted: {fits}the optimum is certified. {_on_warnings(s)}".strip()
+
+
+def _on_warnings(s: Summary) -> str:
+    count = len(s["warnings"])
+    return f"Read the {'warning' if count == 1 else f'{count} warnings'} first." if count else ""
+
+
 def verdict_on(s: Summary) -> str:
     """In a sentence."""
     if trouble := trouble_with(s):
         advice = "Quote only the bounds" if may_bound(s) else "Do not use this"
         return f"{advice}: {trouble.lower()}. {_OF_A_STATUS.get(s['status'], '')}".strip()
-    count = len(s["warnings"])
-    advice = f"Read the {'warning' if count == 1 else f'{count} warnings'} before you quote it."
     checked = _IF_ALL_IS_WELL.get(s["kind"], "The reported solution passed its optimality check. ")
     limits = "" if may_quote(s) else "The data give only limits. "
-    return checked + limits + (advice if count else "There are no warnings.")
+    return checked + limits + (_on_warnings(s) or "There are no warnings.")
 
 
 def _troubles(s: Summary) -> list[_Finding]:

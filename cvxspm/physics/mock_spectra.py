@@ -1,4 +1,4 @@
-"""The mock spectral functions of Takahashi, Ohno and Tomiya, and the shapes they are made of."""
+"""Mock spectral functions: those of Takahashi, Ohno and Tomiya, and a tower of states."""
 
 from collections.abc import Callable
 
@@ -57,19 +57,40 @@ def _two_peaks(omega: Array, nt: int) -> Array:
     return _below(omega, nt) + 0.012 * np.exp(-0.5 * ((omega - 0.22) / 0.012) ** 2)
 
 
+def _state(omega: Array, mass: float, weight: float, width: float = 1e-3) -> Array:
+    """By default, so narrow that no mock data tell it from a line."""
+    return weight * np.exp(-0.5 * ((omega - mass) / width) ** 2) / (width * np.sqrt(2 * np.pi))
+
+
+def _tower(omega: Array, nt: int) -> Array:
+    """Our own, like charmonium at 1/a = 6 GeV: states at 3.1, 3.7 and 4.1 GeV, and a continuum."""
+    states = ((3.1, 0.01), (3.7, 0.005), (4.1, 0.004))
+    lines = sum(_state(omega, mass / 6, weight) for mass, weight in states)
+    return lines + smooth_step(omega, 4.5 / 6, 0.02) * _continuum(omega, nt, b1=2, b2=1)
+
+
+def _heated_tower(omega: Array, nt: int) -> Array:
+    """The lowest state has moved by -60 MeV, and is 120 MeV wide. The others have melted."""
+    continuum = smooth_step(omega, 3.9 / 6, 0.02) * _continuum(omega, nt, b1=2, b2=1)
+    return _state(omega, 3.04 / 6, 0.01, width=0.12 / 6) + continuum
+
+
 SPECTRA: dict[str, Callable[[Array, int], Array]] = {
     "below": _below,
     "above": _above,
     "below-peakless": _below_peakless,
     "above-peakless": _above_peakless,
     "two-peaks": _two_peaks,
+    "tower": _tower,
+    "heated-tower": _heated_tower,
 }
 
 
 def mock_spectrum(name: str, nt: int) -> Callable[[Array], Array]:
     """rho(omega) of a named mock spectrum, in lattice units, at the temperature 1 / `nt`.
 
-    The names are below and above (Tc), each also with -peakless after it, and two-peaks.
+    The names are below and above (Tc), each also with -peakless after it; two-peaks; and tower and
+    heated-tower, which have sharp states as a real lattice does.
 
     >>> rho = cvxspm.mock_spectrum("below", nt=96)
     >>> bool(rho(0.155) > rho(0.2))  # the J/psi stands above the threshold

@@ -9,7 +9,7 @@ lattice without end. See Bernecker and Meyer, arXiv:1107.4388, and for the windo
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import expit
+from scipy import special
 
 from cvxspm.common.arrays import Array
 
@@ -37,5 +37,5 @@ def weights_of_times(window: str, inverse_spacing: float) -> Array:
     x = (1 + nodes) / 2
     q = MUON_MASS / inverse_spacing * x / np.sqrt(1 - x)
     integral = t**2 * ((weights / 2 * (1 - x)) @ (1 - np.sinc(np.outer(q, t) / (2 * np.pi)) ** 2))
-    start, stop = (expit(2 * (t * spacing - edge) / _EDGE) for edge in WINDOWS[window])
+    start, stop = (special.expit(2 * (t * spacing - edge) / _EDGE) for edge in WINDOWS[window])
     return np.asarray(4 * ALPHA**2 * integral * (start - stop))

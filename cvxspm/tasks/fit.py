@@ -200,8 +200,8 @@ def _correlator(fit: Fit) -> Table:
     """One entry after the other."""
     whitened, space, entries = fit.whitened, fit.expansion.space, fit.whitened.entries
     places, each = np.array(list(entries.matrix.entries)), entries.matrix.entries.values()
-    fitted = space.correlator(*np.split(fit.amplitudes, [space.spectra.size]))
-    fitted = np.concatenate([fitted @ entries.entry(a, b) for a, b in places])
+    combined = space.correlator(*np.split(fit.amplitudes, [space.spectra.size]))
+    fitted = np.concatenate([combined @ entries.entry(a, b) for a, b in places])
     tau, mean = np.tile(whitened.data.tau, len(places)), np.concatenate([one.mean for one in each])
     table: Table = {"tau": tau}
     if whitened.kernel.kind.matsubara:
@@ -216,6 +216,8 @@ def _correlator(fit: Fit) -> Table:
         "G_fit": fitted,
         "pull": (mean - fitted) / sigma,
     }
+    if entries.whitening.description.startswith(("full", "modelled")):
+        table["decorrelated_pull"] = entries.decorrelated(combined).T.ravel()
     if fit.settings.report.low_omega:
         table["low_ratio"] = fit.values()["low_ratio"]
         if errors := fit.errors():

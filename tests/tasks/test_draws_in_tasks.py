@@ -47,7 +47,7 @@ def test_they_are_on_wherever_there_are_errors(settings, count):
         ({"draws": 1}, "gives no band"),
         ({"method": "multiscale", "draws": 0}, "does not apply"),
         ({"method": "multiscale", "systematics": True}, "does not apply"),
-        ({"draws": 10, "positivity": "none"}, "rest on rho >= 0"),
+        ({"draws": 10, "positivity": "none"}, "limit its size"),
         ({"draws": 0, "functionals": functionals.window(0, 1)}, "comes from the draws"),
         ({"covariance": "none", "functionals": functionals.window(0, 1)}, "comes from the draws"),
         ({"functionals": [np.sin]}, "cvxspm.functionals"),

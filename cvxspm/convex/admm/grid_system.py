@@ -14,8 +14,7 @@ system for the forces on the border.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy import linalg, sparse
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.banded import BandedSystem
@@ -121,7 +120,7 @@ class GridSystem:
         np.fill_diagonal(matrix[count:, count:], -softness[self._small_rows])
         row_sizes = np.abs(matrix).max(axis=1)
         matrix /= row_sizes[:, None]
-        lu, order, _ = dgetrf(matrix)
+        lu, order, _ = linalg.lapack.dgetrf(matrix)
 
         def step(imbalance: Array, excess: Array) -> tuple[Array, Array]:
             # The step of the band, were there no force from the border.
@@ -133,8 +132,8 @@ class GridSystem:
             wanted[width:count] = felt[width:] - imbalance[size:]
             wanted[count:] = small[:, :width] @ felt[:width] - excess[self._small_rows]
             wanted /= row_sizes
-            answer = dgetrs(lu, order, wanted)[0]
-            answer += dgetrs(lu, order, wanted - matrix @ answer)[0]
+            answer = linalg.lapack.dgetrs(lu, order, wanted)[0]
+            answer += linalg.lapack.dgetrs(lu, order, wanted - matrix @ answer)[0]
 
             in_band, dnu = -(response @ answer[:count] + alone), np.empty(self.count)
             dnu[self.layout.r] = penalty * (in_band[:size] + excess[self.layout.r])

@@ -9,7 +9,7 @@ The linear step is a least-squares problem in about twenty unknowns, with one li
 from math import log
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dormqr, dtrtrs
+from scipy import linalg
 
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.problem import Model, Point, Problem
@@ -85,12 +85,12 @@ class ModeSplitting:
         stacked[: len(wanted)] = self.smooth
         np.multiply(root[:, None], self._working_rows, out=stacked[len(wanted) :])
         # QR, since the normal equations would square a condition number of 1e10.
-        qr, reflectors = dgeqrf(stacked, overwrite_a=True)[:2]
+        qr, reflectors = linalg.lapack.dgeqrf(stacked, overwrite_a=True)[:2]
 
         def minimise(z: Array, target: Array) -> tuple[Array, Array, Array]:
             miss = np.concatenate([wanted - self.smooth @ z, root * (target - self._rows_at(z))])
-            rotated = dormqr("L", "T", qr, reflectors, miss[:, None], 1)[0][:size, 0]
-            z = z + dtrtrs(qr[:size], rotated)[0]
+            rotated = linalg.lapack.dormqr("L", "T", qr, reflectors, miss[:, None], 1)[0][:size, 0]
+            z = z + linalg.lapack.dtrtrs(qr[:size], rotated)[0]
             return z, penalty * (self._rows_at(z) - target), np.zeros(0)
 
         return minimise

@@ -4,7 +4,7 @@ The unknowns are few, so a step is one least-squares problem with a line for eac
 """
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dormqr, dtrtrs
+from scipy import linalg
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.problem import Point, Problem
@@ -32,16 +32,16 @@ class ModeSystem:
 
     def factorise(self, gamma: float, softness: Array) -> Step:
         root = softness**-0.5
-        qr, reflectors = dgeqrf(root[:, None] * self._rows, overwrite_a=True)[:2]
+        qr, reflectors = linalg.lapack.dgeqrf(root[:, None] * self._rows, overwrite_a=True)[:2]
         triangle = qr[: self.size]
 
         def step(imbalance: Array, excess: Array) -> tuple[Array, Array]:
             # In the frame of Q, the forces follow with no product that could cancel.
-            turned = dormqr("L", "T", qr, reflectors, (root * excess)[:, None], 1)[0]
-            balancing = -dtrtrs(triangle, imbalance, trans=1)[0]
-            dz = dtrtrs(triangle, balancing - turned[: self.size, 0])[0]
+            turned = linalg.lapack.dormqr("L", "T", qr, reflectors, (root * excess)[:, None], 1)[0]
+            balancing = -linalg.lapack.dtrtrs(triangle, imbalance, trans=1)[0]
+            dz = linalg.lapack.dtrtrs(triangle, balancing - turned[: self.size, 0])[0]
             turned[: self.size, 0] = balancing
-            return dz, root * dormqr("L", "N", qr, reflectors, turned, 1)[0][:, 0]
+            return dz, root * linalg.lapack.dormqr("L", "N", qr, reflectors, turned, 1)[0][:, 0]
 
         return step
 

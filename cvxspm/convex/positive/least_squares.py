@@ -11,8 +11,7 @@ way is a datum too, with a column of its own for the slack of an inequality.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
-from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtrs
+from scipy import linalg, optimize
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import SolverError
@@ -63,11 +62,14 @@ def _least_cost(columns: Array, target: Array, cost: Array) -> _Fit:
     used = np.flatnonzero(x)
     if not 0 < len(used) <= len(target):
         return _Fit(x, target - columns @ x, 0 * target)
-    qr, reflectors = dgeqrf(columns[:, used])[:2]
-    triangle, frame = qr[: len(used)], dorgqr(qr, reflectors)[0]
+    qr, reflectors = linalg.lapack.dgeqrf(columns[:, used])[:2]
+    triangle, frame = qr[: len(used)], linalg.lapack.dorgqr(qr, reflectors)[0]
     # The misfit is tiny beside the target, so it is built from its parts, and not by subtraction.
-    bought, beyond = dtrtrs(triangle, cost[used], trans=1)[0], target - frame @ (target @ frame)
-    exact = dtrtrs(triangle, target @ frame - bought)[0]
+    bought, beyond = (
+        linalg.lapack.dtrtrs(triangle, cost[used], trans=1)[0],
+        target - frame @ (target @ frame),
+    )
+    exact = linalg.lapack.dtrtrs(triangle, target @ frame - bought)[0]
     if exact.min() >= 0:
         x[used] = exact
     return _Fit(x, beyond - frame @ (beyond @ frame), frame @ bought)

@@ -15,8 +15,6 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf, dtbtrs
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.symmetric import congruence_of_products
@@ -113,13 +111,13 @@ class _Rows:
         band, order, data = self._band(of_entry), self._order, len(of_data)
         band[0] = (band[0] + softness[order]) * (1 + raised)
         root = linalg.cholesky_banded(band, lower=True, check_finite=False)
-        border = dtbtrs(root, (self.matrix @ coupling)[order], uplo="L")[0]
+        border = linalg.lapack.dtbtrs(root, (self.matrix @ coupling)[order], uplo="L")[0]
         solve_for_data = _by_cholesky(of_data - border.T @ border)
 
         def inverse(lack: Array) -> Array:
-            halfway = dtbtrs(root, lack[data + order], uplo="L")[0]
+            halfway = linalg.lapack.dtbtrs(root, lack[data + order], uplo="L")[0]
             on_data = solve_for_data(lack[:data] - halfway @ border)
-            on_rows = dtbtrs(root, halfway - border @ on_data, uplo="L", trans="T")[0]
+            on_rows = linalg.lapack.dtbtrs(root, halfway - border @ on_data, uplo="L", trans="T")[0]
             return np.concatenate([on_data, on_rows[self._place]])
 
         return inverse
@@ -137,7 +135,7 @@ class _Rows:
 
 
 def _by_cholesky(lower_triangle: Array) -> Inverse:
-    root, failed = dpotrf(lower_triangle.T, clean=False, overwrite_a=True)
+    root, failed = linalg.lapack.dpotrf(lower_triangle.T, clean=False, overwrite_a=True)
     if failed:
         raise linalg.LinAlgError
-    return lambda lack: np.asarray(dtrsv(root, dtrsv(root, lack, trans=1)))
+    return lambda lack: np.asarray(linalg.blas.dtrsv(root, linalg.blas.dtrsv(root, lack, trans=1)))

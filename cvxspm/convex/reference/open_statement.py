@@ -1,8 +1,12 @@
 """The CVXPY problem as a researcher gets it. Its attributes are public, so they never change."""
 
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from cvxspm.common.arrays import Array
@@ -10,8 +14,32 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.convex.problem import Problem
 
+from .backends import backend_named
 from .scaled import ScaledProgram
 from .unscaled import UnscaledProgram
+
+
+class _WithOurOptions(cp.Problem):
+    """A solver that is named with no options gets ours, set by set, until its answer `passes`.
+
+    On precise data, a solver's defaults stop far from the optimum.
+    """
+
+    def __init__(self, stated: cp.Problem, passes: Callable[[], bool]) -> None:
+        super().__init__(stated.objective, stated.constraints)
+        self._passes = passes
+
+    def solve(self, solver: Any = None, *more: Any, **options: Any) -> Any:
+        if more or options or not isinstance(solver, str):
+            return super().solve(solver, *more, **options)
+        *first, last = backend_named(solver).attempts
+        for attempt in first:
+            with warnings.catch_warnings(), suppress(cp.SolverError):
+                warnings.simplefilter("ignore")  # "may be inaccurate": our check says how much
+                value = super().solve(solver, **attempt)
+                if self.status in cp.settings.SOLUTION_PRESENT and self._passes():
+                    return value
+        return super().solve(solver, **last)
 
 
 class OpenStatement:
@@ -19,10 +47,16 @@ class OpenStatement:
     same units whether it is scaled or not; `e` is None without components.
     """
 
-    def __init__(self, problem: Problem, scaled: bool) -> None:
+    def __init__(
+        self, problem: Problem, scaled: bool, passes: Callable[[Problem, Array], bool]
+    ) -> None:
         model, self._current = problem.model, problem
         self._program = ScaledProgram(model) if scaled else UnscaledProgram(model)
         self.problem = self._program.problem
+        if scaled:
+            self.problem = _WithOurOptions(
+                self.problem, lambda: passes(self._current, self.point())
+            )
         self.x, self.r, self.e = self._program.x, self._program.r, self._program.e
         self.update()
 

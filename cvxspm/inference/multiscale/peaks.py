@@ -53,7 +53,7 @@ class PeakFinder:
     whitened: WhitenedData
     axis: Axis
     probes: Array
-    blur: sparse.csr_array
+    blur: "sparse.csr_array"
     to_height: Array
     rows: Indices
     to_noise: Array

@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy import special
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
@@ -107,7 +107,7 @@ def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> 
         apart /= axis.scale(centre)[:, None]
     else:
         apart = axis.points - centre[:, None]
-    lean = np.tanh(skew * ndtri(_spread(len(centre))[6]))[:, None]
+    lean = np.tanh(skew * special.ndtri(_spread(len(centre))[6]))[:, None]
     squares = (apart / (width[:, None] * (1 + lean * np.sign(apart)))) ** 2
     # A Lorentzian's tails must end, or they would rule the first and the last times.
     heights = np.exp(-np.minimum(squares / np.where(form == 1, 72.0, 2.0)[:, None], 200.0))
@@ -127,15 +127,15 @@ def _bumps_near(axis: Axis, found: Found) -> Atoms:
     half = (found.centres[partners] - centre) / 2
     half[np.abs(half) > width + found.widths[partners]] = 0.0
     centre, width = centre + half, np.hypot(width, half)
-    centre += 0.4 * width * ndtri(place)
-    width *= np.exp(0.2 + 0.45 * ndtri(size))
+    centre += 0.4 * width * special.ndtri(place)
+    width *= np.exp(0.2 + 0.45 * special.ndtri(size))
     width = np.clip(width, *tuning.BUMP_WIDTHS[axis.is_two_sided])
     return _bumps(axis, np.clip(centre, *axis.ends), width, form, tuning.SKEW)
 
 
 def _plateaus_near(axis: Axis, found: Found) -> Atoms:
     models = found.models(PLATEAU, tuning.PLATEAUS_NEAR)
-    start = found.centres[models] + 0.3 * ndtri(_spread(len(models))[5])
+    start = found.centres[models] + 0.3 * special.ndtri(_spread(len(models))[5])
     return _plateaus(axis, np.clip(start, *axis.ends))
 
 
@@ -153,7 +153,10 @@ def _plateaus(axis: Axis, start: Array) -> Atoms:
     count, u, high = len(start), axis.points, axis.ends[1]
     size, lot, tilt, depth, _, fading = _spread(count)[1:]
     width = np.maximum(_between(tuning.EDGE_WIDTHS, size), axis.cell(start))
-    slope, form = tuning.SLOPE_SPREAD * ndtri(tilt), (lot < tuning.ROOT_EDGES).astype(np.intp)
+    slope, form = (
+        tuning.SLOPE_SPREAD * special.ndtri(tilt),
+        (lot < tuning.ROOT_EDGES).astype(np.intp),
+    )
     if axis.is_two_sided:
         end, end_width = start + (high - start) * depth, width[:, None]
     else:
@@ -162,9 +165,9 @@ def _plateaus(axis: Axis, start: Array) -> Atoms:
         end = np.maximum(axis.cutoff - below, start + 0.3)
         end_width = _between(tuning.CUTOFF_WIDTHS, fading)[:, None]
     above = (u - start[:, None]) / width[:, None]
-    heights = ndtr(above)
+    heights = special.ndtr(above)
     heights[form == 1] = np.sqrt(-np.expm1(-np.maximum(above[form == 1] + 0.5, 0.0) / 2))
-    heights *= ndtr((end[:, None] - u) / end_width)
+    heights *= special.ndtr((end[:, None] - u) / end_width)
     heights *= np.exp(slope[:, None] * np.maximum(u - start[:, None], -1.0))
     return Atoms(np.full(count, PLATEAU), start, width, form, slope, end, _finished(axis, heights))
 

@@ -72,6 +72,7 @@ def _draw_one(frame: Frame, one: Spectrum, is_named: bool) -> None:
     frame.curve(one, color=panels.COLOURS[0], label=label, zorder=4, gid=_mark(frame, 0))
     frame.bands(one, panels.COLOURS[0])
     frame.known_curves(one)
+    frame.lines(one)
     if one.ir_curve is not None:
         look = {"color": panels.COLOURS[1], "linewidth": panels.thin()}
         frame.curve(one, one.ir_curve, label="IR curve", **look)

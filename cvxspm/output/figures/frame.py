@@ -19,6 +19,8 @@ _KNOWN_LOOKS: dict[str, dict[str, Any]] = {
 }
 _TRUE_LOOK = {"color": "k", "linestyle": "--"}
 _DECADES = 4  # of a logarithmic height
+# A needle is cut off at so many times the height of what follows, but keeps this share of its own.
+_ABOVE_THE_REST, _LEAST_OF_A_NEEDLE = 2.5, 1e-3
 
 
 class Frame:
@@ -42,6 +44,11 @@ class Frame:
         self.quantity = view.quantity or (natural.pop() if len(natural) == 1 else "rho")
         self.units = view.units or units or physical_units(self._scales)
         axes.set_xlim(view.xlim or self._x_limits())
+        self._norms: dict[Spectrum, float] = {}
+        if view.normalise:
+            self._norms = {
+                one: np.abs(self._deciding(one, one.rho)).max(initial=0.0) or 1.0 for one in spectra
+            }
         axes.set_ylim(view.ylim or self._y_limits())
         panels.logarithmic(axes, view.log or "")
         axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
@@ -54,6 +61,7 @@ class Frame:
     def y(self, one: Spectrum, omega: Any, rho: Any) -> Array:
         omega, power = np.asarray(omega, dtype=float), QUANTITIES[self.quantity][0]
         height = np.asarray(rho, dtype=float) / np.where(omega == 0, np.nan, omega) ** power
+        height = height / self._norms.get(one, 1.0)
         return height * one.scale.period() if self.quantity == "rho/(omega T)" else height
 
     def curve(self, one: Spectrum, rho: Any = None, omega: Any = None, **look: Any) -> None:
@@ -74,6 +82,29 @@ class Frame:
         self.curve(one, color=panels.COLOURS[0], label=one.meaning, zorder=4)
         self.bands(one, panels.COLOURS[0])
         self.known_curves(one)
+        self.lines(one)
+
+    def lines(self, one: Spectrum) -> None:
+        """A stable state has no height, so it is an arrow that is labelled with its weight."""
+        (left, right), up_the_frame = self.axes.get_xlim(), self.axes.get_xaxis_transform()
+        for index, (position, weight) in enumerate(one.lines):
+            if not left < (x := float(self.x(one, position))) < right:
+                continue
+            tip, label = 0.84 - 0.1 * (index % 4), None if index else "if stable, with ∫ρ"
+            look = {"color": "k", "linewidth": panels.thin(), "markevery": [1], "markersize": 4}
+            self.axes.plot(
+                [x, x], [0, tip], "-^", label=label, transform=up_the_frame, zorder=6, **look
+            )
+            self.axes.annotate(
+                f"{weight:#.3g}",
+                (x, tip),
+                (6, -2),
+                xycoords=up_the_frame,
+                textcoords="offset points",
+                fontsize="small",
+                bbox={"facecolor": "w", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
+                zorder=6,
+            )
 
     def known_curves(self, one: Spectrum) -> None:
         for label, rho in one.known.items():
@@ -113,33 +144,48 @@ class Frame:
         return min(1.1 * values.min(), -0.02 * size), 1.25 * max(values.max(), 0.1 * size)
 
     def _heights(self) -> Iterator[Array]:
-        """Of every curve, over the part of the frame that is to decide its height."""
-        left, right = self.axes.get_xlim()
         for one in self._spectra:
-            x = self.x(one, one.omega)
-            inside = (x >= left) & (x <= right)
-            start = self.x(one, one.seen[0])
-            if self.quantity == one.quantity and start < left + 0.75 * (right - left):
-                inside &= x >= start
             edges = one.bands[0][1:] if one.bands else ()
             for rho in (one.rho, *edges, one.ir_curve, one.known.get("truth")):
                 if rho is not None:
-                    values = np.nan_to_num(self.y(one, one.omega, rho), posinf=0.0, neginf=0.0)
-                    yield self._beside_the_peak(one, values[inside], one.omega[inside])
+                    yield self._deciding(one, rho)
 
-    def _beside_the_peak(self, one: Spectrum, values: Array, omega: Array) -> Array:
-        """In the usual frame, nothing further up may dwarf the peak."""
-        is_usual = not {"xlim", "log", "quantity"} & {*self._view.given()}
-        if not (one.peak and is_usual and one.omega[0] >= 0):
-            return values
-        limit = 3 * np.abs(values[omega < 1.5 * one.peak]).max(initial=0.0) or np.inf
+    def _deciding(self, one: Spectrum, rho: Array) -> Array:
+        """The heights of a curve that are to decide that of the frame."""
+        (left, right), x = self.axes.get_xlim(), self.x(one, one.omega)
+        inside, start = (x >= left) & (x <= right), self.x(one, one.seen[0])
+        if self.quantity == one.quantity and start < left + 0.75 * (right - left):
+            inside &= x >= start
+        omega, (own, values) = (
+            one.omega[inside],
+            (
+                np.nan_to_num(self.y(one, one.omega, curve)[inside], posinf=0.0, neginf=0.0)
+                for curve in (one.rho, rho)
+            ),
+        )
+        limit = np.inf
+        needle = one.needle((right - left) / self.x(one, 1.0))
+        if needle and not self._view.is_log("y") and (rest := own[omega > needle[1]]).size:
+            # The needle would flatten all else, and its height means nothing.
+            limit = max(_ABOVE_THE_REST * rest.max(), _LEAST_OF_A_NEEDLE * own.max())
+        if (
+            one.peak
+            and one.omega[0] >= 0
+            and not {"xlim", "log", "quantity"} & {*self._view.given()}
+        ):
+            # In the usual frame, nothing further up may dwarf the peak.
+            limit = min(
+                limit, 3 * np.abs(values[omega < 1.5 * one.peak]).max(initial=0.0) or np.inf
+            )
         return np.clip(values, -limit, limit)
 
     def _label_axes(self) -> None:
         height = QUANTITIES[self.quantity][1]
         if all(one.is_smeared for one in self._spectra):
             height = f"smeared {height}"
-        if self.units != "lattice" and self.quantity in ("rho", "rho/omega"):
+        if self._view.normalise:
+            height = f"{height}, each normalised"
+        elif self.units != "lattice" and self.quantity in ("rho", "rho/omega"):
             height = with_units(height, "lattice", self._scales)
         self.axes.set(xlabel=with_units("ω", self.units, self._scales), ylabel=height)
         if self._view.xlabel is not None:

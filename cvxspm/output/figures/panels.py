@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output.text import Summary
-from cvxspm.output.verdict import trouble_with
+from cvxspm.output.text import Summary, counted, has_own_kernel
+from cvxspm.output.verdict import trouble_in_a_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,7 @@ COLOURS = (
 LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 ALARM = "#b00020"
 _MOST_TICKS = {"x": 4, "y": 6}
+_LONGEST_NAME = 40
 
 
 def style(index: int) -> dict[str, Any]:
@@ -45,12 +46,24 @@ def thin() -> float:
     return 0.75 * float(matplotlib.rcParams["lines.linewidth"])
 
 
-def title(figure: Figure, summary: Summary, finding: str) -> None:
-    trouble, count = trouble_with(summary), len(summary["warnings"])
-    warned = f"{count} warning{'s' * (count > 1)} in the summary" if count else ""
-    text = ", ".join(filter(None, [trouble, finding, warned]))
-    name = PurePath(summary["name"]).name[:40]
-    figure.suptitle(f"{name}: {text}", color=ALARM if trouble else "k", fontsize=13)
+def title(figure: Figure, summary: Summary, *findings: str) -> None:
+    trouble, count = trouble_in_a_figure(summary), len(summary["warnings"])
+    warned = f"{counted(count, 'warning')} in the summary" if count else ""
+    name = PurePath(summary["name"]).name
+    name = name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
+    text = f"{name}: " + ", ".join(filter(None, [trouble, *findings, warned]))
+    figure.suptitle(text, color=ALARM if trouble else "k", fontsize=size_of_title(figure, text))
+
+
+def size_of_title(figure: Figure, text: str) -> float:
+    """In points. A letter is at most about 0.6 of that wide."""
+    return min(13.0, 72 * figure.get_figwidth() / (0.6 * len(text)))
+
+
+def chi2_of(s: Summary) -> str:
+    """Empty if the title names a poor one, which a second would only obscure."""
+    is_named = "χ²" in trouble_in_a_figure(s)
+    return "" if is_named else f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points"
 
 
 def legend_below(figure: Figure, axes: Axes, heading: str | None = None) -> Any:
@@ -103,19 +116,21 @@ def axis_in_gev(axes: Axes, inverse_spacing: float | None) -> None:
         top.locator_params("x", nbins=3)
 
 
-def pulls(axes: Axes, table: Any) -> None:
+def pulls(axes: Axes, table: Any, s: Summary) -> None:
+    """Decorrelated, where the correlations are known. Otherwise a good fit's would show waves."""
+    column = "decorrelated_pull" if "decorrelated_pull" in table else "pull"
     axes.axhspan(-1, 1, color="0.9", linewidth=0)
     look: Any = {"markersize": 4 if len(table) < 200 else 1}
     if "omega_n" in table:
         for colour, (part, rows) in zip(COLOURS, table.groupby("part"), strict=False):
-            axes.plot(rows["omega_n"], rows["pull"], "o", color=colour, label=part, **look)
+            axes.plot(rows["omega_n"], rows[column], "o", color=colour, label=part, **look)
         legend_above(axes, markerscale=4 / look["markersize"])
     else:
-        axes.plot(table["tau"], table["pull"], "o", color=COLOURS[0], **look)
-    limit = max(3.0, 1.1 * np.nan_to_num(table["pull"].abs().max(), posinf=0.0))
+        axes.plot(table["tau"], table[column], "o", color=COLOURS[0], **look)
+    limit = max(3.0, 1.1 * np.nan_to_num(table[column].abs().max(), posinf=0.0))
     axes.set(
-        xlabel="ωₙ" if "omega_n" in table else "τ",
-        ylabel="(data - fit) / error",
+        xlabel="ωₙ" if "omega_n" in table else "x" if has_own_kernel(s) else "τ",
+        ylabel="(data - fit) / error" if column == "pull" else "decorrelated residual",
         ylim=(-limit, limit),
     )
 

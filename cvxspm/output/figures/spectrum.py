@@ -8,13 +8,15 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
+from cvxspm.inference.peak import full_width
 from cvxspm.output.band import shown_position
 from cvxspm.output.text import Summary, has_ir_curve, has_own_kernel
-from cvxspm.output.verdict import trouble_with
+from cvxspm.output.verdict import may_quote, trouble_in_a_figure
 
 from .scale import Scale
 
 _KNOWN = {"rho_true": "truth", "rho_free": "free quarks"}
+_NARROW = 0.04  # as a share of the axis
 
 
 class Band(NamedTuple):
@@ -29,7 +31,8 @@ class Spectrum:
 
     `name` tells it from other spectra, and `meaning` says what its curve `rho` is. `bands` go from
     the narrowest to the widest. The data constrain it over the range `seen`. `quantity` is what
-    is drawn unless the user says otherwise, and `end` is how far, if not as usual.
+    is drawn unless the user says otherwise, and `end` is how far, if not as usual. `lines` has
+    the position and the weight of each state, if it is stable.
     """
 
     name: str
@@ -46,6 +49,7 @@ class Spectrum:
     trouble: str = ""
     is_smeared: bool = False
     end: float | None = None
+    lines: tuple[tuple[float, float], ...] = ()
 
     @property
     def usual_end(self) -> float:
@@ -53,6 +57,20 @@ class Spectrum:
         if self.end or self.omega[0] < 0 or not self.peak:
             return self.end or self.seen[1]
         return float(min(max(self.seen[1], 1.5 * self.peak), 5 * self.peak, self.omega[-1]))
+
+    def needle(self, span: float, peak: float | None = None) -> tuple[float, float] | None:
+        """The range around its peak, or this one, if an axis of this span shows it as a needle."""
+        if not (peak := peak or self.peak) or self.omega[0] < 0:
+            return None
+        near = np.flatnonzero(np.abs(self.omega - peak) <= 0.05 * peak)
+        if len(near) < 3:
+            return None
+        height = self.rho / np.where(self.omega > 0, self.omega, np.inf) ** 2
+        width = full_width(self.omega, height, int(near[height[near].argmax()]))
+        if width >= _NARROW * span:
+            return None
+        half = min(max(3 * width, 8 * np.diff(self.omega[near]).max()), peak / 2)
+        return peak - half, peak + half
 
 
 def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit") -> Spectrum:
@@ -76,8 +94,16 @@ def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit
         peak=peak_in(s),
         ir_curve=None if ir_curve is None else ir_curve.to_numpy(float),
         known={label: table[key].to_numpy(float) for key, label in _KNOWN.items() if key in table},
-        trouble=trouble_with(s),
+        trouble=trouble_in_a_figure(s),
+        lines=lines_in(s) if column == "rho" and "states" in s and may_quote(s) else (),
     )
+
+
+def lines_in(s: Summary) -> tuple[tuple[float, float], ...]:
+    fixed = (
+        one for one in s.get("states", ()) if one["stable"] and not one.get("only_upper_limit")
+    )
+    return tuple((one["position"], one["weight"]["median"]) for one in fixed if "weight" in one)
 
 
 def bands_in(table: Any, column: str = "rho") -> tuple[Band, ...]:

@@ -53,6 +53,9 @@ class View(Options):
         None, float, "Draw the spectrum alone, this wide.", least=50, most=1000, metavar="MM"
     )
     ir_curve: bool = option(False, bool, "Beside the draws of a spectrum alone, its IR curve.")
+    normalise: bool = option(
+        False, bool, "Divide each spectrum by its own height, so that unlike ones can be overlaid."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

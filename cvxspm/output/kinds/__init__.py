@@ -1,6 +1,7 @@
 """The kinds of result. Each is one module, with
 
 describe(summary, tables)              its text
+brief(summary, tables)                 if that is long, the part of it that is printed by default
 spectra(summary, tables)               what is drawn of it alone, or beside other results
 draw(figure, summary, tables, view)    its overview figure
 row_counts(summary)                    the length of its tables, by which loading finds damage

@@ -12,7 +12,7 @@ from cvxspm.output.figures.scale import Scale, physical_units, with_units
 from cvxspm.output.figures.spectrum import Band, Spectrum
 from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number, tabulated
-from cvxspm.output.verdict import may_bound, trouble_with
+from cvxspm.output.verdict import may_bound, trouble_in_a_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,7 +71,7 @@ def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
                 seen=(centre[0], centre[-1]),
                 quantity="rho",
                 bands=(allowed,),
-                trouble=trouble_with(s),
+                trouble=trouble_in_a_figure(s),
                 is_smeared=True,
             )
         )

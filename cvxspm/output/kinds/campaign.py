@@ -13,16 +13,17 @@ from cvxspm.output.figures.alone import band_heading, draw_several
 from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.scale import Scale, physical_units, with_units
-from cvxspm.output.figures.spectrum import Band, Spectrum, bands_in
+from cvxspm.output.figures.spectrum import Spectrum, bands_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.text import (
     Summary,
     Tables,
+    counted,
     labelled,
     tabulated,
     with_error,
 )
-from cvxspm.output.verdict import judged, may_bound, may_quote, trouble_with
+from cvxspm.output.verdict import judged, may_bound, may_quote, trouble_in_a_figure, trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,7 +113,7 @@ def _spectrum_of(row: Summary, table: Any) -> Spectrum:
         quantity="rho" if omega[0] < 0 else "rho/omega^2",
         bands=bands,
         peak=None if np.isnan(peak) else peak,
-        trouble=_trouble_of(row),
+        trouble=trouble_in_a_figure(_summary_of(row)),
     )
 
 
@@ -127,12 +128,12 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         changes.draw_series(others[-3:], s, peaks)
         if has_state:
             heated_state.draw_series(others[:2], peaks)
-        finding = f"{s['runs']} temperatures against one reference"
+        finding = f"{counted(s['runs'], 'temperature')} against one reference"
     else:
         figure.set_size_inches(12, min(max(5, 0.3 * len(peaks)), 40))
         first, of_spectra = figure.subplots(1, 2, width_ratios=[2, 3])
         _draw_peaks(first, peaks, scales, units)
-        finding = f"{s['runs']} runs"
+        finding = counted(s["runs"], "run")
     if shown := every[: len(COLOURS)]:
         _draw_spectra(of_spectra, shown, view, units, are_alike="change" in s)
         panels.legend_below(figure, of_spectra, band_heading(shown))
@@ -144,26 +145,18 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
 def _draw_spectra(
     axes: Any, shown: list[Spectrum], view: View, units: str, are_alike: bool
 ) -> None:
-    """Unless the runs `are_alike` in their normalisation, each is scaled to its own top."""
-    is_scaled = not (are_alike or {"quantity", "ylim", "ylabel"} & {*view.given()})
-    is_scaled = is_scaled and len({one.quantity for one in shown}) == 1
-    shown = list(map(_scaled, shown)) if is_scaled else shown
+    """Unless the runs `are_alike` in their normalisation, each is divided by its own height."""
+    if not (are_alike or {"quantity", "ylim", "ylabel"} & {*view.given()}):
+        view, shown = replace(view, normalise=True), list(map(_closely_framed, shown))
     draw_several(Frame(axes, view, shown, units), shown)
-    if is_scaled:
-        axes.set_ylabel(f"{axes.get_ylabel().removesuffix(' (lattice units)')}, each over its top")
 
 
-def _scaled(one: Spectrum) -> Spectrum:
-    """To a height of one, and framed closely around its peak."""
-    part = (one.omega >= one.seen[0]) & (one.omega <= (1.5 * one.peak if one.peak else np.inf))
-    if one.quantity == "rho":
-        top = np.abs(one.rho).max()
-    else:
-        top = (one.rho[part] / one.omega[part] ** 2).max(initial=0.0)
-    top = top or 1.0
-    bands = tuple(Band(each.label, each.low / top, each.high / top) for each in one.bands)
-    end = min(2.5 * one.peak, one.seen[1]) if one.peak and one.omega[0] >= 0 else None
-    return replace(one, rho=one.rho / top, bands=bands, end=end)
+def _closely_framed(one: Spectrum) -> Spectrum:
+    return (
+        replace(one, end=min(2.5 * one.peak, one.seen[1]))
+        if one.peak and one.omega[0] >= 0
+        else one
+    )
 
 
 def _draw_peaks(axes: Any, peaks: Any, scales: dict[str, Scale], units: str) -> None:

@@ -8,7 +8,7 @@ from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Band, Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
-from cvxspm.output.text import Summary, Tables, data_lines, has_ir_curve, labelled, number
+from cvxspm.output.text import Summary, Tables, counted, data_lines, has_ir_curve, labelled, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,7 +94,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
             frame.curve(one, one.ir_curve, color=COLOURS[1], label="IR curve")
             frame.bands(replace(one, bands=(_scatter(tables["spectrum"]),)), COLOURS[1])
     panels.legend_below(figure, frames[0].axes, "averaged over the ensembles")
-    panels.title(figure, s, f"closure test over {s['ensembles']} ensembles")
+    panels.title(figure, s, f"closure test over {counted(s['ensembles'], 'ensemble')}")
 
 
 def row_counts(s: Summary) -> dict[str, int]:

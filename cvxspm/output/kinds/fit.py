@@ -24,7 +24,7 @@ from cvxspm.output.text import (
     peak_position,
     with_error,
 )
-from cvxspm.output.verdict import may_quote
+from cvxspm.output.verdict import may_quote, verdict_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,15 +32,17 @@ if TYPE_CHECKING:
 _OF_THE_MEAN = "the mean of the draws. The method and lambda are those of the IR curve, `rho_ir`."
 
 
+def brief(s: Summary, tables: Tables) -> str:
+    """The verdict, what to quote, and what that assumes."""
+    return labelled(*_findings(s, tables, in_full=False), *data_lines(s))
+
+
 def describe(s: Summary, tables: Tables) -> str:
     rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
-    is_negative, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
-    two_sided = is_negative and is_two_sided(s)
-    of_partner = partner.leading_lines(s.get("partner"))
-    to_quote = band.leading_lines(s, tables.get("functionals"), two_sided, of_partner) if m else []
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
+    m = s.get("multiscale")
     return labelled(
-        *(to_quote + stable.lines(s) if may_quote(s) else ()),
+        *_findings(s, tables, in_full=True),
         *data_lines(s),
         ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),
@@ -52,18 +54,37 @@ def describe(s: Summary, tables: Tables) -> str:
         ("solver", ": ".join(filter(None, [s["solver"], s.get("solver_description")]))),
         ("status", _status(s)),
         ("chi^2", _chi2(s)),
-        *(("term", _effect(effect)) for effect in s.get("term_effects", ())),
-        ("errors", _errors(s)),
         ("range", reach if s["omega_reach"] < s["settings"]["omega_max"] else ""),
-        *_peak_lines(s, is_negative),
         *([band.ripple_line(m, f"the {name_of_curve(s)}")] if m else ()),
-        *partner.lines(s),
-        *(
+    )
+
+
+def _findings(s: Summary, tables: Tables, in_full: bool) -> band.Lines:
+    effects = [("term", _effect(effect)) for effect in s.get("term_effects", ())]
+    if not may_quote(s):
+        return [
+            ("first peak", "not given, since this fit must not be used"),
+            *effects,
+            *partner.lines(s, in_full),
+        ]
+    is_negative, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
+    lines = [verdict_line(s)]
+    if m:
+        lines += band.peak_lines(m, is_negative and is_two_sided(s), in_full=in_full)
+        lines += [("", f"{item['name']}: {band.interval(item)}") for item in m["components"]]
+        lines += band.functional_lines(s, tables.get("functionals"))
+        lines += [*partner.leading_lines(s.get("partner"), in_full), band.assumption_line(m)]
+    lines += stable.lines(s, in_full)
+    # The single curve is a second answer for the same peak, so it waits until it is asked for.
+    with_curve = in_full or not m or s["method"] == "mem" or s["settings"]["systematics"]
+    if with_curve:
+        lines += _peak_lines(s, is_negative)
+        lines += [
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
             for c in s["components"]
-            if may_quote(s)
-        ),
-    )
+        ]
+        lines.append(("errors", _errors(s)))
+    return [*lines, *partner.lines(s, with_curve), *effects]
 
 
 def _is_mean(s: Summary) -> bool:
@@ -127,8 +148,6 @@ def _chi2(s: Summary) -> str:
 
 
 def _peak_lines(s: Summary, is_negative: bool) -> list[tuple[str, str]]:
-    if not may_quote(s):
-        return [("first peak", "not given, since this fit must not be used")]
     whose = f" in the {'mean' if _is_mean(s) else name_of_curve(s)}" if s.get("multiscale") else ""
     if (peak := s["peak"]) is None:
         return [("first peak", "none" + whose)]
@@ -185,14 +204,14 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     )
     if s.get("partner"):
         partner.draw(figure.add_subplot(grid[0, 2]), s, tables["spectrum"], view)
-    panels.pulls(figure.add_subplot(grid[1, 0]), tables["correlator"])
+    panels.pulls(figure.add_subplot(grid[1, 0]), tables["correlator"], s)
     panels.lambda_path(figure.add_subplot(grid[1, 1]), tables["lambda_path"], s["chi2_floor"])
     panels.singular_values(figure.add_subplot(grid[1, 2]), tables["singular_values"])
     if low_omega:
         xlabel = with_units("ω", "lattice", [one.scale])
         panels.transport(figure.add_subplot(grid[2, :2]), tables["spectrum"], low_omega, xlabel)
         panels.low_ratio(figure.add_subplot(grid[2, 2]), tables["correlator"], low_omega)
-    panels.title(figure, s, f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points")
+    panels.title(figure, s, panels.chi2_of(s))
 
 
 def _draw_spectrum(frame: Frame, one: Spectrum, s: Summary, tables: Tables) -> None:

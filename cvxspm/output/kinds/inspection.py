@@ -26,6 +26,9 @@ def describe(s: Summary, tables: Tables) -> str:
         else ""
     )
     inflation = s["error_inflation"]
+    widened = ", once those are widened for autocorrelation" if inflation > 1 else ""
+    if s["covariance_rank"] and s.get("n_independent", s["n_samples"]) != s["n_samples"]:
+        rank += f"; as of {s['n_independent']} independent samples"
     has_history = s["n_samples"] > 1 and s["resampled"] != "bootstrap"
     unseen = "none seen" if has_history else "cannot be seen without the samples"
     return labelled(
@@ -38,14 +41,18 @@ def describe(s: Summary, tables: Tables) -> str:
             "signal",
             "{} errors at the first time, {} at the last".format(
                 *(number(v, ".3g") for v in s["signal_to_noise"])
-            ),
+            )
+            + widened,
         ),
         ("covariance", rank),
         (
             "autocorr.",
             f"raises the errors by a factor of {inflation:.2f}" if inflation > 1 else unseen,
         ),
-        ("advice", _advice(s["advice"], s.get("matsubara", False)) if "advice" in s else ""),
+        (
+            "advice",
+            _advice(s["advice"], s.get("matsubara", False), inflation) if "advice" in s else "",
+        ),
     )
 
 
@@ -55,13 +62,17 @@ def _times(s: Summary, key: str) -> str:
     return "{} times, tau {:g}..{:g}".format(*s[key])
 
 
-def _advice(advice: Summary, matsubara: bool) -> str:
+def _advice(advice: Summary, matsubara: bool, inflation: float) -> str:
     partner = " with an oscillating partner" if advice.get("oscillating") else ""
     text = f"kernel {advice['kernel']}{partner}, {'omega_n' if matsubara else 'tau'} "
     text += "{tau_min:g}..{tau_max:g}".format(**advice)
     if advice["chi2_floor"] is not None:
         quality = "chi^2 = {chi2_floor:.4g} for {n_data} points".format(**advice)
         text += f"; the best positive spectrum has {quality}"
+        covariance = advice.get("covariance", "full")
+        changes = ["the errors widened"] * (inflation > 1)
+        changes += [f"the covariance {covariance.removeprefix('full, ')}"] * (covariance != "full")
+        text += f", with {' and '.join(changes)}" if changes else ""
     return text if advice["fits"] else f"{text}, which does NOT fit"
 
 

@@ -12,49 +12,41 @@ from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, number, with_error
-from cvxspm.output.verdict import may_quote
+from cvxspm.output.verdict import may_quote, verdict_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MEANING = (
-    "[a, b] is a 95 % interval. A state is a peak that most of the {draws} multiscale draws have. "
-    "If it is taken as stable, the data allow that, and it is fitted as a line: its own "
-    "combination of the operators must see nothing else up to --gap times its energy. "
-    "G_ab = Z_a Z_b K for each state."
+    "that a state is a peak of most of the {draws} draws. One that is taken as stable is a line, "
+    "and its own combination of the operators sees nothing else up to --gap times its energy. "
+    "[a, b] is a 95 % interval, and G_ab = Z_a Z_b K for each state."
 )
 
 
-def describe(s: Summary, tables: Tables) -> str:
+def brief(s: Summary, tables: Tables) -> str:
     each = {"state": s["states"], "partner": (s.get("partner") or {}).get("states", ())}
-    lines = [
-        line
-        for name, states in each.items()
-        for index, state in enumerate(states)
-        for line in _state_lines(s, f"{name} {index}", state)
-    ]
+    lines = [verdict_line(s)]
+    for name, states in each.items():
+        for index, state in enumerate(states):
+            lines += _state_lines(s, f"{name} {index}", state)
     lines += band.functional_lines(s, tables.get("functionals"))
     lines += [("states", "" if s["states"] else "none: no peak is common to most of the draws")]
-    lines += [("band", _MEANING.format(**s["multiscale"]))]
+    lines += [("assuming", _MEANING.format(**s["multiscale"]))]
+    effects = [
+        ("term", "{name}: it raises the least chi^2 by {chi2_cost:.2f}".format(**effect))
+        for effect in s["term_effects"]
+    ]
+    return labelled(*(lines if may_quote(s) else ()), *effects, *data_lines(s))
+
+
+def describe(s: Summary, tables: Tables) -> str:
     solver = "our own interior-point method" if s["solver"] == "admm" else s["solver"]
     gap, violation = number(s["gap"], ".1e"), number(s["violation"], ".1e")
-    return labelled(
-        *(lines if may_quote(s) else ()),
-        *data_lines(s),
-        ("solver", solver),
-        (
-            "status",
-            f"{s['status']} in every draw (duality gap {gap}, violation {violation} at most)",
-        ),
-        (
-            "chi^2",
-            "{chi2:.4g} for {n_data} points (best positive spectrum: {chi2_floor:.4g})".format(**s),
-        ),
-        *(
-            ("term", "{name}: it raises the least chi^2 by {chi2_cost:.2f}".format(**effect))
-            for effect in s["term_effects"]
-        ),
-    )
+    status = f"{s['status']} in every draw (duality gap {gap}, violation {violation} at most)"
+    chi2 = "{chi2:.4g} for {n_data} points (best positive spectrum: {chi2_floor:.4g})".format(**s)
+    details = labelled(("solver", solver), ("status", status), ("chi^2", chi2))
+    return f"{brief(s, tables)}\n{details}"
 
 
 def _state_lines(s: Summary, label: str, state: Summary) -> list[tuple[str, str]]:
@@ -65,7 +57,8 @@ def _state_lines(s: Summary, label: str, state: Summary) -> list[tuple[str, str]
     shape = "taken as stable" if state["stable"] else "the top of a peak"
     shape += f" with --gap {state['gap']:g}" if "gap" in state else ""
     text = f"{band.position(state)}, {shape}; probability {100 * state['probability']:.0f} %"
-    return [(label, text), ("", f"Z: {overlaps}"), ("", f"width {band.width(state)}")]
+    width = "" if state["stable"] else f"width {band.width(state)}"
+    return [(label, text), ("", f"Z: {overlaps}"), ("", width)]
 
 
 def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
@@ -99,9 +92,9 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     own.whole(entry)
     own.axes.set_title("entry " + ",".join(s["operators"][index] for index in s["element"]))
     _draw_overlaps(figure.add_subplot(grid[1, 1]), s)
-    panels.pulls(figure.add_subplot(grid[1, 2]), tables["correlator"])
+    panels.pulls(figure.add_subplot(grid[1, 2]), tables["correlator"], s)
     panels.legend_below(figure, frames[0].axes)
-    panels.title(figure, s, f"χ² = {s['chi2']:.3g} for {s['n_data']} points")
+    panels.title(figure, s, panels.chi2_of(s))
 
 
 def _draw_overlaps(axes: Any, s: Summary) -> None:

@@ -77,7 +77,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     near.set_title("near the best point")
     panels.legend_below(figure, whole)
     feature = s["assumptions"]["feature"].rpartition(":")[2]
-    panels.title(figure, s, f"{feature}, χ² = {s['chi2']:.3g} for {s['n_data']} points")
+    panels.title(figure, s, feature, panels.chi2_of(s))
 
 
 def _units(s: Summary, name: str, scale: Scale, view: View) -> tuple[float, str]:

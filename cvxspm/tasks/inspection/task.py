@@ -91,7 +91,9 @@ def inspect(
         "covariance_rank": rank,
         "correlation_condition": condition,
         "error_inflation": data._provenance.inflation if data._provenance else 1.0,
+        "n_independent": len(data.samples),
         "advice": {
+            "covariance": fitted.entries.whitening.description,
             "kernel": kernel,
             "nt": data.nt,
             "oscillating": advice.settings.grid.oscillating,

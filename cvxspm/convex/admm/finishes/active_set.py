@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy import linalg
 
 from cvxspm.common.arrays import Array, Indices
 
@@ -75,14 +75,14 @@ def solve_exactly(
         kkt[:n, :n] = hessian
         kkt[n:, :n] = block = rows[index]
         kkt[:n, n:] = block.T
-        lu, order, singular = dgetrf(kkt)
+        lu, order, singular = linalg.lapack.dgetrf(kkt)
         if singular:
             return None, pivots
         wanted = np.zeros(size)
         if entering < 0:
             wanted[:n], wanted[n:] = linear * shrink, offset[index]
-            answer = dgetrs(lu, order, wanted)[0]
-            answer += dgetrs(lu, order, wanted - kkt @ answer)[0]
+            answer = linalg.lapack.dgetrs(lu, order, wanted)[0]
+            answer += linalg.lapack.dgetrs(lu, order, wanted - kkt @ answer)[0]
             # Move the held multipliers toward their targets; one that leaves its range is let go.
             z, step = answer[:n], answer[n:] / shrink - forces
             length, blocker = _ratio_test(forces, step, *ranges)
@@ -108,7 +108,7 @@ def solve_exactly(
         # Raise the entering multiplier until its row is met, or some multiplier reaches an end.
         row, sense = rows[entering], float(freedom[entering])
         wanted[:n] = row * (-shrink * sense)
-        direction = dgetrs(lu, order, wanted)[0]
+        direction = linalg.lapack.dgetrs(lu, order, wanted)[0]
         rate = -sense * float(row @ direction[:n]) if len(held) < n else 0.0
         full = miss / rate if rate > 0 else np.inf
         room = high[entering] - nu[entering] if sense > 0 else nu[entering] - low[entering]

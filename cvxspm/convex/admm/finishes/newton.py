@@ -8,7 +8,7 @@ fixed, that is a linear system in a. Solve it, update both, and repeat until nei
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
+from scipy import linalg
 
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.convex.problem import Point, Problem
@@ -110,7 +110,9 @@ def _newton_step(problem: Problem, a: Array, x: Array, gram: Array, signs: Array
         zero = signs == 0
         jacobian = np.where(zero, 1.0, (s * s - gamma) * norm)[:, None] * gram
         jacobian.flat[:: len(s) + 1] += np.where(zero, 1e-15, gamma * norm)
-        step: Array = dgesv(jacobian, np.where(zero, -x, (imbalance - lam * signs) * norm))[2]
+        step: Array = linalg.lapack.dgesv(
+            jacobian, np.where(zero, -x, (imbalance - lam * signs) * norm)
+        )[2]
         subgradient = (s * y - gamma * (a + step)) / lam
         flipped = (x + gram @ step) * signs < -_ROUNDING * np.abs(x).max()
         wrong = np.flatnonzero(np.where(zero, np.abs(subgradient) > 1 + 1e-12, flipped))
