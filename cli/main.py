@@ -44,6 +44,7 @@ def cli() -> None:
     \b
     For completion with the Tab key, add this to ~/.bashrc (or with zsh_source, to ~/.zshrc):
       eval "$(_CVXSPM_COMPLETE=bash_source cvxspm)"
+    In fish, pipe `_CVXSPM_COMPLETE=fish_source cvxspm` to `source`.
     """
 
 

@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 from cvxspm_cli.main import cli
+from docutils import nodes
+from latex2mathml.converter import convert
 
 import cvxspm
 
@@ -11,6 +13,7 @@ project = "cvxspm"
 release = cvxspm.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
+html_math_renderer = "mathml"  # which browsers show without the network
 html_show_copyright = False
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
@@ -32,5 +35,12 @@ def _add_help(app: Any, page: str, source: list[str]) -> None:
         source[0] += _help_of_each_command()
 
 
+def _as_mathml(writer: Any, node: Any) -> None:
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    writer.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (_as_mathml, None), (_as_mathml, None))
     app.connect("source-read", _add_help)

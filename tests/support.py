@@ -24,7 +24,7 @@ def public(name):
     path = (_DATA / name).resolve()
     if not path.exists():
         report = pytest.fail if os.environ.get("CI") else pytest.skip
-        report(f"{path} is absent; set CVXSPM_DATA (see docs/input.md)")
+        report(f"{path} is absent; set CVXSPM_DATA (see docs/public-data.md)")
     return path
 
 

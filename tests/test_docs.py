@@ -3,10 +3,11 @@
 import doctest
 import inspect
 import re
+import shlex
 
 import pytest
 from pages import pages_with_code, run_page
-from support import ROOT
+from support import ROOT, public
 
 import cvxspm
 
@@ -25,7 +26,7 @@ PUBLIC = {
     **{name: getattr(cvxspm.terms, name) for name in cvxspm.terms.__all__ if name != "Spectrum"},
     **{
         f"Result.{name}": getattr(cvxspm.Result, name)
-        for name in ("linear", "plot", "report", "save")
+        for name in ("details", "linear", "plot", "report", "save")
     },
 }
 
@@ -64,10 +65,28 @@ def test_every_public_function_has_an_example_that_runs(name, tmp_path, monkeypa
     assert outcome.failed == 0 < outcome.attempted
 
 
-def test_the_links_of_the_readme_lead_somewhere():
+PUBLIC_FILES = re.findall(
+    r"^\| `(.*?)` \|", (ROOT / "docs/public-data.md").read_text(), re.MULTILINE
+)
+
+
+@pytest.mark.parametrize("row", PUBLIC_FILES, ids=lambda row: row.split()[0])
+def test_each_command_for_a_public_file_gives_a_fit_to_quote(row, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(public(row.split()[0]).parents[1])
+    status, output, error = command("fit", *shlex.split(row), "--out", tmp_path / "fit")
+    assert status == 0, error
+    assert output.startswith("verdict     may be quoted"), output
+
+
+def test_the_links_outside_the_manual_lead_somewhere():
     """Those of the manual are checked when its site is built."""
-    links = re.findall(r"(?:\]\(|src=\")([^)#\"]+)", (ROOT / "README.md").read_text())
-    assert len(links) > 10 and [link for link in links if not (ROOT / link).exists()] == []
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("cvxspm/*/README.md"), *ROOT.glob("validation/**/*.md")]
+    links = [
+        page.parent / link
+        for page in pages
+        for link in re.findall(r"(?:\]\(|src=\")([^)#\"]+)", page.read_text())
+    ]
+    assert len(links) > 50 and [link for link in links if not link.exists()] == []
 
 
 def test_the_version_is_the_same_everywhere():

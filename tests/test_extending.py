@@ -1,4 +1,4 @@
-"""Each extension of docs/architecture.md takes one new file and one line."""
+"""Each extension of CONTRIBUTING.md takes one new file and one line."""
 
 import os
 import shutil
@@ -80,5 +80,5 @@ def test_a_format(fit_with, tmp_path):
 
 
 def test_the_page_names_each_place():
-    page = (ROOT / "docs" / "architecture.md").read_text()
+    page = (ROOT / "CONTRIBUTING.md").read_text()
     assert [place for place in REGISTERS.values() if f"`{place}`" not in page] == []

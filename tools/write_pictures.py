@@ -13,14 +13,12 @@ _PICTURES = {
     "tutorial.md": {
         "look/overview.png": "inspect.png",
         "result/overview.png": "fit.png",
-        "test/overview.png": "closure.png",
+        "heated/overview.png": "thermal.png",
         "smeared/overview.png": "bounds.png",
         "spectrum.png": "spectrum.png",
     },
     "figures.md": {"overlay.png": "overlay.png"},
     "profile.md": {"state/overview.png": "profile.png"},
-    "heated-state.md": {"heated/overview.png": "heated.png"},
-    "thermal.md": {"compared/overview.png": "thermal.png"},
 }
 
 if __name__ == "__main__":

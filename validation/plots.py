@@ -1,4 +1,4 @@
-"""Draws the long tables of docs/tables as the pictures of docs/measured.md."""
+"""Draws three of the long tables as the pictures of README.md."""
 
 import re
 
@@ -69,7 +69,7 @@ def main() -> None:
     for name, draw in (("band", _band), ("scoreboard", _scoreboard), ("constrained", _constrained)):
         figure = Figure(figsize=(7.5, 4.2), layout="constrained")
         draw(figure)
-        figure.savefig(ROOT / "docs" / "images" / f"{name}.png", dpi=110)
+        figure.savefig(ROOT / "validation" / "images" / f"{name}.png", dpi=110)
 
 
 if __name__ == "__main__":

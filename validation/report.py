@@ -1,4 +1,4 @@
-"""Puts a study's table into the manual: between markers of its name, or else in docs/tables."""
+"""Puts a study's table between markers of its name in a page, or else in a file of its own."""
 
 import os
 import platform
@@ -13,8 +13,8 @@ from cvxspm.common.arrays import single_thread
 
 ROOT = Path(__file__).parents[1]
 OUTPUT = ROOT / "validation" / "output"
-TABLES = ROOT / "docs" / "tables"
-_ORIGIN = "A study writes this file. [How well it works](../measured.md) gives the method."
+TABLES = ROOT / "validation" / "tables"
+_ORIGIN = "A study writes this file. [The list of studies](../README.md) gives the method."
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -30,7 +30,7 @@ def table(rows: Sequence[Mapping[str, Any]]) -> str:
 def publish(name: str, text: str) -> None:
     print(text)
     block = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    for page in (ROOT / "docs").glob("*.md"):
+    for page in (ROOT / "docs" / "measured.md", ROOT / "validation" / "README.md"):
         if block.search(old := page.read_text()):
             page.write_text(block.sub(lambda match: f"{match[1]}{text}\n{match[2]}", old))
             return

@@ -21,7 +21,7 @@ from cvxspm.common.arrays import Array
 from .families import FRESH
 from .outside_codes import by_corrfitter, by_fredipy, by_lsdensities, gaussian
 from .physics_families import FAMILIES, Spectrum, spectrum_of
-from .report import each, machine, publish, table
+from .report import OUTPUT, each, machine, publish, table
 from .stated_cases import between, noisy
 
 LINEAR_TRIALS, HELD_OUT_TRIALS, SIGNED_TRIALS, OUTSIDE_TRIALS = 60, 20, 30, 6
@@ -186,33 +186,41 @@ def _outside_trial(name: str, seed: int) -> list[dict[str, Any]]:
     thermal = -np.expm1(-case.energies * case.data.nt)
     of_lsdensities = gaussian(case.energies, centres[:, None], width) @ (case.weights / thermal)
     for code, by_code in _OUTSIDE.items():
-        (value, error), seconds = _timed(partial(by_code, case.data, centres, width))
+        try:
+            (value, error), seconds = _timed(partial(by_code, case.data, centres, width))
+        except (np.linalg.LinAlgError, ArithmeticError, ValueError):
+            continue
         own = of_lsdensities if code == "lsdensities" else truth
         found[code] = _scores(own, value, value - _Z * error, value + _Z * error)
         found[code]["seconds"] = seconds
-    return [{"family": name, "code": code} | scores for code, scores in found.items()]
+    return [{"code": code, "family": name, "seed": seed} | one for code, one in found.items()]
 
 
 def outside() -> None:
+    OUTPUT.mkdir(exist_ok=True)
     cases = []
     for name in FAMILIES:  # lsdensities takes only data that begin at tau = 1
         seeds = (seed for seed in count(FRESH) if spectrum_of(name, seed).data.tau[0] == 1)
         cases += [(name, seed) for seed in islice(seeds, OUTSIDE_TRIALS)]
     trials = pd.DataFrame([row for rows in each(_outside_trial, cases) for row in rows])
     trials["seconds"] = np.log(trials["seconds"])
-    means = trials.groupby(["code", "family"], sort=False).mean()
-    ours, rows = means.loc[trials["code"][0]], []
-    for code in trials["code"].unique():
-        own, ratios = means.loc[code], np.exp(means.loc[code]["error"] - ours["error"])
+    trials.to_csv(OUTPUT / "outside-codes.csv", index=False)
+    by_code = trials.set_index(["family", "seed"]).groupby("code", sort=False)
+    ours, rows = by_code.get_group(trials["code"][0]).drop(columns="code"), []
+    for code, own in by_code:
+        more = (own.drop(columns="code") - ours).dropna(how="all")
+        ratios = np.exp(more["error"].groupby("family").mean())
         rows.append(
             {
                 "Code": code,
-                "Actual error": _percent(np.exp(own["error"].mean())),
-                "Least over our linear one's": f"{ratios.min():.2f} ({ratios.idxmin()})",
+                "Answered": len(own),
+                "Error": _percent(np.exp(own["error"].mean())),
+                "Over our linear one's": f"{np.exp(more['error'].mean()):.2f}",
+                "In its best family": f"{ratios.min():.2f} ({ratios.idxmin()})",
                 "Holds at 95 %": _percent(own["holds"].mean()),
-                "In its worst family": _percent(own["holds"].min()),
+                "In its worst family": _percent(own["holds"].groupby("family").mean().min()),
                 "Half length": _percent(np.exp(own["width"].mean())),
-                "Time over our linear one's": f"{np.exp((own - ours)['seconds'].mean()):.3g}",
+                "Time / ours": f"{np.exp(more['seconds'].mean()):.2g}",
             }
         )
     publish("outside-codes", f"{table(rows)}\n\nMachine: {machine()}.")

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import QUICK_FLAGS, distance, hot
+from support import QUICK_FLAGS, distance, hot, public
 
 import cvxspm
 from cvxspm import InputError, SolverError, terms
@@ -156,3 +156,12 @@ def test_objects_of_one_class_get_a_row_each():
 def test_what_cannot_work_is_explained(solver, settings, error, words):
     with pytest.raises(error, match=words):
         cvxspm.reconstruct(hot(), solver=solver, errors="none", **SMALL | settings)
+
+
+@pytest.mark.parametrize("positivity", ["strict", "relaxed"])
+def test_clarabel_solves_the_scaled_statement_of_precise_data(positivity):
+    data = cvxspm.read(public("hpqcd/etas.data"), nt=64)
+    problem = cvxspm.problem(data, tau_min=5, positivity=positivity, omega_points=1001)
+    statement = problem.cvxpy(scaled=True)
+    statement.problem.solve("CLARABEL")
+    assert problem.check(statement.point()).optimal

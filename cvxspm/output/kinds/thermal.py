@@ -134,7 +134,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
     frames = frames_in(figure, grid[0, 0] if has_state else grid[0, :], view, every)
     for frame in frames:
         draw_several(frame, every)
-    frames[0].axes.legend(loc="best", title=band_heading(every), alignment="left")
+    panels.legend_below(figure, frames[0].axes, f"spectra, {band_heading(every) or 'as fitted'}")
     _draw_ratios(figure.add_subplot(grid[1, 0]), tables["ratios"])
     if not may_bound(s):
         panels.title(figure, s, "no verdict on a change")
