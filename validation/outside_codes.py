@@ -83,7 +83,8 @@ def by_fredipy(data: cvxspm.Correlator, centres: Array, width: float) -> Array:
         except np.linalg.LinAlgError:
             return 1e300
 
-    starts = np.log([[height, length] for height in (0.1, 1, 10) for length in (0.02, 0.1, 0.5)])
+    heights = np.geomspace(1e-6, 10, 8)
+    starts = np.log([[height, length] for height in heights for length in (0.02, 0.1, 0.5)])
     best = optimize.minimize(cost, min(starts, key=cost), method="Nelder-Mead", tol=0.01).x
     omega = points.w.ravel()
     mean, spread = process(best).predict(omega, full_cov=True)

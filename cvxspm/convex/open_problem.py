@@ -14,7 +14,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
 from .admm.accelerated import AcceleratedAdmm
-from .check import Solution, judge
+from .check import Solution, Verdict, judge
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -77,18 +77,15 @@ class OpenProblem:
         """The problem in CVXPY: as written above, or `scaled` as we hand it to the back ends."""
         from .reference.open_statement import OpenStatement
 
-        return OpenStatement(self._problem, scaled, _passes)
+        return OpenStatement(self._problem, scaled, _verdict_on)
 
     @cached_property
     def _ours(self) -> Solution:
         return AcceleratedAdmm().solve(self._problem)
 
 
-def _passes(problem: Problem, point: Array) -> bool:
-    """A point that cannot be checked is let through."""
-    if problem.model.declared:
-        return True
-    return judge_unknowns(problem, point, AcceleratedAdmm().solve(problem)).verdict.optimal
+def _verdict_on(problem: Problem, point: Array) -> Verdict:
+    return judge_unknowns(problem, point, AcceleratedAdmm().solve(problem)).verdict
 
 
 def require_checkable(problem: Problem) -> None:

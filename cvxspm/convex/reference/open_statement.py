@@ -12,6 +12,7 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
+from cvxspm.convex.check import Verdict
 from cvxspm.convex.problem import Problem
 
 from .backends import backend_named
@@ -48,15 +49,13 @@ class OpenStatement:
     """
 
     def __init__(
-        self, problem: Problem, scaled: bool, passes: Callable[[Problem, Array], bool]
+        self, problem: Problem, scaled: bool, judge: Callable[[Problem, Array], Verdict]
     ) -> None:
-        model, self._current = problem.model, problem
+        model, self._current, self._judge = problem.model, problem, judge
         self._program = ScaledProgram(model) if scaled else UnscaledProgram(model)
         self.problem = self._program.problem
         if scaled:
-            self.problem = _WithOurOptions(
-                self.problem, lambda: passes(self._current, self.point())
-            )
+            self.problem = _WithOurOptions(self.problem, self._passes)
         self.x, self.r, self.e = self._program.x, self._program.r, self._program.e
         self.update()
 
@@ -74,6 +73,15 @@ class OpenStatement:
             self._program.update(problem, unit=problem.lam * problem.model.scale)
         else:
             self._program.update(problem)
+
+    def _passes(self) -> bool:
+        """If not, the next try measures the objective by this one. Some terms cannot be checked."""
+        problem = self._current
+        if problem.model.declared or (verdict := self._judge(problem, self.point())).optimal:
+            return True
+        assert isinstance(self._program, ScaledProgram)
+        self._program.update(problem, unit=min(verdict.objective, float(problem.y @ problem.y)))
+        return False
 
     def point(self) -> Array:
         """The answer of the last solve, as `check` and `rho` take it."""

@@ -32,7 +32,7 @@ COLOURS = (
 LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 ALARM = "#b00020"
 _MOST_TICKS = {"x": 4, "y": 6}
-_LONGEST_NAME = 40
+_LONGEST_NAME, _TITLE_SIZE = 40, 13.0
 
 
 def style(index: int) -> dict[str, Any]:
@@ -56,8 +56,13 @@ def title(figure: Figure, summary: Summary, *findings: str) -> None:
 
 
 def size_of_title(figure: Figure, text: str) -> float:
-    """In points. A letter is at most about 0.6 of that wide."""
-    return min(13.0, 72 * figure.get_figwidth() / (0.6 * len(text)))
+    """In points: the usual size, or less if it would be cut off."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    usual = FontProperties(size=_TITLE_SIZE)
+    width = text_to_path.get_text_width_height_descent(text, usual, ismath=False)[0]
+    return _TITLE_SIZE * min(1.0, 0.93 * 72 * figure.get_figwidth() / width)
 
 
 def chi2_of(s: Summary) -> str:
