@@ -36,8 +36,11 @@ def _add_help(app: Any, page: str, source: list[str]) -> None:
 
 
 def _as_mathml(writer: Any, node: Any) -> None:
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    if isinstance(node, nodes.math_block):
+        mathml = convert(node.astext(), display="block")
+        writer.body.append(f'<div style="padding: 0.6em 0">{mathml}</div>')
+    else:
+        writer.body.append(convert(node.astext()))
     raise nodes.SkipNode
 
 
