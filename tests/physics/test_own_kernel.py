@@ -121,3 +121,21 @@ def test_within_an_envelope_it_has_the_bounds_of_a_direct_transcription_and_a_ba
     truth = weight @ SIGNED
     assert row["bias_low"] < truth - row["linear"] < row["bias_high"]
     assert row["lower"] < row["low95"] < truth < row["high95"] < row["upper"]
+
+
+def test_a_lattice_kernel_of_ones_own_finds_the_ground_state_below_a_rising_continuum():
+    def periodic(tau, omega):
+        return (np.exp(-omega * tau) + np.exp(-omega * (64 - tau))) / -np.expm1(-64 * omega)
+
+    data = cvxspm.mock_correlator("tower", nt=64, noise=1e-3, correlation=0.95).window(2)
+    result = cvxspm.reconstruct(data, kernel=periodic, errors="none", draws=40, lambda_points=20)
+    peak = result.summary["multiscale"]["peak"]
+    assert holds(peak, 3.1 / 6) and peak["high95"] < 0.6
+
+
+def test_a_file_may_have_negative_and_uneven_abscissae(tmp_path):
+    x = np.array([-1.5, -0.7, 0, 0.3, 0.45, 1, 2.2, 3, 5, 8, 13, 21])
+    exact = propagator(x, 1.3)
+    np.savetxt(tmp_path / "g.txt", np.column_stack([x, exact, 1e-4 * exact]))
+    data = cvxspm.read(tmp_path / "g.txt")
+    assert data.tau == pytest.approx(x) and data.errors == pytest.approx(1e-4 * exact)

@@ -74,11 +74,13 @@ def _pilot_of(whitened: WhitenedData, block: Block, shares: Array) -> Pilot:
 
     if axis.is_two_sided:
         mass = heights * np.gradient(omega) + 1e-300
-        spread = np.sqrt(np.average(omega**2, weights=mass))
+        # The user's own kernel may be a lattice's, whose lowest state lies far below the bulk.
+        stays_logarithmic = axis.kernel.kind.own and not axis.kernel.has_both_sides
+        spread = 0.0 if stays_logarithmic else np.sqrt(np.average(omega**2, weights=mass))
         axis = replace(
             axis, bend=float(np.hypot(_first_axis(whitened).bend, tuning.BEND_OF_SPREAD * spread))
         )
-        level, u, rise = np.average(heights, weights=mass), np.zeros(1), np.ones(1)
+        level, u, rise = np.average(heights + 1e-300, weights=mass), np.zeros(1), np.ones(1)
     else:
         distance = axis.distance(axis.points)
         seen = (distance > 1.5 * axis.bend) & (omega < whitened.last_peak)

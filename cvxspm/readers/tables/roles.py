@@ -44,7 +44,7 @@ def is_time_axis(values: Any) -> bool:
 
 def is_uneven_time_axis(values: Any, beside: Any) -> bool:
     """Whether values rise severalfold in any steps, while those `beside` them begin to decay."""
-    rises = len(values) > 3 and 0 < 2 * values[0] < values[-1] and np.all(np.diff(values) > 0)
+    rises = len(values) > 3 and 0 < 2 * abs(values[0]) < values[-1] and np.all(np.diff(values) > 0)
     return bool(rises and np.all(np.diff(np.abs(beside[:4])) < 0) and is_curve(beside))
 
 
