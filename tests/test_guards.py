@@ -140,6 +140,7 @@ def test_more_entries_than_samples_can_be_weighted():
     assert np.mean(whitening(0.01 * normal(4 * 45, seed=1) / np.sqrt(10)) ** 2) < 3
 
 
+@pytest.mark.slow
 def test_an_operator_that_adds_only_noise_hides_no_state():
     tau, overlaps = np.arange(14)[:, None], np.array([[1.0, 0.5, 0.5], [0.6, -1.0, -1.0]])
     exact = np.einsum("tn,na,nb->tab", np.exp(-tau * [0.4, 0.8]), overlaps, overlaps)

@@ -118,6 +118,7 @@ def test_the_example_of_each_command_parses(name):
     assert words[:2] == ["cvxspm", name] and command.make_context(name, words[2:]).params
 
 
+@pytest.mark.slow
 def test_the_shell_completes_flags_and_choices():
     def completed(line):
         words = {"COMP_WORDS": line, "COMP_CWORD": str(len(line.split()) - 1)}

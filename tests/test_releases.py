@@ -143,6 +143,7 @@ def test_every_kind_of_folder_opens_whole(folder, tmp_path):
 
 
 @pytest.mark.parametrize("folder", CAMPAIGNS, ids=named)
+@pytest.mark.slow
 def test_a_campaign_can_be_resumed(folder, tmp_path):
     copy = shutil.copytree(folder.parent, tmp_path / "copy") / folder.name
     result = cvxspm.run_campaign(copy.with_suffix(".toml"), copy, jobs=1)

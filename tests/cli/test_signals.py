@@ -63,6 +63,7 @@ def test_a_signal_ends_the_run_and_its_workers(tmp_path, flags, stuck, number):
     assert run.returncode == -number
 
 
+@pytest.mark.slow
 def test_sigterm_while_writing_leaves_nothing(tmp_path):
     script = (
         "import os, sys, cvxspm; os.fsync = lambda _: os.kill(os.getpid(), 15); "

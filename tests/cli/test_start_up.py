@@ -23,6 +23,7 @@ def test_help_and_errors_in_flags_do_not_wait_for_the_heavy_imports(arguments, s
 
 
 @pytest.mark.parametrize("module", ["numpy", "scipy.optimize._nnls", "pandas"])
+@pytest.mark.slow
 def test_ctrl_c_in_an_import_gives_no_traceback(module, tmp_path):
     interrupt = f"""
 import signal, sys

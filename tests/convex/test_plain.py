@@ -76,5 +76,5 @@ def test_a_whole_fit_is_that_of_the_default_solver():
     assert plain.warnings == default.warnings
     assert distance(plain.spectrum["rho"], default.spectrum["rho"]) < 1e-4
     assert distance(plain.spectrum["rho_error"], default.spectrum["rho_error"]) < 1e-2
-    assert "admm: ADMM, then an exact method" in str(default)
+    assert "admm: ADMM, then an exact method" in default.details()
     assert "admm-plain: the ADMM iteration alone" in str(plain)

@@ -83,6 +83,7 @@ def test_conic_check_does_not_believe_the_back_end():
         assert judge_conic(data, backend.conic_point(raw), problem.value).optimal == passes
 
 
+@pytest.mark.slow
 def test_a_stalling_back_end_is_stopped():
     solver = IsolatedSolver(make_solver("highs"), time_limit=1e-3)
     with pytest.raises(SolverError, match="time limit"):

@@ -64,6 +64,7 @@ def test_each_band_of_a_half_filled_fermion_has_its_own_interval():
         assert one["weight"]["median"] == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_on_a_long_lattice_the_weight_is_that_of_the_state():
     data = cvxspm.mock_correlator("below", nt=400, seed=3)
     found = cvxspm.reconstruct(data, **SMALL).summary["multiscale"]["peak"]

@@ -97,6 +97,7 @@ def test_a_peak_is_measured_through_the_blur():
 
 
 @pytest.mark.parametrize(("samples", "tau_min"), [(300, 1), (300, 5), (20, 2)])
+@pytest.mark.slow
 def test_the_band_holds_what_the_statistical_one_misses(samples, tau_min):
     fits = [
         cvxspm.reconstruct(
@@ -130,7 +131,7 @@ def test_the_ringing_of_the_ir_curve_is_called_ripples():
     assert len(ripples) >= 2
     assert min(ripples) > 0.22  # the true spectrum has no maximum from here to the cutoff
     assert not fit.summary["multiscale"]["further_peaks"]
-    assert "ripples     at " in str(fit)
+    assert "ripples     at " in fit.details()
 
 
 def test_the_default_fit_has_the_band_and_keeps_the_ir_solution(monkeypatch):
@@ -144,7 +145,7 @@ def test_the_default_fit_has_the_band_and_keeps_the_ir_solution(monkeypatch):
     peak = fit.summary["multiscale"]["peak"]
     assert holds(peak, 0.155)
     assert peak["high95_gev"] == pytest.approx(20 * peak["high95"])
-    assert str(fit).startswith("to quote    first peak at 0.1")
+    assert "\nto quote    first peak at 0.1" in str(fit)
     truth = cvxspm.mock_spectrum("below", 64)(omega := fit.spectrum["omega"][160:1600])
     errors = [
         distance(fit.spectrum[c][160:1600] / omega**2, truth / omega**2)

@@ -51,7 +51,7 @@ def test_preset_reports_its_shortfall_and_its_spread_over_mu():
         "kink",
     )
     assert (path["lambda"].min(), path["lambda"].max()) == pytest.approx((0.1, 1e7))
-    assert "from the optimum" in " ".join(str(result).split())
+    assert "from the optimum" in " ".join(result.details().split())
     assert "has not converged" in result.warnings[0]
     others = [
         cvxspm.reconstruct(correlator, mu=mu, errors="none", **settings).peak["position"]

@@ -37,6 +37,7 @@ def two_states(settings, sign, masses=(0.5, 0.7), weight=0.6, noise=3e-3):
     ("name", "settings", "mass", "sign", "partner", "weight"),
     [("staggered.dat", OSCILLATING, 0.4, 1, 0.6, 0.3), ("nucleon.dat", BARYON, 0.5, -1, 0.8, 1.0)],
 )
+@pytest.mark.slow
 def test_the_cases_on_the_default_grid(name, settings, mass, sign, partner, weight):
     result = cvxspm.reconstruct(case(name), errors="none", draws=40, **settings)
     found = result.summary["partner"]
@@ -201,6 +202,7 @@ def test_functionals_of_the_partner(settings):
         assert list(table[column]) == pytest.approx(truth, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_partner_flag(command, tmp_path):
     given = [FIXTURES / "cases/nucleon.dat", "--nt", 32, "--window", "0.6,1", "--partner"]
     given += ["--draws", 40, "--omega-points", 401]

@@ -135,7 +135,9 @@ def test_a_run_is_saved_drawn_and_repeated(flags, command, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     np.savetxt("data.txt", HOT.samples, header="Ntau=48")
     np.savetxt("grid.csv", np.c_[np.ones(len(OWN)), OWN], delimiter=",", header="weight,omega")
-    status, text, _ = command("fit", "data.txt", *flags.split(), "--errors", "none", "--out", "a")
+    status, text, _ = command(
+        "fit", "data.txt", *flags.split(), "--errors", "none", "--verbose", "--out", "a"
+    )
     assert status == 0
     assert command("fit", "--run", "a/run.toml", "--out", "b")[0] == 0
     first, second = cvxspm.load("a"), cvxspm.load("b")

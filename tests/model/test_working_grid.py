@@ -35,7 +35,7 @@ def test_the_spectrum_is_that_of_the_full_grid(term, tau_min):
     assert default.status == full.status == "optimal"
     assert full.summary["working_grid"] is None
     assert default.summary["working_grid"]["points"] < 700
-    assert "adapted" in str(default)
+    assert "adapted" in default.details()
     assert default.summary["lambda"] == full.summary["lambda"]
     assert default.summary["objective"] == pytest.approx(full.summary["objective"], rel=1e-6)
     assert distance(default.spectrum["rho"], full.spectrum["rho"]) < 1e-3

@@ -141,9 +141,10 @@ def test_a_spectrum_alone_ends_where_the_data_do():
 
 def test_a_fit_that_must_not_be_used_says_so_in_any_figure(example):
     bad = example("unusable")
-    assert bad.plot(spectrum_only=True, title="Fine").axes[0].get_title("right") == "DO NOT USE"
+    label = f"DO NOT USE (χ² = {bad.summary['chi2_floor']:.4g})"
+    assert bad.plot(spectrum_only=True, title="Fine").axes[0].get_title("right") == label
     assert "DO NOT USE" in bad.plot(title="Fine").get_suptitle()
-    assert legend_of(example("cold").plot(beside=bad, label=["a", "b"])) == ["a", "b (DO NOT USE)"]
+    assert legend_of(example("cold").plot(beside=bad, label=["a", "b"])) == ["a", f"b, {label}"]
 
 
 def test_a_narrow_peak_gets_a_zoom(example):
@@ -172,7 +173,7 @@ def test_the_spectra_of_a_campaign_have_names_colours_and_one_unit(example):
 
 def test_bounds_name_a_window_by_its_ends_and_speak_gev(example):
     result = example("bounds")
-    band, rows = result.plot().axes
+    band, rows, *_ = result.plot().axes
     assert [label.get_text().splitlines()[0] for label in rows.get_yticklabels()] == [
         "window 2..4 GeV",
         "window 0..2 GeV",

@@ -81,12 +81,14 @@ def pair(factor=1.0, hot_spectrum="below"):
 
 
 @pytest.mark.parametrize(("factor", "tau_min"), [(1.5, 5), (0.95, 6), (1.5, 1)])
+@pytest.mark.slow
 def test_another_normalisation_is_no_change_of_the_spectrum(factor, tau_min):
     result = cvxspm.thermal(*pair(factor), tau_min=tau_min, **SMALL)
     assert result.verdict == "do_not_quote" and "normalisation" in result.warnings[0]
     assert "has changed" not in all_that_is_shown(result)
 
 
+@pytest.mark.slow
 def test_nor_does_a_small_true_change_hide_it():
     warm = cvxspm.mock_correlator("below", nt=32, noise=1e-3)  # its continuum depends on T
     result = cvxspm.thermal(
@@ -95,6 +97,7 @@ def test_nor_does_a_small_true_change_hide_it():
     assert result.verdict == "do_not_quote" and "a constant factor of 1.49" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_nor_does_a_melted_state():
     result = cvxspm.thermal(*pair(1.2, "below-peakless"), **SMALL)
     assert result.verdict == "do_not_quote" and "1.2 at the first time" in result.warnings[0]
@@ -107,6 +110,7 @@ def test_a_true_change_is_still_reported(hot_spectrum):
     assert result.verdict == "quote" and "has changed" in str(result)
 
 
+@pytest.mark.slow
 def test_cold_data_that_do_not_fit_alone_give_no_verdict():
     cold, warm = (one.fold().window(1) for one in pair())
     # Errors so small that chi^2 is poor, though not hopeless.
@@ -128,6 +132,7 @@ def test_what_transport_cannot_determine_has_only_a_limit():
     assert "median" in result.tables["transport"]
 
 
+@pytest.mark.slow
 def test_the_verdict_of_a_campaign_is_that_of_its_worst_run(example):
     result = example("campaign")
     peaks = result.tables["peaks"].assign(warnings=["", example("unusable").warnings[0]] + [""] * 7)

@@ -64,6 +64,7 @@ def test_a_missing_source_is_no_zeros(tmp_path, fault):
         cvxspm.read(tmp_path / "all.h5")
 
 
+@pytest.mark.slow
 def test_campaigns_and_run_files_notice_a_changed_source(tmp_path, command):
     write_virtual(tmp_path)
     (tmp_path / "c.toml").write_text(

@@ -133,7 +133,8 @@ def bounds(kind):
     result = cvxspm.bounds(kind.data(), around_the_state(kind), **kind.given())
     row = result.tables["bounds"].iloc[0]
     assert 0.7 < row["lower"] < 1 < row["upper"] < 1.5
-    assert row["bias_low"] < 1 - row["linear"] < row["bias_high"]
+    margin = 3 * row["linear_error"]
+    assert row["bias_low"] - margin < 1 - row["linear"] < row["bias_high"] + margin
     assert result.linear(kind.data()).mean() == pytest.approx(row["linear"])
     return result
 

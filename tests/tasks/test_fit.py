@@ -43,6 +43,7 @@ def test_scale_order_and_threads_do_not_matter(correlator):
     assert_invariant(correlator)
 
 
+@pytest.mark.slow
 def test_nor_do_they_on_real_data():
     assert_invariant(cvxspm.read(public("hpqcd/etas.data")), tau_min=5)
     assert_invariant(cvxspm.read(public("bielefeld/corr_pure.dat")), is_autocorrelated=True)

@@ -143,6 +143,7 @@ def test_smeared_values_allow_for_a_tower():
         assert holds(row, one.weight(energies) @ weights)
 
 
+@pytest.mark.slow
 def test_what_is_left_out_is_said():
     data = tower()
     mean = cvxspm.Correlator.from_mean(data.mean, TAU, NT, errors=data.errors)

@@ -23,6 +23,7 @@ def rows_of(data, **settings):
     return result.tables["transport"].set_index("quantity"), " ".join(str(result).split())
 
 
+@pytest.mark.slow
 def test_a_narrow_peak_gives_only_a_limit():
     rows, text = rows_of(langevin(0.3 / NT, 20.0), draws=40, charges=4 / 9)
     truths = {"2 pi T D": 2 * np.pi * 20 / NT, "sigma/T": 4 / 9 * CHI * 20 * NT}

@@ -144,9 +144,7 @@ class StableState:
 
 def may_have_states(whitened: WhitenedData) -> bool:
     """A spectrum with two sides has no lowest state."""
-    kernel = whitened.kernel
-    has_one_side = not (kernel.has_both_sides if kernel.kind.own else kernel.kind.two_sided)
-    return whitened.knows_its_noise and whitened.positive and has_one_side
+    return whitened.knows_its_noise and whitened.positive and whitened.kernel.has_lowest_state
 
 
 def towers_in(

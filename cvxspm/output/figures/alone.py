@@ -93,7 +93,7 @@ def draw_several(frame: Frame, spectra: Sequence[Spectrum], first: int = 0) -> N
 def _in_a_legend(one: Spectrum) -> str:
     # Matplotlib leaves a label out if it starts with an underscore.
     name = f" {one.name}" if one.name.startswith("_") else one.name
-    return f"{name} ({one.trouble})" if one.trouble else name
+    return f"{name}, {one.trouble}" if one.trouble else name
 
 
 def band_heading(spectra: Sequence[Spectrum]) -> str | None:

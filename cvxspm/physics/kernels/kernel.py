@@ -223,6 +223,10 @@ class Kernel:
         return bool(self.omega[0] < self.origin)
 
     @property
+    def has_lowest_state(self) -> bool:
+        return not (self.has_both_sides if self.kind.own else self.kind.two_sided)
+
+    @property
     def is_even(self) -> bool:
         return bool(np.all(self.cells == self.cells[0]))
 

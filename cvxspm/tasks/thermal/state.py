@@ -72,7 +72,7 @@ def cold_state(
 ) -> tuple[Profile, HeatedState]:
     """The profile of its position, and the problem of heating it."""
     cold, name = pair.cold, pair.cold.data.name
-    if cold.kernel.kind.two_sided:
+    if not cold.kernel.has_lowest_state:
         raise InputError(
             f"With the kernel {cold.kernel.kind.name} the spectrum has two sides, and so no lowest "
             "state. Drop --state, and run `cvxspm profile` on each temperature."
