@@ -160,7 +160,7 @@ SPECTRUM_AGREEMENT = 1e-3
 # A bound is always valid. It is called optimal if a spectrum comes this close to it.
 TIGHT_BOUND = 1e-3
 # Held-out bounds take their coefficients from spectra within this chi^2 of the best fit. Any value
-# keeps them valid, and their length hardly changes between half and twice this.
+# keeps them valid. This is two standard deviations, like the margin that they will get.
 HELD_OUT_RISE = 4.0
 
 # --- Lambda (inference/lambda_path.py, inference/lambda_rules.py) ---

@@ -29,26 +29,26 @@ _ERRORS_IN_THE_TOTAL = 2.0
 
 
 class LinearEstimates:
-    """From the reported entry alone, which are its `data`."""
+    """Of a matrix, they use only the entry that is reported."""
 
     def __init__(self, whitened: WhitenedData) -> None:
         self._every, self._entry = whitened.every_frequency, whitened.entries.chosen
-        self.data = whitened.entries.matrix._chosen
-        self._whitening = _whitening_of_the_entry(whitened)
+        data = whitened.entries.matrix._chosen
+        whitening = _whitening_of_the_entry(whitened)
         self._places = self._every.frequencies.of_grid
         kernel = Columns(self._every.left, self._every.vectors(self._places))
         self.weights = _weights(whitened, kernel)
-        framed = kernel.mapped(self._whitening).times(self.weights).orthonormal()
+        framed = kernel.mapped(whitening).times(self.weights).orthonormal()
         u, self._s, self._vt = np.linalg.svd(framed.right, full_matrices=False)
-        self._to_coefficients = self._whitening.transposed(framed.left @ u)
+        self._to_coefficients = whitening.transposed(framed.left @ u)
         self.trades = _TRADES / self._s[0]
         self._variances = 1 + np.outer(self.trades, self._s) ** 2
-        seen = self.data.mean @ self._to_coefficients
+        seen = data.mean @ self._to_coefficients
         self._likeliest = np.argmin((seen**2 / self._variances + np.log(self._variances)).sum(1))
         # Each trade implies a spectrum, of which g . G is the integral. One that does not fit the
         # data would come near the truth only by accident.
         chi2 = ((seen / self._variances) ** 2).sum(axis=1)
-        self._fits = chi2 <= chi2[self._likeliest] + len(self.data.tau)
+        self._fits = chi2 <= chi2[self._likeliest] + len(data.tau)
 
     def along_the_trades(self, cost: Cost) -> tuple[Array, Array]:
         """g for each trade, and its error under the covariance of the fit."""
@@ -84,14 +84,10 @@ def _whitening_of_the_entry(whitened: WhitenedData) -> Whitening:
 
 def _weights(whitened: WhitenedData, kernel: Columns) -> Array:
     """a, times the root of the stretch of ln(omega) that each place stands for."""
-    allowed = 1 / kernel.mapped(lambda left: left / whitened.magnitude[:, None]).norms().clip(
-        1e-150
-    )
-    stretches = []
+    shares = kernel.mapped(lambda left: left / whitened.magnitude[:, None]).norms()
+    allowed, stretches, bend = 1 / shares.clip(1e-150), [], tuning.LOG_BEND / whitened.last_time
     for one in whitened.spectra:
-        u = np.arcsinh(
-            (one.kernel.omega - one.kernel.origin) * whitened.last_time / tuning.LOG_BEND
-        )
+        u = np.arcsinh((one.kernel.omega - one.kernel.origin) / bend)
         stretches.append(np.gradient(u)[one.support])
     size = np.linalg.norm(whitened.entries.chosen)  # of the entry, beside the trace
     return size * allowed * np.sqrt(np.concatenate([*stretches, np.ones(len(whitened.components))]))

@@ -176,7 +176,8 @@ def joint_table(functionals: Sequence[Functional], fit: Fit) -> dict[str, Table]
         return {}
     values = [over_draws(item, fit.band, with_towers=True) for item in functionals]
     count = len(values[0]) if values else len(fit.band)
-    table = {"draw": np.arange(count)} | dict(zip(column_names(functionals), values, strict=True))
+    numbers = np.r_[fit.band.numbers, fit.band.tried + np.arange(count - len(fit.band))]
+    table = {"draw": numbers} | dict(zip(column_names(functionals), values, strict=True))
     for prefix, statistics in zip(("", "partner_"), fit.peaks, strict=False):
         features = [statistics.first, *statistics.further] if statistics.first else []
         for number, feature in enumerate(features, start=1):

@@ -77,4 +77,4 @@ def test_a_whole_fit_is_that_of_the_default_solver():
     assert distance(plain.spectrum["rho"], default.spectrum["rho"]) < 1e-4
     assert distance(plain.spectrum["rho_error"], default.spectrum["rho_error"]) < 1e-2
     assert "admm: ADMM, then an exact method" in default.details()
-    assert "admm-plain: the ADMM iteration alone" in str(plain)
+    assert "admm-plain: the ADMM iteration alone" in plain.details()

@@ -156,27 +156,19 @@ class Frame:
         inside, start = (x >= left) & (x <= right), self.x(one, one.seen[0])
         if self.quantity == one.quantity and start < left + 0.75 * (right - left):
             inside &= x >= start
-        omega, (own, values) = (
-            one.omega[inside],
-            (
-                np.nan_to_num(self.y(one, one.omega, curve)[inside], posinf=0.0, neginf=0.0)
-                for curve in (one.rho, rho)
-            ),
-        )
-        limit = np.inf
+
+        def shown(curve: Array) -> Array:
+            return np.nan_to_num(self.y(one, one.omega, curve)[inside], posinf=0.0, neginf=0.0)
+
+        omega, own, values, limit = one.omega[inside], shown(one.rho), shown(rho), np.inf
         needle = one.needle((right - left) / self.x(one, 1.0))
         if needle and not self._view.is_log("y") and (rest := own[omega > needle[1]]).size:
             # The needle would flatten all else, and its height means nothing.
             limit = max(_ABOVE_THE_REST * rest.max(), _LEAST_OF_A_NEEDLE * own.max())
-        if (
-            one.peak
-            and one.omega[0] >= 0
-            and not {"xlim", "log", "quantity"} & {*self._view.given()}
-        ):
-            # In the usual frame, nothing further up may dwarf the peak.
-            limit = min(
-                limit, 3 * np.abs(values[omega < 1.5 * one.peak]).max(initial=0.0) or np.inf
-            )
+        is_usual = not {"xlim", "log", "quantity"} & {*self._view.given()}
+        if one.peak and is_usual and one.omega[0] >= 0:  # nothing further up may dwarf the peak
+            top = np.abs(values[omega < 1.5 * one.peak]).max(initial=0.0)
+            limit = min(limit, 3 * top or np.inf)
         return np.clip(values, -limit, limit)
 
     def _label_axes(self) -> None:

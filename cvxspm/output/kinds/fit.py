@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OF_THE_MEAN = "the mean of the draws. The method and lambda are those of the IR curve, `rho_ir`."
+_WITHOUT_DRAWS = "that this one curve has no bias. The draws would allow for that; see --draws."
 
 
 def brief(s: Summary, tables: Tables) -> str:
@@ -83,7 +84,7 @@ def _findings(s: Summary, tables: Tables, in_full: bool) -> band.Lines:
             ("component", f"{c['name']}: {with_error(c['weight'], c['error'])}")
             for c in s["components"]
         ]
-        lines.append(("errors", _errors(s)))
+        lines += [("errors", _errors(s)), ("assuming", "" if m else _WITHOUT_DRAWS)]
     return [*lines, *partner.lines(s, with_curve), *effects]
 
 
