@@ -125,7 +125,9 @@ def _long_file(file: str, flags: str) -> dict[str, Any]:
 
     values = fit.make_context("fit", [str(DATA / file), *flags.split(), "--out", "-"]).params
     functionals_from(values)  # takes their flags out
-    run = run_from({name: v for name, v in values.items() if name not in ("out", "overwrite")})
+    run = run_from(
+        {name: v for name, v in values.items() if name not in ("out", "overwrite", "verbose")}
+    )
     job = partial(cvxspm.reconstruct, data := run.correlator(), **run.fitting)
     seconds, megabytes = process("fit", DATA / file, *flags.split())
     return {

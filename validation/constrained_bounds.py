@@ -1,6 +1,6 @@
-"""What bounds under constraints cost, in multiples of a plain default fit.
+"""What bounds cost, also under constraints, in multiples of a plain default fit.
 
-Each job is whole, with the reconstruction and the draws. Run it on an idle machine.
+Each job is whole, with the reconstruction, the draws and the linear estimates. Run it on an idle machine.
 """
 
 from functools import partial
@@ -28,7 +28,7 @@ _CONSTRAINTS = (
 def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> dict[str, Any]:
     bounds, linear = partial(cvxspm.bounds, data, **settings), linear_terms(start, total)
     many, one = functionals.gaussian(np.linspace(0.1, 1.5, 50), 0.1), functionals.gaussian(0.5, 0.1)
-    jobs = {
+    jobs = {"50 bounds": partial(bounds, many)} | {
         f"50 bounds, {' and '.join(names)}": partial(bounds, many, terms=[linear[n] for n in names])
         for names in _CONSTRAINTS
     }

@@ -217,7 +217,12 @@ def run_draws(
 
     @cache
     def towers() -> list[Array]:
-        share = 0 if expansion.whitened.kernel.kind.two_sided else tuning.TOWERS_FOR_A_DRAW
+        # Whoever constrains rho point by point has said that it is no tower of lines.
+        is_smooth = any(
+            rows.is_constraint and len(rows.offset) > 1 for rows in expansion.model.rows
+        )
+        has_none = is_smooth or expansion.whitened.kernel.kind.two_sided
+        share = 0 if has_none else tuning.TOWERS_FOR_A_DRAW
         return [one.vector for one in solved(int(share * count), tried, True)[0]]
 
     passed, tried = solved(count, 0, False)
