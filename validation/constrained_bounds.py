@@ -1,6 +1,7 @@
 """What bounds cost, also under constraints, in multiples of a plain default fit.
 
-Each job is whole, with the reconstruction, the draws and the linear estimates. Run it on an idle machine.
+Each job is whole, with the reconstruction, the draws and the linear estimates. Run it on an idle
+machine.
 """
 
 from functools import partial
