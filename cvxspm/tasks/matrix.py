@@ -21,10 +21,11 @@ Table = dict[str, Any]
 
 def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> tuple[Table, Table]:
     """The states take the place of the peaks."""
-    if not fit.peaks:
-        return summary | {"kind": "matrix", "states": []}, tables
-    statistics, scale = fit.peaks[0], fit.settings.scale.inverse_spacing
     gap, seed = fit.settings.report.gap, fit.settings.resampling.seed
+    if not fit.peaks:
+        warnings = _warnings([], gap) + summary["warnings"]
+        return summary | {"kind": "matrix", "states": [], "warnings": warnings}, tables
+    statistics, scale = fit.peaks[0], fit.settings.scale.inverse_spacing
     states, *of_partner = (states_of(one, gap, seed, progress) for one in fit.peaks)
     rows = [_state(state, statistics, scale) for state in states]
     peaks = {"peak": rows[0] if rows else None, "further_peaks": rows[1:]}
@@ -33,7 +34,7 @@ def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> 
         "peak": _as_fit_peak(states[0], rows[0], scale) if states else None,
         "states": rows,
         "multiscale": summary["multiscale"] | peaks,
-        "warnings": _warnings(states) + summary["warnings"],
+        "warnings": _warnings(states, gap) + summary["warnings"],
     }
     tables = tables | {"spectrum": tables["spectrum"] | _other_spectra(fit)}
     each = {"states": rows}
@@ -88,8 +89,14 @@ def _other_spectra(fit: Fit) -> Table:
     return table
 
 
-def _warnings(states: list[State]) -> list[str]:
-    found = search_warnings([state.line for state in states if state.line])
+def _warnings(states: list[State], gap: float | None) -> list[str]:
+    lines = [state.line for state in states if state.line]
+    found = search_warnings(lines)
+    if gap and not lines:
+        found.append(
+            f"No state is taken as stable, so no result rests on --gap {gap:g}. In a matrix, that "
+            "needs draws, no constraints, and lines that fit with this gap."
+        )
     for state in states:
         if (purity := np.median(state.purity)) < tuning.PURE_STATE:
             found.append(

@@ -181,6 +181,18 @@ def test_the_draws_meet_the_constraints(unit, solver):
     assert "sum_rule: it raises the least chi^2" in str(held)
 
 
+def test_a_gap_that_no_result_rests_on_is_said():
+    matrix, total = with_a_continuum()
+
+    def is_said(**options):
+        result = cvxspm.reconstruct(matrix, **SMALL | {"omega_points": 201} | options)
+        return "no result rests on --gap" in str(result.summary["warnings"])
+
+    assert is_said(gap=1.3, terms=terms.SumRule(total))
+    assert is_said(gap=4.0)
+    assert not is_said(gap=1.3)
+
+
 def test_a_sum_rule_with_an_error_is_a_measurement():
     matrix, total = with_a_continuum()
     given = {"terms": terms.SumRule(total, error=0.01), "kernel": "exp", "omega_points": 401}
