@@ -95,7 +95,6 @@ _BY_FILE: dict[str, dict[str, tuple[Any, str]]] = {
     "tasks/test_advice.py": {
         "SMOOTH_RESIDUAL": (0.0, "smooth_misfit"),
         "UNLIKE_ENDS": (inf, "nrqcd_is_no_baryon"),
-        "DRAWS_FOR_A_SHARP_ONE": (inf, "nrqcd_is_no_baryon"),
     },
     "tasks/test_term_effects.py": {"TERM_REFUSED": (inf, "each_of_two_terms")},
     "tasks/test_matrix.py": {"SAME_OVERLAPS": (inf, "broad_peak")},

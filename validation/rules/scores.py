@@ -1,7 +1,7 @@
 """The cases on which rules are tried, and their scores. A lower score is better.
 
-These are the measures of the studies `band`, `band_masses` and `scoreboard`, on the seeds that are
-set aside for tuning. Errors and lengths are logarithms, and the others are shares.
+These are the measures of the studies of the band, the states and the IR curve, on the seeds that
+are set aside for tuning. Errors and lengths are logarithms, and the others are shares.
 """
 
 from collections.abc import Callable
@@ -14,10 +14,11 @@ import cvxspm
 from cvxspm.common.symmetric import as_vectors
 from cvxspm.data.matrix_covariance import whiten_entries
 
-from .. import band, band_masses
+from .. import band, band_masses, band_physics, stable_states
 from ..cases import OTHER_SHAPES, PAPER_GRID, PEAKLESS, TWO_PEAKS, Mock
 from ..families import TWO_SIDED, Case, lattice_case, two_sided_case
 from ..matrix_mocks import matrix_of, states_of
+from ..physics_families import FAMILIES
 
 Scores = dict[str, float]
 Trial = Callable[[], Scores]
@@ -121,6 +122,41 @@ def _stable_states(seed: int) -> Trial:
     return partial(of_mass, correlator, {"grid": "log" if seed % 2 else "even"}, masses[0])
 
 
+def _of_pole(seed: int) -> Scores:
+    """A spectrum with two sides has no stable states, so the draws alone must hold its pole."""
+    random, beta = np.random.default_rng(seed), 20
+    energy, noise = random.uniform(0.3, 1.5), 10 ** random.uniform(-6, -4)
+    tau = np.linspace(0, beta, 41)
+    exact, errors = np.exp(-energy * tau) / (1 + np.exp(-energy * beta)), np.full(len(tau), noise)
+    data = cvxspm.Correlator.from_mean(random.normal(exact, errors), tau, beta, errors=errors)
+    settings = _QUICK | {"kernel": "fermion", "omega_max": 4, "omega_points": 401}
+    found = cvxspm.reconstruct(data, draws=_DRAWS, **settings).summary["multiscale"]
+    peaks = [found["peak"], *found["further_peaks"]] if found and found["peak"] else []
+    return {"peaks missed": float(not any(p["low95"] <= energy <= p["high95"] for p in peaks))}
+
+
+def _of_physics(index: int) -> Scores:
+    seed, family = divmod(index, len(FAMILIES))
+    row = band_physics.trial(list(FAMILIES)[family], seed)
+    if not row["Quoted"]:
+        return {"withheld": 1.0}
+    return {
+        "withheld": 0.0,
+        "integrals missed": 1 - row["Smeared values in 95 %"],
+        "length of an integral's interval": np.log(abs(row["Half length of 68 %"])),
+    }
+
+
+def _of_tower(index: int) -> Scores:
+    seed, kind = divmod(index, len(stable_states.CLASSES))
+    row = stable_states.trial(list(stable_states.CLASSES)[kind], seed)
+    return {
+        "masses missed": float(not row.get("Energy")),
+        "only upper limits": float(not row.get("Closed")),
+        "second masses missed": float(row.get("Second energy") is False),
+    }
+
+
 def _of_matrix(seed: int) -> Scores:
     data, energies = matrix_of(seed, 3, 100), states_of(seed, 3)[0]
     states = cvxspm.reconstruct(data, kernel="exp", omega_points=1001, draws=16).summary["states"]
@@ -164,6 +200,9 @@ TRIALS = {
     "two-sided band": _random(of_band, two_sided_case, 32),
     "public masses": Trials(_public_mass, 3 * len(band_masses.CASES)),
     "stable states": Trials(_stable_states, 32),
+    "fermion poles": Trials(lambda seed: partial(_of_pole, seed), 48),
+    "towers": Trials(lambda index: partial(_of_tower, index), 200),
+    "physics band": Trials(lambda index: partial(_of_physics, index), 100),
     "lattice curve": _random(of_curve, lattice_case, 117),
     "two-sided curve": _random(of_curve, two_sided_case, 30),
     "mocks": _mocks(_MOCKS),

@@ -29,7 +29,7 @@ GROUPS = [
             "LEAST_SIGNIFICANCE": 0.0,
         },
     ),
-    Group(("stable states",), (*_CURVE, "run_draws"), {"FINEST_POSITION": 0.0}, repeats=2),
+    Group(("fermion poles",), (*_CURVE, "run_draws"), {"FINEST_POSITION": 0.0}),
     Group(
         (_LATTICE, _TWO_SIDED),
         (*_CURVE, "run_draws"),
@@ -123,6 +123,9 @@ GROUPS = [
             "ONE_SIDED.narrowest": 1e-9,
         },
     ),
+    Group((_LATTICE,), _CURVE, {"DRAWS_FOR_A_SHARP_ONE": inf}),
+    Group(("towers",), (), {"USUAL_GAPS": (1.0001, 100.0), "NEXT_STEP": 1.0}),
+    Group(("physics band",), (), {"TOWERS_FOR_A_DRAW": 0.0, "TOWER_PRICE": 0.0}),
     Group(("hot mocks",), (), {"ZERO_MODE_HEIGHT": 1e-6}),
     Group(("hot mocks by MEM",), (), {"PRIOR_SLOPE": 0.0}),
     Group((_TWO_SIDED,), _CURVE, {"ATOMS_KEPT": 0.5, "PLATEAU_SHARES": (0.4, 0.4)}),
