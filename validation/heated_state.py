@@ -23,7 +23,7 @@ from .families import FRESH
 from .report import each, publish, table
 from .stated_cases import between, noisy, periodic
 
-TRIALS = 100
+TRIALS = 200
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
