@@ -22,11 +22,17 @@ Table = dict[str, Any]
 def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> tuple[Table, Table]:
     """The states take the place of the peaks."""
     gap, seed = fit.settings.report.gap, fit.settings.resampling.seed
-    if not fit.peaks:
-        warnings = _warnings([], gap) + summary["warnings"]
-        return summary | {"kind": "matrix", "states": [], "warnings": warnings}, tables
+    found = [states_of(one, gap, seed, progress) for one in fit.peaks]
+    if gap and not any(state.line for own in found for state in own):
+        unused = (
+            f"No state is taken as stable, so no result rests on --gap {gap:g}. In a matrix, that "
+            "needs draws, no constraints, and lines that fit with this gap."
+        )
+        summary = summary | {"warnings": [unused, *summary["warnings"]]}
+    if not found:
+        return summary | {"kind": "matrix", "states": []}, tables
     statistics, scale = fit.peaks[0], fit.settings.scale.inverse_spacing
-    states, *of_partner = (states_of(one, gap, seed, progress) for one in fit.peaks)
+    states, *of_partner = found
     rows = [_state(state, statistics, scale) for state in states]
     peaks = {"peak": rows[0] if rows else None, "further_peaks": rows[1:]}
     summary = summary | {
@@ -34,7 +40,7 @@ def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> 
         "peak": _as_fit_peak(states[0], rows[0], scale) if states else None,
         "states": rows,
         "multiscale": summary["multiscale"] | peaks,
-        "warnings": _warnings(states, gap) + summary["warnings"],
+        "warnings": _warnings(states) + summary["warnings"],
     }
     tables = tables | {"spectrum": tables["spectrum"] | _other_spectra(fit)}
     each = {"states": rows}
@@ -89,14 +95,8 @@ def _other_spectra(fit: Fit) -> Table:
     return table
 
 
-def _warnings(states: list[State], gap: float | None) -> list[str]:
-    lines = [state.line for state in states if state.line]
-    found = search_warnings(lines)
-    if gap and not lines:
-        found.append(
-            f"No state is taken as stable, so no result rests on --gap {gap:g}. In a matrix, that "
-            "needs draws, no constraints, and lines that fit with this gap."
-        )
+def _warnings(states: list[State]) -> list[str]:
+    found = search_warnings([state.line for state in states if state.line])
     for state in states:
         if (purity := np.median(state.purity)) < tuning.PURE_STATE:
             found.append(
