@@ -130,8 +130,8 @@ def _expected_coefficients(whitened: WhitenedData, basis: Basis, noise: float) -
             trusted = trusted - amount * whitened.whitening(component.response)
     s, y = basis.s / noise, trusted @ basis.u / noise
     weak = np.abs(y) < tuning.CLEAR_OF_NOISE
-    # One small y may be an accidental zero; two in a row end the signal.
-    ends = np.flatnonzero(weak[:-1] & weak[1:])
+    # One small y may be an accidental zero; two in a row, past the largest, end the signal.
+    ends = np.flatnonzero(weak[:-1] & weak[1:] & (np.arange(len(y) - 1) >= np.abs(y).argmax()))
     count = max(int(ends[0]) if ends.size else len(y), 1)
     return np.where(weak & (np.arange(len(y)) > 0), 0.0, y / s)[:count]
 
