@@ -207,18 +207,10 @@ SLOPE_SPREAD = 0.22
 TRANSPORT_WIDTHS = (0.004, 2.0)
 # Half the narrowest width: the distance between the knots of the atoms' splines.
 KNOT_STEP = 0.006
-# Where bumps of the pilot that are narrower than this make up this share of G, there is a *line*.
-SHARP_STATE, MOST_LINES = (0.025, 0.15), 3
-# There is one too at the lowest bumps of this width and share, if a single line in their place,
-# with nothing else up to this multiple of its position, costs less chi^2 than this.
-GROUND_STATE, GAP_ABOVE_A_STATE, STABLE_CHI2 = (0.15, 0.5), 1.4, 9.0
+# There is a *line* where the data need weight within this distance. Other atoms lie too far apart.
+SHARP_STATE = 0.06
 # A line gets so many atoms within this reach, as narrow as the grid allows, but no finer than this.
 ATOMS_OF_A_LINE, LINE_REACH, FINEST_WIDTH = 300, 0.04, 2e-4
-# However noisy the data, a line is no wider than this.
-WIDEST_LINE = 0.008
-# No interval may rule out a stable state unless the data do. So where the lowest state could be a
-# line, one draw in so many insists on that.
-DRAWS_FOR_A_SHARP_ONE = 5
 # The interval of an integral also counts so many towers of lines for each draw. In those, an atom
 # has this price for each factor e in its width.
 TOWERS_FOR_A_DRAW, TOWER_PRICE = 0.3, 3.0
@@ -339,6 +331,8 @@ SAME_OVERLAPS = 0.99
 SIMULATIONS = (200, 40)
 # Those of a stable state are part of every fit, and so are fewer.
 SIMULATIONS_OF_A_STATE = 50
+# A state cannot be stable if that costs this much chi^2: three standard deviations.
+STABLE_CHI2 = 9.0
 # The range of the default gap. A state that is too faint to be seen could lie below a wider one.
 USUAL_GAPS = (1.02, 2.0)
 # Above a further state, the gap is this share of the step up to it. In quarkonium, the second step

@@ -116,14 +116,8 @@ GROUPS = [
     Group(
         ("stable states", "public masses"),
         _CURVE,
-        {
-            "MOST_LINES": 0,
-            "STABLE_CHI2": -inf,
-            "WIDEST_LINE": inf,
-            "ONE_SIDED.narrowest": 1e-9,
-        },
+        {"ATOMS_OF_A_LINE": 1, "ONE_SIDED.narrowest": 1e-9},
     ),
-    Group((_LATTICE,), _CURVE, {"DRAWS_FOR_A_SHARP_ONE": inf}),
     Group(("towers",), (), {"USUAL_GAPS": (1.0001, 100.0), "NEXT_STEP": 1.0}),
     Group(("physics band",), (), {"TOWERS_FOR_A_DRAW": 0.0, "TOWER_PRICE": 0.0}),
     Group(("hot mocks",), (), {"ZERO_MODE_HEIGHT": 1e-6}),

@@ -94,21 +94,17 @@ class Draws:
 
     @cached_property
     def shares_of_mean(self) -> Array:
-        """Draws that insist on a line have none, since their spikes would tower over the rest."""
         if self.whole is not None:
             return self.whole.shares_of_mean
         finder, whitened = self.finder, self.expansion.whitened
-        counts = np.array([not self.problems.is_sharp(number) for number in self.numbers])
-        counts |= not counts.any()
-        weights, omega = counts.astype(float), finder.axis.omega(finder.probes)
+        weights, omega = np.ones(len(self)), finder.axis.omega(finder.probes)
         seen = (omega > whitened.first_seen) & (omega < whitened.last_peak)
         seen |= finder.axis.is_two_sided
         strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
         if seen.any():
             curves = np.array([finder.curve(self.expansion.space.reduced(r, e)) for r, e in self])
             objectives = np.array([verdict.objective for verdict in self.verdicts])
-            simplicity = weights_by_simplicity(np.abs(curves[counts][:, seen]), objectives[counts])
-            weights[counts] = simplicity**strength
+            weights = weights_by_simplicity(np.abs(curves[:, seen]), objectives) ** strength
         return np.asarray(weights / weights.sum())
 
     @cached_property

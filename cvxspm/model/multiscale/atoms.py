@@ -140,11 +140,11 @@ def _plateaus_near(axis: Axis, found: Found) -> Atoms:
 
 
 def _lines(axis: Axis, line: float) -> Atoms:
-    """Bumps down to the grid's own spacing, where the pilot has found a sharp state."""
+    """Bumps down to the grid's own spacing, where there is a sharp state."""
     place, size = _spread(tuning.ATOMS_OF_A_LINE)[:2]
     finest = max(0.6 * axis.cell(line), tuning.FINEST_WIDTH)
     widths = _between((finest, max(tuning.BUMP_WIDTHS[0][0], finest)), size**2)
-    # Densest at the middle, since the more precise the data, the better the pilot.
+    # Densest at the middle, since the more precise the data, the better its place is known.
     centre = line + tuning.LINE_REACH / 2 * (2 * place - 1) * np.abs(2 * place - 1)
     return _bumps(axis, centre, widths, np.zeros(len(widths)), skew=0.0)
 

@@ -9,7 +9,6 @@ expected to be broad there.
 """
 
 from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
 
@@ -31,12 +30,6 @@ _PRICES = (-4.0, 30.0)
 _BREADTH_OF_A_PLATEAU = 3.0
 
 
-class Wish(Enum):
-    """What a draw prefers: smooth features, a line as its lowest state, or nothing but lines."""
-
-    SMOOTH, LINE, TOWER = range(3)
-
-
 @dataclass(frozen=True, eq=False)
 class Costs:
     """Each method speaks of the atoms `kept`, and of a unit of their share of G."""
@@ -48,16 +41,16 @@ class Costs:
     def _prior(self) -> Prior:
         return TWO_SIDED if self.pilot.axis.is_two_sided else ONE_SIDED
 
-    def random(self, kept: Indices, wish: Wish, random: np.random.Generator) -> Array:
+    def random(self, kept: Indices, is_tower: bool, random: np.random.Generator) -> Array:
         prior, atoms = self._prior, self.block.atoms
         kind, above = atoms.kind[kept], np.zeros(len(kept))
         if not self.pilot.axis.is_two_sided:
             share = np.exp(random.uniform(*np.log(tuning.ONSET_SHARES)))
             above = atoms.centre[kept] - self.pilot.onset(share)
 
-        of_bumps = self._bumps(kept, above, wish is Wish.LINE, random)
+        of_bumps = self._bumps(kept, above, random)
         of_plateaus = self._plateaus(kept, above, random)
-        if wish is Wish.TOWER:
+        if is_tower:
             breadth = np.log(atoms.width[kept] / tuning.BUMP_WIDTHS[0][0]).clip(0)
             of_bumps = of_plateaus = tuning.TOWER_PRICE * np.where(
                 kind == BUMP, breadth, _BREADTH_OF_A_PLATEAU
@@ -69,9 +62,7 @@ class Costs:
         price += random.normal(scale=prior.spread) + random.normal(0, prior.jitter, len(kept))
         return np.exp(np.clip(price, *_PRICES))
 
-    def _bumps(
-        self, kept: Indices, above: Array, is_sharp: bool, random: np.random.Generator
-    ) -> Array:
+    def _bumps(self, kept: Indices, above: Array, random: np.random.Generator) -> Array:
         """Their prices, if they lie so far `above` the onset."""
         prior, atoms = self._prior, self.block.atoms
         high, low = np.clip(above / prior.climb, 0, 1), np.clip(-2 * above, 0, 1)
@@ -79,9 +70,6 @@ class Costs:
         high_width = prior.high_width * np.exp(random.normal(scale=prior.high_width_spread))
         favourite = favourite ** (1 - high) * high_width**high
         off = np.log(atoms.width[kept].clip(prior.narrowest) / favourite.clip(prior.narrowest))
-        if is_sharp and (stable := self.pilot.stable) is not None:
-            is_near = np.abs(atoms.centre[kept] - stable.place) < np.log(tuning.GAP_ABOVE_A_STATE)
-            off[is_near] = np.log(atoms.width[kept][is_near] / stable.width)
         return (
             random.normal(prior.bump, prior.bump_spread)
             + np.where(off < 0, prior.too_narrow, prior.too_wide) * (np.hypot(1, off) - 1)

@@ -10,10 +10,10 @@ from cvxspm.convex.positive.solver import rough_fit
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
-from .atoms import BUMP, TRANSPORT, Atoms, Found, all_atoms
+from .atoms import BUMP, TRANSPORT, Found, all_atoms
 from .axis import Axis
 from .dictionary import Block, Dictionary
-from .lines import Stable, groups_of_bumps, stable_state
+from .lines import lines_on
 from .samples import Samples
 
 _ATOMS, _FITS = 700, 6
@@ -24,13 +24,11 @@ _DEAREST_WIDTH = tuning.BUMP_WIDTHS[0][0]  # a line costs no more than the narro
 class Pilot:
     """`axis` is the one for the draws. `level` is a typical height of the spectrum.
 
-    `stable` is the lowest state, if that could be a line. `rise` is the most that the spectrum has
-    reached, as a share of its top, on the way up to each of `u`.
+    `rise` is the most that it has reached, as a share of its top, on the way up to each of `u`.
     """
 
     axis: Axis
     found: Found
-    stable: Stable | None
     level: float
     u: Array
     rise: Array
@@ -45,18 +43,10 @@ def run_pilots(expansion: Expansion) -> list[Pilot]:
     each = expansion.whitened.each()
     axes = [_first_axis(one) for one in each]
     offered = [(axis, all_atoms(axis, _ATOMS, axis.kernel.times[-1])) for axis in axes]
-
-    def pilots_with(offered: list[tuple[Axis, Atoms]]) -> list[Pilot]:
-        dictionary = Dictionary.of(expansion, offered)
-        shares = _shares(expansion.whitened, dictionary)
-        blocks = zip(each, dictionary.blocks, strict=True)
-        return [_pilot_of(one, block, shares[block.place]) for one, block in blocks]
-
-    first, *partners = pilots_with(offered)
-    # Precise two-sided data place a sharp state far better than those few atoms can.
-    if first.axis.is_two_sided and first.axis.lines:
-        atoms = all_atoms(first.axis, _ATOMS, each[0].last_time, first.found)
-        [first] = pilots_with([(first.axis, atoms)])
+    dictionary = Dictionary.of(expansion, offered)
+    shares = _shares(expansion.whitened, dictionary)
+    blocks = zip(each, dictionary.blocks, strict=True)
+    first, *partners = (_pilot_of(one, block, shares[block.place]) for one, block in blocks)
     # Atoms cost by their height over the level, so a partner that was not found could never appear.
     least = tuning.LEAST_LEVEL_OF_A_PARTNER * first.level
     return [first, *(replace(pilot, level=max(pilot.level, least)) for pilot in partners)]
@@ -92,12 +82,8 @@ def _pilot_of(whitened: WhitenedData, block: Block, shares: Array) -> Pilot:
 
     if len(whitened.spectra) > 1:
         shares = _of_own_part(block, shares)
-    found = _found_on(axis, block, shares)
-    lines = groups_of_bumps(found, *tuning.SHARP_STATE)[: tuning.MOST_LINES]
-    stable = stable_state(whitened, axis, found)
-    if stable and all(abs(stable.place - line) > tuning.LINE_REACH / 4 for line in lines):
-        lines.append(stable.place)
-    return Pilot(replace(axis, lines=tuple(lines)), found, stable, float(level), u, rise)
+    axis = replace(axis, lines=lines_on(axis, whitened))
+    return Pilot(axis, _found_on(axis, block, shares), float(level), u, rise)
 
 
 def _of_own_part(block: Block, shares: Array) -> Array:

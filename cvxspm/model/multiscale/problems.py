@@ -12,7 +12,7 @@ from cvxspm.convex.positive.solver import rough_fit
 from cvxspm.model.expansion import Expansion
 
 from .atoms import all_atoms
-from .costs import Costs, Wish
+from .costs import Costs
 from .dictionary import Dictionary
 from .pilot import run_pilots
 from .samples import Samples
@@ -50,17 +50,11 @@ class RandomProblems:
         costs = tuple(map(Costs, dictionary.blocks, pilots))
         return cls(dictionary, costs, Samples(whitened), constraints)
 
-    def is_sharp(self, index: int) -> bool:
-        """Whether this draw insists that the lowest state is a line."""
-        is_its_turn = (index + 1) % tuning.DRAWS_FOR_A_SHARP_ONE == 0
-        return is_its_turn and any(costs.pilot.stable is not None for costs in self.costs)
-
     def draw(self, seed: int, index: int, is_tower: bool = False) -> Draw:
-        """It depends on no other."""
+        """It depends on no other. In a tower, only lines are cheap."""
         values = self.constraints.values if self.constraints else np.zeros(0)
         sample, noise = self.samples(seed, index, len(values))
-        wish = Wish.TOWER if is_tower else Wish.LINE if self.is_sharp(index) else Wish.SMOOTH
-        kept, prices = self._offer(seed, index, wish)
+        kept, prices = self._offer(seed, index, is_tower)
         problem = self.dictionary.problem(
             sample, self.samples.whitened.entries.chosen, kept, prices
         )
@@ -75,14 +69,14 @@ class RandomProblems:
         used = np.flatnonzero(point.traces)
         return np.asarray(self.dictionary.rows[draw.kept[point.used[used]]].T @ point.x[used])
 
-    def _offer(self, seed: int, index: int, wish: Wish) -> tuple[Indices, Array]:
+    def _offer(self, seed: int, index: int, is_tower: bool) -> tuple[Indices, Array]:
         """The columns that a draw keeps, and their costs."""
         random, fixed = np.random.default_rng([seed, 1, index]), self.dictionary.fixed_costs
         kept, prices, count = [], [], self.dictionary.kernel.shape[1]
         for costs in self.costs:
             own = np.flatnonzero(random.uniform(size=len(costs.block.heights)) < tuning.ATOMS_KEPT)
             kept.append(costs.block.first + own)
-            prices.append(costs.random(own, wish, random))
+            prices.append(costs.random(own, is_tower, random))
         others = np.arange(count - len(fixed), count)
         return np.concatenate([*kept, others]), np.concatenate([*prices, fixed])
 
