@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
+from cvxspm import tuning
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.progress import silent
 from cvxspm.inference.stated.stable import towers_in
@@ -15,6 +16,7 @@ from cvxspm.output.band import rounded
 from cvxspm.output.text import with_error
 from cvxspm.pipeline import prepare, run_fit
 from cvxspm.settings import Settings
+from cvxspm.tasks.joint import joint_table
 from cvxspm.tasks.stable import states_in, with_stable_states
 
 from .cases import REAL, Real
@@ -26,6 +28,12 @@ from .speed import best_of
 from .stated_cases import between, noisy, periodic, tower
 
 TRIALS = 200
+_COMBINED = {
+    "Smeared value / weight": "value / weight",
+    "Smeared value / energy": "value / energy",
+    "Weight / energy cubed": "weight / energy ** 3",
+    "Second energy less the first": "second - energy",
+}
 _FILES = [
     *(case for case in REAL if case.tolerance),
     Real("pion", "hadron/samplecf.txt", {"nt": 48}, {}, 0.14439, None),
@@ -118,6 +126,36 @@ def _row(name: str, trials: list[dict[str, Any]]) -> dict[str, Any]:
     return row
 
 
+def joint_trial(name: str, seed: int) -> dict[str, bool]:
+    """Whether the quantiles of ratios and differences of the columns of `joint` hold the truth."""
+    case = CLASSES[name](np.random.default_rng([list(CLASSES).index(name), seed]))
+    energies, weights = case.energies, case.weights
+    [smeared] = cvxspm.functionals.gaussian(energies[0], (energies[1] - energies[0]) / 2)
+    fit = cvxspm.reconstruct(
+        case.data, functionals=smeared, errors="none", draws=200, **case.settings
+    )
+    if fit.verdict != "quote":
+        return {}
+    truth = {"value": smeared.weight(energies) @ weights, "weight": weights[0]}
+    truth |= {"energy": energies[0], "second": energies[1]}
+    joint = fit.tables["joint"]
+    names = joint.columns[1], "state_1_weight", "state_1_position", "state_2_position"
+    draws = joint.reindex(columns=names).set_axis(list(truth), axis=1)
+    tails = [tuning.TAIL_OF_95, 1 - tuning.TAIL_OF_95]
+    ends = {key: draws.eval(one).quantile(tails) for key, one in _COMBINED.items()}
+    return {
+        key: bool(low <= pd.eval(_COMBINED[key], resolvers=[truth]) <= high)
+        for key, (low, high) in ends.items()
+        if np.isfinite(low)
+    }
+
+
+def _joint_row(name: str) -> dict[str, str]:
+    trials = each(joint_trial, [(name, seed) for seed in range(FRESH, FRESH + TRIALS)])
+    frame = pd.DataFrame(trials, columns=list(_COMBINED))
+    return {"Cases": name} | {key: f"{frame[key].sum()} of {frame[key].count()}" for key in frame}
+
+
 def _of_file(case: Real) -> dict[str, Any]:
     data = case.correlator()
     settings = Settings.for_period(data.nt, case.fitting)
@@ -125,7 +163,8 @@ def _of_file(case: Real) -> dict[str, Any]:
         fit = run_fit(data, settings)
         plain = best_of(3, partial(run_fit, data, settings))
         summary = {"partner": {"multiscale": None}, "multiscale": None, "warnings": []}
-        added = best_of(3, partial(with_stable_states, summary, {}, fit, silent))
+        tables = {"spectrum": {"omega": fit.whitened.kernel.omega}} | joint_table([], fit)
+        added = best_of(3, partial(with_stable_states, summary, tables, fit, silent))
     state: Any = summary["states"][0]
     # It gets our window, and our covariance, which allows for autocorrelation.
     period, partner = data.nt if settings.grid.kind.thermal else None, settings.grid.oscillating
@@ -151,6 +190,8 @@ def main() -> None:
     rows = [_row(name, each(trial, [(name, seed) for seed in seeds])) for name in CLASSES]
     rows.append(_row("A 3 x 3 matrix, 30 to 200", each(matrix_trial, [(s,) for s in seeds])))
     publish("stable-states", table(rows))
+    first, *_, last = CLASSES
+    publish("stable-joint", table([_joint_row(first), _joint_row(last)]))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
-from cvxspm.common.symmetric import as_matrices
+from cvxspm.common.symmetric import as_matrices, as_vectors
 from cvxspm.model.entries import Entries
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -48,6 +48,11 @@ class State:
     def operator(self) -> Array:
         """The combination in which it has the largest share of the first time, where G' is 1."""
         return np.asarray(np.linalg.eigh(as_matrices(self.residues.mean(axis=0)))[1][:, -1])
+
+    @property
+    def entry(self) -> Array:
+        """The correlator of that operator, as an entry of G'."""
+        return as_vectors(np.outer(self.operator, self.operator))
 
     @cached_property
     def _spectral(self) -> tuple[Array, Array]:

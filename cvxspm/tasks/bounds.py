@@ -19,8 +19,9 @@ from cvxspm.settings import Settings
 
 from .bounds_table import CONFIDENCE, bounds_result, named, require_noise
 from .interface import PRESET, RESAMPLING, task
+from .joint import joint_table
 from .linear import LinearTables
-from .multiscale import checked_functionals, interval_of, joint_table, value_of
+from .multiscale import checked_functionals, interval_of, value_of
 from .record import record
 from .warnings import data_warnings, draw_warnings
 

@@ -21,13 +21,13 @@ from cvxspm.settings import Settings
 
 from .first_peak import peak_summary
 from .interface import task
+from .joint import joint_table
 from .matrix import with_states
 from .multiscale import (
     band_columns,
     checked_functionals,
     draw_tables,
     functional_rows,
-    joint_table,
     multiscale_summary,
 )
 from .partner import partner_columns, partner_summary

@@ -13,8 +13,9 @@ from cvxspm.inference.states import State, states_of
 from cvxspm.pipeline import Fit
 
 from .first_peak import energies_in_gev
+from .joint import add_stable_state
 from .multiscale import band_columns, peak_of_draws
-from .stable import energy_of, search_warnings, state_row
+from .stable import energy_of, make_room_in_the_band, search_warnings, state_row
 
 Table = dict[str, Any]
 
@@ -47,6 +48,12 @@ def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> 
     for own in of_partner:
         each["partner_states"] = [_state(state, fit.peaks[1], scale) for state in own]
         summary["partner"]["states"] = each["partner_states"]
+    for own in found:
+        for number, state in enumerate(own, start=1):
+            if state.line:
+                make_room_in_the_band(tables["spectrum"], state.line, fit)
+                seen = statistics.draws.of_entry(state.entry)
+                add_stable_state(tables["joint"], number, state.line, seen)
     labels = fit.whitened.entries.matrix.labels
     tables |= {name: [_row(row, labels) for row in own] for name, own in each.items() if own}
     return summary, tables

@@ -13,15 +13,14 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.integrals import row_of_integral
 from cvxspm.inference.multiscale.draws import Draws, quantiles
 from cvxspm.inference.multiscale.features import Feature
-from cvxspm.inference.multiscale.statistics import PeakStatistics, calibrated_positions
+from cvxspm.inference.multiscale.statistics import PeakStatistics
 from cvxspm.inference.peak import ripples_of
-from cvxspm.inference.states import state_of
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.pipeline import Fit
 from cvxspm.settings import Settings
 
-from .bounds_table import column_names, named
+from .bounds_table import named
 
 Table = dict[str, Any]
 _SINGLE_DRAWS = 4
@@ -168,28 +167,3 @@ def interval_of(functional: Functional, draws: Draws) -> dict[str, Array]:
 
 def functional_rows(functionals: Sequence[Functional], draws: Draws) -> list[Table]:
     return [named(item) | interval_of(item, draws) for item in functionals]
-
-
-def joint_table(functionals: Sequence[Functional], fit: Fit) -> dict[str, Table]:
-    """A row for each draw. Towers of lines come last, and have no peaks."""
-    if fit.band is None:
-        return {}
-    values = [over_draws(item, fit.band, with_towers=True) for item in functionals]
-    count = len(values[0]) if values else len(fit.band)
-    numbers = np.r_[fit.band.numbers, fit.band.tried + np.arange(count - len(fit.band))]
-    table = {"draw": numbers} | dict(zip(column_names(functionals), values, strict=True))
-    for prefix, statistics in zip(("", "partner_"), fit.peaks, strict=False):
-        features = [statistics.first, *statistics.further] if statistics.first else []
-        for number, feature in enumerate(features, start=1):
-            for name, own in _position_and_weight(feature, statistics).items():
-                table[column := f"{prefix}peak_{number}_{name}"] = np.full(count, np.nan)
-                table[column][list(feature.forms)] = own
-    return {"joint": table}
-
-
-def _position_and_weight(feature: Feature, statistics: PeakStatistics) -> dict[str, Array]:
-    """In each draw that has it. A matrix's peaks are the trace's, but weigh in its chosen entry."""
-    draws = statistics.draws
-    is_single = draws.expansion.whitened.entries.size == 1
-    weight = feature.values("weight") if is_single else state_of(draws, feature).weights
-    return {"position": calibrated_positions(feature), "weight": weight}

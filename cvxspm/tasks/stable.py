@@ -12,6 +12,8 @@ from cvxspm.inference.multiscale.features import Feature
 from cvxspm.inference.stated.stable import StableState, may_have_states, towers_in
 from cvxspm.pipeline import Fit
 
+from .joint import add_stable_state
+
 Table = dict[str, Any]
 _ENERGIES = ("position", "low95", "low68", "high68", "high95", "error", "rest_above")
 # The lowest state is also given for these multiples of what its gap exceeds 1 by.
@@ -86,7 +88,20 @@ def search_warnings(states: list[StableState]) -> list[str]:
     ]
 
 
-def _make_room(peak: Table, feature: Feature, state: StableState, scale: float | None) -> None:
+def make_room_in_the_band(spectrum: Table, state: StableState, fit: Fit) -> None:
+    """Beside the line, rho would vanish up to the rest; unless a constraint forbids that."""
+    if fit.expansion.model.is_constrained or not state.is_allowed:
+        return
+    omega = spectrum["omega"]
+    is_empty = (omega >= state.lowest.first) & (omega < state.rest_above(state.interval(0.95)[1]))
+    own = {"rho_partner_low95"} if state.lowest.spectrum else {"rho_low95", "trace_low95"}
+    for name in own & spectrum.keys():
+        spectrum[name] = np.where(is_empty, 0.0, spectrum[name])
+
+
+def _make_room_in_the_peak(
+    peak: Table, feature: Feature, state: StableState, scale: float | None
+) -> None:
     """A peak may be a tower that the data do not resolve. So its intervals hold its lowest state.
 
     That of the weight does so only if the data tell the state from the rest.
@@ -123,6 +138,10 @@ def with_stable_states(
         if own["states"]:
             tables[f"{prefix}states"] = list(map(state_row, own["states"]))
         if own["multiscale"] and (first := fit.peaks[index].first):
-            _make_room(own["multiscale"]["peak"], first, tower[0], scale)
+            _make_room_in_the_peak(own["multiscale"]["peak"], first, tower[0], scale)
+        for number, state in enumerate(tower, start=1):
+            make_room_in_the_band(tables["spectrum"], state, fit)
+            if fit.band and state.is_fixed:
+                add_stable_state(tables["joint"], number, state, fit.band)
         summary["warnings"] += search_warnings(tower)
     return summary, tables

@@ -145,6 +145,11 @@ class Space:
         free = self.spectra.matrix.times(self.weights) @ r
         return free + self.responses @ e if self.responses.shape[1] else free
 
+    def row_on_correlator(self, factors: Array) -> Array:
+        """The row that takes (r, e) to  `factors` @ G."""
+        matrix = self.spectra.matrix
+        return np.r_[factors @ matrix.left @ matrix.right * self.weights, factors @ self.responses]
+
     def coefficients(self) -> Linear:
         if self.v is None:
             raise InputError("bounds use no IR basis, so there are no IR coefficients.")

@@ -107,12 +107,13 @@ def test_other_data_are_refused(result, other, message):
 
 def test_a_fit_has_no_linear_estimates_but_joint_draws():
     data = cvxspm.Correlator(samples(), nt=NT)
-    fit = cvxspm.reconstruct(data, functionals=[WANTED], errors="none", **SMALL | {"draws": 40})
+    fit = cvxspm.reconstruct(data, functionals=[WANTED], errors="none", **SMALL | {"draws": 200})
     with pytest.raises(InputError, match=r"cvxspm\.bounds"):
         fit.linear(data)
     joint = fit.tables["joint"]
     ratio = joint["gaussian_0.4_0.2"] / joint["gaussian_0.8_0.2"]
-    assert ratio.min() < TRUTH[0] / TRUTH[1] < ratio.max() < 1.2 * ratio.min()
+    low, high = ratio.quantile([0.0125, 0.9875])
+    assert low < TRUTH[0] / TRUTH[1] < high < 1.2 * low
     assert joint["peak_1_position"].median() == pytest.approx(MASSES[0], abs=0.01)
     assert joint["peak_1_weight"].median() == pytest.approx(1, abs=0.1)
 

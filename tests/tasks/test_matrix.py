@@ -193,6 +193,24 @@ def test_a_gap_that_no_result_rests_on_is_said():
     assert not is_said(gap=1.3)
 
 
+def test_a_state_of_a_partner_rests_on_the_gap():
+    """The first spectrum is one broad peak, and so has no stable state."""
+    energies, tau = np.linspace(0.3, 0.7, 21), np.arange(20)
+    broad = samples_of(
+        100, 2e-4, times=20, energies=energies, overlaps=np.tile([0.2, 0.1], (21, 1))
+    )
+    broad += samples_of(100, 2e-4, times=20, energies=[1.5], overlaps=[[0.5, -1.0]], seed=1)
+    partner = samples_of(100, 2e-4, times=20, energies=[0.45], overlaps=[[0.3, 0.4]], seed=2)
+    matrix = cvxspm.read(broad - (-1.0) ** tau[:, None, None] * partner, matrix=True)
+    result = cvxspm.reconstruct(matrix, oscillating=True, gap=1.5, **SMALL)
+    assert not any(state["stable"] for state in result.summary["states"])
+    assert result.summary["partner"]["states"][0]["stable"]
+    assert "no result rests on --gap" not in str(result.summary["warnings"])
+    joint = result.tables["joint"]
+    assert "state_1_position" not in joint
+    assert joint["partner_state_1_position"].median() == pytest.approx(0.45, abs=0.005)
+
+
 def test_a_sum_rule_with_an_error_is_a_measurement():
     matrix, total = with_a_continuum()
     given = {"terms": terms.SumRule(total, error=0.01), "kernel": "exp", "omega_points": 401}

@@ -131,14 +131,57 @@ def test_the_first_peak_does_not_rule_out_the_lowest_state_of_a_close_tower(seed
     assert holds(s["multiscale"]["peak"], 0.5)
 
 
-def test_smeared_values_allow_for_a_tower():
+def test_the_band_does_not_rule_out_the_empty_gap_beside_a_line():
+    quick = {"errors": "none", "draws": 40, "omega_points": 1001}
+    result = cvxspm.reconstruct(tower(), **quick)
+    omega, low = result.spectrum["omega"], result.spectrum["rho_low95"]
+    assert not low[omega < result.summary["states"][0]["rest_above"]].any()
+    assert result.spectrum["rho_low68"][abs(omega - ENERGIES[0]) < 0.01].any()
+
+    smooth = np.linspace(0.2, 0.7, 500)
+    broad = noisy(periodic(smooth) @ np.exp(-(((smooth - 0.45) / 0.08) ** 2)), error=1e-5)
+    result = cvxspm.reconstruct(broad, gap=1.5, **quick)
+    assert not result.summary["states"]
+    assert np.interp(0.45, omega, result.spectrum["rho_low95"]) > 0
+
+
+def test_the_draws_fit_precise_lines_that_lie_far_from_the_start_of_the_range():
+    energies = np.array([0.222, 0.336, 0.474, 0.68])
+    data = noisy(np.exp(-np.outer(np.arange(64), energies)) @ WEIGHTS, 2e-4, 200, nt=None)
+    result = cvxspm.reconstruct(data, kernel="exp", omega_min=-0.5, errors="none", draws=40)
+    assert result.verdict == "quote"
+    assert holds(result.summary["multiscale"]["peak"], energies[0])
+
+
+def test_joint_values_of_a_state_have_its_intervals_and_move_with_the_noise():
+    late = functionals.Functional("late", lambda omega: periodic(omega.clip(0.1), TAU[16:17])[0])
+    quick = {"errors": "none", "draws": 80, "omega_points": 1001}
+    result = cvxspm.reconstruct(tower(), functionals=[late], gap=1.8, **quick)
+    joint, state = result.tables["joint"], result.summary["states"][0]
+    for column, entry in (("state_1_position", state), ("state_1_weight", state["weight"])):
+        ends = np.array([entry["low95"], entry["high95"]])
+        found = joint[column].quantile([0.025, 0.975]).to_numpy()
+        assert found == pytest.approx(ends, abs=0.05 * np.ptp(ends))
+
+    # Independent ensembles show how they do vary together.
+    ensembles = [tower(seed=seed) for seed in range(12)]
+    states = [cvxspm.reconstruct(one, gap=1.8, errors="none", **QUICK) for one in ensembles]
+    rows = [
+        (one.mean[16], own["position"], own["weight"]["median"])
+        for one, [own, *_] in zip(ensembles, (s.summary["states"] for s in states), strict=True)
+    ]
+    ours = joint[["late", "state_1_position", "state_1_weight"]].corr().to_numpy()
+    assert ours == pytest.approx(np.corrcoef(np.transpose(rows)), abs=0.3)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_smeared_values_allow_for_a_tower(seed):
     """The Gaussians lie on and between its levels, which smooth draws would fill in."""
     energies = 0.4 * np.sqrt(1 + 1.5 * np.arange(30))
     weights = energies**2 * np.gradient(energies)
     smeared = functionals.gaussian([0.8, 0.87, 0.94, 1.0], 0.03)
-    result = cvxspm.reconstruct(
-        noisy(periodic(energies) @ weights), functionals=smeared, errors="none", draws=100
-    )
+    data = noisy(periodic(energies) @ weights, seed=seed)
+    result = cvxspm.reconstruct(data, functionals=smeared, errors="none", draws=200)
     for one, row in zip(smeared, result.tables["functionals"].to_dict("records"), strict=True):
         assert holds(row, one.weight(energies) @ weights)
 

@@ -91,6 +91,16 @@ class StableState:
         beside = self.position + _NUDGE * (self.position - self.origin) * np.array([-1, 1])
         return np.diff(self.lowest.lines.every.of_spectrum(self.lowest.spectrum, beside))[:, 0]
 
+    @property
+    def responses(self) -> Array:
+        """Two rows on G: to first order, the fitted energy and weight rise with their products."""
+        whitened, places = self.lowest.lines.whitened, self.scan.points[self.scan.best].places
+        every, whitening = whitened.every_frequency, whitened.whitening
+        columns = whitening(every.left @ np.column_stack([self.move, every.vectors(places)]))
+        sizes = np.linalg.norm(columns, axis=0)
+        fitted = np.linalg.pinv(columns / sizes) @ whitening(np.eye(len(columns))) / sizes[:, None]
+        return np.array([fitted[0], self.weights(places, self.position) @ fitted[1:]])
+
     def is_only_limited(self, rise: float) -> bool:
         """Whether the line could be faint, and lie at any lower energy."""
         return self.scan.points[self.scan.axes[0][0],].chi2 <= self.scan.least + rise
