@@ -407,7 +407,7 @@ def compare(
         bootstrap_samples (int): Samples of a bootstrap. Default: 300.
         seed (int): Seed of the random draws. Default: 0.
         reselect_lambda (bool): Choose lambda anew in every resample.
-        jobs (int): Processes for the resamples. Default: 1.
+        jobs (int): Processes for the resamples and the draws. Default: 1.
         draws (int | None): Multiscale draws, for a band that includes the method's freedom. 0:
             none. Default: 200, wherever there are errors.
         systematics (bool): Add the peak's spread over lambda, cut and window.
@@ -972,7 +972,7 @@ def reconstruct(
         bootstrap_samples (int): Samples of a bootstrap. Default: 300.
         seed (int): Seed of the random draws. Default: 0.
         reselect_lambda (bool): Choose lambda anew in every resample.
-        jobs (int): Processes for the resamples. Default: 1.
+        jobs (int): Processes for the resamples and the draws. Default: 1.
         draws (int | None): Multiscale draws, for a band that includes the method's freedom. 0:
             none. Default: 200, wherever there are errors.
         systematics (bool): Add the peak's spread over lambda, cut and window.
@@ -1113,7 +1113,7 @@ def thermal(
         bootstrap_samples (int): Samples of a bootstrap. Default: 300.
         seed (int): Seed of the random draws. Default: 0.
         reselect_lambda (bool): Choose lambda anew in every resample.
-        jobs (int): Processes for the resamples. Default: 1.
+        jobs (int): Processes for the resamples and the draws. Default: 1.
         draws (int | None): Multiscale draws, for a band that includes the method's freedom. 0:
             none. Default: 200, wherever there are errors.
         low_omega (float | str | None): Tabulate G_low/G, the share of G from below this frequency.

@@ -139,7 +139,8 @@ def _with_draws(fit: "Fit", count: int, progress: Progress) -> "Fit":
         return fit
     # --solver speaks of the IR curve, wherever there is one.
     backend = backends_for("admm" if fit.curve else settings.problem.solver)[0]
-    draws = run_draws(expansion, fit.solution.r, count, settings.resampling.seed, progress, backend)
+    seed, jobs = settings.resampling.seed, settings.resampling.jobs
+    draws = run_draws(expansion, fit.solution.r, count, seed, progress, backend, jobs)
     return replace(
         fit, draws=draws, peaks=PeakStatistics.of_each(draws) if draws.are_enough else []
     )

@@ -33,7 +33,7 @@ from .terms.catalogue import LIMIT_THE_SIZE, as_term, files_of, limits_from_belo
 
 # These may be the user's own Python objects.
 USER_CODE = ("solver", "kernel")
-_WITHOUT_IR_CURVE = ("solver", "seed", "errors", "sum_rule", "gap")
+_WITHOUT_IR_CURVE = ("solver", "seed", "jobs", "errors", "sum_rule", "gap")
 
 
 def _choice_of(chooser: str, default: str | None) -> Any:

@@ -73,6 +73,7 @@ def _commands(folder: Path) -> dict[str, str]:
             f"thermal {cold} {hot} --nt-cold 64 --nt-hot 32 --oscillating --tau-min 2"
         ),
         "A 12 x 12 matrix of 38 times": f"fit {matrix} --matrix --kernel exp",
+        "The same with `--jobs 2`": f"fit {matrix} --matrix --kernel exp --jobs 2",
     }
 
 

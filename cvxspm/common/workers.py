@@ -7,17 +7,45 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from functools import partial
+from typing import TypeVar
+
+from .arrays import single_thread
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _PR_SET_PDEATHSIG = 1
 _SECONDS_BETWEEN_LOOKS = 0.2
+# Starting processes takes about a second, so less work than this stays in one. Each batch takes a
+# copy of the work along, and so should last as long.
+_SECONDS_WORTH_SPREADING = 3.0
 
 
-def can_start_workers() -> bool:
-    """Not so in a daemon, such as a Dask worker."""
-    return not multiprocessing.current_process().daemon
+def in_order(
+    work: Callable[[Item], Outcome], items: Iterable[Item], count: int, jobs: int
+) -> Iterator[Outcome]:
+    """The first of about `count` is timed. The others go to `jobs` processes, if that pays."""
+    others, started = iter(items), time.perf_counter()
+    first = work(next(others))
+    seconds = time.perf_counter() - started
+    yield first
+    # A daemon, such as a Dask worker, may start none.
+    may_spread = jobs > 1 and not multiprocessing.current_process().daemon
+    if not (may_spread and seconds * (count - 1) > _SECONDS_WORTH_SPREADING):
+        yield from map(work, others)
+        return
+    batch = max(int(min(_SECONDS_WORTH_SPREADING / seconds, (count - 1) / jobs)), 1)
+    with local_workers(jobs) as pool:
+        yield from pool.map(partial(_on_one_thread, work), others, chunksize=batch)
+
+
+def _on_one_thread(work: Callable[[Item], Outcome], item: Item) -> Outcome:
+    with single_thread():
+        return work(item)
 
 
 @contextmanager

@@ -80,4 +80,4 @@ class LinesOfData(AllLines):
         self.whitened = whitened
 
     def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
-        return simulated_designs(self.whitened, truth, count, seed)
+        return simulated_designs(self.whitened.entries, self.every, truth, count, seed)

@@ -6,18 +6,16 @@ The inflation is N - 1 for a jackknife of N samples, and about 1 for a bootstrap
 the basis and the model stay those of the mean; `refits.py` adds what that leaves out.
 """
 
-import time
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
-from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.arrays import Array
 from cvxspm.common.errors import SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
-from cvxspm.common.workers import can_start_workers, local_workers
+from cvxspm.common.workers import in_order
 from cvxspm.convex.check import Solution
 from cvxspm.convex.solver import Solver
 from cvxspm.data.correlator import MOST_SAMPLES
@@ -28,8 +26,6 @@ from cvxspm.model.whitened_data import WhitenedData
 from .lambda_path import Path, reselect
 
 _CHUNK = 20
-# Starting processes takes about a second, so less work than this stays in one.
-_SECONDS_WORTH_SPREADING = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +42,7 @@ class ResamplingOptions(Options):
     bootstrap_samples: int = option(300, int, "Samples of a bootstrap.", least=2, most=MOST_SAMPLES)
     seed: int = option(0, int, "Seed of the random draws.", least=0)
     reselect_lambda: bool = option(False, bool, "Choose lambda anew in every resample.")
-    jobs: int = option(1, int, "Processes for the resamples.", least=1, most=1024)
+    jobs: int = option(1, int, "Processes for the resamples and the draws.", least=1, most=1024)
 
 
 @dataclass(frozen=True)
@@ -129,27 +125,19 @@ class Resampler:
         means = resamples.means
         chunks = [means[first : first + _CHUNK] for first in range(0, len(means), _CHUNK)]
         self.solver.anchor()
-        started = time.perf_counter()
-        scatter = self._chunk(chunks[0])
-        progress(resamples.kind, len(chunks[0]), len(means))
-        expected = (time.perf_counter() - started) * (len(chunks) - 1)
-        spread = jobs > 1 and can_start_workers() and expected > _SECONDS_WORTH_SPREADING
-        with local_workers(jobs) if spread else nullcontext() as pool:
-            parts = pool.map(self._chunk, chunks[1:]) if pool else map(self._chunk, chunks[1:])
-            for done, part in enumerate(parts, start=2):
-                scatter.add(part)
-                progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
+        scatter = Scatter.empty(len(self.central))
+        for done, part in enumerate(in_order(self._chunk, chunks, len(chunks), jobs), start=1):
+            scatter.add(part)
+            progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
         return scatter
 
     def _chunk(self, means: Array) -> Scatter:
         scatter = Scatter.empty(len(self.central))
-        targets = self.expansion.whitened.whitening(means.T).T
-        with single_thread():
-            for lam, solution in self._solutions(targets):
-                if isinstance(solution, SolverError):
-                    scatter.unconverged += 1
-                else:
-                    scatter.record(solution, self.observe(solution, lam) - self.central)
+        for lam, solution in self._solutions(self.expansion.whitened.whitening(means.T).T):
+            if isinstance(solution, SolverError):
+                scatter.unconverged += 1
+            else:
+                scatter.record(solution, self.observe(solution, lam) - self.central)
         return scatter
 
     def _solutions(self, targets: Array) -> Iterator[tuple[float, Solution | SolverError]]:

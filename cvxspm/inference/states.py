@@ -16,6 +16,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import as_matrices, as_vectors
+from cvxspm.common.workers import in_order
 from cvxspm.model.entries import Entries
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -92,7 +93,7 @@ class State:
 
 
 def states_of(
-    statistics: PeakStatistics, gap: float | None, seed: int, progress: Progress
+    statistics: PeakStatistics, gap: float | None, seed: int, jobs: int, progress: Progress
 ) -> list[State]:
     """Those that most draws have, from the first peak on."""
     draws, whitened = statistics.draws, statistics.draws.expansion.whitened
@@ -105,7 +106,7 @@ def states_of(
     alike = [n for n, (lower, upper) in enumerate(pairwise(states)) if lower.is_like(upper)]
     lines = _lines_of(states, whitened, gap, seed, min(alike, default=len(states)))
     for count in range(len(lines), 0, -1):
-        if stable := _with_residues(states[:count], lines[:count], draws, progress):
+        if stable := _with_residues(states[:count], lines[:count], draws, jobs, progress):
             return stable + states[count:]
     return states
 
@@ -141,11 +142,12 @@ def _lines_of(
 
 
 def _with_residues(
-    states: list[State], lines: list[StableState], draws: Draws, progress: Progress
+    states: list[State], lines: list[StableState], draws: Draws, jobs: int, progress: Progress
 ) -> list[State]:
     """Empty unless these lines and a rest fit all entries about as well as the draws do."""
     whitened, last = draws.expansion.whitened, lines[-1]
-    of_data, spectrum = LinesOfData(whitened), last.lowest.spectrum
+    every = whitened.every_frequency.in_first_modes(len(draws.dictionary.kernel))
+    of_data, spectrum = LinesOfData(whitened, every=every), last.lowest.spectrum
     own = [(line.position, line.position) for line in lines]
     ranges = [*lines[0].lowest.below, *own, (last.rest_above(last.position), np.inf)]
     best = (fit := StatedFit(of_data, ranges, spectrum=spectrum))()
@@ -159,8 +161,8 @@ def _with_residues(
     if not central.g @ central.g + design.unreached < draws.chi2 + tuning.STABLE_CHI2:
         return []
     found, most = [], tuning.SIMULATIONS[1]
-    for simulated in refits.simulated(most, last.seed):
-        found.append(residues(refits.places, refits(simulated).x))
+    for point in in_order(refits, refits.simulated(most, last.seed), most, jobs):
+        found.append(residues(refits.places, point.x))
         progress("states", len(found), most)
     progress("states", most, most)
     each = (found - truth + residues(refits.places, central.x)).transpose(1, 0, 2)

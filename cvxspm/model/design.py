@@ -65,6 +65,18 @@ class Design:
         cost = np.zeros((len(capacity), len(self.entry)))
         return PositiveProblem(kernel, self.whitener, self.target, cost, capacity, entry=self.entry)
 
+    def in_first_modes(self, count: int) -> "Design":
+        """The whitener is triangular, so the data of all later modes are simply out of reach."""
+        kept = count * len(self.entry)
+        return replace(
+            self,
+            to_modes=self.to_modes[:count],
+            whitener=Whitener(self.whitener.matrix[:kept, :kept]),
+            target=self.target[:kept],
+            unreached=self.unreached + float(np.sum(self.target[kept:] ** 2)),
+            limiting=self.limiting[:, :count],
+        )
+
     def beside(self, other: "Design", to_other: Array) -> "Design":
         """With further, independent data. For those an amplitude X is  to_other X to_other^T."""
         turned = other.whitener.matrix.reshape(-1, len(self.entry)) @ congruence(to_other)

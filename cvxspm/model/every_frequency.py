@@ -4,7 +4,7 @@ A line's amplitude is a reduced spectrum, in a cell of the grid's mean width.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,10 @@ class EveryFrequency:
         design = Design.of(entries, modes, to_modes @ left, combinations)
         last_time = first.times[-1]
         return cls(frequencies, design, left, of_spectrum, of_components, radius, last_time, modes)
+
+    def in_first_modes(self, count: int) -> "EveryFrequency":
+        """For fits that prove nothing, and so need fewer."""
+        return replace(self, design=self.design.in_first_modes(count), modes=self.modes[:, :count])
 
     def vectors(self, places: Array) -> Array:
         return self.frequencies.gather(places, self.of_spectrum, self.of_components)

@@ -17,17 +17,16 @@ from cvxspm.data.matrix_covariance import ModelledWhitening
 
 from .design import Design
 from .entries import Entries, Sample
-from .whitened_data import WhitenedData
+from .every_frequency import EveryFrequency
 
 # Each whitening then has all but 4 % of the samples.
 _FOLDS = 25
 
 
 def simulated_designs(
-    whitened: WhitenedData, truth: Array, most: int, seed: int
+    entries: Entries, every: EveryFrequency, truth: Array, most: int, seed: int
 ) -> Iterator[Design]:
     """`truth` has a row for each mode of the design, and a column for each entry."""
-    every, entries = whitened.every_frequency, whitened.entries
     samples = held_out(entries, (every.modes @ truth).ravel(), most, seed)
     in_modes = (sample.in_modes(every.modes) for sample in samples)
     return (replace(every.design, whitener=w, target=target) for w, target, _ in in_modes)

@@ -22,8 +22,8 @@ Table = dict[str, Any]
 
 def with_states(summary: Table, tables: Table, fit: Fit, progress: Progress) -> tuple[Table, Table]:
     """The states take the place of the peaks."""
-    gap, seed = fit.settings.report.gap, fit.settings.resampling.seed
-    found = [states_of(one, gap, seed, progress) for one in fit.peaks]
+    gap, options = fit.settings.report.gap, fit.settings.resampling
+    found = [states_of(one, gap, options.seed, options.jobs, progress) for one in fit.peaks]
     if gap and not any(state.line for own in found for state in own):
         unused = (
             f"No state is taken as stable, so no result rests on --gap {gap:g}. In a matrix, that "

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 import cvxspm
 from cvxspm import Correlator, InputError
-from cvxspm.inference import resampling
 
 MOCKS = st.builds(
     cvxspm.mock_correlator,
@@ -147,11 +146,14 @@ def test_errors_match_the_scatter_of_independent_ensembles():
 
 @pytest.mark.slow
 def test_jobs_do_not_change_the_result(monkeypatch):
-    monkeypatch.setattr(resampling, "_SECONDS_WORTH_SPREADING", 0.0)
+    monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
     one, two = (
-        cvxspm.reconstruct(hot(samples=70), jobs=jobs, **QUICK | {"errors": "jackknife"})
+        cvxspm.reconstruct(
+            hot(samples=70), jobs=jobs, **QUICK | {"errors": "jackknife", "draws": 12}
+        )
         for jobs in (1, 2)
     )
+    assert two.tables["draws"].equals(one.tables["draws"])
     np.testing.assert_allclose(
         two.spectrum["rho_error"], one.spectrum["rho_error"], rtol=1e-9, atol=1e-15
     )

@@ -7,7 +7,6 @@ from support import QUICK_FLAGS, distance, hot, public
 
 import cvxspm
 from cvxspm import InputError, SolverError, terms
-from cvxspm.inference import resampling
 
 SMALL = {"omega_points": 201, "lambda_points": 20}
 SOURCE = """
@@ -111,7 +110,7 @@ def test_a_fit_by_name_and_again_from_its_run_file(command, own, tmp_path, monke
     assert command("fit", *own, "--out", "ours")[0] == 0
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
-    monkeypatch.setattr(resampling, "_SECONDS_WORTH_SPREADING", 0.0)
+    monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
     assert command("fit", "--run", "../own/run.toml", "--jobs", 2, "--out", "../again")[0] == 0
     ours, *theirs = (cvxspm.load(f"../{name}").spectrum for name in ("ours", "own", "again"))
     for spectrum in theirs:

@@ -280,7 +280,7 @@ def test_bad_terms_are_named(term, message):
 @pytest.mark.slow
 def test_a_term_from_a_file_reaches_worker_processes(tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text("import cvxpy\nsmall = lambda s: cvxpy.sum_squares(s.rho)\n")
-    monkeypatch.setattr("cvxspm.inference.resampling._SECONDS_WORTH_SPREADING", 0.0)
+    monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
     settings = {"solver": "clarabel", "lam": 300.0, "omega_points": 101, "refits": 0}
     one, two = (
         cvxspm.reconstruct(hot(samples=45), terms=f"{tmp_path}/own.py:small", jobs=n, **settings)

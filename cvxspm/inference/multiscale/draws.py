@@ -1,9 +1,8 @@
 """Solves the random problems, and holds their answers: a sample of the spectra that might be."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import identity_of
+from cvxspm.common.workers import in_order
 from cvxspm.convex.check import Solution, Verdict
 from cvxspm.convex.positive.solver import Backend, own_backend, solve
 from cvxspm.convex.problem import Point
@@ -181,6 +181,18 @@ class _Solved(NamedTuple):
     number: int
 
 
+def _attempt(
+    problems: RandomProblems, seed: int, is_tower: bool, backend: Backend, number: int
+) -> _Solved | None:
+    """Nothing, unless it passes the check."""
+    try:
+        draw = problems.draw(seed, number, is_tower)
+        point, verdict, _ = solve(draw.problem, draw.first, backend)
+    except SolverError:
+        return None
+    return _Solved(problems.coefficients(draw, point), verdict, number) if verdict.optimal else None
+
+
 def run_draws(
     expansion: Expansion,
     feasible: Array | None,
@@ -188,6 +200,7 @@ def run_draws(
     seed: int,
     progress: Progress,
     backend: Backend = own_backend,
+    jobs: int = 1,
 ) -> Draws:
     """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does.
 
@@ -200,15 +213,20 @@ def run_draws(
     def solved(wanted: int, first: int, are_towers: bool) -> tuple[list[_Solved], int]:
         """Those that passed, from the number `first` on; and how many were tried."""
         passed, tried = list[_Solved](), 0
-        while len(passed) < wanted and tried < tuning.TRIES_FOR_A_DRAW * (len(passed) + 2):
-            with suppress(SolverError):
-                draw = problems.draw(seed, first + tried, are_towers)
-                point, verdict, _ = solve(draw.problem, draw.first, backend)
-                found = problems.coefficients(draw, point)
-                if verdict.optimal and obeys(*unknowns_of(expansion, dictionary, found @ chosen)):
-                    passed.append(_Solved(found, verdict, first + tried))
-            tried += 1
-            progress("towers" if are_towers else "draws", len(passed), wanted)
+        attempt = partial(_attempt, problems, seed, are_towers, backend)
+
+        def goes_on() -> bool:
+            return len(passed) < wanted and tried < tuning.TRIES_FOR_A_DRAW * (len(passed) + 2)
+
+        while goes_on():
+            numbers = range(first + tried, first + tried + wanted - len(passed))
+            for one in in_order(attempt, numbers, len(numbers), jobs):
+                if one and obeys(*unknowns_of(expansion, dictionary, one.vector @ chosen)):
+                    passed.append(one)
+                tried += 1
+                progress("towers" if are_towers else "draws", len(passed), wanted)
+                if not goes_on():
+                    break
         return passed, tried
 
     @cache

@@ -63,8 +63,8 @@ class Refits:
         matrix, target = design.whitener.matrix, design.target
         free = self._every_one if free is None else free
         frame = np.linalg.qr(matrix @ self._moves[:, sorted(free)])[0]
-        kept = np.eye(len(target)) - (1 - _LEFT) * frame @ frame.T
-        problem = replace(self._problem, whitener=Whitener(kept @ matrix), target=kept @ target)
+        matrix, target = (one - (1 - _LEFT) * frame @ (frame.T @ one) for one in (matrix, target))
+        problem = replace(self._problem, whitener=Whitener(matrix), target=target)
         return solve_once(problem, tuning.TIGHT_BOUND)
 
     def simulated(self, most: int, seed: int) -> Iterator[Design]:
