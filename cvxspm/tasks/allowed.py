@@ -12,8 +12,6 @@ from cvxspm.inference.stated.profile import Profile
 from cvxspm.model.whitened_data import WhitenedData
 
 Table = dict[str, Any]
-# A curve gets so many more points about its interval, for the figure.
-_FOR_A_CURVE = 12
 
 
 def require_errors(whitened: WhitenedData) -> None:
@@ -34,12 +32,12 @@ def missing_correlations(whitened: WhitenedData) -> list[str]:
     ]
 
 
-def intervals_of(found: Profile, rises: list[float], scale: float | None) -> Table:
-    """`scale` takes a position or a width to GeV."""
+def intervals_of(found: Profile, rises: list[float], scale: float | None, more: int = 0) -> Table:
+    """`scale` takes a position or a width to GeV. Each curve gets `more` points about them."""
     scan, parameters = found.scan, {}
     for index, rise in enumerate(rises):
         low, high = scan.interval(index, rise)
-        for value in np.linspace(1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low, _FOR_A_CURVE):
+        for value in np.linspace(1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low, more):
             scan.cut(index, {}).at(value)
     # Any of those points may be better than the best so far, so the ends are read only now.
     for index, (name, rise) in enumerate(zip(found.scanned, rises, strict=True)):
@@ -55,7 +53,7 @@ def intervals_of(found: Profile, rises: list[float], scale: float | None) -> Tab
 
 
 def allowed_by(
-    found: Profile, confidence: float, scale: float | None, progress: Progress
+    found: Profile, confidence: float, scale: float | None, progress: Progress, more: int = 0
 ) -> tuple[Table, Table]:
     scan, (together, alone), tables = found.scan, found.laws, Table()
     rise, rises = together.limit(confidence), [law.limit(confidence) for law in alone]
@@ -63,7 +61,7 @@ def allowed_by(
         first, second = found.scanned[:2]
         names = second, f"{first}_low", f"{first}_high"
         tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))
-    parameters = intervals_of(found, rises, scale)
+    parameters = intervals_of(found, rises, scale, more)
     is_settled = all(scan.is_settled(index, own) for index, own in enumerate(rises))
     tables["curves"] = [
         {"parameter": name, "value": value, "chi2": chi2 if chi2 < HUGE else np.inf}

@@ -59,6 +59,10 @@ class ProfileOptions(Options):
     )
 
 
+# The figure draws each curve, which therefore gets so many more points.
+_FOR_A_CURVE = 12
+
+
 @task(*UNUSED, own=ProfileOptions.declared())
 def profile(
     correlator: Data,
@@ -107,7 +111,7 @@ def profile(
                 "the constraints. They speak of the sum of the two. Loosen them."
             )
         summary, tables = allowed_by(
-            found, confidence, None if stated.is_users else scale, progress
+            found, confidence, None if stated.is_users else scale, progress, _FOR_A_CURVE
         )
         summary |= _fit_of(found, lines)
     summary["warnings"] = _warnings(found, lines, summary)

@@ -3,7 +3,7 @@
 So it may be narrower than a step of the grid. It is cut wherever the terms allow no spectrum.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -50,20 +50,27 @@ class FeatureColumns:
 
     def __call__(self, values: Values) -> list[Column]:
         """One; or none, if nothing of the feature is left."""
+        return [column for column in self.of_each([values]) if column.amplitudes.any()]
+
+    def of_each(self, each: Sequence[Values]) -> list[Column]:
+        """They share their nodes, since the kernel there is what takes the time."""
+        marks = [self._feature.landmarks(one) for one in each if not self._feature.is_line(one)]
+        shared = tuple(sorted({at for own in marks for at in own or ()})) or None
+        return [self._column(values, shared) for values in each]
+
+    def _column(self, values: Values, landmarks: tuple[float, ...] | None) -> Column:
         if self._feature.is_line(values):
             omega = np.array([values["position"] or _ZERO])
             is_allowed = any(edges[0] <= omega[0] <= edges[-1] for edges in self._panels)
             amplitudes = is_allowed * np.abs(self._per_weight(omega))
             vectors = self._every.of_spectrum(0, omega)
         else:
-            omega, factors, vectors = self._rule(self._feature.landmarks(values))
+            omega, factors, vectors = self._rule(landmarks)
             rho = self._feature.at(omega, values, self._is_odd)
             amplitudes = factors * rho
             if self._feature.is_users:
                 self._require_usable(values, rho, amplitudes)
-        if not amplitudes.any():
-            return []
-        return [Column(vectors @ amplitudes, self._every.frequencies.place_of(omega), amplitudes)]
+        return Column(vectors @ amplitudes, self._every.frequencies.place_of(omega), amplitudes)
 
     def _per_weight(self, omega: Array) -> Array:
         return 1 / (self._kernel.lines.factors(omega)[0] * self._kernel.lines.axes.step)

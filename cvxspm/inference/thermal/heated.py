@@ -73,18 +73,20 @@ class HeatedState:
     def _gaussian(self) -> FeatureColumns:
         return FeatureColumns(self.pair.hot, FEATURES["gaussian"])
 
-    def _heated(self, position: float, values: Values) -> list[Column]:
-        return self._gaussian({"position": position + values["shift"], "width": values["width"]})
+    def _heated(self, values: Values) -> list[tuple[Array, Column]]:
+        """The vector of each cold line, and its Gaussian, if anything is left of that."""
+        shift, width = values["shift"], values["width"]
+        hots = self._gaussian.of_each(
+            [{"position": position + shift, "width": width} for position in self._cold_lines]
+        )
+        pairs = zip(self._cold_lines.values(), hots, strict=True)
+        return [(cold, hot) for cold, hot in pairs if hot.amplitudes.any()]
 
     def _free(self, values: Values) -> list[Column]:
-        return [hot for position in self._cold_lines for hot in self._heated(position, values)]
+        return [hot for _, hot in self._heated(values)]
 
     def _tied(self, values: Values) -> list[Column]:
-        return [
-            hot._replace(vector=np.concatenate([cold, hot.vector]))
-            for position, cold in self._cold_lines.items()
-            for hot in self._heated(position, values)
-        ]
+        return [hot._replace(vector=np.r_[cold, hot.vector]) for cold, hot in self._heated(values)]
 
 
 class _Rest(LinesOfData):

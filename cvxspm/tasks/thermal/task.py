@@ -70,10 +70,9 @@ def thermal(
     above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
     asked = StateOptions(state=state, rest_above=above)
     with single_thread():
-        of_cold, of_hot = _on_one_grid(cold, hot, of_cold, of_hot)
+        of_cold, of_hot, pair = _on_one_grid(cold, hot, of_cold, of_hot)
         of_state, state_tables, state_warnings = None, dict[str, Any](), list[str]()
         if asked.state:  # first, since it may refuse the data
-            pair = Pair(prepare(cold, of_cold), prepare(hot, of_hot))
             of_state, state_tables, state_warnings = heated_state(
                 pair, of_hot, asked.rest_above, low_omega, confidence, progress
             )
@@ -159,7 +158,7 @@ def _settings_for(
 
 def _on_one_grid(
     cold: Data, hot: Data, of_cold: Settings, of_hot: Settings
-) -> tuple[Settings, Settings]:
+) -> tuple[Settings, Settings, Pair]:
     """The cold grid, as wide as either of the data need it. Data that nothing fits are refused."""
     both = [prepare(cold, of_cold), prepare(hot, of_hot)]
     for whitened in both:
@@ -167,9 +166,10 @@ def _on_one_grid(
             raise InputError(f"{whitened.data.name}: {reason.replace(DO_NOT_USE + ' ', '')}")
     wider = max(both, key=lambda whitened: whitened.kernel.omega[-1]).kernel
     if np.array_equal(both[0].kernel.omega, both[1].kernel.omega):
-        return of_cold, of_hot
+        return of_cold, of_hot, Pair(*both)
     grid = {"omega_max": wider.omega[-1]} if wider.is_even else {"grid": wider.omega}
-    return of_cold.changed(**grid), of_hot.changed(**grid)
+    of_cold, of_hot = of_cold.changed(**grid), of_hot.changed(**grid)
+    return of_cold, of_hot, Pair(prepare(cold, of_cold), prepare(hot, of_hot))
 
 
 def _mismatch(
