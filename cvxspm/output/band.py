@@ -109,7 +109,8 @@ def assumption_line(m: Summary) -> tuple[str, str]:
     left_out = f" Left out, as not converged or infeasible: {count}." if count else ""
     return "assuming", (
         f"that rho is made of peaks, lines and thresholds. [a, b] is a 95 % interval over "
-        f"{m['draws']} draws, with the statistical and the method's error.{penalties}{left_out}"
+        f"{m['draws']} draws, with the statistical and the method's error. One peak may hold "
+        f"several states.{penalties}{left_out}"
     )
 
 

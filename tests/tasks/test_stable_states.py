@@ -97,6 +97,13 @@ def test_short_times_give_only_an_upper_limit():
     assert "(only an upper limit)" in " ".join(str(result).split())
 
 
+def test_the_summary_says_that_a_peak_may_outweigh_its_lowest_state():
+    close = noisy(periodic([0.4, 0.43, 0.46, 1.0, 2.0]) @ [1, 1, 1, 3, 6], error=1e-2)
+    result = cvxspm.reconstruct(close, errors="none", draws=200)
+    assert result.summary["multiscale"]["peak"]["weight"]["median"] == pytest.approx(3, rel=0.2)
+    assert "One peak may hold several states." in " ".join(str(result).split())
+
+
 def test_a_constant_is_not_taken_for_the_lowest_state():
     exact = periodic(ENERGIES) @ WEIGHTS
     result = cvxspm.reconstruct(noisy(exact + exact[-1]), **QUICK)
