@@ -1,6 +1,5 @@
 """The commands that reconstruct spectra."""
 
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from cvxspm.tasks.interface import PRESET, RESAMPLING
 from . import flags
 from .functionals import functional_flags, functionals_from
 from .help import command
-from .terminal import SOLVER_FAILED, deliver, progress_bars, say
+from .terminal import deliver, exit_with_status_of, progress_bars, say
 
 
 def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: Any) -> None:
@@ -115,14 +114,14 @@ def closure(trial: str, ensembles: int, **values: Any) -> None:
 def batch(campaign: Path, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
     """Run the fits of a CAMPAIGN file, or resume them.
 
-    The exit status is 3 if a run failed or did not converge.
+    The exit status is 3 if a run failed or did not converge, and otherwise 4 if the result of a
+    run must not be used.
     """
     out = out or campaign.parent / f"{campaign.stem}-results"
     with _cluster(scheduler) as executor, progress_bars() as progress:
         result = cvxspm.run_campaign(campaign, out, executor=executor, jobs=jobs, progress=progress)
     say(f"{result}\n{'written':12}{out / 'comparison'}")
-    if result.status != "optimal":
-        sys.exit(SOLVER_FAILED)
+    exit_with_status_of(result)
 
 
 @contextmanager

@@ -4,18 +4,17 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
 from cvxspm import Result
 from cvxspm.common.progress import Progress
-from cvxspm.methods import METHODS
 from cvxspm.output.atomic import require_writable
+from cvxspm.output.verdict import DO_NOT_QUOTE, has_failed
 
 from .progress import progress_bars
 
-WRITE_FAILED, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
+WRITE_FAILED, BAD_INPUT, SOLVER_FAILED, MUST_NOT_BE_USED = 1, 2, 3, 4
 
 
 def say(text: str, err: bool = False) -> None:
@@ -42,12 +41,15 @@ def deliver(
     if out is not None:
         result.save(out, overwrite=overwrite)
         say(f"{'written':12}{out}")
-    failed = result.status in ("not_converged", "not_compared", "disagree")
-    if failed and _is_meant_to_converge(result.summary):
+    exit_with_status_of(result)
+
+
+def exit_with_status_of(result: Result) -> None:
+    """Return only if the status is 0."""
+    failed = has_failed(result.summary, result.tables)
+    # A cross-check or a campaign reports on other fits, and its first news is that one failed.
+    is_a_report = result.summary["kind"] in ("crosscheck", "campaign")
+    if result.verdict == DO_NOT_QUOTE and not (failed and is_a_report):
+        sys.exit(MUST_NOT_BE_USED)
+    if failed:
         sys.exit(SOLVER_FAILED)
-
-
-def _is_meant_to_converge(summary: dict[str, Any]) -> bool:
-    fits = summary.get("fits", {"": summary}).values()
-    unconverged = [kind for kind in METHODS if kind.unconverged]
-    return not any(kind.is_chosen_in(fit["settings"]) for fit in fits for kind in unconverged)

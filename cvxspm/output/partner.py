@@ -24,7 +24,8 @@ def leading_lines(partner: Summary | None, in_full: bool) -> Lines:
     return band.peak_lines(partner["multiscale"], False, "partner", in_full)
 
 
-def lines(s: Summary, with_curve: bool) -> Lines:
+def lines(s: Summary, curve: str = "") -> Lines:
+    """With the first peak of the single curve, if that is named."""
     if not (partner := s.get("partner")):
         return []
     text = (
@@ -32,11 +33,12 @@ def lines(s: Summary, with_curve: bool) -> Lines:
         f"{partner['chi2_other_sign']:.3g} with the other sign, and by "
         f"{partner['chi2_without']:.3g} without it."
     )
-    if (peak := partner["peak"]) is None or not (with_curve and may_quote(s)):
+    if (peak := partner["peak"]) is None or not (curve and may_quote(s)):
         return [("partner", text)]
     in_gev = f" = {peak_position(peak, '_gev')} GeV" if "position_gev" in peak else ""
     weight = with_error(peak["weight"], peak["weight_error"])
-    return [("partner", text), ("", f"first peak {peak_position(peak)}{in_gev}, weight {weight}")]
+    where = f"{peak_position(peak)}{in_gev} in the {curve}"
+    return [("partner", text), ("", f"first peak {where}, weight {weight}")]
 
 
 def spectrum_of(s: Summary, table: Any) -> Spectrum:
@@ -54,7 +56,7 @@ def draw(axes: Any, s: Summary, table: Any, view: View) -> None:
     frame.whole(one)
     if one.ir_curve is not None:
         frame.curve(one, one.ir_curve, color=panels.COLOURS[1], linewidth=panels.thin())
-    position = partner["peak"] and peak_position(partner["peak"])
+    position = partner["peak"] and f"{peak_position(partner['peak'])} ({name_of_curve(s)})"
     if m and band.shown_position(m):
         position = band.interval(m["peak"], "position")
     text = one.name + (f"\npeak {position}" if position and may_quote(s) else "")

@@ -19,7 +19,7 @@ from .figures.files import image_of
 from .figures.view import COLUMN_MM, View
 from .overview import Content, describe, draw
 from .text import Summary, number
-from .verdict import trouble_with, verdict_on, with_its_runs
+from .verdict import may_quote, trouble_with, verdict_on, with_its_runs
 
 METHOD = (
     "J. Takahashi, H. Ohno and A. Tomiya, Sparse modeling study of extracting charmonium spectral "
@@ -105,7 +105,7 @@ def _name(result: Content) -> str:
 
 def _verdict(result: Content) -> Iterator[Element]:
     s = with_its_runs(result.summary, result.tables)
-    colour = _BAD if trouble_with(s) else _WARNED if s["warnings"] else _GOOD
+    colour = _BAD if trouble_with(s) and not may_quote(s) else _WARNED if s["warnings"] else _GOOD
     yield _tag(
         "div",
         _tag("strong", verdict_on(s)),

@@ -44,7 +44,7 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        """What may be stated: `quote`, `only_bounds` or `do_not_quote`."""
+        """What may be stated: `quote`, `recipe`, `only_bounds` or `do_not_quote`."""
         return str(judged(self.summary, self.tables)["verdict"])
 
     @property

@@ -11,7 +11,12 @@ from cvxspm.common.troubles import Trouble
 
 from .text import Summary, Tables
 
-QUOTE, ONLY_BOUNDS, DO_NOT_QUOTE = "quote", "only_bounds", "do_not_quote"
+_BEST_FIRST = QUOTE, RECIPE, ONLY_BOUNDS, DO_NOT_QUOTE = (
+    "quote",
+    "recipe",
+    "only_bounds",
+    "do_not_quote",
+)
 # Bounds and p-values rest on neither the fitted curve nor the draws. Other kinds have nothing else.
 _WITH_BOUNDS = ("bounds", "thermal", "transport")
 _OF_DRAWS = ["low95", "low68", "median", "high68", "high95"]
@@ -40,19 +45,56 @@ _OF_A_STATUS = {
     "not_compared": "The solvers could not be compared.",
     "incomplete": "Some of the runs failed.",
 }
+_OF_THE_RECIPE = _Finding(
+    "the paper's recipe",
+    True,
+    "The paper's recipe (--preset paper) stops its iteration early, so its curve is not a checked "
+    "optimum. Quote its numbers only as those of the recipe.",
+)
+# A row of a campaign's table has no settings, and shows the recipe only by this warning.
+_RECIPE_STOPPED = "The paper's recipe has not converged"
 _IF_ALL_IS_WELL = {"inspection": "", "crosscheck": "The certified answers agree. "}
 
 
 def judged(s: Summary, tables: Tables) -> Summary:
     """The summary, with its verdict. That is never milder than one that it already has."""
-    if troubles := _troubles(with_its_runs(s, tables)):
-        are_spared = s["kind"] in _WITH_BOUNDS and all(one.spares_bounds for one in troubles)
-        verdict = ONLY_BOUNDS if are_spared else DO_NOT_QUOTE
-    else:
-        is_determined = "transport" not in tables or tables["transport"]["determined"].iloc[0]
-        verdict = QUOTE if is_determined else ONLY_BOUNDS
-    worst = max(verdict, s.get("verdict", QUOTE), key=[QUOTE, ONLY_BOUNDS, DO_NOT_QUOTE].index)
-    return s | {"verdict": worst}
+    verdicts = [s.get("verdict", QUOTE), *map(_verdict_of, _parts(s, tables))]
+    if "transport" in tables and not tables["transport"]["determined"].iloc[0]:
+        verdicts.append(ONLY_BOUNDS)
+    return s | {"verdict": max(verdicts, key=_BEST_FIRST.index)}
+
+
+def has_failed(s: Summary, tables: Tables) -> bool:
+    """Whether a solve, a cross-check or a run failed. The paper's recipe need not converge."""
+    return any(
+        part["status"] in _OF_A_STATUS.keys() - {"infeasible"} and not _is_recipe(part)
+        for part in _parts(s, tables)
+    )
+
+
+def _parts(s: Summary, tables: Tables) -> list[Summary]:
+    """The results that are judged one by one: the fits of `compare`, or the runs of a campaign."""
+    if s["kind"] == "comparison":
+        return list(s["fits"].values())
+    if s["kind"] != "campaign" or s["status"] == "incomplete":
+        return [s]
+    kind = "thermal" if "change" in s else "fit"
+    rows = tables["peaks"][["status", "warnings"]].itertuples(index=False)
+    return [{"kind": kind, "status": status, "warnings": [text]} for status, text in rows]
+
+
+def _verdict_of(s: Summary) -> str:
+    troubles = _troubles(s)
+    if troubles in ([], [_OF_THE_RECIPE]):
+        return RECIPE if troubles else QUOTE
+    are_spared = s["kind"] in _WITH_BOUNDS and all(one.spares_bounds for one in troubles)
+    return ONLY_BOUNDS if are_spared else DO_NOT_QUOTE
+
+
+def _is_recipe(s: Summary) -> bool:
+    if "settings" in s:
+        return bool(s["settings"].get("preset"))
+    return s["kind"] == "fit" and any(_RECIPE_STOPPED in text for text in s["warnings"])
 
 
 def with_its_runs(s: Summary, tables: Tables) -> Summary:
@@ -66,7 +108,7 @@ def with_its_runs(s: Summary, tables: Tables) -> Summary:
 def as_shown(s: Summary, tables: Tables) -> tuple[Summary, Tables]:
     """Unless they may be quoted, the tables lose the intervals of the draws. The files keep all."""
     s = judged(s, tables)
-    if "fits" in s:
+    if "fits" in s and s["verdict"] != RECIPE:
         s["fits"] = {name: fit | {"verdict": s["verdict"]} for name, fit in s["fits"].items()}
     if may_quote(s):
         return s, tables
@@ -76,7 +118,7 @@ def as_shown(s: Summary, tables: Tables) -> tuple[Summary, Tables]:
 
 def may_quote(s: Summary) -> bool:
     """Peaks, and all else that comes from the draws."""
-    return bool(s["verdict"] == QUOTE)
+    return s["verdict"] in (QUOTE, RECIPE)
 
 
 def may_bound(s: Summary) -> bool:
@@ -86,7 +128,7 @@ def may_bound(s: Summary) -> bool:
 def heading(s: Summary) -> tuple[str, str]:
     """A label and the worst reason for distrust, which is empty if there is none."""
     reason = next((one.reason for one in _troubles(s)), "")
-    return "ONLY BOUNDS" if may_bound(s) else "DO NOT USE", reason
+    return {RECIPE: "RECIPE", DO_NOT_QUOTE: "DO NOT USE"}.get(s["verdict"], "ONLY BOUNDS"), reason
 
 
 def trouble_with(s: Summary) -> str:
@@ -108,7 +150,11 @@ def verdict_line(s: Summary) -> tuple[str, str]:
     fits = (
         f"chi^2 = {s['chi2']:.4g} for {s['n_data']} points, and " if s.get("chi2_expected") else ""
     )
-    return "verdict", f"may be quoted: {fits}the optimum is certified. {_on_warnings(s)}".strip()
+    if _is_recipe(s):
+        text = f"may be quoted as the paper's recipe: {fits}the optimum is not certified."
+    else:
+        text = f"may be quoted: {fits}the optimum is certified."
+    return "verdict", f"{text} {_on_warnings(s)}".strip()
 
 
 def _on_warnings(s: Summary) -> str:
@@ -118,6 +164,8 @@ def _on_warnings(s: Summary) -> str:
 
 def verdict_on(s: Summary) -> str:
     """In a sentence."""
+    if s["verdict"] == RECIPE:
+        return f"{_OF_THE_RECIPE.reason} {_on_warnings(s)}".strip()
     if trouble := trouble_with(s):
         advice = "Quote only the bounds" if may_bound(s) else "Do not use this"
         return f"{advice}: {trouble.lower()}. {_OF_A_STATUS.get(s['status'], '')}".strip()
@@ -133,6 +181,11 @@ def _troubles(s: Summary) -> list[_Finding]:
         for warning in s["warnings"]
         if trouble in warning
     ]
+    # The recipe's own curve may fit poorly, but the data and any draws are judged as usual.
+    is_recipe = s.get("verdict") == RECIPE or (_is_recipe(s) and s.get("verdict") != DO_NOT_QUOTE)
+    others = (trouble for trouble in Trouble if trouble != Trouble.POOR_FIT)
+    if is_recipe and not any(trouble in text for trouble in others for text in s["warnings"]):
+        return [_OF_THE_RECIPE]
     if reason := _OF_A_STATUS.get(status := s["status"]):
         # A bound is proven by its dual, so one that has not converged is only too wide.
         return [*found[:1], _Finding(status.replace("_", " "), status == "not_converged", reason)]

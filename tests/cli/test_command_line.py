@@ -122,7 +122,7 @@ def test_an_unconverged_fit_writes_its_summary_and_fails(command, file, tmp_path
         lambda *a: replace(s := honest(*a), verdict=replace(s.verdict, gap=1e-3)),
     )
     status, out, _ = command("fit", file, *QUICK_FLAGS, "--refits", 2, "--out", tmp_path / "out")
-    assert (status, cvxspm.load(tmp_path / "out").status) == (3, "not_converged")
+    assert (status, cvxspm.load(tmp_path / "out").status) == (4, "not_converged")
     for words in (
         "has not converged",
         "20 points of the lambda scan did not",

@@ -35,11 +35,11 @@ _WITHOUT_DRAWS = "that this one curve has no bias. The draws would allow for tha
 
 def brief(s: Summary, tables: Tables) -> str:
     """The verdict, what to quote, and what that assumes."""
-    return labelled(*_findings(s, tables, in_full=False), *data_lines(s))
+    of_the_recipe = [("lambda", _lambda(s))] if s["settings"]["preset"] and may_quote(s) else []
+    return labelled(*_findings(s, tables, in_full=False), *of_the_recipe, *data_lines(s))
 
 
 def describe(s: Summary, tables: Tables) -> str:
-    rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
     reach = f"above omega = {s['omega_reach']:.3g} the data hardly constrain rho"
     m = s.get("multiscale")
     return labelled(
@@ -48,10 +48,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("rho", _OF_THE_MEAN if _is_mean(s) else ""),
         model_line(s),
         ("grid", _grid(s)),
-        (
-            "lambda",
-            f"{with_error(s['lambda'], s['lambda_error'])}, the strength of its penalty ({rule})",
-        ),
+        ("lambda", _lambda(s)),
         ("solver", ": ".join(filter(None, [s["solver"], s.get("solver_description")]))),
         ("status", _status(s)),
         ("chi^2", _chi2(s)),
@@ -66,7 +63,7 @@ def _findings(s: Summary, tables: Tables, in_full: bool) -> band.Lines:
         return [
             ("first peak", "not given, since this fit must not be used"),
             *effects,
-            *partner.lines(s, in_full),
+            *partner.lines(s),
         ]
     is_negative, m = tables["spectrum"]["omega"].iloc[0] < 0, s.get("multiscale")
     lines = [verdict_line(s)]
@@ -77,7 +74,8 @@ def _findings(s: Summary, tables: Tables, in_full: bool) -> band.Lines:
         lines += [*partner.leading_lines(s.get("partner"), in_full), band.assumption_line(m)]
     lines += stable.lines(s, in_full)
     # The single curve is a second answer for the same peak, so it waits until it is asked for.
-    with_curve = in_full or not m or s["method"] == "mem" or s["settings"]["systematics"]
+    is_asked_for = s["method"] == "mem" or s["settings"]["systematics"] or s["settings"]["preset"]
+    with_curve = in_full or not m or is_asked_for
     if with_curve:
         lines += _peak_lines(s, is_negative)
         lines += [
@@ -85,11 +83,24 @@ def _findings(s: Summary, tables: Tables, in_full: bool) -> band.Lines:
             for c in s["components"]
         ]
         lines += [("errors", _errors(s)), ("assuming", "" if m else _WITHOUT_DRAWS)]
-    return [*lines, *partner.lines(s, with_curve), *effects]
+    return [*lines, *partner.lines(s, _curve(s) if with_curve else ""), *effects]
 
 
 def _is_mean(s: Summary) -> bool:
     return bool(s["method"] == "multiscale")
+
+
+def _curve(s: Summary) -> str:
+    """The name of the curve that `peak` belongs to."""
+    if s["settings"]["preset"]:
+        return "IR curve of the paper's recipe"
+    return "mean" if _is_mean(s) else name_of_curve(s)
+
+
+def _lambda(s: Summary) -> str:
+    rule = "as given" if s["lambda_rule"] == "fixed" else f"{s['lambda_rule']} rule"
+    whose = "the recipe's" if s["settings"]["preset"] else "its"
+    return f"{with_error(s['lambda'], s['lambda_error'])}, the strength of {whose} penalty ({rule})"
 
 
 def _errors(s: Summary) -> str:
@@ -149,7 +160,7 @@ def _chi2(s: Summary) -> str:
 
 
 def _peak_lines(s: Summary, is_negative: bool) -> list[tuple[str, str]]:
-    whose = f" in the {'mean' if _is_mean(s) else name_of_curve(s)}" if s.get("multiscale") else ""
+    whose = f" in the {_curve(s)}"
     if (peak := s["peak"]) is None:
         return [("first peak", "none" + whose)]
     of_rho = f"{'the highest' if is_two_sided(s) else 'a'} maximum of rho"
@@ -223,7 +234,8 @@ def _draw_spectrum(frame: Frame, one: Spectrum, s: Summary, tables: Tables) -> N
         frame.curve(one, one.ir_curve, label=name_of_curve(s), **look)
         draws.draw_marks(frame, one, s)
     elif may_quote(s) and (peak := s["peak"]):
-        look = {"color": COLOURS[1], "linestyle": ":", "label": f"first peak {_position(peak)}"}
+        label = f"first peak {_position(peak)} in the {_curve(s)}"
+        look = {"color": COLOURS[1], "linestyle": ":", "label": label}
         frame.axes.axvline(frame.x(one, peak["position"]), **look)
 
 
