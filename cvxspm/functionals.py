@@ -43,8 +43,9 @@ class Functional:
     One that was given in GeV only holds the place of those that `at_scale` will make.
     `spectrum` is 0 for rho, and 1 for its partner. `recipe` is its table in a run file.
 
-    What `is_of_a_current` is defined by G itself, and so follows the convention for rho. A sum over
-    the times of G also has a weight on any `alternating` partner.
+    One that `is_of_a_current` is a physical quantity. Its weight is divided by `divisor`, which a
+    task sets from the anisotropy and the convention for rho. A sum over the times of G also has a
+    weight on any `alternating` partner.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Functional:
     spectrum: int = 0
     recipe: dict[str, Any] = field(default_factory=dict, compare=False)
     is_of_a_current: bool = False
+    divisor: float = 1.0
     alternating: Callable[[Array], Array] | None = None
 
 
@@ -161,8 +163,9 @@ def step(stops: Any, width: float | str, power: int = 0) -> list[Functional]:
 def r_ratio(centres: Any, width: float | str, charges: float = 1.0) -> list[Functional]:
     """R = 12 pi^2 `charges` rho / omega^2, smeared as by `gaussian`.
 
-    G is one spatial component of a vector current, or their mean. `charges` is the sum of the
-    squared charges, times the square of the current's renormalisation.
+    G is one spatial component of a vector current, or their mean, summed over the spatial sites.
+    `charges` is the sum of the squared charges, times the square of the current's renormalisation.
+    The result is divided by the cube of the setting `anisotropy`.
 
     >>> at_the_rho = cvxspm.functionals.r_ratio("0.78GeV", width="0.4GeV", charges=5 / 9)
     """

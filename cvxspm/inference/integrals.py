@@ -25,8 +25,7 @@ def weight_on(functional: Functional, index: int, kernel: Kernel, omega: Array) 
         values = evaluate(weight or np.zeros_like, omega)
     except InputError as error:
         raise InputError(f"The functional {functional.name!r}: {error}") from error
-    of_correlator = (kind.sign if functional.alternating else 1) / kind.divisor
-    return values * of_correlator if functional.is_of_a_current else values
+    return values * ((kind.sign if functional.alternating else 1) / functional.divisor)
 
 
 def factor_at(functional: Functional, index: int, kernel: Kernel, omega: Array) -> Array:

@@ -17,6 +17,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, option
 
 from .free_wilson import COLOURS, free_wilson
+from .units import normalisation
 
 # b1 and b2. The vector and the axial current are summed over their three spatial components.
 CHANNELS = {
@@ -76,7 +77,7 @@ class FreeSpectrum:
             momenta = np.maximum(omega**2 - 4 * mass**2, 0.0)
             speed = np.sqrt(momenta) / np.where(omega > 0, omega, 1.0)
             at_zero = COLOURS / (16 * np.pi**2) * speed * (b1 * omega**2 - b2 * momenta)
-            at_zero *= self.anisotropy**3
+            at_zero *= normalisation("current", self.anisotropy)
         return self.divisor * at_zero * (np.tanh(omega * self.nt / 4) if self.nt else 1.0)
 
 

@@ -1,9 +1,11 @@
 """The scale:  1 / a_t = hbar c * anisotropy / a_s = Ntau * T.
 
-"Lattice units" are those of the temporal spacing a_t.
+"Lattice units" are those of the temporal spacing a_t. A correlator is taken as it is measured, from
+dimensionless lattice operators, so it also carries powers of the spatial spacing a_s.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, option
@@ -11,6 +13,19 @@ from cvxspm.common.options import Options, option
 HBAR_C = 0.1973269804  # in GeV fm
 # Scales are quoted to two or three digits, so two statements of one may differ by this share.
 _ROUNDING = 0.02
+# Two quark currents, summed over the spatial sites, give a_s^3 G. Two colour-electric fields, each
+# from a plaquette of area a_s a_t, give a_s^2 a_t^2 G.
+_POWERS_OF_SPATIAL_SPACING = {"current": 3, "electric": 2}
+
+
+def normalisation(
+    operator: Literal["current", "electric"], anisotropy: float, convention: float = 1.0
+) -> float:
+    """The lattice's rho over the physical one, in units of a_t and for G = integral of K rho.
+
+    Every physical quantity is divided by this factor. `convention` is 1, pi or 2 pi.
+    """
+    return convention * anisotropy ** _POWERS_OF_SPATIAL_SPACING[operator]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +48,11 @@ class ScaleOptions(Options):
         None, float, "The temperature in MeV, to set the scale.", positive=True, metavar="MEV"
     )
     anisotropy: float = option(
-        1.0, float, "The spatial spacing over the temporal one.", positive=True
+        1.0,
+        float,
+        "The spatial spacing over the temporal one. It also normalises the R-ratio, a_mu and "
+        "transport coefficients.",
+        positive=True,
     )
 
     def per_step(self, nt: float | None) -> float | None:

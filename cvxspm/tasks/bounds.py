@@ -21,8 +21,9 @@ from .bounds_table import CONFIDENCE, bounds_result, named, require_noise
 from .interface import PRESET, RESAMPLING, task
 from .joint import joint_table
 from .linear import LinearTables
-from .multiscale import checked_functionals, interval_of, value_of
+from .multiscale import interval_of, value_of
 from .record import record
+from .wanted import wanted_functionals
 from .warnings import data_warnings, draw_warnings
 
 
@@ -51,7 +52,7 @@ def bounds(
     True
     """
     chosen = Settings.for_period(period_of(correlator), settings)
-    functionals = checked_functionals(functionals, chosen)
+    functionals = wanted_functionals(functionals, chosen)
     confidence = CONFIDENCE.checked("confidence", confidence)
     if not functionals:
         raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")

@@ -25,7 +25,6 @@ from .joint import joint_table
 from .matrix import with_states
 from .multiscale import (
     band_columns,
-    checked_functionals,
     draw_tables,
     functional_rows,
     multiscale_summary,
@@ -35,6 +34,7 @@ from .record import record
 from .stable import with_stable_states
 from .systematics import variation_warnings, variations
 from .term_effects import Effect, term_effects
+from .wanted import wanted_functionals
 from .warnings import fit_warnings
 
 Table = dict[str, Any]
@@ -60,7 +60,7 @@ def reconstruct(
     True
     """
     chosen = Settings.for_period(period_of(correlator), settings)
-    functionals = checked_functionals(functionals, chosen)
+    functionals = wanted_functionals(functionals, chosen)
     if functionals and not chosen.count_of_draws(correlator):
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
     with single_thread():

@@ -24,6 +24,7 @@ from cvxspm.inference.bounds import Region, row_of
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
+from cvxspm.physics.units import normalisation
 from cvxspm.pipeline import Fit, run_fit
 from cvxspm.settings import Settings
 from cvxspm.terms.smooth_at_zero import SmoothAtZero
@@ -145,6 +146,7 @@ def transport(
         "status": status_of(rows) if fit.status == "optimal" else "not_converged",
         "confidence": confidence,
         "assumptions": given.values() | {"narrowest": smooth.width, "low_omega": smooth.stop},
+        "anisotropy": chosen.scale.anisotropy,
         "lorentzian": lorentzian,
         "warnings": [
             *warnings,
@@ -160,14 +162,15 @@ def transport(
 
 
 def _factors(given: TransportOptions, settings: Settings, nt: float) -> dict[str, float]:
-    """Each coefficient over rho / omega at zero. A sum over the spatial sites carries a_s^3."""
-    in_convention = np.pi / settings.grid.kind.divisor
+    """Each coefficient over rho / omega at zero."""
+    anisotropy, convention = settings.scale.anisotropy, settings.grid.kind.divisor
     if given.electric:
-        return {"kappa/T^3": 2 * in_convention * nt**2}
-    kubo = in_convention / given.components
-    factors = {"sigma/T": kubo * given.charges * nt / settings.scale.anisotropy**3}
+        return {"kappa/T^3": 2 * np.pi * nt**2 / normalisation("electric", anisotropy, convention)}
+    kubo = np.pi / given.components / normalisation("current", anisotropy, convention)
+    factors = {"sigma/T": kubo * given.charges * nt}
     if given.susceptibility:
-        return {"2 pi T D": 2 * np.pi / nt * kubo / given.susceptibility} | factors
+        susceptibility = given.susceptibility / normalisation("current", anisotropy)
+        return {"2 pi T D": 2 * np.pi / nt * kubo / susceptibility} | factors
     return factors
 
 

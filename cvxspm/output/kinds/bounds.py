@@ -42,7 +42,9 @@ def describe(s: Summary, tables: Tables) -> str:
         table = table.assign(draws=intervals)
         lines.append(("draws", _OF_THE_DRAWS))
     if scale := s["settings"]["inverse_spacing"]:
-        lines.append(("values", "are in lattice units, as rho is"))
+        lines.append(
+            ("values", "are in lattice units, as rho is; the R-ratio and a_mu have no unit")
+        )
     table = band.with_places(table.drop(columns=["gap", *linear.COLUMNS], errors="ignore"), scale)
     return labelled(*lines) + "\n" + tabulated(table, **formats) + linear.describe(tables)
 

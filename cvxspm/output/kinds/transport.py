@@ -11,6 +11,7 @@ from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.text import Summary, Tables, data_lines, labelled, name_of_curve
 from cvxspm.output.verdict import may_bound, may_quote
+from cvxspm.physics.units import normalisation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,9 +49,12 @@ def describe(s: Summary, tables: Tables) -> str:
 def _normalisation(s: Summary) -> str:
     assumed = s["assumptions"]
     if assumed.get("electric"):
-        return "G is renormalised, and is the mean over the three components of the field."
+        excess = normalisation("electric", s.get("anisotropy", 1.0))
+        return "G is renormalised, and is the mean over the three components of the field." + (
+            f" It is in units of (a_s a_t)^-2, so it is divided by {excess:.4g}." * (excess != 1)
+        )
     chi = assumed["susceptibility"]
-    in_units = chi and chi * s["nt"] ** 2 / s["settings"]["anisotropy"] ** 3
+    in_units = chi and chi * s["nt"] ** 2 / normalisation("current", s["settings"]["anisotropy"])
     of_chi = chi and f"chi = {chi:.4g} ({in_units:.3g} T^2) is taken as exact."
     return (
         f"G is renormalised, and is a sum over the spatial sites and over {assumed['components']} "

@@ -31,8 +31,8 @@ from cvxspm.tasks.bounds_table import (
 )
 from cvxspm.tasks.fit import result_of
 from cvxspm.tasks.interface import PRESET, task
-from cvxspm.tasks.multiscale import checked_functionals
 from cvxspm.tasks.record import versions
+from cvxspm.tasks.wanted import wanted_functionals
 
 from .changes import change_of, peak_of, usual_smearing
 from .state import StateOptions, beside_the_peak, heated_state
@@ -66,7 +66,7 @@ def thermal(
     """
     confidence = CONFIDENCE.checked("confidence", confidence)
     of_cold, of_hot, low_omega = _settings_for(cold, hot, settings)
-    wanted = checked_functionals(functionals, of_hot)
+    wanted = wanted_functionals(functionals, of_hot)
     above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
     asked = StateOptions(state=state, rest_above=above)
     with single_thread():
