@@ -7,7 +7,7 @@ import numpy as np
 
 from cvxspm import tuning
 
-from .text import Summary
+from .text import Summary, percent
 
 Lines = list[tuple[str, str]]
 
@@ -19,14 +19,22 @@ def interval(values: Summary, middle: str = "median", suffix: str = "") -> str:
 
 
 def rounded(numbers: list[float], length: float, steps: int) -> list[str]:
-    """To the last digit that cuts this length into at least so many steps."""
+    """To the last digit that cuts this length into at least so many steps.
+
+    A number that is smaller than one step keeps two digits of its own, so that none becomes zero.
+    """
     size = max(map(abs, numbers))
     if not length > 0:
         return [f"{number:.4g}" for number in numbers]
     last = math.floor(math.log10(max(length / steps, 1e-9 * size)))
     digits = math.floor(math.log10(size)) - last + 1
     form = f".{max(-last, 0)}f" if 1e-4 < size < 1e5 else f".{digits}g"
-    return [format(round(float(number), -last) + 0.0, form) for number in numbers]
+    return [
+        f"{number:.2g}"
+        if 0 < abs(number) < 10.0**last
+        else format(round(float(number), -last) + 0.0, form)
+        for number in numbers
+    ]
 
 
 def position(peak: Summary) -> str:
@@ -47,25 +55,21 @@ def _shape(peak: Summary) -> str:
     return f"weight {interval(peak['weight'])}, width {width(peak)}"
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f} %"
-
-
 def peak_lines(m: Summary, two_sided: bool, label: str = "to quote", in_full: bool = True) -> Lines:
     peak, share = m["peak"], m["peak_probability"]
     name = "highest peak" if two_sided else "first peak"
     if peak and share >= tuning.SUPPORTED:
         sure = "" if share >= tuning.WELL_SUPPORTED else ", if there is one,"
-        text = f"{name}{sure} at {position(peak)}; probability {_percent(share)}"
+        text = f"{name}{sure} at {position(peak)}; probability {percent(share)}"
         lines = [(label, text), ("", _shape(peak))]
     else:
         where = f", at {position(peak)}" if peak else ""
-        lines = [(label, f"no peak is found: only {_percent(share)} of the draws have one{where}")]
+        lines = [(label, f"no peak is found: only {percent(share)} of the draws have one{where}")]
     for peak in m["further_peaks"]:
-        text = f"a further peak at {position(peak)}; probability {_percent(peak['probability'])}"
+        text = f"a further peak at {position(peak)}; probability {percent(peak['probability'])}"
         lines += [("", text), ("", _shape(peak) if in_full else "")]
     for peak in m.get("lower_peaks", ()):
-        share = _percent(peak["probability"])
+        share = percent(peak["probability"])
         lines += [("", f"{share} of the draws also have a lower peak, at {position(peak)}")]
     return lines
 

@@ -16,6 +16,8 @@ def with_error(value: float, error: float | None) -> str:
     """1.0209(24): two digits of the error, in the last places of the value."""
     if not error or not math.isfinite(error):
         return f"{value:.5g}"
+    if 0 < abs(value) < error / 10:  # it could be rounded to zero
+        return f"{value:.2g} +- {error:.2g}"
     exponent = math.floor(math.log10(max(abs(value), error)))
     if not -4 <= exponent < 5:
         return f"{with_error(value / 10.0**exponent, error / 10.0**exponent)}e{exponent}"
@@ -55,6 +57,11 @@ def counted(count: int, thing: str) -> str:
 
 def number(value: float | None, form: str = ".4g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form)
+
+
+def percent(share: float, sign: str = "") -> str:
+    """In whole per cent, unless that would make it zero."""
+    return f"{100 * share:{sign}{'.1g' if 0 < abs(share) < 0.01 else '.0f'}} %"
 
 
 def has_own_kernel(s: Summary) -> bool:

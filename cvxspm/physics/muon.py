@@ -24,8 +24,9 @@ WINDOWS = {
     "long": (1.0, np.inf),
 }
 _EDGE = 0.15
-# In fm. Two pions have fallen by thirty orders there.
-_LAST_TIME = 50.0
+# In fm. The sum fades out around the first of these times, where two pions have fallen by twenty
+# orders. A sharp end would give an oscillating partner a large, spurious weight near omega = 0.
+_FADE, _FADE_WIDTH, _LAST_TIME = 35.0, 3.0, 50.0
 _NODES = 400
 
 
@@ -38,4 +39,5 @@ def weights_of_times(window: str, inverse_spacing: float) -> Array:
     q = MUON_MASS / inverse_spacing * x / np.sqrt(1 - x)
     integral = t**2 * ((weights / 2 * (1 - x)) @ (1 - np.sinc(np.outer(q, t) / (2 * np.pi)) ** 2))
     start, stop = (special.expit(2 * (t * spacing - edge) / _EDGE) for edge in WINDOWS[window])
-    return np.asarray(4 * ALPHA**2 * integral * (start - stop))
+    fade = special.erfc((t * spacing - _FADE) / _FADE_WIDTH) / 2
+    return np.asarray(4 * ALPHA**2 * integral * (start - stop) * fade)

@@ -17,7 +17,7 @@ from cvxspm.output.result import Result
 from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
-from .bounds_table import CONFIDENCE, bounds_result, named, require_noise
+from .bounds_table import CONFIDENCE, bounds_of, bounds_result, named, require_noise
 from .interface import PRESET, RESAMPLING, task
 from .joint import joint_table
 from .linear import LinearTables
@@ -67,7 +67,7 @@ def bounds(
         region = HeldOutRegion(whole) if held_out and isinstance(whole, Region) else whole
         linear, rows = LinearTables(correlator, fit.whitened, region), []
         for item in functionals:
-            row, spectra = region.bounds_and_spectra(item)
+            row, spectra = bounds_of(item, region)
             row = named(item) | row | {"reconstruction": value_of(item, fit)}
             row |= interval_of(item, fit.band) if fit.band else {}
             rows.append(row | linear.add(item, row, spectra))

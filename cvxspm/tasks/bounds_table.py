@@ -8,19 +8,28 @@ import numpy as np
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.troubles import Trouble
+from cvxspm.convex.positive.problem import Point
 from cvxspm.functionals import Functional
-from cvxspm.inference.bounds import Region
+from cvxspm.inference import low_end
+from cvxspm.inference.bounds import Region, row_of
+from cvxspm.inference.integrals import cost_of
+from cvxspm.inference.multiscale.draws import Draws
 from cvxspm.inference.signed_bounds import Unlimited
 from cvxspm.output.result import Result, finished
 from cvxspm.settings import Settings
 
 Row = dict[str, Any]
 CONFIDENCE = Option(float, "", positive=True, most=1 - 1e-12)
+_THRESHOLD = (
+    "set by weight at the low end of the range, which the data do not constrain. A threshold is "
+    "needed: give the energy at which the spectrum begins, such as two pion masses, as --omega-min."
+)
 _STATUS_WARNINGS = {
     "unbounded": (
         "the functional is unbounded: the data do not limit it at omega = 0. If the spectrum "
         "begins at a threshold, give that as --omega-min."
     ),
+    "needs_threshold": f"the bounds are {_THRESHOLD}",
     "grid_limited": (
         "the upper bound is set by --omega-max, not by the data; without that cutoff the "
         "functional is unbounded."
@@ -46,6 +55,24 @@ def require_noise_and_positivity(settings: Settings) -> None:
 
 def named(functional: Functional) -> Row:
     return {"functional": functional.name, "centre": functional.centre, "width": functional.width}
+
+
+def bounds_of(functional: Functional, region: Region | Unlimited) -> tuple[Row, list[Point]]:
+    """Its row, and any spectra that reach the bounds."""
+    row, spectra = region.bounds_and_spectra(functional)
+    if isinstance(region, Region) and low_end.sets_the_bounds(
+        functional, region, spectra, row["upper"] - row["lower"]
+    ):
+        # The lower bound was only made tight on the scale of the upper one, which is far larger.
+        cost = cost_of(functional, region.whitened)
+        of_negative = row_of(region.extremes(lambda places: -cost(places)))
+        row |= {"lower": max(row["lower"], -of_negative["upper"]), "status": "needs_threshold"}
+    return row, spectra
+
+
+def threshold_warnings(functionals: Sequence[Functional], draws: Draws) -> list[str]:
+    names = dict.fromkeys(one.name for one in functionals if low_end.sets_the_draws(one, draws))
+    return [f"The interval of {name} is {_THRESHOLD}" for name in names]
 
 
 def column_names(functionals: Sequence[Functional]) -> list[str]:

@@ -19,6 +19,7 @@ from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import Fit, IrCurve, run_fit
 from cvxspm.settings import Settings
 
+from .bounds_table import threshold_warnings
 from .first_peak import peak_summary
 from .interface import task
 from .joint import joint_table
@@ -100,6 +101,7 @@ def result_of(
         tables |= draw_tables(fit.peaks[0], fit.band) | joint_table(functionals, fit)
         if functionals:
             tables["functionals"] = functional_rows(functionals, fit.band)
+            summary["warnings"] += threshold_warnings(functionals, fit.band)
     if varied:
         tables["systematics"] = varied
     completed = with_states if fit.whitened.entries.size > 1 else with_stable_states

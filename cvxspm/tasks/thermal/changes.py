@@ -9,11 +9,11 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.pipeline import Fit
-from cvxspm.tasks.bounds_table import named
+from cvxspm.tasks.bounds_table import bounds_of, named
 from cvxspm.tasks.multiscale import over_draws, value_of
 
 # Worst first.
-_STATUSES = ("infeasible", "unbounded", "loose", "grid_limited", "optimal")
+_STATUSES = ("infeasible", "unbounded", "needs_threshold", "loose", "grid_limited", "optimal")
 # Unless the user says otherwise, rho is smeared at these multiples of the cold peak's distance
 # from the origin, and by this share of it, which is about what hot data resolve.
 _CENTRES, _WIDTH = (1.0, 0.5, 0.75, 1.25, 1.5, 1.75, 2.0), 1 / 3
@@ -23,7 +23,7 @@ def change_of(
     functional: Functional, fits: dict[str, Fit], regions: list[Region]
 ) -> dict[str, Any]:
     """The two regions are independent, so the change ranges over all their differences."""
-    before, after = (region.bounds(functional) for region in regions)
+    before, after = (bounds_of(functional, region)[0] for region in regions)
     cold, hot = (value_of(functional, fits[name]) for name in ("cold", "hot"))
     row = named(functional) | {
         "lower": after["lower"] - before["upper"],
