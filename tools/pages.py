@@ -10,15 +10,20 @@ ROOT = Path(__file__).parents[1]
 _BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+def code_of(page: Path) -> list[tuple[str, str]]:
+    """The language and the code of each block."""
+    return _BLOCK.findall(page.read_text())
+
+
 def pages_with_code() -> list[Path]:
     pages = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    return [page for page in pages if _BLOCK.search(page.read_text())]
+    return [page for page in pages if code_of(page)]
 
 
 def run_page(page: Path, run_command: Callable[[list[str]], Any]) -> None:
     """A TOML block is written to the file that its first line names."""
     names: dict[str, Any] = {}
-    for language, code in _BLOCK.findall(page.read_text()):
+    for language, code in code_of(page):
         if language == "python":
             exec(code, names)
         elif language == "toml":
