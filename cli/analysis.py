@@ -9,13 +9,14 @@ from typing import Any
 import click
 
 import cvxspm
+from cvxspm.physics.mock_spectra import SPECTRA
 from cvxspm.tasks.crosscheck.task import SOLVERS
 from cvxspm.tasks.interface import PRESET, RESAMPLING
 
 from . import flags
 from .functionals import functional_flags, functionals_from
 from .help import command
-from .terminal import deliver, exit_with_status_of, progress_bars, say
+from .terminal import deliver, exit_with_status_of, inputs, progress_bars, say
 
 
 def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: Any) -> None:
@@ -101,17 +102,22 @@ def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
 @flags.fitting("free", *RESAMPLING)
 def closure(trial: str, ensembles: int, **values: Any) -> None:
     """Show what your data would recover of a trial spectrum."""
+    if trial not in SPECTRA:
+        inputs().append(Path(trial))
     run_task(cvxspm.closure, values, trial=trial, ensembles=ensembles)
 
 
-@command("campaign.toml --jobs 4")
+@command("campaign.toml --jobs 4", first=("allow_code",))
 @click.argument("campaign", type=flags.PATH)
 @click.option(
     "--out", type=flags.PATH, metavar="DIR", help="Default: NAME-results, beside the campaign file."
 )
 @click.option("--jobs", type=int, metavar="N", help="Local processes. Default: one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
-def batch(campaign: Path, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+@flags.allow_code
+def batch(
+    campaign: Path, out: Path | None, jobs: int | None, scheduler: str | None, allow_code: bool
+) -> None:
     """Run the fits of a CAMPAIGN file, or resume them.
 
     The exit status is 3 if a run failed or did not converge, and otherwise 4 if the result of a
@@ -119,7 +125,9 @@ def batch(campaign: Path, out: Path | None, jobs: int | None, scheduler: str | N
     """
     out = out or campaign.parent / f"{campaign.stem}-results"
     with _cluster(scheduler) as executor, progress_bars() as progress:
-        result = cvxspm.run_campaign(campaign, out, executor=executor, jobs=jobs, progress=progress)
+        result = cvxspm.run_campaign(
+            campaign, out, executor=executor, jobs=jobs, allow_code=allow_code, progress=progress
+        )
     say(f"{result}\n{'written':12}{out / 'comparison'}")
     exit_with_status_of(result)
 

@@ -15,6 +15,8 @@ from cvxspm.runs.run_file import Run, load_run
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import KINDS, term_from_text
 
+from .terminal import inputs
+
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path)
 
@@ -93,12 +95,21 @@ def flags_of(options: type[Options] | type[Settings], names: Collection[str]) ->
 def output(required: bool = True, help: str = "The folder to write.") -> Decorator:
     return stacked(
         click.option("--out", type=PATH, required=required, metavar="DIR", help=help),
-        click.option("--overwrite", is_flag=True, help="Replace an earlier result in that folder."),
+        click.option(
+            "--overwrite",
+            is_flag=True,
+            help="Replace an earlier result in that folder, unless you have changed it.",
+        ),
     )
 
 
 _files = click.argument("files", nargs=-1, type=PATH)
 reading = stacked(_files, flags_of(ReadOptions, ReadOptions.declared()))
+allow_code = click.option(
+    "--allow-code",
+    is_flag=True,
+    help="Run the Python code that the TOML file names. Give it only for a file that you trust.",
+)
 confidence = click.option(
     "--confidence",
     default=0.95,
@@ -115,7 +126,7 @@ def fitting(*without: str) -> Decorator:
         metavar="FILE",
         help="Take input and settings from a TOML run file; flags override it.",
     )
-    return stacked(_files, settings(*without), run_file)
+    return stacked(_files, settings(*without), run_file, allow_code)
 
 
 def settings(*without: str) -> Decorator:
@@ -138,7 +149,8 @@ def settings(*without: str) -> Decorator:
 def run_from(values: dict[str, Any]) -> Run:
     """The run that the flags describe, on top of any run file."""
     given = {name: value for name, value in values.items() if value is not None and value != ()}
-    run = load_run(given.pop("run_file")) if "run_file" in given else Run()
+    run_file, may_run_code = given.pop("run_file", None), given.pop("allow_code", False)
+    run = load_run(run_file, may_run_code) if run_file else Run()
     if "files" in given:
         run = replace(run, files=given.pop("files"), hashes=())
     if not run.files:
@@ -151,4 +163,6 @@ def run_from(values: dict[str, Any]) -> Run:
         given = {"working_grid": None} | given
     fitting = run.fitting | given | ({"terms": terms} if terms else {})
     Settings.before_data(fitting)  # refuse an impossible option before reading a large file
-    return replace(run, reading=run.reading | for_reading, fitting=fitting)
+    run = replace(run, reading=run.reading | for_reading, fitting=fitting)
+    inputs().extend(filter(None, [run_file, *run.files, *run.other_files()]))
+    return run

@@ -23,7 +23,11 @@ _MOST_USED = ("nt", "tau_min", "key", "kernel", "inverse_spacing", "out", "overw
 _OF_THE_NOISE = ("covariance_file", "sample_count", *NOISE_OPTIONS)
 # A flag is listed under the first topic that has it.
 _TOPICS = {
-    "Reading the files": [*(ReadOptions.declared().keys() - set(_OF_THE_NOISE)), "run_file"],
+    "Reading the files": [
+        *(ReadOptions.declared().keys() - set(_OF_THE_NOISE)),
+        "run_file",
+        "allow_code",
+    ],
     "Times and covariance": [*DataOptions.declared(), *_OF_THE_NOISE],
     "Kernel and frequencies": [*GridOptions.declared()],
     "Units and free quarks": [*ScaleOptions.declared(), *FreeOptions.declared()],

@@ -26,7 +26,9 @@ from .terminal import say
     metavar="FILE",
     help="A .pdf, .svg or .png figure, or an .html report.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace that file.")
+@click.option(
+    "--overwrite", is_flag=True, help="Replace that file, if cvxspm wrote it and it is unchanged."
+)
 @flags.flags_of(View, View.declared())
 def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -> None:
     """Draw the results in FOLDERS again, or write a report of them.

@@ -24,10 +24,16 @@ def say(text: str, err: bool = False) -> None:
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
+def inputs() -> list[Path]:
+    """The files and folders that this command reads, which its output must not replace."""
+    paths: list[Path] = click.get_current_context().meta.setdefault("cvxspm.inputs", [])
+    return paths
+
+
 def compute(task: Callable[[Progress], Result], out: Path | None, overwrite: bool) -> Result:
     """Run a task, but only if its folder could then be written."""
     if out is not None:
-        require_writable(out, overwrite)
+        require_writable(out, overwrite, inputs())
     with progress_bars() as progress:
         return task(progress)
 

@@ -57,13 +57,16 @@ def test_a_campaign_can_be_resumed(marker, tmp_path):
     result = cvxspm.run_campaign(copy.with_suffix(".toml"), copy, jobs=1)
     old = cvxspm.load(folder / "comparison")
     assert result.status == "optimal"
+    # Its figure has no checksum, and might have been edited.
+    figure = "comparison/overview.png"
+    assert (copy / f"earlier-{figure}").read_bytes() == (folder / figure).read_bytes()
     assert list(result.tables["peaks"]["folder"]) == list(old.tables["peaks"]["folder"])
 
 
 @pytest.mark.parametrize("run", each("*/run.toml"), ids=named)
 @pytest.mark.slow
 def test_the_run_file_of_a_result_repeats_its_fit(run, command, tmp_path):
-    status, _, error = command("fit", "--run", run, "--out", tmp_path / "again")
+    status, _, error = command("fit", "--run", run, "--allow-code", "--out", tmp_path / "again")
     old = cvxspm.load(run.parent)
     assert status in ((0,) if old.verdict == "quote" else (0, 4)), error
     new = cvxspm.load(tmp_path / "again").summary

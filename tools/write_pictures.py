@@ -30,5 +30,6 @@ if __name__ == "__main__":
                 shutil.copy(written, images / name)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         main(["demo", "--out", "demo"])
-        drawing = ["--width", "160", "--xlim", "0,12", "--ylim", "0,1", "--ir-curve", "--overwrite"]
-        main(["plot", "demo", *drawing, "--out", str(images / "demo.png")])
+        drawing = ["--width", "160", "--xlim", "0,12", "--ylim", "0,1", "--ir-curve"]
+        main(["plot", "demo", *drawing, "--out", "demo.png"])
+        shutil.copy("demo.png", images / "demo.png")

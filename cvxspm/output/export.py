@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cvxspm.common.errors import InputError
 
-from .atomic import write_whole_file
+from .atomic import require_writable_file, write_whole_file
 from .figures.files import FORMATS, image_of
 from .figures.view import View
 from .overview import Content, draw
@@ -17,6 +17,7 @@ _PIXELS = 2000
 
 def export(path: Path, results: Sequence[Content], view: View, overwrite: bool) -> None:
     """The ending of `path` tells the format."""
+    require_writable_file(path, overwrite)
     form = path.suffix.lower().removeprefix(".")
     if form == "html":
         content = report_of(results, view)

@@ -1,16 +1,18 @@
 """The result folder: summary.json, CSV tables, a figure, and the run file that repeats the run."""
 
 import json
+import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from cvxspm.common.errors import InputError
 from cvxspm.runs.run_file import run_file_text
 
-from .atomic import PROGRAM, SUMMARY, own_summary, whole_folder
+from .atomic import CHECKSUMS, PROGRAM, SUMMARY, checksum_of, own_summary, whole_folder
 from .figures.files import image_of
-from .integrity import CHECKSUMS, checksums, refuse, require_unchanged, table_path
+from .integrity import refuse, require_unchanged, table_path
 
 FORMAT_VERSION = 1
 # A spreadsheet would run a cell that starts like this, so it gets a quote, which loading removes.
@@ -26,7 +28,7 @@ def write_summary(folder: Path, summary: dict[str, Any], **manifest: Any) -> Non
         | manifest
         | {"files": files}
     )
-    whole[CHECKSUMS] = checksums(folder, whole)
+    whole[CHECKSUMS] = {name: checksum_of(folder / name, whole) for name in (SUMMARY, *files)}
     (folder / SUMMARY).write_text(
         json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8"
     )
@@ -35,7 +37,7 @@ def write_summary(folder: Path, summary: dict[str, Any], **manifest: Any) -> Non
 def write_result(
     folder: Path, summary: dict[str, Any], tables: dict[str, Any], figure: Any, overwrite: bool
 ) -> None:
-    with whole_folder(folder, overwrite) as draft:
+    with whole_folder(folder, overwrite, _paths_in(summary)) as draft:
         text_columns = {}
         for name, table in tables.items():
             text_columns[name] = [str(c) for c in table.columns if table[c].dtype.kind == "O"]
@@ -48,6 +50,15 @@ def write_result(
         if summary["kind"] in ("fit", "matrix") and summary["input"].get("files"):
             (draft / "run.toml").write_text(run_file_text(summary, folder), encoding="utf-8")
         write_summary(draft, summary, tables=text_columns)
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    """A summary records each input by its absolute path."""
+    if isinstance(value, str) and os.path.isabs(value):
+        yield Path(value)
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)
 
 
 def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:

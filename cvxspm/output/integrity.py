@@ -1,26 +1,12 @@
 """Whether a result folder still holds what was written to it."""
 
-import hashlib
-import json
 from pathlib import Path
 from typing import Any, NoReturn
 
 from cvxspm.common.errors import InputError
 
-from .atomic import SUMMARY
+from .atomic import CHECKSUMS, SUMMARY, checksum_of
 from .kinds import KINDS
-
-CHECKSUMS = "checksums"
-
-
-def checksums(folder: Path, summary: dict[str, Any]) -> dict[str, str]:
-    """The SHA-256 of each table and of the summary. Line endings and JSON layout do not count."""
-    content = {key: value for key, value in summary.items() if key != CHECKSUMS}
-    contents = {SUMMARY: json.dumps(content, sort_keys=True).encode()}
-    for name in summary.get("tables", {}):
-        path = table_path(folder, name)
-        contents[path.name] = _content(path).replace(b"\r\n", b"\n")
-    return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
 
 
 def table_path(folder: Path, name: str) -> Path:
@@ -35,8 +21,10 @@ def require_unchanged(folder: Path, summary: dict[str, Any]) -> None:
         if not _content(table_path(folder, name)).endswith(b"\n"):
             refuse(table_path(folder, name), "it is cut short")
     if isinstance(stored := summary.get(CHECKSUMS), dict):
-        for name, found in checksums(folder, summary).items():
-            if stored.get(name) != found:
+        # The figure and the run file are not loaded, so they may be edited.
+        tables = [table_path(folder, name).name for name in summary.get("tables", {})]
+        for name in (SUMMARY, *tables):
+            if stored.get(name) != checksum_of(folder / name, summary):
                 raise InputError(
                     f"{folder / name}: it was cut short or edited after it was written. Restore "
                     f'it, or repeat the run. To load it as it is, delete "{CHECKSUMS}" from '

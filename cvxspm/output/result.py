@@ -143,6 +143,9 @@ class Result:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a result folder, whole or not at all. Only `overwrite` replaces an earlier one.
 
+        Even then, a folder is refused if it holds an input of this result, or a file that you have
+        changed or added.
+
         >>> cvxspm.reconstruct(cvxspm.mock_correlator("above")).save("hot", overwrite=True)
         """
         folder.write_result(Path(path), self.summary, self.tables, self.plot(), overwrite)

@@ -86,16 +86,15 @@ class Item:
         return f"{plain or 'run'}-{hashlib.sha256(self.name.encode()).hexdigest()[:8]}"
 
 
-def load_campaign(path: Path) -> list[Item]:
+def load_campaign(path: Path, allow_code: bool) -> list[Item]:
     document = load_toml(path, (*SECTIONS, "runs", "reference"))
     runs = document.get("runs")
     if not runs or not isinstance(runs, list):
         raise InputError(f"{path}: it lists no runs. Add a [[runs]] table for each.")
     items = []
     for number, entry in enumerate(runs, start=1):
-        items += _items(
-            document, entry, path.resolve().parent, f"{path}, run {number}", f"run {number}"
-        )
+        name = f"run {number}"
+        items += _items(document, entry, path.resolve().parent, f"{path}, {name}", name, allow_code)
     seen: set[str] = set()
     for item in items:
         if item.name in seen:
@@ -109,7 +108,7 @@ def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> 
     require_known(table, ("input", "gaussian", *_OF_THE_STATE), place)
     require_known(table.get("input", {}), ["files", *ReadOptions().table()], f"{place}, input")
     reading = document.get("input", {}) | table.get("input", {})
-    reference = run_of({"input": reading}, path.resolve().parent, place)
+    reference = run_of({"input": reading}, path.resolve().parent, place, allow_code=False)
     if not reference.files:
         raise InputError(f"{place}: it names no data. Give input.files.")
     given = table.get("gaussian", [])
@@ -133,7 +132,7 @@ def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> 
 
 
 def _items(
-    shared: dict[str, Any], entry: Any, folder: Path, place: str, fallback: str
+    shared: dict[str, Any], entry: Any, folder: Path, place: str, fallback: str, allow_code: bool
 ) -> list[Item]:
     require_known(entry, (*SECTIONS, "name", "labels", "vary"), place)
     labels, vary, reading = (
@@ -166,7 +165,7 @@ def _items(
             ) from error
         for name, value in varied.items():
             document["input" if name in reading else "fit"][name] = value
-        run = run_of(document, folder, place)
+        run = run_of(document, folder, place, allow_code)
         if not run.files:
             raise InputError(f"{place}: it names no data. Give input.files.")
         title = " ".join([stem, *(f"{name}={value}" for name, value in varied.items())])

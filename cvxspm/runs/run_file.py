@@ -9,14 +9,14 @@ from typing import Any
 
 import tomli_w
 
-from cvxspm.common.errors import InputError, suggest
+from cvxspm.common.errors import InputError, listing, suggest
 from cvxspm.common.user_code import anchored
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.physics.free_spectra import names_free_spectrum
 from cvxspm.readers.files import content_of, decode
-from cvxspm.readers.options import ReadOptions
+from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
 from cvxspm.readers.reading import read
 from cvxspm.readers.times import UnknownTimes, spread_note
 from cvxspm.settings import USER_CODE, Settings
@@ -46,6 +46,11 @@ class Run:
         if not isinstance(found, CorrelatorMatrix):
             return self._checked(found)
         return replace(found, entries={k: self._checked(v) for k, v in found.entries.items()})
+
+    def other_files(self) -> list[Path]:
+        """The files that the run reads beside `files`."""
+        named = [Path(path) for path in map(self.reading.get, FILE_OPTIONS) if path]
+        return [*named, *Settings.before_data(self.fitting).files()]
 
     def _read(self) -> Any:
         try:
@@ -88,13 +93,13 @@ def require_known(table: Any, known: Iterable[str], place: str) -> None:
         raise InputError(f"{place}: unknown key {name!r}. {suggest(name, known)}")
 
 
-def load_run(path: Path) -> Run:
-    run = run_of(load_toml(path, (*SECTIONS, "functionals")), path.parent, str(path))
+def load_run(path: Path, allow_code: bool) -> Run:
+    run = run_of(load_toml(path, (*SECTIONS, "functionals")), path.parent, str(path), allow_code)
     # The hashes will tell whether these are still the same data.
     return replace(run, files=where_they_were(run.files, path.parent)) if run.hashes else run
 
 
-def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
+def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bool) -> Run:
     """A checked run. Paths are relative to `folder`, and file names may be patterns."""
     reading, fitting, terms = (
         document.get("input", {}),
@@ -103,6 +108,11 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
     )
     require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
     require_known(fitting, Settings.of({}).table(), f"{place}, [fit]")
+    if not allow_code and (code := _code_in(document)):
+        raise InputError(
+            f"{place}: it names the Python code {listing(code)}, which would run with your rights. "
+            "If you trust that code, give --allow-code (in Python, allow_code=True)."
+        )
     reading, fitting = dict(reading), {"lam" if k == "lambda" else k: v for k, v in fitting.items()}
     patterns, hashes = reading.pop("files", []), reading.pop("sha256", [])
     for table, declared in ((reading, ReadOptions.declared()), (fitting, Settings.declared())):
@@ -124,6 +134,18 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str) -> Run:
     files = [path for pattern in named for path in files_like(pattern, folder)]
     hashes = tuple(hashes) if isinstance(hashes, list) else (hashes,)
     return Run(tuple(files), reading, fitting, hashes, functionals)
+
+
+def _code_in(document: Mapping[str, Any]) -> list[str]:
+    """The references to Python code in the tables of one run."""
+    settings = map(document.get("fit", {}).get, USER_CODE)
+    found = [value for value in settings if isinstance(value, str) and ":" in value]
+    for section, key in (("terms", "function"), ("functionals", "weight")):
+        tables = document.get(section)
+        for table in tables if isinstance(tables, list) else ():
+            if isinstance(table, dict) and table.get("kind") == "custom":
+                found.append(table.get(key))
+    return [reference for reference in found if isinstance(reference, str)]
 
 
 def files_like(pattern: str, folder: Path) -> list[Path]:

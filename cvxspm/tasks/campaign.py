@@ -15,9 +15,9 @@ from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.common.workers import local_workers
 from cvxspm.functionals import gaussian
-from cvxspm.output.atomic import own_summary, require_writable
+from cvxspm.output.atomic import CannotTell, own_summary, require_writable
 from cvxspm.output.result import Result, finished, load
-from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
+from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
 from cvxspm.runs.campaign_file import Item, load_campaign
 from cvxspm.settings import Settings
@@ -29,6 +29,10 @@ from .record import versions
 from .thermal.task import thermal
 
 _MARKER = "cvxspm-campaign.txt"
+_MOVED = (
+    "Results of an earlier version lack the checksums that would show a change of yours, so they "
+    "were moved to earlier-runs or earlier-comparison. Delete those if you do not need them."
+)
 
 
 def run_campaign(
@@ -37,13 +41,15 @@ def run_campaign(
     *,
     executor: Executor | None = None,
     jobs: int | None = None,
+    allow_code: bool = False,
     progress: Progress = silent,
 ) -> Result:
     """Run a campaign file into the folder `out`, leaving alone the runs that are up to date.
 
     `executor` is any `concurrent.futures` executor, such as a Dask client's `get_executor()`. Its
     workers must see the input files; only this process writes. Without one, `jobs` local processes
-    are used, by default one a core.
+    are used, by default one a core. A campaign that names Python code is refused unless you give
+    `allow_code=True`.
 
     >>> import numpy as np
     >>> np.savetxt("hot.txt", cvxspm.mock_correlator("above").samples)
@@ -55,15 +61,17 @@ def run_campaign(
     """
     import pandas as pd
 
-    items, folder = load_campaign(Path(path)), Path(out)
+    items, folder = load_campaign(Path(path), allow_code), Path(out)
     jobs = Option(int, "", least=1).checked("jobs", (os.cpu_count() or 1) if jobs is None else jobs)
     _claim(folder)
+    inputs = _inputs_by_folder(items)
+    notes = _make_room(folder, "comparison", inputs)
     prints, failures, pending = {}, {}, []
     for item in items:
         try:
             prints[item.name] = _fingerprint(item)
             if not _is_done(folder / "runs" / item.folder, prints[item.name]):
-                require_writable(folder / "runs" / item.folder, overwrite=True)
+                notes += _make_room(folder, f"runs/{item.folder}", inputs)
                 pending.append(item)
         except InputError as error:
             failures[item.name] = str(error)
@@ -101,7 +109,8 @@ def run_campaign(
         "computed": sum(item.name not in failures for item in pending),
         "failed": len(failures),
         "warnings": [
-            f"{name} failed: {failures[name]}" for name in peaks["name"] if name in failures
+            *(f"{name} failed: {failures[name]}" for name in peaks["name"] if name in failures),
+            *notes[:1],
         ],
         "versions": versions(),
     }
@@ -124,18 +133,34 @@ def _claim(folder: Path) -> None:
         (folder / _MARKER).write_text(
             "A cvxspm campaign: each fit is in runs/, and the table of peaks in comparison/.\n"
         )
-    require_writable(folder / "comparison", overwrite=True)
+
+
+def _inputs_by_folder(items: list[Item]) -> dict[Path, Path]:
+    """One input for each folder that holds any."""
+    runs = (run for item in items for run in (item.run, item.reference) if run)
+    paths = {path for run in runs for path in (*run.files, *run.other_files())}
+    return {path.resolve().parent: path for path in paths}
+
+
+def _make_room(folder: Path, name: str, inputs: dict[Path, Path]) -> list[str]:
+    """Refuse to replace what must be kept, and move a result that lacks checksums aside."""
+    target, kept = folder / name, folder / f"earlier-{name}"
+    try:
+        require_writable(target, True, filter(None, [inputs.get(target.resolve())]))
+    except CannotTell:
+        if kept.exists():
+            raise
+        kept.parent.mkdir(exist_ok=True)
+        target.rename(kept)
+        return [_MOVED]
+    return []
 
 
 def _fingerprint(item: Item) -> str:
     """A hash of all that a result depends on: files, options, terms and our release."""
     run, settings = item.run, Settings.before_data(item.run.fitting)
-    others = [
-        *map(run.reading.get, FILE_OPTIONS),
-        *settings.files(),
-    ]
-    others += linked_files(run.files, ReadOptions.of(run.reading))
-    files = [file_record(Path(path)) for path in (*sorted(run.files), *filter(None, others))]
+    others = [*run.other_files(), *linked_files(run.files, ReadOptions.of(run.reading))]
+    files = [file_record(Path(path)) for path in (*sorted(run.files), *others)]
     content = [
         __version__,
         files,

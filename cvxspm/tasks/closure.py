@@ -6,6 +6,7 @@ mean of these fits, less the trial, is the method's bias; their scatter is its t
 """
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
 from cvxspm.pipeline import prepare, run_fit, with_range_of
 from cvxspm.settings import Settings
-from cvxspm.terms.base import Curve, evaluate
+from cvxspm.terms.base import Curve, evaluate, plain
 
 from .coverage import Coverage
 from .interface import RESAMPLING, task
@@ -75,7 +76,9 @@ def closure(
             raise InputError(
                 f"{data.name}: a closure test needs the noise. Give samples or errors."
             )
-        if isinstance(trial, str) and trial in SPECTRA:
+        is_a_mock = isinstance(trial, str) and trial in SPECTRA
+        trial_file = plain(trial) if isinstance(trial, str | Path) and not is_a_mock else None
+        if isinstance(trial, str) and is_a_mock:
             named = mock_spectrum(trial, round(data.nt or 2 * data.tau[-1]))
             trial = (kernel.omega, kernel.kind.divisor * named(kernel.omega))
         try:
@@ -123,6 +126,7 @@ def closure(
     summary = {
         "kind": "closure",
         "status": "not_converged" if failed else "optimal",
+        "trial_file": trial_file,
         "ensembles": ensembles,
         "true_peak": true.get("position"),
         "peaks_found": int(positions.count()),

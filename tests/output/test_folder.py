@@ -163,7 +163,14 @@ def test_run_file_repeats_a_run_and_loading_runs_no_code(command, tmp_path, monk
     assert not Path("ran").exists()
     monkeypatch.chdir(tmp_path.parent)
     assert (
-        command("fit", "--run", tmp_path / "first" / "run.toml", "--out", tmp_path / "again")[0]
+        command(
+            "fit",
+            "--run",
+            tmp_path / "first" / "run.toml",
+            "--allow-code",
+            "--out",
+            tmp_path / "again",
+        )[0]
         == 0
     )
     pd.testing.assert_frame_equal(cvxspm.load(tmp_path / "again").spectrum, first.spectrum)
@@ -174,6 +181,7 @@ def test_run_file_repeats_a_run_and_loading_runs_no_code(command, tmp_path, monk
             "fit",
             "--run",
             tmp_path / "first" / "run.toml",
+            "--allow-code",
             "--errors",
             "none",
             "--out",

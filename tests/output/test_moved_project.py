@@ -24,7 +24,10 @@ def test_every_file_of_a_run_is_found_again(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     moved = project.rename(tmp_path / "moved")
     assert str(tmp_path) not in (moved / "results/first/run.toml").read_text()
-    assert command("fit", "--run", "moved/results/first/run.toml", "--out", "again")[0] == 0
+    assert (
+        command("fit", "--run", "moved/results/first/run.toml", "--allow-code", "--out", "again")[0]
+        == 0
+    )
     first, again = cvxspm.load(moved / "results/first"), cvxspm.load("again")
     assert again.spectrum.equals(first.spectrum)
     assert again.warnings == first.warnings

@@ -36,7 +36,7 @@ def test_the_public_propagator_from_the_command_line_and_its_run_file(
     assert holds(first.summary["multiscale"]["peak"], 2.52)
     assert first.peak["position"] == pytest.approx(2.52, abs=0.06)
     monkeypatch.chdir(tmp_path / "a")
-    assert command("fit", "--run", "run.toml", "--out", "../b")[0] == 0
+    assert command("fit", "--run", "run.toml", "--allow-code", "--out", "../b")[0] == 0
     assert cvxspm.load("../b").peak == first.peak
 
 

@@ -165,7 +165,7 @@ def test_a_run_file_repeats_the_functionals(command, tmp_path, monkeypatch):
     wanted += ["--transport", 0.05, "--functional", "own.py:weight", "--inverse-spacing", 20]
     assert command("fit", "g.txt", *wanted, *QUICK_FLAGS, "--out", "first")[0] == 0
     monkeypatch.chdir(tmp_path / "first")
-    assert command("fit", "--run", "run.toml", "--out", "../second")[0] == 0
+    assert command("fit", "--run", "run.toml", "--allow-code", "--out", "../second")[0] == 0
     first, second = ((tmp_path / n / "functionals.csv").read_text() for n in ("first", "second"))
     assert first == second and len(first.splitlines()) == 8
 

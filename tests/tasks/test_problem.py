@@ -111,7 +111,12 @@ def test_a_fit_by_name_and_again_from_its_run_file(command, own, tmp_path, monke
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
     monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
-    assert command("fit", "--run", "../own/run.toml", "--jobs", 2, "--out", "../again")[0] == 0
+    assert (
+        command(
+            "fit", "--run", "../own/run.toml", "--allow-code", "--jobs", 2, "--out", "../again"
+        )[0]
+        == 0
+    )
     ours, *theirs = (cvxspm.load(f"../{name}").spectrum for name in ("ours", "own", "again"))
     for spectrum in theirs:
         assert distance(spectrum["rho"], ours["rho"]) < 1e-8
