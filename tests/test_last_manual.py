@@ -64,7 +64,7 @@ SHOWN = {
         "spectrum": "rho_cold rho_hot rho_seen",
         "bounds": "lower upper",
     },
-    "transport": {"transport": "determined", "heights": "allowed", "spectrum": "d_omega"},
+    "transport": {"transport": "determined", "heights": "allowed"},
     "crosscheck": {"convergence": ""},
     "comparison": {"sparse_spectrum": "rho", "mem_spectrum": "rho"},
     "closure": {"summary": "true_peak mean_peak peak_scatter true_height mean_height multiscale"},
