@@ -6,6 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cvxspm.common.errors import InputError
+
+FORWARD_SLASHES = "Separate the folders of a path with /, which works on Windows too."
+
+
+def require_slashes(path: str, folder: Path, place: str) -> None:
+    """Explain a missing file whose path has backslashes. TOML reads \\t in one as a tab."""
+    has_backslash = any(c < " " for c in path) or (os.sep == "/" and "\\" in path)
+    if has_backslash and not os.path.exists(folder / path):
+        raise InputError(f"{place}: the path {path!r} has a backslash. {FORWARD_SLASHES}")
+
 
 def relative(path: str, folder: Path) -> str:
     try:

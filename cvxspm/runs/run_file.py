@@ -1,7 +1,9 @@
 """Run files: the input, the settings, the terms and the functionals of one fit, in TOML."""
 
 import glob
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,10 +22,18 @@ from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
 from cvxspm.readers.reading import read
 from cvxspm.readers.times import UnknownTimes, spread_note
 from cvxspm.settings import USER_CODE, Settings
+from cvxspm.terms.base import names_file
 from cvxspm.terms.catalogue import term_from_table
 
 from .functional_tables import functionals_of
-from .paths import relative, tidied, where_they_were, with_relative_paths
+from .paths import (
+    FORWARD_SLASHES,
+    relative,
+    require_slashes,
+    tidied,
+    where_they_were,
+    with_relative_paths,
+)
 
 FORMAT_VERSION = 1
 SECTIONS = ("input", "fit", "terms")
@@ -74,16 +84,34 @@ class Run:
 
 def load_toml(path: Path, sections: Iterable[str]) -> dict[str, Any]:
     """The document, with its version and its top-level keys checked."""
+    text = decode(path, content_of(path))
     try:
-        document = tomllib.loads(decode(path, content_of(path)))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}. Mend the TOML there.") from error
+        raise InputError(f"{path}: {error}. {_advice_on(error, text)}") from error
     if (version := document.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
-            f"{path}: format version {version} is not known to this release. Upgrade cvxspm."
+            f"{path}: format_version is {version!r}, and this release knows only {FORMAT_VERSION}. "
+            "Upgrade cvxspm if a later release wrote the file."
         )
     require_known(document, sections, str(path))
     return document
+
+
+def _advice_on(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """The line at fault, and what word processors, Windows or other languages do to one."""
+    if not (place := re.search(r"line (\d+), column (\d+)", str(error))):
+        return "Check that every quote and bracket is closed."
+    line = text.split("\n")[int(place[1]) - 1]
+    character = line[int(place[2]) - 1 :][:1]
+    if not character.isascii():
+        name = unicodedata.name(character, "character").lower()
+        advice = f"Replace the {name} there with its plain ASCII form."
+    elif "\\" in line:
+        advice = f"In double quotes, a backslash begins an escape. {FORWARD_SLASHES}"
+    else:
+        advice = 'Write each key once, as in: name = "text", number = 0.5, switch = true.'
+    return f"The line is `{line.strip()[:80]}`. {advice}"
 
 
 def require_known(table: Any, known: Iterable[str], place: str) -> None:
@@ -118,6 +146,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
     for table, declared in ((reading, ReadOptions.declared()), (fitting, Settings.declared())):
         for name, option in declared.items():
             if option.is_file and isinstance(value := table.get(name), str):
+                require_slashes(value, folder, place)
                 table[name] = value if names_free_spectrum(value) else str(tidied(folder / value))
     for name in (name for name in USER_CODE if isinstance(fitting.get(name), str)):
         fitting[name] = anchored(fitting[name], folder)
@@ -130,7 +159,10 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
         Settings.before_data(fitting)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
-    named = map(str, patterns if isinstance(patterns, list) else [patterns])
+    named = list(map(str, patterns if isinstance(patterns, list) else [patterns]))
+    curves = [value for term in terms for key, value in term.items() if names_file(key, value)]
+    for path in (*named, *curves):
+        require_slashes(path, folder, place)
     files = [path for pattern in named for path in files_like(pattern, folder)]
     hashes = tuple(hashes) if isinstance(hashes, list) else (hashes,)
     return Run(tuple(files), reading, fitting, hashes, functionals)
