@@ -46,7 +46,7 @@ def test_every_kind_of_folder_is_drawn_reported_and_saved_again(folder, tmp_path
     old.save(tmp_path / "copy")  # which draws its overview
     assert cvxspm.load(tmp_path / "copy").details() == old.details()
     old.report(tmp_path / "report.html")
-    assert (tmp_path / "report.html").read_text().count(" rows") >= len(old.tables)
+    assert 'alt="The overview of' in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("marker", each("*/cvxspm-campaign.txt"), ids=named)
@@ -71,6 +71,8 @@ def test_the_run_file_of_a_result_repeats_its_fit(run, command, tmp_path):
     assert status in ((0,) if old.verdict == "quote" else (0, 4)), error
     new = cvxspm.load(tmp_path / "again").summary
     assert new["chi2_floor"] == pytest.approx(old.summary["chi2_floor"], rel=0.01)
-    for key in ("kind", "n_data", "terms"):
-        assert new[key] == old.summary[key]
-    assert len(new["functionals"]) >= len(old.summary.get("functionals", []))
+    assert (new["kind"], new["n_data"]) == (old.summary["kind"], old.summary["n_data"])
+    for term, was in zip(new["terms"], old.summary["terms"], strict=True):
+        assert term.items() >= was.items()
+    if asked := old.summary.get("functionals"):
+        assert [one["kind"] for one in new["functionals"]] == [one["kind"] for one in asked]

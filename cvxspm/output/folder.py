@@ -40,7 +40,8 @@ def write_result(
     with whole_folder(folder, overwrite, _paths_in(summary)) as draft:
         text_columns = {}
         for name, table in tables.items():
-            text_columns[name] = [str(c) for c in table.columns if table[c].dtype.kind == "O"]
+            objects = (c for c in table.columns if table[c].dtype.kind == "O")
+            text_columns[name] = [str(c) for c in objects if table[c].notna().any()]
             quoted = {
                 c: table[c].str.replace(_FORMULA, "'", regex=True) for c in text_columns[name]
             }
@@ -82,6 +83,7 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         as_text = {
             re.sub(_FORMULA, "'", column): lambda cell: cell.removeprefix("'")
             for column in text_columns
+            if column != "temperature_mev"  # version 1.3 listed it as text where it was empty
         }
         try:
             table = pd.read_csv(path, converters=as_text, **exact)

@@ -28,5 +28,5 @@ def _comment_for(content: bytes, digest: bytes) -> tuple[int, bytes]:
         length, crc = (len(chunk) - 4).to_bytes(4), zlib.crc32(chunk).to_bytes(4)
         return len(content) - _PNG_END, length + chunk + crc
     if content.startswith(b"%PDF"):
-        return content.rfind(b"trailer"), b"%" + text + b"\n"
+        return content.rfind(b"startxref"), b"%" + text + b"\n"
     return len(content), b"<!-- " + text + b" -->\n"

@@ -234,7 +234,7 @@ def _draw_spectrum(frame: Frame, one: Spectrum, s: Summary, tables: Tables) -> N
         frame.curve(one, one.ir_curve, label=name_of_curve(s), **look)
         draws.draw_marks(frame, one, s)
     elif may_quote(s) and (peak := s["peak"]):
-        label = f"first peak {_position(peak)} in the {_curve(s)}"
+        label = f"first peak in the {_curve(s)}:\n{_position(peak)}"
         look = {"color": COLOURS[1], "linestyle": ":", "label": label}
         frame.axes.axvline(frame.x(one, peak["position"]), **look)
 
