@@ -76,3 +76,10 @@ def test_the_run_file_of_a_result_repeats_its_fit(run, command, tmp_path):
         assert term.items() >= was.items()
     if asked := old.summary.get("functionals"):
         assert [one["kind"] for one in new["functionals"]] == [one["kind"] for one in asked]
+
+
+def test_a_ripple_of_release_2_is_still_called_one(command, tmp_path):
+    """The draws have peaks there too, but far lower ones than the IR curve."""
+    assert command("fit", "--run", FIXTURES / "release-2/run.toml", "--out", tmp_path / "a")[0] == 0
+    (ripple,) = cvxspm.load(tmp_path / "a").summary["multiscale"]["ripples"]
+    assert ripple["position"] == pytest.approx(1.8, abs=0.2)
