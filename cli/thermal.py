@@ -8,7 +8,7 @@ import click
 import cvxspm
 from cvxspm.runs.run_file import files_like
 from cvxspm.tasks.interface import PRESET
-from cvxspm.tasks.thermal.state import StateOptions
+from cvxspm.tasks.thermal.task import ThermalOptions
 
 from . import flags
 from .functionals import functional_flags, functionals_from
@@ -43,7 +43,7 @@ _SIDES = ("cold", "hot")
     ),
 )
 @flags.output()
-@flags.flags_of(StateOptions, StateOptions.declared())
+@flags.flags_of(ThermalOptions, ThermalOptions.declared())
 @functional_flags
 @flags.confidence
 @flags.settings(
@@ -65,6 +65,7 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
     """
     wanted = functionals_from(values)
     state, rest_above = bool(values.pop("state")), values.pop("rest_above")
+    same_normalisation = bool(values.pop("same_normalisation"))
     own = [
         {
             "files": files_like(str(values.pop(side)), Path()),
@@ -82,6 +83,7 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
             wanted,
             state=state,
             rest_above=rest_above,
+            same_normalisation=same_normalisation,
             confidence=confidence,
             progress=progress,
             **hot.fitting,

@@ -84,26 +84,37 @@ class Pair:
         cold, hot = (one.with_terms(()) if one.terms else one for one in (self.cold, self.hot))
         return cold, hot
 
-    def least_chi2(self, transport_below: float | None = None, factor: float = 1.0) -> float:
+    def least_chi2(
+        self, transport_below: float | None = None, factor: float = 1.0, free_below: float = -np.inf
+    ) -> float:
         """Of one positive spectrum for both data, as it is proven. Terms play no part.
 
         The hot data may also have a transport contribution: any spectrum below that frequency, and
-        any Lorentzians in rho / omega up to that width. They are `factor` times too high.
+        any Lorentzians in rho / omega up to that width. They are `factor` times too high. Up to
+        `free_below`, each of the data has a spectrum of its own.
         """
         cold, hot = self._free
         of_cold, of_hot = cold.every_frequency, hot.every_frequency
         stretches, peaks = list(of_cold.frequencies.stretches), lorentzians(hot, transport_below)
+        # The spectra are numbered on: those of both data, of the hot alone, and of the cold alone.
+        count = len(cold.spectra)
+        for one in of_cold.frequencies.stretches:
+            if len(low := one.omega[one.omega <= free_below]) > 1:
+                stretches += [
+                    Stretch(one.spectrum + n * count, low, one.start, low[-1]) for n in (1, 2)
+                ]
         if transport_below is not None:
             low = np.linspace(0, transport_below, _LORENTZIANS)
-            stretches.append(Stretch(len(cold.spectra), low, 0.0, transport_below))
+            stretches.append(Stretch(count, low, 0.0, transport_below))
 
         def only_hot(vectors: Array) -> Array:
             return np.pad(vectors, ((len(of_cold.of_components), 0), (0, 0)))
 
-        def of_spectrum(index: int, omega: Array) -> Array:
-            if index == len(cold.spectra):
-                return only_hot(of_hot.of_spectrum(0, omega))
-            heated = factor * self._heated(hot, index, omega)
+        def of_spectrum(number: int, omega: Array) -> Array:
+            whose, index = divmod(number, count)
+            if whose == 1:
+                return only_hot(of_hot.of_spectrum(index, omega))
+            heated = factor * (whose == 0) * self._heated(hot, index, omega)
             return np.vstack([of_cold.of_spectrum(index, omega), heated])
 
         both = replace(

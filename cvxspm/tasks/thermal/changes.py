@@ -8,6 +8,7 @@ from cvxspm import functionals
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.inference.thermal.normalisation import effective_mass
 from cvxspm.pipeline import Fit
 from cvxspm.tasks.bounds_table import bounds_of, named
 from cvxspm.tasks.multiscale import over_draws, value_of
@@ -61,10 +62,7 @@ def peak_of(fit: Fit) -> tuple[float, float, float] | None:
 def usual_smearing(cold: Fit) -> list[Functional]:
     """Around the cold peak; without one, around the effective mass in the middle of the times."""
     whitened, kernel, peak = cold.whitened, cold.whitened.kernel, peak_of(cold)
-    both = [len(kernel.times) // 4, len(kernel.times) // 2]
-    (first, last), times = whitened.magnitude[kernel.rows[both]], kernel.times[both]
-    mass = max(np.log(first / last) / (times[1] - times[0]), kernel.origin + 2 / whitened.last_time)
-    position = float(f"{peak[0] if peak else mass:.3g}")
+    position = float(f"{peak[0] if peak else effective_mass(whitened):.3g}")
     distance = max(abs(position - kernel.origin), 1 / whitened.last_time)
     centres = [float(f"{position + (c - 1) * distance:.6g}") for c in _CENTRES]
     centres = [centre for centre in centres if kernel.omega[0] <= centre <= kernel.omega[-1]]

@@ -1,6 +1,7 @@
 """Whether the spectrum has changed between two temperatures, and how."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.energies import in_lattice_units
 from cvxspm.common.errors import InputError
+from cvxspm.common.options import option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.common.troubles import Trouble
 from cvxspm.data.matrix import Data, as_matrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounds import Region
+from cvxspm.inference.thermal import normalisation
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.model.misfit import DO_NOT_USE, reasons_to_reject
 from cvxspm.model.whitened_data import WhitenedData
@@ -39,7 +42,16 @@ from .state import StateOptions, beside_the_peak, heated_state
 from .tables import ratio_table, reconstructed_by, spectrum_table, summed_from
 
 
-@task("systematics", "gap", "free", *PRESET, own=StateOptions.declared())
+@dataclass(frozen=True, kw_only=True)
+class ThermalOptions(StateOptions):
+    same_normalisation: bool = option(
+        False,
+        bool,
+        "Both are known to be normalised alike, so take any factor as a thermal change.",
+    )
+
+
+@task("systematics", "gap", "free", *PRESET, own=ThermalOptions.declared())
 def thermal(
     cold: Data,
     hot: Data,
@@ -47,6 +59,7 @@ def thermal(
     *,
     state: bool = False,
     rest_above: float | str | None = None,
+    same_normalisation: bool = False,
     confidence: float = 0.95,
     progress: Progress = silent,
     **settings: Any,
@@ -57,7 +70,8 @@ def thermal(
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
     2 T, with a periodic kernel), and `temperature` is the hot one. With `state`, it also gives the
-    allowed shift and width of the lowest cold state.
+    allowed shift and width of the lowest cold state. `same_normalisation` overrules the refusal of
+    data that seem to differ by a wrong factor.
 
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
@@ -68,7 +82,7 @@ def thermal(
     of_cold, of_hot, low_omega = _settings_for(cold, hot, settings)
     wanted = wanted_functionals(functionals, of_hot)
     above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
-    asked = StateOptions(state=state, rest_above=above)
+    asked = ThermalOptions(state=state, rest_above=above, same_normalisation=same_normalisation)
     with single_thread():
         of_cold, of_hot, pair = _on_one_grid(cold, hot, of_cold, of_hot)
         of_state, state_tables, state_warnings = None, dict[str, Any](), list[str]()
@@ -92,7 +106,8 @@ def thermal(
         results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
         same = pair.least_chi2()
         chi2 = same, pair.least_chi2(low_omega) if low_omega else same
-        warnings = _mismatch(pair, ratios, chi2, confidence) + _warnings(results, regions)
+        warnings = _about_the_normalisation(pair, chi2, 1 - confidence, same_normalisation)
+        warnings += _warnings(results, regions)
     if of_state and peak:
         state_warnings += beside_the_peak(of_state, rows[-1]["cold"])
     converged = all(fit.status == "optimal" for fit in fits.values())
@@ -105,6 +120,7 @@ def thermal(
         "chi2_same": chi2[0],
         "chi2_same_with_transport": min(chi2),
         "low_omega": low_omega,
+        "same_normalisation": asked.same_normalisation,
         "confidence": confidence,
         "reconstructed": "summed" if exact else "fitted",
         "peak_weight": rows[-1] if peak else None,
@@ -172,27 +188,34 @@ def _on_one_grid(
     return of_cold, of_hot, Pair(prepare(cold, of_cold), prepare(hot, of_hot))
 
 
-def _mismatch(
-    pair: Pair, ratios: dict[str, Any], chi2: tuple[float, float], confidence: float
+def _about_the_normalisation(
+    pair: Pair, chi2: tuple[float, float], level: float, is_vouched_for: bool
 ) -> list[str]:
-    """A warning if the normalisations differ. `chi2` is without and with a transport part."""
-    remedy = f"Check that both have the same spacing, {Trouble.NORMALISATION}."
-    first, error = ratios["ratio"][0], ratios["ratio_error"][0]
-    is_early = 8 * ratios["tau"][0] <= (pair.hot.data.nt or pair.hot.last_time)
-    if is_early and abs(first - 1) > tuning.SAME_NORMALISATION + tuning.CLEAR_DIFFERENCE * error:
-        return [f"G / G_rec is {first:.3g} at the first time, where T hardly matters. {remedy}"]
-    if pair.p_value(chi2[0]) >= 1 - confidence:
+    """A warning if it seems to differ. `chi2` is without and with a transport contribution."""
+    if pair.p_value(min(chi2)) >= level:
         return []
-    factor = pair.best_factor()
-    scaled = pair.least_chi2(factor=factor)
-    if abs(factor - 1) < tuning.LEAST_MISMATCH or scaled > min(chi2) - tuning.TOLERATED_CHI2:
+    if first := next(normalisation.ratios_beyond_heat(pair), None):
+        labels = pair.hot.entries.matrix.labels
+        whose = f" of the operator {labels[first.operator]}" if len(labels) > 1 else ""
+        evidence = (
+            f"G / G_rec{whose} is {first.ratio:.3g} at the first time. Heat seldom changes such a "
+            f"correlator there by more than a factor of {first.limit:.3g}."
+        )
+    elif factor := normalisation.constant_factor(pair, min(chi2), level):
+        evidence = f"One spectrum explains both if the hot data are divided by {factor:.3g}."
+        if not is_vouched_for and normalisation.low_part_explains(pair, level):
+            return [
+                f"{evidence} These data cannot tell such a factor from a thermal change of the low "
+                "states, so the result assumes that both are normalised alike."
+            ]
+    else:
         return []
-    if pair.p_value(scaled) >= 1 - confidence:
-        return [f"One spectrum explains both if the hot data are divided by {factor:.3g}. {remedy}"]
-    # A true change may come on top of a wrong normalisation.
-    if abs(factor - 1) > tuning.SAME_NORMALISATION and scaled < tuning.LEFT_BY_FACTOR * min(chi2):
-        return [f"Nearly all of the difference is a constant factor of {factor:.3g}. {remedy}"]
-    return []
+    if is_vouched_for:
+        return [f"{evidence} With --same-normalisation, this is taken as a thermal change."]
+    return [
+        f"{evidence} Check that both have the same spacing, {Trouble.NORMALISATION}. If they do, "
+        "give --same-normalisation."
+    ]
 
 
 def _warnings(results: dict[str, Result], regions: list[Region]) -> list[str]:

@@ -1,0 +1,108 @@
+"""Whether two correlators differ by a wrong factor, rather than by heat.
+
+No test can prove either, since a spectrum could change by a constant factor. But heat acts on the
+low part of a spectrum, and its effect fades towards tau = 0, whereas a wrong factor acts alike on
+all frequencies and times. A smeared operator sees only the low part, so its correlator can reveal
+only a large factor.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array
+from cvxspm.model.whitened_data import WhitenedData
+
+from .pair import Pair
+from .ratios import Estimate, measured, ratio_of
+
+# The factors by which heat may change the high and the low part of the spectrum at short times. The
+# second is halfway between no change and the smallest common mistake, a factor of 2.
+_OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
+# A melting state lowers a correlator at all times, and most at the last. So the low part may also
+# fall by as much as the ratio goes on falling, up to this factor in all.
+_OF_MELTING = 2.0
+# A ratio is beyond such a limit only if it is so by this many errors.
+_ERRORS = 3.0
+
+
+class FirstRatio(NamedTuple):
+    """G / G_rec of an operator at the first time, and the most that heat would explain."""
+
+    operator: int
+    ratio: float
+    limit: float
+
+
+def effective_mass(whitened: WhitenedData) -> float:
+    """In the middle of the times, and no lower than they resolve."""
+    kernel = whitened.kernel
+    both = [len(kernel.times) // 4, len(kernel.times) // 2]
+    (first, last), times = whitened.magnitude[kernel.rows[both]], kernel.times[both]
+    mass = np.log(first / last) / (times[1] - times[0])
+    return float(max(mass, kernel.origin + 2 / whitened.last_time))
+
+
+def reach_of_heat(pair: Pair) -> float:
+    """Where the low part ends: at twice the cold mass, plus the first Matsubara frequency."""
+    if pair.cold.kernel.kind.two_sided:
+        return np.inf
+    origin, period = pair.cold.kernel.origin, pair.hot.data.nt or pair.hot.last_time
+    return origin + 2 * (effective_mass(pair.cold) - origin) + 2 * np.pi / period
+
+
+def ratios_beyond_heat(pair: Pair) -> Iterator[FirstRatio]:
+    """For each operator whose short times differ from G_rec by more than heat would explain."""
+    cold, point = pair.cold, pair.cold.best_fit.point
+    frequencies, lines = cold.every_frequency.frequencies, pair.reconstructed(point.used)
+    is_high = frequencies.omega_at(point.used, 0) > reach_of_heat(pair)
+    for operator in range(cold.entries.size):
+        amplitudes = point.x @ cold.entries.entry(operator, operator)
+        hot, of_cold = (
+            one.entries.matrix.entries[operator, operator] for one in (pair.hot, pair.cold)
+        )
+        mean = lines @ amplitudes
+        high = np.clip(lines[0] @ (amplitudes * is_high) / mean[0], 0, 1)
+        cold_errors = mean * np.interp(hot.tau, of_cold.tau, of_cold.errors / of_cold.mean)
+        rows = _short_times(hot.tau)
+        ratios, errors = ratio_of(rows, measured(hot), Estimate(mean, cold_errors[None]))
+        limit = _OF_THE_HIGH_PART**high * _limit_of_the_low_part(ratios, errors) ** (1 - high)
+        if _is_beyond(ratios[:3], errors[:3], limit):
+            yield FirstRatio(operator, ratios[0], limit)
+
+
+def _short_times(tau: Array) -> Array:
+    """Rows on G: the first time, the one nearest to twice that, a difference, and the last."""
+    each, twice = np.eye(len(tau)), np.abs(tau - 2 * tau[0]).argmin()
+    return np.array([each[0], each[twice], each[0] - each[max(twice, 1)], each[-1]])
+
+
+def _limit_of_the_low_part(ratios: Array, errors: Array) -> float:
+    first, last = ratios[0], ratios[-1] + errors[-1]
+    fall = first / last if 0 < last < first < 1 else 1.0
+    return float(min(_OF_THE_LOW_PART * fall, _OF_MELTING))
+
+
+def _is_beyond(ratios: Array, errors: Array, limit: float) -> bool:
+    """A wrong factor is still there when extrapolated to tau = 0, and without any zero mode."""
+    first, later, of_difference = ratios
+    at_zero = first**2 / later
+    least = min(first - _ERRORS * errors[0], at_zero, of_difference + errors[2])
+    most = max(first + _ERRORS * errors[0], at_zero, of_difference - errors[2])
+    return bool(least > limit or most < 1 / limit)
+
+
+def constant_factor(pair: Pair, chi2: float, level: float) -> float | None:
+    """A factor that explains the whole difference, whose `chi2` has a p-value below `level`."""
+    factor = pair.best_factor()
+    scaled = pair.least_chi2(factor=factor)
+    is_clear = abs(factor - 1) >= tuning.LEAST_MISMATCH and scaled <= chi2 - tuning.TOLERATED_CHI2
+    return factor if is_clear and pair.p_value(scaled) >= level else None
+
+
+def low_part_explains(pair: Pair, level: float) -> bool:
+    """Whether the data allow one normalisation, with any change of the low part."""
+    reach = reach_of_heat(pair)
+    return np.isinf(reach) or pair.p_value(pair.least_chi2(free_below=reach)) >= level
