@@ -12,6 +12,7 @@ from .figures.panels import size_of_title
 from .figures.spectrum import Spectrum
 from .figures.view import COLUMN_MM, PAGE_MM, View
 from .kinds import KINDS
+from .peak_table import in_current_form
 from .text import Summary, Tables, labelled
 from .verdict import as_shown, heading
 
@@ -60,7 +61,7 @@ class Content(NamedTuple):
 
     @classmethod
     def of(cls, summary: Summary, tables: Tables, name: str | None = None) -> "Content":
-        return cls(*as_shown(summary, tables), name)
+        return cls(*as_shown(summary, in_current_form(tables)), name)
 
     def spectra(self) -> list[Spectrum]:
         return list(KINDS[self.summary["kind"]].spectra(self.summary, self.tables))
@@ -69,7 +70,7 @@ class Content(NamedTuple):
 def describe(
     summary: Summary, tables: Tables, with_warnings: bool = True, in_brief: bool = False
 ) -> str:
-    summary, tables = as_shown(summary, tables)
+    summary, tables, _ = Content.of(summary, tables)
     label, reason = ("", "") if summary["kind"] in _ABOUT_OTHER_FITS else heading(summary)
     warnings = [text for text in summary["warnings"] if with_warnings and text != reason]
     kind = KINDS[summary["kind"]]

@@ -6,7 +6,9 @@ import numpy as np
 
 from cvxspm.output.band import functional_place
 from cvxspm.output.figures.scale import Scale
+from cvxspm.output.peak_table import CURVES, ENERGIES
 from cvxspm.output.result import Result
+from cvxspm.output.text import has_ir_curve
 from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, SERIES_COLUMNS, STATE_COLUMNS
 
 Row = dict[str, Any]
@@ -23,7 +25,7 @@ _CURVES = (
     "omega_over_t",
 )
 _OF_A_CHANGE = ("lower", "upper", "median", "low95", "high95")
-_OF_A_STABLE_STATE = {f"stable_{key}": key for key in ("position", "low95", "high95", "gap")}
+_OF_A_STABLE_STATE = ("position", "low95", "high95", "only_upper_limit", "gap")
 
 
 def _own_fit(result: Result) -> Row:
@@ -37,10 +39,15 @@ def row_of(result: Result) -> Row:
     row: Row = {
         key: fit[key] for key in ("kernel", "positivity", "lambda", "chi2", "n_data") if key in fit
     }
-    row |= {k: v for k, v in (fit["peak"] or {}).items() if k in PEAK_COLUMNS and v is not None}
+    if fit["peak"] and has_ir_curve(fit):
+        curve = {"mem": "mem", "multiscale": "mean"}.get(fit["method"], "ir")
+        row |= {f"{curve}_{k}": v for k in PEAK_COLUMNS if (v := fit["peak"].get(k)) is not None}
     row |= _of_the_draws(fit) | (_of_two_temperatures(result) if "fits" in result.summary else {})
     if (states := fit.get("states")) and states[0]["stable"]:
-        row |= {column: states[0].get(key) for column, key in _OF_A_STABLE_STATE.items()}
+        state = states[0] | {"only_upper_limit": float(states[0].get("only_upper_limit", False))}
+        row |= {f"stable_{key}": state[key] for key in _OF_A_STABLE_STATE if state[key] is not None}
+    if scale := fit["settings"]["inverse_spacing"]:
+        row |= {f"{name}_gev": scale * row[name] for name in ENERGIES if name in row}
     return row | {
         "status": result.status,
         "verdict": result.verdict,
@@ -107,9 +114,10 @@ def curve_of(result: Result) -> Any:
 
 def ordered(peaks: Any, labels: list[str]) -> Any:
     text = ["name", *labels, "kernel", "status", "verdict", "positivity"]
-    known = ("lambda", "chi2", "n_data", *PEAK_COLUMNS, *DRAW_COLUMNS, *SERIES_COLUMNS)
-    known += tuple(_OF_A_STABLE_STATE)
-    numbers = [c for c in known if c not in text and (c in peaks or c in ("position", "error"))]
+    known = ["lambda", "chi2", "n_data", *DRAW_COLUMNS]
+    known += [f"stable_{key}" for key in _OF_A_STABLE_STATE] + [f"{name}_gev" for name in ENERGIES]
+    known += [*SERIES_COLUMNS, *(f"{curve}_{name}" for curve in CURVES for name in PEAK_COLUMNS)]
+    numbers = [c for c in known if c not in text and c in peaks]
     peaks = peaks.reindex(columns=[*text, *numbers, "warnings", "folder"])
     return peaks.astype(dict.fromkeys([*text, "warnings", "folder"], object)).fillna(
         dict.fromkeys([*text, "folder"], "")

@@ -8,7 +8,17 @@ from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Band, Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
-from cvxspm.output.text import Summary, Tables, counted, data_lines, has_ir_curve, labelled, number
+from cvxspm.output.text import (
+    Summary,
+    Tables,
+    counted,
+    data_lines,
+    has_ir_curve,
+    labelled,
+    name_of_curve,
+    number,
+    percent,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +27,8 @@ if TYPE_CHECKING:
 def describe(s: Summary, tables: Tables) -> str:
     found = f"a peak in {s['peaks_found']} of {s['ensembles']} ensembles"
     if s["peaks_found"]:
-        found += f", at {s['mean_peak']:.5g} with a scatter of {number(s['peak_scatter'], '.2g')}"
+        scatter = number(s["peak_scatter"], ".2g")
+        found += f", at {s['mean_peak']:.5g} in the {_curve(s)}, with a scatter of {scatter}"
     both = s["peaks_found"] and s["true_peak"] is not None
     return labelled(
         *data_lines(s),
@@ -41,8 +52,14 @@ def _bias(s: Summary) -> str:
         for name in ("height", "width", "weight")
         if s.get(f"true_{name}")
     ]
-    peak = "the IR curve's peak" if has_ir_curve(s) else "the recovered peak"
-    return f"of {peak}: " + ", ".join(parts)
+    return f"of the peak of the {_curve(s)}: " + ", ".join(parts)
+
+
+def _curve(s: Summary) -> str:
+    method = s["settings"]["method"]
+    if method == "multiscale" or not has_ir_curve(s):
+        return "mean of the draws"
+    return name_of_curve({"method": method})
 
 
 def _height_of_the_draws(s: Summary) -> str:
@@ -52,13 +69,13 @@ def _height_of_the_draws(s: Summary) -> str:
 
 
 def _off(found: float, true: float) -> str:
-    return f"{100 * (found / true - 1):+.0f} %"
+    return percent(found / true - 1, "+")
 
 
 def _of_the_draws(m: Summary) -> list[tuple[str, str]]:
     (start, stop), peak = (
         m["range"],
-        f"their probability of a peak is {100 * m['peak_probability']:.0f} % on average",
+        f"their probability of a peak is {percent(m['peak_probability'])} on average",
     )
     if m["true_peak"] is not None:
         peak += (

@@ -8,7 +8,7 @@ from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
 from cvxspm.output.figures.zoom import frames_in
-from cvxspm.output.text import Summary, Tables, peak_position
+from cvxspm.output.text import Summary, Tables, name_of_curve, peak_position
 from cvxspm.output.verdict import may_quote
 
 from . import fit
@@ -52,6 +52,7 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
             frame.whole(every[0])
         for index, (one, result) in enumerate(zip(every[-2:], fits.values(), strict=True), bool(m)):
             peak = f"peak {peak_position(result['peak'])}" if result["peak"] else "no peak"
+            peak += f" in the {name_of_curve(result)}"
             label = f"{one.name}: χ² {result['chi2'] or 0:.3g}" + (
                 f", {peak}" if may_quote(s) else ""
             )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.output import band, heated_state
+from cvxspm.output import band, heated_state, stable
 from cvxspm.output.changes import p_value, verdict
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.alone import band_heading, draw_several
@@ -18,9 +18,11 @@ from cvxspm.output.text import (
     Summary,
     Tables,
     data_lines,
+    has_ir_curve,
     labelled,
+    name_of_curve,
     number,
-    peak_position,
+    percent,
     tabulated,
     with_error,
 )
@@ -43,13 +45,16 @@ _SOURCES = {
 
 
 def describe(s: Summary, tables: Tables) -> str:
-    fits, last = s["fits"], tables["ratios"].iloc[-1]
+    fits = s["fits"]
     points = fits["cold"]["n_data"] + fits["hot"]["n_data"]
-    ratio = with_error(last["ratio"], last["ratio_error"])
+    ratios = " and ".join(
+        f"{with_error(row.ratio, row.ratio_error)} at tau = {row.tau:g}"
+        for row in tables["ratios"].iloc[[0, -1]].itertuples()
+    )
     of_the_data = [
         (
             "G / G_rec",
-            f"{ratio} at tau = {last['tau']:g}. G_rec is {_SOURCES[s['reconstructed']]}.",
+            f"{ratios}, if both are normalised alike. G_rec is {_SOURCES[s['reconstructed']]}.",
         ),
         *(
             (name if label == "data" else label, text)
@@ -64,11 +69,7 @@ def describe(s: Summary, tables: Tables) -> str:
         ("same rho", f"p {p_value(s['p_same'])}; chi^2 = {s['chi2_same']:.4g} for {points} points"),
         ("", _with_transport(s) if s["low_omega"] else ""),
         *heated_state.lines(s),
-        *(
-            (f"{name} peak", _peak(fits[name]) + note)
-            for name, note in _NOTES.items()
-            if may_quote(s)
-        ),
+        *(_peak_lines(fits) if may_quote(s) else ()),
         ("weight", _weight(s["peak_weight"], may_quote(s)) if s["peak_weight"] else ""),
         *of_the_data,
         (
@@ -95,10 +96,20 @@ def _with_transport(s: Summary) -> str:
     )
 
 
+def _peak_lines(fits: dict[str, Summary]) -> band.Lines:
+    lines = []
+    for name, note in _NOTES.items():
+        lines.append((f"{name} peak", _peak(fits[name]) + note))
+        if name != "seen" and has_ir_curve(fits[name]):
+            lines += stable.lines(fits[name], in_full=False)[:2]
+    return lines
+
+
 def _peak(fit: Summary) -> str:
     if not (m := fit["multiscale"]):
-        return peak_position(fit["peak"]) if fit["peak"] else "none"
-    share = f"probability {100 * m['peak_probability']:.0f} %"
+        where = f"its peak at {fit['peak']['position']:.3g}" if fit["peak"] else "no peak"
+        return f"none to quote without draws; the biased {name_of_curve(fit)} has {where}"
+    share = f"probability {percent(m['peak_probability'])}"
     if band.shown_position(m) is None:
         return f"none found; {share}"
     return f"{band.position(m['peak'])}, width {band.width(m['peak'])}; {share}"
