@@ -94,7 +94,7 @@ def test_nor_does_a_small_true_change_hide_it():
     result = cvxspm.thermal(
         pair()[0], replace(warm, samples=1.5 * warm.samples), tau_min=5, **SMALL
     )
-    assert result.verdict == "do_not_quote" and "a constant factor of 1.49" in result.warnings[0]
+    assert result.verdict == "do_not_quote" and "1.49 at the first time" in result.warnings[0]
 
 
 @pytest.mark.slow
@@ -106,7 +106,9 @@ def test_nor_does_a_melted_state():
 @pytest.mark.slow
 @pytest.mark.parametrize("hot_spectrum", ["above", "below-peakless"])
 def test_a_true_change_is_still_reported(hot_spectrum):
-    result = cvxspm.thermal(*pair(1.0, hot_spectrum), tau_min=5, **SMALL)
+    # The continuum of `above` is three times that of `below` up to the cutoff, like a wrong factor.
+    known = {"same_normalisation": hot_spectrum == "above"}
+    result = cvxspm.thermal(*pair(1.0, hot_spectrum), tau_min=5, **SMALL | known)
     assert result.verdict == "quote" and "has changed" in str(result)
 
 
@@ -138,7 +140,7 @@ def test_the_verdict_of_a_campaign_is_that_of_its_worst_run(example):
     peaks = result.tables["peaks"].assign(warnings=["", example("unusable").warnings[0]] + [""] * 7)
     spoilt = cvxspm.Result(result.summary, result.tables | {"peaks": peaks})
     assert spoilt.verdict == "do_not_quote"
-    position = f"{peaks['position'][1]:.3f}"
+    position = f"{peaks['ir_position_gev'][1]:.3f}"
     rows = [
         next(r for r in str(one).split("\n") if "fine tau_min=2" in r) for one in (result, spoilt)
     ]

@@ -23,17 +23,18 @@ from .ratios import Estimate, measured, ratio_of
 _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
 # A melting state lowers a correlator at all times, and most at the last. So the low part may also
 # fall by as much as the ratio goes on falling, up to this factor in all.
-_OF_MELTING = 2.0
+_OF_MELTING = 8.0
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
 
 
 class FirstRatio(NamedTuple):
-    """G / G_rec of an operator at the first time, and the most that heat would explain."""
+    """G / G_rec of an operator at the first time, and the factor that heat seldom exceeds."""
 
     operator: int
     ratio: float
     limit: float
+    may_be_melting: bool
 
 
 def effective_mass(whitened: WhitenedData) -> float:
@@ -45,19 +46,19 @@ def effective_mass(whitened: WhitenedData) -> float:
     return float(max(mass, kernel.origin + 2 / whitened.last_time))
 
 
-def reach_of_heat(pair: Pair) -> float:
-    """Where the low part ends: at twice the cold mass, plus the first Matsubara frequency."""
+def _above_the_state(pair: Pair, multiple: float) -> float:
+    """This multiple of the cold mass plus pi T. The low part ends at twice that sum."""
     if pair.cold.kernel.kind.two_sided:
         return np.inf
     origin, period = pair.cold.kernel.origin, pair.hot.data.nt or pair.hot.last_time
-    return origin + 2 * (effective_mass(pair.cold) - origin) + 2 * np.pi / period
+    return origin + multiple * (effective_mass(pair.cold) - origin + np.pi / period)
 
 
 def ratios_beyond_heat(pair: Pair) -> Iterator[FirstRatio]:
-    """For each operator whose short times differ from G_rec by more than heat would explain."""
+    """For each operator whose short times differ from G_rec by more than heat usually causes."""
     cold, point = pair.cold, pair.cold.best_fit.point
     frequencies, lines = cold.every_frequency.frequencies, pair.reconstructed(point.used)
-    is_high = frequencies.omega_at(point.used, 0) > reach_of_heat(pair)
+    is_high = frequencies.omega_at(point.used, 0) > _above_the_state(pair, 2)
     for operator in range(cold.entries.size):
         amplitudes = point.x @ cold.entries.entry(operator, operator)
         hot, of_cold = (
@@ -68,9 +69,12 @@ def ratios_beyond_heat(pair: Pair) -> Iterator[FirstRatio]:
         cold_errors = mean * np.interp(hot.tau, of_cold.tau, of_cold.errors / of_cold.mean)
         rows = _short_times(hot.tau)
         ratios, errors = ratio_of(rows, measured(hot), Estimate(mean, cold_errors[None]))
-        limit = _OF_THE_HIGH_PART**high * _limit_of_the_low_part(ratios, errors) ** (1 - high)
-        if _is_beyond(ratios[:3], errors[:3], limit):
-            yield FirstRatio(operator, ratios[0], limit)
+        limit, if_melting = (
+            _OF_THE_HIGH_PART**high * of_low ** (1 - high)
+            for of_low in (_OF_THE_LOW_PART, _limit_if_melting(ratios, errors))
+        )
+        if _is_beyond(ratios, errors, limit):
+            yield FirstRatio(operator, ratios[0], limit, not _is_beyond(ratios, errors, if_melting))
 
 
 def _short_times(tau: Array) -> Array:
@@ -79,7 +83,7 @@ def _short_times(tau: Array) -> Array:
     return np.array([each[0], each[twice], each[0] - each[max(twice, 1)], each[-1]])
 
 
-def _limit_of_the_low_part(ratios: Array, errors: Array) -> float:
+def _limit_if_melting(ratios: Array, errors: Array) -> float:
     first, last = ratios[0], ratios[-1] + errors[-1]
     fall = first / last if 0 < last < first < 1 else 1.0
     return float(min(_OF_THE_LOW_PART * fall, _OF_MELTING))
@@ -87,7 +91,7 @@ def _limit_of_the_low_part(ratios: Array, errors: Array) -> float:
 
 def _is_beyond(ratios: Array, errors: Array, limit: float) -> bool:
     """A wrong factor is still there when extrapolated to tau = 0, and without any zero mode."""
-    first, later, of_difference = ratios
+    first, later, of_difference, _ = ratios
     at_zero = first**2 / later
     least = min(first - _ERRORS * errors[0], at_zero, of_difference + errors[2])
     most = max(first + _ERRORS * errors[0], at_zero, of_difference - errors[2])
@@ -95,14 +99,16 @@ def _is_beyond(ratios: Array, errors: Array, limit: float) -> bool:
 
 
 def constant_factor(pair: Pair, chi2: float, level: float) -> float | None:
-    """A factor that explains the whole difference, whose `chi2` has a p-value below `level`."""
+    """A factor that explains the whole difference, if there is one at this `level` of `chi2`."""
+    if pair.p_value(chi2) >= level:
+        return None
     factor = pair.best_factor()
     scaled = pair.least_chi2(factor=factor)
     is_clear = abs(factor - 1) >= tuning.LEAST_MISMATCH and scaled <= chi2 - tuning.TOLERATED_CHI2
     return factor if is_clear and pair.p_value(scaled) >= level else None
 
 
-def low_part_explains(pair: Pair, level: float) -> bool:
-    """Whether the data allow one normalisation, with any change of the low part."""
-    reach = reach_of_heat(pair)
+def lowest_state_explains(pair: Pair, level: float) -> bool:
+    """Whether the data allow one normalisation, with any change around the lowest state."""
+    reach = _above_the_state(pair, 1)
     return np.isinf(reach) or pair.p_value(pair.least_chi2(free_below=reach)) >= level

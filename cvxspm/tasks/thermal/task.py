@@ -192,26 +192,31 @@ def _about_the_normalisation(
     pair: Pair, chi2: tuple[float, float], level: float, is_vouched_for: bool
 ) -> list[str]:
     """A warning if it seems to differ. `chi2` is without and with a transport contribution."""
-    if pair.p_value(min(chi2)) >= level:
+    if pair.p_value(chi2[0]) >= level:
         return []
-    if first := next(normalisation.ratios_beyond_heat(pair), None):
-        labels = pair.hot.entries.matrix.labels
+    if beyond := list(normalisation.ratios_beyond_heat(pair)):
+        first, labels = (
+            min(beyond, key=lambda one: one.may_be_melting),
+            pair.hot.entries.matrix.labels,
+        )
         whose = f" of the operator {labels[first.operator]}" if len(labels) > 1 else ""
         evidence = (
             f"G / G_rec{whose} is {first.ratio:.3g} at the first time. Heat seldom changes such a "
             f"correlator there by more than a factor of {first.limit:.3g}."
         )
+        may_be_heat = first.may_be_melting
     elif factor := normalisation.constant_factor(pair, min(chi2), level):
         evidence = f"One spectrum explains both if the hot data are divided by {factor:.3g}."
-        if not is_vouched_for and normalisation.low_part_explains(pair, level):
-            return [
-                f"{evidence} These data cannot tell such a factor from a thermal change of the low "
-                "states, so the result assumes that both are normalised alike."
-            ]
+        may_be_heat = normalisation.lowest_state_explains(pair, level)
     else:
         return []
     if is_vouched_for:
         return [f"{evidence} With --same-normalisation, this is taken as a thermal change."]
+    if may_be_heat:
+        return [
+            f"{evidence} These data cannot tell a wrong factor from a change in the weight of the "
+            "lowest state, so the result assumes that both are normalised alike."
+        ]
     return [
         f"{evidence} Check that both have the same spacing, {Trouble.NORMALISATION}. If they do, "
         "give --same-normalisation."
