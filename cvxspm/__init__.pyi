@@ -7,21 +7,22 @@ from numpy.typing import ArrayLike
 
 from . import functionals as functionals
 from . import terms as terms
-from .common.errors import InputError as InputError
-from .common.errors import SolverError as SolverError
 from .common.progress import Progress
-from .data.correlator import Correlator as Correlator
 from .data.matrix import CorrelatorMatrix
 from .functionals import Functional
-from .output.result import Result as Result
-from .output.result import load as load
-from .physics.free_spectra import free_spectrum as free_spectrum
-from .physics.mock_data import mock_correlator as mock_correlator
-from .physics.mock_spectra import mock_spectrum as mock_spectrum
-from .tasks.campaign import run_campaign as run_campaign
 from .tasks.problem import SpectralProblem
 from .terms.base import Curve
 from .version import __version__ as __version__
+
+from .data.correlator import Correlator as Correlator
+from .common.errors import InputError as InputError
+from .output.result import Result as Result
+from .common.errors import SolverError as SolverError
+from .physics.free_spectra import free_spectrum as free_spectrum
+from .output.result import load as load
+from .physics.mock_data import mock_correlator as mock_correlator
+from .physics.mock_spectra import mock_spectrum as mock_spectrum
+from .tasks.campaign import run_campaign as run_campaign
 
 __all__ = [
     "Correlator",
@@ -157,7 +158,8 @@ def bounds(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -282,7 +284,8 @@ def closure(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -415,7 +418,8 @@ def compare(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -535,7 +539,8 @@ def crosscheck(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -656,7 +661,8 @@ def problem(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -752,7 +758,8 @@ def profile(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -982,7 +989,8 @@ def reconstruct(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         free (Literal["pseudoscalar", "scalar", "vector", "axial", "axial-time"] | None): Draw the
             free spectrum of this channel. As a curve elsewhere, write free:CHANNEL.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
@@ -996,6 +1004,7 @@ def thermal(
     *,
     state: bool = False,
     rest_above: float | str | None = None,
+    same_normalisation: bool = False,
     confidence: float = 0.95,
     progress: Progress = ...,
     terms: Any = (),
@@ -1048,7 +1057,8 @@ def thermal(
     `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
     those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
     2 T, with a periodic kernel), and `temperature` is the hot one. With `state`, it also gives the
-    allowed shift and width of the lowest cold state.
+    allowed shift and width of the lowest cold state. `same_normalisation` overrules the refusal of
+    data that seem to differ by a wrong factor.
 
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
@@ -1059,6 +1069,8 @@ def thermal(
         state (bool): Also give the allowed shift and width of the lowest cold state.
         rest_above (float | str | None): With `state`: above this frequency, rho is free but
             positive. Default: a third of the way to the next cold state.
+        same_normalisation (bool): Both are known to be normalised alike, so take any factor as a
+            thermal change.
         terms (Any): Constraints, penalties and components: those of cvxspm.terms, or your own
             functions.
         tau_min (float | None): First time or Matsubara frequency used. Default: the first above 0;
@@ -1120,7 +1132,8 @@ def thermal(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
@@ -1245,7 +1258,8 @@ def transport(
         inverse_spacing (float | None): 1/a of the time direction in GeV, for results in GeV.
         spacing (float | None): The spatial lattice spacing in fm, to set the scale.
         temperature (float | None): The temperature in MeV, to set the scale.
-        anisotropy (float): The spatial spacing over the temporal one. Default: 1.0.
+        anisotropy (float): The spatial spacing over the temporal one. It also normalises the
+            R-ratio, a_mu and transport coefficients. Default: 1.0.
         quark_mass (float | str): Of the free quarks: half their threshold. Default: 0.0.
         quarks (Literal["wilson", "continuum"]): The free quarks. Default: wilson.
     """
