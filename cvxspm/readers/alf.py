@@ -22,7 +22,15 @@ _OPENING = (
     rf"\s*\d+[ \t]+\d+[ \t]+{_NUMBER}[ \t]+\d+([ \t]+[A-Za-z]\w*)?\s*\n"
     rf"([ \t]*{_NUMBER}[ \t]+{_NUMBER}[ \t]+{_NUMBER}\s*\n){{3}}"
 )
-_KERNELS = {"P": "fermion", "P_PH": "fermion", "PH": "k0", "PP": "boson", "T0": "exp"}
+# PH_C is the particle-hole channel of a current, which ALF continues with the kernel of PH.
+_KERNELS = {
+    "P": "fermion",
+    "P_PH": "fermion",
+    "PH": "k0",
+    "PH_C": "k0",
+    "PP": "boson",
+    "T0": "exp",
+}
 
 
 def recognises(content: bytes) -> bool:

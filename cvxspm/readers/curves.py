@@ -11,10 +11,11 @@ from .files import content_of, decode
 from .npy import load_npy
 from .tables.cells import split_lines
 from .tables.table import Table, find_table
+from .tables.thousands import close_spaced_groups
 
 
 def _table(path: Path) -> Table:
-    lines = decode(path, content_of(path)).split("\n")
+    lines = close_spaced_groups(decode(path, content_of(path))).split("\n")
     return find_table(str(path), split_lines(path, enumerate(lines, start=1)))
 
 

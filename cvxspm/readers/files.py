@@ -1,13 +1,16 @@
 """Bytes from a file, and text from bytes."""
 
 import bz2
-import codecs
+import glob
 import gzip
 import importlib
 import lzma
 import re
+import shlex
 import zipfile
 import zlib
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,13 +23,9 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# For text without a byte-order mark. Numbers read the same in all legacy code pages.
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+_MOST_SPELLED_OUT = 20
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -74,21 +73,16 @@ def _bounded(path: Path, stream: IO[bytes]) -> bytes:
 
 
 def decode(name: object, content: bytes) -> str:
-    """Text in any Unicode form or legacy code page. Numbers read the same in all of the latter."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    head = content[:400]
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+    """Text in any Unicode form or legacy code page, with Unix line ends."""
+    from bs4 import UnicodeDammit
+
+    text = UnicodeDammit(content, user_encodings=_ENCODINGS).unicode_markup or ""
     text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if control := re.search(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
             f"{name}, line {line}: binary data in a format that cvxspm does not read (pickles are "
-            "never loaded). Give text, .npy, .npz, HDF5, .xlsx or an R data file."
+            "never loaded). Give text in UTF-8, .npy, .npz, HDF5, .xlsx or an R data file."
         )
     return text
 
@@ -99,6 +93,26 @@ def opening_of(content: bytes) -> str:
         return decode("", content[:_OPENING])
     except InputError:
         return ""
+
+
+def shell_arguments(names: Sequence[str]) -> str:
+    """These files for a shell command: many as patterns that match just them, or else as FILES."""
+    names = [f"./{name}" if name.startswith("-") else name for name in names]
+    if len(names) <= _MOST_SPELLED_OUT:
+        return shlex.join(names)
+    families = defaultdict(list)
+    for name in names:
+        parts = re.split(r"([0-9]+)", name)
+        families[tuple(parts[::2])].append(parts)
+
+    def pattern(family: list[list[str]], escape: Callable[[str], str]) -> str:
+        parts = (own[0] if len(set(own)) == 1 else "\0" for own in zip(*family, strict=True))
+        return "[0-9]*".join(part and escape(part) for part in "".join(parts).split("\0"))
+
+    matched = [name for own in families.values() for name in glob.glob(pattern(own, glob.escape))]
+    if sorted(matched) != sorted(names) or len(families) > _MOST_SPELLED_OUT:
+        return "FILES"
+    return " ".join(pattern(family, shlex.quote) for family in families.values())
 
 
 def optional_library(library: str, name: str, what: str, extra: str) -> Any:

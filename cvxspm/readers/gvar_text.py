@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cvxspm.data.correlator import MOST_TIMES
+
 from .options import ReadOptions
 from .tables.cells import COMMENT
 
@@ -69,13 +71,15 @@ def _numbers_are_keys(keys: list[str], rows: list[list[float]]) -> bool:
     width, parsed = len(rows[0]), [_numbers([key]) for key in keys]
     if width < 3 or not all(parsed) or np.all(np.array(rows[0]) % 1 == 0):
         return False
+    # Another column that counts, as the time does in a long table, is no measurement.
+    for column in map(np.array, zip(*rows, strict=False)):
+        if np.all(column % 1 == 0) and 0 < np.ptp(column) <= MOST_TIMES:
+            return False
     values = np.sort([number[0] for number in parsed if number])
-    if (
-        len(values) >= 3
-        and width < _WIDER_THAN_LONG
-        and np.ptp(np.diff(values)) < 0.01 * np.diff(values).min()
-    ):
-        return False
+    if len(values) >= 3 and width < _WIDER_THAN_LONG:
+        steps = np.diff(values)
+        if np.mean(steps < 1.01 * steps.min()) > 0.5:  # a numbering, perhaps with gaps
+            return False
     if any(re.fullmatch(r"0\d+", key) for key in keys):
         return True
     if len(values) == 1:

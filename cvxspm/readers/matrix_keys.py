@@ -19,10 +19,10 @@ def keys_like(name: str, keys: Collection[str], wanted: str) -> list[str]:
     if not chosen:
         raise InputError(f"{name}: no key fits {wanted!r}. It holds {listing(keys, most=40)}.")
     if len(chosen) > 1 and not layout_of(chosen):
-        example = "".join(f", such as {found!r}" for found in patterns_in(keys)[:1])
+        example = "".join(f"a pattern, such as {found!r}, or " for found in patterns_in(keys)[:1])
         raise InputError(
             f"{name}: the keys {listing(chosen, most=40)} do not form one square matrix. Give "
-            f"--key a pattern{example}, or repeat it for each entry, row by row."
+            f"--key {example}once for each entry, row by row; or drop --matrix."
         )
     return chosen
 
@@ -41,6 +41,11 @@ def layout_of(keys: Sequence[str]) -> Layout | None:
     """None unless they are all the entries of one matrix, or at least a triangle of them."""
     start, end = len(_common_start(keys)), len(_common_start([key[::-1] for key in keys]))
     by_rest = {key[start : len(key) - end]: key for key in keys}
+    # hadron numbers the entries of a matrix, row by row.
+    size, group = isqrt(len(keys)), keys[0].rpartition("/")[0]
+    numbered = [f"{group}/{i}" for i in range(size**2)]
+    if size > 1 and sorted(numbered) == sorted(keys):
+        return list(map(str, range(size))), {divmod(i, size): k for i, k in enumerate(numbered)}
     # A diagonal entry reads: label, separator, label.
     halves = [(rest[:n], rest[n:-n]) for rest in by_rest for n in range(1, len(rest) // 2 + 1)]
     for separator in dict.fromkeys(between for _, between in halves):

@@ -6,7 +6,7 @@ another source, or on another configuration. The blocks before it say which.
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -46,7 +46,7 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
     aliases = {label: min(keys) for label, keys in labelled.items() if len(keys) == 1}
 
     def load(key: str) -> Raw:
-        return _samples(name, by_key[key if key in by_key else aliases[key]])
+        return _samples(name, by_key[key if key in by_key else aliases[key]], options)
 
     return from_keys(name, by_key, options, load, aliases)
 
@@ -71,7 +71,7 @@ def _measurements(name: str, text: str) -> list[_Measurement]:
     return found
 
 
-def _samples(name: str, measurements: list[_Measurement]) -> Raw:
+def _samples(name: str, measurements: list[_Measurement], options: ReadOptions) -> Raw:
     period = re.search(r"(\d+)\W*$", measurements[0].fields["lattice_size"])
     count = max(len(one.lines) for one in measurements)
     for one in measurements:
@@ -85,23 +85,33 @@ def _samples(name: str, measurements: list[_Measurement]) -> Raw:
         values,
         lambda row, t: f"{name}, line {list(measurements[row].lines)[t]}: not a finite number",
     )
-    tau, named = np.arange(float(count)), _configurations(name, measurements)
-    return Raw(name, values, tau, nt=float(count), gaps=gaps, configurations=named)
+    tau, named = np.arange(float(count)), _configurations(name, measurements, options)
+    by_job = not all(one.fields["trajectory"] for one in measurements)
+    return Raw(name, values, tau, nt=float(count), gaps=gaps, configurations=named, by_job=by_job)
 
 
-def _configurations(name: str, measurements: list[_Measurement]) -> tuple[str, ...]:
-    """By their trajectories. Without those, a job is on its next one when a source comes again."""
+def _configurations(
+    name: str, measurements: list[_Measurement], options: ReadOptions
+) -> tuple[str, ...]:
+    """By their trajectories. Without those, a job with each of its sources once is one."""
     headers = [one.fields for one in measurements]
     if all(header["trajectory"] for header in headers):
         return tuple(f"{header['series']} {header['trajectory']}" for header in headers)
     if not all(header["quark_source_origin"] for header in headers):
         return ()
-    seen: Counter[tuple[str, str]] = Counter()
-    names = []
+    sources = defaultdict(list)
     for header in headers:
-        seen[source := (header["JobID"], header["quark_source_origin"])] += 1
-        names.append(f"{name} {header['JobID']} {seen[source]}")
-    return tuple(names)
+        sources[header["JobID"]].append(header["quark_source_origin"])
+    if options.resampled or all(len(set(own)) == 1 for own in sources.values()):
+        return tuple(f"{name}, line {one.start}" for one in measurements)
+    for job, own in sources.items():
+        if len(set(own)) < len(own):
+            raise InputError(
+                f"{name}: job {job} has {len(own)} measurements from {len(set(own))} sources, and "
+                "no `trajectory` tells which share a configuration. Give --resampled raw if each "
+                "has its own; if N in a row share one, give the fit --bin-size N as well."
+            )
+    return tuple(f"{name}, job {header['JobID']}" for header in headers)
 
 
 def _values(name: str, measurement: _Measurement) -> list[complex]:

@@ -63,17 +63,35 @@ def _read_gvars(name: str, source: Any) -> Raw:
     )
 
 
+def contributes(deviations: Any, value: Any) -> bool:
+    """Whether a source of error exceeds rounding. pyerrors keeps one that has been divided out."""
+    return bool(np.any(np.abs(deviations) > 1e-12 * np.abs(value)))
+
+
+def without_samples(name: str) -> InputError:
+    return InputError(
+        f"{name}: it mixes several ensembles, sets of configurations or external errors, so it has "
+        "no samples. If it carries a factor Z with an error, fit the bare correlator, corr / Z. "
+        "The energies do not depend on Z; multiply the spectrum and its weights by Z afterwards. "
+        "Otherwise, give one ensemble at a time, with the same configurations at all times."
+    )
+
+
 def _read_corr(name: str, corr: Any, options: ReadOptions) -> Raw:
     present = {t: np.asarray(entry) for t, entry in enumerate(corr.content) if entry is not None}
     every = [getattr(item, "real", item) for entry in present.values() for item in entry.flat]
-    first = every[0]
-    if any(len(one.mc_names) != 1 or one.cov_names or one.idl != first.idl for one in every):
-        raise InputError(
-            f"{name}: it mixes several ensembles, sets of configurations or external errors, so it "
-            "has no samples. Give Correlator.from_mean its values and pyerrors.covariance."
-        )
+    # Replicas are named "ensemble|replica".
+    replicas = sorted(
+        {n for one in every for n, deltas in one.deltas.items() if contributes(deltas, one.value)}
+    ) or sorted(every[0].deltas)
+    if len({replica.partition("|")[0] for replica in replicas}) != 1 or any(
+        any(contributes(np.sqrt(source.errsq()), one.value) for source in one.covobs.values())
+        or any(one.idl.get(replica) != every[0].idl.get(replica) for replica in replicas)
+        for one in every
+    ):
+        raise without_samples(name)
     shape = (corr.N, corr.N) if corr.N > 1 else ()
-    samples = np.transpose(list(map(_samples_of, every)))
+    samples = np.transpose([_samples_of(one, replicas) for one in every])
     values = np.full((len(samples), corr.T, *shape), np.nan)
     values[:, list(present)] = samples.reshape(len(samples), len(present), *shape)
     errors = np.full((1, corr.T, *shape), np.nan)
@@ -89,8 +107,7 @@ def _read_corr(name: str, corr: Any, options: ReadOptions) -> Raw:
     )
 
 
-def _samples_of(observable: Any) -> Any:
+def _samples_of(observable: Any, replicas: list[str]) -> Any:
     """Each replica keeps its fluctuations about its own mean."""
-    replicas = sorted(observable.deltas)
     joined = np.concatenate([observable.deltas[n] + observable.r_values[n] for n in replicas])
     return joined - joined.mean() + observable.value

@@ -9,6 +9,7 @@ import numpy as np
 from cvxspm.common.errors import InputError
 
 from .files import decode
+from .objects import contributes, without_samples
 from .options import ReadOptions
 from .raw import Format, Raw, find_gaps, from_keys, pick_element
 
@@ -40,17 +41,21 @@ def read(name: str, content: bytes, options: ReadOptions) -> Raw:
 
 
 def _read_entry(name: str, entry: dict[str, Any], options: ReadOptions) -> Raw:
-    ensembles = entry.get("data", [])
-    if len(ensembles) != 1 or entry.get("cdata"):
-        raise InputError(
-            f"{name}: it mixes several ensembles or external errors, so its rows are not samples. "
-            "Export one ensemble, or give the mean with --covariance-file."
-        )
-    rows = np.vstack(
-        [np.array(replica["deltas"], dtype=float) for replica in ensembles[0]["replica"]]
-    )
+    value = np.array(entry["value"], dtype=float)
+    ensembles = [
+        np.vstack([np.array(replica["deltas"], dtype=float) for replica in ensemble["replica"]])[
+            :, 1:
+        ]
+        for ensemble in entry.get("data", [])
+    ]
+    ensembles = [deltas for deltas in ensembles if contributes(deltas, value)] or ensembles
+    if len(ensembles) != 1 or any(
+        contributes(np.transpose(source["grad"]) * np.sqrt(np.max(source["cov"])), value)
+        for source in entry.get("cdata", [])
+    ):
+        raise without_samples(name)
     shape = [int(size) for size in str(entry["layout"]).split(",") if size.strip()]
-    values = (rows[:, 1:] + np.array(entry["value"], dtype=float)).reshape(len(rows), *shape)
+    values = (ensembles[0] + value).reshape(len(ensembles[0]), *shape)
     used = frozenset(["element"] if values.ndim > 2 else [])
     values = pick_element(name, values, options) if used else values
     by_time = values.reshape(*values.shape[:2], -1).sum(axis=2)

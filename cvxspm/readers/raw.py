@@ -24,7 +24,8 @@ class Raw:
     With --matrix, `values` is (samples, times, a, b), and `labels` may name the operators. A
     mean with `errors` may also have a `covariance`, and a `sample_count`. Samples may have
     `own_errors`, which allow for their autocorrelation. `kernel` is the one that the file implies.
-    `configurations` names that of each sample, where several may be sources on the same one.
+    `configurations` names that of each sample, where several may be sources on the same one;
+    `by_job` says that the file names none, and that its jobs stand for them.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Raw:
     own_errors: Array | None = None
     kernel: str | None = None
     configurations: tuple[str, ...] = ()
+    by_job: bool = False
 
     def using(self, *options: str) -> "Raw":
         return replace(self, used=self.used | set(options))
@@ -107,10 +109,18 @@ def by_configuration(raw: Raw) -> Raw:
         rows[configuration].append(row)
     if len(rows) == len(raw.configurations):
         return raw
+    if len(rows) == 1 and raw.by_job:
+        raise InputError(
+            f"{raw.name}: no trajectory is named, so all {len(raw.values)} measurements would "
+            "count as one configuration. Add the other configurations, or give --resampled raw if "
+            "each measurement has its own."
+        )
     note = (
         f"The {len(raw.values)} measurements lie on {len(rows)} configurations. Those on the same "
         "one were averaged."
     )
+    if raw.by_job:
+        note += " Each job was taken as one configuration; --resampled raw keeps them apart."
     values = np.array([raw.values[own].mean(axis=0) for own in rows.values()])
     return replace(raw, values=values, configurations=tuple(rows), notes=(*raw.notes, note))
 

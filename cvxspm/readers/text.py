@@ -14,13 +14,14 @@ from .tables.cells import COMMENT, Line, split_lines
 from .tables.counts import without_counts
 from .tables.layouts import lines_a_sample, read_table
 from .tables.table import find_table, stated_period
+from .tables.thousands import close_spaced_groups
 
 _RESAMPLING = re.compile(r"\b(?:jack(?:knife)?|jk|boot(?:strap)?)(?![a-z])", re.IGNORECASE)
 _HEAD = 20_000
 
 
 def read_text(name: str, text: str, options: ReadOptions) -> Raw:
-    texts = text.split("\n")
+    texts = close_spaced_groups(text).split("\n")
     if keyed := split_by_key(texts, options):
         # Each key's first line stays, since a key may speak of resampling too.
         taken = {number for own in keyed.values() for number in list(own)[1:]}

@@ -199,5 +199,5 @@ def test_pyerrors_that_are_not_plain_samples(tmp_path):
             cvxspm.read(written(tmp_path, pyerrors.Corr([*one[:2], None, *one[3:]])), nt=8)
         )
     for factor in (observables(OTHER, ("B",))[0], pyerrors.cov_Obs(1.0, 0.01, "Z")):
-        with pytest.raises(InputError, match="not samples"):
+        with pytest.raises(InputError, match="fit the bare correlator"):
             cvxspm.read(written(tmp_path, pyerrors.Corr(one) * factor))

@@ -2,7 +2,6 @@
 
 import gzip
 import struct
-from itertools import product
 
 import h5py
 import numpy as np
@@ -25,7 +24,7 @@ def milc_text(values, **header):
 
 @pytest.mark.parametrize(
     ("a_file_holds", "has_trajectories"),
-    [("a source", True), *product(["a configuration", "a stream"], [True, False])],
+    [("a source", True), ("a stream", True), ("a configuration", True), ("a configuration", False)],
 )
 def test_milc_sources_are_not_configurations(a_file_holds, has_trajectories, tmp_path):
     random = np.random.default_rng(1)

@@ -47,7 +47,7 @@ def grid(layout, spell):
     spelling=st.sampled_from(list(SPELLINGS)),
     separator=st.sampled_from([" ", "\t", ",", ", ", ";", "   "]),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     header=st.sampled_from([None, str.lower, str.upper, lambda line: "# " + line]),
     title=st.sampled_from(["", "Kanal für Ensemble 7, geglättet", "# beta 6.0"]),
     blanks=st.booleans(),

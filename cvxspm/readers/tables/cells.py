@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from cvxspm.common.errors import InputError
 
+from .thousands import GROUPED, without_groups
+
 # A spreadsheet's error value starts like a comment, but is a missing number.
 _SHEET_ERROR = r"(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)"
 COMMENT = re.compile(rf"#(?!{_SHEET_ERROR})|[%!]|//")
@@ -17,6 +19,7 @@ _PLUS_MINUS = re.compile(r"""(?<=[\d.])[\s,;"$]*(?:\+/?-|±|\\pm)[\s,;"$]*(?=[\d
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
 _BRACKETED = re.compile(rf"([+-]?{_DECIMAL})(e[+-]?\d+)?\(({_DECIMAL})\)(e[+-]?\d+)?")
 _SPREAD = re.compile(r"([^()±]+)±([^()±]+)|\(([^()±]+)±([^()±]+)\)(e[+-]?\d+)?")
+_ERROR = re.compile(r"\([\d.,]+\)|±[\d.,]*\d$")
 _MISSING = {"", "na", "n/a", "null", "none", "missing", "-", "--", "?"}
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
@@ -94,7 +97,7 @@ def _measured(cell: str) -> Measured | None:
 
 
 def split_lines(name: object, numbered: Iterable[tuple[int, str]]) -> list[Line]:
-    """Every line that is not blank."""
+    """Every line that holds more than separators and rules."""
     raw = []
     for number, line in numbered:
         line = (line if line.isascii() else line.translate(_PLAIN)).strip(" ")
@@ -105,15 +108,21 @@ def split_lines(name: object, numbered: Iterable[tuple[int, str]]) -> list[Line]
             line = _PAIR.sub(r"\1|\2", _TRAILING_COMMENT.split(line)[0])
             if any(sign in line for sign in ("+-", "+/-", "±", "\\pm")):
                 line = _PLUS_MINUS.sub("±", line)
-        if line.strip(' \t,;"'):
+        if line.strip(' \t,;"-=') and not line.startswith("```"):
             raw.append((number, line, comment))
     split = _splitter([line for _, line, comment in raw if not comment])
-    lines = []
-    for number, line, comment in raw:
+    rows = {}
+    for number, line, _ in raw:
         try:
-            cells = split(line)
+            rows[number] = split(line)
         except csv.Error as error:
             raise InputError(f"{name}, line {number}: {error}. Check the quotes.") from error
+    rows |= without_groups(
+        name, {number: rows[number] for number, _, comment in raw if not comment}
+    )
+    lines = []
+    for number, line, comment in raw:
+        cells = rows[number]
         width = len(cells)
         while cells and not cells[-1]:
             cells.pop()
@@ -145,8 +154,11 @@ def _separator(line: str) -> str:
     if ";" in line:
         return ";"
     words = re.sub(r'"[^"]*"', "0", line).split()
-    # Between spaces or tabs, one comma inside a number that has no point is a decimal comma.
-    decimal = len(words) > 1 and all(re.fullmatch(r"[^.,]*(,\d[^.,]*)?", word) for word in words)
-    if any("," in word for word in words) and not decimal:
+    with_commas = [_ERROR.sub("", word) for word in words if "," in word]
+    # Between spaces or tabs, a comma may be a number's decimal mark, or separate its thousands.
+    are_numbers = len(words) > 1 and all(
+        re.fullmatch(r"[^.,]*(,\d[^.,]*)?", word) or GROUPED.fullmatch(word) for word in with_commas
+    )
+    if with_commas and not are_numbers:
         return ","
     return "\t" if "\t" in line and " " not in line.strip() and "\t\t" not in line else " "

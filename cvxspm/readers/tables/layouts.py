@@ -12,12 +12,20 @@ from cvxspm.readers.matsubara.signs import refuse_matsubara, refuse_matsubara_va
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.raw import Raw, find_gaps
 
+from .labels import left_out, only_time_slices, split_index, times_in, without_text
 from .long import count_times, is_long, read_long
-from .roles import is_curve, is_time_axis, is_uneven_time_axis, role_of, variation
+from .roles import (
+    is_curve,
+    is_smooth,
+    is_time_axis,
+    is_uneven_time_axis,
+    repeat_length,
+    role_of,
+    variation,
+)
 from .samples import Reading, Series, sort_out
 from .table import Table
 
-_TIME_LABEL = re.compile(r"(?:(?:[a-z]+\()?(?:tau|t|τ)[ _=]?|[a-z]+\()?(\d+)(?:\.0*)?\)?")
 _RESAMPLED_LABELS = {"jackknife": re.compile(r"jack|^jk|^jn"), "bootstrap": re.compile(r"boot|^bs")}
 
 
@@ -41,7 +49,23 @@ def read_table(table: Table, options: ReadOptions) -> Raw:
             f"{table.name}: a symmetric {count} x {count} matrix, and not samples. If it is a "
             "covariance, give it with --covariance-file, beside the file of the mean."
         )
+    if count == 1:
+        _refuse_stacked_bins(table.name, raw.values[0].real)
     return raw.using("layout", "columns")
+
+
+def _refuse_stacked_bins(name: str, values: Array) -> None:
+    if not (length := repeat_length(values)):
+        return
+    bins = f"bins = values.reshape(-1, {length})"
+    if np.all(values[::length] % 1 == 0):
+        bins += ", and bins = bins[:, 1:] if the whole number that begins each is not G(0)"
+    raise InputError(
+        f"{name}: its {len(values)} values repeat every {length}, as bins that follow each other "
+        f"do. Give one bin a row. In Python, take values = numpy.loadtxt(file), then {bins}. Pass "
+        "cvxspm.Correlator(bins, times, nt), or give the command the file of "
+        'numpy.savetxt("bins.txt", numpy.vstack([times, bins])).'
+    )
 
 
 def _read_layout(table: Table, options: ReadOptions) -> Raw:
@@ -52,16 +76,25 @@ def _read_layout(table: Table, options: ReadOptions) -> Raw:
     table = _named(table, options.columns.split(",") if options.columns else [])
     if _is_long(table, options):
         return read_long(table, options)
-    named_time = role_of(table.names()[0]) == "tau"
-    whole, (table, index) = table, _split_index(table)
+    labelled, notes = without_text(table)
+    table, index = split_index(labelled)
+    leading = list(range(labelled.width - table.width))
+    named_time = role_of(labelled.names()[0]) == "tau"
     layout = options.layout or ("transposed" if named_time else _orientation(table, index, options))
     if layout == "rows":
-        raw = _read_rows(table, index, options)
+        raw = _read_rows(table, options)
+        if leading and table.header is None:
+            notes.append(
+                f"The leading whole numbers in {table.name} were taken as an index, not as data."
+            )
+        else:
+            notes += left_out(labelled, leading)
     else:
-        raw = _read_transposed(table, index, options, whole.width - table.width)
-    if layout == "transposed" and not (options.layout or named_time) and len(raw.values) > 1:
-        raw = replace(raw, notes=(*raw.notes, f"{table.name} was read with one time a row."))
-    return raw
+        raw = _read_transposed(table, index, options)
+        notes += left_out(labelled, leading[:-1])
+        if not (options.layout or named_time) and len(raw.values) > 1:
+            raw = replace(raw, notes=(*raw.notes, f"{table.name} was read with one time a row."))
+    return replace(raw, notes=(*notes, *raw.notes))
 
 
 def lines_a_sample(head: Table, options: ReadOptions) -> int:
@@ -118,52 +151,6 @@ def _read_with_errors(table: Table, options: ReadOptions) -> Raw:
     return replace(raw, notes=raw.notes + (note,) * (len(measured) > 1 and roles[value] != "value"))
 
 
-def _split_index(table: Table) -> tuple[Table, Array | None]:
-    """Take off the leading columns that count or name the rows. Return the last numerical one."""
-    count, index = 0, None
-    while count < table.width - 1:
-        column = table.column(count)
-        if count not in table.labels:
-            named = table.header is not None and role_of(table.names()[count]) in ("tau", "config")
-            counting = (
-                table.is_whole(count) and len(column) > 1 and len(set(column)) > len(column) // 2
-            )
-            data_are_whole = table.is_whole(table.width - 1)
-            if not (named or data_are_whole or counting) and _is_label(table, count):
-                raise _several_channels(table, count)
-            if not (named or (counting and not data_are_whole and _is_index(table, count))):
-                break
-            index = column
-        elif 1 < len(set(column)) <= len(column) // 2:
-            raise _several_channels(table, count)
-        count += 1
-    if text := [column for column in table.labels if column >= count]:
-        raise InputError(
-            f"{table.place(0)}: column {text[0] + 1} holds text "
-            f"({table.labels[text[0]][0]!s:.20}). "
-            "Remove it, or name the columns of a long table with --columns."
-        )
-    return table.without(list(range(count))), index
-
-
-def _is_index(table: Table, index: int) -> bool:
-    """A large G(0) may be whole too, but it does not ascend, and scatters like its neighbour."""
-    column, beside = table.column(index), np.abs(table.values[:, index + 1])
-    scatters = column.std() * beside.mean() > 5 * beside.std() * np.abs(column).mean()
-    return bool(np.median(np.diff(column)) > 0 or scatters)
-
-
-def _is_label(table: Table, index: int) -> bool:
-    return table.is_whole(index) and len(set(table.column(index))) > 1
-
-
-def _several_channels(table: Table, index: int) -> InputError:
-    return InputError(
-        f"{table.place(0)}: column {index + 1} names several channels. Keep one in the file, or "
-        "head the column `config` if it counts configurations."
-    )
-
-
 def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str:
     """One configuration a row, unless the numbers plainly decay down the columns."""
     rows, columns = table.values.shape
@@ -174,7 +161,13 @@ def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str
     first = table.column(0)
     if columns == 1 or (is_time_axis(first) and rows > 4):
         return "transposed"
-    if is_uneven_time_axis(first, table.column(1)):
+    second = table.column(1)
+    # A few samples may ascend by chance.
+    if is_uneven_time_axis(first, second) and (rows >= 8 or is_curve(second)):
+        return "transposed"
+    if {"value", "error"} <= set(map(role_of, table.names())):
+        return "transposed"
+    if columns == 2 and (is_curve(first) or (index is not None and is_smooth(first))):
         return "transposed"
     if not is_curve(first):
         across = variation(table.values, axis=0) < 10 * variation(table.values, axis=1)
@@ -188,19 +181,14 @@ def _orientation(table: Table, index: Array | None, options: ReadOptions) -> str
     )
 
 
-def _read_rows(table: Table, index: Array | None, options: ReadOptions) -> Raw:
-    notes = []
-    if index is not None and table.header is None:
-        notes.append(
-            f"The leading whole numbers in {table.name} were taken as an index, not as data."
-        )
+def _read_rows(table: Table, options: ReadOptions) -> Raw:
+    table, notes = only_time_slices(table)
     if _interleaved(table):
         table = table.without(list(range(1, table.width, 2)))
         notes.append(
             f"Every second column of {table.name} was taken as an imaginary part and left out."
         )
-    labels = [_TIME_LABEL.fullmatch(name) for name in table.names()] if table.header else [None]
-    tau = np.array([float(label[1]) for label in labels if label]) if all(labels) else None
+    tau = times_in(table)
     if tau is not None and len(set(tau)) < len(tau):
         raise InputError(f"{table.name}: the header names a time twice. Correct it, or remove it.")
     if tau is not None:
@@ -238,8 +226,8 @@ def _interleaved(table: Table) -> bool:
     return bool(np.all(centre[1:-1:2] < 1e-2 * np.minimum(size[:-2:2], size[2::2])))
 
 
-def _read_transposed(table: Table, tau: Array | None, options: ReadOptions, skipped: int) -> Raw:
-    """`tau` is the last of the `skipped` leading columns, if there were any."""
+def _read_transposed(table: Table, tau: Array | None, options: ReadOptions) -> Raw:
+    """`tau` is the last of the leading columns that count the rows, if there were any."""
     names = table.names()
     kinds = {
         kind: [i for i, name in enumerate(names) if label.search(name)]
@@ -247,17 +235,17 @@ def _read_transposed(table: Table, tau: Array | None, options: ReadOptions, skip
     }
     labelled = next((kind for kind, columns in kinds.items() if len(columns) > 1), None)
     if labelled:
-        reading = Reading(np.array(kinds[labelled]))
+        unknown = [i for i, name in enumerate(names) if not role_of(name)]
+        others = [i for i in unknown if i not in kinds[labelled]]
+        reading = Reading(np.array(kinds[labelled]), notes=tuple(left_out(table, others)))
     else:
-        series = Series(
-            table.name, table.values.T, "column", lambda i: f"column {skipped + i + 1}", names
-        )
+        series = Series(table.name, table.values.T, "column", table.title, names)
         reading = sort_out(series, options.resampled, options.layout is not None)
     values, notes = table.values.T[reading.kept], list(reading.notes)
     # Of a count and a time side by side, the time is meant if the count exceeds the period.
     if reading.times is not None and (tau is None or tau[-1] > (options.nt or np.inf)):
         tau = table.column(reading.times)
-        notes.insert(0, f"The times were taken from column {skipped + reading.times + 1}.")
+        notes.insert(0, f"The times were taken from {table.title(reading.times)}.")
     if labelled and options.resampled is None:
         notes.append(
             f"The columns of {table.name} were read as {labelled} means, as they are labelled."

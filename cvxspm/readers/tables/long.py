@@ -11,6 +11,7 @@ from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.raw import Raw, average, find_gaps
 
 from .cells import parse_number
+from .labels import left_out
 from .roles import magnitudes, role_of
 from .samples import could_be_error
 from .table import Table
@@ -41,7 +42,9 @@ def is_long(table: Table, options: ReadOptions) -> bool:
         return False
     # Sorted times with more than one column after them are left to the transposed reading.
     transposed = time == 0 and table.width > 2 and np.all(np.diff(table.column(0)) > 0)
-    return (table.width <= 3 and not transposed) or len(set(table.column(time))) < len(table.values)
+    # Large values of G may be whole, and a few of them equal.
+    repeats = len(set(table.column(time))) <= 0.75 * len(table.values)
+    return (table.width <= 3 and not transposed) or repeats
 
 
 def count_times(table: Table) -> int:
@@ -85,6 +88,11 @@ def read_long(table: Table, options: ReadOptions) -> Raw:
     ):
         roles["error"] = found
         notes.append(f"The errors were taken from column {found + 1}. --columns sets that.")
+    if table.header and not (options.columns or notes):
+        unknown = [i for i, name in enumerate(table.names()) if role_of(name) is None]
+        notes += left_out(
+            table, [i for i in unknown if _is_measured(table, i) and i not in roles.values()]
+        )
     conditions: dict[int, list[str]] = {}
     for condition in options.where:
         name, _, wanted = condition.partition("=")
@@ -181,7 +189,10 @@ def _distinct(column: Any) -> str:
 def _pivot(table: Table, roles: dict[str, int], options: ReadOptions) -> Raw:
     for role in ("tau", "value", "error"):
         if roles.get(role) in table.labels:
-            raise InputError(f"{table.place(0)}: the {role} column holds text. Check --columns.")
+            raise InputError(
+                f"{table.place(0)}: the {role} column holds no numbers. Fill it in, or check "
+                "--columns."
+            )
     times = table.column(roles["tau"])
     if not np.isfinite(times).all():
         raise InputError(

@@ -43,9 +43,9 @@ def is_time_axis(values: Any) -> bool:
 
 
 def is_uneven_time_axis(values: Any, beside: Any) -> bool:
-    """Whether values rise severalfold in any steps, while those `beside` them begin to decay."""
-    rises = len(values) > 3 and 0 < 2 * abs(values[0]) < values[-1] and np.all(np.diff(values) > 0)
-    return bool(rises and np.all(np.diff(np.abs(beside[:4])) < 0) and is_curve(beside))
+    """Whether values rise in any steps, while those `beside` them begin above their usual size."""
+    rises = len(values) > 3 and values[0] >= 0 and np.all(np.diff(values) > 0)
+    return bool(rises and abs(beside[0]) > 1.2 * np.median(np.abs(beside)))
 
 
 def is_curve(values: Any) -> bool:
@@ -53,10 +53,33 @@ def is_curve(values: Any) -> bool:
     size = magnitudes(values)
     if len(size) < 5 or np.ptp(size) < np.log(1.5):
         return False
+    # The logarithm is not smooth where G passes through zero, but the steps of G are still small.
+    if size.argmax() < 2 and np.ptp(np.sign(values)) == 2 and is_smooth(values):
+        return True
     return bool(
         np.median(np.abs(np.diff(size, 2)))
         < 0.15 * 1.48 * np.median(np.abs(size - np.median(size)))
     )
+
+
+def is_smooth(values: Any) -> bool:
+    """By von Neumann's ratio, which is 2 for independent samples."""
+    return bool(np.mean(np.diff(values) ** 2) < 0.8 * np.var(values))
+
+
+def repeat_length(values: Any) -> int | None:
+    """The number of values after which a series all but repeats itself, as no correlator does."""
+    centred = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+    centred, count = centred - centred.mean(), len(values)
+    if count < 12 or not centred.any():
+        return None
+    power = np.abs(np.fft.rfft(centred / np.abs(centred).max(), 2 * count)) ** 2
+    autocorrelation = np.fft.irfft(power)[: count // 2 + 1]
+    first = int((autocorrelation < 0).argmax())
+    lag = first + int(autocorrelation[first:].argmax())
+    # A staggered correlator may come back after two steps.
+    repeats = lag > 2 and autocorrelation[lag] > 0.8 * autocorrelation[0] * (1 - lag / count)
+    return lag if repeats else None
 
 
 def variation(values: Any, axis: int) -> float:

@@ -70,6 +70,9 @@ def sort_out(series: Series, resampled: str | None, pair_is_samples: bool = True
     if len(rest) == 1 or not np.isfinite(values[rest]).all(axis=0).any():
         return Reading(rest, times)
     if len(rest) <= _FEW and resampled is None:
+        if sorted(str(series.role(i)) for i in rest.tolist()) == ["error", "value"]:
+            value, error = sorted(rest.tolist(), key=lambda i: series.role(i) == "error")
+            return Reading(np.array([value]), times, values[error])
         alike = _distances(values[rest], values[rest[0]]) < np.log(_UNLIKE)
         if not alike.all() and alike.sum() <= max(2, len(rest) / 2):
             return replace(_as_mean(series, rest), times=times)

@@ -11,12 +11,16 @@ from cvxspm.common.errors import InputError
 
 from .cells import Line, Measured, parse_number
 
+# For each column, whether it holds numbers.
+Shape = tuple[bool, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """`values` is NaN in the columns of text, which `labels` holds by their index.
 
     `errors` are those that were written with the values, if any were, and otherwise NaN.
+    `positions` are the columns' indices in the file, once some have been removed.
     """
 
     name: str
@@ -25,12 +29,19 @@ class Table:
     header: list[str] | None = None
     labels: dict[int, Any] = field(default_factory=dict)
     errors: Any = None
+    positions: list[int] | None = None
 
     def line(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.line(row)}"
+
+    def title(self, index: int) -> str:
+        """A column as a message calls it: by its place in the file, and its name if it has one."""
+        place = f"column {(self.positions[index] if self.positions else index) + 1}"
+        name = self.header[index].strip() if self.header else ""
+        return f"{place} ({name:.30})" if name and not name.isdecimal() else place
 
     def names(self) -> list[str]:
         """The header in lower case, or else the column numbers from 1."""
@@ -64,6 +75,7 @@ class Table:
             values=self.values[:, kept],
             errors=None if self.errors is None else self.errors[:, kept],
             header=self.header and [self.header[index] for index in kept],
+            positions=[self.positions[index] for index in kept] if self.positions else kept,
             labels={new: self.labels[old] for new, old in enumerate(kept) if old in self.labels},
         )
 
@@ -79,7 +91,7 @@ def stated_period(lines: list[Line]) -> tuple[float | None, float | None]:
     return nt, beta
 
 
-def _kinds(line: Line) -> tuple[bool, ...]:
+def _kinds(line: Line) -> Shape:
     return tuple(number is not None for number in line.numbers)
 
 
@@ -101,6 +113,8 @@ def find_table(name: str, lines: list[Line]) -> Table:
     if len(body) > 1 and _counts_columns(body[0]) and not _counts_columns(body[1]):
         above, body = [*above, body[0]], body[1:]
     _require_filled_columns(name, above, body)
+    if above and len(shape) <= len(above[-1].cells):
+        body, shape = _padded(body, shape, len(above[-1].cells))
     header = _header(above, len(shape))
     body = [line for line in body if not (header and line.cells == header)]
     for line in body:
@@ -119,6 +133,27 @@ def find_table(name: str, lines: list[Line]) -> Table:
         if (header[i] == "" if header else i == 0)
     ]
     return table.without([int(i) for i in unnamed if not any(line.cells[i] for line in body)])
+
+
+def _padded(body: list[Line], shape: Shape, width: int) -> tuple[list[Line], Shape]:
+    """With their empty last cells, if the lines then reach the width of the header."""
+    if all(len(line.cells) == width for line in body) or any(
+        len(line.cells) + line.blanks < width for line in body
+    ):
+        return body, shape
+    shape += tuple(
+        any(_kinds(line)[i] for line in body if i < len(line.cells))
+        for i in range(len(shape), width)
+    )
+    blank = [np.nan if is_number else None for is_number in shape]
+    return [
+        replace(
+            line,
+            cells=line.cells + [""] * (width - len(line.cells)),
+            numbers=[*line.numbers, *blank[len(line.cells) :]],
+        )
+        for line in body
+    ], shape
 
 
 def _errors_of(rows: Any) -> Any:
@@ -140,7 +175,7 @@ def _require_filled_columns(name: str, above: list[Line], body: list[Line]) -> N
         )
 
 
-def _is_data(line: Line, shape: tuple[bool, ...]) -> bool:
+def _is_data(line: Line, shape: Shape) -> bool:
     """Data, though perhaps damaged; a title has more words than that."""
     kinds = _kinds(line)
     if len(kinds) == len(shape) and kinds[0] and 2 <= sum(kinds) == sum(shape) - 1:
@@ -184,7 +219,7 @@ def _is_remark(line: Line) -> bool:
     return "=" in line.text or (all(_kinds(line)) and not _counts_columns(line))
 
 
-def _require_shape(name: str, line: Line, shape: tuple[bool, ...], is_first: bool) -> None:
+def _require_shape(name: str, line: Line, shape: Shape, is_first: bool) -> None:
     place, count = f"{name}, line {line.number}", len(line.cells)
     for column, (kind, wanted) in enumerate(zip(_kinds(line), shape, strict=False)):
         if wanted and not kind:

@@ -41,6 +41,9 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
     known = np.isfinite(correlator.mean)
     data = correlator._average(*[np.flatnonzero(known)] * 2)
     last, rises = data.tau[-1], rises_again(data)
+    if data.nt is None and rises and _is_whole_period(data):
+        remark = f"Ntau is unknown. The data are symmetric for {last + 1:g}, their number of times."
+        return [Guess("k0", last + 1, remark)]
     if _is_two_sided(data, rises):
         return [_fermion_or_boson(data)]
     if data.nt is not None:
@@ -59,6 +62,14 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
         "not periodic. If they are part of a period, give --nt in place of --kernel exp."
     )
     return [Guess("k0", 2 * last, folded), Guess("exp", None, open_ended)]
+
+
+def _is_whole_period(data: Correlator) -> bool:
+    """Whether the times 0..N-1 are symmetric for the period N, and not for N - 1 as QMC's are."""
+    count = len(data.tau)
+    if not np.array_equal(data.tau, np.arange(count)):
+        return False
+    return [asymmetry(replace(data, nt=nt)) is None for nt in (count - 1, count)] == [False, True]
 
 
 def _is_normalised(data: Correlator, total: int = 1) -> bool:
@@ -102,6 +113,8 @@ def _fermion_or_boson(data: Correlator) -> Guess:
         remark += f" The last time, {beta:.12g}, was taken as beta."
     if np.array_equal(data.tau, np.arange(len(data.tau))):
         remark += " Times count steps here; for other units, give beta as --nt, and --tau-step."
+        if data.nt is None:
+            remark += f" If this is a hadron's correlator, give --nt {len(data.tau)} instead."
     return Guess(kernel, beta, remark)
 
 

@@ -1,6 +1,7 @@
 """Advice for a correlator matrix, and for a file that holds one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,8 @@ def matrix_remarks(correlator: Correlator) -> list[str]:
     if options.get("matrix"):
         return []
     if options.get("element"):
+        if _as_matrix(correlator, element=None) is None:
+            return []
         return ["This is one entry of a matrix. --matrix fits all of them, which tells more."]
     return [
         f"This key is an entry of a matrix. --matrix --key '{pattern}' fits all of them, which "
@@ -55,9 +58,20 @@ def matrix_remarks(correlator: Correlator) -> list[str]:
 
 def _is_a_matrix(entry: Correlator, pattern: str) -> bool:
     """Whether these keys fit as one. Mesons of several quark masses are only named alike."""
-    files = [file["path"] for file in entry.origin["files"]]
+    if (matrix := _as_matrix(entry, key=pattern)) is None:
+        return False
     try:
-        matrix = read(files, **entry.origin["options"] | {"matrix": True, "key": pattern})
         return advise_matrix(matrix, guess_kernels(matrix._first), None, None).fits
     except InputError:
         return False
+
+
+def _as_matrix(entry: Correlator, **changes: Any) -> CorrelatorMatrix | None:
+    """What --matrix reads from the same files, or None if it is refused."""
+    files = [file["path"] for file in entry.origin["files"]]
+    options = entry.origin["options"] | changes
+    del options["matrix"]
+    try:
+        return read(files, matrix=True, **options)
+    except InputError:
+        return None
