@@ -7,22 +7,21 @@ from numpy.typing import ArrayLike
 
 from . import functionals as functionals
 from . import terms as terms
+from .common.errors import InputError as InputError
+from .common.errors import SolverError as SolverError
 from .common.progress import Progress
+from .data.correlator import Correlator as Correlator
 from .data.matrix import CorrelatorMatrix
 from .functionals import Functional
-from .tasks.problem import SpectralProblem
-from .terms.base import Curve
-from .version import __version__ as __version__
-
-from .data.correlator import Correlator as Correlator
-from .common.errors import InputError as InputError
 from .output.result import Result as Result
-from .common.errors import SolverError as SolverError
-from .physics.free_spectra import free_spectrum as free_spectrum
 from .output.result import load as load
+from .physics.free_spectra import free_spectrum as free_spectrum
 from .physics.mock_data import mock_correlator as mock_correlator
 from .physics.mock_spectra import mock_spectrum as mock_spectrum
 from .tasks.campaign import run_campaign as run_campaign
+from .tasks.problem import SpectralProblem
+from .terms.base import Curve
+from .version import __version__ as __version__
 
 __all__ = [
     "Correlator",
