@@ -101,7 +101,7 @@ def _peak_lines(fits: dict[str, Summary]) -> band.Lines:
     for name, note in _NOTES.items():
         lines.append((f"{name} peak", _peak(fits[name]) + note))
         if name != "seen" and has_ir_curve(fits[name]):
-            lines += stable.lines(fits[name], in_full=False)[:2]
+            lines += stable.lines(fits[name], in_full=False)
     return lines
 
 
