@@ -35,7 +35,9 @@ def _of_spectrum(own: Summary, name: str, in_full: bool) -> list[str]:
     if in_full or not (own["states"] and own["states"][0]["only_upper_limit"]):
         found.insert(2, f"  with --gap {others}")
     if own["free_below"]:
-        found.append(f"  Below {own['free_below']:.2g} rho is left free, for a transport peak.")
+        found.append(
+            f"  Below {own['free_below']:.2g} rho is left free, for a zero mode or transport peak."
+        )
     return found
 
 

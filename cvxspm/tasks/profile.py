@@ -1,7 +1,7 @@
 """The allowed parameters of one stated feature, beside any positive rest."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from cvxspm.data.matrix import Data
 from cvxspm.inference.lambda_path import ScanOptions
 from cvxspm.inference.stated.column import FeatureColumns
 from cvxspm.inference.stated.fit import StatedFit
+from cvxspm.inference.stated.lowest import zero_mode_end
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.inference.under_terms import UnderTerms
 from cvxspm.methods import METHODS
@@ -51,7 +52,8 @@ class ProfileOptions(Options):
     rest_below: float | None = option(
         None,
         float,
-        "It is also free below this one, as for a transport peak or a second side.",
+        "It is also free below this one, as for a transport peak or a second side. Default: T for "
+        "the kernel k0, unless the feature is the transport peak.",
         is_energy=True,
     )
     weight: float | None = option(
@@ -101,6 +103,8 @@ def profile(
         whitened = prepare(correlator, chosen)
         require_suitable(axes, stated, whitened.kernel)
         lines = _lines(whitened, chosen)
+        if given.rest_below is None and stated.name != "transport":
+            given = replace(given, rest_below=zero_mode_end(whitened))
         fit = StatedFit(lines, _ranges(given, whitened), whitened.best_fit.places)
         found = Profile(
             fit, FeatureColumns(whitened, stated), axes, chosen.resampling.seed, progress

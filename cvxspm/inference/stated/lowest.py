@@ -14,6 +14,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
 from cvxspm.inference.all_lines import LinesOfData
 from cvxspm.model.frequencies import Range
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.features import FEATURES
 
 from .column import FeatureColumns
@@ -26,16 +27,30 @@ _FIRST_POSITIONS = 5
 _ROUGHLY = 0.25
 
 
+def zero_mode_end(whitened: WhitenedData) -> float | None:
+    """The frequency, T, below which the kernel k0 always leaves room for a zero mode.
+
+    A constant of one per cent of G(Ntau / 2) seldom shows in chi^2, yet a fit without room for it
+    finds too low a mass. None if the kernel, the range or a term rules such weight out.
+    """
+    kind, first = whitened.kernel.kind, whitened.kernel.omega[whitened.support[0]]
+    is_periodic = kind.symmetric and kind.transport_peak and not kind.antisymmetric
+    nt = whitened.data.nt
+    return 1 / nt if is_periodic and nt and first < 1 / nt else None
+
+
 class LowestLine:
-    """Of one `spectrum`, apart from anything in the ranges `below`.
+    """Of one `spectrum`, apart from anything in the ranges `below`, or else from a zero mode.
 
     It lies between `first` and `threshold`, and the range of frequencies ends at `last`.
     """
 
     def __init__(self, lines: LinesOfData, below: Sequence[Range] = (), spectrum: int = 0) -> None:
-        self.lines, self.below, self.spectrum = lines, below, spectrum
         whitened, law = lines.whitened.about(spectrum), lines.whitened.law
         self.first, self.last = whitened.kernel.omega[whitened.support[[0, -2]]]
+        if not below and (end := zero_mode_end(whitened)):
+            below = [(-np.inf, end)]
+        self.lines, self.below, self.spectrum = lines, below, spectrum
         self.first = below[-1][1] if below else self.first
         # An estimated covariance makes differences in chi^2 larger, by about this.
         self.unit = max(law.scale / law.freedom, 1.0)

@@ -184,7 +184,7 @@ def lowest_state(
     lines, finest = LinesOfData(whitened), 1 / whitened.last_time
     lowest = LowestLine(lines, (), spectrum)
     if whitened.kernel.kind.thermal and lowest.threshold < (end := _TRANSPORT * finest):
-        lowest = LowestLine(lines, [(lowest.first, end)], spectrum)
+        lowest = LowestLine(lines, [(-np.inf, end)], spectrum)
     # In NRQCD the zero of energy is arbitrary, and a ratio to it may mean nothing.
     origin = 0.0 if lowest.threshold >= finest else lowest.first - 2 * finest
     if gap is None:
