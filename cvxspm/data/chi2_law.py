@@ -47,6 +47,15 @@ class Chi2Law:
             return float(self.scale * special.chdtri(self.freedom, 1 - confidence) / self.freedom)
         return float(self.scale * special.fdtri(self.freedom, self.spare, confidence))
 
+    def rise(self, least: float, confidence: float) -> float:
+        """How far the true value of one parameter raises chi^2 above a best fit with `least`.
+
+        An estimated covariance enlarges both, so a large `least` implies a large rise.
+        """
+        unit = max(self.scale / self.freedom, 1.0)
+        inflation = unit + least / self.spare
+        return Chi2Law(inflation, 1, self.spare).limit(confidence)
+
     def chance_above(self, chi2: Array) -> Array:
         if np.isinf(self.spare):
             return np.asarray(special.chdtrc(self.freedom, chi2 * self.freedom / self.scale))

@@ -3,6 +3,10 @@
     rho >= 0 at every frequency,      chi^2(rho) <= its quantile,      and any constraints.
 
 The true spectrum lies in that region with that confidence, so all bounds over it hold together.
+
+If the best fit happens to lie just below the quantile, that region is tiny, and the bounds would
+claim a precision that the data do not have. So the limit always lies at least as far above the best
+fit as that of a profile-likelihood interval does.
 """
 
 from collections.abc import Sequence
@@ -36,7 +40,8 @@ UNBOUNDED = {"lower": -np.inf, "upper": np.inf, "gap": np.nan, "status": "unboun
 class Region(UnderTerms):
     """The spectra that fit at this `confidence`.
 
-    `limit` is that on chi^2, and `warnings` say where the guarantee ends.
+    `limit` is that on chi^2. The region is empty if no spectrum gets below the `quantile` of chi^2.
+    `warnings` say where the guarantee ends.
     """
 
     def __init__(
@@ -49,7 +54,8 @@ class Region(UnderTerms):
         super().__init__(whitened, solver, terms)
         measured = len(self.constraints.values) if self.constraints else 0
         self.confidence, self.solver = confidence, solver
-        self.limit, self.warnings = self._limit(measured)
+        self.quantile, self.warnings = self._quantile(measured)
+        self.limit = self._limit()
         self.radius = max(self.radius, np.sqrt(self.limit))
         if self.penalties:
             self.warnings.append(
@@ -58,18 +64,23 @@ class Region(UnderTerms):
             )
         self.warnings += self.grid_warnings()
 
-    def _limit(self, measured: int) -> tuple[float, list[str]]:
-        return _limit(self.whitened, measured, self.confidence)
+    def _quantile(self, measured: int) -> tuple[float, list[str]]:
+        return _quantile(self.whitened, measured, self.confidence)
+
+    def _limit(self) -> float:
+        if self.is_empty or not np.isfinite(least := self.best_fit.chi2):
+            return self.quantile
+        return max(self.quantile, least + self.whitened.law.rise(least, self.confidence))
 
     @property
     def is_empty(self) -> bool:
-        return max(self.best_fit.proven, self.whitened.best_fit.proven) > self.limit
+        return max(self.best_fit.proven, self.whitened.best_fit.proven) > self.quantile
 
     @property
     def no_fit(self) -> float | None:
         """The least chi^2, if that is too much even without the constraints."""
         best = self.whitened.best_fit
-        return best.chi2 if best.proven > self.limit else None
+        return best.chi2 if best.proven > self.quantile else None
 
     @cached_property
     def _in_modes(self) -> float:
@@ -165,8 +176,8 @@ def _is_diagonal(whitened: WhitenedData) -> bool:
     return len(set(whitened.entries.matrix.element)) == 1
 
 
-def _limit(whitened: WhitenedData, measured: int, confidence: float) -> tuple[float, list[str]]:
-    """On chi^2 with so many further measurements, and a warning if it is not guaranteed."""
+def _quantile(whitened: WhitenedData, measured: int, confidence: float) -> tuple[float, list[str]]:
+    """Of chi^2 with so many further measurements, and a warning if it is not guaranteed."""
     entries, description = whitened.entries, whitened.entries.whitening.description
     count, numbers = len(entries.flat.samples), entries.count + measured
     if description == "full" and (count == 1 or count > numbers + 1):

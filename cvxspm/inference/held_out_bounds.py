@@ -34,17 +34,20 @@ class HeldOutRegion(Region):
             )
         first, others = np.split(flat._configurations(), [len(flat.samples) // 3])
         super().__init__(whole.whitened.with_samples(first), whole.confidence, whole.solver)
-        self._quantile = special.stdtrit(len(others) - 1, (1 + self.confidence) / 2)
+        self._student_t = special.stdtrit(len(others) - 1, (1 + self.confidence) / 2)
         # The other samples, whitened and turned as the design has turned the mean of the first.
         sample, design = self.whitened.entries.mean, self.every.design
         in_modes = sample.by_mode(self.every.modes).reshape(others.shape[1], -1)
         turn = in_modes @ design.whitener.inverse
         self._deviations = sample.whitening(others.T).T @ turn - design.target
 
-    def _limit(self, measured: int) -> tuple[float, list[str]]:
+    def _quantile(self, measured: int) -> tuple[float, list[str]]:
         """Any limit gives a valid g. It need only leave some room above the best fit."""
         law = self.whitened.law
         return self.best_fit.chi2 + tuning.HELD_OUT_RISE * law.scale / law.freedom, []
+
+    def _limit(self) -> float:
+        return self.quantile
 
     @property
     def is_empty(self) -> bool:
@@ -58,7 +61,7 @@ class HeldOutRegion(Region):
         values = self._deviations @ of_data
         variance = values.var(ddof=1) / len(values) + of_measurements @ of_measurements
         margin_of_the_first = self._in_modes * np.linalg.norm(bound.dual)
-        moved = margin_of_the_first + values.mean() - self._quantile * np.sqrt(variance)
+        moved = margin_of_the_first + values.mean() - self._student_t * np.sqrt(variance)
         proven = max(bound.proven + moved, least_without_data(self._family.costing(cost, 0, 0)))
         # The gap is still that of the solve.
         reached = proven + bound.gap(scale) * max(abs(proven), scale)
