@@ -9,13 +9,13 @@ For Gaussian noise, those three are all that the real samples would tell.
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 
 from .autocorrelation import Widened, widened
-from .correlator import Correlator, Provenance
+from .correlator import MOST_SAMPLES, Correlator, Provenance
 from .covariance import correlation_matrix
 from .diagnostics import skew_warnings
 
@@ -35,19 +35,42 @@ def _by_its_count(data: Correlator) -> Correlator:
     if data.covariance is not None and data.covariance.ndim == 1:
         return data
     if count is None:
+        if (count := _least_count(data)) is None:
+            return data
         source = "the covariance" if rows == 1 else "the bootstrap means"
-        assumed = "it was taken as exact" if rows == 1 else f"they were counted as {rows}"
         note = (
-            f"The number of configurations behind {source} is unknown, so {assumed}. If they were "
-            "few, errors and p-values are too small. Give --sample-count."
+            f"The number of configurations behind {source} is unknown. The scatter of the "
+            f"correlations suggests {count} or more, and the errors allow for so few. Give "
+            "--sample-count for exact, and usually shorter, intervals."
         )
-        return replace(data, notes=(*data.notes, note))
+        data = replace(data, notes=(*data.notes, note))
     if rows == 1:
         return _stand_ins(data, count)
     if count >= rows:  # the bootstrap's own count is then what limits the covariance
         return replace(data, sample_count=None)
     # A bootstrap's variance falls short of that of its configurations by this factor.
     return _stand_ins(_with_deviations(data, data._deviations() / np.sqrt(1 - 1 / count)), count)
+
+
+def _least_count(data: Correlator) -> int | None:
+    """The fewest configurations that could have given so smooth a covariance.
+
+    With N configurations of M times, chance alone gives each partial correlation r a square that
+    follows Beta(1/2, (N - M) / 2). True partial correlations only make r larger and the count
+    smaller, which is the safe side. Those of neighbouring times are always large, and are left out.
+
+    None if a given matrix shows no trace of chance, or is no covariance, which `whiten` reports.
+    """
+    correlation, (rows, times) = correlation_matrix(data), data.samples.shape
+    rank = np.count_nonzero(linalg.eigvalsh(correlation) > tuning.SINGULAR * times)
+    if rank < times:
+        return None if rows == 1 else int(rank) + 1
+    precision = linalg.inv(correlation)
+    squares = precision**2 / np.outer(precision.diagonal(), precision.diagonal())
+    median = np.median(squares[np.triu_indices(times, min(2, times - 1))])
+    spare = special.btdtrib(0.5, 0.5, max(median, 1e-12)) * 2
+    count = times + max(int(spare), 1)
+    return min(count, rows) if rows > 1 else count if count <= MOST_SAMPLES else None
 
 
 def _by_its_history(data: Correlator) -> Correlator:

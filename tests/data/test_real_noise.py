@@ -111,12 +111,12 @@ def test_an_estimated_covariance_is_as_good_as_its_samples(count):
     np.testing.assert_allclose(np.cov(stand_ins.samples.T), np.cov(each[0].T), rtol=1e-7)
 
 
-def test_a_covariance_without_its_count_says_what_is_assumed():
-    samples = TRUTH * (1 + 0.01 * fast_noise(np.random.default_rng(5), 70))
-    [note] = whitened_of(mean_of(samples), kernel="exp").data.notes
-    assert "taken as exact" in note
-    assert "--sample-count" in note
-    assert whitened_of(mean_of(samples, sample_count=70), kernel="exp").data.notes == ()
+@pytest.mark.parametrize("count", [15, 40])
+def test_a_covariance_without_its_count_still_gives_a_region_that_holds(count):
+    random = np.random.default_rng(5)
+    each = [TRUTH * (1 + 0.01 * fast_noise(random, count)) for _ in range(200)]
+    assert sum(misses(mean_of(samples)) for samples in each) <= 20
+    assert whitened_of(mean_of(each[0], sample_count=40), kernel="exp").data.notes == ()
 
 
 def test_samples_take_no_count():
