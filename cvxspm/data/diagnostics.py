@@ -12,6 +12,12 @@ from .correlator import Correlator
 from .matsubara import MatsubaraData
 
 _TWO_STATES = "Check --nt. If the halves hold different states, give --kernel baryon."
+# A Gaussian that scatters by this share of its mean has negative samples. The modulus of pure noise
+# scatters by 0.52 of its mean if it is complex, and by 0.76 if it is real.
+_NOISE_DOMINATES = 0.4
+# The logarithm of such a modulus has a skewness of -1.1 or -1.5. Correlators that are positive on
+# every configuration, such as the pion's, are nearly log-normal, and so have about 0.
+_SKEW_OF_A_MODULUS = -0.6
 
 
 def sample_warnings(correlator: Correlator) -> list[str]:
@@ -62,6 +68,26 @@ def skew_warnings(deviations: Array) -> list[str]:
         "Gaussian. Intervals and bounds then hold less often than they say. Give more "
         "configurations, or lower --tau-max if it is the late times that are skewed."
     ]
+
+
+def noise_floor(correlator: Correlator) -> float | None:
+    """If the samples are absolute values, the first time at which that biases G by an error."""
+    if len(correlator.samples) < tuning.SAMPLES_TO_DIAGNOSE or correlator.resampled == "bootstrap":
+        return None
+    samples = correlator._configurations()
+    is_known = np.isfinite(samples).all(axis=0) & samples.any(axis=0)
+    samples, tau = samples[:, is_known], correlator._places()[is_known]
+    if not (samples.size and np.all(samples >= 0)):
+        return None
+    scatter = samples.std(axis=0) / samples.mean(axis=0)
+    noisy = samples[:, scatter > _NOISE_DOMINATES]
+    if noisy.shape[1] < 3 or scatter.min() > _NOISE_DOMINATES / 2 or not noisy.all():
+        return None
+    logs = np.log(noisy) - np.log(noisy).mean(axis=0)
+    if np.median((logs**3).mean(axis=0) / logs.std(axis=0) ** 3) > _SKEW_OF_A_MODULUS:
+        return None
+    # An imaginary part as noisy as the real one raises the modulus by the share scatter^2 / 2.
+    return float(tau[scatter**2 / 2 > min(2 / len(samples), _NOISE_DOMINATES**2 / 2)].min())
 
 
 def rough_errors(correlator: Correlator) -> Array:

@@ -9,10 +9,11 @@ from cvxspm.common.errors import InputError, listing
 from cvxspm.common.options import Options, flag, option, require_order
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import fixed_by_the_others
-from cvxspm.data.diagnostics import lopsidedness, mirrored, sample_warnings
+from cvxspm.data.diagnostics import lopsidedness, mirrored, noise_floor, sample_warnings
 from cvxspm.data.independent import as_independent
 from cvxspm.data.matrix import CorrelatorMatrix, Data
 from cvxspm.data.matsubara import MatsubaraData
+from cvxspm.data.rounding import allow_for_rounding
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.readers.options import NOISE_OPTIONS
 
@@ -56,7 +57,7 @@ def select_data(
     has_matrix = data.covariance is not None and data.covariance.ndim == 2
     has_correlations = len(data.samples) > 1 or has_matrix
     if options.covariance == "full" and has_correlations and not kernel.matsubara:
-        data = _without_redundant_times(data)
+        data = allow_for_rounding(_without_redundant_times(data), correlator)
     return as_independent(data)
 
 
@@ -74,8 +75,11 @@ def in_window(
     tau_min, places = options.tau_min, np.unique(places_of(data, kernel))
     if tau_min is None and not kernel.two_sided and places[0] == 0 and len(places) > 1:
         tau_min = places[1]  # tau = 0 holds a contact term
-    period = data.nt if kernel.runs_both_ways else None
-    data = replace(replace(data, nt=period).window(tau_min, options.tau_max), nt=data.nt)
+    period, tau_max = data.nt if kernel.runs_both_ways else None, options.tau_max
+    if positive and not (kernel.two_sided or kernel.own) and (floor := noise_floor(correlator)):
+        tau_max, note = _before_the_noise_floor(floor, data, tau_min, tau_max)
+        notes.append(note)
+    data = replace(replace(data, nt=period).window(tau_min, tau_max), nt=data.nt)
     _require_usable(data, options.covariance)
     data, remarks = _with_positive_sign(data, kernel, positive)
     notes += remarks
@@ -87,6 +91,23 @@ def in_window(
     notes += _doubts_of_the_kernel(data, kernel)
     binned = data.bin(options.bin_size)
     return replace(binned, notes=(*binned.notes, *notes, *sample_warnings(data)))
+
+
+def _before_the_noise_floor(
+    floor: float, data: Correlator, tau_min: float | None, tau_max: float | None
+) -> tuple[float, str]:
+    """The last time to use, and a note. The user's own choice of it stands."""
+    found = (
+        "The samples look like absolute values: none is negative where noise dominates. From "
+        f"tau = {floor:g} on, that noise floor raises G by more than its error."
+    )
+    remedy = "Give the real part of each sample, with its sign."
+    if tau_max is not None:
+        return tau_max, f"{found} {remedy}"
+    usable = data.tau[(data.tau >= (tau_min or 0)) & (data.tau < floor)]
+    if len(usable) < 3:
+        raise InputError(f"{data.name}: too few times can be used. {found} {remedy}")
+    return usable[-1], f"{found} Those times were left out. {remedy}"
 
 
 def _doubts_of_the_kernel(data: Correlator, kernel: KernelType) -> list[str]:
