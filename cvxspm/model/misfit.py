@@ -25,7 +25,8 @@ def reasons_to_reject(whitened: WhitenedData) -> list[str]:
     if whitened.fault:
         return [f"{whitened.fault} {DO_NOT_USE}"]
     if not whitened.positive or whitened.misfit is None:
-        return []
+        negative = whitened.negative_amplitude
+        return [f"{negative} {DO_NOT_USE}"] if negative else []
     floor, limit = whitened.misfit
     under = "" if floor == whitened.best_fit.chi2 else " with their correlations shrunk less"
     positive = "positive semidefinite" if whitened.entries.size > 1 else "positive"
@@ -101,6 +102,8 @@ def _cause(whitened: WhitenedData) -> str:
             "Raise --tau-min, and check --kernel, --nt, and that source and sink are the same "
             "operators. Mesons of different quark masses form no matrix: fit each with its --key."
         )
+    if whitened.negative_amplitude:
+        return whitened.negative_amplitude
     if (first := _first_that_fits(whitened)) is not None:
         return f"The first times are at fault, as contact terms are. Give --tau-min {first:g}."
     if kind.matsubara:

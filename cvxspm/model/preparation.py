@@ -1,6 +1,7 @@
 """From a correlator to whitened data: the window, the noise, the kernels and their range."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from .assumptions import Assumptions
 from .entries import Entries
 from .frequency_range import Shortfall, find_shortfall
 from .matrix_window import select_entries
+from .negative_amplitude import negative_amplitude
 from .noise import noise_of
 from .partner import with_likelier_sign
 from .survey import Survey, lacking_constant
@@ -60,7 +62,21 @@ def whiten_data(
         wider = _kernels_on(replace(grid, omega_max=shortfall.enough), kind, data, noise.whitening)
         whitened, shortfall = assembled(data, noise, wider, terms, assumptions.positive), None
         whitened = replace(whitened, widening=(note,))
-    return replace(whitened, shortfall=shortfall, fault=fault)
+    may_have_one = may_lack_one and whitened.has_errors
+    negative = _negative_amplitude(correlator, data, options, kind) if may_have_one else None
+    return replace(whitened, shortfall=shortfall, fault=fault, negative_amplitude=negative)
+
+
+def _negative_amplitude(
+    correlator: Correlator, data: Correlator, options: DataOptions, kind: KernelType
+) -> str | None:
+    if kind.two_sided or kind.own or kind.runs_both_ways:
+        return None
+    from_the_source = data
+    if options.tau_min is not None:
+        with suppress(InputError):  # the times before the window may have missing values
+            from_the_source = select_data(correlator, replace(options, tau_min=None), kind)
+    return negative_amplitude(from_the_source, kind, data.tau[0])
 
 
 def whiten_matrix(

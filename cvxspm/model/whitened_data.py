@@ -54,6 +54,7 @@ class WhitenedData:
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
     widening: tuple[str, ...] = ()  # the note, if the range was widened for them instead
     fault: str | None = None  # the kernel does not suit the data, whatever chi^2 says
+    negative_amplitude: str | None = None  # the effective mass shows one that biases the window
     of_matrix: Entries | None = None
 
     @cached_property
