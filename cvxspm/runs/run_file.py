@@ -171,7 +171,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
 def _code_in(document: Mapping[str, Any]) -> list[str]:
     """The references to Python code in the tables of one run."""
     settings = map(document.get("fit", {}).get, USER_CODE)
-    found = [value for value in settings if isinstance(value, str) and ":" in value]
+    found: list[Any] = [value for value in settings if isinstance(value, str) and ":" in value]
     for section, key in (("terms", "function"), ("functionals", "weight")):
         tables = document.get(section)
         for table in tables if isinstance(tables, list) else ():

@@ -160,11 +160,13 @@ def test_bad_usage_is_one_line(command, file, flags, tmp_path, monkeypatch):
 )
 def test_cvxpy_is_not_imported(file, flags, tmp_path):
     script = (
-        "import sys; from cvxspm_cli.main import main; main(sys.argv[1:]); sys.exit('cvxpy' in "
-        "sys.modules)"
+        "import contextlib, sys; from cvxspm_cli.main import main\n"
+        "with contextlib.suppress(SystemExit): main(sys.argv[1:])\n"
+        "sys.exit('cvxpy' in sys.modules)"
     )
     words = [file if word == "FILE" else word for word in flags.split()]
     assert (
         subprocess.run([sys.executable, "-c", script, *words], cwd=tmp_path, check=False).returncode
         == 0
     )
+    assert (tmp_path / "x" / "summary.json").exists() == ("--out" in words)

@@ -102,3 +102,10 @@ def test_the_recipe_gives_its_lambda_peak_and_errors(command, task):
 def test_without_draws_the_peak_is_called_that_of_the_ir_curve(command):
     out = command("fit", "good.txt", *SMALL, "--draws", 0, "--refits", 2, "--out", "out")[1]
     assert re.search(r"first peak \S+ in the IR curve", words(out))
+
+
+def test_a_poor_chi2_of_the_recipe_is_only_a_warning(command):
+    flags = ["--lambda", 1e7, "--errors", "none", "--out", "out"]
+    status, out, _ = command("fit", "good.txt", *RECIPE, *flags)
+    assert (status, cvxspm.load("out").verdict) == (0, "recipe")
+    assert "WARNING Poor fit" in words(out)
