@@ -115,8 +115,21 @@ class IrCurve:
 def choose_lambda(
     expansion: Expansion, settings: Settings, solver: Solver, progress: Progress = silent
 ) -> tuple[IrCurve, Solution]:
-    """The solution is that at the chosen lambda."""
-    method, model, lambdas = settings.method, expansion.model, lambdas_of(expansion, settings.scan)
+    """The solution is that at the chosen lambda. Penalties have no part in the choice."""
+    model, lambdas = expansion.model, lambdas_of(expansion, settings.scan)
+    if len(lambdas) == 1 or model.without_penalties is model:
+        return _along(lambdas, expansion, settings, solver, progress)
+    unpenalised = replace(expansion, model=model.without_penalties)
+    scanned, _ = _along(lambdas, unpenalised, settings, solver.fork(), progress)
+    curve, solution = _along(np.array([scanned.path.lam]), expansion, settings, solver, silent)
+    path = replace(scanned.path, unpenalised=(scanned.working or scanned).solver)
+    return replace(curve, path=path), solution
+
+
+def _along(
+    lambdas: Array, expansion: Expansion, settings: Settings, solver: Solver, progress: Progress
+) -> tuple[IrCurve, Solution]:
+    method, model = settings.method, expansion.model
     rule = settings.scan.lambda_rule or method.lambda_rule(expansion)
 
     def scan_by(solver: Solver) -> tuple[Path, Solution]:
@@ -176,7 +189,7 @@ def _with_errors(fit: "Fit", curve: IrCurve, progress: Progress) -> "Fit":
         fit.expansion, curve.path, solver, observables, central, options.reselect_lambda
     )
     scatter, from_refits = resampler.run(resamples, options.jobs, progress), None
-    if options.refits > 1 and not settings.method.unconverged:
+    if options.refits and not settings.method.unconverged:
         from_refits, refits = refit_errors(
             resampler, resamples, options, settings.data.covariance, progress
         )

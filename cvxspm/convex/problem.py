@@ -20,7 +20,7 @@ Without components and terms, this is the paper's LASSO. `positivity` ties r to 
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -42,6 +42,9 @@ class Declared:
     build: Callable[[Any, Any, Any], tuple[list[Any], list[Any]]]
     penalises: bool = True
     constrains: bool = False
+
+    def constraints_only(self, r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
+        return [], self.build(r, x, e)[1]
 
 
 def names_of_penalties(rows: Iterable[Rows], declared: Iterable[Declared]) -> list[str]:
@@ -86,6 +89,19 @@ class Model:
     def is_constrained(self) -> bool:
         """Whether any term is a constraint."""
         return any(r.is_constraint for r in self.rows) or any(t.constrains for t in self.declared)
+
+    @cached_property
+    def without_penalties(self) -> "Model":
+        """The model without the terms that add to the objective, or itself if there are none."""
+        rows = tuple(rows for rows in self.rows if rows.is_constraint)
+        if rows == self.rows and not any(term.penalises for term in self.declared):
+            return self
+        declared = tuple(
+            replace(term, build=term.constraints_only, penalises=False)
+            for term in self.declared
+            if term.constrains
+        )
+        return replace(self, rows=rows, declared=declared)
 
     @property
     def grows_with_grid(self) -> bool:

@@ -2,10 +2,14 @@
 
 At a large lambda the spectrum vanishes, and at a small one it follows the noise. The rules, in
 `lambda_rules.py`, look for the point between where chi^2 has just come down to its floor.
+
+The rules need a chi^2 that grows with lambda. Under a penalty it does not, so the scan leaves the
+penalties out, and lambda does not depend on their strengths. The sum chi^2 + 2 * penalty would be
+monotonic, but it leads to a tiny lambda, at which the spectrum evades the penalty with spikes.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -51,7 +55,10 @@ class ScanOptions(Options):
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One record for each of the falling `lambdas`, and the choice that `rule` made among them."""
+    """One record for each of the falling `lambdas`, and the choice that `rule` made among them.
+
+    If the fit has penalties, the scan was made without them, by the solver `unpenalised`.
+    """
 
     lambdas: Array
     records: Records
@@ -59,6 +66,7 @@ class Path:
     choice: Choice
     chi2: Array  # the curve that the rule saw
     reaches_floor: bool = False
+    unpenalised: Solver | None = None
 
     @property
     def lam(self) -> float:
@@ -157,7 +165,9 @@ def reselect(path: Path, expansion: Expansion, solver: Solver, target: Array) ->
     The shift from the mean's choice is taken between scan points: a jackknife would multiply a
     jump from one point to the next by the square root of the number of samples.
     """
-
+    if path.unpenalised:
+        expansion = replace(expansion, model=expansion.model.without_penalties)
+        solver = path.unpenalised.fork()
     count, stride = len(path.lambdas), 1 + int(path.choice.span / tuning.SOLVES_IN_A_SPAN)
 
     @cache

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import SolverError
+from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
 from cvxspm.common.workers import in_order
@@ -43,6 +43,14 @@ class ResamplingOptions(Options):
     seed: int = option(0, int, "Seed of the random draws.", least=0)
     reselect_lambda: bool = option(False, bool, "Choose lambda anew in every resample.")
     jobs: int = option(1, int, "Processes for the resamples and the draws.", least=1, most=1024)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.refits == 1:
+            raise InputError(
+                "--refits is 1, but their error is the scatter between refits. Give 2 or more, or "
+                "0 for none."
+            )
 
 
 @dataclass(frozen=True)

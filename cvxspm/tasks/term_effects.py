@@ -1,23 +1,29 @@
-"""What each term does to a fit, found by solving once more without it, at the same lambda."""
+"""What each term does to a fit, found by fitting once more without it.
+
+That fit has the same lambda, unless it would choose a lower one by itself. A term that holds the
+spectrum in place allows a large lambda, at which a fit without the term would be a poor one.
+"""
 
 from dataclasses import dataclass, replace
 
 from cvxspm import tuning
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
+from cvxspm.convex.check import Solution
 from cvxspm.inference.agreement import spectrum_distance
 from cvxspm.inference.best_fit import best_on_grid
 from cvxspm.model.constraint_check import check_constraints
-from cvxspm.model.expansion import plain_expansion
-from cvxspm.pipeline import Fit
+from cvxspm.model.expansion import Expansion, plain_expansion
+from cvxspm.pipeline import Fit, choose_lambda
 
 
 @dataclass(frozen=True)
 class Effect:
     """`change` is the relative distance of rho, as far as the data reach.
 
-    A term is `active` if that shows, or if the fit without it breaks it. The three are None where
-    either fit is not certified.
+    A term is `active` if that shows, or if the fit without it breaks it. `chi2_cost` is the rise in
+    chi^2, and is negative only for a component. The three are None where either fit is not
+    certified.
     """
 
     name: str
@@ -52,19 +58,28 @@ def _on_the_curve(fit: Fit, index: int) -> Effect | None:
     # The same noise, so that lambda and chi^2 mean the same.
     others = replace(whitened.with_terms(terms[:index] + terms[index + 1 :]), noise=whitened.noise)
     free = method.expand(others, choice)
-    solution = method.solver(choice if free.model.declared else "admm").solve(free.problem(fit.lam))
+    solver = method.solver(choice if free.model.declared else "admm")
+    solution = solver.solve(free.problem(fit.lam))
+    is_active = _differs(fit, free, solution)
+    if is_active and fit.settings.scan.lam is None:
+        curve, at_own_lambda = choose_lambda(free, fit.settings, solver)
+        solution = at_own_lambda if curve.path.lam < fit.lam else solution
     if not solution.verdict.optimal:
         return None
+    cost = fit.chi2 - free.chi2(solution)
+    is_component = len(solution.e) < len(fit.solution.e)
+    change = spectrum_distance(whitened, free.reduced(solution), fit.reported)
+    return Effect(terms[index]._name, is_active, cost if is_component else max(cost, 0.0), change)
+
+
+def _differs(fit: Fit, free: Expansion, solution: Solution) -> bool:
+    """Whether the `solution` without a term is another spectrum, or breaks that term."""
     every = [one.reduced(solution.r, solution.e) for one in free.space.each()]
-    change = spectrum_distance(whitened, every[0], fit.reported)
-    same_unknowns = len(solution.e) == len(fit.solution.e) and len(solution.r) == len(
-        fit.solution.r
-    )
-    broken = same_unknowns and not all(
-        miss.holds for miss in check_constraints(fit.expansion, every, solution.e)
-    )
-    active = bool(broken or change > tuning.SPECTRUM_AGREEMENT)
-    return Effect(terms[index]._name, active, fit.chi2 - free.chi2(solution), change)
+    if spectrum_distance(fit.whitened, every[0], fit.reported) > tuning.SPECTRUM_AGREEMENT:
+        return True
+    if (len(solution.r), len(solution.e)) != (len(fit.solution.r), len(fit.solution.e)):
+        return False
+    return not all(miss.holds for miss in check_constraints(fit.expansion, every, solution.e))
 
 
 def effect_warnings(fit: Fit, effects: list[Effect]) -> list[str]:

@@ -64,6 +64,8 @@ def term_from_text(text: str) -> Term:
         name, equals, value = assignment.partition("=")
         if not equals:
             raise InputError(f"--term {text!r}: write kind:key=value,key=value.")
+        if name.strip() in table:
+            raise InputError(f"--term {text!r} has {name.strip()} twice. Give each key once.")
         table[name.strip()] = _value(value.strip())
     return term_from_table(table, Path.cwd())
 

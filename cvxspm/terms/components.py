@@ -86,6 +86,8 @@ class Tail(Term):
         tail, rho = ~self._support(kernel.omega), np.zeros(len(kernel.omega))
         if self.start <= 0 or not tail.any():
             raise InputError(f"start must lie in 0..{kernel.omega[-1]:g}, the range of the grid.")
+        if self.shape is not None and self.power != Tail.power:
+            raise InputError("power does not apply with a shape. Drop one of the two.")
         omega = kernel.omega[tail]
         rho[tail] = omega**self.power if self.shape is None else evaluate(self.shape, omega)
         if rho.min() < 0 or not rho.any():

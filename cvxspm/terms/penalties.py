@@ -34,6 +34,11 @@ class WeightedL1(RangedTerm):
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
         if self.of == "coefficients":
+            if self.start is not None or self.stop is not None:
+                raise InputError(
+                    "start and stop are frequencies, and do not apply to the coefficients. Drop "
+                    "them, and choose the modes with a weight."
+                )
             values, measure = space.coefficients(), 1.0
             where = np.arange(len(values.extra), dtype=float)
         else:
