@@ -149,13 +149,19 @@ class Model:
 
     @cached_property
     def lengths(self) -> dict[Rows, Array]:
-        """The length of each term's rows, as functions of the unknowns that are solved for."""
+        """The length of each term's rows, as functions of the unknowns that are solved for.
+
+        Solvers divide the rows by it. An inequality whose limit is far beyond a spectrum of the
+        size `scale` is measured by that limit, so that its slack is of order one like the others.
+        """
         lengths, relaxed = {}, self.positivity == "relaxed"
         for rows in self.rows:
             matrix = rows.grid @ (sparse.diags_array(self.grid_units) if relaxed else self.v)
             extra = rows.extra * self.extra_units
             squares = np.asarray((matrix * matrix).sum(axis=1)) + (extra**2).sum(axis=1)
             lengths[rows] = np.where(squares > 0, np.sqrt(squares), 1.0)
+            if rows.kind == "nonnegative":
+                lengths[rows] = np.maximum(lengths[rows], -rows.offset / self.scale)
         return lengths
 
 

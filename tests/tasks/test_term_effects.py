@@ -2,7 +2,7 @@
 
 import cvxpy as cp
 import pytest
-from support import QUICK, hot
+from support import QUICK, distance, hot
 
 import cvxspm
 from cvxspm import terms
@@ -116,10 +116,13 @@ def test_a_tight_constraint_is_compared_with_a_good_fit():
         lower=lambda omega: 0.99 * truth(omega), upper=lambda omega: 1.01 * truth(omega), start=0.01
     )
     data, settings = hot(seed=8), COMMON | {"omega_points": 401}
-    plain = cvxspm.reconstruct(data, **settings).summary
-    fit = cvxspm.reconstruct(data, terms=[tight], **settings).summary
-    assert fit["lambda"] > 2 * plain["lambda"]
-    assert fit["term_effects"][0]["chi2_cost"] == pytest.approx(fit["chi2"] - plain["chi2"])
+    plain, fit = (cvxspm.reconstruct(data, terms=given, **settings) for given in ([], [tight]))
+    assert fit.summary["lambda"] > 2 * plain.summary["lambda"]
+    (effect,) = fit.summary["term_effects"]
+    rise = fit.summary["chi2"] - plain.summary["chi2"]
+    assert effect["chi2_cost"] == pytest.approx(max(rise, 0.0), abs=0.01)
+    change = distance(plain.spectrum["rho"], fit.spectrum["rho"])
+    assert effect["change"] == pytest.approx(change, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from cvxspm.convex.positive.problem import Point, PositiveProblem, certify
 from . import statement
 from .backends import backend_named
 from .conic_check import judge_conic
+from .stated_terms import in_units_of_its_limit
 
 
 class CvxpyBackend:
@@ -121,7 +122,8 @@ class _Stated:
     def _state_rows(self, limits: Limits, on_entry: Any, constraints: list[Any]) -> Any:
         """It adds them to the `constraints`, and returns the cost of their giving way."""
         rows = sparse.csr_array(limits.matrix) @ on_entry
-        lengths = np.sqrt((rows * rows).sum(axis=1))
+        # As in `Model.lengths`, a limit that is out of reach sets the size of its row.
+        lengths = np.maximum(np.sqrt((rows * rows).sum(axis=1)), -limits.offset)
         self._lengths = lengths = np.where(lengths > 0, lengths, 1.0)
         t, cost = (rows @ self._x - limits.offset) / lengths, 0.0
         if limits.weights is not None:
@@ -143,7 +145,7 @@ class _Stated:
         e = unknowns[points:] if self.copy.size > points else np.zeros(0)
         constraints.append(self._copies)
         for term in terms.declared:
-            constraints += term.build(unknowns[:points], None, e)[1]
+            constraints += map(in_units_of_its_limit, term.build(unknowns[:points], None, e)[1])
 
     def point(self, start: Point) -> Point:
         values, vectors = np.linalg.eigh(as_matrices(self._x.value.reshape(len(self._units), -1)))

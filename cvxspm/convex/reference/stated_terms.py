@@ -43,5 +43,15 @@ def state_terms(
     for term in model.declared:
         penalties, constraints = term.build(r, x, e)
         stated.penalties += penalties
-        stated.constraints += constraints
+        stated.constraints += map(in_units_of_its_limit, constraints)
     return stated
+
+
+def in_units_of_its_limit(constraint: Any) -> Any:
+    """An inequality with a large constant side, divided by that, so that its slack is moderate."""
+    if not isinstance(constraint, cp.constraints.Inequality):
+        return constraint
+    limits = [side.value for side in constraint.args if side.is_constant()]
+    if not limits or np.abs(limits[0]).max() <= 1:
+        return constraint
+    return constraint.expr / np.maximum(np.abs(limits[0]), 1.0) <= 0

@@ -81,6 +81,12 @@ class Draws:
     def dictionary(self) -> Dictionary:
         return self.problems.dictionary
 
+    @property
+    def is_constrained(self) -> bool:
+        """Whether a constraint may shape the draws."""
+        declared = self.expansion.model.declared
+        return bool(self.problems.shaping) or any(term.constrains for term in declared)
+
     def __len__(self) -> int:
         return len(self.numbers)
 
@@ -151,7 +157,7 @@ class Draws:
         band = {name: np.concatenate([part[name] for part in parts]) for name in LEVELS}
         # A constraint may want an exact zero, and an entry may be of any size beside the trace.
         is_trace = np.array_equal(self.entry, identity_of(len(self.entry)))
-        if is_trace and not self.expansion.model.is_constrained:
+        if is_trace and not self.is_constrained:
             level = tuning.FAINTEST_IN_BAND * self._pilot.level
             faint = level * (axis.lift @ axis.of_unit_height)
             faint *= np.isin(np.arange(size), space.support)
@@ -232,9 +238,7 @@ def run_draws(
     @cache
     def towers() -> list[Array]:
         # Whoever constrains rho point by point has said that it is no tower of lines.
-        is_smooth = any(
-            rows.is_constraint and len(rows.offset) > 1 for rows in expansion.model.rows
-        )
+        is_smooth = any(len(rows.offset) > 1 for rows in problems.shaping)
         has_none = is_smooth or expansion.whitened.kernel.kind.two_sided
         share = 0 if has_none else tuning.TOWERS_FOR_A_DRAW
         return [one.vector for one in solved(int(share * count), tried, True)[0]]

@@ -9,6 +9,7 @@ from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.positive.constraints import Constraints
 from cvxspm.convex.positive.problem import Point, PositiveProblem
 from cvxspm.convex.positive.solver import rough_fit
+from cvxspm.convex.rows import Rows
 from cvxspm.model.expansion import Expansion
 
 from .atoms import all_atoms
@@ -29,10 +30,13 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class RandomProblems:
+    """`shaping` are the linear constraints that can affect a spectrum which fits the data."""
+
     dictionary: Dictionary
     costs: tuple[Costs, ...]  # for each spectrum
     samples: Samples
     constraints: Constraints | None
+    shaping: tuple[Rows, ...]
 
     @classmethod
     def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
@@ -42,13 +46,13 @@ class RandomProblems:
             (p.axis, all_atoms(p.axis, tuning.ATOMS, p.axis.kernel.times[-1], p.found))
             for p in pilots
         ]
-        has_rows = any(rows.is_constraint for rows in model.rows)
-        dictionary = Dictionary.of(expansion, offered, feasible if has_rows else None)
+        shaping = _within_reach(expansion)
+        dictionary = Dictionary.of(expansion, offered, feasible if shaping else None)
         ordinary = model.ordinary * np.linalg.norm(whitened.entries.chosen)  # in the entry's units
         constraints = Constraints.of(model.rows, dictionary.basis, ordinary)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
         costs = tuple(map(Costs, dictionary.blocks, pilots))
-        return cls(dictionary, costs, Samples(whitened), constraints)
+        return cls(dictionary, costs, Samples(whitened), constraints, shaping)
 
     def draw(self, seed: int, index: int, is_tower: bool = False) -> Draw:
         """It depends on no other. In a tower, only lines are cheap."""
@@ -87,3 +91,25 @@ class RandomProblems:
             own = slice(*np.searchsorted(kept, [costs.block.place.start, costs.block.place.stop]))
             factors[own] = costs.discount(kept[own] - costs.block.first, shares[own])
         return factors
+
+
+def _within_reach(expansion: Expansion) -> tuple[Rows, ...]:
+    """The linear constraints, without limits that not even the lines of the best fit come up to.
+
+    The draws obey those limits too, but are otherwise made as if there were none.
+    """
+    whitened, model = expansion.whitened, expansion.model
+    constraints = tuple(rows for rows in model.rows if rows.is_constraint)
+    if not (constraints and whitened.positive):
+        return constraints
+    best = whitened.best_fit.point
+    lines = whitened.every_frequency.frequencies.shares(best.used).T @ best.x
+    size = np.abs(lines @ whitened.entries.chosen) / expansion.line_units
+    # The data say nothing of the height of a line beyond their reach.
+    is_seen = [one.kernel.omega[one.support] <= one.reach for one in whitened.each()]
+    size[: len(model.v)] = size[: len(model.v)] * np.concatenate(is_seen) + model.ordinary
+    return tuple(
+        rows
+        for rows in constraints
+        if rows.kind == "zero" or np.any(rows.matrix.minimum(0) @ size < rows.offset)
+    )
