@@ -1,22 +1,35 @@
 """The random problems: noise on the data, a part of the dictionary, and random costs."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
+from cvxspm.common.columns import Columns
+from cvxspm.common.errors import SolverError
 from cvxspm.convex.positive.constraints import Constraints
+from cvxspm.convex.positive.floor import find_floor
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.convex.positive.solver import rough_fit
+from cvxspm.convex.positive.solver import rough_fit, solve_once
 from cvxspm.convex.rows import Rows
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
 
 from .atoms import all_atoms
 from .costs import Costs
 from .dictionary import Dictionary
 from .pilot import run_pilots
 from .samples import Samples
+
+# The costs may raise the chi^2 of a typical draw by this many of its standard deviations. Smooth
+# spectra need about 0.6, and seldom more than this limit. From about 3, the mean is a poor fit.
+_MOST_MISFIT = 1.5
+# That rise is measured on so many draws, and the costs are lowered at most so many times.
+_TRIAL_DRAWS, _MOST_REDUCTIONS = 12, 4
+# The trial fits have this relative gap, and costs of this share stand for none.
+_TRIAL_GAP, _NEGLIGIBLE_COST = 0.005, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +43,17 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class RandomProblems:
-    """`shaping` are the linear constraints that can affect a spectrum which fits the data."""
+    """`shaping` are the linear constraints that can affect a spectrum which fits the data.
+
+    All costs are multiplied by `cost_factor`.
+    """
 
     dictionary: Dictionary
     costs: tuple[Costs, ...]  # for each spectrum
     samples: Samples
     constraints: Constraints | None
     shaping: tuple[Rows, ...]
+    cost_factor: float = 1.0
 
     @classmethod
     def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
@@ -48,11 +65,39 @@ class RandomProblems:
         ]
         shaping = _within_reach(expansion)
         dictionary = Dictionary.of(expansion, offered, feasible if shaping else None)
+        if not shaping and feasible is not None and _is_too_smooth(dictionary, whitened):
+            dictionary = Dictionary.of(expansion, offered, feasible)
         ordinary = model.ordinary * np.linalg.norm(whitened.entries.chosen)  # in the entry's units
         constraints = Constraints.of(model.rows, dictionary.basis, ordinary)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
         costs = tuple(map(Costs, dictionary.blocks, pilots))
-        return cls(dictionary, costs, Samples(whitened), constraints, shaping)
+        return cls(dictionary, costs, Samples(whitened), constraints, shaping)._yielding_to_data()
+
+    def _yielding_to_data(self) -> "RandomProblems":
+        """With the costs lowered, if they would keep the draws from fitting the data.
+
+        Narrow atoms are expensive. Where precise data demand several lines, a draw would give up
+        much chi^2 to avoid them, and all draws would err in the same direction.
+        """
+        problems, limit = self, _MOST_MISFIT * np.sqrt(2 * self.samples.whitened.entries.count)
+        for _ in range(_MOST_REDUCTIONS):
+            if (misfit := problems._misfit_due_to_costs()) <= limit:
+                break
+            # The square takes a large misfit well below the limit, and leaves a marginal one alone.
+            problems = replace(problems, cost_factor=problems.cost_factor * (limit / misfit) ** 2)
+        return problems
+
+    def _misfit_due_to_costs(self) -> float:
+        """The typical rise in a draw's chi^2 over that of the same draw without costs."""
+        rises = []
+        for index in range(_TRIAL_DRAWS):
+            with suppress(SolverError):
+                priced = self.draw(0, index).problem
+                free = priced.priced(_NEGLIGIBLE_COST * priced.capacity)
+                with_costs, without = (solve_once(one, _TRIAL_GAP).g for one in (priced, free))
+                rises.append(max(with_costs @ with_costs - without @ without, 0.0))
+        # Averaging the residuals' lengths keeps one odd draw from deciding.
+        return float(np.mean(np.sqrt(rises)) ** 2) if rises else 0.0
 
     def draw(self, seed: int, index: int, is_tower: bool = False) -> Draw:
         """It depends on no other. In a tower, only lines are cheap."""
@@ -82,7 +127,7 @@ class RandomProblems:
             kept.append(costs.block.first + own)
             prices.append(costs.random(own, is_tower, random))
         others = np.arange(count - len(fixed), count)
-        return np.concatenate([*kept, others]), np.concatenate([*prices, fixed])
+        return np.concatenate([*kept, others]), self.cost_factor * np.concatenate([*prices, fixed])
 
     def discount(self, kept: Indices, shares: Array) -> Array:
         """The factors on those costs, given the `shares` of a first answer."""
@@ -91,6 +136,16 @@ class RandomProblems:
             own = slice(*np.searchsorted(kept, [costs.block.place.start, costs.block.place.stop]))
             factors[own] = costs.discount(kept[own] - costs.block.first, shares[own])
         return factors
+
+
+def _is_too_smooth(dictionary: Dictionary, whitened: WhitenedData) -> bool:
+    """Whether the data need lines on single points of the grid, which no atom can form."""
+    if not (whitened.has_ir_curve and whitened.positive):
+        return False
+    columns = Columns(whitened.whitening(dictionary.modes), dictionary.kernel)
+    return (
+        find_floor(columns, whitened.target).chi2 > whitened.floor.chi2 + whitened.chi2_spread / 2
+    )
 
 
 def _within_reach(expansion: Expansion) -> tuple[Rows, ...]:
