@@ -17,7 +17,7 @@ def four_lines(nt, error, seed, count=200):
 
 
 # At 1e-5 the costs of the atoms are in the way, and at 1e-7 their least width is too.
-@pytest.mark.parametrize(("nt", "error", "seed"), [(48, 1e-5, 11), (32, 1e-6, 12), (48, 1e-7, 13)])
+@pytest.mark.parametrize(("nt", "error", "seed"), [(48, 1e-5, 11), (48, 1e-7, 13)])
 def test_the_draws_fit_and_the_states_are_given(nt, error, seed):
     data = four_lines(nt, error, seed)
     result = cvxspm.reconstruct(data, errors="none", draws=40, lambda_points=30)

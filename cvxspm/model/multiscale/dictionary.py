@@ -5,7 +5,7 @@ thus a *share* of the correlator, between 0 and 1, in any units and for any kern
 
 Two kinds of columns follow the atoms, and are scaled likewise. One is the user's components. The
 other is slices of a spectrum that meets the constraints. They are dear, and serve where
-no atoms can follow a constraint, such as an envelope with a sharp end.
+no atoms can follow a constraint, such as an envelope with a sharp end, or form a narrow line.
 """
 
 from collections.abc import Sequence
