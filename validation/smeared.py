@@ -1,14 +1,10 @@
-"""Smeared values on spectra from physics: our four answers, and those of three other codes.
+"""Smeared values on spectra from physics: linear estimates, held-out bounds and signed spectra.
 
-`python -m validation.smeared NAME` runs one part: linear, held_out, signed or outside.
+`python -m validation.smeared NAME` runs one part: linear, held_out or signed.
 """
 
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -19,20 +15,19 @@ from cvxspm import functionals, terms
 from cvxspm.common.arrays import Array
 
 from .families import FRESH
-from .outside_codes import by_corrfitter, by_fredipy, by_lsdensities, gaussian
+from .outside_codes import gaussian
 from .physics_families import FAMILIES, Spectrum, spectrum_of
-from .report import OUTPUT, each, machine, publish, table
+from .report import each, publish, table
 from .stated_cases import between, noisy
 
-LINEAR_TRIALS, HELD_OUT_TRIALS, SIGNED_TRIALS, OUTSIDE_TRIALS = 60, 20, 30, 6
+LINEAR_TRIALS, HELD_OUT_TRIALS, SIGNED_TRIALS = 60, 20, 30
 _FEW_SAMPLES = (25, 40, 60)
 # The Gaussians lie at these multiples of the onset, and no higher than half the cutoff.
 _CENTRES, _HIGHEST = np.array([1.0, 1.5, 2.2]), 2.0
 _Z = 1.96
-_OUTSIDE = {"lsdensities": by_lsdensities, "fredipy": by_fredipy, "corrfitter": by_corrfitter}
 
 
-def _smearing(case: Spectrum, seed: int) -> tuple[Array, float, Array]:
+def smearing(case: Spectrum, seed: int) -> tuple[Array, float, Array]:
     """The centres, their width, and the true values."""
     centres = (case.onset * _CENTRES)[case.onset * _CENTRES < _HIGHEST]
     width = case.onset * between(np.random.default_rng(seed), 0.15, 0.6)
@@ -58,12 +53,12 @@ def _scores(truth: Array, value: Any, low: Any, high: Any) -> dict[str, float]:
     }
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
 def _linear_trial(name: str, seed: int) -> dict[str, float]:
-    centres, width, truth = _smearing(case := spectrum_of(name, seed), seed)
+    centres, width, truth = smearing(case := spectrum_of(name, seed), seed)
     rows = _ours(case.data, centres, width)
     margin = _Z * rows["linear_error"]
     alone = _scores(truth, rows["linear"], rows["linear"] - margin, rows["linear"] + margin)
@@ -82,9 +77,9 @@ def linear() -> None:
         rows.append(
             {
                 "Family": name,
-                "Holds, with its bias": _percent(mean["holds"]),
-                "Holds, by its statistical error alone": _percent(mean["alone"]),
-                "Actual error": _percent(np.exp(mean["error"])),
+                "Holds, with its bias": percent(mean["holds"]),
+                "Holds, by its statistical error alone": percent(mean["alone"]),
+                "Actual error": percent(np.exp(mean["error"])),
                 "Length over the bounds'": f"{np.exp(mean['width'] - mean['of_bounds']):.2f}",
             }
         )
@@ -92,7 +87,7 @@ def linear() -> None:
 
 
 def _held_out_trial(name: str, seed: int, samples: int) -> dict[str, float]:
-    centres, width, truth = _smearing(case := spectrum_of(name, seed), seed)
+    centres, width, truth = smearing(case := spectrum_of(name, seed), seed)
     data = replace(case.data, samples=case.data.samples[:samples])
     plain, held = (_ours(data, centres, width, held_out=flag) for flag in (False, True))
     of_plain, of_held = (_scores(truth, r["linear"], r["lower"], r["upper"]) for r in (plain, held))
@@ -114,10 +109,10 @@ def held_out() -> None:
         rows.append(
             {
                 "Samples": samples,
-                "Held-out bounds hold": _percent(mean["held"]),
-                "In the worst family": _percent(worst["held"]),
-                "Linear estimate holds": _percent(mean["linear"]),
-                "Plain bounds hold": _percent(mean["plain"]),
+                "Held-out bounds hold": percent(mean["held"]),
+                "In the worst family": percent(worst["held"]),
+                "Linear estimate holds": percent(mean["linear"]),
+                "Plain bounds hold": percent(mean["plain"]),
                 "Length over the plain ones'": f"{np.exp(mean['longer']):.2f}",
             }
         )
@@ -163,70 +158,11 @@ def signed() -> None:
     for name, is_propagator in (("exp", False), ("A propagator's, as one's own", True)):
         cases = [(is_propagator, seed) for seed in range(FRESH, FRESH + SIGNED_TRIALS)]
         mean = pd.DataFrame(each(_signed_trial, cases)).mean()
-        rows.append({"Kernel": name, **mean.map(_percent)})
+        rows.append({"Kernel": name, **mean.map(percent)})
     publish("signed", table(rows))
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
-
-
-def _outside_trial(name: str, seed: int) -> list[dict[str, Any]]:
-    centres, width, truth = _smearing(case := spectrum_of(name, seed), seed)
-    rows, seconds = _timed(partial(_ours, case.data, centres, width))
-    found = {
-        "cvxspm, linear with its bias": _scores(truth, rows["linear"], rows["low"], rows["high"])
-        | {"seconds": seconds}
-    }
-    wanted = functionals.gaussian(centres, width)
-    fit, seconds = _timed(partial(cvxspm.reconstruct, case.data, functionals=wanted))
-    draws = fit.tables["functionals"][["median", "low95", "high95"]].to_numpy().T
-    found["cvxspm, draws"] = _scores(truth, *draws) | {"seconds": seconds}
-    thermal = -np.expm1(-case.energies * case.data.nt)
-    of_lsdensities = gaussian(case.energies, centres[:, None], width) @ (case.weights / thermal)
-    for code, by_code in _OUTSIDE.items():
-        try:
-            (value, error), seconds = _timed(partial(by_code, case.data, centres, width))
-        except (np.linalg.LinAlgError, ArithmeticError, ValueError):
-            continue
-        own = of_lsdensities if code == "lsdensities" else truth
-        found[code] = _scores(own, value, value - _Z * error, value + _Z * error)
-        found[code]["seconds"] = seconds
-    return [{"code": code, "family": name, "seed": seed} | one for code, one in found.items()]
-
-
-def outside() -> None:
-    OUTPUT.mkdir(exist_ok=True)
-    cases = []
-    for name in FAMILIES:  # lsdensities takes only data that begin at tau = 1
-        seeds = (seed for seed in count(FRESH) if spectrum_of(name, seed).data.tau[0] == 1)
-        cases += [(name, seed) for seed in islice(seeds, OUTSIDE_TRIALS)]
-    trials = pd.DataFrame([row for rows in each(_outside_trial, cases) for row in rows])
-    trials["seconds"] = np.log(trials["seconds"])
-    trials.to_csv(OUTPUT / "outside-codes.csv", index=False)
-    by_code = trials.set_index(["family", "seed"]).groupby("code", sort=False)
-    ours, rows = by_code.get_group(trials["code"][0]).drop(columns="code"), []
-    for code, own in by_code:
-        more = (own.drop(columns="code") - ours).dropna(how="all")
-        ratios = np.exp(more["error"].groupby("family").mean())
-        rows.append(
-            {
-                "Code": code,
-                "Answered": len(own),
-                "Error": _percent(np.exp(own["error"].mean())),
-                "Over our linear one's": f"{np.exp(more['error'].mean()):.2f}",
-                "In its best family": f"{ratios.min():.2f} ({ratios.idxmin()})",
-                "Holds at 95 %": _percent(own["holds"].mean()),
-                "In its worst family": _percent(own["holds"].groupby("family").mean().min()),
-                "Half length": _percent(np.exp(own["width"].mean())),
-                "Time / ours": f"{np.exp(more['seconds'].mean()):.2g}",
-            }
-        )
-    publish("outside-codes", f"{table(rows)}\n\nMachine: {machine()}.")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (linear, held_out, signed, outside)}
+    parts = {part.__name__: part for part in (linear, held_out, signed)}
     for part in sys.argv[1:] or parts:
         parts[part]()
