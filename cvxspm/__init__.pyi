@@ -720,7 +720,7 @@ def profile(
     Keyword Args:
         rest_above (float | str | None): Above this frequency, rho is free but positive.
         rest_below (float | str | None): It is also free below this one, as for a transport peak or
-            a second side.
+            a second side. Default: T for the kernel k0, unless the feature is the transport peak.
         weight (float | None): Hold the feature's weight at this value. Default: free.
         terms (Any): Constraints, penalties and components: those of cvxspm.terms, or your own
             functions.

@@ -20,6 +20,7 @@ from cvxspm.common.symmetric import congruence
 from cvxspm.inference.all_lines import AllLines, LinesOfData
 from cvxspm.inference.stated.column import Column, Columns, FeatureColumns
 from cvxspm.inference.stated.fit import StatedFit
+from cvxspm.inference.stated.lowest import zero_mode_end
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.model.design import Design
 from cvxspm.model.every_frequency import EveryFrequency
@@ -90,13 +91,16 @@ class HeatedState:
 
 
 class _Rest(LinesOfData):
-    """The first spectrum above a frequency, any transport contribution, and all of any partner."""
+    """The first spectrum above a frequency, a zero mode or transport peak, and any partner."""
 
     def __init__(
         self, whitened: WhitenedData, above: float, transport_below: float | None, solver: Any
     ) -> None:
         every = whitened.every_frequency
-        ranges = [(0.0, transport_below or 0.0), (above, np.inf)]
+        ranges = [
+            (0.0, max(transport_below or 0.0, zero_mode_end(whitened) or 0.0)),
+            (above, np.inf),
+        ]
         stretches = [
             part
             for one in every.frequencies.stretches

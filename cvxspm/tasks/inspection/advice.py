@@ -104,10 +104,14 @@ def _advice_for(
 def _why_shorter(whole: WhitenedData, part: WhitenedData) -> str:
     all_times, times = (places_of(one.data, one.kernel.kind) for one in (whole, part))
     end = f", and ends at {times.max():g}" if times.max() < all_times.max() else ""
+    cause = (
+        "an excited state with a negative amplitude still lowers the effective mass"
+        if whole.negative_amplitude
+        else f"the fit is poor (the best positive spectrum has chi^2 = {whole.best_fit.chi2:.4g} "
+        f"for {len(whole.target)} points)"
+    )
     return (
-        f"From tau = {whole.data.tau[0]:g} the fit is poor (the best positive spectrum has chi^2 = "
-        f"{whole.best_fit.chi2:.4g} for {len(whole.target)} points), so the window starts at "
-        f"{times.min():g}{end}."
+        f"From tau = {whole.data.tau[0]:g} {cause}, so the window starts at {times.min():g}{end}."
     )
 
 
