@@ -40,7 +40,7 @@ def test_each_flag_is_a_keyword_of_the_task_or_of_read(name, function):
     keywords = {*inspect.signature(function).parameters, *inspect.signature(cvxspm.read).parameters}
     own = {"files", "out", "overwrite", "run_file", "term_texts", "partner", "functional"}
     own |= {"gaussian", "lorentzian", "window", "transport", "step", "r_ratio", "a_mu", "charges"}
-    own |= {"verbose"}
+    own |= {"verbose", "allow_code"}
     assert {parameter.name for parameter in cli.commands[name].params} - own <= keywords
 
 

@@ -70,7 +70,8 @@ def whiten_data(
 def _negative_amplitude(
     correlator: Correlator, data: Correlator, options: DataOptions, kind: KernelType
 ) -> str | None:
-    if kind.two_sided or kind.own or kind.runs_both_ways:
+    # An effective mass needs a kernel that is a plain exponential, or a folded one.
+    if kind.own or (kind.thermal and not kind.symmetric):
         return None
     from_the_source = data
     if options.tau_min is not None:

@@ -39,7 +39,6 @@ def test_the_stages_of_a_fit_with_a_term():
     assert list(stages) == [
         "set-up",
         "lambda scan",
-        "full grid",
         "draws",
         "jackknife",
         "refits",

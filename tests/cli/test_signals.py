@@ -37,8 +37,8 @@ PATIENCE = 120  # only a test that fails waits this long
     ("flags", "stuck", "number"),
     [
         ("fit g.txt --nt 48 --term stuck:term --out out", 1, signal.SIGTERM),
-        ("batch c.toml --jobs 2", 2, signal.SIGTERM),
-        ("batch c.toml --jobs 2", 2, signal.SIGKILL),
+        ("batch c.toml --jobs 2 --allow-code", 2, signal.SIGTERM),
+        ("batch c.toml --jobs 2 --allow-code", 2, signal.SIGKILL),
     ],
 )
 def test_a_signal_ends_the_run_and_its_workers(tmp_path, flags, stuck, number):

@@ -142,7 +142,7 @@ def test_terms_speak_of_either_spectrum_on_a_working_grid():
 
 @pytest.mark.slow
 def test_a_run_file_repeats_a_baryon(command, tmp_path):
-    flags = ["--nt", 32, "--kernel", "baryon", "--tau-max", 12, "--omega-points", 401, "--draws", 4]
+    flags = ["--nt", 32, "--kernel", "baryon", "--tau-max", 12, "--draws", 40]
     assert command("fit", FIXTURES / "cases/nucleon.dat", *flags, "--out", tmp_path / "a")[0] == 0
     assert command("fit", "--run", tmp_path / "a/run.toml", "--out", tmp_path / "b")[0] == 0
     first, again = cvxspm.load(tmp_path / "a"), cvxspm.load(tmp_path / "b")

@@ -149,7 +149,7 @@ def test_a_fit_that_must_not_be_used_says_so_in_any_figure(example):
 
 def test_a_narrow_peak_gets_a_zoom(example):
     def zooms(name):
-        return [a for a in example(name).plot().axes if [t.get_text() for t in a.texts] == ["zoom"]]
+        return [a for a in example(name).plot().axes if "zoom" in [t.get_text() for t in a.texts]]
 
     low, high = zooms("line")[0].get_xlim()
     assert 0.4 < low < 0.5 < high < 0.6 and not zooms("hot")

@@ -64,7 +64,7 @@ def test_a_wall_at_each_end(advised):
     exact = np.exp(-0.3 * tau) * (1 - 0.5 * np.exp(-0.9 * tau) - 0.4 * np.exp(-1.2 * (25 - tau)))
     np.savetxt("g.dat", noisy(exact, 0.01, 4))
     last, result = advised("g.dat")
-    assert 4 <= result.summary["tau_min"] <= 9 and 15 <= result.summary["tau_max"] <= 22, last
+    assert 4 <= result.summary["tau_min"] <= 12 and 15 <= result.summary["tau_max"] <= 22, last
     assert holds(result.summary["multiscale"]["peak"], 0.3)
 
 

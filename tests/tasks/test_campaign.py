@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,7 @@ nt = 48
 omega_points = 401
 lambda_points = 20
 refits = 2
-draws = 4
+draws = 40
 [[runs]]
 labels = { temperature = "=1.5 $T_c^$", channel = "../V" }
 input.files = "a.txt"
@@ -99,10 +101,12 @@ def test_a_cluster_that_loses_a_worker_matches_a_serial_run(campaign, tmp_path):
     text = CAMPAIGN.replace("refits = 2", 'errors = "none"\npositivity = "strict"')
     campaign.write_text(text + '[[terms]]\nkind = "custom"\nfunction = "fatal:term"\n')
     with local_cluster() as cluster, Client(cluster) as client:
-        result = cvxspm.run_campaign(campaign, tmp_path / "out", executor=client.get_executor())
+        result = cvxspm.run_campaign(
+            campaign, tmp_path / "out", executor=client.get_executor(), allow_code=True
+        )
     assert (tmp_path / "killed").exists()
     assert result.status == "optimal"
-    calm = cvxspm.run_campaign(campaign, tmp_path / "calm", jobs=1)
+    calm = cvxspm.run_campaign(campaign, tmp_path / "calm", jobs=1, allow_code=True)
     pd.testing.assert_frame_equal(result.tables["peaks"], calm.tables["peaks"])
 
 
@@ -125,11 +129,14 @@ def test_a_cancelled_future_fails_only_its_own_run(campaign, tmp_path):
     assert cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1).summary["computed"] == 1
 
 
-def test_a_damaged_run_is_done_again(campaign, tmp_path):
+def test_a_changed_run_is_kept_and_done_again_once_it_is_deleted(campaign, tmp_path):
     cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1)
     file = next((tmp_path / "out").glob("runs/other-*/spectrum.csv"))
     whole = file.read_text()
     file.write_text(whole[:1000])
+    refused = cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1)
+    assert "spectrum.csv" in refused.warnings[0] and file.read_text() == whole[:1000]
+    shutil.rmtree(file.parent)
     assert cvxspm.run_campaign(campaign, tmp_path / "out", jobs=1).summary["computed"] == 1
     assert file.read_text() == whole
 

@@ -158,7 +158,9 @@ def thermal(kind):
 
 def heated_state(kind):
     """Only its first stage and the truth's point, since two whole regions take long."""
-    settings = Settings.of(kind.given())
+    given = kind.given()
+    # Room for a zero mode would absorb most of the difference.
+    settings = Settings.of(given | ({"kernel": "k1"} if given.get("kernel", "k0") == "k0" else {}))
     pair = Pair(prepare(kind.data(32), settings), prepare(kind.data(16, -0.03), settings))
     state = cold_state(pair, settings, None, None, silent)[1]
     assert kind.mass - 0.05 < state.ends[0] < kind.mass < state.ends[1] < state.rest_above

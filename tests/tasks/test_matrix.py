@@ -267,7 +267,8 @@ def test_inspect_the_fit_and_its_run_file(command, tmp_path, monkeypatch):
     status, out, _ = command(
         *advice[1:], "--draws", 4, "--omega-points", 401, "--gaussian", "0.4,0.1"
     )
-    assert command("fit", "--run", "result/run.toml", "--out", "again")[0] == status == 0
+    assert command("fit", "--run", "result/run.toml", "--out", "again")[0] == status == 4
+    assert "too few" in cvxspm.load("result").warnings[0]
     assert cvxspm.load("again").spectrum.equals(cvxspm.load("result").spectrum)
     assert str(cvxspm.load("result")) in out
     assert cvxspm.load("result").tables["functionals"]["median"][0] == pytest.approx(3.99, rel=0.05)

@@ -1,5 +1,7 @@
 """A stated feature beside any positive rest."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -57,7 +59,7 @@ def plain_chi2(data, column, rest, weight=None):
 
 @pytest.mark.parametrize("weight", [None, 1.002])
 def test_chi2_is_that_of_plain_least_squares(weight):
-    data, rest = tower(), periodic(np.linspace(0.6, 4, 3000))
+    data, rest = tower(), periodic(np.r_[np.linspace(1e-6, 1 / NT, 30), np.linspace(0.6, 4, 3000)])
     result = cvxspm.profile(data, **LINE, weight=weight)
     rows = result.tables["profile"]
     plain = [plain_chi2(data, periodic([at]), rest, weight) for at in rows["position"]]
@@ -98,7 +100,8 @@ def test_few_samples_raise_the_limit_as_theory_says():
     """For a linear fit of p parameters to M times, Rao's factor is (N - 1) (N - 2) over
     (N - M + p - 1) (N - M + p - 2). With 48 samples of 24 times, and p near 7, that is 2.5."""
     rises = [
-        cvxspm.profile(tower(count=48, seed=seed), **LINE).summary["rise"] for seed in range(8)
+        cvxspm.profile(tower(count=48, seed=seed), **LINE, kernel="k1").summary["rise"]
+        for seed in range(8)
     ]
     assert 1.7 < np.mean(rises) / stats.chi2.ppf(0.95, 1) < 4
 
@@ -212,7 +215,7 @@ def test_cvxpy_finds_the_same():
 def test_a_false_assumption_gives_no_interval(wrong):
     result = cvxspm.profile(tower(), **LINE | wrong)
     assert result.verdict == "do_not_quote" and "Poor fit" in result.warnings[0]
-    assert "[" not in str(result) and "below" not in str(result).replace("--rest-below", "")
+    assert "[" not in str(result) and not re.search(r"position\s+below", str(result))
 
 
 def test_a_feature_that_the_rest_can_replace_is_not_determined():

@@ -92,7 +92,7 @@ def test_a_constant_alone_has_no_state():
 def test_short_times_give_only_an_upper_limit():
     result = cvxspm.reconstruct(tower(error=1e-2), tau_max=6, **QUICK)
     [state] = result.summary["states"]
-    assert state["only_upper_limit"] and state["low95"] == 0 and state["high95"] > ENERGIES[0]
+    assert state["only_upper_limit"] and state["low95"] == 1 / NT < ENERGIES[0] < state["high95"]
     assert state["weight"]["low95"] == 0
     assert "(only an upper limit)" in " ".join(str(result).split())
 
@@ -108,7 +108,7 @@ def test_a_constant_is_not_taken_for_the_lowest_state():
     exact = periodic(ENERGIES) @ WEIGHTS
     result = cvxspm.reconstruct(noisy(exact + exact[-1]), **QUICK)
     assert holds(result.summary["states"][0], ENERGIES[0])
-    assert result.summary["free_below"] == 4 / NT and "transport peak" in str(result)
+    assert result.summary["free_below"] == 1 / NT and "transport peak" in str(result)
 
 
 @pytest.mark.parametrize("lowest", [-0.1, 0.0])

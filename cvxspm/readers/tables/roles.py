@@ -44,7 +44,7 @@ def is_time_axis(values: Any) -> bool:
 
 def is_uneven_time_axis(values: Any, beside: Any) -> bool:
     """Whether values rise in any steps, while those `beside` them begin above their usual size."""
-    rises = len(values) > 3 and values[0] >= 0 and np.all(np.diff(values) > 0)
+    rises = len(values) > 3 and values[-1] > -2 * values[0] and np.all(np.diff(values) > 0)
     return bool(rises and abs(beside[0]) > 1.2 * np.median(np.abs(beside)))
 
 
