@@ -159,8 +159,8 @@ def run_from(values: dict[str, Any]) -> Run:
         )
     terms = (*run.fitting.get("terms", ()), *map(term_from_text, given.pop("term_texts", ())))
     for_reading = {name: given.pop(name) for name in ReadOptions.declared() if name in given}
-    if given.keys() & {"omega_points", "grid", "grid_file"}:  # a grid that is named is solved on
-        given = {"working_grid": None} | given
+    if given.keys() & {"omega_points", "grid_file"} and run.fitting.get("grid") == "auto":
+        given = {"grid": None} | given  # a grid that is named is solved on
     fitting = run.fitting | given | ({"terms": terms} if terms else {})
     Settings.before_data(fitting)  # refuse an impossible option before reading a large file
     run = replace(run, reading=run.reading | for_reading, fitting=fitting)

@@ -8,7 +8,7 @@ This is where the settings are taken apart: each stage gets its own group of the
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from .convex.check import Solution
 from .convex.make_solver import backends_for
 from .convex.problem import Model, names_of_penalties
 from .convex.solver import Solver
-from .data.correlator import Correlator
 from .data.matrix import CorrelatorMatrix, Data
 from .inference.best_fit import best_on_grid
 from .inference.lambda_path import Path, lambdas_of, scan
@@ -31,15 +30,12 @@ from .inference.observables import Observables
 from .inference.peak import find_peak
 from .inference.refits import refit_errors
 from .inference.resampling import Resampler, Resamples, Scatter, draw_resamples
-from .inference.working_scan import WorkingGrid, scan_on_working_grid
-from .model.adapted_grid import on_adapted_grid
+from .model.adapted_grid import adapted_frequencies
 from .model.constraint_check import Miss, check_constraints
 from .model.expansion import Expansion, plain_expansion
 from .model.misfit import reasons_to_reject
 from .model.preparation import whiten_data, whiten_matrix
 from .model.whitened_data import WhitenedData
-from .model.working_grid.nodes import is_worth_thinning
-from .physics.grid import GridOptions
 from .settings import Settings
 
 
@@ -61,18 +57,23 @@ def run_fit(data: Data, settings: Settings, progress: Progress = silent) -> "Fit
 
 
 def prepare(data: Data, settings: Settings) -> WhitenedData:
+    """The data and the kernel, on the grid on which everything is solved."""
+    whitened, grid = before_adapting(data, settings), settings.grid
+    if not grid.adapted_points:
+        return whitened
+    is_subset, marks = grid.grid == "auto", list(filter(None, [settings.report.low_omega]))
+    omega = adapted_frequencies(whitened, grid.adapted_points, marks, is_subset)
+    return whitened.on_grid(omega, is_subset)
+
+
+def before_adapting(data: Data, settings: Settings) -> WhitenedData:
+    """As `prepare`, but a grid that is to be adapted is still the fine, even one."""
     if isinstance(data, CorrelatorMatrix):
         binned = replace(settings, data=replace(settings.data, bin_size=1))
-        return whiten_matrix(data, settings.data, settings.grid.kind, lambda G: prepare(G, binned))
-    correlator: Correlator = data
-
-    def on(grid: GridOptions) -> WhitenedData:
-        terms, assumptions = settings.all_terms(), settings.method.assumptions
-        return whiten_data(correlator, settings.data, grid, terms, assumptions)
-
-    if settings.grid.grid == "adapted":
-        return on_adapted_grid(on, settings.grid)
-    return on(settings.grid)
+        of_trace = partial(before_adapting, settings=binned)
+        return whiten_matrix(data, settings.data, settings.grid.kind, of_trace)
+    terms, assumptions = settings.all_terms(), settings.method.assumptions
+    return whiten_data(data, settings.data, settings.grid, terms, assumptions)
 
 
 def set_up(data: Data, settings: Settings, solver: Any, progress: Progress = silent) -> Expansion:
@@ -105,11 +106,10 @@ def _require_linear_constraints(model: Model) -> None:
 
 @dataclass(frozen=True, eq=False)
 class IrCurve:
-    """Who solved the paper's problem, along which path, and on which working grid if any."""
+    """Who solved the paper's problem, and along which path."""
 
     solver: Solver
     path: Path
-    working: WorkingGrid | None = None
 
 
 def choose_lambda(
@@ -122,24 +122,16 @@ def choose_lambda(
     unpenalised = replace(expansion, model=model.without_penalties)
     scanned, _ = _along(lambdas, unpenalised, settings, solver.fork(), progress)
     curve, solution = _along(np.array([scanned.path.lam]), expansion, settings, solver, silent)
-    path = replace(scanned.path, unpenalised=(scanned.working or scanned).solver)
+    path = replace(scanned.path, unpenalised=scanned.solver)
     return replace(curve, path=path), solution
 
 
 def _along(
     lambdas: Array, expansion: Expansion, settings: Settings, solver: Solver, progress: Progress
 ) -> tuple[IrCurve, Solution]:
-    method, model = settings.method, expansion.model
+    method = settings.method
     rule = settings.scan.lambda_rule or method.lambda_rule(expansion)
-
-    def scan_by(solver: Solver) -> tuple[Path, Solution]:
-        return scan(expansion, lambdas, rule, solver, progress, method.chi2_curve)
-
-    may_thin = settings.grid.working_grid == "adapted" and is_worth_thinning(model)
-    if may_thin and not solver.suits_full_grid(model):
-        path, solution, working = scan_on_working_grid(expansion, solver, scan_by, progress)
-        return IrCurve(solver, path, working), solution
-    path, solution = scan_by(solver)
+    path, solution = scan(expansion, lambdas, rule, solver, progress, method.chi2_curve)
     return IrCurve(solver, path), solution
 
 
@@ -173,7 +165,7 @@ def _with_peaks(fit: "Fit") -> "Fit":
         windows.append(window)
         doubts += [f"In the partner: {doubt}" if index else doubt for doubt in found]
     low_omega, partner = fit.settings.report.low_omega, windows[1] if windows[1:] else None
-    observables = Observables(fit.expansion, windows[0], low_omega, None, partner)
+    observables = Observables(fit.expansion, windows[0], low_omega, partner)
     return replace(fit, measured=observables, peak_warnings=doubts)
 
 
@@ -182,9 +174,6 @@ def _with_errors(fit: "Fit", curve: IrCurve, progress: Progress) -> "Fit":
     if (resamples := draw_resamples(fit.whitened, options)) is None:
         return fit
     central, solver = observables(fit.solution, fit.lam), curve.solver
-    if working := curve.working:
-        solver = working.solver
-        observables = replace(observables, detail=fit.solution.r - working.solution.r)
     resampler = Resampler(
         fit.expansion, curve.path, solver, observables, central, options.reselect_lambda
     )
@@ -214,8 +203,8 @@ def _mean_of_draws(fit: "Fit") -> "Fit":
 
 
 def with_range_of(whitened: WhitenedData, settings: Settings) -> Settings:
-    """`settings`, with the range and the number of the frequencies that were used."""
-    omega = whitened.kernel.omega
+    """`settings`, with the range and the number of the frequencies in the tables."""
+    omega = whitened.kernel.fine
     grid = replace(settings.grid, omega_max=omega[-1], omega_points=len(omega))
     return replace(settings, grid=grid)
 

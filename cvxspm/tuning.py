@@ -70,8 +70,6 @@ LEFT_BY_PARTNER = 0.1
 
 # --- The grid, and its range (physics/grid.py, model/frequency_range.py) ---
 
-# The paper's number of points. Well placed, far fewer resolve as much.
-EVEN_POINTS, UNEVEN_POINTS = 8001, 1001
 # Below this over tau_max the kernel is nearly flat, and a logarithmic grid becomes even.
 LOG_BEND = 2.0
 # The paper's, and about the end of a Wilson quark's spectrum, in lattice units.
@@ -123,21 +121,6 @@ KAPPA = 100.0
 TRIAL_PENALTY = 100.0
 # Strict is taken if relaxing it moves r by no more than this share, so that it hardly matters.
 MOST_CHANGE = 0.02
-
-# --- The working grid (model/working_grid/, inference/working_scan.py) ---
-
-# Its points, at the first try and at each refinement. The first give ten for each mode.
-WORKING_POINTS = (120, 240, 600)
-# The shares of them that are spread evenly, as the modes oscillate, and as the pilot bends.
-NODE_SHARES = (0.2, 0.3, 0.5)
-# From one node to the next, the spacing grows by this share at most.
-NODE_GROWTH = 0.3
-# The second pilot has this share of the trial lambda. Its peaks are as narrow as a fit's can be.
-SHARP_PILOT = 0.01
-# It is refined if r misses that of the full grid by this share.
-WORKING_DISTANCE = 0.01
-# This near to half way between two points of the scan, more full solves decide between them.
-CLOSE_CALL = 0.1
 
 # --- Maximum entropy (methods/entropy.py) ---
 

@@ -3,14 +3,15 @@
 import time
 from typing import Any
 
+from cvxspm.model.working_grid.coarse_model import CoarseModel
+from cvxspm.model.working_grid.nodes import pilots_of, place_nodes
+
 import cvxspm
 from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
 from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.reference.solver import CvxpySolver
 from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.model.working_grid.coarse_model import CoarseModel
-from cvxspm.model.working_grid.nodes import pilots_of, place_nodes
 from cvxspm.pipeline import set_up
 from cvxspm.settings import Settings
 

@@ -8,7 +8,7 @@ from typing import Self
 from cvxspm.common.errors import SolverError
 
 from .check import Solution
-from .problem import Model, Problem
+from .problem import Problem
 
 
 class Solver(ABC):
@@ -41,10 +41,6 @@ class Solver(ABC):
         fork = object.__new__(type(self))
         vars(fork).update(vars(self), _is_anchored=False)
         return fork
-
-    def suits_full_grid(self, model: Model) -> bool:
-        """If not, a fit may give it a working grid for its many solves."""
-        return True
 
     def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution | SolverError]:
         """For each problem in turn, its solution or the reason why there is none."""

@@ -79,5 +79,11 @@ class LinesOfData(AllLines):
         super().__init__(every or whitened.every_frequency, whitened.law.spare, solver)
         self.whitened = whitened
 
+    @cached_property
+    def intervals(self) -> Array:
+        """A functional may have features as narrow as the steps of the fine grid."""
+        fine = self.whitened.kernel.fine[::DEGREE] if self.whitened.kernel.is_subset else None
+        return self.frequencies.intervals(1 if self.constraints else DEGREE, fine)
+
     def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
         return simulated_designs(self.whitened.entries, self.every, truth, count, seed)

@@ -37,6 +37,10 @@ def factor_at(functional: Functional, index: int, kernel: Kernel, omega: Array) 
 
 def row_of_integral(functional: Functional, space: Space) -> Array:
     """On (r, e). Where the weight is infinite, it counts as zero."""
+    if space.kernel.is_subset:  # the weight may have an edge or a peak between two of its points
+        fine, lift, _ = space.refined()
+        of_r, of_e = np.split(row_of_integral(functional, fine), [fine.spectra.size])
+        return np.r_[of_r @ lift, of_e]
     omega, rows = space.kernel.omega, []
     for index, own in enumerate(space.each()):
         integral = own.integral(np.nan_to_num(factor_at(functional, index, own.kernel, omega)))

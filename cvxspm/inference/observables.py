@@ -1,6 +1,6 @@
 """Everything that gets an error, laid end to end in one vector for the resampling."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,21 +13,14 @@ from .peak import PeakWindow
 
 @dataclass(frozen=True, eq=False)
 class Observables:
-    """With `low_omega`, they include G_low / G: the share of G from below that frequency.
-
-    `detail` is added to each r. It is what a working grid lacks of the mean's answer, and without
-    it a peak would sit on a node, and not move.
-    """
+    """With `low_omega`, they include G_low / G: the share of G from below that frequency."""
 
     expansion: Expansion
     peak: PeakWindow | None
     low_omega: float | None
-    detail: Array | None = None
     partner_peak: PeakWindow | None = None
 
     def __call__(self, solution: Solution, lam: float) -> Array:
-        if self.detail is not None:
-            solution = replace(solution, r=solution.r + self.detail)
         expansion, reduced = self.expansion, self.expansion.reduced(solution)
         peak, ratio, of_partner = _measured(self.peak, reduced), np.zeros(0), []
         if len(expansion.space.spectra) > 1:

@@ -18,9 +18,9 @@ from cvxspm.convex.rows import Rows
 from cvxspm.model.averaged_rows import averaged
 from cvxspm.model.every_frequency import BestFit, EveryFrequency
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.model.working_grid.groups import edges
 from cvxspm.terms.base import Term
 from cvxspm.terms.catalogue import pieces_of
+from cvxspm.terms.row_groups import edges
 
 from .all_lines import LinesOfData
 

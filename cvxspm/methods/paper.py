@@ -59,6 +59,7 @@ class PaperRecipe(SparseModeling):
         model = {"positivity": "strict", "weights": "paper", "sv_cut": 1e-15}
         scan = {"lambda_rule": "kink", "lambda_min": 0.1, "lambda_max": 1e7}
         penalty = {"mu": (paper_mu(settings["kernel"]),)}
+        model |= {} if settings["grid"] else {"grid": "even"}
         return {**model, **penalty, **(scan if settings["lam"] is None else {})}
 
     @property

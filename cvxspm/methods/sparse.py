@@ -13,7 +13,6 @@ from typing import Any, Self, cast
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Indices
 from cvxspm.common.errors import SolverError
 from cvxspm.common.options import option
 from cvxspm.convex.check import Solution
@@ -23,8 +22,6 @@ from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import adapted_weights, paper_weights
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.model.working_grid.nodes import is_worth_thinning, pilots_of, place_nodes
-from cvxspm.model.working_grid.solver import WorkingGridSolver
 
 from .method import Method
 
@@ -84,22 +81,9 @@ class SparseModeling(Method):
 
 def _choose(strict: Expansion, relaxed: Expansion, solver: Any) -> tuple[Expansion, str]:
     """The model that `auto` takes, and one line that says why."""
-    model, count = relaxed.model, tuning.WORKING_POINTS[0]
-    if (model.rows or model.declared or model.n_extra) and is_worth_thinning(model):
-        # With terms, the full grid is slow. A working grid can tell that strict will not do.
-        nodes = place_nodes(model, pilots_of(relaxed), count)
-        chosen, reason = _compare(strict, relaxed, solver, nodes)
-        if chosen is relaxed:
-            return chosen, reason
-    return _compare(strict, relaxed, solver, None)
-
-
-def _compare(
-    strict: Expansion, relaxed: Expansion, solver: Any, nodes: Indices | None
-) -> tuple[Expansion, str]:
     trial = relaxed.trial_problem()
-    tight = _probe(strict.problem(trial.lam), solver, nodes)
-    loose = _probe(trial, solver, nodes)
+    tight = _probe(strict.problem(trial.lam), solver)
+    loose = _probe(trial, solver)
     if tight is None or (loose and tight.verdict.violation > tuning.VIOLATION_TOLERANCE):
         return relaxed, "the strict model has no checked solution"
     if loose is None:
@@ -110,11 +94,10 @@ def _compare(
     return strict, f"it differs from relaxed by only {change:.1%}"
 
 
-def _probe(problem: Problem, choice: Any, nodes: Indices | None) -> Solution | None:
+def _probe(problem: Problem, choice: Any) -> Solution | None:
     """ADMM decides if it can, so that every solver is given the same model."""
     try:
-        solver = make_solver(choice if problem.model.declared else "admm")
-        solution = (solver if nodes is None else WorkingGridSolver(solver, nodes)).solve(problem)
+        solution = make_solver(choice if problem.model.declared else "admm").solve(problem)
     except SolverError:
         return None
     return solution if solution.verdict.close else None

@@ -12,8 +12,7 @@ from scipy import sparse
 
 from cvxspm.common.arrays import Indices
 from cvxspm.convex.rows import Rows
-
-from .working_grid.groups import spans
+from cvxspm.terms.row_groups import spans
 
 
 def averaged(rows: Rows, nodes: Indices) -> Rows:

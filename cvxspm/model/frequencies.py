@@ -94,11 +94,13 @@ class Frequencies:
         )
         return np.concatenate([*each, self.of_components])
 
-    def intervals(self, stride: int) -> Array:
-        """They cover all frequencies, and each spans so many steps of the grid."""
+    def intervals(self, stride: int, more_edges: Array | None = None) -> Array:
+        """They cover all frequencies, and each spans at most so many steps of the grid."""
         found = []
         for stretch, offset in self._each():
-            ends = [stretch.start, stretch.omega[-1], stretch.stop]
+            ends = np.array([stretch.start, stretch.omega[-1], stretch.stop])
+            if more_edges is not None:
+                ends = np.r_[ends, more_edges.clip(stretch.start, stretch.stop)]
             edges = np.union1d(stretch.omega[::stride], ends) + offset
             found.append(np.column_stack([edges[:-1], edges[1:]]))
         return np.vstack(found)

@@ -257,6 +257,16 @@ class WhitenedData:
         other = assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
         return replace(other, of_matrix=self.of_matrix)
 
+    def on_grid(self, omega: Array, is_subset: bool) -> "WhitenedData":
+        """The same data at other frequencies. If they are a subset, tables keep the present ones."""
+        data, old = self.data, self.kernel
+        given = data.tau, data.nt, omega, old.lines.axes.reference, self.whitening.weights
+        fine = old.omega if is_subset else None
+        kernels = tuple(kernel.kind.at(*given, fine) for kernel in self.spectra.kernels)
+        new = assembled(data, self.assumed_noise, kernels, self.terms, self.positive)
+        on_the_grid = ("spectra", "components", "columns", "floor", "noise")
+        return replace(self, **{name: getattr(new, name) for name in on_the_grid})
+
     def seen_by(self, operator: Array) -> "WhitenedData":
         """The single correlator  operator^T G' operator,  whose spectra are positive too."""
         flat = self.entries.flat

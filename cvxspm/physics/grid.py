@@ -1,4 +1,4 @@
-"""The grid of frequencies: even, logarithmic, or a list of the user's own."""
+"""The grid of frequencies: even, logarithmic, adapted to the data, or a list of the user's own."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +15,8 @@ from .kernels.kernel import KernelType
 
 _USUAL_FIRST = {name: KERNELS[name] for name in ("k0", "k1", "exp", *KERNELS)}
 FEWEST_POINTS, MOST_POINTS = 11, 1_000_001
+# The paper's number of even points. Well placed, far fewer resolve as much.
+_EVEN_POINTS, _UNEVEN_POINTS, _AUTO_POINTS = 8001, 1001, 350
 _DIVISORS = {"plain": 1.0, "pi": np.pi, "2pi": 2 * np.pi}
 
 
@@ -56,33 +58,28 @@ class GridOptions(Options):
     omega_points: int | None = option(
         None,
         int,
-        f"Points of the grid. Default: {tuning.EVEN_POINTS}; {tuning.UNEVEN_POINTS} if not even.",
+        f"Points of the grid. Default: {_EVEN_POINTS}; {_UNEVEN_POINTS} if log or adapted.",
         least=FEWEST_POINTS,
         most=MOST_POINTS,
     )
     grid: Any = option(
-        "even",
+        None,
         str,
-        "How the frequencies are spaced. adapted: closely where a first fit has structure.",
-        choices=("even", "log", "adapted"),
+        "How the frequencies are spaced. adapted: closely where a first fit has structure. auto: "
+        "even in tables, but solved on an adapted subset. Default: auto, or even if you give "
+        "--omega-points.",
+        choices=("auto", "even", "log", "adapted"),
         or_numbers=True,
     )
     grid_file: str | None = option(
         None, str, "Your own frequencies: the first column, or `omega`.", metavar="FILE"
     )
-    working_grid: str | None = option(
-        None,
-        str,
-        "The grid of the scan and the resamples. adapted: a few hundred of the points, where the "
-        "solver would be slow on all. Default: adapted, unless you name a grid or its points.",
-        choices=("adapted", "full"),
-    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.working_grid is None:
-            named = self.omega_points or self.grid_file or self.grid != "even"
-            object.__setattr__(self, "working_grid", "full" if named else "adapted")
+        if self.grid is None:
+            is_named = self.omega_points or self.grid_file
+            object.__setattr__(self, "grid", "even" if is_named else "auto")
         if self.grid_file and self.grid != "even":
             raise InputError("--grid does not apply with --grid-file. Drop one of the two.")
         if isinstance(self.grid, tuple):
@@ -135,12 +132,20 @@ class GridOptions(Options):
     def _highest(self) -> float:
         return self.omega_max or tuning.DEFAULT_OMEGA_MAX
 
+    @property
+    def adapted_points(self) -> int | None:
+        """The number of points to aim at, if the grid is to be adapted to the data."""
+        if self.grid == "adapted":
+            return self.omega_points or _UNEVEN_POINTS
+        return _AUTO_POINTS if self.grid == "auto" else None
+
     def frequencies(self, tau_max: float) -> Array:
-        """The grid. A file, and a grid that is to be adapted, must have become a list by now."""
+        """The grid, or the even one from which it is adapted. A file must have been read by now."""
         if isinstance(self.grid, tuple):
             return np.array(self.grid)
-        is_even, lowest = self.grid == "even", self.omega_min
-        points = self.omega_points or (tuning.EVEN_POINTS if is_even else tuning.UNEVEN_POINTS)
+        is_even, lowest = self.grid != "log", self.omega_min
+        points = self.omega_points or (_EVEN_POINTS if is_even else _UNEVEN_POINTS)
+        points = max(points, _EVEN_POINTS) if self.grid == "adapted" else points
         if lowest is None and self.kind.own:  # most kernels vanish or diverge at zero
             lowest = self._highest / points
         elif lowest is None:

@@ -134,6 +134,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
         document.get("fit", {}),
         document.get("terms", []),
     )
+    fitting = _without_working_grid(fitting)
     require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
     require_known(fitting, Settings.of({}).table(), f"{place}, [fit]")
     if not allow_code and (code := _code_in(document)):
@@ -166,6 +167,16 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
     files = [path for pattern in named for path in files_like(pattern, folder)]
     hashes = tuple(hashes) if isinstance(hashes, list) else (hashes,)
     return Run(tuple(files), reading, fitting, hashes, functionals)
+
+
+def _without_working_grid(fitting: Any) -> Any:
+    """Migrate the table [fit] of releases 1.2 and 1.3, where this key marked the default grid."""
+    if not (isinstance(fitting, dict) and "working_grid" in fitting):
+        return fitting
+    fitting = dict(fitting)
+    is_even = fitting.get("grid", "even") == "even" and "grid_file" not in fitting
+    was_default = fitting.pop("working_grid") == "adapted" and "preset" not in fitting
+    return fitting | ({"grid": "auto" if was_default else "even"} if is_even else {})
 
 
 def _code_in(document: Mapping[str, Any]) -> list[str]:

@@ -26,7 +26,7 @@ from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
-from cvxspm.pipeline import prepare, run_fit, with_range_of
+from cvxspm.pipeline import before_adapting, prepare, run_fit, with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.base import Curve, evaluate, plain
 
@@ -70,7 +70,9 @@ def closure(
         _ENSEMBLES.checked("ensembles", ensembles),
     )
     with single_thread():
-        whitened = prepare(correlator, chosen)
+        # The data's own adapted grid need not resolve the trial. Each mock ensemble adapts its own.
+        on_grid = before_adapting if chosen.grid.grid == "auto" else prepare
+        whitened = on_grid(correlator, chosen)
         data, kernel, whitening = whitened.data, whitened.kernel, whitened.whitening
         if whitening.errors is None:
             raise InputError(
@@ -103,18 +105,21 @@ def closure(
                 window = _true_window(whitened, template, of_trace, each)
             # Another seed each time, or the chance of few draws would not average out.
             fit = run_fit(mock, each.changed(seed=chosen.resampling.seed + done))
-            values = fit.values()
-            total, squares = total + values["reduced"], squares + values["reduced"] ** 2
-            peak = _measured(kernel, values["reduced"], values["peak"])
+            values, own = fit.values(), fit.whitened.kernel
+            rho = own.to_fine @ (own.to_rho * values["reduced"])
+            total, squares = total + rho, squares + rho**2
+            peak = _measured(own, values["reduced"], values["peak"])
             if window and fit.band:
-                of_draws = fit.expansion.space.reduced(*fit.band.mean)
+                of_draws = own.to_rho * fit.expansion.space.reduced(*fit.band.mean)
+                of_draws = kernel.reduce(own.to_fine @ of_draws)
                 peak["height_multiscale"] = (of_draws[window.where] * window.to_height).max()
             rows.append(peak | {"lambda": fit.lam, "status": fit.status} | coverage.add(fit))
             progress("ensembles", done, ensembles)
 
     mean, table = total / ensembles, pd.DataFrame(rows)
     scatter = np.sqrt(np.maximum(squares / ensembles - mean**2, 0.0) * ensembles / (ensembles - 1))
-    spectrum = {"rho_true": truth, "rho": mean, "rho_scatter": scatter, "rho_bias": mean - truth}
+    columns = {"omega": kernel.omega, "rho_true": kernel.to_rho * truth, "rho": mean}
+    columns |= {"rho_scatter": scatter, "rho_bias": mean - columns["rho_true"]}
     failed, positions = int((table["status"] != "optimal").sum()), table["position"]
     true = _measured(kernel, truth, window.measure(truth)) if window else {}
     warnings = [f"{failed} of {ensembles} fits did not converge."] if failed else []
@@ -141,9 +146,6 @@ def closure(
         "multiscale": coverage.summary(),
         "warnings": warnings + data_warnings(whitened),
     }
-    columns = {"omega": kernel.omega} | {
-        name: kernel.to_rho * value for name, value in spectrum.items()
-    }
     return finished(
         summary | record(whitened, chosen),
         {"spectrum": pd.DataFrame(columns | coverage.columns()), "ensembles": table},
@@ -155,7 +157,7 @@ def _true_window(
 ) -> PeakWindow | None:
     """That of the trial's first peak, if data with no noise but the same errors could show it."""
     trace = replace(whitened.entries, flat=template).trace if whitened.of_matrix else template
-    return find_peak(prepare(trace, settings), of_trace)[0]
+    return find_peak(before_adapting(trace, settings), of_trace)[0]
 
 
 def _measured(kernel: Kernel, reduced: Array, peak: Array) -> dict[str, float]:

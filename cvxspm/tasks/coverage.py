@@ -22,7 +22,8 @@ class Coverage:
 
     def __init__(self, whitened: WhitenedData, truth: Array, of_trace: Array) -> None:
         kernel, omega = whitened.kernel, whitened.kernel.omega
-        self._omega, self._truth, self._rho = omega, of_trace, kernel.to_rho * truth
+        self._omega, self._rho = omega, kernel.to_rho * truth
+        self._of_trace = kernel.to_rho * of_trace
         seen = (omega[0] < 0) | ((omega * whitened.last_time >= 1) & (omega <= whitened.reach))
         height = np.abs(self._rho if omega[0] < 0 else truth * height_factor(kernel)) * seen
         lengths = kernel.cells / (1.0 if omega[0] < 0 else np.maximum(omega, 1e-300))
@@ -35,7 +36,8 @@ class Coverage:
         """Take in one ensemble, and return its own figures."""
         if fit.band is None:
             return {}
-        columns, statistics, row = band_columns(fit.band), fit.peaks[0], {}
+        kernel, statistics, row = fit.whitened.kernel, fit.peaks[0], {}
+        columns = {name: kernel.to_fine @ edge for name, edge in band_columns(fit.band).items()}
         for level in ("68", "95"):
             inside = (columns[f"rho_low{level}"] <= self._rho) & (
                 self._rho <= columns[f"rho_high{level}"]
@@ -43,7 +45,8 @@ class Coverage:
             columns[f"inside{level}"] = 1.0 * inside
             row[f"inside{level}"] = float(np.average(inside, weights=self._weights))
         self._sums = {name: self._sums.get(name, 0.0) + value for name, value in columns.items()}
-        if not self._rows and (peak := statistics.first_in(self._truth)):
+        truth = kernel.reduce(self._of_trace @ kernel.to_fine / kernel.to_fine.sum(axis=0))
+        if not self._rows and (peak := statistics.first_in(truth)):
             self._true_peak = peak.usual("position")
         found = (
             statistics.positions(statistics.first)

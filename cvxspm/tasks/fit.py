@@ -32,6 +32,7 @@ from .multiscale import (
 )
 from .partner import partner_columns, partner_summary
 from .record import record
+from .spectrum_table import table_of_spectra
 from .stable import with_stable_states
 from .systematics import variation_warnings, variations
 from .term_effects import Effect, term_effects
@@ -139,7 +140,6 @@ def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, 
 def _of_the_curve(fit: Fit, curve: IrCurve) -> dict[str, Any]:
     expansion, model, errors = fit.expansion, fit.expansion.model, fit.errors()
     has_error = errors and fit.settings.resampling.reselect_lambda
-    working = curve.working
     return {
         "solver_description": curve.solver.description,
         "positivity": model.positivity,
@@ -147,8 +147,6 @@ def _of_the_curve(fit: Fit, curve: IrCurve) -> dict[str, Any]:
         "weights": expansion.weights,
         "sv_cut": expansion.basis.cut,
         "modes": len(model.s),
-        "working_grid": working
-        and {"points": len(working.solver.nodes), "distance": working.distance},
         "lambda": fit.lam,
         "lambda_rule": curve.path.rule,
         "lambda_error": errors["lambda"][0] if errors and has_error else None,
@@ -173,24 +171,25 @@ def _spectrum(fit: Fit) -> Table:
     factors = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
     if kernel.kind.thermal:
         factors["rho_over_omega_t"] = kernel.to_slope * fit.whitened.data.nt
-    table = {"omega": kernel.omega}
+    table = {}
     for name, factor in factors.items():
         table[name] = factor * fit.reported
         if errors:
             table[f"{name}_error"] = np.abs(factor) * errors["reduced"]
     if held:
         table["rho_error_held"] = np.abs(kernel.to_rho) * held["reduced"]
-    if not kernel.is_even:
-        table["d_omega"] = kernel.cells
-    if scale := fit.settings.scale.inverse_spacing:
-        table["omega_gev"] = kernel.omega * scale
-    if channel := fit.settings.free.free:
-        table["rho_free"] = fit.settings.free_spectrum(channel, fit.whitened.data.nt)(kernel.omega)
     if fit.band:
         table |= band_columns(fit.band)
     if fit.beside and fit.curve:
         table["rho_ir"] = kernel.to_rho * fit.beside.reported
-    return table | partner_columns(fit)
+    table = table_of_spectra(kernel, table | partner_columns(fit))
+    if not (kernel.is_even or kernel.is_subset):
+        table["d_omega"] = kernel.cells
+    if scale := fit.settings.scale.inverse_spacing:
+        table["omega_gev"] = kernel.fine * scale
+    if channel := fit.settings.free.free:
+        table["rho_free"] = fit.settings.free_spectrum(channel, fit.whitened.data.nt)(kernel.fine)
+    return table
 
 
 def _lambda_path(curve: IrCurve) -> Any:

@@ -55,7 +55,7 @@ class LinearTables:
 
     def _frequencies(self) -> Array:
         """Some of the grid, without the zero at which most kernels are infinite."""
-        omega = self._region.whitened.kernel.omega
+        omega = self._region.whitened.kernel.fine
         u = np.arcsinh(omega * self._region.whitened.last_time / 10)
         some = np.searchsorted(u, np.linspace(u[0], u[-1], _POINTS_OF_A_KERNEL))
         shown = omega[np.unique(some.clip(max=len(u) - 1))]

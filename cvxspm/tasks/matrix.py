@@ -15,6 +15,7 @@ from cvxspm.pipeline import Fit
 from .first_peak import energies_in_gev
 from .joint import add_stable_state
 from .multiscale import band_columns, peak_of_draws
+from .spectrum_table import table_of_spectra
 from .stable import energy_of, make_room_in_the_band, search_warnings, state_row
 
 Table = dict[str, Any]
@@ -99,7 +100,7 @@ def _other_spectra(fit: Fit) -> Table:
     for a, b in entries.matrix.entries:
         unknowns = np.split(fit.amplitudes @ entries.entry(a, b), [space.spectra.size])
         table[f"rho_{a}_{b}"] = space.kernel.to_rho * space.reduced(*unknowns)
-    return table
+    return table_of_spectra(space.kernel, table)
 
 
 def _warnings(states: list[State]) -> list[str]:

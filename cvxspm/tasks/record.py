@@ -46,6 +46,7 @@ def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
         "covariance": entries.whitening.description,
         "chi2_floor": whitened.least_chi2,
         "chi2_expected": whitened.law.scale if whitened.has_errors else None,
+        "grid_points": len(whitened.kernel.omega),
         "omega_reach": whitened.reach,
         "settings": table,
         "terms": [as_term(term)._table() for term in settings.terms],

@@ -34,6 +34,7 @@ from .bounds_table import CONFIDENCE, require_noise_and_positivity, status_of, s
 from .interface import PRESET, RESAMPLING, task
 from .multiscale import band_columns, over_draws
 from .record import record
+from .spectrum_table import table_of_spectra
 from .transport_heights import heights_against_width
 from .warnings import data_warnings, draw_warnings
 
@@ -205,10 +206,10 @@ def _scaled(name: str, estimate: Row, factor: float) -> Row:
 def _spectrum(fit: Fit) -> Row:
     """rho / (omega T), whose height at zero is what is sought."""
     kernel = fit.whitened.kernel
-    factor, table = kernel.to_slope * fit.whitened.data.nt, {"omega": kernel.omega}
-    table |= {"rho": kernel.to_rho * fit.reported, "rho_over_omega_t": factor * fit.reported}
+    factor = kernel.to_slope * fit.whitened.data.nt
+    table = {"rho": kernel.to_rho * fit.reported, "rho_over_omega_t": factor * fit.reported}
     if fit.band:
         draws = fit.band
         table |= band_columns(draws)
         table |= {f"rho_over_omega_t_{level}": factor * edge for level, edge in draws.band.items()}
-    return table
+    return table_of_spectra(kernel, table)

@@ -14,6 +14,7 @@ from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import Rows
 
 from .base import Term
+from .row_groups import grouped
 from .space import Space
 
 _MOST_DENSE_ROWS = 100
@@ -90,6 +91,20 @@ class Custom(Term):
         return {"kind": "custom", "function": anchored(self.function, Path.cwd())}
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
+        """The function sees the fine, even grid, where `cp.diff` and `cp.sum` mean what they say."""
+        if not space.kernel.is_subset:
+            return self._pieces_on(space)
+        from .expression_groups import StatedTerm
+
+        fine, lift, nodes = space.refined()
+        return [
+            grouped(piece, nodes, lift)
+            if isinstance(piece, Rows)
+            else StatedTerm(piece, fine.spectra.size, space.shapes.shape[1]).on(nodes, lift)
+            for piece in self._pieces_on(fine)
+        ]
+
+    def _pieces_on(self, space: Space) -> list[Rows | Declared]:
         import cvxpy as cp
 
         from cvxspm.convex.reference.unfold import unfolded

@@ -88,6 +88,27 @@ class Space:
         reduced[self.support] += own
         return reduced
 
+    def refined(self) -> tuple["Space", Any, Indices]:
+        """The same quantities on the fine grid, whose unknowns are the reduced spectra there.
+
+        Also returns the matrix that takes r to those, and the indices of this grid among them.
+        """
+        each, size = self.each(), len(self.kernel.fine)
+        kernels, lifts = zip(*(one.kernel.refined() for one in each), strict=True)
+        own = np.searchsorted(self.kernel.fine, self.kernel.omega)
+        nodes = size * np.arange(len(each))[:, None] + own
+        v = None
+        if self.v is not None:
+            v = np.zeros((size * len(each), self.v.shape[1]))
+            free = np.concatenate([at[one.support] for at, one in zip(nodes, each, strict=True)])
+            v[free] = self.v / self.weights[:, None]
+        spectra = Spectra(kernels, (np.arange(size),) * len(each))
+        shapes = lifts[0] @ self.first_shapes
+        fine = Space(spectra, self.tau, np.ones(spectra.size), shapes, self.responses, v)
+        blocks = [lift[:, one.support] for lift, one in zip(lifts, each, strict=True)]
+        lift = sparse.block_diag(blocks, "csr") @ sparse.diags_array(self.weights)
+        return fine, lift, nodes.ravel()
+
     @property
     def level(self) -> Array:
         """The factor in all of r that is due to the spacing of the grid."""

@@ -81,9 +81,6 @@ class AcceleratedAdmm(Solver):
         self._memory: _Memory | None = None
         self.work: dict[str, float] = defaultdict(float)
 
-    def suits_full_grid(self, model: Model) -> bool:
-        return not _needs_barrier(model)
-
     def solve(self, problem: Problem) -> Solution:
         if self._memory is None or self._memory.model is not problem.model:
             self._memory = _Memory.after(self._memory, problem.model)

@@ -73,9 +73,6 @@ class PlainAdmm(Solver):
         fork._memory = self._memory and replace(self._memory, anchored=False)
         return fork
 
-    def suits_full_grid(self, model: Model) -> bool:
-        return not model.grows_with_grid
-
     def _starts(self, problem: Problem, memory: _Memory) -> Iterator[tuple[Iterate, int]]:
         if memory.iterate is not None:
             yield replace(memory.iterate), _MOST_WARM_STEPS

@@ -10,7 +10,7 @@ import numpy as np
 
 from cvxspm.common.errors import SolverError
 from cvxspm.convex.check import Solution, better
-from cvxspm.convex.problem import Model, Problem
+from cvxspm.convex.problem import Problem
 from cvxspm.convex.solver import Solver
 
 from .backends import Attempt, backend_named
@@ -137,9 +137,6 @@ class CvxpySolver(Solver):
             else:
                 untried = untried[1:]
                 unit = min(objective, run.cost_of_nothing) if 0 < objective < np.inf else unit
-
-    def suits_full_grid(self, model: Model) -> bool:
-        return not model.grows_with_grid
 
     def __getstate__(self) -> dict[str, Any]:
         # A solved CVXPY problem cannot be pickled, so a copy compiles anew.

@@ -77,7 +77,7 @@ class FeatureColumns:
 
     def _rule_between(self, landmarks: tuple[float, ...] | None) -> tuple[Array, Array, Array]:
         """The nodes, the factors that take rho there to amplitudes, and their vectors."""
-        marks = self._kernel.omega[::_STEPS_OF_A_PANEL] if landmarks is None else landmarks
+        marks = self._kernel.fine[::_STEPS_OF_A_PANEL] if landmarks is None else landmarks
         nodes, weights = [], []
         for panels in self._panels:
             edges = np.union1d(panels, np.clip([0.0, *marks], panels[0], panels[-1]))

@@ -28,7 +28,7 @@ def lorentzians(hot: WhitenedData, widest: float | None) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Both are on one grid."""
+    """Both have the same range of frequencies."""
 
     cold: WhitenedData
     hot: WhitenedData
@@ -44,7 +44,8 @@ class Pair:
         of_cold, of_hot = (np.array(kernel.lines.factors(omega)) for kernel in kernels)
         of_cold, of_hot = np.where(of_hot[0] == 0, [of_cold[1], of_hot[1]], [of_cold[0], of_hot[0]])
         sign = kernels[0].kind.sign * kernels[1].kind.sign
-        return np.asarray(hot.every_frequency.of_spectrum(index, omega) * sign * of_cold / of_hot)
+        factors = sign * of_cold / of_hot * kernels[0].lines.axes.step / kernels[1].lines.axes.step
+        return np.asarray(hot.every_frequency.of_spectrum(index, omega) * factors)
 
     def reconstructed(self, places: Array) -> Array:
         """G_rec at the hot times, for a unit amplitude at each of the cold `places`."""

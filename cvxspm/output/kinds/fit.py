@@ -116,19 +116,13 @@ def _errors(s: Summary) -> str:
 
 
 def _grid(s: Summary) -> str:
-    settings, working = s["settings"], s.get("working_grid")
-    spacing = settings.get("grid", "even")
+    settings = s["settings"]
+    spacing, points = settings.get("grid", "even"), settings["omega_points"]
+    if spacing == "auto":
+        return f"{s['grid_points']} adapted points, of the {points} even ones in the tables"
     if settings.get("grid_file") or not isinstance(spacing, str):
         spacing = "your own"
-    if spacing == "even" and not working:
-        return ""
-    text = f"{settings['omega_points']} points, {spacing}"
-    if working:
-        text += (
-            f"; rho is solved on all of them, the scan and the errors on an adapted grid of "
-            f"{working['points']} ({100 * working['distance']:.2g} % off)"
-        )
-    return text
+    return "" if spacing == "even" else f"{points} points, {spacing}"
 
 
 def _effect(effect: Summary) -> str:

@@ -11,9 +11,11 @@ stretch of omega that its point stands for.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.common.columns import Columns
@@ -128,8 +130,9 @@ class KernelType:
         omega: Array,
         reference: float,
         weights: Array | None = None,
+        fine: Array | None = None,
     ) -> "Kernel":
-        """The kernel at the times `tau`, on the grid `omega`.
+        """The kernel at the times `tau`, on the grid `omega`, which may be a subset of `fine`.
 
         Many times are compressed, to an accuracy that counts them by their `weights`.
         """
@@ -153,9 +156,8 @@ class KernelType:
         lines = Lines(self, axes, few)
         matrix, (to_rho, to_slope) = lines.matrix(omega), lines.factors(omega)
         seen = self.seen_at(tau, nt)
-        return Kernel(
-            self, omega, cells, matrix.times(cells / step), to_rho, to_slope, tau, *seen, lines
-        )
+        matrix, fine = matrix.times(cells / step), omega if fine is None else fine
+        return Kernel(self, omega, cells, matrix, to_rho, to_slope, tau, *seen, lines, fine)
 
     def _matrix(self, axes: Axes) -> Array:
         if self.matsubara and self.transform:
@@ -193,6 +195,9 @@ class Kernel:
 
     A cell reaches half way to each neighbour; at an end of the grid, as far outward as inward.
     `tau` has a place for each datum. `rows` and `times` are those of `KernelType.seen_at`.
+
+    Tables, functionals and the user's own terms see the frequencies `fine`. Those are `omega`
+    itself, or else an even grid of which `omega` is a subset. In between, rho is a straight line.
     """
 
     kind: KernelType
@@ -205,6 +210,38 @@ class Kernel:
     rows: Indices
     times: Array
     lines: Lines
+    fine: Array
+
+    @property
+    def is_subset(self) -> bool:
+        return len(self.omega) < len(self.fine)
+
+    @cached_property
+    def to_fine(self) -> Any:
+        """The sparse matrix that takes rho to the frequencies `fine`. It conserves the integral."""
+        omega, points = self.omega, np.arange(len(self.fine))
+        left = np.searchsorted(omega, self.fine, side="right").clip(max=len(omega) - 1) - 1
+        share = (self.fine - omega[left]) / (omega[left + 1] - omega[left])
+        entries = np.r_[1 - share, share], (np.r_[points, points], np.r_[left, left + 1])
+        matrix = sparse.csr_array(entries, shape=(len(points), len(omega)))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def refined(self) -> tuple["Kernel", Any]:
+        """The same kernel on the grid `fine`, and the matrix that takes a reduced spectrum there.
+
+        Its data still see only the frequencies `omega`.
+        """
+        fine, nodes = self.fine, np.searchsorted(self.fine, self.omega)
+        to_rho, to_slope = self.lines.factors(fine)
+        right = np.zeros((len(self.matrix.right), len(fine)))
+        right[:, nodes] = self.matrix.right
+        cells, matrix = np.full(len(fine), fine[1] - fine[0]), Columns(self.matrix.left, right)
+        # Where rho must vanish, the two grids have a common point with common neighbours.
+        before, after = (np.where(factor == 0, 1.0, factor) for factor in (self.to_rho, to_rho))
+        lift = sparse.diags_array(1 / after) @ self.to_fine @ sparse.diags_array(before)
+        factors = {"to_rho": to_rho, "to_slope": to_slope}
+        return replace(self, omega=fine, cells=cells, matrix=matrix, **factors), lift
 
     @property
     def origin(self) -> float:

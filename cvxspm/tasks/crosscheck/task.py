@@ -25,6 +25,7 @@ from cvxspm.settings import Settings
 from cvxspm.tasks.interface import PRESET, RESAMPLING, task
 from cvxspm.tasks.problem import lambda_path_of
 from cvxspm.tasks.record import record
+from cvxspm.tasks.spectrum_table import table_of_spectra
 from cvxspm.tasks.warnings import data_warnings
 
 from .answers import Answer, answer, answer_each, certified, name_of
@@ -132,14 +133,14 @@ def crosscheck(
         for lam, answers in zip(lambdas, by_lambda, strict=True)
         for row in verdict_rows(expansion, lam, answers)
     ]
-    spectra = {"omega": whitened.kernel.omega} | {
+    spectra = {
         found.solver: whitened.kernel.to_rho * expansion.reduced(found.solution)
         for found in by_lambda[shown]
         if found.solution
     }
     tables = {
         "crosscheck": pd.DataFrame(verdicts),
-        "spectra": pd.DataFrame(spectra),
+        "spectra": pd.DataFrame(table_of_spectra(whitened.kernel, spectra)),
         "convergence": pd.DataFrame(convergence_rows(traced.values()), columns=CONVERGENCE_COLUMNS),
     }
     if of_draws:

@@ -13,7 +13,7 @@ from cvxspm.model.survey import lacking_constant
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import kernel_for, places_of, select_data
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
-from cvxspm.pipeline import prepare
+from cvxspm.pipeline import before_adapting
 from cvxspm.settings import Settings
 
 from .guess_kernel import Guess
@@ -47,7 +47,9 @@ def _is_as_good(advice: Advice, rival: Advice) -> bool:
     if advice.settings.grid.kernel != "k0":
         # The rival has only the first of two halves that differ, so the times that fit decide.
         return len(advice.whitened.target) >= len(rival.whitened.target)
-    own = prepare(advice.correlator, rival.settings.changed(kernel=advice.settings.grid.kernel))
+    own = before_adapting(
+        advice.correlator, rival.settings.changed(kernel=advice.settings.grid.kernel)
+    )
     other = rival.whitened
     if not other.has_errors:
         return bool(
@@ -82,14 +84,14 @@ def _advice_for(
     if constant := lacking_constant(usable, kind, settings.data.covariance):
         settings = settings.changed(terms=[constant])
         remarks.append("Re G tends to a constant, as a self-energy does. A term fits that.")
-    whole = prepare(correlator, settings)
+    whole = before_adapting(correlator, settings)
     if (
         whole.misfit is not None
         and oscillates(whole)
         and not (kind.thermal and (guess.nt or 0) % 2)
     ):
         settings = settings.changed(oscillating=True)
-        whole = prepare(correlator, settings)
+        whole = before_adapting(correlator, settings)
         remarks.append("The data oscillate as (-1)^tau, as staggered correlators do.")
     if noiseless:
         remarks += whole.assumed_noise.notes

@@ -11,7 +11,7 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.window import places_of
-from cvxspm.pipeline import prepare
+from cvxspm.pipeline import before_adapting
 from cvxspm.readers.matrix_keys import patterns_in
 from cvxspm.readers.reading import read
 
@@ -28,7 +28,7 @@ def advise_matrix(
     matrix, size = replace(matrix, entries=entries), len(matrix.labels)
     times = np.unique(places_of(advice.whitened.data, advice.whitened.kernel.kind))
     for first in times[: max(len(times) // 3, 1)]:
-        whitened = prepare(matrix, settings := advice.settings.changed(tau_min=first))
+        whitened = before_adapting(matrix, settings := advice.settings.changed(tau_min=first))
         if fits := not whitened.rejects(tuning.POOR):
             break
     remarks = (

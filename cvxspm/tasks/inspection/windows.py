@@ -10,7 +10,7 @@ from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import places_of
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
-from cvxspm.pipeline import prepare, run_fit
+from cvxspm.pipeline import before_adapting, run_fit
 from cvxspm.settings import Settings
 
 
@@ -32,7 +32,7 @@ def best_window(correlator: Correlator, settings: Settings, whole: WhitenedData)
     def tried(first: int, length: int) -> Window | None:
         end = {"tau_max": tau[first + length - 1]} if first + length < len(tau) else {}
         trial = settings.changed(tau_min=tau[first], **end)
-        whitened = prepare(correlator, trial)
+        whitened = before_adapting(correlator, trial)
         return Window(trial, whitened) if _is_good(correlator, trial, whitened) else None
 
     best, first = None, 1
@@ -66,7 +66,9 @@ def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData)
         return True
     if floor > tuning.TOLERATED_CHI2 and len(tau) > tuning.FEWEST_TIMES:
         shorter = [{"tau_min": tau[1]}] + [{"tau_max": tau[-2]}] * (not settings.grid.kind.thermal)
-        floors = (prepare(correlator, settings.changed(**cut)).floor.chi2 for cut in shorter)
+        floors = (
+            before_adapting(correlator, settings.changed(**cut)).floor.chi2 for cut in shorter
+        )
         if floor - min(floors) > tuning.TOLERATED_CHI2:
             return False
     fit = run_fit(correlator, settings)

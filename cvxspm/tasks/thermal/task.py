@@ -181,9 +181,10 @@ def _on_one_grid(
         for reason in reasons_to_reject(whitened):
             raise InputError(f"{whitened.data.name}: {reason.replace(DO_NOT_USE + ' ', '')}")
     wider = max(both, key=lambda whitened: whitened.kernel.omega[-1]).kernel
-    if np.array_equal(both[0].kernel.omega, both[1].kernel.omega):
+    if np.array_equal(both[0].kernel.fine, both[1].kernel.fine):
         return of_cold, of_hot, Pair(*both)
-    grid = {"omega_max": wider.omega[-1]} if wider.is_even else {"grid": wider.omega}
+    is_even = wider.is_even or wider.is_subset
+    grid = {"omega_max": wider.omega[-1]} if is_even else {"grid": wider.omega}
     of_cold, of_hot = of_cold.changed(**grid), of_hot.changed(**grid)
     return of_cold, of_hot, Pair(prepare(cold, of_cold), prepare(hot, of_hot))
 

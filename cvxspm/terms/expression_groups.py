@@ -1,8 +1,8 @@
-"""A term that exists only in CVXPY, on the working grid.
+"""A user's non-linear term, which is written for an even grid, on an adapted subset of that grid.
 
-As with rows (`groups.py`), the entries of a long vector are averaged in groups. A sum, a norm or an
-inequality over the grid then becomes one over the groups. Whatever is not recognised stays as long
-as it is, which is as right, but slower.
+As with rows (`row_groups.py`), the entries of a long vector are averaged in groups. A sum, a norm
+or an inequality over the grid then becomes one over the groups. Whatever is not recognised stays as
+long as it is, which is as right, but slower.
 """
 
 from collections.abc import Iterator
@@ -20,21 +20,21 @@ from cvxpy.atoms.elementwise.elementwise import Elementwise
 from scipy import sparse
 
 from cvxspm.common.arrays import Indices
-from cvxspm.convex.problem import Declared, Model
+from cvxspm.convex.problem import Declared
 from cvxspm.convex.reference.affine import Affine, affine_form
 from cvxspm.convex.reference.powers import rebuilt
 
-from .groups import adder
+from .row_groups import adder
 
 _ENTRY_BY_ENTRY = (Elementwise, AddExpression, NegExpression, cp.multiply, DivExpression)
 
 
 class StatedTerm:
-    """The term as the user stated it on the full grid, with each affine part as a matrix."""
+    """The term as the user stated it on the even grid, with each affine part as a matrix."""
 
-    def __init__(self, term: Declared, model: Model) -> None:
-        self._term, self.r = term, cp.Variable(len(model.v))
-        self.e = cp.Variable(model.n_extra) if model.n_extra else None
+    def __init__(self, term: Declared, unknowns: int, components: int) -> None:
+        self._term, self.r = term, cp.Variable(unknowns)
+        self.e = cp.Variable(components) if components else None
         self._items = term.build(self.r, None, self.e)
         self.forms: dict[int, Affine] = {}
         for item in (*self._items[0], *self._items[1]):
@@ -65,7 +65,7 @@ class _Shortener:
         self._forms, self._nodes, self._lift, self._r, self._e = forms, nodes, lift, r, e
 
     def whole(self, item: Any) -> Any:
-        """An expression or a constraint, in the unknowns of the working grid."""
+        """An expression or a constraint, in the unknowns of the adapted grid."""
         if form := self._forms.get(id(item)):
             return cp.reshape(self._affine(form, sparse.eye_array(item.size)), item.shape, "F")
         if not item.args:
@@ -83,14 +83,15 @@ class _Shortener:
             return None
         if not (grids := self._grids_in(vector, vector.shape)):
             return None
-        add = adder(grids[0], self._nodes)
+        is_extreme = isinstance(item, cp.max | cp.min | cp.norm_inf)
+        add = adder(grids[0], self._nodes, is_inequality or is_extreme)
         count = add.sum(axis=1)
         means = self._means(vector, sparse.diags_array(1 / count) @ add)
         if is_inequality:
             return means <= 0
         if is_weighted_sum:
             return (add @ item.args[0].value) @ means
-        if isinstance(item, cp.max | cp.min | cp.norm_inf):
+        if is_extreme:
             return item.copy([means])
         if isinstance(item, Sum):
             return count @ means

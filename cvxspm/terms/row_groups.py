@@ -1,8 +1,8 @@
-"""A term's rows on the working grid.
+"""The rows of a user's term, which is written for an even grid, on an adapted subset of that grid.
 
-Neighbouring rows are added up in groups, one for each node, or for each stretch between two nodes.
-Differences between neighbours then add up to differences between nodes. So a term need not know of
-the working grid, and a user's own term means the same on it as on the full grid.
+Neighbouring rows are added up in groups, one for each point of the subset (a node), or for each
+stretch between two nodes. Differences between neighbours then add up to differences between nodes,
+so the term keeps its meaning with far fewer rows.
 """
 
 from dataclasses import replace
@@ -35,21 +35,26 @@ def edges(grid: Any) -> Indices:
     return np.concatenate([[0], *around]).clip(0, grid.shape[1] - 1)
 
 
-def adder(grid: Any, nodes: Indices) -> Any:
-    """The matrix that adds up the rows of each group."""
+def adder(grid: Any, nodes: Indices, is_constraint: bool) -> Any:
+    """The sparse matrix that adds up the rows of each group."""
     first, last, continues = spans(grid)
     place = np.interp((first + last) / 2, nodes, np.arange(len(nodes)))
     # A first difference belongs between two nodes; a value or a second difference, at one.
     group = np.where((last - first) % 2, np.floor(place), np.round(place))
     label = np.cumsum(~continues | (group != np.roll(group, 1))) - 1
-    return sparse.csr_array((np.ones(len(label)), (label, np.arange(len(label)))))
+    rows = np.arange(len(label))
+    if is_constraint:
+        # A limit on an average would let the spectrum exceed it at the node, where it peaks.
+        is_at_node = (first == last) & (place == group)
+        rows = np.flatnonzero(is_at_node | ~np.isin(label, label[is_at_node]))
+    shape = (label[-1] + 1, len(label))
+    return sparse.csr_array((np.ones(len(rows)), (label[rows], rows)), shape=shape)
 
 
 def grouped(rows: Rows, nodes: Indices, lift: Any) -> Rows:
+    """A linear constraint in the unknowns that `lift` takes to the even grid."""
     if not sparse.issparse(rows.grid):
         return replace(rows, grid=rows.grid @ lift)
-    add = adder(rows.grid, nodes)
-    if rows.kind == "square":
-        add = sparse.diags_array(1 / np.sqrt(add.sum(axis=1))) @ add
+    add = adder(rows.grid, nodes, is_constraint=True)
     grid = add @ rows.grid @ lift
     return replace(rows, grid=grid, extra=add @ rows.extra, offset=add @ rows.offset)
