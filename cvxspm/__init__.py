@@ -4,7 +4,7 @@ The names below, and those that `cvxspm.terms` and `cvxspm.functionals` export, 
 Every other module is internal.
 """
 
-from . import functionals, terms
+from . import functionals, solvers, terms
 from .common.errors import InputError, SolverError
 from .data.correlator import Correlator
 from .output.result import Result, load
@@ -46,6 +46,7 @@ __all__ = [
     "read",
     "reconstruct",
     "run_campaign",
+    "solvers",
     "terms",
     "thermal",
     "transport",

@@ -18,18 +18,18 @@ from .common.arrays import Array
 from .common.errors import InputError, SolverError
 from .common.progress import Progress, silent
 from .convex.check import Solution
-from .convex.make_solver import backends_for
-from .convex.problem import Model, names_of_penalties
+from .convex.problem import Structure, names_of_penalties
 from .convex.solver import Solver
 from .data.matrix import CorrelatorMatrix, Data
 from .inference.best_fit import best_on_grid
-from .inference.lambda_path import Path, lambdas_of, scan
+from .inference.lambda_path import Path, lambdas_of
 from .inference.multiscale.draws import UNMET, Draws, run_draws
 from .inference.multiscale.statistics import PeakStatistics
 from .inference.observables import Observables
 from .inference.peak import find_peak
 from .inference.refits import refit_errors
 from .inference.resampling import Resampler, Resamples, Scatter, draw_resamples
+from .inference.spectral_problem import SpectralProblem
 from .model.adapted_grid import adapted_frequencies
 from .model.constraint_check import Miss, check_constraints
 from .model.expansion import Expansion, plain_expansion
@@ -37,14 +37,17 @@ from .model.misfit import reasons_to_reject
 from .model.preparation import whiten_data, whiten_matrix
 from .model.whitened_data import WhitenedData
 from .settings import Settings
+from .solvers import backends_for, solver_for
 
 
 def run_fit(data: Data, settings: Settings, progress: Progress = silent) -> "Fit":
-    expansion = set_up(data, settings, settings.problem.solver, progress)
+    expansion = set_up(data, settings, progress)
     whitened, curve = expansion.whitened, None
     if whitened.has_ir_curve:
-        solver = settings.method.solver(settings.problem.solver)
-        curve, solution = choose_lambda(expansion, settings, solver, progress)
+        curve = choose_lambda(
+            expansion, settings, settings.method.solver(settings.problem.solver), progress
+        )
+        solution = curve.solution
         amplitudes, chi2 = np.r_[solution.r, solution.e][:, None], expansion.chi2(solution)
     else:
         solution, amplitudes, chi2 = best_on_grid(expansion)
@@ -76,70 +79,64 @@ def before_adapting(data: Data, settings: Settings) -> WhitenedData:
     return whiten_data(data, settings.data, settings.grid, terms, assumptions)
 
 
-def set_up(data: Data, settings: Settings, solver: Any, progress: Progress = silent) -> Expansion:
-    """The model. `solver` is the one for any trial solve that ADMM cannot do."""
+def set_up(data: Data, settings: Settings, progress: Progress = silent) -> Expansion:
     progress("set-up", 0, 2)
     whitened = prepare(data, settings)
     progress("set-up", 1, 2)
     if whitened.has_ir_curve:
-        expansion = settings.method.expand(whitened, solver)
+        expansion = settings.method.expand(whitened)
     else:
         settings.refuse_those_of_the_ir_curve()
         expansion = plain_expansion(whitened)
-        _require_linear_constraints(expansion.model)
+        _require_linear_constraints(expansion.structure)
     progress("set-up", 2, 2)
     return expansion
 
 
-def _require_linear_constraints(model: Model) -> None:
-    if penalties := names_of_penalties(model.rows, model.declared):
+def _require_linear_constraints(structure: Structure) -> None:
+    if penalties := names_of_penalties(structure.rows, structure.declared):
         raise InputError(
             f"The term {penalties[0]!r} is a penalty. Those shape only the IR curve, and a matrix "
             "has none. Drop it, or state it as a constraint."
         )
-    if model.declared:
+    if structure.declared:
         raise InputError(
-            f"The term {model.declared[0].name!r} is not linear, and --matrix takes only linear "
+            f"The term {structure.declared[0].name!r} is not linear, and --matrix takes only linear "
             "constraints. Restate it, or drop --matrix to fit the entry --element alone."
         )
 
 
 @dataclass(frozen=True, eq=False)
 class IrCurve:
-    """Who solved the paper's problem, and along which path."""
+    """The solution at the chosen lambda, who found it, and the path that led to that choice."""
 
+    solution: Solution
     solver: Solver
     path: Path
 
 
+def problem_of(expansion: Expansion, settings: Settings) -> SpectralProblem:
+    rule = settings.scan.lambda_rule or settings.method.lambda_rule(expansion)
+    return SpectralProblem.of(expansion, lambdas_of(expansion, settings.scan), rule)
+
+
 def choose_lambda(
-    expansion: Expansion, settings: Settings, solver: Solver, progress: Progress = silent
-) -> tuple[IrCurve, Solution]:
-    """The solution is that at the chosen lambda. Penalties have no part in the choice."""
-    model, lambdas = expansion.model, lambdas_of(expansion, settings.scan)
-    if len(lambdas) == 1 or model.without_penalties is model:
-        return _along(lambdas, expansion, settings, solver, progress)
-    unpenalised = replace(expansion, model=model.without_penalties)
-    scanned, _ = _along(lambdas, unpenalised, settings, solver.fork(), progress)
-    curve, solution = _along(np.array([scanned.path.lam]), expansion, settings, solver, silent)
-    path = replace(scanned.path, unpenalised=scanned.solver)
-    return replace(curve, path=path), solution
-
-
-def _along(
-    lambdas: Array, expansion: Expansion, settings: Settings, solver: Solver, progress: Progress
-) -> tuple[IrCurve, Solution]:
-    method = settings.method
-    rule = settings.scan.lambda_rule or method.lambda_rule(expansion)
-    path, solution = scan(expansion, lambdas, rule, solver, progress, method.chi2_curve)
-    return IrCurve(solver, path), solution
+    expansion: Expansion, settings: Settings, choice: Any = None, progress: Progress = silent
+) -> IrCurve:
+    """Penalties have no part in the choice, so they enter only at the chosen lambda."""
+    problem, solver = problem_of(expansion, settings), solver_for(expansion.structure, choice)
+    scanned = problem if len(problem.lambdas) == 1 else problem.without_penalties()
+    path = scanned.path(solver=choice, progress=progress)
+    if scanned is problem:
+        return IrCurve(path.solution, solver, path)
+    return IrCurve(solver.solve(problem.at(path.solution.problem.lam)), solver, path)
 
 
 def _with_draws(fit: "Fit", count: int, progress: Progress) -> "Fit":
     """There are none if the data reject the model or its constraints."""
     settings, expansion = fit.settings, fit.expansion
     is_rejected = fit.whitened.exceeds(fit.chi2, tuning.HOPELESS)
-    is_futile = fit.rejections or (is_rejected and expansion.model.is_constrained)
+    is_futile = fit.rejections or (is_rejected and expansion.structure.is_constrained)
     if not count or (is_futile and not (fit.curve and settings.method.reports_draws)):
         return fit
     # --solver speaks of the IR curve, wherever there is one.
@@ -173,9 +170,9 @@ def _with_errors(fit: "Fit", curve: IrCurve, progress: Progress) -> "Fit":
     settings, options, observables = fit.settings, fit.settings.resampling, fit.observables
     if (resamples := draw_resamples(fit.whitened, options)) is None:
         return fit
-    central, solver = observables(fit.solution, fit.lam), curve.solver
+    central = observables(fit.solution)
     resampler = Resampler(
-        fit.expansion, curve.path, solver, observables, central, options.reselect_lambda
+        curve.solution, curve.path, curve.solver, observables, central, options.reselect_lambda
     )
     scatter, from_refits = resampler.run(resamples, options.jobs, progress), None
     if options.refits and not settings.method.unconverged:
@@ -193,11 +190,11 @@ def _mean_of_draws(fit: "Fit") -> "Fit":
     solution, amplitudes = draws.as_solution(*draws.mean), draws.mean_of_entries
     mean = replace(fit, beside=fit, solution=solution, amplitudes=amplitudes, chi2=draws.chi2)
     mean = _with_peaks(mean)
-    central = mean.observables(solution, fit.lam)
+    central = mean.observables(solution)
     scatter = Scatter.empty(len(central))
-    for verdict, unknowns in zip(draws.verdicts, draws, strict=True):
-        one = replace(draws.as_solution(*unknowns), verdict=verdict)
-        scatter.record(one, mean.observables(one, fit.lam) - central)
+    for certificate, unknowns in zip(draws.certificates, draws, strict=True):
+        one = replace(draws.as_solution(*unknowns), certificate=certificate)
+        scatter.record(one, mean.observables(one) - central)
     resamples = Resamples("multiscale draws", draws.coefficients, len(draws) / (len(draws) - 1))
     return replace(mean, resamples=resamples, scatter=scatter)
 
@@ -236,7 +233,7 @@ class Fit:
 
     @property
     def lam(self) -> float:
-        return self.curve.path.lam if self.curve else np.nan
+        return self.curve.solution.problem.lam if self.curve else np.nan
 
     @property
     def observables(self) -> Observables:
@@ -256,7 +253,7 @@ class Fit:
     def each_reported(self) -> list[Array]:
         """The reduced spectra. In a checked positive IR curve, what is below zero is rounding."""
         solution = self.solution
-        checked = self.curve and solution.verdict.optimal and self.whitened.positive
+        checked = self.curve and solution.optimal and self.whitened.positive
         r = np.maximum(solution.r, 0.0) if checked else solution.r
         return [space.reduced(r, solution.e) for space in self.expansion.space.each()]
 
@@ -272,18 +269,18 @@ class Fit:
     def status(self) -> str:
         """The solver's verdict, unless the reported spectrum breaks a constraint."""
         if not (self.curve or self.beside):  # a best fit only stands in, and is not held to more
-            return "optimal" if self.solution.verdict.close else "not_converged"
+            return "optimal" if self.solution.certificate.close else "not_converged"
         holds = all(miss.holds for miss in self.misses)
-        return self.solution.verdict.status if holds else "not_converged"
+        return self.solution.certificate.status if holds else "not_converged"
 
     @property
     def usable(self) -> bool:
         """False where the model cannot describe the data, or the solver is far from its optimum."""
-        solved = self.solution.verdict.close or bool(self.settings.method.unconverged)
+        solved = self.solution.certificate.close or bool(self.settings.method.unconverged)
         return solved and not self.rejections
 
     def values(self) -> dict[str, Array]:
-        return self.observables.unpack(self.observables(self.solution, self.lam))
+        return self.observables.unpack(self.observables(self.solution))
 
     def errors(self, held: bool = False) -> dict[str, Array] | None:
         """The statistical errors; with `held`, without the part that the refits add."""

@@ -14,8 +14,7 @@ from . import tuning
 from .common.energies import has_unit, in_lattice_units
 from .common.errors import InputError
 from .common.options import Option, Options, as_table, by_name, flag, option
-from .common.user_code import anchored, reference_to, source_file
-from .convex.make_solver import is_backend
+from .common.user_code import anchored, source_file
 from .data.matrix import CorrelatorMatrix, Data
 from .inference.lambda_path import ScanOptions
 from .inference.multiscale.options import DrawOptions
@@ -27,6 +26,7 @@ from .physics.free_spectra import FreeOptions, FreeSpectrum, names_free_spectrum
 from .physics.grid import GridOptions
 from .physics.units import ScaleOptions
 from .readers.curves import curve_file
+from .solvers import is_backend, label_of
 from .terms import SumRule
 from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
 from .terms.catalogue import LIMIT_THE_SIZE, as_term, files_of, limits_from_below
@@ -142,7 +142,7 @@ class Settings:
                     f"{flag(name)} does not apply with --matrix, which has no IR curve. Drop one "
                     "of the two."
                 )
-        if values["solver"] != "admm" and not is_backend(values["solver"]):
+        if label_of(values["solver"]) != "admm" and not is_backend(values["solver"]):
             raise InputError(
                 "That solver has no semidefinite cones. For a matrix, drop --solver, or give "
                 "clarabel or scs."
@@ -242,7 +242,7 @@ class Settings:
         for name, value in values.items():
             if name in USER_CODE:
                 is_text = isinstance(value, str)
-                values[name] = anchored(value, Path.cwd()) if is_text else reference_to(value)
+                values[name] = anchored(value, Path.cwd()) if is_text else label_of(value)
             if value and declared[name].is_file:
                 values[name] = plain(value)
         return as_table(values)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cvxspm
-from cvxspm.convex.problem import Model, Problem
+from cvxspm.convex.problem import Problem, Structure
 from cvxspm.convex.rows import Rows
 from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
@@ -38,7 +38,7 @@ def whitened_of(correlator, **settings):
 
 def expansion_of(correlator, positivity, **settings):
     settings = Settings.of(settings | {"positivity": positivity})
-    return settings.method.expand(prepare(correlator, settings), "admm")
+    return settings.method.expand(prepare(correlator, settings))
 
 
 def random_problem(seed, positivity, sum_rule=False):
@@ -54,9 +54,9 @@ def random_problem(seed, positivity, sum_rule=False):
     truth = np.exp(-(((grid - random.uniform()) / random.uniform(0.05, 0.4)) ** 2))
     scale = np.abs(truth @ v).sum()
     rows = (Rows("sum", "zero", np.ones((1, points)), np.zeros((1, 0)), np.array([truth.sum()])),)
-    model = Model(s, v, positivity, scale, 30 / scale, rows=rows * sum_rule)
+    structure = Structure(s, v, positivity, scale, 30 / scale, rows=rows * sum_rule)
     return Problem(
-        model, s * (truth @ v) + random.normal(size=modes), 10 ** random.uniform(-1, 2) / scale
+        structure, s * (truth @ v) + random.normal(size=modes), 10 ** random.uniform(-1, 2) / scale
     )
 
 

@@ -43,7 +43,7 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
         passed = certified(answers)
         pairs = [difference(expansion, lam, *pair) for pair in combinations(passed.values(), 2)]
         y, ours = expansion.problem(lam).y, answers[0].solution
-        vanishes = ours is not None and ours.verdict.objective > (1 - 1e-6) * (y @ y) / 2
+        vanishes = ours is not None and ours.objective > (1 - 1e-6) * (y @ y) / 2
         row = {
             "case": str(case),
             "model": model,
@@ -55,7 +55,7 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
         for found in answers:
             row[found.solver] = float(found.solver in passed)
             if found.solution:
-                row[f"{found.solver} gap"] = found.solution.verdict.gap
+                row[f"{found.solver} gap"] = found.solution.certificate.gap
                 row[f"{found.solver} steps"] = found.solution.iterations
         rows.append(row)
     return rows

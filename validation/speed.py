@@ -18,14 +18,13 @@ import numpy as np
 
 import cvxspm
 from cvxspm.common.arrays import single_thread
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
-from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.problem import Problem
 from cvxspm.inference.resampling import draw_resamples
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.ir_basis import Basis
 from cvxspm.pipeline import choose_lambda, prepare
 from cvxspm.settings import Settings
+from cvxspm.solvers import Admm, solver_named
 
 from .cases import REFERENCE
 from .report import ROOT, machine, publish, table
@@ -52,7 +51,7 @@ def _job(
     settings = Settings.of({"kernel": kernel, "positivity": model})
     whitened = prepare(cvxspm.read(REFERENCE / f"{file}.txt"), settings)
     expansion = settings.method.expand(whitened, "admm")
-    path = choose_lambda(expansion, settings, AcceleratedAdmm())[0].path
+    path = choose_lambda(expansion, settings, Admm())[0].path
     targets = whitened.whitening(draw_resamples(whitened, settings.resampling).means.T).T
     resamples = [expansion.problem(path.lam, target) for target in targets]
     return (
@@ -95,13 +94,16 @@ def _case(file: str, kernel: str, model: str) -> tuple[dict[str, Any], dict[str,
     uncertified: dict[str, int] = {}
 
     def ours(name: str = "admm") -> None:
-        solvers.append(solver := make_solver(name))
+        solvers.append(solver := solver_named(name))
         curve, solution = choose_lambda(expansion, settings, solver)
         solver = curve.working.solver if curve.working else solver
         solver.anchor()
-        verdicts = [solution.verdict, *(solver.solve(problem).verdict for problem in resamples)]
+        certificates = [
+            solution.certificate,
+            *(solver.solve(problem).certificate for problem in resamples),
+        ]
         statuses = [record["status"] for record in curve.path.records]
-        statuses += [verdict.status for verdict in verdicts]
+        statuses += [certificate.status for certificate in certificates]
         uncertified[name] = len(statuses) - statuses.count("optimal")
 
     # The others as `--solver` runs them: on screened rows, with reused parameters, and checked.

@@ -9,11 +9,11 @@ from cvxspm.model.working_grid.nodes import pilots_of, place_nodes
 import cvxspm
 from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.reference.solver import CvxpySolver
 from cvxspm.inference.lambda_path import lambdas_of
 from cvxspm.pipeline import set_up
 from cvxspm.settings import Settings
+from cvxspm.solvers import Admm
 
 from .cases import REFERENCE
 from .report import publish, table
@@ -21,20 +21,20 @@ from .report import publish, table
 
 def _row(name: str, model: str) -> dict[str, Any]:
     def new(warm: bool) -> Any:
-        return AcceleratedAdmm() if name == "admm" else CvxpySolver(name, warm_start=warm)
+        return Admm() if name == "admm" else CvxpySolver(name, warm_start=warm)
 
     settings = Settings.of({"positivity": model})
     expansion = set_up(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings, name)
     problems = [expansion.problem(lam) for lam in lambdas_of(expansion, settings.scan)[39:50]]
-    if not new(False).suits_full_grid(expansion.model):  # as in a fit
-        nodes = place_nodes(expansion.model, pilots_of(expansion), tuning.WORKING_POINTS[0])
-        problems = list(map(CoarseModel.of(expansion.model, nodes).problem, problems))
+    if not new(False).suits_full_grid(expansion.structure):  # as in a fit
+        nodes = place_nodes(expansion.structure, pilots_of(expansion), tuning.WORKING_POINTS[0])
+        problems = list(map(CoarseModel.of(expansion.structure, nodes).problem, problems))
 
     def timed(solver: Any) -> tuple[float, int, int]:
         (solver or new(False)).solve(problems[0])
         started = time.perf_counter()
         found = [(solver or new(False)).solve(problem) for problem in problems[1:]]
-        steps, certified = sum(s.iterations for s in found), sum(s.verdict.optimal for s in found)
+        steps, certified = sum(s.iterations for s in found), sum(s.optimal for s in found)
         return time.perf_counter() - started, steps, certified
 
     fresh, warm = timed(None), timed(new(True))

@@ -11,8 +11,8 @@ that an infeasible point cannot hide behind an objective that is too low.
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,12 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 
 from .component_gap import Dual, component_gap
-from .problem import Model, Point, Problem
+from .problem import Point, Problem, Structure
 from .rows import MULTIPLIER_RANGE, Rows
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Certificate:
     """How good a point is.
 
     `gap` bounds the distance of `objective` from the optimum, relative to `objective`, with any
@@ -62,36 +62,69 @@ class Checkpoint(NamedTuple):
 
     step: int
     seconds: float
-    verdict: Verdict
+    certificate: Certificate
     primal_residual: float = math.nan
     dual_residual: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What every solver returns. `claim` is the solver's own word, which decides nothing."""
+    """A solver's answer to a problem, with the result of the optimality check.
 
-    point: Point
-    x: Array
-    r: Array
-    verdict: Verdict
+    Attributes
+    ----------
+    rho : ndarray
+        The spectral function at each ``problem.omega``, in lattice units.
+    objective : float
+        The value of the objective, in units of chi^2 / 2.
+    optimal : bool
+        Whether the check certifies the answer. The solver's own status plays no part in this.
+    certificate : Certificate
+        The duality gap and the constraint violation behind `optimal`.
+    x, r, e : ndarray
+        The IR coefficients, the unknown on the grid, and the weights of any components.
+    claim : str
+        The status that the solver itself reported.
+    iterations : int
+        The solver's steps.
+    """
+
+    problem: Problem = field(repr=False)
+    point: Point = field(repr=False)
+    x: Array = field(repr=False)
+    r: Array = field(repr=False)
+    certificate: Certificate
     claim: str = ""
     iterations: int = 0
-    history: tuple[Checkpoint, ...] = ()
+    history: tuple[Checkpoint, ...] = field(default=(), repr=False)
+    # What the same solver needs in order to start from here. It is never changed in place.
+    warm: Any = field(default=None, repr=False)
 
     @property
     def e(self) -> Array:
         return self.point.e
 
+    @property
+    def rho(self) -> Array:
+        return self.problem.spectrum(self.r, self.e)
+
+    @property
+    def objective(self) -> float:
+        return self.certificate.objective
+
+    @property
+    def optimal(self) -> bool:
+        return self.certificate.optimal
+
 
 def better(best: Solution | None, other: Solution) -> Solution:
     """The one that is nearer to passing; of two equals, `best`."""
-    return other if best is None or other.verdict.distance < best.verdict.distance else best
+    return other if best is None or other.certificate.distance < best.certificate.distance else best
 
 
 @dataclass
 class _Tally:
-    """The sums behind a verdict."""
+    """The sums behind a certificate."""
 
     objective: float
     gap: float = 0.0
@@ -102,8 +135,8 @@ class _Tally:
 
 def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) -> Solution:
     """Recompute the objective, the feasibility and a duality gap of `point`."""
-    model, e = problem.model, point.e
-    v, relaxed = model.v, model.positivity == "relaxed"
+    structure, e = problem.structure, point.e
+    v, relaxed = structure.v, structure.positivity == "relaxed"
     x, r = (point.unknown @ v, point.unknown) if relaxed else (point.unknown, v @ point.unknown)
     misfit = problem.misfit(x, e)
     tally = _Tally(0.5 * misfit @ misfit + problem.lam * np.abs(x).sum())
@@ -112,18 +145,18 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
     if e.size:
         beyond = problem.misfit_beyond(e)
         tally.objective += float(0.5 * beyond @ beyond)
-        slope_in_e = -beyond @ model.beyond
+        slope_in_e = -beyond @ structure.beyond
 
     force_of_terms = np.zeros(len(r))
-    for rows, nu in zip(model.rows, point.nu, strict=True):
+    for rows, nu in zip(structure.rows, point.nu, strict=True):
         nu = np.clip(nu, *MULTIPLIER_RANGE[rows.kind])
-        _add_rows(tally, model, rows, r, e, nu)
+        _add_rows(tally, structure, rows, r, e, nu)
         force_of_terms -= rows.transposed @ nu
         slope_in_e += nu @ rows.extra
 
     outside_basis = r - v @ x if relaxed else np.zeros(0)
     mu, force = _forces(problem, point, force_of_terms, outside_basis)
-    _add_positivity(tally, model, r, mu)
+    _add_positivity(tally, structure, r, mu)
     on_modes = force @ v
     if relaxed:
         tally.objective += float(0.5 * problem.gamma * outside_basis @ outside_basis)
@@ -133,21 +166,23 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
     gap, dual_misfit = _lasso_gap(problem, x, misfit, on_modes, tally.objective / problem.lam)
     tally.gap += gap
     if e.size:
-        slope_in_e -= dual_misfit @ model.extra
-        dual = Dual(dual_misfit - misfit, model.s * dual_misfit + on_modes, slope_in_e)
+        slope_in_e -= dual_misfit @ structure.extra
+        dual = Dual(dual_misfit - misfit, structure.s * dual_misfit + on_modes, slope_in_e)
         tally.gap += component_gap(problem, x, e, dual, tally.objective)
         tally.violation = max(tally.violation, -e.min())
 
-    size = max(float(np.sqrt(point.unknown @ point.unknown + e @ e)), 1e-6 * model.scale)
-    verdict = Verdict(
+    size = max(float(np.sqrt(point.unknown @ point.unknown + e @ e)), 1e-6 * structure.scale)
+    certificate = Certificate(
         float(tally.objective),
         float((tally.gap + tally.price) / max(tally.objective, 1e-300)),
         float(max(tally.violation / size, tally.relative_miss)),
     )
-    return Solution(point, x, r, verdict, claim, iterations)
+    return Solution(problem, point, x, r, certificate, claim, iterations)
 
 
-def _add_rows(tally: _Tally, model: Model, rows: Rows, r: Array, e: Array, nu: Array) -> None:
+def _add_rows(
+    tally: _Tally, structure: Structure, rows: Rows, r: Array, e: Array, nu: Array
+) -> None:
     """One term's cost, its part of the gap, and its violation."""
     t = rows.residual(r, e)
     if rows.kind == "square":
@@ -158,42 +193,42 @@ def _add_rows(tally: _Tally, model: Model, rows: Rows, r: Array, e: Array, nu: A
         tally.objective += cost
         tally.gap += cost - float(nu @ t)
     else:
-        worst = float((rows.excess(t) / model.lengths[rows]).max())
+        worst = float((rows.excess(t) / structure.lengths[rows]).max())
         tally.gap += float(np.abs(nu) @ np.abs(t))
         tally.violation = max(tally.violation, worst)
-        tally.price += worst * float(np.abs(nu) @ model.lengths[rows])
-        tally.relative_miss = max(tally.relative_miss, _relative_miss(model, rows, r, e))
+        tally.price += worst * float(np.abs(nu) @ structure.lengths[rows])
+        tally.relative_miss = max(tally.relative_miss, _relative_miss(structure, rows, r, e))
 
 
-def _add_positivity(tally: _Tally, model: Model, r: Array, mu: Array) -> None:
+def _add_positivity(tally: _Tally, structure: Structure, r: Array, mu: Array) -> None:
     tally.gap += float(mu @ np.abs(r))
-    if model.positivity != "none" and r.min() < 0:
-        lengths = model.grid_units if model.positivity == "relaxed" else model.row_norms
+    if structure.positivity != "none" and r.min() < 0:
+        lengths = structure.grid_units if structure.positivity == "relaxed" else structure.row_norms
         dip = -(r / lengths).min()
         tally.violation = max(tally.violation, dip)
         # Any multiplier might belong on the worst row, so all of them are charged there.
         tally.price += dip * float(mu @ lengths)
 
 
-def _relative_miss(model: Model, rows: Rows, r: Array, e: Array) -> float:
+def _relative_miss(structure: Structure, rows: Rows, r: Array, e: Array) -> float:
     """The worst miss of a constraint, each row against its own terms, once r is cut off at zero."""
-    r = r if model.positivity == "none" else np.maximum(r, 0.0)
-    return float(np.divide(*rows.misses(r, e, model.ordinary)).max())
+    r = r if structure.positivity == "none" else np.maximum(r, 0.0)
+    return float(np.divide(*rows.misses(r, e, structure.ordinary)).max())
 
 
 def _forces(
     problem: Problem, point: Point, from_terms: Array, outside: Array
 ) -> tuple[Array, Array]:
     """The multipliers of r >= 0, and the whole force on r. Any mu >= 0 gives a valid gap."""
-    model = problem.model
-    if model.positivity == "none":
+    structure = problem.structure
+    if structure.positivity == "none":
         return np.zeros(len(from_terms)), from_terms
     mu = np.maximum(point.mu, 0.0)
     if point.on_modes is None:
         return mu, from_terms + mu
     # Where a term holds r down, take the force that balances the others, and find mu from it.
-    balancing = np.maximum(problem.gamma * outside + model.v @ point.on_modes, from_terms)
-    held = model.grid_units < 1
+    balancing = np.maximum(problem.gamma * outside + structure.v @ point.on_modes, from_terms)
+    held = structure.grid_units < 1
     return np.where(held, balancing - from_terms, mu), np.where(held, balancing, from_terms + mu)
 
 
@@ -205,7 +240,7 @@ def _lasso_gap(
     No better point has a coefficient beyond `radius`. Without that bound, rounding in `force`
     would be divided by the square of the smallest singular value.
     """
-    s, lam = problem.model.s, problem.lam
+    s, lam = problem.structure.s, problem.lam
     curvature = s * s
     slope = s * misfit + force
     # Everything is a step away from x, which avoids differences of huge, nearly equal costs.

@@ -27,13 +27,13 @@ def component_gap(problem: Problem, x: Array, e: Array, dual: Dual, objective: f
     Rounding in the misfit, times a large component, leaves a slope. But the dual misfit of a mode
     with x = 0 is nearly free to move, and moving it can level some of the slope at less cost.
     """
-    model, slope, radius = problem.model, dual.slope, objective / problem.lam
+    structure, slope, radius = problem.structure, dual.slope, objective / problem.lam
     most = _most_components(problem, objective)
-    columns, padding = np.vstack([model.extra, model.beyond]), (0, len(model.beyond))
+    columns, padding = np.vstack([structure.extra, structure.beyond]), (0, len(structure.beyond))
     # A move of the dual misfit costs `rate`, and more once the subgradient has no `room` left.
     room = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
-    rate = np.pad(model.s * np.abs(x) + np.abs(dual.shift), padding)
-    ease = 1 / (rate + np.pad(radius * model.s * (room < 1e-3 * problem.lam), padding) + 1e-3)
+    rate = np.pad(structure.s * np.abs(x) + np.abs(dual.shift), padding)
+    ease = 1 / (rate + np.pad(radius * structure.s * (room < 1e-3 * problem.lam), padding) + 1e-3)
     prices = []
     for levelled in (np.zeros(len(e), dtype=bool), slope < 0, (slope < 0) | (e > 1e-6 * e.max())):
         move = np.zeros(len(rate))
@@ -42,7 +42,7 @@ def component_gap(problem: Problem, x: Array, e: Array, dual: Dual, objective: f
         left, move = slope - move @ columns, np.abs(move)
         price = (
             move @ (rate + move / 2)
-            + radius * np.maximum(model.s * move[: len(x)] - room, 0.0).sum()
+            + radius * np.maximum(structure.s * move[: len(x)] - room, 0.0).sum()
         )
         fall = most * -left.min() if left.min() < 0 else 0.0
         prices.append(price + np.abs(left) @ np.abs(e) + fall)
@@ -55,10 +55,10 @@ def _most_components(problem: Problem, objective: float) -> float:
     Such a point has |x|_1 <= objective / lambda and a misfit no longer than sqrt(2 objective).
     Along a direction in which every component adds to the data, that leaves e only so much room.
     """
-    model = problem.model
-    direction, least = model.shared_direction
+    structure = problem.structure
+    direction, least = structure.shared_direction
     if not least > 0:
         return np.inf
-    from_modes = np.abs(direction[: len(model.s)] * model.s).max() * objective / problem.lam
+    from_modes = np.abs(direction[: len(structure.s)] * structure.s).max() * objective / problem.lam
     along = direction @ np.r_[problem.y, problem.y_beyond]
     return float(max(along + np.sqrt(2 * objective) + from_modes, 0.0) / least)

@@ -2,17 +2,17 @@
 
 from cvxspm.common.errors import InputError, listing
 
-from .problem import Model
+from .problem import Structure
 
 
-def refuse_contradictions(model: Model) -> None:
-    if not (model.declared or any(rows.is_constraint for rows in model.rows)):
+def refuse_contradictions(structure: Structure) -> None:
+    if not (structure.declared or any(rows.is_constraint for rows in structure.rows)):
         return
-    from .reference.feasibility import conflicting_terms
+    from .reference.solver import conflicting_terms
 
-    if names := conflicting_terms(model):
-        advice = ", or try --positivity relaxed" if model.positivity == "strict" else ""
-        spectrum = "spectrum" if model.positivity == "none" else "non-negative spectrum"
+    if names := conflicting_terms(structure):
+        advice = ", or try --positivity relaxed" if structure.positivity == "strict" else ""
+        spectrum = "spectrum" if structure.positivity == "none" else "non-negative spectrum"
         raise InputError(
             f"Contradictory constraints: no {spectrum} satisfies {listing(map(repr, names))}. "
             f"Loosen or drop a term{advice}."

@@ -15,9 +15,8 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 
-from .check import Solution, Verdict
-from .problem import Model, Point, Problem
-from .solver import Solver
+from .check import Certificate, Solution
+from .problem import Point, Problem, Structure
 
 _MOST_STEPS = 300
 # The largest factor in lambda from one Newton solve to the next.
@@ -25,7 +24,7 @@ _LARGEST_STRIDE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class EntropyModel(Model):
+class EntropyStructure(Structure):
     """`prior` is the default model for r, and `scale` its sum."""
 
     prior: Array = field(kw_only=True)
@@ -33,65 +32,52 @@ class EntropyModel(Model):
     is_lasso = False
 
     @classmethod
-    def like(cls, model: Model, prior: Array) -> "EntropyModel":
-        shared = {item.name: getattr(model, item.name) for item in fields(model)}
+    def like(cls, structure: Structure, prior: Array) -> "EntropyStructure":
+        shared = {item.name: getattr(structure, item.name) for item in fields(structure)}
         return cls(**shared | {"scale": float(prior.sum())}, prior=prior)
 
 
-def prior_of(model: Model) -> Array:
-    assert isinstance(model, EntropyModel)
-    return model.prior
+def prior_of(structure: Structure) -> Array:
+    assert isinstance(structure, EntropyStructure)
+    return structure.prior
 
 
 def judge_entropy(problem: Problem, point: Point, claim: str = "", iterations: int = 0) -> Solution:
     """As `check.judge`. The gap is the imbalance of the data, plus a divergence of r."""
-    model, prior, lam = problem.model, prior_of(problem.model), problem.lam
+    structure, prior, lam = problem.structure, prior_of(problem.structure), problem.lam
     r = np.maximum(point.unknown, 0.0)
-    x, exponent = r @ model.v, model.v @ point.mu
+    x, exponent = r @ structure.v, structure.v @ point.mu
     misfit = problem.misfit(x, point.e)
     logarithm = np.log(np.maximum(r, 1e-300) / prior)
     objective = 0.5 * misfit @ misfit + lam * (r @ (logarithm - 1) + prior.sum())
-    imbalance = misfit - lam * point.mu / model.s
+    imbalance = misfit - lam * point.mu / structure.s
     divergence = r @ (logarithm - exponent - 1) + prior @ np.exp(exponent)
     gap = (0.5 * imbalance @ imbalance + lam * abs(divergence)) / objective
     violation = max(-point.unknown.min(), 0.0) / np.linalg.norm(r)
-    verdict = Verdict(float(objective), float(gap), float(violation))
-    return Solution(point, x, point.unknown, verdict, claim, iterations)
+    certificate = Certificate(float(objective), float(gap), float(violation))
+    return Solution(problem, point, x, point.unknown, certificate, claim, iterations)
 
 
-class EntropySolver(Solver):
-    """Each solve starts from the last one, and walks there if lambda is far away."""
-
-    name = "newton"
-    description = "Newton's method on the dual"
-
-    def __init__(self) -> None:
-        self._last: tuple[Problem, Array] | None = None
-
-    def solve(self, problem: Problem) -> Solution:
-        model = problem.model
-        if self._last is not None and self._last[0].model is model:
-            lam, a = self._last[0].lam, self._last[1]
-        else:
-            lam, a = float(problem.y @ problem.y) / model.scale, np.zeros(len(model.s))
-            self._is_anchored = False
-        stops = int(np.ceil(abs(np.log(problem.lam / lam)) / np.log(_LARGEST_STRIDE))) + 1
-        steps = 0
-        with np.errstate(all="ignore"):
-            for stop in [*np.geomspace(lam, problem.lam, stops)[1:-1], problem.lam]:
-                a, r, taken = _newton(replace(problem, lam=stop), a)
-                steps += taken
-            solution = judge_entropy(
-                problem, Point(r, a), "converged" if taken < _MOST_STEPS else "step limit", steps
-            )
-        if not self._is_anchored:
-            self._last = (problem, a)
-        return solution
+def solve_entropy(problem: Problem, start: Solution | None) -> Solution:
+    """Newton's method. If the lambda of the start is far away, it walks from there in steps."""
+    structure = problem.structure
+    if start is not None and start.problem.structure is structure:
+        lam, a = start.problem.lam, start.point.mu
+    else:
+        lam, a = float(problem.y @ problem.y) / structure.scale, np.zeros(len(structure.s))
+    stops = int(np.ceil(abs(np.log(problem.lam / lam)) / np.log(_LARGEST_STRIDE))) + 1
+    steps = 0
+    with np.errstate(all="ignore"):
+        for stop in [*np.geomspace(lam, problem.lam, stops)[1:-1], problem.lam]:
+            a, r, taken = _newton(replace(problem, lam=stop), a)
+            steps += taken
+        claim = "converged" if taken < _MOST_STEPS else "step limit"
+        return judge_entropy(problem, Point(r, a), claim, steps)
 
 
 def _newton(problem: Problem, a: Array) -> tuple[Array, Array, int]:
-    s, v, lam = problem.model.s, problem.model.v, problem.lam
-    exponent = np.log(prior_of(problem.model)) + v @ a
+    s, v, lam = problem.structure.s, problem.structure.v, problem.lam
+    exponent = np.log(prior_of(problem.structure)) + v @ a
     r = np.exp(exponent)
     for steps in range(_MOST_STEPS):
         imbalance = problem.y - s * (r @ v) - lam * a / s

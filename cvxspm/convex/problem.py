@@ -54,7 +54,7 @@ def names_of_penalties(rows: Iterable[Rows], declared: Iterable[Declared]) -> li
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Structure:
     """What stays fixed along a lambda path and over resamples.
 
     `scale` is the expected size of |x|_1, and gamma = `stiffness` * lambda. The columns of `extra`
@@ -91,7 +91,7 @@ class Model:
         return any(r.is_constraint for r in self.rows) or any(t.constrains for t in self.declared)
 
     @cached_property
-    def without_penalties(self) -> "Model":
+    def without_penalties(self) -> "Structure":
         """The model without the terms that add to the objective, or itself if there are none."""
         rows = tuple(rows for rows in self.rows if rows.is_constraint)
         if rows == self.rows and not any(term.penalises for term in self.declared):
@@ -102,12 +102,6 @@ class Model:
             if term.constrains
         )
         return replace(self, rows=rows, declared=declared)
-
-    @property
-    def grows_with_grid(self) -> bool:
-        """Whether each grid point brings an unknown or a cost, and not only a constraint."""
-        has_absolute = any(rows.kind == "absolute" for rows in self.rows)
-        return self.positivity == "relaxed" or bool(self.declared) or has_absolute
 
     @cached_property
     def row_norms(self) -> Array:
@@ -167,25 +161,29 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model with its data and its lambda."""
+    """A structure with its data and its lambda."""
 
-    model: Model
+    structure: Structure
     y: Array
     lam: float
     y_beyond: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def gamma(self) -> float:
-        return self.model.stiffness * self.lam
+        return self.structure.stiffness * self.lam
+
+    def spectrum(self, r: Array, e: Array) -> Array:
+        """The spectral function that r and e stand for. Without a kernel, that is r itself."""
+        return r
 
     def misfit(self, x: Array, e: Array) -> Array:
         """y - s x - E e."""
-        misfit = self.y - self.model.s * x
-        return misfit - self.model.extra @ e if e.size else misfit
+        misfit = self.y - self.structure.s * x
+        return misfit - self.structure.extra @ e if e.size else misfit
 
     def misfit_beyond(self, e: Array) -> Array:
         """y' - E' e."""
-        return self.y_beyond - self.model.beyond @ e
+        return self.y_beyond - self.structure.beyond @ e
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,51 +1,66 @@
-"""What every solver is: something that turns a `Problem` into a judged `Solution`."""
+"""The interface of every solver: settings, no state, and a warm start as an argument."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Self
 
 from cvxspm.common.errors import SolverError
 
 from .check import Solution
-from .problem import Problem
+from .problem import Problem, Structure
 
 
 class Solver(ABC):
-    """A subclass needs a `name` and `solve`. `description` is what a summary says of it."""
+    """The base class of the solvers."""
 
-    name: str
-    description = ""
     aims_at_optimum = True  # if not, an uncertified answer is no sign of trouble
-    _is_anchored = False
 
-    def __init__(self, time_limit: float = math.inf) -> None:
-        self._time_limit = time_limit  # in seconds, for each solve
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The name by which ``--solver`` and the summaries know it."""
 
     @abstractmethod
-    def solve(self, problem: Problem) -> Solution:
-        """Return `judge(problem, point)`, or raise `SolverError` if there is no point at all.
+    def solve(self, problem: Problem, start: Solution | None = None) -> Solution:
+        """Solve a problem, and check the answer.
 
-        A solver may start from what an earlier problem of the same model left behind.
+        Parameters
+        ----------
+        problem : Problem
+            From ``model.problem()`` or ``cvxspm.problem()``.
+        start : Solution, optional
+            A warm start: this solver's answer to the problem at another lambda or for other data.
+            It saves time, and leaves the optimum as it is. Any other solution is ignored.
+
+        Returns
+        -------
+        Solution
+            The best point found. ``optimal`` says whether it is certified.
+
+        Raises
+        ------
+        SolverError
+            If the solver found no point at all.
         """
 
-    def expect(self, near: Solution) -> None:  # noqa: B027 (most solvers have no use for it)
-        """A hint that the next answer will be about this one."""
+    def describe(self, structure: Structure) -> str:
+        """How it solves such problems, in a few words."""
+        return ""
 
-    def anchor(self) -> None:
-        """Start all later solves from the latest one, so that their order cannot matter."""
-        self._is_anchored = True
-
-    def fork(self) -> Self:
-        """A solver that goes on from where this one is, without an anchor, and leaves it there."""
-        fork = object.__new__(type(self))
-        vars(fork).update(vars(self), _is_anchored=False)
-        return fork
-
-    def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution | SolverError]:
-        """For each problem in turn, its solution or the reason why there is none."""
+    def solve_path(self, problems: Sequence[Problem]) -> Iterator[Solution | SolverError]:
+        """Solve each problem from the answer before it. A failure is yielded, not raised."""
+        start = None
         for problem in problems:
             try:
-                yield self.solve(problem)
+                yield (start := self.solve(problem, start))
+            except SolverError as error:
+                yield error
+
+    def solve_each(
+        self, problems: Sequence[Problem], start: Solution
+    ) -> Iterator[Solution | SolverError]:
+        """As `solve_path`, but each from the same start, so that their order cannot matter."""
+        for problem in problems:
+            try:
+                yield self.solve(problem, start)
             except SolverError as error:
                 yield error

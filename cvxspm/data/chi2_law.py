@@ -112,8 +112,10 @@ def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:
         else:
             _, s, vt = np.linalg.svd((rest - centre) / scatter, full_matrices=False)
             variances, along = s * s / (count - 2), vt @ miss
-        model = np.outer(1 - shrinkages, variances) + shrinkages[:, None]
+        structure = np.outer(1 - shrinkages, variances) + shrinkages[:, None]
         across = max(miss @ miss - along @ along, 0.0)
-        draws.append((along**2 / model).sum(axis=1) + across / shrinkages)
-        log_volumes.append(np.log(model).sum(axis=1) + (times - len(along)) * np.log(shrinkages))
+        draws.append((along**2 / structure).sum(axis=1) + across / shrinkages)
+        log_volumes.append(
+            np.log(structure).sum(axis=1) + (times - len(along)) * np.log(shrinkages)
+        )
     return np.array(draws), np.array(log_volumes)

@@ -54,17 +54,17 @@ def spectrum_distance(whitened: WhitenedData, one: Array, other: Array) -> float
 
 def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
     """A draw has NaN as its `lam`, and the objectives alone can then be in dispute."""
-    model = expansion.model
+    structure = expansion.structure
     dr, de = one.r - other.r, one.e - other.e
-    dx = dr @ model.v
-    parts = [model.s * dx + model.extra @ de, model.beyond @ de]
-    if model.positivity == "relaxed":
-        parts.append(np.sqrt(expansion.problem(lam).gamma) * (dr - model.v @ dx))
+    dx = dr @ structure.v
+    parts = [structure.s * dx + structure.extra @ de, structure.beyond @ de]
+    if structure.positivity == "relaxed":
+        parts.append(np.sqrt(expansion.problem(lam).gamma) * (dr - structure.v @ dx))
     allowed = sum(
-        np.sqrt(2 * max(s.verdict.gap, _LEAST_GAP) * abs(s.verdict.objective)) for s in (one, other)
+        np.sqrt(2 * max(s.certificate.gap, _LEAST_GAP) * abs(s.objective)) for s in (one, other)
     )
     return Difference(
-        abs(one.verdict.objective / other.verdict.objective - 1),
+        abs(one.objective / other.objective - 1),
         spectrum_distance(expansion.whitened, expansion.reduced(one), expansion.reduced(other)),
         float(np.linalg.norm(np.concatenate(parts)) / allowed),
     )

@@ -11,7 +11,6 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import SolverError
-from cvxspm.convex.make_solver import backends_for
 from cvxspm.convex.positive.constraints import Constraints
 from cvxspm.convex.positive.continuum import DEGREE
 from cvxspm.convex.positive.problem import Point, PositiveProblem
@@ -20,6 +19,7 @@ from cvxspm.model.design import Design
 from cvxspm.model.every_frequency import BestFit, EveryFrequency
 from cvxspm.model.held_out import simulated_designs
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.solvers import backends_for
 
 
 class AllLines(ABC):
@@ -65,7 +65,7 @@ class AllLines(ABC):
             nothing = np.zeros((len(first), len(self.every.design.entry)))
             proven = np.inf if "infeasible" in str(error) else 0.0
             return BestFit(Point(first, nothing, np.zeros(0)), np.inf, proven)
-        is_met = answer.verdict.violation <= tuning.CLOSE_ENOUGH
+        is_met = answer.certificate.violation <= tuning.CLOSE_ENOUGH
         best = BestFit.of(answer, self.every.design.unreached)
         return best if is_met else best._replace(chi2=np.inf)
 

@@ -8,27 +8,30 @@ penalties out, and lambda does not depend on their strengths. The sum chi^2 + 2 
 monotonic, but it leads to a tiny lambda, at which the spectrum evades the penalty with spikes.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option, require_order
 from cvxspm.common.progress import Progress
-from cvxspm.convex.check import Solution, Verdict
+from cvxspm.convex.check import Certificate, Solution
 from cvxspm.convex.contradictions import refuse_contradictions
-from cvxspm.convex.problem import Problem
 from cvxspm.convex.solver import Solver
 from cvxspm.model.expansion import Expansion
+from cvxspm.physics.kernels.kernel import MOST_ENTRIES
 
 from .lambda_rules import Choice, choose, position_near
 
-Records = list[dict[str, Any]]
+if TYPE_CHECKING:
+    from .spectral_problem import SpectralProblem
+
+# Every so many solutions of a path are kept whole, as warm starts. All would fill the memory.
+_BETWEEN_STARTS = 8
+_FAILED = Certificate(np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,33 +58,91 @@ class ScanOptions(Options):
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One record for each of the falling `lambdas`, and the choice that `rule` made among them.
+    """The solutions of the paper's problem over a range of lambdas.
 
-    If the fit has penalties, the scan was made without them, by the solver `unpenalised`.
+    Attributes
+    ----------
+    lam : ndarray, shape (n,)
+        The lambdas, in the order in which they were given, or else falling.
+    rho : ndarray, shape (n, len(omega))
+        The spectral function at each lambda, in lattice units. NaN where a solve failed.
+    omega : ndarray
+        The frequencies of `rho`.
+    chi2 : ndarray, shape (n,)
+        The chi^2 of each spectrum against all the data.
+    objective, optimal, iterations : ndarray, shape (n,)
+        The objective, whether the check certifies it, and the solver's steps.
+    chosen : int
+        The index of the lambda that `rule` chooses.
+    rule : str
+        "averaged", "discrepancy", "kink", or "fixed" if there is only one lambda.
+    solution : Solution
+        The whole answer at the chosen lambda.
     """
 
-    lambdas: Array
-    records: Records
+    lam: Array
+    rho: Array = field(repr=False)
+    omega: Array = field(repr=False)
+    chi2: Array = field(repr=False)
+    iterations: Array = field(repr=False)
+    chosen: int
     rule: str
-    choice: Choice
-    chi2: Array  # the curve that the rule saw
-    reaches_floor: bool = False
-    unpenalised: Solver | None = None
+    solution: Solution = field(repr=False)
+    _certificates: list[Certificate] = field(repr=False)
+    _chi2_modes: Array = field(repr=False)  # within the IR basis
+    _scan: "Scan" = field(repr=False)
 
     @property
-    def lam(self) -> float:
-        return float(self.lambdas[self.choice.index])
+    def objective(self) -> Array:
+        return np.array([certificate.objective for certificate in self._certificates])
+
+    @property
+    def optimal(self) -> Mask:
+        return np.array([certificate.optimal for certificate in self._certificates])
+
+    @property
+    def warning(self) -> str | None:
+        """Why the choice of lambda is doubtful, if it is."""
+        return self._scan.choice.warning
+
+    def table(self) -> dict[str, Any]:
+        """The columns of ``lambda_path.csv``."""
+        checks = self._certificates
+        return {
+            "lambda": self.lam,
+            "chi2": self.chi2,
+            "chi2_modes": self._chi2_modes,
+            "objective": self.objective,
+            "gap": np.array([check.gap for check in checks]),
+            "violation": np.array([check.violation for check in checks]),
+            "status": ["failed" if check is _FAILED else check.status for check in checks],
+            "iterations": self.iterations,
+            "chosen": np.arange(len(self.lam)) == self.chosen,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What the rule saw and chose, by falling lambda, and all that a resample needs to repeat it."""
+
+    lambdas: Array
+    chi2: Array
+    rule: str
+    choice: Choice
+    reaches_floor: bool
+    solver: Solver
+    starts: dict[int, Solution]
 
 
 def lambdas_of(expansion: Expansion, options: ScanOptions) -> Array:
     """The scan, falling from where the spectrum all but vanishes to where the data rule."""
     if options.lam is not None:
         return np.array([options.lam])
-    whitened, model, y = expansion.whitened, expansion.model, expansion.problem(1.0).y
-    high = options.lambda_max or tuning.MOST_PENALTY * float(y @ y) / model.scale
+    whitened, structure, y = expansion.whitened, expansion.structure, expansion.problem(1.0).y
+    high = options.lambda_max or tuning.MOST_PENALTY * float(y @ y) / structure.scale
     variance = whitened.noise**2 * whitened.independent_share
     low = options.lambda_min or min(
-        tuning.LEAST_PENALTY * variance / model.scale, tuning.LEAST_SCAN_RATIO * high
+        tuning.LEAST_PENALTY * variance / structure.scale, tuning.LEAST_SCAN_RATIO * high
     )
     if low >= high:
         raise InputError(
@@ -90,38 +151,70 @@ def lambdas_of(expansion: Expansion, options: ScanOptions) -> Array:
     return np.geomspace(high, low, options.lambda_points)
 
 
-def converged_chi2(records: Records) -> Array:
-    """chi^2 along the path. An unconverged point is NaN, unless that is all there is."""
-    chi2 = np.array([record["chi2"] for record in records])
-    close = np.array([Verdict(r["objective"], r["gap"], r["violation"]).close for r in records])
+def follow_path(
+    problem: "SpectralProblem",
+    lambdas: Array,
+    solver: Solver,
+    progress: Progress,
+    chosen_by: Scan | None = None,
+) -> Path:
+    """Solve by falling lambda, and choose one, unless it is `chosen_by` a scan of the same ones."""
+    expansion, order, count = problem.expansion, np.argsort(-lambdas, kind="stable"), len(lambdas)
+    if count * len(problem.omega) > MOST_ENTRIES:
+        raise InputError(
+            f"{count} spectra of {len(problem.omega)} frequencies exceed the limit of "
+            f"{MOST_ENTRIES} numbers. Lower --lambda-points or --omega-points."
+        )
+    problems = [replace(problem, lam=float(lam)) for lam in lambdas[order]]
+    rho, (chi2, chi2_modes) = (
+        np.full((count, len(problem.omega)), np.nan),
+        np.full((2, count), np.nan),
+    )
+    certificates, iterations, starts = [_FAILED] * count, np.zeros(count, dtype=int), {}
+    for step, (i, answer) in enumerate(zip(order, solver.solve_path(problems), strict=True)):
+        if step == 0:
+            _require_solvable(problem, solver, answer)
+        if isinstance(answer, Solution):
+            misfit = problem.misfit(answer.x, answer.e)
+            rho[i], chi2[i], chi2_modes[i] = answer.rho, expansion.chi2(answer), misfit @ misfit
+            certificates[i], iterations[i] = answer.certificate, answer.iterations
+            if step % _BETWEEN_STARTS == 0 or step == count - 1:
+                starts[step] = answer
+        progress("lambda scan", step + 1, count)
+
+    # The paper's recipe never converges, and its rule looks at chi^2 within the basis.
+    curve = _converged(chi2, certificates) if solver.aims_at_optimum else chi2_modes
+    scan = chosen_by or _scan_of(problem, lambdas[order], curve[order], solver, starts)
+    step = scan.choice.index
+    solution = starts.get(step) or solver.solve(problems[step], _nearest(starts, step))
+    starts[step] = solution
+    chosen, details = int(order[step]), (solution, certificates, chi2_modes, scan)
+    return Path(lambdas, rho, problem.omega, chi2, iterations, chosen, scan.rule, *details)
+
+
+def _converged(chi2: Array, certificates: list[Certificate]) -> Array:
+    """An unconverged point is NaN, unless that is all there is."""
+    close = np.array([certificate.close for certificate in certificates])
     return np.where(close, chi2, np.nan) if np.count_nonzero(close) >= 3 else chi2
 
 
-def scan(
-    expansion: Expansion,
+def _scan_of(
+    problem: "SpectralProblem",
     lambdas: Array,
-    rule: str,
+    chi2: Array,
     solver: Solver,
-    progress: Progress,
-    curve: Callable[[Records], Array] = converged_chi2,
-) -> tuple[Path, Solution]:
-    """The path, and the solution at the lambda that `rule` chooses from the `curve` of chi^2."""
-    problems, records = [expansion.problem(lam) for lam in lambdas], []
-    for problem, answer in zip(problems, solver.solve_each(problems), strict=True):
-        if problem is problems[0]:
-            first = _require_solvable(problem, solver, answer)
-        records.append(record_of(expansion, problem, answer))
-        progress("lambda scan", len(records), len(lambdas))
+    starts: dict[int, Solution],
+) -> Scan:
     if len(lambdas) == 1:
-        return Path(lambdas, records, "fixed", Choice(0, 0.0), curve(records)), first
-
-    chi2, steps = curve(records), np.arange(len(records))
-    known = np.isfinite(chi2)
+        return Scan(lambdas, chi2, "fixed", Choice(0, 0.0), False, solver, starts)
+    steps, known = np.arange(len(chi2)), np.isfinite(chi2)
     chi2 = np.exp(np.interp(steps, steps[known], np.log(np.maximum(chi2[known], 1e-300))))
-    choice, reaches_floor = choice_on(expansion, rule, lambdas, chi2)
-    # Solving it again leaves the solver there for the resamples, and keeps memory flat.
-    path = Path(lambdas, records, rule, choice, chi2, reaches_floor)
-    return path, solver.solve(problems[choice.index])
+    choice, reaches_floor = choice_on(problem.expansion, problem.rule, lambdas, chi2)
+    return Scan(lambdas, chi2, problem.rule, choice, reaches_floor, solver, starts)
+
+
+def _nearest(starts: dict[int, Solution], step: int) -> Solution:
+    return starts[min(starts, key=lambda other: abs(other - step))]
 
 
 def choice_on(expansion: Expansion, rule: str, lambdas: Array, chi2: Array) -> tuple[Choice, bool]:
@@ -133,59 +226,49 @@ def choice_on(expansion: Expansion, rule: str, lambdas: Array, chi2: Array) -> t
     return choose(rule, lambdas, chi2, floor if reaches_floor else chi2[-1], spread), reaches_floor
 
 
-def _require_solvable(problem: Problem, solver: Solver, answer: Solution | SolverError) -> Solution:
+def _require_solvable(
+    problem: "SpectralProblem", solver: Solver, answer: Solution | SolverError
+) -> None:
     """If the first solve fails, the terms may contradict each other, and no later one can work."""
-    if isinstance(answer, SolverError) or (solver.aims_at_optimum and not answer.verdict.optimal):
-        refuse_contradictions(problem.model)
+    if isinstance(answer, SolverError) or (solver.aims_at_optimum and not answer.optimal):
+        refuse_contradictions(problem.structure)
     if isinstance(answer, SolverError):
         raise answer
-    return answer
 
 
-def record_of(expansion: Expansion, problem: Problem, answer: Solution | SolverError) -> Any:
-    if isinstance(answer, SolverError):
-        unknown = dict.fromkeys(("chi2", "chi2_modes", "objective", "gap", "violation"), np.nan)
-        return {"lambda": problem.lam, **unknown, "status": "failed", "iterations": 0}
-    verdict, misfit = answer.verdict, problem.misfit(answer.x, answer.e)
-    return {
-        "lambda": problem.lam,
-        "chi2": expansion.chi2(answer),
-        "chi2_modes": float(misfit @ misfit),
-        "objective": verdict.objective,
-        "gap": verdict.gap,
-        "violation": verdict.violation,
-        "status": verdict.status,
-        "iterations": answer.iterations,
-    }
-
-
-def reselect(path: Path, expansion: Expansion, solver: Solver, target: Array) -> float:
-    """The lambda that the path's rule gives for the whitened resample `target`.
+def reselect(path: Path, resample: "SpectralProblem") -> tuple[float, Solution | None]:
+    """The lambda that the path's rule gives for a resample, and a warm start for solving it there.
 
     The shift from the mean's choice is taken between scan points: a jackknife would multiply a
     jump from one point to the next by the square root of the number of samples.
     """
-    if path.unpenalised:
-        expansion = replace(expansion, model=expansion.model.without_penalties)
-        solver = path.unpenalised.fork()
-    count, stride = len(path.lambdas), 1 + int(path.choice.span / tuning.SOLVES_IN_A_SPAN)
+    scan, problem = path._scan, resample.without_penalties()
+    count, stride = len(scan.lambdas), 1 + int(scan.choice.span / tuning.SOLVES_IN_A_SPAN)
+    solutions: dict[int, Solution] = {}
+    values: dict[int, float] = {}
 
-    @cache
-    def solved(index: int) -> float:
-        return expansion.chi2(solver.solve(expansion.problem(path.lambdas[index], target)), target)
+    def solved(step: int) -> float:
+        if step not in values:
+            is_near = any(abs(other - step) < 2 * _BETWEEN_STARTS for other in solutions)
+            start = _nearest(solutions if is_near else scan.starts, step)
+            solutions[step] = scan.solver.solve(replace(problem, lam=scan.lambdas[step]), start)
+            values[step] = problem.expansion.chi2(solutions[step], problem.target)
+        return values[step]
 
-    def chi2(index: int) -> float:
+    def chi2(step: int) -> float:
         """Between the points that are solved for, the curve has the shape of the mean's."""
-        if not (past := (index - path.choice.index) % stride):
-            return solved(index)
-        ends = [max(index - past, 0), min(index - past + stride, count - 1)]
-        shifts = [solved(end) - path.chi2[end] for end in ends]
-        return float(path.chi2[index] + np.interp(index, ends, shifts))
+        if not (past := (step - scan.choice.index) % stride):
+            return solved(step)
+        ends = [max(step - past, 0), min(step - past + stride, count - 1)]
+        shifts = [solved(end) - scan.chi2[end] for end in ends]
+        return float(scan.chi2[step] + np.interp(step, ends, shifts))
+
+    whitened = problem.expansion.whitened
 
     def floor() -> float:
-        return expansion.whitened.floor_of(target) if path.reaches_floor else solved(count - 1)
+        return whitened.floor_of(problem.target) if scan.reaches_floor else solved(count - 1)
 
-    spread = expansion.whitened.chi2_spread
-    position = position_near(path.choice, path.rule, count, chi2, floor, spread)
-    ratio = path.lambdas[1] / path.lambdas[0]
-    return float(path.lam * ratio ** (position - path.choice.position))
+    position = position_near(scan.choice, scan.rule, count, chi2, floor, whitened.chi2_spread)
+    ratio = scan.lambdas[1] / scan.lambdas[0]
+    lam = float(scan.lambdas[scan.choice.index] * ratio ** (position - scan.choice.position))
+    return lam, _nearest(solutions, round(position)) if problem is resample else None

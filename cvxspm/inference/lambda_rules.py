@@ -74,7 +74,8 @@ def position_near(
 def kink(lambdas: Array, chi2: Array) -> Choice:
     """The paper's rule: where chi^2 lies furthest below the log-log chord between its ends."""
     logs = np.log(np.maximum(chi2, 1e-300))
-    depth = np.linspace(logs[0], logs[-1], len(logs)) - logs
+    steps = np.log(lambdas[0] / lambdas)
+    depth = np.interp(steps, steps[[0, -1]], logs[[0, -1]]) - logs
     index, warning = int(depth.argmax()), None
     tail = max(len(logs) // 10, 1)
     slope = (logs[-1 - tail] - logs[-1]) / np.log(lambdas[-1 - tail] / lambdas[-1])

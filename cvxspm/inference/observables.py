@@ -20,7 +20,7 @@ class Observables:
     low_omega: float | None
     partner_peak: PeakWindow | None = None
 
-    def __call__(self, solution: Solution, lam: float) -> Array:
+    def __call__(self, solution: Solution) -> Array:
         expansion, reduced = self.expansion, self.expansion.reduced(solution)
         peak, ratio, of_partner = _measured(self.peak, reduced), np.zeros(0), []
         if len(expansion.space.spectra) > 1:
@@ -30,11 +30,13 @@ class Observables:
             kernel = expansion.space.kernel
             high = kernel.matrix @ np.where(np.abs(kernel.omega) < self.low_omega, 0.0, reduced)
             ratio = 1 - high / expansion.fitted(solution)
-        return np.concatenate([reduced, peak, [lam], solution.e, *of_partner, ratio])
+        return np.concatenate(
+            [reduced, peak, [solution.problem.lam], solution.e, *of_partner, ratio]
+        )
 
     def unpack(self, vector: Array) -> dict[str, Array]:
         points, partners = len(self.expansion.space.shapes), len(self.expansion.space.spectra) - 1
-        sizes = [points, 3, 1, self.expansion.model.n_extra, points * partners, 3 * partners]
+        sizes = [points, 3, 1, self.expansion.structure.n_extra, points * partners, 3 * partners]
         names = ("reduced", "peak", "lambda", "components", "partner", "partner_peak", "low_ratio")
         return dict(zip(names, np.split(vector, np.cumsum(sizes)), strict=True))
 

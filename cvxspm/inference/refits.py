@@ -19,7 +19,6 @@ from cvxspm.common.progress import Progress
 from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.model.whitened_data import WhitenedData
 
-from .lambda_path import reselect
 from .resampling import Resampler, Resamples, ResamplingOptions, Scatter
 
 
@@ -31,8 +30,8 @@ def refit_errors(
     progress: Progress,
 ) -> tuple[Array, Scatter]:
     """The errors to add in quadrature, and the sums behind them."""
-    expansion, path, held = resampler.expansion, resampler.path, resampler.solver
-    whitened, count = expansion.whitened, options.refits
+    problem, count = resampler.problem, options.refits
+    whitened = problem.expansion.whitened
     size = len(whitened.data.samples)
     if size > 2 and whitened.data.resampled != "bootstrap":
         left_out = max(round(tuning.LEFT_OUT * size), 1)
@@ -43,20 +42,14 @@ def refit_errors(
         samples = ((mean, whitened.whitening) for mean in resamples.means[:count])
     scatter = Scatter.empty(len(resampler.central))
     for done, (mean, whitening) in enumerate(samples, start=1):
-        anew, solver = expansion.rewhitened(whitening), held.fork()
-        target, held_target = whitening(mean), whitened.whitening(mean)
+        anew = problem.for_data(whitening(mean), problem.expansion.rewhitened(whitening))
         try:
-            lam = held_lam = path.lam
-            if path.rule != "fixed":
-                lam = reselect(path, anew, solver, target)
-            if resampler.reselect:
-                held_lam = reselect(path, expansion, held.fork(), held_target)
-            solution = solver.solve(anew.problem(lam, target))
-            plain = held.solve(expansion.problem(held_lam, held_target))
+            solution = resampler.solve(anew, choose_anew=resampler.path.rule != "fixed")
+            held = resampler.solve(problem.for_data(whitened.whitening(mean)), resampler.reselect)
         except SolverError:
             scatter.unconverged += 1
             continue
-        shift = resampler.observe(solution, lam) - resampler.observe(plain, held_lam)
+        shift = resampler.observe(solution) - resampler.observe(held)
         scatter.record(solution, shift)
         progress("refits", done, count)
     return np.nan_to_num(scatter.errors(inflation)), scatter

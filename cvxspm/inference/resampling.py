@@ -8,6 +8,7 @@ the basis and the model stay those of the mean; `refits.py` adds what that leave
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -20,10 +21,10 @@ from cvxspm.convex.check import Solution
 from cvxspm.convex.solver import Solver
 from cvxspm.data.correlator import MOST_SAMPLES
 from cvxspm.data.covariance import draw_noise
-from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
 from .lambda_path import Path, reselect
+from .spectral_problem import SpectralProblem
 
 _CHUNK = 20
 
@@ -98,7 +99,7 @@ class Scatter:
 
     def record(self, solution: Solution, shift: Array) -> None:
         """Take in one resample. A NaN, such as a peak that has gone, is left out."""
-        self.unconverged += not solution.verdict.optimal
+        self.unconverged += not solution.optimal
         lost = np.isnan(shift)
         shift[lost] = 0.0
         self.count += ~lost
@@ -119,45 +120,51 @@ class Scatter:
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Solves resamples. `observe(solution, lambda)` lists the numbers that need errors."""
+    """Solves resamples. `observe(solution)` lists the numbers that need errors."""
 
-    expansion: Expansion
+    solution: Solution  # that of the mean, from which every resample starts
     path: Path
     solver: Solver
-    observe: Callable[[Solution, float], Array]
+    observe: Callable[[Solution], Array]
     central: Array
     reselect: bool
+
+    @property
+    def problem(self) -> SpectralProblem:
+        return cast(SpectralProblem, self.solution.problem)
 
     def run(self, resamples: Resamples, jobs: int, progress: Progress) -> Scatter:
         """The chunks and their order are fixed, so the result does not depend on `jobs`."""
         means = resamples.means
         chunks = [means[first : first + _CHUNK] for first in range(0, len(means), _CHUNK)]
-        self.solver.anchor()
         scatter = Scatter.empty(len(self.central))
         for done, part in enumerate(in_order(self._chunk, chunks, len(chunks), jobs), start=1):
             scatter.add(part)
             progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
         return scatter
 
+    def solve(self, resample: SpectralProblem, choose_anew: bool) -> Solution:
+        if not choose_anew:
+            return self.solver.solve(resample, self.solution)
+        lam, start = reselect(self.path, resample)
+        return self.solver.solve(resample.at(lam), start or self.solution)
+
     def _chunk(self, means: Array) -> Scatter:
         scatter = Scatter.empty(len(self.central))
-        for lam, solution in self._solutions(self.expansion.whitened.whitening(means.T).T):
+        targets = self.problem.expansion.whitened.whitening(means.T).T
+        for solution in self._solutions([self.problem.for_data(target) for target in targets]):
             if isinstance(solution, SolverError):
                 scatter.unconverged += 1
             else:
-                scatter.record(solution, self.observe(solution, lam) - self.central)
+                scatter.record(solution, self.observe(solution) - self.central)
         return scatter
 
-    def _solutions(self, targets: Array) -> Iterator[tuple[float, Solution | SolverError]]:
-        expansion, lam = self.expansion, self.path.lam
+    def _solutions(self, resamples: list[SpectralProblem]) -> Iterator[Solution | SolverError]:
         if not self.reselect:
-            problems = [expansion.problem(lam, target) for target in targets]
-            yield from ((lam, answer) for answer in self.solver.solve_each(problems))
+            yield from self.solver.solve_each(resamples, self.solution)
             return
-        for target in targets:
+        for resample in resamples:
             try:
-                solver = self.solver.fork()
-                lam = reselect(self.path, expansion, solver, target)
-                yield lam, solver.solve(expansion.problem(lam, target))
+                yield self.solve(resample, choose_anew=True)
             except SolverError as error:
-                yield lam, error
+                yield error

@@ -100,7 +100,7 @@ def states_of(
     found = [one for one in statistics.features if one in (statistics.first, *statistics.further)]
     states = [state_of(draws, one) for one in found if one.is_supported]
     # A line has no values on the grid for a constraint to speak of.
-    if draws.expansion.model.rows or not may_have_states(whitened):
+    if draws.expansion.structure.rows or not may_have_states(whitened):
         return states
     # A few lines fit any broad peak, so only their overlaps can show that they are states.
     alike = [n for n, (lower, upper) in enumerate(pairwise(states)) if lower.is_like(upper)]

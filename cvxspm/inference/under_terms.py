@@ -10,7 +10,6 @@ from scipy import sparse
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError
-from cvxspm.convex.make_solver import backends_for
 from cvxspm.convex.positive.constraints import Constraints
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.problem import Declared, names_of_penalties
@@ -18,6 +17,7 @@ from cvxspm.convex.rows import Rows
 from cvxspm.model.averaged_rows import averaged
 from cvxspm.model.every_frequency import BestFit, EveryFrequency
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.solvers import backends_for
 from cvxspm.terms.base import Term
 from cvxspm.terms.catalogue import pieces_of
 from cvxspm.terms.row_groups import edges

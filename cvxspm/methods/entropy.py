@@ -6,7 +6,6 @@ m is the default model: the spectrum that is returned where the data say nothing
 r positive by itself. `convex/entropy.py` solves the problem.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,9 +15,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
-from cvxspm.convex.entropy import EntropyModel, EntropySolver
-from cvxspm.convex.make_solver import is_backend
-from cvxspm.convex.solver import Solver
+from cvxspm.convex.entropy import EntropyStructure
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import capped_flat_weights
 from cvxspm.model.whitened_data import WhitenedData
@@ -45,7 +42,7 @@ class MaximumEntropy(Method):
         or_object=True,
     )
 
-    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
+    def expand(self, whitened: WhitenedData) -> Expansion:
         # On an uneven grid the sum of r, and not of its square, must be an integral over omega.
         weights = capped_flat_weights(whitened)
         cells = whitened.kernel.relative_cells[np.concatenate(whitened.spectra.supports)]
@@ -55,23 +52,8 @@ class MaximumEntropy(Method):
         priors = [_free_like(space, whitened) for space in expansion.space.each()]
         if self.default_model is not None:
             priors[0] = _from_table(expansion.space, self.default_model)
-        model = EntropyModel.like(expansion.model, np.concatenate(priors))
-        return replace(expansion, model=model, reason="maximum entropy keeps rho positive")
-
-    def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
-        if is_backend(choice):
-            from cvxspm.convex.reference.entropy import EntropyProgram
-            from cvxspm.convex.reference.solver import CvxpySolver
-
-            return CvxpySolver(
-                choice.lower(), time_limit, state=EntropyProgram, other_names=("admm",)
-            )
-        if str(choice).lower() != "admm":
-            raise InputError(
-                "Maximum entropy takes --solver admm, which is then Newton's method, or a CVXPY "
-                "solver."
-            )
-        return EntropySolver()
+        structure = EntropyStructure.like(expansion.structure, np.concatenate(priors))
+        return replace(expansion, structure=structure, reason="maximum entropy keeps rho positive")
 
 
 def _free_like(space: Space, whitened: WhitenedData) -> Array:

@@ -4,17 +4,12 @@
 and `expand`. Each of its fields becomes a keyword, a flag and a run-file key.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from cvxspm.common.arrays import Array
 from cvxspm.common.options import Options, option
-from cvxspm.convex.make_solver import make_solver
-from cvxspm.convex.solver import Solver
-from cvxspm.inference.lambda_path import Records, converged_chi2
 from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
@@ -53,24 +48,20 @@ class Method(Options, ABC):
         return Assumptions()
 
     @abstractmethod
-    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
-        """The model to solve. `solver` is the user's choice, should a trial solve need it."""
+    def expand(self, whitened: WhitenedData) -> Expansion:
+        """The model to solve."""
 
     def held_to(self, expansion: Expansion) -> Self:
         """This method, with no choice left that `expansion` has made."""
         return self
 
-    def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
-        """The solver that the user's `choice` means here. `InputError` if there is none."""
-        return make_solver(choice, time_limit)
+    def solver(self, choice: Any) -> Any:
+        """The user's choice, unless the method has a solver of its own."""
+        return choice
 
     def lambda_rule(self, expansion: Expansion) -> str:
         """The rule for lambda, unless the user names one."""
         return "averaged"
-
-    def chi2_curve(self, records: Records) -> Array:
-        """The chi^2(lambda) that the rule looks at."""
-        return converged_chi2(records)
 
     def variations(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Named changes of settings, over which the peak gets a systematic error."""

@@ -5,23 +5,18 @@ penalties mu and mu', and stops long before the optimum (`convex/admm/paper.py`)
 kink of chi^2 in the IR basis, over 0.1 to 1e7, and the spread over mu is a systematic error.
 """
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.admm.paper import PaperSolver
 from cvxspm.convex.solver import Solver
-from cvxspm.inference.lambda_path import Records
 from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.solvers import Admm
 
 from .sparse import SparseModeling
 
@@ -56,29 +51,26 @@ class PaperRecipe(SparseModeling):
 
     @classmethod
     def own_defaults(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
-        model = {"positivity": "strict", "weights": "paper", "sv_cut": 1e-15}
+        structure = {"positivity": "strict", "weights": "paper", "sv_cut": 1e-15}
         scan = {"lambda_rule": "kink", "lambda_min": 0.1, "lambda_max": 1e7}
         penalty = {"mu": (paper_mu(settings["kernel"]),)}
-        model |= {} if settings["grid"] else {"grid": "even"}
-        return {**model, **penalty, **(scan if settings["lam"] is None else {})}
+        structure |= {} if settings["grid"] else {"grid": "even"}
+        return {**structure, **penalty, **(scan if settings["lam"] is None else {})}
 
     @property
     def assumptions(self) -> Assumptions:
         return Assumptions(adaptive=False)
 
-    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
-        return replace(super().expand(whitened, solver), reason=self.title)
+    def expand(self, whitened: WhitenedData) -> Expansion:
+        return replace(super().expand(whitened), reason=self.title)
 
-    def solver(self, choice: Any, time_limit: float = math.inf) -> Solver:
+    def solver(self, choice: Any) -> Solver:
         mu = self.mu[0]
         return PaperSolver(mu, self.mu_prime or mu, self.max_steps, self.tolerance)
-
-    def chi2_curve(self, records: Records) -> Array:
-        return np.array([record["chi2_modes"] for record in records])
 
     def variations(self) -> Iterator[tuple[str, dict[str, Any]]]:
         yield from ((f"mu = {mu:g}", {"mu": (mu,)}) for mu in self.mu[1:])
 
     def summary(self, expansion: Expansion, lam: float) -> dict[str, Any]:
-        verdict = AcceleratedAdmm().solve(expansion.problem(lam)).verdict
-        return {"optimum": verdict.objective if verdict.optimal else None}
+        certificate = Admm().solve(expansion.problem(lam)).certificate
+        return {"optimum": certificate.objective if certificate.optimal else None}

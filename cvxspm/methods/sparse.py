@@ -8,7 +8,7 @@ where that changes little.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -16,12 +16,12 @@ from cvxspm import tuning
 from cvxspm.common.errors import SolverError
 from cvxspm.common.options import option
 from cvxspm.convex.check import Solution
-from cvxspm.convex.make_solver import make_solver
 from cvxspm.convex.problem import Positivity, Problem
 from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion, expand, ir_basis
 from cvxspm.model.weights import adapted_weights, paper_weights
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.solvers import solver_for
 
 from .method import Method
 
@@ -49,7 +49,7 @@ class SparseModeling(Method):
     def assumptions(self) -> Assumptions:
         return Assumptions(positive=self.positivity != "none")
 
-    def expand(self, whitened: WhitenedData, solver: Any) -> Expansion:
+    def expand(self, whitened: WhitenedData) -> Expansion:
         by_default = "adapted" if self.positivity in ("auto", "relaxed") else "paper"
         adapted = (self.weights or by_default) == "adapted"
         weights = adapted_weights(whitened) if adapted else paper_weights(whitened)
@@ -68,36 +68,38 @@ class SparseModeling(Method):
 
         if self.positivity != "auto":
             return with_positivity(cast(Positivity, self.positivity))
-        chosen, reason = _choose(with_positivity("strict"), with_positivity("relaxed"), solver)
+        chosen, reason = _choose(with_positivity("strict"), with_positivity("relaxed"))
         return replace(chosen, reason=reason)
 
     def held_to(self, expansion: Expansion) -> Self:
-        return replace(self, positivity=expansion.model.positivity, weights=expansion.weights)
+        return replace(self, positivity=expansion.structure.positivity, weights=expansion.weights)
 
     def lambda_rule(self, expansion: Expansion) -> str:
         as_in_paper = expansion.weights == "paper" and self.positivity != "none"
         return "kink" if as_in_paper else "averaged"
 
 
-def _choose(strict: Expansion, relaxed: Expansion, solver: Any) -> tuple[Expansion, str]:
+def _choose(strict: Expansion, relaxed: Expansion) -> tuple[Expansion, str]:
     """The model that `auto` takes, and one line that says why."""
     trial = relaxed.trial_problem()
-    tight = _probe(strict.problem(trial.lam), solver)
-    loose = _probe(trial, solver)
-    if tight is None or (loose and tight.verdict.violation > tuning.VIOLATION_TOLERANCE):
+    tight = _probe(strict.problem(trial.lam))
+    loose = _probe(trial)
+    if tight is None or (loose and tight.certificate.violation > tuning.VIOLATION_TOLERANCE):
         return relaxed, "the strict model has no checked solution"
     if loose is None:
         return strict, "the relaxed model has no checked solution"
-    change = np.linalg.norm(tight.r - loose.r) / (np.linalg.norm(loose.r) or relaxed.model.scale)
+    change = np.linalg.norm(tight.r - loose.r) / (
+        np.linalg.norm(loose.r) or relaxed.structure.scale
+    )
     if change > tuning.MOST_CHANGE:
         return relaxed, f"strict would bend the spectrum by {change:.1%}"
     return strict, f"it differs from relaxed by only {change:.1%}"
 
 
-def _probe(problem: Problem, choice: Any) -> Solution | None:
-    """ADMM decides if it can, so that every solver is given the same model."""
+def _probe(problem: Problem) -> Solution | None:
+    """By the default solver, so that every solver is given the same problem."""
     try:
-        solution = make_solver(choice if problem.model.declared else "admm").solve(problem)
+        solution = solver_for(problem.structure).solve(problem)
     except SolverError:
         return None
-    return solution if solution.verdict.close else None
+    return solution if solution.certificate.close else None

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.problem import Problem
+from cvxspm.solvers import Admm
 from cvxspm.terms.row_groups import edges, spans
 
 from .expansion import Expansion, plain_expansion
@@ -54,13 +54,13 @@ def adapted_frequencies(
 
 def _spacing_for_pilot(pilot: Expansion, count: int) -> Array:
     """The wanted distance between points, in steps of the even grid, for about `count` of them."""
-    problem, solver = pilot.trial_problem(), AcceleratedAdmm()
+    problem, solver = pilot.trial_problem(), Admm()
     lambdas = problem.lam, _SHARP_PILOT * problem.lam
-    spectra = [solver.solve(Problem(problem.model, problem.y, lam)).r for lam in lambdas]
+    spectra = [solver.solve(Problem(problem.structure, problem.y, lam)).r for lam in lambdas]
     # The sum of the squared modes is the density of their zeros. Straight lines follow a curve
     # best, in the mean square, with a density that goes as its second derivative to the power 2/5.
     bends = sum(_normalised(_second_differences(r) ** 0.4) for r in spectra)
-    parts = np.ones(len(spectra[0])), problem.model.row_norms**2, bends
+    parts = np.ones(len(spectra[0])), problem.structure.row_norms**2, bends
     density = count * np.array(_SHARES) @ [_normalised(part) for part in parts]
     omega = pilot.space.kernel.omega
     each = [np.interp(omega, omega[one.support], density[one.place]) for one in pilot.space.spectra]
@@ -89,7 +89,7 @@ def _curves_of_terms(expansion: Expansion) -> Iterator[tuple[Array, Array]]:
     points = np.concatenate(space.spectra.supports)
     to_rho = np.concatenate([one.kernel.to_rho[one.support] for one in space.each()])
     per_rho = 1 / np.where(to_rho == 0, np.inf, to_rho * space.weights)
-    for rows in expansion.model.rows:
+    for rows in expansion.structure.rows:
         if sparse.issparse(rows.grid):
             first = spans(rows.grid)[0]
             own = np.flatnonzero(first >= 0)
@@ -100,12 +100,12 @@ def _curves_of_terms(expansion: Expansion) -> Iterator[tuple[Array, Array]]:
 
 
 def _banded_matrices(expansion: Expansion) -> Iterator[Any]:
-    model = expansion.model
-    yield from (rows.grid for rows in model.rows if sparse.issparse(rows.grid))
-    for term in model.declared:
+    structure = expansion.structure
+    yield from (rows.grid for rows in structure.rows if sparse.issparse(rows.grid))
+    for term in structure.declared:
         from cvxspm.terms.expression_groups import StatedTerm  # CVXPY is slow to import
 
-        yield from StatedTerm(term, len(model.v), model.n_extra).banded_parts()
+        yield from StatedTerm(term, len(structure.v), structure.n_extra).banded_parts()
 
 
 def _second_differences(values: Array) -> Array:

@@ -26,16 +26,18 @@ class Miss:
 
 def check_constraints(expansion: Expansion, reduced: list[Array], e: Array) -> list[Miss]:
     """One entry for each constraint, given each reduced spectrum and the components' weights."""
-    space, model = expansion.space, expansion.model
+    space, structure = expansion.space, expansion.structure
     free = [(f - one.shapes @ e)[one.support] for f, one in zip(reduced, space.each(), strict=True)]
     r = np.concatenate(free) / space.weights
     found = [
-        (rows.name, *rows.misses(r, e, model.ordinary)) for rows in model.rows if rows.is_constraint
+        (rows.name, *rows.misses(r, e, structure.ordinary))
+        for rows in structure.rows
+        if rows.is_constraint
     ]
-    for term in (term for term in model.declared if term.constrains):
+    for term in (term for term in structure.declared if term.constrains):
         from cvxspm.convex.reference.evaluator import Evaluator
 
-        found.append((term.name, *Evaluator(term, model).misses(r, e)))
+        found.append((term.name, *Evaluator(term, structure).misses(r, e)))
     misses = []
     for name, amounts, sizes in found:
         worst = np.argmax(amounts / sizes)

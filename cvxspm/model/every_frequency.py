@@ -36,7 +36,9 @@ class BestFit(NamedTuple):
 
     @classmethod
     def of(cls, answer: Answer, unreached: float) -> "BestFit":
-        chi2, proven = (2 * half + unreached for half in (answer.verdict.objective, answer.proven))
+        chi2, proven = (
+            2 * half + unreached for half in (answer.certificate.objective, answer.proven)
+        )
         return cls(answer.point, chi2, proven)
 
     @property

@@ -11,8 +11,8 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.convex.check import Solution
-from cvxspm.convex.problem import Model, Positivity, Problem
+from cvxspm.convex.check import Certificate, Solution
+from cvxspm.convex.problem import Point, Positivity, Problem, Structure
 from cvxspm.data.covariance import Whitening
 from cvxspm.terms.catalogue import pieces_of
 from cvxspm.terms.space import Space
@@ -27,7 +27,7 @@ class Expansion:
     whitened: WhitenedData
     basis: Basis
     space: Space  # what the unknowns mean
-    model: Model
+    structure: Structure
     outside: Array  # the directions in the data that the components reach, and the basis does not
     weights: str  # their name
     reason: str = "as requested"  # why this model
@@ -39,11 +39,16 @@ class Expansion:
     def problem(self, lam: float, target: Array | None = None) -> Problem:
         """The problem for the mean, or for another whitened correlator `target`."""
         target = self.whitened.target if target is None else target
-        return Problem(self.model, target @ self.basis.u, lam, target @ self.outside)
+        return Problem(self.structure, target @ self.basis.u, lam, target @ self.outside)
+
+    def as_solution(self, r: Array, e: Array, certificate: Certificate, claim: str) -> Solution:
+        """A spectrum that solves another problem than the paper's, and so has no lambda."""
+        point = Point(r, np.zeros(0), e)
+        return Solution(self.problem(np.nan), point, r @ self.structure.v, r, certificate, claim)
 
     def trial_problem(self) -> Problem:
         """The problem at a lambda that is typical of a fit."""
-        return self.problem(tuning.TRIAL_PENALTY * self.whitened.noise**2 / self.model.scale)
+        return self.problem(tuning.TRIAL_PENALTY * self.whitened.noise**2 / self.structure.scale)
 
     @property
     def line_units(self) -> Array:
@@ -73,9 +78,9 @@ class Expansion:
         noise = replace(self.whitened.assumed_noise, whitening=whitening)
         whitened = replace(self.whitened, assumed_noise=noise)
         space = replace(self.space, v=basis.v)
-        model, outside = _in_basis(self.model, whitened, space, basis)
+        structure, outside = _in_basis(self.structure, whitened, space, basis)
         return replace(
-            self, whitened=whitened, space=space, basis=basis, model=model, outside=outside
+            self, whitened=whitened, space=space, basis=basis, structure=structure, outside=outside
         )
 
 
@@ -103,12 +108,12 @@ def expand(
     space = whitened.space(weights.values, whitened.component_units(basis.s[0]), basis.v)
     stiffness = kappa / float(np.linalg.norm(expected_x))
     decline = whitened.decline(space)
-    model = Model(
+    structure = Structure(
         basis.s, basis.v, positivity, scale, stiffness, decline=decline, level=space.level
     )
-    model = replace(model, seams=whitened.spectra.seams)
-    model, outside = _in_basis(model, whitened, space, basis)
-    return Expansion(whitened, basis, space, model, outside, weights.name)
+    structure = replace(structure, seams=whitened.spectra.seams)
+    structure, outside = _in_basis(structure, whitened, space, basis)
+    return Expansion(whitened, basis, space, structure, outside, weights.name)
 
 
 def plain_expansion(whitened: WhitenedData) -> Expansion:
@@ -137,14 +142,14 @@ def _expected_coefficients(whitened: WhitenedData, basis: Basis, noise: float) -
 
 
 def _in_basis(
-    model: Model, whitened: WhitenedData, space: Space, basis: Basis
-) -> tuple[Model, Array]:
+    structure: Structure, whitened: WhitenedData, space: Space, basis: Basis
+) -> tuple[Structure, Array]:
     """The model with all that depends on the basis, and the directions of the data outside it."""
     responses = whitened.whitening(space.responses)
     outside = np.linalg.qr(np.hstack([basis.u, responses]))[0][:, len(basis.s) :]
     rows, declared = pieces_of(whitened.terms, space)
     extra, beyond = basis.u.T @ responses, outside.T @ responses
-    model = replace(
-        model, s=basis.s, v=basis.v, extra=extra, beyond=beyond, rows=rows, declared=declared
+    structure = replace(
+        structure, s=basis.s, v=basis.v, extra=extra, beyond=beyond, rows=rows, declared=declared
     )
-    return model, outside
+    return structure, outside

@@ -3,13 +3,13 @@
 from typing import Any
 
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.make_solver import is_backend
 from cvxspm.data.correlator import Correlator
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
 from cvxspm.settings import foreign_to
+from cvxspm.solvers import is_backend
 
 from .fit import reconstruct
 from .interface import require_ir_curve, task

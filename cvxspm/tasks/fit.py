@@ -18,6 +18,7 @@ from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
 from cvxspm.pipeline import Fit, IrCurve, run_fit
 from cvxspm.settings import Settings
+from cvxspm.solvers import label_of
 
 from .bounds_table import threshold_warnings
 from .first_peak import peak_summary
@@ -110,16 +111,16 @@ def result_of(
 
 
 def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, Any]:
-    settings, verdict = fit.settings, fit.solution.verdict
+    settings, certificate = fit.settings, fit.solution.certificate
     summary = {
         "kind": "fit",
         "status": fit.status,
         "usable": fit.usable,
-        "solver": fit.curve.solver.name if fit.curve else settings.problem.solver,
+        "solver": label_of(fit.curve.solver if fit.curve else settings.problem.solver),
         "method": settings.problem.method if fit.curve else "multiscale",
-        "objective": verdict.objective,
-        "gap": verdict.gap,
-        "violation": verdict.violation,
+        "objective": certificate.objective,
+        "gap": certificate.gap,
+        "violation": certificate.violation,
         "constraints": [
             {"name": miss.name, "miss": miss.amount, "relative_miss": miss.relative}
             for miss in fit.misses
@@ -138,19 +139,19 @@ def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, 
 
 
 def _of_the_curve(fit: Fit, curve: IrCurve) -> dict[str, Any]:
-    expansion, model, errors = fit.expansion, fit.expansion.model, fit.errors()
+    expansion, structure, errors = fit.expansion, fit.expansion.structure, fit.errors()
     has_error = errors and fit.settings.resampling.reselect_lambda
     return {
-        "solver_description": curve.solver.description,
-        "positivity": model.positivity,
+        "solver_description": curve.solver.describe(structure),
+        "positivity": structure.positivity,
         "positivity_reason": expansion.reason,
         "weights": expansion.weights,
         "sv_cut": expansion.basis.cut,
-        "modes": len(model.s),
+        "modes": len(structure.s),
         "lambda": fit.lam,
         "lambda_rule": curve.path.rule,
         "lambda_error": errors["lambda"][0] if errors and has_error else None,
-        "gamma": expansion.problem(fit.lam).gamma if model.positivity == "relaxed" else None,
+        "gamma": expansion.problem(fit.lam).gamma if structure.positivity == "relaxed" else None,
     } | fit.settings.method.summary(expansion, fit.lam)
 
 
@@ -193,8 +194,7 @@ def _spectrum(fit: Fit) -> Table:
 
 
 def _lambda_path(curve: IrCurve) -> Any:
-    chosen = curve.path.choice.index
-    return [row | {"chosen": i == chosen} for i, row in enumerate(curve.path.records)][::-1]
+    return {name: column[::-1] for name, column in curve.path.table().items()}
 
 
 def _correlator(fit: Fit) -> Table:

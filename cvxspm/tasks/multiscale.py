@@ -96,7 +96,7 @@ def unseen_by(whitened: WhitenedData) -> list[list[float]]:
 
 
 def ignored_penalties(expansion: Expansion) -> list[str]:
-    return names_of_penalties(expansion.model.rows, expansion.model.declared)
+    return names_of_penalties(expansion.structure.rows, expansion.structure.declared)
 
 
 def band_columns(draws: Draws) -> Table:
@@ -116,11 +116,11 @@ def draw_tables(statistics: PeakStatistics, draws: Draws) -> dict[str, Any]:
     space, forms = draws.expansion.space, statistics.first.forms if statistics.first else {}
     peaks = [forms.get(index) for index in range(len(draws))]
     rows = [
-        {"draw": number, "share_of_mean": share, "objective": verdict.objective}
-        | {"gap": verdict.gap, "violation": verdict.violation}
+        {"draw": number, "share_of_mean": share, "objective": certificate.objective}
+        | {"gap": certificate.gap, "violation": certificate.violation}
         | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
-        for number, share, verdict, peak in zip(
-            draws.numbers, draws.shares_of_mean, draws.verdicts, peaks, strict=True
+        for number, share, certificate, peak in zip(
+            draws.numbers, draws.shares_of_mean, draws.certificates, peaks, strict=True
         )
     ]
     omega = space.kernel.omega

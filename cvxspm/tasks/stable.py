@@ -90,7 +90,7 @@ def search_warnings(states: list[StableState]) -> list[str]:
 
 def make_room_in_the_band(spectrum: Table, state: StableState, fit: Fit) -> None:
     """Beside the line, rho would vanish up to the rest; unless a constraint forbids that."""
-    if fit.expansion.model.is_constrained or not state.is_allowed:
+    if fit.expansion.structure.is_constrained or not state.is_allowed:
         return
     omega = spectrum["omega"]
     is_empty = (omega >= state.lowest.first) & (omega < state.rest_above(state.interval(0.95)[1]))

@@ -15,6 +15,7 @@ from cvxspm.inference.best_fit import best_on_grid
 from cvxspm.model.constraint_check import check_constraints
 from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.pipeline import Fit, choose_lambda
+from cvxspm.solvers import solver_for
 
 
 @dataclass(frozen=True)
@@ -51,20 +52,19 @@ def _on_the_best_fit(fit: Fit, index: int) -> Effect:
 
 
 def _on_the_curve(fit: Fit, index: int) -> Effect | None:
-    if not fit.solution.verdict.optimal:
+    if not fit.solution.optimal:
         return None
-    whitened, terms, choice = fit.whitened, fit.whitened.terms, fit.settings.problem.solver
+    whitened, terms = fit.whitened, fit.whitened.terms
     method = fit.settings.method.held_to(fit.expansion)
     # The same noise, so that lambda and chi^2 mean the same.
     others = replace(whitened.with_terms(terms[:index] + terms[index + 1 :]), noise=whitened.noise)
-    free = method.expand(others, choice)
-    solver = method.solver(choice if free.model.declared else "admm")
-    solution = solver.solve(free.problem(fit.lam))
+    free = method.expand(others)
+    solution = solver_for(free.structure).solve(free.problem(fit.lam))
     is_active = _differs(fit, free, solution)
     if is_active and fit.settings.scan.lam is None:
-        curve, at_own_lambda = choose_lambda(free, fit.settings, solver)
-        solution = at_own_lambda if curve.path.lam < fit.lam else solution
-    if not solution.verdict.optimal:
+        own = choose_lambda(free, fit.settings).solution
+        solution = own if own.problem.lam < fit.lam else solution
+    if not solution.optimal:
         return None
     cost = fit.chi2 - free.chi2(solution)
     is_component = len(solution.e) < len(fit.solution.e)

@@ -77,13 +77,15 @@ def fit_warnings(fit: Fit, effects: list[Effect]) -> list[str]:
 
 
 def _solver_warnings(fit: Fit) -> list[str]:
-    verdict, method = fit.solution.verdict, fit.settings.method
-    if verdict.optimal or fit.curve is None:
+    certificate, method = fit.solution.certificate, fit.settings.method
+    if certificate.optimal or fit.curve is None:
         return []
-    who = method.title.capitalize() if method.unconverged else f"The solver {fit.curve.solver.name}"
+    who = (
+        method.title.capitalize() if method.unconverged else f"The solver {fit.curve.solver.label}"
+    )
     return [
-        f"{who} has not converged ({fit.solution.claim}): the duality gap is {verdict.gap:.2g} of "
-        f"the objective, and the worst violation {verdict.violation:.2g}. "
+        f"{who} has not converged ({fit.solution.claim}): the duality gap is {certificate.gap:.2g} of "
+        f"the objective, and the worst violation {certificate.violation:.2g}. "
         + (method.unconverged or "Try another --solver.")
     ]
 
@@ -92,7 +94,9 @@ def _quality_warnings(fit: Fit) -> list[str]:
     whitened = fit.whitened
     if fit.rejections or not _is_poor(whitened, fit.chi2):
         return []
-    may_relax = fit.expansion.model.positivity == "strict" and not fit.settings.method.unconverged
+    may_relax = (
+        fit.expansion.structure.positivity == "strict" and not fit.settings.method.unconverged
+    )
     remedy = "Try --positivity relaxed." if may_relax else "Check lambda and any terms."
     if not fit.curve:
         remedy = "Try a later --tau-min, or loosen any terms."
@@ -109,11 +113,11 @@ def _quality_warnings(fit: Fit) -> list[str]:
 def _scan_warnings(fit: Fit) -> list[str]:
     if fit.curve is None:
         return []
-    records, found = fit.curve.path.records, []
-    failed = sum(record["status"] != "optimal" for record in records)
-    if failed and len(records) > 1 and not fit.settings.method.unconverged:
-        found.append(f"{failed} of the {len(records)} points of the lambda scan did not converge.")
-    return [*found, *filter(None, [fit.curve.path.choice.warning])]
+    path, found = fit.curve.path, []
+    failed, count = np.count_nonzero(~path.optimal), len(path.lam)
+    if failed and count > 1 and not fit.settings.method.unconverged:
+        found.append(f"{failed} of the {count} points of the lambda scan did not converge.")
+    return [*found, *filter(None, [path.warning])]
 
 
 def _is_poor(whitened: WhitenedData, chi2: float) -> bool:
@@ -126,7 +130,7 @@ def _is_poor(whitened: WhitenedData, chi2: float) -> bool:
 def _constraint_warnings(fit: Fit) -> list[str]:
     remedy = (
         "Try --positivity relaxed, or lower --omega-max to what the data reach."
-        if fit.expansion.model.positivity == "strict"
+        if fit.expansion.structure.positivity == "strict"
         else "Lower --omega-max to what the data reach, or give the term a start and a stop."
     )
     return [

@@ -22,7 +22,6 @@ from scipy import sparse
 from cvxspm.common.arrays import Indices
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.reference.affine import Affine, affine_form
-from cvxspm.convex.reference.powers import rebuilt
 
 from .row_groups import adder
 
@@ -72,7 +71,10 @@ class _Shortener:
             return item
         if (short := self._over_groups(item)) is not None:
             return short
-        return rebuilt(item, [self.whole(part) for part in item.args])
+        arguments = [self.whole(part) for part in item.args]
+        if isinstance(item, cp.Constraint):  # a copy would share the original's identity
+            return type(item)(*arguments, *item.get_data()[:-1])
+        return item.copy(arguments)
 
     def _over_groups(self, item: Any) -> Any:
         """The item, if it is a sum, a norm or an inequality over a long vector; else None."""

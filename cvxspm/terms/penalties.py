@@ -150,13 +150,13 @@ class Entropy(RangedTerm):
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
         values, omega = self._quantity(space)
-        model = evaluate(self.default_model, omega)
-        if model.min() <= 0:
+        structure = evaluate(self.default_model, omega)
+        if structure.min() <= 0:
             raise InputError(
-                f"the default model is not positive at omega = {omega[model.argmin()]:g}."
+                f"the default model is not positive at omega = {omega[structure.argmin()]:g}."
             )
-        ratio = values.scaled(1 / model)
-        weight = self.strength * space.kernel.cell_at(omega) * model
+        ratio = values.scaled(1 / structure)
+        weight = self.strength * space.kernel.cell_at(omega) * structure
 
         def build(r: Any, x: Any, e: Any) -> tuple[list[Any], list[Any]]:
             import cvxpy as cp

@@ -10,7 +10,7 @@ import pytest
 from support import QUICK_FLAGS
 
 import cvxspm
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
+from cvxspm.solvers import Admm
 
 
 @pytest.fixture
@@ -115,9 +115,9 @@ def test_each_command_writes_a_folder_that_prints_the_same(command, file, tmp_pa
 
 
 def test_an_unconverged_fit_writes_its_summary_and_fails(command, file, tmp_path, monkeypatch):
-    honest = AcceleratedAdmm.solve
+    honest = Admm.solve
     monkeypatch.setattr(
-        AcceleratedAdmm,
+        Admm,
         "solve",
         lambda *a: replace(s := honest(*a), verdict=replace(s.verdict, gap=1e-3)),
     )

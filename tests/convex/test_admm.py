@@ -7,15 +7,14 @@ from hypothesis import strategies as st
 from support import distance, expansion_of, hot, random_problem
 
 import cvxspm
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
-from cvxspm.convex.make_solver import make_solver
+from cvxspm.solvers import Admm, solver_named
 
 
 def both(problem):
-    ours, reference = (make_solver(name).solve(problem) for name in ("admm", "clarabel"))
-    assert ours.verdict.optimal
-    assert reference.verdict.optimal
-    assert ours.verdict.objective == pytest.approx(reference.verdict.objective, rel=1e-6)
+    ours, reference = (solver_named(name).solve(problem) for name in ("admm", "clarabel"))
+    assert ours.optimal
+    assert reference.optimal
+    assert ours.objective == pytest.approx(reference.objective, rel=1e-6)
     return ours, reference
 
 
@@ -29,7 +28,7 @@ def test_random_problems(positivity, seed, sum_rule):
 @pytest.mark.parametrize("positivity", ["strict", "relaxed"])
 def test_cold_mock_at_full_size(positivity):
     expansion = expansion_of(cvxspm.mock_correlator("below", nt=96), positivity, kernel="k1")
-    ours, reference = both(expansion.problem(100 / expansion.model.scale))
+    ours, reference = both(expansion.problem(100 / expansion.structure.scale))
     assert distance(ours.r, reference.r) < 1e-3
 
 
@@ -43,7 +42,7 @@ def test_thousands_of_absolute_values_on_the_modes(positivity):
 
 def test_without_positivity_it_is_soft_thresholding():
     problem = random_problem(3, "none")
-    s, y = problem.model.s, problem.y
+    s, y = problem.structure.s, problem.y
     exact = np.sign(y) * np.maximum(np.abs(s * y) - problem.lam, 0) / s**2
     for solution in both(problem):
         np.testing.assert_allclose(solution.x, exact, atol=1e-7 * np.abs(exact).max())
@@ -51,13 +50,13 @@ def test_without_positivity_it_is_soft_thresholding():
 
 def test_relaxed_tends_to_strict():
     objectives = [
-        AcceleratedAdmm()
+        Admm()
         .solve(
             expansion_of(
                 hot(), name, weights="paper", sv_cut=1e-7, kappa=kappa, omega_points=401
             ).problem(1e4)
         )
-        .verdict.objective
+        .certificate.objective
         for name, kappa in (("relaxed", 1e2), ("relaxed", 1e5), ("relaxed", 1e8), ("strict", 1))
     ]
     assert objectives == sorted(objectives)

@@ -5,14 +5,14 @@ import pytest
 from support import expansion_of, hot, random_problem
 
 from cvxspm import terms
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
 from cvxspm.convex.check import judge
 from cvxspm.convex.problem import Point, Problem
+from cvxspm.solvers import Admm
 
 
 def optimum(problem):
-    solution = AcceleratedAdmm().solve(problem)
-    assert solution.verdict.optimal
+    solution = Admm().solve(problem)
+    assert solution.optimal
     return solution.point
 
 
@@ -23,11 +23,13 @@ def strict():
 
 def test_slightly_infeasible_point_is_rejected_though_it_looks_better(strict):
     point = optimum(strict)
-    best = judge(strict, point).verdict
+    best = judge(strict, point).certificate
     # The optimum of the problem that lets every row dip a little: V (x + shift) >= 0.
-    model = strict.model
-    inner = np.linalg.lstsq(model.v[point.mu > 0], model.row_norms[point.mu > 0], rcond=None)[0]
-    cheat = judge(strict, replace(point, unknown=point.unknown - 1e-8 * inner)).verdict
+    structure = strict.structure
+    inner = np.linalg.lstsq(
+        structure.v[point.mu > 0], structure.row_norms[point.mu > 0], rcond=None
+    )[0]
+    cheat = judge(strict, replace(point, unknown=point.unknown - 1e-8 * inner)).certificate
     assert best.optimal
     assert 0 < best.objective - cheat.objective < 1e-4 * best.objective
     assert not cheat.optimal
@@ -36,36 +38,41 @@ def test_slightly_infeasible_point_is_rejected_though_it_looks_better(strict):
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
 def test_slightly_suboptimal_point_is_rejected(positivity):
     problem = expansion_of(hot(noise=1e-2), positivity).problem(1e3)
-    best, nearby = judge(problem, optimum(problem)).verdict, optimum(replace(problem, lam=1.02e3))
-    worse = judge(problem, nearby).verdict
+    best, nearby = (
+        judge(problem, optimum(problem)).certificate,
+        optimum(replace(problem, lam=1.02e3)),
+    )
+    worse = judge(problem, nearby).certificate
     assert worse.violation < 1e-12
     assert 0 < worse.objective - best.objective < 1e-3 * best.objective
     assert not worse.optimal
 
 
 def test_missing_constraint_is_caught_without_its_multiplier(strict):
-    free = Problem(replace(strict.model, positivity="none"), strict.y, strict.lam)
-    verdict = judge(strict, Point(optimum(free).unknown, np.zeros(len(strict.model.v)))).verdict
-    assert verdict.violation > 1e-6
-    assert not verdict.optimal
+    free = Problem(replace(strict.structure, positivity="none"), strict.y, strict.lam)
+    certificate = judge(
+        strict, Point(optimum(free).unknown, np.zeros(len(strict.structure.v)))
+    ).certificate
+    assert certificate.violation > 1e-6
+    assert not certificate.optimal
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_gap_bounds_the_distance_from_the_optimum(seed):
     problem, random = random_problem(seed, "relaxed"), np.random.default_rng(seed)
     point = optimum(problem)
-    best = judge(problem, point).verdict.objective
+    best = judge(problem, point).certificate.objective
     moved = Point(
         point.unknown * (1 + 1e-4 * random.normal(size=point.mu.size)),
         point.mu * random.uniform(0.5, 2),
     )
-    verdict = judge(problem, moved).verdict
-    assert 0 < verdict.objective - best <= verdict.gap * verdict.objective * (1 + 1e-6)
+    certificate = judge(problem, moved).certificate
+    assert 0 < certificate.objective - best <= certificate.gap * certificate.objective * (1 + 1e-6)
 
 
 def test_nan_is_never_optimal(strict):
     point = optimum(strict)
-    assert not judge(strict, replace(point, mu=point.mu * np.nan)).verdict.optimal
+    assert not judge(strict, replace(point, mu=point.mu * np.nan)).certificate.optimal
 
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed", "none"])
@@ -74,9 +81,11 @@ def test_nan_is_never_optimal(strict):
 def test_gap_is_a_bound_where_a_component_is_left_out(positivity, lam, term):
     """The optimum without the component is small, and says nothing of how large that may be."""
     problem = expansion_of(hot(), positivity, terms=term, omega_points=401).problem(lam)
-    best, model = AcceleratedAdmm().solve(problem).verdict, problem.model
-    bare = replace(model, extra=np.zeros((0, 0)), beyond=np.zeros((0, 0)))
+    best, structure = Admm().solve(problem).certificate, problem.structure
+    bare = replace(structure, extra=np.zeros((0, 0)), beyond=np.zeros((0, 0)))
     point = optimum(Problem(bare, problem.y, lam))
-    verdict = judge(problem, replace(point, e=np.zeros(model.n_extra))).verdict
+    certificate = judge(problem, replace(point, e=np.zeros(structure.n_extra))).certificate
     assert best.optimal
-    assert verdict.objective - best.objective <= (verdict.gap + 1e-12) * verdict.objective
+    assert (
+        certificate.objective - best.objective <= (certificate.gap + 1e-12) * certificate.objective
+    )

@@ -13,13 +13,13 @@ from cvxspm.convex.admm.grid_splitting import GridSplitting
 from cvxspm.convex.admm.mode_splitting import ModeSplitting
 from cvxspm.convex.admm.paper import PaperSolver
 from cvxspm.convex.admm.plain import PlainAdmm
-from cvxspm.convex.make_solver import make_solver
+from cvxspm.solvers import solver_named
 
 
 def agrees_with_clarabel(problem):
-    plain, reference = PlainAdmm().solve(problem), make_solver("clarabel").solve(problem)
-    assert plain.verdict.optimal
-    assert plain.verdict.objective == pytest.approx(reference.verdict.objective, rel=1e-6)
+    plain, reference = PlainAdmm().solve(problem), solver_named("clarabel").solve(problem)
+    assert plain.optimal
+    assert plain.objective == pytest.approx(reference.objective, rel=1e-6)
     assert distance(plain.r, reference.r) < 1e-3
 
 
@@ -39,17 +39,17 @@ def test_the_default_grid_with_no_finish(positivity, monkeypatch):
 def test_a_narrow_state_from_a_late_first_time():
     data = cvxspm.read(public("hpqcd/etas.data"), nt=64)
     solution = PlainAdmm().solve(expansion_of(data, "relaxed", tau_min=5).problem(1.0))
-    assert solution.verdict.optimal
+    assert solution.optimal
     assert solution.iterations < 1500
 
 
 def test_with_a_fixed_penalty_it_is_the_papers_iteration():
     problem = expansion_of(hot(), "strict", omega_points=401).problem(1e3)
     last = PlainAdmm(mu=1e4, most_steps=300).solve(problem).history[-1]
-    papers = PaperSolver(1e4, 1e4, 300, 0.0).solve(problem).verdict
-    assert (last.step, last.verdict.optimal) == (300, False)
-    assert last.verdict.objective == pytest.approx(papers.objective, rel=1e-8)
-    assert last.verdict.violation == pytest.approx(papers.violation, rel=1e-6)
+    papers = PaperSolver(1e4, 1e4, 300, 0.0).solve(problem).certificate
+    assert (last.step, last.certificate.optimal) == (300, False)
+    assert last.certificate.objective == pytest.approx(papers.objective, rel=1e-8)
+    assert last.certificate.violation == pytest.approx(papers.violation, rel=1e-6)
 
 
 def test_after_an_anchor_the_order_of_solves_does_not_matter():
@@ -64,7 +64,7 @@ def test_after_an_anchor_the_order_of_solves_does_not_matter():
 
 def test_a_solver_that_runs_out_of_time_says_so():
     solution = PlainAdmm(time_limit=0.0).solve(expansion_of(hot(), "strict").problem(1e2))
-    assert (solution.claim, solution.verdict.status) == ("time limit", "not_converged")
+    assert (solution.claim, solution.certificate.status) == ("time limit", "not_converged")
 
 
 def test_a_whole_fit_is_that_of_the_default_solver():

@@ -70,23 +70,23 @@ def test_a_draw_is_the_optimum_of_a_direct_transcription(seed, size, constrained
     problem, atoms = small_problem(seed, size, constrained)
     expected = transcribed(problem, atoms)
     for backend in (own_backend, CvxpyBackend("clarabel")):
-        verdict = solve(problem, FIRST, backend).verdict
-        assert verdict.optimal
-        assert verdict.objective == pytest.approx(expected, rel=2e-6)
+        certificate = solve(problem, FIRST, backend).certificate
+        assert certificate.optimal
+        assert certificate.objective == pytest.approx(expected, rel=2e-6)
 
 
 @pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize(("seed", "size"), [(0, 1), (1, 1), (4, 2), (5, 3)])
 def test_a_bound_is_that_of_a_direct_transcription(seed, size, constrained):
     problem, atoms = small_problem(seed, size, constrained)
-    radius = 1.2 * np.sqrt(2 * solve(problem, FIRST).verdict.objective)
+    radius = 1.2 * np.sqrt(2 * solve(problem, FIRST).certificate.objective)
     cost = np.outer(atoms @ np.sin(np.arange(POINTS) / 5), problem.entry)
     capacity = problem.kernel[0] / np.abs(problem.target).sum()
     problem = replace(problem, cost=cost, capacity=capacity, radius=radius, is_priced=False)
     expected = transcribed(problem, atoms)
     for backend in (own_backend, CvxpyBackend("clarabel")):
-        _, verdict, proven = solve(problem, np.arange(ATOMS), backend, 1e-6, all_rows=True)
-        assert verdict.violation < 1e-6
+        _, certificate, proven = solve(problem, np.arange(ATOMS), backend, 1e-6, all_rows=True)
+        assert certificate.violation < 1e-6
         assert expected - 1e-5 * abs(expected) < proven < expected + 1e-7 * abs(expected)
 
 
@@ -100,8 +100,8 @@ def test_a_wrong_point_proves_only_what_is_true(seed, size):
             + step * np.outer(random.uniform(size=ATOMS), identity_of(len(problem.entry))) / ATOMS
         )
         for g in (point.g, problem.misfit(x), 0 * point.g, 1.1 * point.g):
-            _, verdict, proven = judged(problem, point._replace(x=x, g=g))
-            assert not verdict.optimal
+            _, certificate, proven = judged(problem, point._replace(x=x, g=g))
+            assert not certificate.optimal
             assert proven <= best.objective * (1 + 1e-14)
 
 
@@ -110,8 +110,8 @@ def test_the_certificate_refuses_what_is_not_the_optimum():
     best = solve(problem, FIRST).point
     of_few = solve(problem.take(FIRST), np.arange(len(FIRST))).point._replace(used=FIRST)
     indefinite = best._replace(x=best.x - 1e-5 * identity_of(6))
-    assert not any(judged(problem, point).verdict.optimal for point in (of_few, indefinite))
-    assert judged(constrained, best).verdict.violation > 1e-3
+    assert not any(judged(problem, point).certificate.optimal for point in (of_few, indefinite))
+    assert judged(constrained, best).certificate.violation > 1e-3
 
 
 @pytest.mark.parametrize("term", [(), terms.Monotonic(of="rho/omega^2", start=0.4, stop=2)])
@@ -119,7 +119,7 @@ def test_clarabel_agrees_on_precise_data_and_the_default_grid(term):
     expansion = expansion_of(hot(noise=1e-5), "relaxed", terms=term, tau_min=3)
     draw = RandomProblems.of(expansion, None).draw(seed=0, index=0)
     ours, theirs = (
-        solve(draw.problem, draw.first, backend).verdict
+        solve(draw.problem, draw.first, backend).certificate
         for backend in (own_backend, CvxpyBackend("clarabel"))
     )
     assert (ours.optimal, theirs.optimal) == (True, True)

@@ -5,18 +5,18 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxspm.convex.reference.unscaled import UnscaledProgram
 from support import distance, random_problem
 
-from cvxspm.convex.make_solver import make_solver
-from cvxspm.convex.reference.unscaled import UnscaledProgram
 from cvxspm.convex.rows import Rows
+from cvxspm.solvers import solver_named
 
 
 def well_conditioned(seed, positivity, extras):
     """Singular values from 30 to 3, and data that no positive spectrum fits."""
     problem, random = random_problem(seed, positivity, sum_rule=extras), np.random.default_rng(seed)
-    points, modes = problem.model.v.shape
-    model = replace(problem.model, s=np.geomspace(30, 3, modes))
+    points, modes = problem.structure.v.shape
+    model = replace(problem.structure, s=np.geomspace(30, 3, modes))
     if extras:
         steps, none = np.diff(np.eye(points), axis=0)[:5], np.zeros((5, 1))
         rows = [replace(model.rows[0], extra=np.ones((1, 1)))]
@@ -32,13 +32,13 @@ def well_conditioned(seed, positivity, extras):
 @pytest.mark.parametrize("seed", range(3))
 def test_scaling_does_not_move_the_optimum(seed, positivity, extras):
     problem = well_conditioned(seed, positivity, extras)
-    unscaled = UnscaledProgram(problem.model)
+    unscaled = UnscaledProgram(problem.structure)
     assert unscaled.problem.is_dpp()
     for lam in (2.0, 0.2):
         unscaled.update(problem := replace(problem, lam=lam))
         optimum = unscaled.problem.solve(cp.CLARABEL)
         for name in ("clarabel", "admm"):
-            solution = make_solver(name).solve(problem)
-            assert solution.verdict.optimal
-            assert solution.verdict.objective == pytest.approx(optimum, rel=1e-6)
+            solution = solver_named(name).solve(problem)
+            assert solution.optimal
+            assert solution.objective == pytest.approx(optimum, rel=1e-6)
             assert distance(solution.r + 1, unscaled.r.value + 1) < 1e-3

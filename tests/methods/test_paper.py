@@ -8,13 +8,13 @@ from cvxspm.convex.admm.paper import PaperSolver
 
 def literal(problem, mu, mu_prime, steps, tolerance, sum_rule):
     """The update equations as printed, with dense matrices and no shortcut."""
-    s, v, y, lam = problem.model.s, problem.model.v, problem.y, problem.lam
+    s, v, y, lam = problem.structure.s, problem.structure.v, problem.y, problem.lam
     inverse = np.linalg.inv(np.diag(s * s) / lam + (mu + mu_prime) * np.eye(len(s)))
     z_prime, u_prime, z, u = np.zeros(len(s)), np.zeros(len(s)), np.zeros(len(v)), np.zeros(len(v))
     for step in range(1, steps + 1):
         x = inverse @ (s * y / lam + mu_prime * (z_prime - u_prime) + mu * v.T @ (z - u))
         if sum_rule:
-            row, total = problem.model.rows[0].grid[0], problem.model.rows[0].offset[0]
+            row, total = problem.structure.rows[0].grid[0], problem.structure.rows[0].offset[0]
             xi = inverse @ v.T @ row
             x = x + (total - row @ v @ x) / (row @ v @ xi) * xi
         z_prime = np.sign(x + u_prime) * np.maximum(np.abs(x + u_prime) - 1 / mu_prime, 0)

@@ -11,7 +11,7 @@ from support import expansion_of
 
 import cvxspm
 from cvxspm import Correlator, terms
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
+from cvxspm.solvers import Admm
 
 COLD = cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=200)
 SOLVERS = ["admm", "clarabel"]
@@ -98,7 +98,7 @@ def data_for(kernel):
 def test_any_term_window_kernel_units_and_solver(name, tau_min, kernel, unit, solver):
     data = replace(data_for(kernel), samples=data_for(kernel).samples * unit)
     common = {"tau_min": tau_min, "kernel": kernel, "omega_points": 161, "omega_max": 4.0}
-    usual_lambda = 100 / expansion_of(data, "relaxed", **common).model.scale
+    usual_lambda = 100 / expansion_of(data, "relaxed", **common).structure.scale
     result = cvxspm.reconstruct(
         data,
         terms=CONSTRAINTS[name][0](unit),
@@ -146,10 +146,8 @@ def test_what_the_strict_model_cannot_hold_is_not_optimal():
 
 
 def test_the_reported_spectrum_is_verified_whatever_the_solver_says(monkeypatch):
-    honest = AcceleratedAdmm.solve
-    monkeypatch.setattr(
-        AcceleratedAdmm, "solve", lambda *a: replace(s := honest(*a), r=1.001 * s.r)
-    )
+    honest = Admm.solve
+    monkeypatch.setattr(Admm, "solve", lambda *a: replace(s := honest(*a), r=1.001 * s.r))
     result = cvxspm.reconstruct(COLD, sum_rule=3.0, lam=1e3, omega_points=161, errors="none")
     assert result.status == "not_converged"
     assert result.summary["constraints"][0]["miss"] == pytest.approx(0.003)

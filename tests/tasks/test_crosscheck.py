@@ -5,7 +5,7 @@ import pytest
 from support import QUICK_FLAGS, hot, public
 
 import cvxspm
-from cvxspm.convex.admm.accelerated import AcceleratedAdmm
+from cvxspm.solvers import Admm
 
 
 @pytest.fixture
@@ -65,9 +65,9 @@ def test_whole_path():
 
 
 def test_disagreement_fails(command, file, monkeypatch):
-    honest = AcceleratedAdmm.solve
+    honest = Admm.solve
     monkeypatch.setattr(
-        AcceleratedAdmm,
+        Admm,
         "solve",
         lambda *args: replace(solution := honest(*args), r=1.01 * solution.r),
     )

@@ -1,4 +1,4 @@
-"""`admm`, the default: ADMM with exact finishes.
+"""`Admm(polish=True)`, the default: ADMM with exact finishes.
 
 A few dozen ADMM steps find roughly which coefficients vanish and where positivity binds. Given
 that, the optimum solves a linear system, and a *finish* corrects the guess until it is exact. The
@@ -11,22 +11,18 @@ along a path nearly every answer comes from a finish.
     absolute values      the same
 """
 
-import math
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from copy import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from cvxspm.convex.check import Solution, better, judge
-from cvxspm.convex.problem import Model, Problem
-from cvxspm.convex.solver import Solver
+from cvxspm.convex.problem import Problem, Structure
 
 from .finishes.barrier import Barrier, Interior, Trail
-from .grid_splitting import GridSplitting
+from .grid_splitting import GridSplitting, support_at
 from .grid_system import GridSystem
 from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, checked, converge
 from .mode_splitting import ModeSplitting
@@ -40,105 +36,71 @@ _EASY_PENALTY = 1e-3
 _THOROUGHNESS = Thoroughness(margin=0.1, patience=1)
 
 
-@dataclass
-class _Memory:
-    """What one solve leaves for the next of the same model."""
+@dataclass(frozen=True, eq=False)
+class _WarmStart:
+    """The factors of a structure, and where its finishes stood after a solve."""
 
-    model: Model
+    structure: Structure
     split: Splitting
     system: GridSystem | ModeSystem | None  # for the barrier, if that can be needed
+    finish: Any = None
     trail: Trail | None = None
-    anchor: tuple[Trail | None, Any] | None = None
 
     @classmethod
-    def after(cls, old: "_Memory | None", model: Model) -> "_Memory":
-        """For a new model. In a refit it is so like the old one that the finish carries over."""
-        require_splittable(model)
-        near, kind = None, (model.positivity, model.v.shape)
-        if old and (old.model.positivity, old.model.v.shape) == kind:
-            near = old.split.last
-        if model.positivity == "relaxed":
-            on_grid = GridSplitting(model, near)
-            return cls(model, on_grid, on_grid.system)
-        in_modes = ModeSplitting(model, thinned=True, near=near)
-        return cls(model, in_modes, ModeSystem(in_modes) if _needs_barrier(model) else None)
-
-    def keep(self, problem: Problem, solution: Solution, trail: Trail) -> None:
-        """The barrier's answer. If it stood in for Newton's finish, that goes on from there."""
-        self.trail = trail
-        if isinstance(self.split, GridSplitting) and not _needs_barrier(self.model):
-            self.split.resume_from(problem, solution)
-
-
-class AcceleratedAdmm(Solver):
-    """`work` counts the steps and seconds of the iteration and of the finishes."""
-
-    name = "admm"
-    description = "ADMM, then an exact method"
-
-    def __init__(self, time_limit: float = math.inf) -> None:
-        super().__init__(time_limit)
-        self._memory: _Memory | None = None
-        self.work: dict[str, float] = defaultdict(float)
-
-    def solve(self, problem: Problem) -> Solution:
-        if self._memory is None or self._memory.model is not problem.model:
-            self._memory = _Memory.after(self._memory, problem.model)
-        if _needs_barrier(problem.model):
-            self.description = "interior-point steps on ADMM's linear system"
-        memory, best, steps_before = self._memory, None, self._steps()
-        attempts = _Attempts(memory, time.perf_counter() + self._time_limit, self.work)
-        with np.errstate(all="ignore"):  # a diverging attempt is caught by the check
-            for solution in filter(None, attempts.at(problem)):
-                best = better(best, solution)
-                if best.verdict.optimal or solution.claim == "time limit":
-                    break
-        assert best is not None
-        if memory.anchor is not None:
-            memory.trail, memory.split.last = memory.anchor
-        return replace(best, iterations=self._steps() - steps_before)
-
-    def anchor(self) -> None:
-        if memory := self._memory:
-            # A cold start leaves a trail that any resample can join.
-            if (trail := memory.trail) and _needs_barrier(memory.model):
-                memory.trail = None
-                self.solve(trail.problem)
-            memory.anchor = (memory.trail, memory.split.last)
-
-    def fork(self) -> Self:
-        fork = super().fork()
-        if memory := self._memory:
-            fork._memory = replace(memory, split=copy(memory.split), anchor=None)
-        return fork
-
-    def _steps(self) -> int:
-        return int(self.work["admm_steps"] + self.work["finish_steps"])
+    def of(cls, structure: Structure, start: Solution | None) -> "_WarmStart":
+        old = start.warm if start and isinstance(start.warm, cls) else None
+        if old and old.structure is structure:
+            return old
+        require_splittable(structure)
+        split: Splitting
+        if structure.positivity == "relaxed":
+            split = GridSplitting(structure)
+            system: Any = split.system
+        else:
+            split = ModeSplitting(structure, thinned=True)
+            system = ModeSystem(split) if needs_barrier(structure) else None
+        # A refit has a new basis, but one so like the old that the finish carries over.
+        kind = (structure.positivity, structure.v.shape)
+        if old and old.finish and (old.structure.positivity, old.structure.v.shape) == kind:
+            return cls(structure, split, system, split.adopt(old.finish))
+        return cls(structure, split, system)
 
 
-def _needs_barrier(model: Model) -> bool:
-    if model.positivity == "relaxed":
-        return bool(model.rows or model.n_extra)
+def solve_with_finishes(problem: Problem, start: Solution | None, time_limit: float) -> Solution:
+    run = _Run(_WarmStart.of(problem.structure, start), time.perf_counter() + time_limit)
+    best = None
+    with np.errstate(all="ignore"):  # a diverging attempt is caught by the check
+        for solution in filter(None, run.attempts(problem)):
+            best = better(best, solution)
+            if best.optimal or solution.claim == "time limit":
+                break
+    assert best is not None
+    return replace(best, iterations=run.steps, warm=run.warm)
+
+
+def needs_barrier(structure: Structure) -> bool:
+    if structure.positivity == "relaxed":
+        return bool(structure.rows or structure.n_extra)
     # The active set would take a pivot for each row of an absolute value that changes its sign.
-    return model.grows_with_grid
+    return any(rows.kind == "absolute" for rows in structure.rows)
 
 
 @dataclass
-class _Attempts:
+class _Run:
     """The ways to the optimum of one problem."""
 
-    memory: _Memory
+    warm: _WarmStart
     deadline: float
-    work: dict[str, float]
+    steps: int = 0
 
-    def at(self, problem: Problem) -> Iterator[Solution | None]:
+    def attempts(self, problem: Problem) -> Iterator[Solution | None]:
         """The cheapest first. Each is made only if those before it have failed."""
-        trail, system = self.memory.trail, self.memory.system
-        if not _needs_barrier(problem.model):
+        trail, system = self.warm.trail, self.warm.system
+        if not needs_barrier(problem.structure):
             yield self._finish(problem)
-            if self.memory.split.last is None or system is None:
+            if self.warm.finish is None or system is None:
                 # ADMM is quickest at a large lambda, and the finish can walk down from there.
-                easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.model.scale)
+                easy_lam = float(_EASY_PENALTY * (problem.y @ problem.y) / problem.structure.scale)
                 self._admm(replace(problem, lam=max(problem.lam, easy_lam)), _STEPS_OF_A_TRY)
                 yield self._finish(problem)
         if system is not None:
@@ -146,46 +108,36 @@ class _Attempts:
             if trail is not None:
                 yield self._barrier(problem, barrier, barrier.from_trail(trail))
             yield (found := self._barrier(problem, barrier, barrier.from_cold()))
-            if found and found.verdict.close:  # it ended at rounding, which ADMM would not beat
+            if found and found.certificate.close:  # it ended at rounding, as ADMM would
                 return
         yield self._admm(problem, _STEPS_OF_THE_LAST_TRY)
 
     def _admm(self, problem: Problem, most_steps: int) -> Solution:
         def finish(checks: int, solution: Solution) -> Solution | None:
+            self.steps += STEPS_BETWEEN_CHECKS
             # A finish that fails is wasted work, so the tries thin out.
-            due = checks in (2, 4, 7) or checks % 10 == 0 or solution.verdict.optimal
+            due = checks in (2, 4, 7) or checks % 10 == 0 or solution.optimal
             return self._finish(problem, iterate) if due else None
 
-        split = self.memory.split
+        split = self.warm.split
         iterate = split.start(problem)
         run = checked(admm_steps(problem, split, iterate), problem, split, iterate, most_steps)
-        return converge(self._counted(run), self.deadline, _THOROUGHNESS, finish)
+        return converge(run, self.deadline, _THOROUGHNESS, finish)
 
     def _barrier(
         self, problem: Problem, barrier: Barrier, steps: Iterator[Interior]
     ) -> Solution | None:
-        started = time.perf_counter()
         best, trail = barrier.follow(steps, self.deadline)
-        if best and best.verdict.optimal:
-            self.memory.keep(problem, best, trail)
-        self._count("finish", len(trail.points), started)
+        self.steps += len(trail.points)
+        if best and best.optimal:
+            # If the barrier stood in for Newton's finish, that goes on from its answer.
+            finish = None if needs_barrier(problem.structure) else support_at(best)
+            self.warm = replace(self.warm, trail=trail, finish=finish)
         return best
 
     def _finish(self, problem: Problem, iterate: Iterate | None = None) -> Solution | None:
         """The exact answer, from `iterate` or else from the last one; None if that fails."""
-        started = time.perf_counter()
-        point, steps = self.memory.split.finish(problem, iterate)
+        point, state, steps = self.warm.split.finish(problem, iterate, self.warm.finish)
+        self.warm, self.steps = replace(self.warm, finish=state), self.steps + steps
         solution = None if point is None else judge(problem, point, "converged")
-        self._count("finish", steps, started)
-        return solution if solution is not None and solution.verdict.optimal else None
-
-    def _counted(self, solutions: Iterable[Solution]) -> Iterator[Solution]:
-        started = time.perf_counter()
-        for solution in solutions:
-            self._count("admm", STEPS_BETWEEN_CHECKS, started)
-            yield solution
-            started = time.perf_counter()
-
-    def _count(self, part: str, steps: int, started: float) -> None:
-        self.work[f"{part}_steps"] += steps
-        self.work[f"{part}_seconds"] += time.perf_counter() - started
+        return solution if solution is not None and solution.optimal else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.check import Solution
-from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.problem import Point, Problem, Structure
 
 from .finishes.newton import Support, solve_on_support
 from .grid_system import GridSystem
@@ -18,17 +18,14 @@ from .splitting import Iterate, Minimiser
 
 
 class GridSplitting:
-    """`near` is the support of a similar model, from which the first finish may start."""
-
     # At the edge of a narrow peak, rows switch between held and free. If those stiffen on average,
     # the iteration takes far fewer steps. The strict model's rows are too alike for that.
     rise, fall = 2.0, 0.7
 
-    def __init__(self, model: Model, near: Support | None = None) -> None:
-        self._model, self.system = model, GridSystem(model)
+    def __init__(self, structure: Structure) -> None:
+        self._structure, self.system = structure, GridSystem(structure)
         self.layout = self.system.layout
         self.working = np.arange(len(self.layout.lengths))
-        self.last = near and Support.guess(model.v, near.signed @ model.v, near.signs)
 
     def start(self, problem: Problem) -> Iterate:
         count = len(self.working)
@@ -53,20 +50,29 @@ class GridSplitting:
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         return self.system.point(iterate.z, np.concatenate([iterate.nu, iterate.smooth]))
 
-    def resume_from(self, problem: Problem, solution: Solution) -> None:
-        """Let the next finish start at an answer that it did not find itself."""
-        v, signed = self._model.v, solution.r - solution.point.mu / problem.gamma
-        self.last = Support.guess(v, signed @ v, np.sign(solution.x))
+    def adopt(self, last: Support) -> Support:
+        v = self._structure.v
+        return Support.guess(v, last.signed @ v, last.signs)
 
-    def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
-        model, start = self._model, self.last
-        if model.rows or model.n_extra:
-            return None, 0
+    def finish(
+        self, problem: Problem, iterate: Iterate | None, last: Support | None
+    ) -> tuple[Point | None, Support | None, int]:
+        v, start = self._structure.v, last
+        if self._structure.rows or self._structure.n_extra:
+            return None, None, 0
         if iterate is not None:
             signed = iterate.copy[self.layout.r] + iterate.nu[self.layout.r] / problem.gamma
-            start = Support.guess(model.v, signed @ model.v, np.sign(iterate.copy[self.layout.x]))
+            start = Support.guess(v, signed @ v, np.sign(iterate.copy[self.layout.x]))
         if start is None:
-            return None, 0
+            return None, None, 0
         found, steps = solve_on_support(problem, start)
-        self.last = found or self.last
-        return (found.point(problem.gamma) if found else None), steps
+        return (found.point(problem.gamma) if found else None), found or last, steps
+
+
+def support_at(solution: Solution) -> Support:
+    """A start for Newton's finish at an answer that it did not find itself."""
+    v, signed = (
+        solution.problem.structure.v,
+        solution.r - solution.point.mu / solution.problem.gamma,
+    )
+    return Support.guess(v, signed @ v, np.sign(solution.x))

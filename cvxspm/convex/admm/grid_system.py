@@ -18,7 +18,7 @@ from scipy import linalg, sparse
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.banded import BandedSystem
-from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.problem import Point, Problem, Structure
 
 from .splitting import Layout
 
@@ -32,22 +32,24 @@ class GridSystem:
     `ordinary` is A z for an ordinary spectrum.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.layout = layout = Layout(model, model.grid_units)
-        (size, modes), n_extra = model.v.shape, model.n_extra
-        self._squares = [rows for rows in model.rows if rows.kind == "square"]
-        units = sparse.diags_array(np.r_[model.grid_units, model.extra_units])
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.layout = layout = Layout(structure, structure.grid_units)
+        (size, modes), n_extra = structure.v.shape, structure.n_extra
+        self._squares = [rows for rows in structure.rows if rows.kind == "square"]
+        units = sparse.diags_array(np.r_[structure.grid_units, structure.extra_units])
         blocks, offsets = [sparse.csr_array((0, size + n_extra))], [np.zeros(layout.e.stop)]
         is_banded = [np.zeros(0, dtype=bool)]
         for rows in [*layout.terms, *self._squares]:
-            unit = np.ones(len(rows.offset)) if rows.kind == "square" else 1 / model.lengths[rows]
+            unit = (
+                np.ones(len(rows.offset)) if rows.kind == "square" else 1 / structure.lengths[rows]
+            )
             blocks.append(sparse.diags_array(unit) @ rows.matrix @ units)
             offsets.append(unit * rows.offset)
             is_banded.append(np.full(len(unit), sparse.issparse(rows.grid)))
         terms, in_band = sparse.vstack(blocks, format="csr"), np.concatenate(is_banded)
         self._offset = np.concatenate(offsets)
-        self.count = len(self._offset) + modes + len(model.beyond)
+        self.count = len(self._offset) + modes + len(structure.beyond)
         self.size = size + n_extra
         self.smooth = slice(len(layout.lengths), self.count)
 
@@ -58,14 +60,14 @@ class GridSystem:
 
         # The other rows are `_small` @ u, for the short vector u = (border^T r, e).
         dense = terms[np.flatnonzero(~in_band)].toarray()
-        self._border = np.hstack([model.v * model.grid_units[:, None], dense[:, :size].T])
+        self._border = np.hstack([structure.v * structure.grid_units[:, None], dense[:, :size].T])
         width = self._border.shape[1]
         own = np.eye(width + n_extra)
         own[modes:width, width:] = dense[:, size:]
-        fit = np.zeros((modes + len(model.beyond), width + n_extra))
-        fit[:modes, :modes] = np.diag(model.s)
-        fit[:, width:] = np.vstack([model.extra.reshape(modes, -1), model.beyond])
-        fit[:, width:] *= model.extra_units
+        fit = np.zeros((modes + len(structure.beyond), width + n_extra))
+        fit[:modes, :modes] = np.diag(structure.s)
+        fit[:, width:] = np.vstack([structure.extra.reshape(modes, -1), structure.beyond])
+        fit[:, width:] *= structure.extra_units
         self._small = np.vstack([own, fit])
         dense_rows = layout.e.stop + np.flatnonzero(~in_band)
         self._small_rows = np.r_[layout.x, dense_rows, layout.e, len(self._offset) : self.count]
@@ -73,8 +75,8 @@ class GridSystem:
         self._coupling = np.zeros((size + len(self._banded_rows), width + n_extra), order="F")
         self._coupling[:size, :width] = self._border
         self._coupling[size:, width:] = self._banded[:, size:].toarray()
-        self._stiffness = model.grid_units**2
-        ordinary = np.r_[model.ordinary / model.grid_units, np.zeros(n_extra)]
+        self._stiffness = structure.grid_units**2
+        ordinary = np.r_[structure.ordinary / structure.grid_units, np.zeros(n_extra)]
         self.ordinary = self.product(ordinary)
 
     def offset(self, problem: Problem) -> Array:
@@ -144,11 +146,11 @@ class GridSystem:
 
     def point(self, z: Array, nu: Array) -> Point:
         """In the problem's own terms."""
-        model, layout, size = self.model, self.layout, len(self._border)
+        structure, layout, size = self.structure, self.layout, len(self._border)
         ends = np.cumsum([len(rows.offset) for rows in self._squares], dtype=int)
         *squares, on_fit = np.split(nu[self.smooth], ends)
-        of_terms = layout.term_multipliers(model, nu, squares)
-        on_modes = nu[layout.x] + model.s * on_fit[layout.x]
+        of_terms = layout.term_multipliers(structure, nu, squares)
+        on_modes = nu[layout.x] + structure.s * on_fit[layout.x]
         z = np.maximum(z, 0.0)
-        r, e = z[:size] * model.grid_units, z[size:] * model.extra_units
-        return Point(r, -nu[layout.r] / model.grid_units, e, of_terms, on_modes)
+        r, e = z[:size] * structure.grid_units, z[size:] * structure.extra_units
+        return Point(r, -nu[layout.r] / structure.grid_units, e, of_terms, on_modes)

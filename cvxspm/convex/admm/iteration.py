@@ -57,7 +57,7 @@ def admm_steps(
 
 
 def _adapted_penalty(problem: Problem, split: Splitting, iterate: Iterate) -> Array:
-    scale = problem.model.scale
+    scale = problem.structure.scale
     least = _LEAST_PENALTY * problem.lam / scale
     most = _MOST_PENALTY * max(problem.lam, np.abs(iterate.nu).max()) / scale
     return np.clip(
@@ -106,8 +106,8 @@ def converge(
         if finish and (finished := finish(number, solution)):
             return finished
         best = better(best, solution)
-        in_vain = in_vain + 1 if best is not solution and best.verdict.optimal else 0
-        if best.verdict.distance < thoroughness.margin or in_vain >= thoroughness.patience:
+        in_vain = in_vain + 1 if best is not solution and best.optimal else 0
+        if best.certificate.distance < thoroughness.margin or in_vain >= thoroughness.patience:
             break
         if not np.isfinite(solution.x).all():
             claim = "diverged"
@@ -117,5 +117,5 @@ def converge(
             break
     assert best is not None
     return replace(
-        best, claim=best.claim if best.verdict.optimal else claim, iterations=solution.iterations
+        best, claim=best.claim if best.optimal else claim, iterations=solution.iterations
     )

@@ -6,13 +6,11 @@
 The linear step is a least-squares problem in about twenty unknowns, with one line for each row.
 """
 
-from math import log
-
 import numpy as np
 from scipy import linalg
 
 from cvxspm.common.arrays import Array, Indices
-from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.problem import Point, Problem, Structure
 from cvxspm.convex.rows import Rows
 
 from .finishes.active_set import ActiveSet, Sample, solve_exactly
@@ -23,54 +21,46 @@ _WORKING_ROWS = 200
 # in the objective but keeps the exact finish strictly convex.
 _COMPONENT_RIDGE = 1e-12
 
-# The latest finish in each stretch of lambda, with its own lambda. A jump starts from the nearest.
-Last = dict[int, tuple[ActiveSet, float]]
+# The state of a finish, and its lambda.
+Last = tuple[ActiveSet, float]
 
 
 class ModeSplitting:
-    """With `thinned`, ADMM sees only a working set of each long block.
-
-    `near` is the last finish of a similar model, from which the first one here may start.
-    """
+    """With `thinned`, ADMM sees only a sample of each long block of rows."""
 
     rise, fall = 2.0, 0.5
 
-    def __init__(self, model: Model, thinned: bool, near: Last | None = None) -> None:
-        self._model = model
-        modes, n = len(model.s), len(model.s) + model.n_extra
-        blocks = [self._dense(rows) for rows in model.rows if rows.kind != "square"]
-        positive = model.v[: 0 if model.positivity == "none" else None]
-        self.layout = Layout(model, model.row_norms[: len(positive)])
-        identity, padded = np.eye(n), np.pad(positive, ((0, 0), (0, model.n_extra)))
+    def __init__(self, structure: Structure, thinned: bool) -> None:
+        self._structure = structure
+        modes, n = len(structure.s), len(structure.s) + structure.n_extra
+        blocks = [self._dense(rows) for rows in structure.rows if rows.kind != "square"]
+        positive = structure.v[: 0 if structure.positivity == "none" else None]
+        self.layout = Layout(structure, structure.row_norms[: len(positive)])
+        identity, padded = np.eye(n), np.pad(positive, ((0, 0), (0, structure.n_extra)))
         stacked = np.vstack([identity[:modes], padded, identity[modes:], *blocks])
         self.rows = np.asfortranarray(stacked / self.layout.lengths[:, None])
         offsets = [np.zeros(self.layout.e.stop), *(rows.offset for rows in self.layout.terms)]
         self.offset = np.concatenate(offsets) / self.layout.lengths
 
-        squares = [rows for rows in model.rows if rows.kind == "square"]
-        fit = np.hstack([np.diag(model.s), model.extra.reshape(modes, -1)])
-        fit = np.vstack([fit, np.pad(model.beyond, ((0, 0), (modes, 0)))])
-        ridge = _COMPONENT_RIDGE * model.s[0] * identity[modes:]
+        squares = [rows for rows in structure.rows if rows.kind == "square"]
+        fit = np.hstack([np.diag(structure.s), structure.extra.reshape(modes, -1)])
+        fit = np.vstack([fit, np.pad(structure.beyond, ((0, 0), (modes, 0)))])
+        ridge = _COMPONENT_RIDGE * structure.s[0] * identity[modes:]
         prior = np.vstack([ridge, *map(self._dense, squares)])
         orthogonal, triangle = np.linalg.qr(prior)
-        wanted = np.concatenate([np.zeros(model.n_extra), *(rows.offset for rows in squares)])
+        wanted = np.concatenate([np.zeros(structure.n_extra), *(rows.offset for rows in squares)])
         self.smooth, self._prior_target = np.vstack([fit, triangle]), wanted @ orthogonal
         self._hessian = self.smooth.T @ self.smooth
         self.working = _working_set(self.layout) if thinned else np.arange(len(self.offset))
         self._absolute = np.flatnonzero(np.isfinite(self.layout.ranges(1.0)[0]))
         self._working_rows = np.asfortranarray(self.rows[self.working])
-        self.last = {
-            stretch: found
-            for stretch, found in (near or {}).items()
-            if len(found[0].nu) == len(self.offset)
-        }
 
     def _dense(self, rows: Rows) -> Array:
-        return np.hstack([rows.grid @ self._model.v, rows.extra])
+        return np.hstack([rows.grid @ self._structure.v, rows.extra])
 
     def start(self, problem: Problem) -> Iterate:
         count = len(self.working)
-        penalty = np.full(count, problem.lam / self._model.scale)
+        penalty = np.full(count, problem.lam / self._structure.scale)
         return Iterate(np.zeros(len(self._hessian)), np.zeros(count), np.zeros(count), penalty)
 
     def _rows_at(self, z: Array) -> Array:
@@ -101,33 +91,38 @@ class ModeSplitting:
         return self.point_at(iterate.z, nu)
 
     def point_at(self, z: Array, nu: Array) -> Point:
-        model, layout = self._model, self.layout
-        x, e = z[: len(model.s)], np.maximum(z[len(model.s) :], 0.0)
-        squares = (rows.residual(model.v @ x, e) for rows in model.rows if rows.kind == "square")
-        of_terms = layout.term_multipliers(model, nu, squares)
+        structure, layout = self._structure, self.layout
+        x, e = z[: len(structure.s)], np.maximum(z[len(structure.s) :], 0.0)
+        squares = (
+            rows.residual(structure.v @ x, e) for rows in structure.rows if rows.kind == "square"
+        )
+        of_terms = layout.term_multipliers(structure, nu, squares)
         return Point(x, -nu[layout.r] / layout.lengths[layout.r], e, of_terms)
 
-    def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
+    def adopt(self, last: Last) -> Last | None:
+        return last if len(last[0].nu) == len(self.offset) else None
+
+    def finish(
+        self, problem: Problem, iterate: Iterate | None, last: Last | None
+    ) -> tuple[Point | None, Last | None, int]:
         low, high = self.layout.ranges(problem.lam)
         if iterate is not None:
             state = self._guess(iterate, low, high)
-        elif self.last:
-            previous, lam = min(self.last.values(), key=lambda old: abs(log(old[1] / problem.lam)))
+        elif last:
+            previous, lam = last
             nu = previous.nu.copy()
             nu[self.layout.x] *= problem.lam / lam
             state = self._holding(list(previous.held), nu, low, high)
         else:
-            return None, 0
+            return None, None, 0
         linear = self.wanted(problem) @ self.smooth
         sample = Sample(self.working, self._working_rows)
         z, pivots = solve_exactly(
             self._hessian, linear, self.rows, self.offset, low, high, state, sample
         )
         if z is None:
-            self.last = {}
-            return None, pivots
-        self.last = self.last | {round(log(problem.lam)): (state, problem.lam)}
-        return self.point_at(z, state.nu), pivots
+            return None, None, pivots
+        return self.point_at(z, state.nu), (state, problem.lam), pivots
 
     def _guess(self, iterate: Iterate, low: Array, high: Array) -> ActiveSet:
         """Hold the equalities, then the rows that ADMM holds hardest, if independent."""

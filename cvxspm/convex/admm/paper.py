@@ -17,7 +17,7 @@ import numpy as np
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError
 from cvxspm.convex.check import Solution, judge
-from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.problem import Point, Problem, Structure
 from cvxspm.convex.solver import Solver
 
 _LOOK_AHEAD = 30
@@ -25,7 +25,7 @@ _SCREEN_EVERY = 100
 _BATCH = 20
 
 
-@dataclass
+@dataclass(frozen=True)
 class PaperSolver(Solver):
     """`mu` is the penalty of z = V x, and `mu_prime` that of z' = x."""
 
@@ -34,24 +34,30 @@ class PaperSolver(Solver):
     most_steps: int
     tolerance: float
 
-    name = "paper"
     aims_at_optimum = False
 
-    def solve(self, problem: Problem) -> Solution:
+    @property
+    def label(self) -> str:
+        return "paper"
+
+    def solve(self, problem: Problem, start: Solution | None = None) -> Solution:
         return self.solve_together([problem])[0]
 
-    def solve_each(self, problems: Sequence[Problem]) -> Iterator[Solution]:
+    def solve_path(self, problems: Sequence[Problem]) -> Iterator[Solution]:
         for first in range(0, len(problems), _BATCH):
             yield from self.solve_together(problems[first : first + _BATCH])
 
+    def solve_each(self, problems: Sequence[Problem], start: Solution) -> Iterator[Solution]:
+        return self.solve_path(problems)
+
     def solve_together(self, problems: Sequence[Problem]) -> list[Solution]:
-        model, mu, mu_prime = problems[0].model, self.mu, self.mu_prime
-        s, v, sum_rule = model.s, model.v, _sum_rule(model)
+        structure, mu, mu_prime = problems[0].structure, self.mu, self.mu_prime
+        s, v, sum_rule = structure.s, structure.v, _sum_rule(structure)
         lam = np.array([[problem.lam] for problem in problems])
         inverse = 1 / (s * s / lam + mu + mu_prime)
         data = s * np.array([problem.y for problem in problems]) / lam
         x, z_prime, u_prime, projected_u, projected_z_minus_u = np.zeros((5, *data.shape))
-        screen = _Screen(model, len(problems))
+        screen = _Screen(structure, len(problems))
         running = np.arange(len(problems))
         solutions: dict[int, Solution] = {}
         for step in range(1, self.most_steps + 1):
@@ -102,36 +108,36 @@ class _Screen:
     A row whose unit-length product with x was d stays positive until x has moved by d.
     """
 
-    def __init__(self, model: Model, count: int) -> None:
-        self._model = model
-        self._anchor, self._previous = np.zeros((2, count, len(model.s)))
+    def __init__(self, structure: Structure, count: int) -> None:
+        self._structure = structure
+        self._anchor, self._previous = np.zeros((2, count, len(structure.s)))
         self._margin = np.zeros(count)
         self.rows: Indices = np.zeros(0, dtype=np.intp)
-        self.v, self.u = model.v[self.rows], np.zeros((count, 0))
+        self.v, self.u = structure.v[self.rows], np.zeros((count, 0))
 
     def follow(self, x: Array, anew: bool) -> None:
         previous, self._previous = self._previous, x
         if not anew and (np.linalg.norm(x - self._anchor, axis=1) <= self._margin).all():
             return
         self._anchor, self._margin = x, _LOOK_AHEAD * np.linalg.norm(x - previous, axis=1)
-        depth = x @ self._model.v.T / self._model.row_norms
+        depth = x @ self._structure.v.T / self._structure.row_norms
         near: Array = np.asarray((depth < self._margin[:, None]).any(axis=0))
         near[self.rows] |= (self.u < 0).any(axis=0)
         u = np.zeros(depth.shape)
         u[:, self.rows] = self.u
         self.rows = np.flatnonzero(near)
-        self.v, self.u = self._model.v[self.rows], np.ascontiguousarray(u[:, self.rows])
+        self.v, self.u = self._structure.v[self.rows], np.ascontiguousarray(u[:, self.rows])
 
     def drop(self, done: Array) -> None:
         self._anchor, self._previous = self._anchor[~done], self._previous[~done]
         self._margin, self.u = self._margin[~done], self.u[~done]
 
 
-def _sum_rule(model: Model) -> tuple[Array, float] | None:
+def _sum_rule(structure: Structure) -> tuple[Array, float] | None:
     """The one equality that the paper's updates allow, as a row on x and its value."""
-    if not (model.rows or model.declared or model.n_extra):
+    if not (structure.rows or structure.declared or structure.n_extra):
         return None
-    shapes = [(rows.kind, len(rows.offset)) for rows in model.rows]
-    if shapes != [("zero", 1)] or model.declared or model.n_extra:
+    shapes = [(rows.kind, len(rows.offset)) for rows in structure.rows]
+    if shapes != [("zero", 1)] or structure.declared or structure.n_extra:
         raise InputError("The paper preset takes one exact sum rule and no other term.")
-    return (model.rows[0].grid @ model.v)[0], float(model.rows[0].offset[0])
+    return (structure.rows[0].grid @ structure.v)[0], float(structure.rows[0].offset[0])

@@ -16,7 +16,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError
-from cvxspm.convex.problem import Model, Point, Problem
+from cvxspm.convex.problem import Point, Problem, Structure
 from cvxspm.convex.rows import MULTIPLIER_RANGE
 
 # (z, target) -> the z that minimises f(z) + sum penalty (t - target)^2 / 2; each row's force
@@ -54,7 +54,6 @@ class Splitting(Protocol):
     working: Indices  # the rows of the layout that the iteration sees
     rise: float  # the factor on the penalty of a held row, at each step
     fall: float  # and on that of a free one
-    last: Any  # the state of the last exact finish, which is never changed in place
 
     def start(self, problem: Problem) -> Iterate:
         """A cold start."""
@@ -65,15 +64,23 @@ class Splitting(Protocol):
     def point(self, problem: Problem, iterate: Iterate) -> Point:
         """The iterate in the problem's own terms."""
 
-    def finish(self, problem: Problem, iterate: Iterate | None) -> tuple[Point | None, int]:
-        """Try an exact solve from `iterate`, or else from the last one. Also count its steps."""
+    def finish(
+        self, problem: Problem, iterate: Iterate | None, last: Any
+    ) -> tuple[Point | None, Any, int]:
+        """Try an exact solve from `iterate`, or else from the state of the `last` finish.
+
+        Returns the point if it succeeds, the state to go on from, and the number of steps.
+        """
+
+    def adopt(self, last: Any) -> Any:
+        """The state of a finish in a similar basis, as one to start from in this basis."""
 
 
-def require_splittable(model: Model) -> None:
-    for term in model.declared:
+def require_splittable(structure: Structure) -> None:
+    for term in structure.declared:
         raise InputError(
-            f"ADMM cannot handle the term {term.name!r}, which is stated in CVXPY only. Use "
-            "--solver clarabel."
+            f"ADMM cannot handle the term {term.name!r}, which is not linear. Drop "
+            "--solver, or give clarabel."
         )
 
 
@@ -83,10 +90,10 @@ class Layout:
     All rows are scaled to unit length; `lengths` are their lengths before that.
     """
 
-    def __init__(self, model: Model, grid_lengths: Array) -> None:
-        self.terms = [rows for rows in model.rows if rows.kind != "square"]
-        pieces = [np.ones(len(model.s)), grid_lengths, model.extra_units]
-        pieces += [model.lengths[rows] for rows in self.terms]
+    def __init__(self, structure: Structure, grid_lengths: Array) -> None:
+        self.terms = [rows for rows in structure.rows if rows.kind != "square"]
+        pieces = [np.ones(len(structure.s)), grid_lengths, structure.extra_units]
+        pieces += [structure.lengths[rows] for rows in self.terms]
         ends = np.cumsum([len(piece) for piece in pieces]).tolist()
         self.x, self.r, self.e, *self.of_terms = map(slice, [0, *ends], ends)
         self.lengths = np.concatenate(pieces)
@@ -102,11 +109,13 @@ class Layout:
         return self._low, self._high
 
     def term_multipliers(
-        self, model: Model, nu: Array, squares: Iterable[Array]
+        self, structure: Structure, nu: Array, squares: Iterable[Array]
     ) -> tuple[Array, ...]:
         """The multipliers of `model.rows`, in their order."""
         of_squares, places = iter(squares), iter(self.of_terms)
         return tuple(
-            next(of_squares) if rows.kind == "square" else nu[next(places)] / model.lengths[rows]
-            for rows in model.rows
+            next(of_squares)
+            if rows.kind == "square"
+            else nu[next(places)] / structure.lengths[rows]
+            for rows in structure.rows
         )

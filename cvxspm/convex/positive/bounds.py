@@ -67,8 +67,8 @@ def least_cost(
     for backend in backends:
         with suppress(SolverError):
             start = np.union1d(first, [largest] if problem.constraints is None else [])
-            point, verdict, proven = solve(family, start, backend, tolerance, all_rows=True)
-            reached = verdict.objective if verdict.violation <= _FEASIBLE else np.inf
+            point, certificate, proven = solve(family, start, backend, tolerance, all_rows=True)
+            reached = certificate.objective if certificate.violation <= _FEASIBLE else np.inf
             if np.isfinite(proven):
                 bound = bound.joined(
                     Bound(proven, reached, point, problem.size_of(proven), point.g)

@@ -23,7 +23,7 @@ from scipy import linalg
 
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.symmetric import identity_of, least_eigenvalues
-from cvxspm.convex.check import Verdict
+from cvxspm.convex.check import Certificate
 
 from .constraints import NO_ROWS, Constraints
 
@@ -174,7 +174,7 @@ class Answer(NamedTuple):
     """A judged point. The minimum is `proven` to be no lower than that number."""
 
     point: Point
-    verdict: Verdict
+    certificate: Certificate
     proven: float
 
 
@@ -201,4 +201,4 @@ def certify(problem: PositiveProblem, point: Point, worst_dip: float) -> Answer:
         # A point that breaks a row must not hide behind an objective that is too low.
         price = np.abs(point.nu) @ excess[point.rows]
     gap = (abs(objective - proven) + price) / problem.size_of(objective)
-    return Answer(point, Verdict(objective, float(gap), float(violation)), float(proven))
+    return Answer(point, Certificate(objective, float(gap), float(violation)), float(proven))

@@ -73,7 +73,7 @@ def solve(
         allowed = tolerance / 4 * few.size_of(objective) / few.budget(objective)
         more, worst_dip = family.search(point, allowed)
         answer = certify(few, point, worst_dip)
-        if answer.verdict.gap <= tolerance and (all_rows or _is_feasible(answer)):
+        if answer.certificate.gap <= tolerance and (all_rows or _is_feasible(answer)):
             break
         if few.constraints and not all_rows:
             misses = np.divide(*few.constraints.excess_and_sizes(point.x @ few.entry))
@@ -104,7 +104,7 @@ def rough_fit(problem: PositiveProblem) -> tuple[Array, Array]:
 
 
 def _is_feasible(answer: Answer) -> bool:
-    return answer.verdict.violation <= tuning.VIOLATION_TOLERANCE
+    return answer.certificate.violation <= tuning.VIOLATION_TOLERANCE
 
 
 def _giving_way(problem: PositiveProblem, point: Point, stiffness: float) -> Limits:

@@ -1,175 +1,248 @@
-"""What each CVXPY back end needs to be told, and how it hands back its raw answer."""
+"""How each back end of CVXPY is run on a compiled problem.
 
+Every back end has one set of options. An interior-point method is run once. OSQP and SCS are ADMM
+with one penalty for all inequalities, and crawl on our problems as the paper's iteration does.
+Multiplying a row by d has the effect of multiplying its penalty by d^2. So they are run for a few
+steps at a time, and in between each row is scaled up if it is active and down if it is not, which
+is how our own ADMM adapts its penalties. The libraries themselves are unmodified.
+"""
+
+import io
+import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
+from scipy import sparse
 
+from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError, SolverError, listing
-from cvxspm.convex.problem import Positivity
 
-from .working_set import Offer
+# A first-order method takes this many steps between two scalings of the rows. A restart loses part
+# of its state, so with only two steps it does not converge.
+_STEPS = 10
+_SCALINGS_BETWEEN_ANSWERS, _MOST_SCALINGS = 5, 1000
+# The factors on the penalty of an active and of an inactive row, and its range. The top is relative
+# to the largest multiplier; beyond it, rounding in the linear system swamps the answer.
+_RISE, _FALL, _LEAST_PENALTY, _MOST_PENALTY = 2.0, 0.7, 1e-4, 1e6
+_PROXIMAL_WEIGHT = 1e-12
+# It switches off the libraries' own tests for convergence and infeasibility.
+_NEVER = 1e-30
 
-# An interior-point method does not mind rows that nearly repeat each other, and with many it needs
-# few rounds. A first-order method crawls along them, so it gets as few as can be.
-_PLENTY = Offer(spread=60, around=(-27, -9, -3, -2, -1, 0, 1, 2, 3, 9, 27), fills=True)
-_FEW = Offer(spread=8, around=(0,), fills=False)
+
+class Iterate(NamedTuple):
+    """A first-order method's unknowns and multipliers, and the penalty of each row."""
+
+    x: Array
+    y: Array
+    penalty: Array
 
 
-class Attempt(NamedTuple):
-    """A back end's options. The objective is measured in `units` times its expected value."""
+class LinearRows(NamedTuple):
+    """matrix @ x <= bound, with equality where `is_equality`."""
 
-    options: dict[str, Any]
-    units: float = 1.0
+    matrix: Any
+    bound: Array
+    is_equality: Mask
+
+
+class Answer(NamedTuple):
+    """The compiled `data`, and the back end's unknowns, slacks and multipliers, if it shows them."""
+
+    data: dict[str, Any]
+    point: tuple[Any, Any, Any] | None
+    steps: int
+    iterate: Iterate | None = None
+
+
+# Takes a few steps from an iterate, with each row multiplied by a factor. Returns CVXPY's raw
+# answer, and the unknowns and the multipliers of the unscaled rows.
+Steps = Callable[[Iterate, Array], tuple[Any, Array, Array]]
 
 
 @dataclass(frozen=True)
 class Backend:
-    """`attempts` are sets of options, tried in turn until our check passes.
-
-    Each names every option that any of them sets, since Clarabel remembers options between solves.
-    For the relaxed model, the `quick` ones come first.
-    """
+    """`solver` is CVXPY's name for it. `conic_point` reads the raw answer, for our own check."""
 
     solver: str
-    attempts: tuple[dict[str, Any], ...] = ({},)
+    options: dict[str, Any] = field(default_factory=dict)
     time_option: str | None = None
-    offer: Offer = _PLENTY
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
-    quick: tuple[Attempt, ...] = ()
-    tries_other_forms: bool = False  # of terms with non-linear cones; see `forms.py`
+    first_order: Callable[[dict[str, Any]], tuple[LinearRows, Steps]] | None = None
 
-    @property
-    def takes_all_rows(self) -> bool:
-        return self.offer == _PLENTY
+    def answers(
+        self, problem: Any, time_limit: float = np.inf, start: Iterate | None = None
+    ) -> Iterator[Answer]:
+        """Solve a `cvxpy.Problem`, whose variables hold each answer as it is yielded.
 
-    def attempts_for(self, positivity: Positivity) -> list[Attempt]:
-        quick = self.quick if positivity == "relaxed" else ()
-        return [*quick, *map(Attempt, self.attempts)]
-
-    def limit(self, seconds: float) -> dict[str, float]:
-        return {self.time_option: min(seconds, 1e9)} if self.time_option else {}
-
-    def run(self, problem: Any, options: dict[str, Any], warm_start: bool) -> tuple[Any, Any]:
-        """Solve a CVXPY problem. Return the compiled data and the raw answer, for our own check."""
-        options = dict(options)  # CVXPY edits them
+        A first-order method yields better and better ones, until the caller is content.
+        """
+        options = dict(self.options)  # CVXPY edits them
+        if self.time_option:
+            options[self.time_option] = min(time_limit, 1e9)
         try:
             data, chain, inverse = problem.get_problem_data(self.solver, solver_opts=options)
         except cp.SolverError as error:
             raise InputError(
-                f"The solver {self.solver.lower()!r} cannot take this model. Use 'clarabel'."
+                f"The solver {self.solver.lower()!r} cannot take this problem. Use 'clarabel'."
             ) from error
-        try:
+
+        def unpacked(raw: Any, steps: int = 0, iterate: Iterate | None = None) -> Answer:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # "may be inaccurate": our check says how much
-                raw = chain.solve_via_data(problem, data, warm_start, False, options)
                 problem.unpack_results(raw, chain, inverse)
+            if problem.status not in cp.settings.SOLUTION_PRESENT:
+                raise SolverError(problem.status)
+            steps = steps or problem.solver_stats.num_iters or 0
+            return Answer(data, self.conic_point(raw), steps, iterate)
+
+        try:
+            # The rows of a non-linear cone cannot be scaled one by one.
+            if self.first_order and not _has_cones(data):
+                for found in _with_rescaled_rows(*self.first_order(data), time_limit, start):
+                    yield unpacked(*found)
+            else:
+                yield unpacked(chain.solve_via_data(problem, data, False, False, options))
         except (cp.SolverError, ArithmeticError, ValueError) as error:
             raise SolverError("numerical failure") from error
-        if problem.status not in cp.settings.SOLUTION_PRESENT:
-            raise SolverError(problem.status)
-        return data, raw
 
 
-def _clarabel(
-    regularisation: float, equilibrate: bool, gap: float = 1e-11, refine: bool = True
-) -> dict[str, Any]:
-    return {
-        "tol_gap_abs": gap,
-        "tol_gap_rel": gap,
-        "tol_feas": gap / 10,
-        "static_regularization_constant": regularisation,
-        "equilibrate_enable": equilibrate,
-        "iterative_refinement_enable": refine,
-        "max_threads": 1,
-        "accept_unknown": True,
-    }
+def _has_cones(data: dict[str, Any]) -> bool:
+    return bool(data["A"].shape[0] > data["dims"].zero + data["dims"].nonneg)
 
 
-def _osqp(tolerance: float, penalty: float) -> dict[str, Any]:
-    """The iteration need only find the active rows; polishing then solves for them exactly."""
-    return {
-        "eps_abs": tolerance,
-        "eps_rel": tolerance,
-        "max_iter": 100_000,
-        "rho": penalty,
-        "adaptive_rho": False,
-        "polishing": True,
-        "polish_refine_iter": 100,
-        "delta": 1e-10,
-        "check_dualgap": False,
-    }
+def _with_rescaled_rows(
+    rows: LinearRows, steps: Steps, time_limit: float, start: Iterate | None
+) -> Iterator[tuple[Any, int, Iterate]]:
+    deadline, (count, size) = time.perf_counter() + time_limit, rows.matrix.shape
+    lengths = sparse.linalg.norm(rows.matrix, axis=1)
+    lengths[lengths == 0] = 1.0
+    iterate = start or Iterate(np.zeros(size), np.zeros(count), np.ones(count))
+    for done in range(1, _MOST_SCALINGS + 1):
+        scale = np.sqrt(iterate.penalty) / lengths
+        with redirect_stdout(io.StringIO()):  # both libraries print their failures
+            raw, x, y = steps(iterate, scale)
+        if not np.isfinite(x).all():
+            raise ArithmeticError
+        is_active = rows.is_equality | (y > scale**2 * (rows.bound - rows.matrix @ x))
+        most = _MOST_PENALTY * max(np.abs(y * lengths).max(), 1.0)
+        penalty = np.clip(iterate.penalty * np.where(is_active, _RISE, _FALL), _LEAST_PENALTY, most)
+        iterate, is_late = Iterate(x, y, penalty), time.perf_counter() > deadline
+        if done % _SCALINGS_BETWEEN_ANSWERS == 0 or is_late:
+            yield raw, done * _STEPS, iterate
+        if is_late:
+            return
 
 
-def _scs(penalty: float, adaptive: bool) -> dict[str, Any]:
-    return {
-        "eps_abs": 1e-10,
-        "eps_rel": 1e-10,
-        "max_iters": 40_000,
-        "scale": penalty,
-        "adaptive_scale": adaptive,
-    }
+def _osqp(data: dict[str, Any]) -> tuple[LinearRows, Steps]:
+    import osqp
+
+    matrix = sparse.csc_matrix(sparse.vstack([data["A"], data["F"]]))
+    high, low = np.r_[data["b"], data["G"]], np.r_[data["b"], np.full(len(data["G"]), -np.inf)]
+    solver = osqp.OSQP()
+    solver.setup(
+        sparse.csc_matrix(data["P"]),
+        data["q"],
+        matrix.copy(),
+        low,
+        high,
+        **dict.fromkeys(("eps_abs", "eps_rel", "eps_prim_inf", "eps_dual_inf"), _NEVER),
+        max_iter=_STEPS,
+        rho=1.0,
+        sigma=_PROXIMAL_WEIGHT,
+        alpha=1.0,
+        scaling=0,
+        adaptive_rho=False,
+        verbose=False,
+    )
+
+    def steps(start: Iterate, scale: Array) -> tuple[Any, Array, Array]:
+        solver.update(Ax=matrix.data * scale[matrix.indices], l=scale * low, u=scale * high)
+        solver.warm_start(x=start.x, y=start.y / scale)
+        raw = solver.solve(raise_error=False)
+        raw.y = scale * raw.y
+        return raw, raw.x, raw.y
+
+    return LinearRows(matrix, high, low == high), steps
 
 
-_TUNED = {
+def _scs(data: dict[str, Any]) -> tuple[LinearRows, Steps]:
+    import scs
+    from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
+
+    matrix, cones = sparse.csc_matrix(data["A"]), dims_to_solver_dict(data["dims"])
+    objective = {key: data[key] for key in ("P", "c") if key in data}
+
+    def steps(start: Iterate, scale: Array) -> tuple[Any, Array, Array]:
+        scaled = matrix.copy()
+        scaled.data *= scale[matrix.indices]
+        solver = scs.SCS(
+            objective | {"A": scaled, "b": scale * data["b"]},
+            cones,
+            **dict.fromkeys(("eps_abs", "eps_rel", "eps_infeas"), _NEVER),
+            max_iters=_STEPS,
+            scale=1.0,
+            rho_x=_PROXIMAL_WEIGHT,
+            alpha=1.0,
+            normalize=False,
+            adaptive_scale=False,
+            acceleration_lookback=0,
+            verbose=False,
+        )
+        slack = scale * (data["b"] - matrix @ start.x)
+        raw = solver.solve(warm_start=True, x=start.x, y=start.y / scale, s=slack)
+        raw["y"], raw["s"] = scale * raw["y"], raw["s"] / scale
+        return raw, raw["x"], raw["y"]
+
+    return LinearRows(matrix, data["b"], np.arange(len(data["b"])) < data["dims"].zero), steps
+
+
+_BACKENDS = {
     "clarabel": Backend(
         cp.CLARABEL,
-        tuple(
-            _clarabel(*options)
-            for options in (
-                (1e-11, True),
-                (1e-13, True),
-                (1e-8, True),
-                (1e-9, False),
-                (1e-11, False),
-                (1e-11, True, 1e-9),
-            )
-        ),
+        {
+            "tol_gap_abs": 1e-13,
+            "tol_gap_rel": 1e-13,
+            "tol_feas": 1e-14,
+            "static_regularization_constant": 1e-13,
+            "equilibrate_enable": False,  # it would undo our own scaling
+            "max_threads": 1,
+            "accept_unknown": True,
+        },
         "time_limit",
-        conic_point=lambda raw: (raw.x, raw.s, raw.z),
-        # Our own scaling suits the relaxed model better than Clarabel's. With a small objective,
-        # the first multipliers are ample. Only non-linear cones need refined linear solves.
-        quick=tuple(Attempt(_clarabel(1e-13, False, 1e-13, on), 100.0) for on in (False, True)),
-        tries_other_forms=True,
+        lambda raw: (raw.x, raw.s, raw.z),
     ),
-    "osqp": Backend(
-        cp.OSQP,
-        (
-            *(_osqp(tolerance, 100.0) for tolerance in (1e-5, 1e-7)),
-            *(_osqp(1e-7, penalty) for penalty in (1e3, 1e4, 1e5)),
-            *(_osqp(1e-9, penalty) for penalty in (100.0, 1.0)),
-        ),
-        "time_limit",
-        _FEW,
-        conic_point=lambda raw: (raw.x, None, raw.y),
-    ),
+    "osqp": Backend(cp.OSQP, conic_point=lambda raw: (raw.x, None, raw.y), first_order=_osqp),
     "scs": Backend(
         cp.SCS,
-        (_scs(1.0, True), _scs(100.0, False), _scs(100.0, True), _scs(1.0, False)),
+        {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 40_000},
         "time_limit_secs",
-        _FEW,
-        conic_point=lambda raw: (raw["x"], raw["s"], raw["y"]),
+        lambda raw: (raw["x"], raw["s"], raw["y"]),
+        _scs,
     ),
     "piqp": Backend(
         "PIQP",
-        (
-            {
-                "eps_abs": 1e-10,
-                "eps_rel": 1e-11,
-                "eps_duality_gap_abs": 1e-10,
-                "eps_duality_gap_rel": 1e-10,
-            },
-        ),
+        {
+            "eps_abs": 1e-10,
+            "eps_rel": 1e-11,
+            "eps_duality_gap_abs": 1e-10,
+            "eps_duality_gap_rel": 1e-10,
+        },
     ),
+    "highs": Backend("HIGHS", time_option="time_limit"),
 }
 
 
-def backend_named(name: str, other_names: tuple[str, ...] = ("admm",)) -> Backend:
-    """A tuned back end, or any other installed one with its own defaults."""
-    backend = _TUNED.get(name.lower(), Backend(name.upper()))
+@cache
+def backend_named(name: str) -> Backend:
+    """A back end that we have set up, or any other installed one with its own defaults."""
+    backend = _BACKENDS.get(name.lower(), Backend(name.upper()))
     if backend.solver not in (installed := cp.installed_solvers()):
-        known = listing([*other_names, *(solver.lower() for solver in installed)], most=30)
+        known = listing(["admm", "admm-plain", *(solver.lower() for solver in installed)], most=30)
         raise InputError(f"The solver {name!r} is not installed. Available: {known}.")
     return backend

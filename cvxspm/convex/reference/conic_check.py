@@ -11,16 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array, Indices
-from cvxspm.convex.check import Verdict
+from cvxspm.convex.check import Certificate
 
 
 def judge_conic(
     data: dict[str, Any], point: tuple[Any, Any, Any] | None, objective: float
-) -> Verdict:
+) -> Certificate:
     """Judge (u, slack, multipliers). Without them, or with a cone unknown to us, nothing passes."""
     dims = data["dims"]
     if point is None or dims.psd or getattr(dims, "pnd", None):
-        return Verdict(objective, np.inf, np.inf)
+        return Certificate(objective, np.inf, np.inf)
     matrix, bound, linear = data["A"], data["b"], data["c"] if "c" in data else data["q"]
     if data.get("F") is not None:  # the form for QP solvers lists the inequalities apart
         matrix, bound = sparse.vstack([matrix, data["F"]]), np.r_[bound, data["G"]]
@@ -45,7 +45,7 @@ def judge_conic(
     # A row of zeros, such as rho at omega = 0, is measured against the other slacks.
     violation = (infeasibility / np.where(sizes > 0, sizes, np.abs(slack).max())).max()
     outside = _outside_cones(dims, slack[orthant.stop :], dual[orthant.stop :])
-    return Verdict(
+    return Certificate(
         objective, float(gap / max(abs(objective), 1e-300)), float(max(violation, outside))
     )
 

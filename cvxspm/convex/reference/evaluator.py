@@ -7,7 +7,7 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.convex.problem import Declared, Model
+from cvxspm.convex.problem import Declared, Structure
 
 _STRETCHES = 32
 
@@ -15,9 +15,9 @@ _STRETCHES = 32
 class Evaluator:
     """One term, built once. Whatever has variables of the user's own cannot be evaluated here."""
 
-    def __init__(self, term: Declared, model: Model) -> None:
-        self._model, self._r = model, cp.Variable(len(model.v))
-        self._e = cp.Variable(model.n_extra) if model.n_extra else None
+    def __init__(self, term: Declared, structure: Structure) -> None:
+        self._structure, self._r = structure, cp.Variable(len(structure.v))
+        self._e = cp.Variable(structure.n_extra) if structure.n_extra else None
         ours = {variable.id for variable in (self._r, self._e) if variable is not None}
         stated = term.build(self._r, None, self._e)
         self._penalties, self._constraints = (
@@ -38,13 +38,17 @@ class Evaluator:
         # Both sides may vanish, so their size is also taken with some spectrum added.
         sizes = [_size_of(constraint) for constraint in self._constraints]
         jitter = np.random.default_rng(0).uniform(size=len(r))
-        self._place(r + jitter * (np.abs(r) + tuning.FAINT * self._model.ordinary), e)
+        self._place(r + jitter * (np.abs(r) + tuning.FAINT * self._structure.ordinary), e)
         sizes = [np.fmax(old, _size_of(c)) for old, c in zip(sizes, self._constraints, strict=True)]
         return np.concatenate([[0.0], *misses]), np.concatenate([[1.0], *sizes]).clip(1e-300)
 
     def units(self) -> Array:
         """As `Model.grid_units`: small on each stretch where the term resists a level r."""
-        ordinary, free, e = self._model.ordinary, self._model.free, np.zeros(self._model.n_extra)
+        ordinary, free, e = (
+            self._structure.ordinary,
+            self._structure.free,
+            np.zeros(self._structure.n_extra),
+        )
         units, usual = np.ones(len(ordinary)), self._costs(ordinary, e)
         for stretch in np.array_split(np.arange(len(ordinary)), _STRETCHES):
             r = ordinary.copy()

@@ -1,8 +1,5 @@
-"""The CVXPY problem as a researcher gets it. Its attributes are public, so they never change."""
+"""The paper's problem in CVXPY, as a researcher gets it."""
 
-import warnings
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,52 +7,30 @@ import cvxpy as cp
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.common.errors import InputError
+from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option
-from cvxspm.convex.check import Verdict
 from cvxspm.convex.problem import Problem
 
 from .backends import backend_named
-from .scaled import ScaledProgram
-from .unscaled import UnscaledProgram
-
-
-class _WithOurOptions(cp.Problem):
-    """A solver that is named with no options gets ours, set by set, until its answer `passes`.
-
-    On precise data, a solver's defaults stop far from the optimum.
-    """
-
-    def __init__(self, stated: cp.Problem, passes: Callable[[], bool]) -> None:
-        super().__init__(stated.objective, stated.constraints)
-        self._passes = passes
-
-    def solve(self, solver: Any = None, *more: Any, **options: Any) -> Any:
-        if more or options or not isinstance(solver, str):
-            return super().solve(solver, *more, **options)
-        *first, last = backend_named(solver).attempts
-        for attempt in first:
-            with warnings.catch_warnings(), suppress(cp.SolverError):
-                warnings.simplefilter("ignore")  # "may be inaccurate": our check says how much
-                value = super().solve(solver, **attempt)
-                if self.status in cp.settings.SOLUTION_PRESENT and self._passes():
-                    return value
-        return super().solve(solver, **last)
+from .programs import ScaledProgram, UnscaledProgram
+from .solver import answers_in_own_units
 
 
 class OpenStatement:
-    """`problem` is the `cvxpy.Problem`. `x`, `r` and `e` are expressions for the unknowns, in the
-    same units whether it is scaled or not; `e` is None without components.
+    """The result of ``problem.cvxpy()``.
+
+    Attributes
+    ----------
+    problem : cvxpy.Problem
+        Its objective is in units of chi^2 / 2, scaled or not, so a penalty can be added to it.
+    x, r, e : cvxpy.Expression
+        The unknowns, in the problem's own units. `e` is None without components.
     """
 
-    def __init__(
-        self, problem: Problem, scaled: bool, judge: Callable[[Problem, Array], Verdict]
-    ) -> None:
-        model, self._current, self._judge = problem.model, problem, judge
-        self._program = ScaledProgram(model) if scaled else UnscaledProgram(model)
-        self.problem = self._program.problem
-        if scaled:
-            self.problem = _WithOurOptions(self.problem, self._passes)
+    def __init__(self, problem: Problem, scaled: bool) -> None:
+        self._current = problem
+        self._program = (ScaledProgram if scaled else UnscaledProgram)(problem.structure)
+        self.problem = _WithOurOptions(self) if scaled else self._program.problem
         self.x, self.r, self.e = self._program.x, self._program.r, self._program.e
         self.update()
 
@@ -69,26 +44,43 @@ class OpenStatement:
                 raise InputError(f"y has the shape {np.shape(y)}. Give {len(problem.y)} values.")
             problem = replace(problem, y=np.array(y, dtype=float))
         self._current = problem
-        if isinstance(self._program, ScaledProgram):
-            self._program.update(problem, unit=problem.lam * problem.model.scale)
-        else:
-            self._program.update(problem)
-
-    def _passes(self) -> bool:
-        """If not, the next try measures the objective by this one. Some terms cannot be checked."""
-        problem = self._current
-        if problem.model.declared or (verdict := self._judge(problem, self.point())).optimal:
-            return True
-        assert isinstance(self._program, ScaledProgram)
-        self._program.update(problem, unit=min(verdict.objective, float(problem.y @ problem.y)))
-        return False
+        self._program.update(problem, unit=1.0)
 
     def point(self) -> Array:
-        """The answer of the last solve, as `check` and `rho` take it."""
-        relaxed = self._current.model.positivity == "relaxed"
-        values = [
-            part.value for part in (self.r if relaxed else self.x, self.e) if part is not None
-        ]
+        """The answer of the last solve, as ``problem.check`` and ``problem.rho`` take it."""
+        relaxed = self._current.structure.positivity == "relaxed"
+        parts = (self.r if relaxed else self.x, self.e)
+        values = [part.value for part in parts if part is not None]
         if any(value is None for value in values):
             raise InputError("The CVXPY problem has no answer. Call problem.solve() first.")
         return np.concatenate(values)
+
+
+class _WithOurOptions(cp.Problem):
+    """A solver that is named without options is run as `solvers.Cvxpy` runs it.
+
+    On precise data, a solver's defaults stop far from the optimum.
+    """
+
+    def __init__(self, statement: OpenStatement) -> None:
+        stated = statement._program.problem
+        super().__init__(stated.objective, stated.constraints)
+        self._statement = statement
+
+    def solve(self, solver: Any = None, *more: Any, **options: Any) -> Any:
+        if more or options or not isinstance(solver, str):
+            return super().solve(solver, *more, **options)
+        program, problem = self._statement._program, self._statement._current
+        assert isinstance(program, ScaledProgram)
+        answers = answers_in_own_units(program, problem, backend_named(solver), np.inf, None)
+        try:
+            any(found.optimal for found, _ in answers)
+        except SolverError as error:
+            raise cp.SolverError(f"{solver}: {error}") from error
+        finally:
+            program.update(problem, unit=1.0)
+        for constraint in self.constraints:  # they were found in other units of the objective
+            constraint.save_dual_value(constraint.dual_value * program.solved_unit)
+        self._status, self._value = program.problem.status, self.objective.value
+        self._solver_stats = program.problem.solver_stats
+        return self._value

@@ -22,11 +22,11 @@ from cvxspm.convex.positive.problem import Point, PositiveProblem, certify
 from . import statement
 from .backends import backend_named
 from .conic_check import judge_conic
-from .stated_terms import in_units_of_its_limit
+from .programs import in_units_of_its_limit
 
 
 class CvxpyBackend:
-    """A `Backend` of `positive/solver.py`. It tries the back end's sets of options in turn."""
+    """A `Backend` of `positive/solver.py`."""
 
     def __init__(self, name: str, time_limit: float = np.inf) -> None:
         self._name, self._backend = name, backend_named(name)
@@ -38,33 +38,24 @@ class CvxpyBackend:
         if len(problem.entry) > 1:
             self._require_semidefinite_cones()
         stated, answers, failure = _Stated(problem, limits), [], "no answer"
-        for options in self._backend.attempts:
-            if (left := self._deadline - time.perf_counter()) <= 0:
-                failure = "time limit"
-                break
-            try:
-                data, raw = self._backend.run(
-                    stated.problem, options | self._backend.limit(left), False
-                )
-            except SolverError as error:
-                failure = str(error)
-                continue
-            point = stated.point(start)
-            if stated.copy is not None:
-                with np.errstate(all="ignore"):
-                    conic = judge_conic(data, self._backend.conic_point(raw), 1.0)
-                if not conic.violation < 1e-6:
-                    continue
-                point = point._replace(cut=stated.cut(conic.gap))
-            answers.append(certify(problem, point, problem.dips(point).max()))
-            # Rows that give way are met only over several rounds.
-            if answers[-1].verdict.gap <= 2 * tolerance or (
-                limits.weights is not None and start.rows.size
-            ):
-                break
+        left = max(self._deadline - time.perf_counter(), 1e-3)
+        try:
+            for found in self._backend.answers(stated.problem, left):
+                point = stated.point(start)
+                if stated.copy is not None:
+                    with np.errstate(all="ignore"):
+                        conic = judge_conic(found.data, found.point, 1.0)
+                    if not conic.violation < 1e-6:
+                        continue
+                    point = point._replace(cut=stated.cut(conic.gap))
+                answers.append(certify(problem, point, problem.dips(point).max()))
+                if answers[-1].certificate.gap <= 2 * tolerance:
+                    break
+        except SolverError as error:
+            failure = str(error)
         if not answers:
             raise SolverError(f"{self._name}: {failure}")
-        return min(answers, key=lambda answer: answer.verdict.gap).point
+        return min(answers, key=lambda answer: answer.certificate.gap).point
 
     def _require_semidefinite_cones(self) -> None:
         cones = getattr(SOLVER_MAP_CONIC.get(self._backend.solver), "SUPPORTED_CONSTRAINTS", ())

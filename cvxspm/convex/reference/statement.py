@@ -6,8 +6,8 @@
     s, v   S, V        the whitened kernel is U S V^T
     r      rho tilde   the spectrum on the grid
 
-`unscaled.py` hands these statements the problem as it stands, and `scaled.py` the same problem in
-other variables. Both then add any terms.
+`programs.py` fills these statements with a problem's numbers, as they stand or rescaled, and adds
+any terms.
 """
 
 from typing import Any

@@ -14,9 +14,8 @@ from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import identity_of
 from cvxspm.common.workers import in_order
-from cvxspm.convex.check import Solution, Verdict
+from cvxspm.convex.check import Certificate, Solution
 from cvxspm.convex.positive.solver import Backend, own_backend, solve
-from cvxspm.convex.problem import Point
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.dictionary import Dictionary
 from cvxspm.model.multiscale.pilot import Pilot
@@ -42,7 +41,7 @@ def quantiles(values: Array, tail: float | None = None) -> dict[str, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Coefficients and a verdict for each draw that passed its check.
+    """Coefficients and a certificate for each draw that passed its check.
 
     `vectors` is (draws, coefficients, entries), and all else speaks of their product with `entry`.
 
@@ -54,7 +53,7 @@ class Draws:
     problems: RandomProblems
     vectors: Array
     entry: Array
-    verdicts: list[Verdict]
+    certificates: list[Certificate]
     numbers: list[int]
     tried: int
     are_enough: bool
@@ -84,7 +83,7 @@ class Draws:
     @property
     def is_constrained(self) -> bool:
         """Whether a constraint may shape the draws."""
-        declared = self.expansion.model.declared
+        declared = self.expansion.structure.declared
         return bool(self.problems.shaping) or any(term.constrains for term in declared)
 
     def __len__(self) -> int:
@@ -109,7 +108,7 @@ class Draws:
         strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
         if seen.any():
             curves = np.array([finder.curve(self.expansion.space.reduced(r, e)) for r, e in self])
-            objectives = np.array([verdict.objective for verdict in self.verdicts])
+            objectives = np.array([certificate.objective for certificate in self.certificates])
             weights = weights_by_simplicity(np.abs(curves[:, seen]), objectives) ** strength
         return np.asarray(weights / weights.sum())
 
@@ -135,13 +134,13 @@ class Draws:
         return self.expansion.whitened.entries.chi2(self.fitted)
 
     def as_solution(self, r: Array, e: Array) -> Solution:
-        """A draw or their mean as a fit's answer, with the worst of their verdicts."""
-        worst = max(self.verdicts, key=lambda verdict: verdict.distance)
-        return Solution(Point(r, np.zeros(0), e), r @ self.expansion.model.v, r, worst, "a draw")
+        """A draw or their mean as a fit's answer, with the worst of their certificates."""
+        worst = max(self.certificates, key=lambda certificate: certificate.distance)
+        return self.expansion.as_solution(r, e, worst, "a draw")
 
     @property
     def e(self) -> Array:
-        return self.coefficients[:, self.coefficients.shape[1] - self.expansion.model.n_extra :]
+        return self.coefficients[:, self.coefficients.shape[1] - self.expansion.structure.n_extra :]
 
     @cached_property
     def band(self) -> dict[str, Array]:
@@ -183,7 +182,7 @@ def unknowns_of(expansion: Expansion, dictionary: Dictionary, row: Array) -> tup
 
 class _Solved(NamedTuple):
     vector: Array
-    verdict: Verdict
+    certificate: Certificate
     number: int
 
 
@@ -193,10 +192,14 @@ def _attempt(
     """Nothing, unless it passes the check."""
     try:
         draw = problems.draw(seed, number, is_tower)
-        point, verdict, _ = solve(draw.problem, draw.first, backend)
+        point, certificate, _ = solve(draw.problem, draw.first, backend)
     except SolverError:
         return None
-    return _Solved(problems.coefficients(draw, point), verdict, number) if verdict.optimal else None
+    return (
+        _Solved(problems.coefficients(draw, point), certificate, number)
+        if certificate.optimal
+        else None
+    )
 
 
 def run_draws(
@@ -249,7 +252,7 @@ def run_draws(
         problems,
         vectors=np.array([one.vector for one in passed]),
         entry=identity_of(len(chosen)),
-        verdicts=[one.verdict for one in passed],
+        certificates=[one.certificate for one in passed],
         numbers=[one.number for one in passed],
         tried=tried,
         are_enough=len(passed) == count,
@@ -259,11 +262,11 @@ def run_draws(
 
 def _test_of_declared(expansion: Expansion) -> Callable[[Array, Array], bool]:
     """Whether r and e meet the constraints that exist only in CVXPY."""
-    model, evaluators = expansion.model, []
-    for term in (term for term in model.declared if term.constrains):
+    structure, evaluators = expansion.structure, []
+    for term in (term for term in structure.declared if term.constrains):
         from cvxspm.convex.reference.evaluator import Evaluator
 
-        evaluators.append(Evaluator(term, model))
+        evaluators.append(Evaluator(term, structure))
 
     def obeys(r: Array, e: Array) -> bool:
         return all(

@@ -77,7 +77,7 @@ class Dictionary:
             own = None if feasible is None else feasible[one.spectra.place]
             own = own.clip(0) if own is not None and whitened.positive else own
             slices.append(_slices(axis.u(axis.kernel.omega[one.support]), own))
-        sliced, n_extra = sparse.block_diag(slices), expansion.model.n_extra
+        sliced, n_extra = sparse.block_diag(slices), expansion.structure.n_extra
         to_r = sparse.hstack([sparse.block_diag(splines), sliced], "csr")
         rows = linalg.block_diag(*(a.controls for a in kept), np.eye(sliced.shape[1] + n_extra))
         if not whitened.positive:  # every other atom then points down

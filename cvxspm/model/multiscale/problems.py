@@ -58,7 +58,7 @@ class RandomProblems:
     @classmethod
     def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
         """`feasible` is an r that meets the constraints, if one is known."""
-        whitened, model, pilots = expansion.whitened, expansion.model, run_pilots(expansion)
+        whitened, structure, pilots = expansion.whitened, expansion.structure, run_pilots(expansion)
         offered = [
             (p.axis, all_atoms(p.axis, tuning.ATOMS, p.axis.kernel.times[-1], p.found))
             for p in pilots
@@ -67,8 +67,10 @@ class RandomProblems:
         dictionary = Dictionary.of(expansion, offered, feasible if shaping else None)
         if not shaping and feasible is not None and _is_too_smooth(dictionary, whitened):
             dictionary = Dictionary.of(expansion, offered, feasible)
-        ordinary = model.ordinary * np.linalg.norm(whitened.entries.chosen)  # in the entry's units
-        constraints = Constraints.of(model.rows, dictionary.basis, ordinary)
+        ordinary = structure.ordinary * np.linalg.norm(
+            whitened.entries.chosen
+        )  # in the entry's units
+        constraints = Constraints.of(structure.rows, dictionary.basis, ordinary)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
         costs = tuple(map(Costs, dictionary.blocks, pilots))
         return cls(dictionary, costs, Samples(whitened), constraints, shaping)._yielding_to_data()
@@ -153,8 +155,8 @@ def _within_reach(expansion: Expansion) -> tuple[Rows, ...]:
 
     The draws obey those limits too, but are otherwise made as if there were none.
     """
-    whitened, model = expansion.whitened, expansion.model
-    constraints = tuple(rows for rows in model.rows if rows.is_constraint)
+    whitened, structure = expansion.whitened, expansion.structure
+    constraints = tuple(rows for rows in structure.rows if rows.is_constraint)
     if not (constraints and whitened.positive):
         return constraints
     best = whitened.best_fit.point
@@ -162,7 +164,9 @@ def _within_reach(expansion: Expansion) -> tuple[Rows, ...]:
     size = np.abs(lines @ whitened.entries.chosen) / expansion.line_units
     # The data say nothing of the height of a line beyond their reach.
     is_seen = [one.kernel.omega[one.support] <= one.reach for one in whitened.each()]
-    size[: len(model.v)] = size[: len(model.v)] * np.concatenate(is_seen) + model.ordinary
+    size[: len(structure.v)] = (
+        size[: len(structure.v)] * np.concatenate(is_seen) + structure.ordinary
+    )
     return tuple(
         rows
         for rows in constraints

@@ -2,24 +2,16 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError, SolverError
-from cvxspm.common.user_code import reference_to
 from cvxspm.convex.check import Solution
-from cvxspm.convex.isolated import IsolatedSolver
-from cvxspm.convex.make_solver import is_backend
+from cvxspm.convex.problem import Problem
 from cvxspm.convex.solver import Solver
-from cvxspm.convex.user_solver import is_users
-from cvxspm.methods.method import Method
-from cvxspm.model.expansion import Expansion
+from cvxspm.solvers import is_backend, solver_named
 
 NOT_INSTALLED = "not installed"
-# These keep a time limit by themselves.
-_PUNCTUAL = ("clarabel", "osqp", "scs")
 
 
 @dataclass(frozen=True)
@@ -32,36 +24,29 @@ class Answer:
     solution: Solution | None = None
 
 
-def name_of(choice: Any) -> str:
-    if not isinstance(choice, str):
-        return reference_to(choice)
-    return choice if is_users(choice) else choice.lower()
-
-
 def certified(answers: Sequence[Answer]) -> dict[str, Solution]:
-    return {a.solver: a.solution for a in answers if a.solution and a.solution.verdict.optimal}
+    return {a.solver: a.solution for a in answers if a.solution and a.solution.optimal}
 
 
 def answer_each(
-    name: str, choice: Any, method: Method, expansion: Expansion, lambdas: Array, time_limit: float
+    name: str, choice: Any, problems: Sequence[Problem], time_limit: float
 ) -> Iterator[Answer]:
-    with ExitStack() as stack:
-        try:
-            solver = method.solver(choice, time_limit)
-        except InputError as error:
-            claim = NOT_INSTALLED if is_backend(choice) else str(error)
-            yield from [Answer(name, claim)] * len(lambdas)
-            return
-        if is_backend(choice) and name not in _PUNCTUAL:
-            solver = IsolatedSolver(solver, time_limit)
-            stack.callback(solver.close)
-        yield from (answer(name, solver, expansion, lam) for lam in lambdas)
+    try:
+        solver, start = solver_named(choice, time_limit), None
+    except InputError as error:
+        yield from [Answer(name, NOT_INSTALLED if is_backend(choice) else str(error))] * len(
+            problems
+        )
+        return
+    for problem in problems:
+        yield (found := answer(name, solver, problem, start))
+        start = found.solution or start
 
 
-def answer(name: str, solver: Solver, expansion: Expansion, lam: float) -> Answer:
+def answer(name: str, solver: Solver, problem: Problem, start: Solution | None = None) -> Answer:
     started = time.perf_counter()
     try:
-        solution = solver.solve(expansion.problem(lam))
+        solution = solver.solve(problem, start)
     except Exception as error:  # a foreign back end may raise anything
         claim = str(error) if isinstance(error, InputError | SolverError) else repr(error)[:200]
         return Answer(name, claim, time.perf_counter() - started)

@@ -7,10 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from cvxspm.common.arrays import Array
-from cvxspm.convex.own_solvers import OWN_SOLVERS
-from cvxspm.convex.user_solver import is_users
 from cvxspm.inference.agreement import difference
 from cvxspm.model.expansion import Expansion
+from cvxspm.solvers import OWN_NAMES, is_users
 
 from .answers import NOT_INSTALLED, Answer, certified
 
@@ -74,5 +73,5 @@ def _meant(name: str) -> str | None:
     """The solver of which `name` seems to be a misspelling."""
     import cvxpy as cp
 
-    known = [*OWN_SOLVERS, *(solver.lower() for solver in cp.settings.SOLVERS)]
+    known = [*OWN_NAMES, *(solver.lower() for solver in cp.settings.SOLVERS)]
     return None if name in known else next(iter(get_close_matches(name, known, n=1)), None)

@@ -8,14 +8,12 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.progress import Progress
-from cvxspm.convex.check import Solution
-from cvxspm.convex.make_solver import backends_for, is_backend
 from cvxspm.convex.positive.solver import solve
-from cvxspm.convex.problem import Point
 from cvxspm.inference.agreement import spectrum_distance
 from cvxspm.inference.multiscale.draws import unknowns_of
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.problems import Draw, RandomProblems
+from cvxspm.solvers import backends_for, is_backend
 
 from .answers import NOT_INSTALLED, Answer
 
@@ -34,12 +32,12 @@ def answer_to_draw(
     except InputError:
         return Answer(name, NOT_INSTALLED)
     try:
-        point, verdict, _ = solve(draw.problem, draw.first, backend)
+        point, certificate, _ = solve(draw.problem, draw.first, backend)
     except (InputError, SolverError) as error:
         return Answer(name, str(error), time.perf_counter() - started)
     row = problems.coefficients(draw, point) @ draw.problem.entry
     r, e = unknowns_of(expansion, problems.dictionary, row)
-    solution = Solution(Point(r, np.zeros(0), e), r @ expansion.model.v, r, verdict)
+    solution = expansion.as_solution(r, e, certificate, "solved")
     return Answer(name, "solved", time.perf_counter() - started, solution)
 
 
@@ -54,9 +52,9 @@ def check_draws(
         for column, name in (("ours", "admm"), (REFERENCE, REFERENCE)):
             row |= {column: "failed", f"{column}_objective": np.nan, f"{column}_gap": np.nan}
             if solution := answer_to_draw(name, name, expansion, problems, draw, np.inf).solution:
-                verdict = solution.verdict
-                row |= {column: verdict.status, f"{column}_objective": verdict.objective}
-                row[f"{column}_gap"] = verdict.gap
+                certificate = solution.certificate
+                row |= {column: certificate.status, f"{column}_objective": certificate.objective}
+                row[f"{column}_gap"] = certificate.gap
                 spectra.append(expansion.reduced(solution))
         both = len(spectra) == 2
         rows.append(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm.convex.check import Checkpoint, Verdict
+from cvxspm.convex.check import Certificate, Checkpoint
 from cvxspm.inference.agreement import difference
 from cvxspm.model.expansion import Expansion
 
@@ -23,17 +23,17 @@ def verdict_rows(
 ) -> Iterator[dict[str, Any]]:
     """One row for each solver. `distance` is that of rho from the answer with the best check."""
     solutions = [answer.solution for answer in answers if answer.solution]
-    best = min(solutions, key=lambda solution: solution.verdict.distance, default=None)
+    best = min(solutions, key=lambda solution: solution.certificate.distance, default=None)
     for answer in answers:
         solution = answer.solution
-        verdict = solution.verdict if solution else Verdict(np.nan, np.nan, np.nan)
+        certificate = solution.certificate if solution else Certificate(np.nan, np.nan, np.nan)
         apart = difference(expansion, lam, solution, best) if solution and best else None
         yield {
             "lambda": lam,
             "solver": answer.solver,
             "solver_status": answer.claim,
-            "verdict": verdict.status if solution else "failed",
-            **asdict(verdict),
+            "verdict": certificate.status if solution else "failed",
+            **asdict(certificate),
             "distance": apart.spectrum if apart else np.nan,
             "iterations": solution.iterations if solution else 0,
             "seconds": answer.seconds,
@@ -45,6 +45,10 @@ def convergence_rows(answers: Iterable[Answer]) -> Iterator[dict[str, Any]]:
     for answer in answers:
         if (solution := answer.solution) is None:
             continue
-        end = Checkpoint(solution.iterations, answer.seconds, solution.verdict)
+        end = Checkpoint(solution.iterations, answer.seconds, solution.certificate)
         for checkpoint in solution.history or [end]:
-            yield {"solver": answer.solver, **checkpoint._asdict(), **asdict(checkpoint.verdict)}
+            yield {
+                "solver": answer.solver,
+                **checkpoint._asdict(),
+                **asdict(checkpoint.certificate),
+            }

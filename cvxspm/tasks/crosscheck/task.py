@@ -1,6 +1,7 @@
 """The cross-check itself."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,7 @@ from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.admm.plain import PlainAdmm
 from cvxspm.convex.contradictions import refuse_contradictions
-from cvxspm.convex.user_solver import UserSolver, is_users
 from cvxspm.data.matrix import Data
 from cvxspm.inference.best_fit import best_on_grid
 from cvxspm.methods.paper import paper_mu
@@ -20,24 +19,23 @@ from cvxspm.model.multiscale.problems import RandomProblems
 from cvxspm.model.window import period_of
 from cvxspm.output.kinds.crosscheck import FIXED_MU
 from cvxspm.output.result import Result, finished
-from cvxspm.pipeline import set_up
+from cvxspm.pipeline import choose_lambda, problem_of, set_up
 from cvxspm.settings import Settings
+from cvxspm.solvers import Admm, UserSolver, is_users, label_of
 from cvxspm.tasks.interface import PRESET, RESAMPLING, task
-from cvxspm.tasks.problem import lambda_path_of
 from cvxspm.tasks.record import record
 from cvxspm.tasks.spectrum_table import table_of_spectra
 from cvxspm.tasks.warnings import data_warnings
 
-from .answers import Answer, answer, answer_each, certified, name_of
+from .answers import Answer, answer, answer_each, certified
 from .conclusion import conclusion
 from .draws import DRAWS, REFERENCE, answer_to_draw, check_draws, conclusion_of_draws
 from .tables import CONVERGENCE_COLUMNS, convergence_rows, verdict_rows
 
 SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
+_PLAIN = "admm-plain"
 _POSITIVE = Option(float, "", positive=True)
 _SECONDS = 20.0
-# These first-order methods succeed within a second or two, or else crawl for minutes.
-_FEWER_SECONDS = {"osqp": 4.0, "scs": 4.0}
 
 
 @task("solver", "free", *PRESET, *RESAMPLING)
@@ -53,7 +51,7 @@ def crosscheck(
 ) -> Result:
     """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
 
-    By default that is 20, and 4 for OSQP and SCS.
+    By default that is 20.
 
     A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
     penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
@@ -71,14 +69,13 @@ def crosscheck(
     import pandas as pd
 
     chosen, choices = Settings.for_period(period_of(correlator), settings), _by_name(solvers)
-    fewer = _FEWER_SECONDS if time_limit is None else {}
     time_limit = _SECONDS if time_limit is None else _POSITIVE.checked("time_limit", time_limit)
-    limits = {name: fewer.get(name, time_limit) for name in choices}
+    limits = dict.fromkeys(choices, time_limit)
     if chosen.method.unconverged or not choices:
         raise InputError(
             "A cross-check needs converging solvers. Name some, and drop any --preset."
         )
-    if fixed_mu is not None and PlainAdmm.name not in choices:
+    if fixed_mu is not None and _PLAIN not in choices:
         raise InputError("--fixed-mu goes with the solver admm-plain. Add that, or drop the flag.")
     mu = (
         paper_mu(chosen.grid.kernel)
@@ -87,7 +84,7 @@ def crosscheck(
     )
 
     with single_thread():
-        expansion = set_up(correlator, chosen, "clarabel", progress)
+        expansion = set_up(correlator, chosen, progress)
         whitened = expansion.whitened
         seed, lambdas, shown = chosen.resampling.seed, np.array([np.nan]), 0
         is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
@@ -110,16 +107,16 @@ def crosscheck(
             ]
         of_draws = check_draws(expansion, problems, count, seed, progress) if problems else []
     if not any(map(certified, by_lambda)):
-        refuse_contradictions(expansion.model)
+        refuse_contradictions(expansion.structure)
 
     status, warnings = conclusion(expansion, lambdas, by_lambda)
     counts, about_draws = conclusion_of_draws(of_draws)
     summary = {
         "kind": "crosscheck",
         "status": "disagree" if counts["disputed"] else status,
-        "positivity": expansion.model.positivity if whitened.has_ir_curve else "semidefinite",
+        "positivity": expansion.structure.positivity if whitened.has_ir_curve else "semidefinite",
         "positivity_reason": expansion.reason,
-        "modes": len(expansion.model.s),
+        "modes": len(expansion.structure.s),
         "lambda": lambdas[shown],
         "solvers": list(choices),
         "time_limit": time_limit,
@@ -128,7 +125,7 @@ def crosscheck(
         "draws": counts if of_draws else None,
         "warnings": warnings + about_draws + data_warnings(whitened),
     }
-    verdicts = [
+    certificates = [
         row
         for lam, answers in zip(lambdas, by_lambda, strict=True)
         for row in verdict_rows(expansion, lam, answers)
@@ -139,7 +136,7 @@ def crosscheck(
         if found.solution
     }
     tables = {
-        "crosscheck": pd.DataFrame(verdicts),
+        "crosscheck": pd.DataFrame(certificates),
         "spectra": pd.DataFrame(table_of_spectra(whitened.kernel, spectra)),
         "convergence": pd.DataFrame(convergence_rows(traced.values()), columns=CONVERGENCE_COLUMNS),
     }
@@ -158,9 +155,11 @@ def _along(
 ) -> list[Sequence[Answer]]:
     """For each lambda, the answer of each solver."""
     by_solver: list[list[Answer]] = []
+    problem = problem_of(expansion, settings)
+    problems = [problem.at(lam) for lam in lambdas]
     for name, choice in choices.items():
         by_solver.append([])
-        for found in answer_each(name, choice, settings.method, expansion, lambdas, limits[name]):
+        for found in answer_each(name, choice, problems, limits[name]):
             by_solver[-1].append(found)
             progress(name, len(by_solver[-1]), len(lambdas))
     return list(zip(*by_solver, strict=True))
@@ -176,10 +175,11 @@ def _traced(
 ) -> dict[str, Answer]:
     """For the table of convergence: ADMM from a cold start, and also with its penalty fixed."""
     traced = {found.solver: found for found in answers}
-    if (plain := traced.get(PlainAdmm.name)) and plain.solution:
+    if (plain := traced.get(_PLAIN)) and plain.solution:
+        problem, solver = expansion.problem(lam), Admm(polish=False, time_limit=time_limit)
         if is_warm:
-            traced[plain.solver] = answer(plain.solver, PlainAdmm(time_limit), expansion, lam)
-        traced[FIXED_MU] = answer(FIXED_MU, PlainAdmm(time_limit, mu), expansion, lam)
+            traced[_PLAIN] = answer(_PLAIN, solver, problem)
+        traced[FIXED_MU] = answer(FIXED_MU, replace(solver, mu=mu), problem)
     return traced
 
 
@@ -189,7 +189,7 @@ def _by_name(solvers: Any) -> dict[str, Any]:
     for choice in Option(str, "", many=True, or_object=True).checked("solver", solvers):
         if is_users(choice):
             UserSolver(choice)  # refuse now what cannot be loaded
-        name = name_of(choice)
+        name = label_of(choice)
         if name in choices and not isinstance(choice, str):
             name = f"{name} ({len(choices) + 1})"
         choices[name] = choice
@@ -204,5 +204,5 @@ def _lambdas(
         if whole_path:
             raise InputError("--lambda does not apply with --path. Drop one of the two.")
         return np.array([settings.scan.lam]), 0
-    path = lambda_path_of(expansion, settings, progress)
-    return (path.lambdas, path.choice.index) if whole_path else (np.array([path.lam]), 0)
+    path = choose_lambda(expansion, settings, progress=progress).path
+    return (path.lam, path.chosen) if whole_path else (path.lam[[path.chosen]], 0)

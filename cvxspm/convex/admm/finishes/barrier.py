@@ -78,7 +78,7 @@ class Barrier:
         self._side = np.repeat([1.0, -1.0], [len(above), len(below)])
         self._end = np.concatenate([high[above], low[below]])
         self._inequalities = np.flatnonzero(np.isfinite(high) & np.isinf(low))
-        scale = problem.model.scale
+        scale = problem.structure.scale
         self._force = max(float(problem.y @ problem.y) / scale, problem.lam)
         self._own_softness = np.ones(system.count)
         self._own_softness[: len(high)] = np.isinf(high) * scale / (_STIFFEST * self._force)
@@ -91,18 +91,22 @@ class Barrier:
         )
 
     def from_cold(self) -> Iterator[Interior]:
-        model, nu = self._problem.model, np.zeros(self._system.count)
+        structure, nu = self._problem.structure, np.zeros(self._system.count)
         force = _FIRST_FORCE * self._force
         nu[self._inequalities] = -force
         room = (self._side * (self._end - nu[self._row])).clip(1e-300)
         z = np.zeros(self._system.size)
-        return islice(self._steps(Interior(z, nu, model.scale * force / room, room)), _COLD_STEPS)
+        return islice(
+            self._steps(Interior(z, nu, structure.scale * force / room, room)), _COLD_STEPS
+        )
 
     def from_trail(self, trail: Trail) -> Iterator[Interior]:
         """No steps, if the trail does not go back far enough."""
         problem, old, modes = self._problem, trail.problem, self._system.layout.x
         factor, shift = problem.lam / old.lam, problem.y - old.y
-        gap = _JOIN * (np.log(factor) ** 2 * problem.lam * problem.model.scale + shift @ shift / 2)
+        gap = _JOIN * (
+            np.log(factor) ** 2 * problem.lam * problem.structure.scale + shift @ shift / 2
+        )
         start = next((p for p in reversed(trail.points) if p.gap >= gap), trail.points[0])
         if gap > _FURTHEST * start.gap:
             return iter(())
@@ -121,7 +125,7 @@ class Barrier:
                 if point.gap >= _WORTH_JUDGING * point.cost and not late:
                     continue
                 found = judge_with_zeros(self._problem, self._system.point(point.z, point.nu))
-                if found.verdict.optimal:
+                if found.optimal:
                     return replace(found, claim="converged"), trail
                 best, judged = replace(better(best, found), claim="stalled"), judged + 1
                 if late:

@@ -47,7 +47,7 @@ class Support:
 
 def solve_on_support(problem: Problem, start: Support) -> tuple[Support | None, int]:
     """The optimal state, or None where the iteration does not settle; and the steps taken."""
-    v, a, signs = problem.model.v, start.a, start.signs.copy()
+    v, a, signs = problem.structure.v, start.a, start.signs.copy()
     signed, gram, inside = start.signed, start.gram, start.signed > 0
     for steps in range(1, _MOST_STEPS + 1):
         step = _newton_step(problem, a, np.maximum(signed, 0.0) @ v, gram, signs)
@@ -103,7 +103,7 @@ def _gram(v: Array, inside: Mask) -> Array:
 
 def _newton_step(problem: Problem, a: Array, x: Array, gram: Array, signs: Array) -> Array | None:
     """The change of a that is optimal on this support. `signs` is updated to match."""
-    s, y, lam, gamma = problem.model.s, problem.y, problem.lam, problem.gamma
+    s, y, lam, gamma = problem.structure.s, problem.y, problem.lam, problem.gamma
     norm = 1 / (s * s + gamma)
     imbalance = s * (y - s * x) + gamma * (x - a)
     for attempt in range(_MOST_SIGN_CHANGES):
