@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := agreement warm_starts scoreboard band band_physics band_masses claims paper_figures errors noise bounds smeared comparison profiles stable_states heated_state heated_regions transport transport_heights rules refit constrained constrained_bounds speed heavy_jobs thermal several matsubara plots
+STUDIES := agreement certified warm_starts scoreboard band band_physics band_masses claims paper_figures errors noise bounds smeared comparison profiles stable_states heated_state heated_regions transport transport_heights rules refit constrained constrained_bounds speed heavy_jobs thermal several matsubara plots
 
-.PHONY: demo test test-slow lint docs pictures stub package lowest validate
+.PHONY: demo test test-slow lint docs pictures package lowest validate
 
 demo: .venv/.run
 	$(BIN)/cvxspm demo --out demo-result --overwrite
@@ -25,11 +25,6 @@ docs: .venv/.dev
 pictures: .venv/.dev
 	$(BIN)/python -m tools.write_pictures
 	$(BIN)/python -m validation.plots
-
-stub: .venv/.dev
-	$(BIN)/python -m tools.write_stub
-	$(BIN)/ruff format --quiet cvxspm/__init__.pyi
-	$(BIN)/ruff check --quiet --fix cvxspm/__init__.pyi
 
 # Build the sdist and the wheel, then run the demo from a clean install of each of SOURCES.
 SOURCES ?= dist/*.whl git+file://$(CURDIR)

@@ -1,5 +1,6 @@
 """The commands that reconstruct spectra."""
 
+import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -9,9 +10,11 @@ from typing import Any
 import click
 
 import cvxspm
+from cvxspm.output.atomic import exit_on_signal
 from cvxspm.physics.mock_spectra import SPECTRA
+from cvxspm.settings import PRESET, RESAMPLING
 from cvxspm.tasks.crosscheck.task import SOLVERS
-from cvxspm.tasks.interface import PRESET, RESAMPLING
+from cvxspm.terms.catalogue import term_from_text
 
 from . import flags
 from .functionals import functional_flags, functionals_from
@@ -70,9 +73,7 @@ def compare(**values: Any) -> None:
 )
 @click.option("--only", metavar="A,B,...", help="Use these solvers in their place.")
 @click.option("--path", "whole_path", is_flag=True, help="Check every lambda of the scan.")
-@click.option(
-    "--time-limit", type=float, help="Seconds for each solve. Default: 20, and 4 for OSQP and SCS."
-)
+@click.option("--time-limit", type=float, help="Seconds for each solve. Default: 20.")
 @click.option(
     "--fixed-mu",
     type=float,
@@ -99,12 +100,43 @@ def crosscheck(more: tuple[str, ...], only: str | None, **values: Any) -> None:
     help="A table (omega, rho), a result folder (its rho), or a mock spectrum's name.",
 )
 @click.option("--ensembles", default=50, show_default=True, help="The number of mock ensembles.")
+@click.option(
+    "--candidate",
+    "sets",
+    multiple=True,
+    metavar="NAME=TERM",
+    help="Also fit with this term, and compare. Repeat a NAME for a set of terms.",
+)
+@click.option(
+    "--candidate-method",
+    "methods",
+    multiple=True,
+    metavar="NAME=MODULE:FUNCTION",
+    help="Also try your own method: a function from a Model to rho.",
+)
 @flags.fitting("free", *RESAMPLING)
-def closure(trial: str, ensembles: int, **values: Any) -> None:
+def closure(
+    trial: str, ensembles: int, sets: tuple[str, ...], methods: tuple[str, ...], **values: Any
+) -> None:
     """Show what your data would recover of a trial spectrum."""
     if trial not in SPECTRA:
         inputs().append(Path(trial))
-    run_task(cvxspm.closure, values, trial=trial, ensembles=ensembles)
+    candidates: dict[str, Any] = {}
+    for name, term in map(_name_and_value, sets):
+        candidates.setdefault(name, []).append(term_from_text(term))
+    for name, method in map(_name_and_value, methods):
+        if candidates.setdefault(name, method) is not method:
+            raise cvxspm.InputError(f"Two candidates are called {name!r}. Rename one.")
+    run_task(cvxspm.closure, values, trial=trial, ensembles=ensembles, candidates=candidates)
+
+
+def _name_and_value(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name and value) or ":" in name:
+        raise cvxspm.InputError(
+            f"The candidate {text!r} has no name. Write it as in rising=monotonic:start=0.4."
+        )
+    return name, value
 
 
 @command("campaign.toml --jobs 4", first=("allow_code",))
@@ -123,6 +155,7 @@ def batch(
     The exit status is 3 if a run failed or did not converge, and otherwise 4 if the result of a
     run must not be used.
     """
+    signal.signal(signal.SIGTERM, exit_on_signal)  # so that the workers are ended too
     out = out or campaign.parent / f"{campaign.stem}-results"
     with _cluster(scheduler) as executor, progress_bars() as progress:
         result = cvxspm.run_campaign(

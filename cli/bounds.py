@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import cvxspm
-from cvxspm.tasks.interface import PRESET, RESAMPLING
+from cvxspm.settings import PRESET, RESAMPLING
 from cvxspm.tasks.transport import TransportOptions
 
 from . import flags

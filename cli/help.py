@@ -13,10 +13,7 @@ from cvxspm.physics.free_spectra import FreeOptions
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.units import ScaleOptions
 from cvxspm.readers.options import NOISE_OPTIONS, ReadOptions
-from cvxspm.settings import ReportOptions, Settings
-from cvxspm.tasks.interface import PRESET
-
-from . import start_up
+from cvxspm.settings import PRESET, ReportOptions, Settings
 
 _FIRST = "Start here"
 _MOST_USED = ("nt", "tau_min", "key", "kernel", "inverse_spacing", "out", "overwrite")
@@ -64,10 +61,6 @@ class GroupedCommand(click.Command):
         for topic in filter(rows.get, rows):
             with formatter.section(topic):
                 formatter.write_dl(rows[topic], col_max=26)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        start_up.end()
-        return super().invoke(ctx)
 
     def _topic_of(self, name: str | None) -> str:
         if name in self._first:

@@ -12,7 +12,7 @@ from cvxspm.output.atomic import exit_on_signal
 
 from . import analysis, bounds, data, plot, profile, thermal
 from .help import InOrderOfUse
-from .start_up import INTERRUPTED
+from .launch import INTERRUPTED
 from .terminal import BAD_INPUT, SOLVER_FAILED, WRITE_FAILED, say
 
 

@@ -5,12 +5,21 @@ from typing import Any
 import click
 
 import cvxspm
+from cvxspm.inference.lambda_path import ScanOptions
+from cvxspm.inference.stated.feature import ProfileOptions
+from cvxspm.methods import METHODS
 from cvxspm.physics.features import FEATURES
-from cvxspm.tasks.profile import UNUSED, ProfileOptions
+from cvxspm.settings import PRESET, RESAMPLING
 
 from . import flags
 from .analysis import run_task
 from .help import command
+
+# A profile has no IR curve and no draws.
+UNUSED = (
+    *("method", "draws", "free", *PRESET, *RESAMPLING, *ScanOptions.declared()),
+    *(name for method in METHODS for name in method.declared()),
+)
 
 
 @command(

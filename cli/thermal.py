@@ -7,7 +7,7 @@ import click
 
 import cvxspm
 from cvxspm.runs.run_file import files_like
-from cvxspm.tasks.interface import PRESET
+from cvxspm.settings import PRESET
 from cvxspm.tasks.thermal.task import ThermalOptions
 
 from . import flags

@@ -5,6 +5,8 @@ Every other module is internal.
 """
 
 from . import functionals, solvers, terms
+from .answers.diagnostics import Diagnostic
+from .answers.estimate import Estimate
 from .common.errors import InputError, SolverError
 from .data.correlator import Correlator
 from .output.result import Result, load
@@ -23,11 +25,15 @@ from .tasks.problem import problem
 from .tasks.profile import profile
 from .tasks.thermal.task import thermal
 from .tasks.transport import transport
+from .toolkit.model import Model
 from .version import __version__
 
 __all__ = [
     "Correlator",
+    "Diagnostic",
+    "Estimate",
     "InputError",
+    "Model",
     "Result",
     "SolverError",
     "__version__",

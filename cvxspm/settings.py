@@ -4,7 +4,7 @@ Each group is declared beside the stage that uses it. Every field of every group
 `reconstruct`, a flag of `cvxspm fit` and a key of a run file.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
@@ -15,17 +15,21 @@ from .common.energies import has_unit, in_lattice_units
 from .common.errors import InputError
 from .common.options import Option, Options, as_table, by_name, flag, option
 from .common.user_code import anchored, source_file
+from .data.correlator import Correlator
 from .data.matrix import CorrelatorMatrix, Data
+from .functionals import Functional
 from .inference.lambda_path import ScanOptions
 from .inference.multiscale.options import DrawOptions
 from .inference.resampling import ResamplingOptions
-from .methods import METHODS
+from .methods import METHODS, PaperRecipe, SparseModeling
 from .methods.method import Method
-from .model.window import DataOptions
+from .model.window import DataOptions, period_of
 from .physics.free_spectra import FreeOptions, FreeSpectrum, names_free_spectrum
 from .physics.grid import GridOptions
-from .physics.units import ScaleOptions
+from .physics.kernels.kernel import Kernel
+from .physics.units import ScaleOptions, normalisation
 from .readers.curves import curve_file
+from .readers.options import ReadOptions
 from .solvers import is_backend, label_of
 from .terms import SumRule
 from .terms.base import CURVE_FIELDS, FREQUENCY_FIELDS, Term, plain
@@ -34,6 +38,10 @@ from .terms.catalogue import LIMIT_THE_SIZE, as_term, files_of, limits_from_belo
 # These may be the user's own Python objects.
 USER_CODE = ("solver", "kernel")
 _WITHOUT_IR_CURVE = ("solver", "seed", "jobs", "errors", "sum_rule", "gap")
+# Groups of settings that several commands have no use for.
+PRESET = ("preset", *(PaperRecipe.declared().keys() - SparseModeling.declared().keys()))
+RESAMPLING = (*(ResamplingOptions.declared().keys() - {"seed"}), "systematics", "low_omega", "gap")
+CONFIDENCE = Option(float, "", positive=True, most=1 - 1e-12)
 
 
 def _choice_of(chooser: str, default: str | None) -> Any:
@@ -159,6 +167,10 @@ class Settings:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
         """From flat keywords, or a run file's table. One that would be ignored is an error."""
+        for name in sorted(given.keys() & ReadOptions.declared().keys() - cls.declared().keys()):
+            raise InputError(
+                f"There is no option {name!r}. It describes the data, so give it to read()."
+            )
         declared, given = cls.declared(), by_name(given, [*cls.declared(), "terms"])
         terms = given.pop("terms", ())
         terms = tuple(terms) if isinstance(terms, list | tuple) else (terms,)
@@ -230,8 +242,44 @@ class Settings:
             values |= group.values() if isinstance(group, Options) else {}
         return values
 
+    def keywords(self) -> dict[str, Any]:
+        """What `Model` takes to have these settings."""
+        return self.values() | {"terms": self.terms}
+
     def changed(self, **changes: Any) -> "Settings":
-        return self.of(self.values() | {"terms": self.terms} | changes)
+        return self.of(self.keywords() | changes)
+
+    @classmethod
+    def for_data(cls, data: Data, given: Mapping[str, Any]) -> "Settings":
+        """Where a file names its channel, that sets the kernel, unless the user does."""
+        nt = period_of(data)
+        named = data.origin.get("kernel") if isinstance(data, Correlator) else None
+        return cls.for_period(nt, {**({"kernel": named} if named else {}), **given})
+
+    def functionals(self, given: Any) -> list[Functional]:
+        """One flat list, in lattice units and with the normalisation of the currents."""
+        groups = given if isinstance(given, Iterable) else [given]
+        items = [one for group in groups for one in (group if isinstance(group, list) else [group])]
+        if not all(isinstance(item, Functional) for item in items):
+            raise InputError(
+                "`functionals` holds something else. Give a list of those of cvxspm.functionals."
+            )
+        scale, kind = self.scale.inverse_spacing, self.grid.kind
+        items = [
+            one for item in items for one in (item.at_scale(scale) if item.at_scale else [item])
+        ]
+        if any(item.spectrum for item in items) and not kind.partner:
+            raise InputError(
+                "There is a partner only with --oscillating or --kernel baryon. Give one of them, "
+                "or drop --partner."
+            )
+        divisor = normalisation("current", self.scale.anisotropy, kind.divisor)
+        return [replace(item, divisor=divisor) if item.is_of_a_current else item for item in items]
+
+    def with_range_of(self, kernel: Kernel) -> "Settings":
+        """With the range and the number of the frequencies in the tables."""
+        omega = kernel.fine
+        return replace(self, grid=replace(self.grid, omega_max=omega[-1], omega_points=len(omega)))
 
     def without_errors(self, draws: int = 0) -> "Settings":
         return self.changed(errors="none", reselect_lambda=False, draws=draws)

@@ -215,10 +215,11 @@ def backends_for(
     choice: Any, is_nonlinear: bool = False, time_limit: float = math.inf
 ) -> list[Backend]:
     """The solvers of a positive fit, in the order in which they are to be asked."""
-    if is_backend(choice) or is_nonlinear:
+    is_named = choice is not None and is_backend(choice)
+    if is_named or is_nonlinear:
         from .convex.reference.positive import CvxpyBackend
 
-        return [CvxpyBackend(label_of(choice) if is_backend(choice) else "clarabel", time_limit)]
+        return [CvxpyBackend(label_of(choice) if is_named else "clarabel", time_limit)]
     return [own_backend, _by_clarabel]
 
 

@@ -265,30 +265,12 @@ FEWEST_STEPS = 3
 # Below this share of the highest peak, nothing shows in a figure.
 VISIBLE = 0.02
 
-# --- The first peak of the IR curve (inference/peak.py) ---
-
-# A bump stands this far above the valleys beside it, relative to its height. Less is ringing.
-LEAST_PROMINENCE = 0.1
-# From within PEAK_CORE of its position, it makes up this share of G at some time: a state does.
-LEAST_SHARE = 0.2
+# The core of a peak reaches this share of its position to either side.
 PEAK_CORE = 0.3
-# This many first times do not count for that, since they see the lattice's cusp near the cutoff.
+# So many first times do not count for its share of G, since they see the lattice's cutoff.
 EARLY_TIMES = 4
-# It changes G by this many standard deviations.
+# A clear peak changes G by this many standard deviations.
 LEAST_SIGNIFICANCE = 5.0
-# What follows stands in for the draws where there are none.
-# Ringing makes such bumps too. A peak costs this much chi^2 to do without: four deviations,
-PEAK_REQUIRED = 16.0
-# over these multiples of its position. The lower keeps out the tail of a transport peak.
-PEAKLESS_RANGE = (0.5, 3.0)
-# A maximum that keeps half its height out to this multiple of its position lies on a continuum.
-PLATEAU = 2.0
-# A bump that the data do not require is still reported, with a warning, if it is this prominent.
-CLEAR_PROMINENCE = 0.25
-# Below this share of the height of a later, required peak, it may be a ripple on that peak's tail.
-RIPPLE_HEIGHT = 0.25
-# It is taken for one if a smooth tail in its place costs less chi^2 than this: two deviations.
-RIPPLE_CHI2 = 4.0
 
 # --- Correlator matrices (data/matrix_covariance.py, inference/states.py) ---
 

@@ -9,8 +9,8 @@ import pytest
 import cvxspm
 from cvxspm.convex.problem import Problem, Structure
 from cvxspm.convex.rows import Rows
-from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
+from cvxspm.toolkit.preparation import prepare
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"

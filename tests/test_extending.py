@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FIXTURES, QUICK_FLAGS, ROOT, hot, integral
+from support import FIXTURES, ROOT, QUICK_FLAGS, ROOT, hot, integral
 
 import cvxspm
 
@@ -17,7 +17,6 @@ pytestmark = pytest.mark.slow
 REGISTERS = {
     "kernel": "physics/kernels/__init__.py",
     "term": "terms/__init__.py",
-    "solver": "convex/own_solvers.py",
     "method": "methods/__init__.py",
     "format": "readers/formats.py",
 }
@@ -30,6 +29,7 @@ def fit_with(tmp_path):
 
     def fit(extension, *flags):
         package = shutil.copytree(Path(cvxspm.__file__).parent, tmp_path / "cvxspm")
+        shutil.copytree(ROOT / "cli", tmp_path / "cvxspm_cli")
         register = package / REGISTERS[extension]
         shutil.copy(FIXTURES / "extensions" / f"{extension}.py", register.parent / "example.py")
         before, first_import, after = register.read_text().partition("\nfrom .")
@@ -61,11 +61,6 @@ def test_a_kernel(fit_with):
 def test_a_term(fit_with):
     result = fit_with("term", "hot.txt", "--term", "example:limit=7", "--errors", "none")
     assert integral(result) == pytest.approx(7, rel=1e-6)
-
-
-def test_a_solver(fit_with):
-    result = fit_with("solver", "hot.txt", "--solver", "example", "--positivity", "none")
-    assert (result.summary["solver"], result.status) == ("example", "optimal")
 
 
 def test_a_method_with_an_option_of_its_own(fit_with):

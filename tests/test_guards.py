@@ -12,7 +12,6 @@ from cvxspm.data.diagnostics import asymmetry, skew_warnings
 from cvxspm.data.independent import as_independent
 from cvxspm.data.matrix_covariance import whiten_entries
 from cvxspm.inference.lambda_rules import kink
-from cvxspm.inference.peak import find_peak
 
 QUICK = {"omega_points": 401, "errors": "none"}
 TAU = np.arange(1.0, 13)
@@ -148,14 +147,3 @@ def test_an_operator_that_adds_only_noise_hides_no_state():
     matrix = cvxspm.read(exact + noise + noise.transpose(0, 1, 3, 2), matrix=True)
     states = cvxspm.reconstruct(matrix, kernel="exp", omega_points=401, draws=8).summary["states"]
     assert [state["position"] for state in states] == pytest.approx([0.4, 0.8], rel=0.02)
-
-
-def test_slight_ringing_does_not_split_a_peak():
-    def rho(omega):
-        return omega**2 * np.exp(-(((omega - 0.4) / 0.1) ** 2))
-
-    whitened = whitened_of(cvxspm.mock_correlator(rho, nt=48, noise=1e-4))
-    omega = whitened.kernel.omega
-    ringing = whitened.kernel.reduce(rho(omega) * (1 + 0.03 * np.sin(600 * omega)))
-    window = find_peak(whitened, ringing, lambda start, stop, top: 1.0)[0]
-    assert window.measure(ringing)[2] == pytest.approx(np.trapezoid(rho(omega), omega), rel=0.05)

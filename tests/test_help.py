@@ -1,10 +1,8 @@
 """What `help`, editors and `--help` show."""
 
-import ast
 import inspect
 import keyword
 import os
-import pydoc
 import re
 import shlex
 import subprocess
@@ -12,19 +10,14 @@ import sys
 from pathlib import Path
 
 import pytest
-import write_stub
 from cvxspm_cli.main import cli
 from support import hot
 
 import cvxspm
+from cvxspm.keywords import FitKeywords, ReadKeywords
 from cvxspm.output.figures.view import View
-
-
-def test_help_shows_each_keyword_with_its_type_and_default():
-    text = pydoc.render_doc(cvxspm.reconstruct, renderer=pydoc.plaintext)
-    assert "bin_size: int = 1" in text and "lam: float | None = None" in text
-    assert "tau_max (float | None): Last time used." in text
-    assert "**settings" not in text and "--" not in text.split("Keyword Args")[1]
+from cvxspm.readers.options import ReadOptions
+from cvxspm.settings import Settings
 
 
 @pytest.mark.parametrize(
@@ -37,10 +30,11 @@ def test_help_shows_each_keyword_with_its_type_and_default():
     ],
 )
 def test_each_flag_is_a_keyword_of_the_task_or_of_read(name, function):
-    keywords = {*inspect.signature(function).parameters, *inspect.signature(cvxspm.read).parameters}
+    keywords = {*inspect.signature(function).parameters, "matrix"}
+    keywords |= {*FitKeywords.__annotations__, *ReadKeywords.__annotations__}
     own = {"files", "out", "overwrite", "run_file", "term_texts", "partner", "functional"}
     own |= {"gaussian", "lorentzian", "window", "transport", "step", "r_ratio", "a_mu", "charges"}
-    own |= {"verbose", "allow_code"}
+    own |= {"verbose", "allow_code", "sets", "methods"}
     assert {parameter.name for parameter in cli.commands[name].params} - own <= keywords
 
 
@@ -52,7 +46,7 @@ def test_the_signature_of_plot_is_that_of_its_options():
 
 @pytest.mark.parametrize(
     ("wrong", "right"),
-    [("lamda", "lam"), ("lambda_", "lam"), ("taumin", "tau_min"), ("functional", "functionals")],
+    [("lamda", "lam"), ("lambda_", "lam"), ("taumin", "tau_min")],
 )
 def test_a_suggestion_is_a_keyword_that_python_takes(wrong, right):
     with pytest.raises(cvxspm.InputError, match="Did you mean") as caught:
@@ -64,17 +58,6 @@ def test_a_suggestion_is_a_keyword_that_python_takes(wrong, right):
 def test_a_keyword_of_read_is_sent_there():
     with pytest.raises(cvxspm.InputError, match=r"give it to read\(\)"):
         cvxspm.reconstruct(hot(), nt=48)
-
-
-def definitions(source):
-    functions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
-    return [(node.name, ast.dump(node.args), ast.get_docstring(node).split()) for node in functions]
-
-
-def test_the_stub_is_up_to_date():
-    stub = write_stub.STUB.read_text()
-    assert definitions(stub) == definitions(write_stub.source()), "run `make stub`"
-    assert all(re.search(rf"(def|as) {name}\b", stub) for name in cvxspm.__all__)
 
 
 def test_a_type_checker_knows_the_keywords(tmp_path):
@@ -135,3 +118,8 @@ def test_the_summary_labels_systematic_errors_and_does_not_alarm():
     text = " ".join(str(cvxspm.reconstruct(data, systematics=True, omega_points=2001)).split())
     assert re.search(r"first peak [\d.]+\(\d+\) \(stat\) \+\S+ -\S+ \(syst\)", text)
     assert text.count("chi^2") == 1 and "e+0" not in text.replace("0.0e+00", "")
+
+
+def test_editors_know_exactly_the_keywords_that_are_taken():
+    assert set(FitKeywords.__annotations__) == {*Settings.declared(), "terms"}
+    assert {*ReadKeywords.__annotations__, "matrix"} == set(ReadOptions.declared())

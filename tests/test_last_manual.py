@@ -25,7 +25,7 @@ SHOWN = {
     "fit": {
         "summary": """verdict warnings status gap violation constraints chi2 chi2_floor
             chi2_expected n_data n_independent omega_reach lambda positivity weights sv_cut modes
-            working_grid scale components partner settings input versions checksums states gaps
+            scale components partner settings input versions checksums states gaps
             peak term_effects/active term_effects/chi2_cost multiscale/peak_probability
             multiscale/further_peaks multiscale/lower_peaks multiscale/ripples
             multiscale/components multiscale/peak/position multiscale/peak/position_gev
@@ -40,7 +40,6 @@ SHOWN = {
         **dict.fromkeys(["lambda_path", "singular_values"], ""),
     },
     "fit-with-partner": {
-        "joint": "state_1_position state_1_weight",
         "partner_states": "position low95 high95",
         "partner_gaps": "",
     },

@@ -32,13 +32,14 @@ def test_optima_with_both_solvers(row):
         "lam": row["lambda"],
         "errors": "none",
     }
-    ours, reference = (
-        cvxspm.reconstruct(correlator, positivity="strict", solver=name, **settings).summary
-        for name in ("admm", "clarabel")
+    of_the_paper, ours, reference = (
+        cvxspm.reconstruct(correlator, positivity="strict", **settings, **more).summary
+        for more in ({"omega_points": 8001}, {}, {"solver": "clarabel"})
     )
-    for summary in (ours, reference):
+    for summary in (of_the_paper, ours, reference):
         assert (summary["status"], summary["modes"]) == ("optimal", row["modes"])
-        assert summary["objective"] == pytest.approx(row["objective"], rel=1e-4)
+    assert of_the_paper["objective"] == pytest.approx(row["objective"], rel=1e-4)
+    assert ours["objective"] == pytest.approx(row["objective"], rel=1e-3)  # on the adapted grid
     assert ours["objective"] == pytest.approx(reference["objective"], rel=1e-6)
 
 

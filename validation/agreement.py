@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvxspm.convex.admm.plain import PlainAdmm
+import cvxspm
+from cvxspm.solvers import Admm
 from cvxspm.inference.agreement import difference
 from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 from cvxspm.tasks.crosscheck.answers import answer, answer_each, certified
+from cvxspm.toolkit.preparation import prepare
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table
@@ -25,19 +26,15 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
     fitting = {"kernel": case.kernel} if isinstance(case, Mock) else case.fitting
     correlator = case.correlator(1000) if isinstance(case, Mock) else case.correlator()
     scan = {"positivity": model, "lambda_points": 100 if model == "auto" else 9}
-    settings = Settings.of(fitting | scan)
-    expansion = settings.method.expand(prepare(correlator, settings), "admm")
-    lambdas = lambdas_of(expansion, settings.scan)
+    problem = cvxspm.Model(correlator, **fitting, **scan).problem()
+    expansion, lambdas = problem.expansion, problem.lambdas
+    problems = [problem.at(lam) for lam in lambdas]
     by_solver = [
-        list(answer_each("admm", "admm", settings.method, expansion, lambdas, TIME_LIMIT)),
-        # A new solver for each lambda, so that every start is cold.
-        [answer(PlainAdmm.name, PlainAdmm(), expansion, lam) for lam in lambdas],
+        list(answer_each("admm", "admm", problems, TIME_LIMIT)),
+        [answer("admm-plain", Admm(polish=False), one) for one in problems],  # each from cold
     ]
     if model != "auto":
-        reference = answer_each(
-            "clarabel", "clarabel", settings.method, expansion, lambdas, TIME_LIMIT
-        )
-        by_solver.append(list(reference))
+        by_solver.append(list(answer_each("clarabel", "clarabel", problems, TIME_LIMIT)))
     rows = []
     for lam, answers in zip(lambdas, zip(*by_solver, strict=True), strict=True):
         passed = certified(answers)

@@ -97,7 +97,7 @@ def _ratio(job: Callable[[], Any], plain: Callable[[], Any]) -> str:
     result = job()
     seconds = time.perf_counter() - started
     ratio = 2 * seconds / (before + best_of(1, plain))
-    # A draw that breaks a non-linear constraint, or fails the check, is replaced by another.
+    # A draw that fails the check is replaced by another.
     left_out = [warning for warning in result.warnings if "draws were left out" in warning]
     others = set(result.warnings) - set(left_out)
     certified = result.status == "optimal" and not any("converge" in w for w in others)

@@ -15,9 +15,9 @@ import cvxspm
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import silent
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 from cvxspm.tasks.thermal.state import cold_state
+from cvxspm.toolkit.preparation import prepare
 
 from .families import FRESH
 from .report import each, publish, table

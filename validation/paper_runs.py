@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+import cvxspm
 
 from cvxspm.common.arrays import Array, single_thread
-from cvxspm.pipeline import run_fit
 from cvxspm.settings import Settings
 
 from .cases import Mock
@@ -17,10 +17,8 @@ def paper_run(case: Mock, seed: int) -> dict[str, Array]:
     """omega, rho, rho / omega, lambda and the peak position. Delete the folder to run anew."""
     file = _KEPT / f"{case} {seed}.npz".replace(" ", "_")
     if not file.exists():
-        settings = Settings.of({"preset": "paper", "kernel": case.kernel, "errors": "none"})
-        with single_thread():
-            fit = run_fit(case.correlator(seed), settings)
-        kernel, values = fit.whitened.kernel, fit.values()
+        fit = cvxspm.Model(case.correlator(seed), preset="paper", kernel=case.kernel).ir_curve(errors="none")
+        kernel, values = fit.expansion.space.kernel, fit.values
         _KEPT.mkdir(parents=True, exist_ok=True)
         np.savez(
             file,

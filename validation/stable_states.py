@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from cvxspm.pipeline import prepare, run_fit
+from cvxspm.tasks.joint import joint_table
+from cvxspm.tasks.stable import states_in, with_stable_states
 
 import cvxspm
 from cvxspm import tuning
@@ -14,10 +17,7 @@ from cvxspm.common.progress import silent
 from cvxspm.inference.stated.stable import towers_in
 from cvxspm.output.band import rounded
 from cvxspm.output.text import with_error
-from cvxspm.pipeline import prepare, run_fit
 from cvxspm.settings import Settings
-from cvxspm.tasks.joint import joint_table
-from cvxspm.tasks.stable import states_in, with_stable_states
 
 from .cases import REAL, Real
 from .families import FRESH

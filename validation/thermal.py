@@ -10,8 +10,8 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.physics.mock_spectra import transport_peak
-from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
+from cvxspm.toolkit.preparation import prepare
 
 from .report import each, publish, table
 

@@ -1,60 +1,44 @@
-"""What reused Parameters and warm starts gain for each solver, along a stretch of the path."""
+"""What a warm start gains for each solver, along a stretch of the path."""
 
 import time
 from typing import Any
 
-from cvxspm.model.working_grid.coarse_model import CoarseModel
-from cvxspm.model.working_grid.nodes import pilots_of, place_nodes
+import numpy as np
 
 import cvxspm
-from cvxspm import tuning
 from cvxspm.common.arrays import single_thread
-from cvxspm.convex.reference.solver import CvxpySolver
-from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.pipeline import set_up
-from cvxspm.settings import Settings
-from cvxspm.solvers import Admm
+from cvxspm.solvers import Admm, Cvxpy
 
 from .cases import REFERENCE
 from .report import publish, table
 
 
-def _row(name: str, model: str) -> dict[str, Any]:
-    def new(warm: bool) -> Any:
-        return Admm() if name == "admm" else CvxpySolver(name, warm_start=warm)
+def _row(solver: Any, positivity: str) -> dict[str, Any]:
+    model = cvxspm.Model(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"))
+    problem = model.problem(positivity=positivity)
+    first, *others = (problem.at(lam) for lam in problem.lam * np.geomspace(3, 1 / 3, 11))
 
-    settings = Settings.of({"positivity": model})
-    expansion = set_up(cvxspm.read(REFERENCE / "above_nt48_1e-2.txt"), settings, name)
-    problems = [expansion.problem(lam) for lam in lambdas_of(expansion, settings.scan)[39:50]]
-    if not new(False).suits_full_grid(expansion.structure):  # as in a fit
-        nodes = place_nodes(expansion.structure, pilots_of(expansion), tuning.WORKING_POINTS[0])
-        problems = list(map(CoarseModel.of(expansion.structure, nodes).problem, problems))
-
-    def timed(solver: Any) -> tuple[float, int, int]:
-        (solver or new(False)).solve(problems[0])
-        started = time.perf_counter()
-        found = [(solver or new(False)).solve(problem) for problem in problems[1:]]
-        steps, certified = sum(s.iterations for s in found), sum(s.optimal for s in found)
+    def timed(is_warm: bool) -> tuple[float, int, int]:
+        found, started = [solver.solve(first)], time.perf_counter()
+        for one in others:
+            found.append(solver.solve(one, found[-1] if is_warm else None))
+        steps, certified = np.sum([(one.iterations, one.optimal) for one in found[1:]], axis=0)
         return time.perf_counter() - started, steps, certified
 
-    fresh, warm = timed(None), timed(new(True))
+    cold, warm = timed(False), timed(True)
     return {
-        "Solver": name,
-        "Model": model,
-        "Gain by reuse": "" if name == "admm" else fresh[0] / timed(new(False))[0],
-        "With the last iterate too": fresh[0] / warm[0],
-        "Steps, afresh / warm": fresh[1] / warm[1],
-        "Certified, afresh and warm": f"{fresh[2]} and {warm[2]} of {len(problems) - 1}",
+        "Solver": solver.label,
+        "Positivity": positivity,
+        "Time, cold / warm": cold[0] / warm[0],
+        "Steps, cold / warm": cold[1] / warm[1],
+        "Certified, cold and warm": f"{cold[2]} and {warm[2]} of {len(others)}",
     }
 
 
 def main() -> None:
+    solvers = Admm(), Admm(polish=False), *map(Cvxpy, ("clarabel", "osqp", "scs"))
     with single_thread():
-        rows = [
-            _row(name, model)
-            for model in ("strict", "relaxed")
-            for name in ("admm", "clarabel", "osqp", "scs")
-        ]
+        rows = [_row(solver, one) for one in ("strict", "relaxed") for solver in solvers]
     publish("warm-starts", table(rows))
 
 

@@ -17,7 +17,6 @@ class Option:
 
     With `or_object`, a function, or an object that can `solve`, may stand in for text; and with
     `or_numbers`, a list of numbers may. A frequency `is_energy`: the user may write it in GeV.
-    `accepts` is its type in Python, where that is wider than these say.
     """
 
     kind: type
@@ -31,7 +30,6 @@ class Option:
     or_object: bool = False
     or_numbers: bool = False
     is_energy: bool = False
-    accepts: str | None = None
     default: Any = ...  # none
 
     @property
@@ -39,30 +37,9 @@ class Option:
         return self.metavar == "FILE"
 
     @property
-    def annotation(self) -> str:
-        """Its type in Python, as source."""
-        one = self.kind.__name__
-        if self.choices:
-            one = "Literal[" + ", ".join(f'"{choice}"' for choice in self.choices) + "]"
-        kinds = [f"{one} | Sequence[{one}]" if self.many else one]
-        kinds += ["str"] * self.is_energy + ["PathLike[str]"] * self.is_file
-        kinds += ["ArrayLike"] * self.or_numbers
-        if self.or_object:  # with Any, a type checker would no longer know the choices
-            kinds.append("Callable[..., Any]" if self.choices else "Any")
-        return " | ".join(
-            [*([self.accepts] if self.accepts else kinds), *["None"] * (self.default is None)]
-        )
-
-    @property
     def help_with_default(self) -> str:
         unsaid = self.default in (None, ()) or self.kind is bool or "Default" in self.help
         return self.help if unsaid else f"{self.help} Default: {self.default}."
-
-    @property
-    def help_in_python(self) -> str:
-        """With keywords in the place of flags."""
-        text = self.help_with_default.replace("--lambda ", "--lam ")
-        return re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
 
     def checked(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:

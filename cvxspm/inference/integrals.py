@@ -1,6 +1,7 @@
 """A functional as the model sees it: as a row on the unknowns, or as a cost at any frequency."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,25 @@ from cvxspm.terms.space import Space
 
 # A number for each place of `model/frequencies.py`.
 Cost = Callable[[Array], Array]
+NEEDS_A_THRESHOLD = (
+    "set by weight at the low end of the range, which the data do not constrain. A threshold is "
+    "needed: give the energy at which the spectrum begins, such as two pion masses, as --omega-min."
+)
+
+
+def named(functional: Functional) -> dict[str, Any]:
+    """The first columns of its row in a table."""
+    return {"functional": functional.name, "centre": functional.centre, "width": functional.width}
+
+
+def column_names(functionals: Sequence[Functional]) -> list[str]:
+    """A different one for each, such as gaussian_0.3_0.1."""
+    names: list[str] = []
+    for item in functionals:
+        place = "" if np.isnan(item.centre) else f"_{item.centre:.6g}_{item.width:.6g}"
+        name = item.name + place
+        names.append(f"{name}_row_{len(names)}" if name in (*names, "tau", "draw") else name)
+    return names
 
 
 def weight_on(functional: Functional, index: int, kernel: Kernel, omega: Array) -> Array:

@@ -123,7 +123,7 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """What the rule saw and chose, by falling lambda, and all that a resample needs to repeat it."""
+    """What the rule saw and chose, by falling lambda, and what a resample needs to repeat it."""
 
     lambdas: Array
     chi2: Array

@@ -138,7 +138,7 @@ class Resampler:
         means = resamples.means
         chunks = [means[first : first + _CHUNK] for first in range(0, len(means), _CHUNK)]
         scatter = Scatter.empty(len(self.central))
-        for done, part in enumerate(in_order(self._chunk, chunks, len(chunks), jobs), start=1):
+        for done, part in enumerate(in_order(self._chunk, chunks, jobs), start=1):
             scatter.add(part)
             progress(resamples.kind, min(done * _CHUNK, len(means)), len(means))
         return scatter

@@ -108,14 +108,18 @@ class SpectralProblem(Problem):
     @property
     def omega(self) -> Array:
         kernel = self.expansion.space.kernel
-        return (kernel.fine if self.on_table_grid else kernel.omega).copy()
+        return kernel.fine.copy() if self.on_table_grid else kernel.nodes
 
     @property
     def d_omega(self) -> Array:
-        return np.gradient(self.omega)
+        return (
+            np.gradient(self.omega)
+            if self.on_table_grid
+            else self.expansion.space.kernel.cells.copy()
+        )
 
     def at(self, lam: float) -> Self:
-        """The same problem at another lambda. A solution of either is a warm start for the other."""
+        """The same problem at another lambda. Its warm start can be an answer to this one."""
         return replace(self, lam=Option(float, "", positive=True).checked("lam", lam))
 
     def path(self, lambdas: Any = None, solver: Any = None, *, progress: Progress = silent) -> Path:
@@ -165,9 +169,10 @@ class SpectralProblem(Problem):
         return OpenStatement(self, scaled)
 
     def spectrum(self, r: Array, e: Array) -> Array:
-        kernel = self.expansion.space.kernel
-        rho = kernel.to_rho * self.expansion.space.reduced(r, e)
-        return np.asarray(kernel.to_fine @ rho) if self.on_table_grid and kernel.is_subset else rho
+        kernel, reduced = self.expansion.space.kernel, self.expansion.space.reduced(r, e)
+        if self.on_table_grid:
+            return np.asarray(kernel.to_fine @ (kernel.to_rho * reduced))
+        return kernel.to_rho_at_nodes * reduced
 
     def for_data(self, target: Array, expansion: Expansion | None = None) -> Self:
         """The problem for another whitened correlator, perhaps in the basis of its covariance."""

@@ -1,6 +1,6 @@
 """What a method is: a frozen set of its own options, and the steps in which methods differ.
 
-`pipeline.py` calls these steps and knows no method by name. A subclass gives `chosen_by`, `title`
+`Model` calls these steps and knows no method by name. A subclass gives `chosen_by`, `title`
 and `expand`. Each of its fields becomes a keyword, a flag and a run-file key.
 """
 

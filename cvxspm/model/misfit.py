@@ -7,7 +7,6 @@ from scipy import linalg
 
 from cvxspm import tuning
 from cvxspm.common.columns import Columns
-from cvxspm.common.troubles import Trouble
 from cvxspm.convex.positive.floor import find_floor
 from cvxspm.data.chi2_law import law_of
 from cvxspm.data.covariance import whiten
@@ -17,7 +16,7 @@ from .survey import Survey
 from .whitened_data import WhitenedData
 from .window import places_of
 
-DO_NOT_USE = f"{Trouble.UNUSABLE} this spectrum."
+DO_NOT_USE = "Do not use this spectrum."
 
 
 def reasons_to_reject(whitened: WhitenedData) -> list[str]:

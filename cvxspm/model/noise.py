@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.troubles import Trouble
 from cvxspm.convex.positive.floor import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
@@ -30,6 +29,7 @@ class Noise:
     whitening: Whitening
     size: float = 1.0
     notes: tuple[str, ...] = ()
+    smooth_residual: tuple[str, ...] = ()  # the note, if what was taken for noise is a misfit
 
 
 def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Assumptions) -> Noise:
@@ -51,7 +51,9 @@ def noise_of(data: Correlator, covariance: str, survey: Survey, assumptions: Ass
     if data.errors is not None:
         return Noise(whitening, size)
     doubts = _smooth_residual(survey, whitening, size) if assumptions.positive else []
-    return Noise(whitening, size, (*doubts, _what_was_assumed(data, whitening, size)))
+    return Noise(
+        whitening, size, (*doubts, _what_was_assumed(data, whitening, size)), tuple(doubts)
+    )
 
 
 def _estimate(survey: Survey, equal: Whitening, may_be_relative: bool) -> tuple[Whitening, float]:
@@ -95,7 +97,7 @@ def _smooth_residual(survey: Survey, whitening: Whitening, noise: float) -> list
     if np.median(np.abs(np.diff(residual))) > tuning.SMOOTH_RESIDUAL * np.median(np.abs(residual)):
         return []
     return [
-        f"{Trouble.NOTHING_FITS} comes near these data, and what is left over is smooth, unlike "
+        "No positive spectrum comes near these data, and what is left over is smooth, unlike "
         "noise. Check that they are a correlator in time, and that the kernel suits them."
     ]
 

@@ -252,13 +252,16 @@ class WhitenedData:
         """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
         return np.inf if self.kernel.kind.two_sided else min(self.reach, self.cutoff / 2)
 
-    def with_terms(self, terms: Sequence[Term]) -> "WhitenedData":
-        """The same data and kernel under other terms."""
-        other = assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, self.positive)
-        return replace(other, of_matrix=self.of_matrix)
+    def with_terms(self, terms: Sequence[Term], positive: bool | None = None) -> "WhitenedData":
+        """The same data and kernel under other terms, and perhaps without positivity."""
+        positive = self.positive if positive is None else positive
+        other = assembled(self.data, self.assumed_noise, self.spectra.kernels, terms, positive)
+        kept = ("of_matrix", "shortfall", "widening", "fault")
+        other = replace(other, **{name: getattr(self, name) for name in kept})
+        return replace(other, negative_amplitude=self.negative_amplitude) if positive else other
 
     def on_grid(self, omega: Array, is_subset: bool) -> "WhitenedData":
-        """The same data at other frequencies. If they are a subset, tables keep the present ones."""
+        """The same data at other frequencies. With a subset, tables keep the present ones."""
         data, old = self.data, self.kernel
         given = data.tau, data.nt, omega, old.lines.axes.reference, self.whitening.weights
         fine = old.omega if is_subset else None

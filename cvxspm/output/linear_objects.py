@@ -15,7 +15,7 @@ from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.readers.objects import is_corr
 
 from .text import Summary, Tables
-from .verdict import heading, judged, may_bound
+from .verdict import heading, may_bound
 
 # Binning may drop a few samples, which moves a mean by far less than so many errors.
 _SAME_DATA = 1.0
@@ -25,7 +25,7 @@ _REMEDY = "Give the data that `bounds` had, with the same times and normalisatio
 def applied(s: Summary, tables: Tables, data: Any) -> Any:
     if "coefficients" not in tables:
         raise InputError("This result has no linear estimates. Make one with cvxspm.bounds.")
-    if not may_bound(s := judged(s, tables)):
+    if not may_bound(s):
         raise InputError(f"This result must not be used. {heading(s)[1]}")
     coefficients = tables["coefficients"].drop(columns="tau").to_numpy()
     by_time, used = _by_time(data, s.get("element", (0, 0))), coefficients.any(axis=1)

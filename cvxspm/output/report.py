@@ -5,11 +5,12 @@ The page is built as a tree, so that a user's text can only ever be text.
 
 import base64
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element, fromstring, tostring
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
@@ -18,7 +19,7 @@ from cvxspm.version import __version__
 from .figures.files import image_of
 from .figures.view import COLUMN_MM, View
 from .overview import Content, describe, draw
-from .text import Summary, number
+from .text import Summary
 from .verdict import may_quote, trouble_with, verdict_on, with_its_runs
 
 METHOD = (
@@ -147,17 +148,19 @@ def _tables(result: Content) -> Iterator[Element]:
     for name, table in result.tables.items():
         step = max(-(-len(table) // _MOST_ROWS), 1)
         part = f", of which one in {step} is shown; {name}.csv has all" if step > 1 else ""
-        rows = [list(map(_cell, row)) for row in table.iloc[::step].itertuples(index=False)]
         heading = _tag("summary", f"{name}: {len(table)} rows{part}")
-        yield _tag("details", heading, _table(list(table.columns), rows))
+        yield _tag("details", heading, _table(table.iloc[::step]))
 
 
 def _settings(result: Content) -> Iterator[Element]:
+    import pandas as pd
+
     s = result.summary
     for label, fit in s.get("fits", {"": s}).items():
         for key in ("settings", "terms", "input", "versions"):
             if rows := list(_flat(fit.get(key) or {})):
-                yield _tag("details", _tag("summary", f"{label} {key}".strip()), _table([], rows))
+                table = _table(pd.DataFrame(rows, columns=["name", "value"]))
+                yield _tag("details", _tag("summary", f"{label} {key}".strip()), table)
 
 
 def _flat(value: Any, path: str = "") -> Iterator[list[str]]:
@@ -171,14 +174,11 @@ def _flat(value: Any, path: str = "") -> Iterator[list[str]]:
         yield [path, value if isinstance(value, str) else json.dumps(value)]
 
 
-def _cell(value: Any) -> str:
-    return number(value, ".6g") if isinstance(value, float) else str(value)
-
-
-def _table(columns: list[str], rows: list[list[str]]) -> Element:
-    header = [_tag("tr", *(_tag("th", name) for name in columns))] if columns else []
-    lines = [_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows]
-    return _tag("div", _tag("table", *header, *lines), style="overflow: auto; max-height: 30em")
+def _table(frame: Any) -> Element:
+    # XML allows no control characters, which a name in the user's file may hold.
+    html = frame.to_html(index=False, border=0, na_rep="-", float_format="{:.6g}".format)
+    table = fromstring(re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", html.replace("&nbsp;", " ")))
+    return _tag("div", table, style="overflow: auto; max-height: 30em")
 
 
 def _citations(results: Sequence[Content]) -> list[str]:

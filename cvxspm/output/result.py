@@ -2,24 +2,26 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from cvxspm.answers.correlated import Response
+from cvxspm.answers.diagnostics import Diagnostic, verdict_of
 from cvxspm.common.errors import InputError
-from cvxspm.common.keywords import with_keywords
 from cvxspm.output import folder
 
 from .atomic import write_whole_file
 from .figures.view import View
 from .integrity import refuse, require_whole
 from .linear_objects import applied
+from .migration import migrated
 from .overview import Content, describe, draw
 from .report import for_a_notebook, report_of
-from .verdict import judged
+from .verdict import diagnostics_in, judgement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +47,12 @@ class Result:
     @property
     def verdict(self) -> str:
         """What may be stated: `quote`, `recipe`, `only_bounds` or `do_not_quote`."""
-        return str(judged(self.summary, self.tables)["verdict"])
+        return verdict_of(self.diagnostics)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """What is wrong or doubtful, the worst first. The verdict follows from these alone."""
+        return diagnostics_in(self.summary)
 
     @property
     def warnings(self) -> list[str]:
@@ -99,7 +106,6 @@ class Result:
     def _content(self) -> Content:
         return Content.of(self.summary, self.tables)
 
-    @with_keywords(View.declared())
     def plot(
         self,
         *,
@@ -151,12 +157,32 @@ class Result:
         folder.write_result(Path(path), self.summary, self.tables, self.plot(), overwrite)
 
 
-def finished(summary: dict[str, Any], tables: dict[str, Any]) -> Result:
-    """A task's result, with its verdict. A table may be given by its rows or by its columns."""
+def finished(
+    summary: dict[str, Any],
+    tables: dict[str, Any],
+    found: Iterable[Diagnostic],
+    responses: Mapping[str, Response | None] | None = None,
+    tau: Any = None,
+) -> Result:
+    """A task's result, with its verdict. A table may be given by its rows or by its columns.
+
+    The `responses` of its estimates are on the data at the times `tau`.
+    """
     import pandas as pd
 
-    frames = {name: pd.DataFrame(table) for name, table in tables.items()}
-    return Result(judged(summary, frames), frames)
+    summary = summary | judgement(found)
+    if known := {name: one for name, one in (responses or {}).items() if one}:
+        elements = np.repeat(next(iter(known.values())).elements, len(tau), axis=0)
+        places = {
+            "row": elements[:, 0],
+            "column": elements[:, 1],
+            "tau": np.resize(tau, len(elements)),
+        }
+        tables = tables | {
+            "responses": places | {k: one.coefficients.ravel() for k, one in known.items()}
+        }
+        summary["responses"] = {name: one.mean for name, one in known.items()}
+    return Result(summary, {name: pd.DataFrame(table) for name, table in tables.items()})
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -170,6 +196,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     if not {"kind", "status", "warnings"} <= summary.keys():
         raise InputError(f"{path}: this folder holds no result. Give one that a fit wrote.")
     try:
+        summary, tables = migrated(summary, tables)
         require_whole(Path(path), summary, tables)
         describe(summary, tables)  # touches all that a result is expected to have
     except InputError:

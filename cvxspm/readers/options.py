@@ -42,7 +42,6 @@ class ReadOptions(Options):
         str,
         "The entry of a correlator matrix; with --matrix, the one to report.",
         metavar="I,J",
-        accepts="str | int | Sequence[int]",
     )
     matrix: bool = option(
         False, bool, "Read the whole correlator matrix. --key may be a pattern, such as 'pi.*'."
@@ -59,14 +58,12 @@ class ReadOptions(Options):
         "Keep the rows of a long table with this value. Several values of a column are averaged.",
         many=True,
         metavar="COLUMN=VALUE",
-        accepts="str | Sequence[str] | dict[str, Any]",
     )
     columns: str | None = option(
         None,
         str,
         "Names for the columns of a long table, in order: tau, value, error, config, or any other.",
         metavar="A,B,...",
-        accepts="str | Sequence[str]",
     )
     layout: str | None = option(
         None,

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.common.keywords import with_keywords
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.keywords import ReadKeywords
 
 from . import hdf5
 from .curves import read_errors, read_matrix
@@ -33,20 +33,32 @@ from .times import times_of, with_missing_slices
 
 
 @overload
-def read(source: Any, /, *, matrix: Literal[True], **options: Any) -> CorrelatorMatrix: ...
+def read(
+    source: Any, /, *, matrix: Literal[True], **options: Unpack[ReadKeywords]
+) -> CorrelatorMatrix: ...
 @overload
-def read(source: Any, /, **options: Any) -> Correlator: ...
-@with_keywords(ReadOptions.declared())
-def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
+def read(
+    source: Any, /, *, matrix: Literal[False] = False, **options: Unpack[ReadKeywords]
+) -> Correlator: ...
+@overload
+def read(
+    source: Any, /, *, matrix: bool, **options: Unpack[ReadKeywords]
+) -> Correlator | CorrelatorMatrix: ...
+def read(
+    source: Any, /, *, matrix: bool = False, **options: Unpack[ReadKeywords]
+) -> Correlator | CorrelatorMatrix:
     """Read a correlator from a file, a list of files, or an object in Python.
 
     The object may be an array of (samples, times), a DataFrame, a `Corr` of pyerrors, an array of
     gvars, or a dict of any of these. Whatever was inferred is in the result's `notes`.
 
+    The keywords are the flags that describe a file, such as `nt`, `key`, `element` and `columns`;
+    ``cvxspm inspect --help`` lists them. With `matrix`, all elements of a matrix are read.
+
     >>> cvxspm.read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
     array([0., 1., 2.])
     """
-    settings = ReadOptions.of(options)
+    settings = ReadOptions.of({**options, "matrix": matrix})
     sources = source if isinstance(source, list | tuple) else [source]
     paths = []
     if sources and all(isinstance(item, str | os.PathLike) for item in sources):
@@ -78,10 +90,10 @@ def read(source: Any, /, **options: Any) -> Correlator | CorrelatorMatrix:
     )
     if not settings.matrix:
         return _backward(finished(raw)) if settings.backward else finished(raw)
-    matrix = matrix_of(raw, settings, finished)
+    whole = matrix_of(raw, settings, finished)
     if settings.backward:
-        matrix = replace(matrix, entries={p: _backward(one) for p, one in matrix.entries.items()})
-    return matrix
+        whole = replace(whole, entries={p: _backward(one) for p, one in whole.entries.items()})
+    return whole
 
 
 def as_data(source: Any) -> Any:

@@ -1,81 +1,100 @@
 """The range of a linear functional over all non-negative spectra that fit the data."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
+from cvxspm.answers.diagnostics import beside_bounds, diagnostic
 from cvxspm.common.arrays import single_thread
-from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.correlator import Correlator
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.matrix import Data, as_matrix
 from cvxspm.functionals import Functional
-from cvxspm.inference.bounds import Region
-from cvxspm.inference.held_out_bounds import HeldOutRegion
-from cvxspm.inference.signed_bounds import region_of_any_sign
-from cvxspm.model.window import period_of
-from cvxspm.output.result import Result
-from cvxspm.pipeline import run_fit
-from cvxspm.settings import Settings
+from cvxspm.inference.bounded import status_of
+from cvxspm.keywords import FitKeywords
+from cvxspm.output.result import Result, finished
+from cvxspm.toolkit.model import Model
+from cvxspm.toolkit.record import record
 
-from .bounds_table import CONFIDENCE, bounds_of, bounds_result, named, require_noise
-from .interface import PRESET, RESAMPLING, task
-from .joint import joint_table
-from .linear import LinearTables
-from .multiscale import interval_of, value_of
-from .record import record
-from .wanted import wanted_functionals
-from .warnings import data_warnings, draw_warnings
+from .fitting import run_fit
 
 
-@task("method", "default_model", "free", *PRESET, *RESAMPLING)
 def bounds(
-    correlator: Correlator | CorrelatorMatrix,
+    correlator: Data | Any,
     functionals: Iterable[Functional],
     *,
     confidence: float = 0.95,
     held_out: bool = False,
     progress: Progress = silent,
-    **settings: Any,
+    **keywords: Unpack[FitKeywords],
 ) -> Result:
-    """Bound each of `cvxspm.functionals`. The bounds hold all together with this `confidence`.
+    """Bound integrals of rho over all positive spectra that fit the data.
 
-    They use no lambda and no IR basis. The settings of `reconstruct` give the window, the kernel,
-    the constraints, and the reconstruction and the draws' intervals that are listed beside them.
+    This is ``Model(correlator, **keywords).bounds(...)``, with the IR curve's values and the draws'
+    intervals listed beside the bounds.
 
-    Each functional also gets a linear estimate, with bounds on its bias; see `Result.linear`.
-    `held_out` gives bounds that hold with fewer samples than times, but each pair on its own.
+    Parameters
+    ----------
+    correlator : Correlator, matrix of them, pyerrors.Corr or array of gvar
+    functionals : list
+        Those of `cvxspm.functionals`.
+    confidence : float
+        The probability that all the bounds hold.
+    held_out : bool
+        Give bounds that hold with fewer samples than times. Each pair then holds on its own.
+    progress : callable, optional
+    **keywords
+        Those of `reconstruct`.
 
+    Examples
+    --------
     >>> data = cvxspm.mock_correlator("above", noise=1e-4)
     >>> result = cvxspm.bounds(data, cvxspm.functionals.gaussian(0.3, 0.1), draws=0)
     >>> (row,) = result.tables["bounds"].to_dict("records")
     >>> 0 < row["lower"] < row["reconstruction"] < row["upper"]
     True
     """
-    chosen = Settings.for_period(period_of(correlator), settings)
-    functionals = wanted_functionals(functionals, chosen)
-    confidence = CONFIDENCE.checked("confidence", confidence)
-    if not functionals:
-        raise InputError("Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH.")
-    require_noise(chosen)
-    if held_out and not chosen.method.assumptions.positive:
-        raise InputError("--held-out does not apply with --positivity none. Drop one of the two.")
+    model = Model(correlator, **keywords)._without_errors()
+    found = model.bounds(functionals, confidence=confidence, held_out=held_out, progress=progress)
+    tau, wanted = as_matrix(model.data)._first.tau, found.functionals
+    responses: dict[str, Any] = {
+        f"bound_{number}": one for number, one in enumerate(found.responses, start=1)
+    }
     with single_thread():
-        chosen = chosen.without_errors(chosen.count_of_draws(correlator))
-        fit = run_fit(correlator._traced(), chosen, progress)
-        region_of = Region if fit.whitened.positive else region_of_any_sign
-        whole = region_of(fit.whitened, confidence, chosen.problem.solver)
-        region = HeldOutRegion(whole) if held_out and isinstance(whole, Region) else whole
-        linear, rows = LinearTables(correlator, fit.whitened, region), []
-        for item in functionals:
-            row, spectra = bounds_of(item, region)
-            row = named(item) | row | {"reconstruction": value_of(item, fit)}
-            row |= interval_of(item, fit.band) if fit.band else {}
-            rows.append(row | linear.add(item, row, spectra))
-            progress("bounds", len(rows), len(functionals))
-        warnings = list(region.warnings)
-        if fit.status != "optimal":
-            warnings.append("The reconstruction listed beside the bounds did not converge.")
-        warnings += draw_warnings(fit) + data_warnings(fit.whitened)
-        summary = record(fit.whitened, chosen) | {"held_out": bool(held_out)}
-        tables = linear.tables() | joint_table(functionals, fit)
-        return bounds_result(rows, whole, warnings, summary, tables)
+        fit, tables = run_fit(model, progress), found.linear_tables(tau)
+        rows = [
+            row | {"reconstruction": fit.value_of(item)}
+            for row, item in zip(found.rows, wanted, strict=True)
+        ]
+        if band := fit.band:
+            rows = [row | band.row_of(item) for row, item in zip(rows, wanted, strict=True)]
+            tables["joint"] = band.joint_table(wanted)
+            for number, integral in enumerate(band.integrals(wanted), start=1):
+                responses[f"functional_{number}"] = integral.response
+    said = found.diagnostics + fit.draw_diagnostics()
+    if fit.status != "optimal":
+        message = "The reconstruction listed beside the bounds did not converge."
+        said.append(diagnostic("reconstruction", message))
+    summary = {
+        "kind": "bounds",
+        "status": status_of(rows),
+        "confidence": found.confidence,
+        "chi2_limit": found.chi2_limit,
+        "held_out": bool(held_out),
+    }
+    tables = {"bounds": _with_places(rows, model._settings.scale.inverse_spacing)} | tables
+    summary |= record(model._whitened, model._settings)
+    return finished(summary, tables, beside_bounds(said), responses, tau)
+
+
+def _with_places(rows: list[dict[str, Any]], inverse_spacing: float | None) -> Any:
+    """The table, with the ends of each window; and with a scale, all places in GeV too."""
+    import pandas as pd
+
+    table = pd.DataFrame(rows)
+    is_window = table["functional"].str.fullmatch("(partner_)?(window|transport)")
+    if is_window.any():
+        centre, half = table["centre"].where(is_window), table["width"]
+        table = table.assign(start=(centre - half).round(12), stop=(centre + half).round(12))
+    if not inverse_spacing:
+        return table
+    places = table.filter(["centre", "width", "start", "stop"])
+    return table.join((inverse_spacing * places).add_suffix("_gev"))

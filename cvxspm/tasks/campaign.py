@@ -9,11 +9,11 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.common.energies import has_unit, smearing_in
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.common.workers import local_workers
 from cvxspm.functionals import gaussian
 from cvxspm.output.atomic import CannotTell, own_summary, require_writable
 from cvxspm.output.result import Result, finished, load
@@ -21,11 +21,11 @@ from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
 from cvxspm.runs.campaign_file import Item, load_campaign
 from cvxspm.settings import Settings
+from cvxspm.toolkit.record import versions
 from cvxspm.version import __version__
 
 from .campaign_rows import change_in, curve_of, ordered, row_of
 from .fit import reconstruct
-from .record import versions
 from .thermal.task import thermal
 
 _MARKER = "cvxspm-campaign.txt"
@@ -83,15 +83,17 @@ def run_campaign(
             failures[item.name] = outcome
         progress("runs", done, len(pending))
 
-    rows, curves, series = [], [], dict[str, str]()
+    rows, curves, series, found = [], [], dict[str, str](), []
     for item in items:
         row: dict[str, Any] = {"name": item.name}
         row |= {key: str(value) for key, value in item.labels.items()}
         if item.name in failures:
-            rows.append(row | {"status": "failed", "warnings": failures[item.name]})
+            row |= {"status": "failed", "verdict": "do_not_quote", "trouble": "run_failed"}
+            rows.append(row | {"warnings": failures[item.name]})
             continue
         done_run = load(folder / "runs" / item.folder)
         rows.append(row | row_of(done_run) | {"folder": f"runs/{item.folder}"})
+        found += [one.about(item.name) for one in done_run.diagnostics if _decides(one)]
         curves.append(curve_of(done_run).assign(name=item.name))
         series = series or (item.reference and {"change": change_in(done_run)}) or {}
     labels = list(dict.fromkeys(key for item in items for key in item.labels))
@@ -108,18 +110,24 @@ def run_campaign(
         "runs": len(items),
         "computed": sum(item.name not in failures for item in pending),
         "failed": len(failures),
-        "warnings": [
-            *(f"{name} failed: {failures[name]}" for name in peaks["name"] if name in failures),
-            *notes[:1],
-        ],
         "versions": versions(),
     }
     result = finished(
         summary | series,
         {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
+        diagnostics(
+            "run_failed", (f"{name} failed: {why}" for name, why in sorted(failures.items()))
+        )
+        + found
+        + diagnostics("moved_results", notes[:1]),
     )
     result.save(folder / "comparison", overwrite=True)
     return result
+
+
+def _decides(found: Diagnostic) -> bool:
+    """Whether it bears on the verdict. The runs' other warnings are in the table."""
+    return found.severity != "warning" or found.code == "paper_recipe"
 
 
 def _claim(folder: Path) -> None:
@@ -216,8 +224,13 @@ def _outcomes(
 
 
 def _in_processes(items: list[Item], jobs: int) -> Iterator[tuple[Item, Any]]:
-    with local_workers(min(jobs, len(items))) as pool:
+    from joblib.externals.loky import ProcessPoolExecutor  # it can send functions made on the spot
+
+    pool = ProcessPoolExecutor(min(jobs, len(items)))
+    try:
         yield from _submitted(items, pool)
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _submitted(items: list[Item], executor: Executor) -> Iterator[tuple[Item, Any]]:

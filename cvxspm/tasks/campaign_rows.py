@@ -51,6 +51,7 @@ def row_of(result: Result) -> Row:
     return row | {
         "status": result.status,
         "verdict": result.verdict,
+        "trouble": next((one.code for one in result.diagnostics if one.severity != "warning"), ""),
         "warnings": " ".join(result.warnings),
     }
 
@@ -113,7 +114,7 @@ def curve_of(result: Result) -> Any:
 
 
 def ordered(peaks: Any, labels: list[str]) -> Any:
-    text = ["name", *labels, "kernel", "status", "verdict", "positivity"]
+    text = ["name", *labels, "kernel", "status", "verdict", "trouble", "positivity"]
     known = ["lambda", "chi2", "n_data", *DRAW_COLUMNS]
     known += [f"stable_{key}" for key in _OF_A_STABLE_STATE] + [f"{name}_gev" for name in ENERGIES]
     known += [*SERIES_COLUMNS, *(f"{curve}_{name}" for curve in CURVES for name in PEAK_COLUMNS)]

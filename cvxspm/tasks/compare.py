@@ -1,25 +1,28 @@
 """Sparse modeling and maximum entropy, on the same data and covariance."""
 
-from typing import Any
+from typing import Any, Unpack
 
+from cvxspm.answers.diagnostics import diagnostic
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Correlator
+from cvxspm.keywords import FitKeywords
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
-from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
+from cvxspm.readers.reading import as_data
 from cvxspm.settings import foreign_to
 from cvxspm.solvers import is_backend
+from cvxspm.toolkit.model import require_ir_curve
 
 from .fit import reconstruct
-from .interface import require_ir_curve, task
 
 # Both methods have these, but a value that suits one is wrong for the other.
 _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 
 
-@task("method", "free", "gap")
-def compare(correlator: Correlator, *, progress: Progress = silent, **settings: Any) -> Result:
+def compare(
+    correlator: Correlator | Any, *, progress: Progress = silent, **settings: Unpack[FitKeywords]
+) -> Result:
     """Reconstruct by both methods, beside the band of the draws.
 
     Settings of the sparse model apply to that one alone.
@@ -28,7 +31,7 @@ def compare(correlator: Correlator, *, progress: Progress = silent, **settings: 
     >>> list(result.summary["fits"])
     ['sparse', 'mem']
     """
-    period_of(correlator)
+    correlator = as_data(correlator)
     require_ir_curve(correlator, "Maximum entropy")
     of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()
     of_sparse = {*foreign_to(MaximumEntropy), *_NOT_SHARED}
@@ -36,24 +39,28 @@ def compare(correlator: Correlator, *, progress: Progress = silent, **settings: 
         of_sparse.add("solver")
     fits = {}
     for name, dropped in (("sparse", of_entropy), ("mem", of_sparse)):
-        own = {key: value for key, value in settings.items() if key not in dropped}
+        own: Any = {key: value for key, value in settings.items() if key not in dropped}
         own |= {"method": name} | ({"draws": 0} if name == "mem" else {})  # one band serves both
         fits[name] = reconstruct(correlator, progress=progress, **own)
 
-    common = [warning for warning in fits["sparse"].warnings if warning in fits["mem"].warnings]
-    warnings = [
-        f"{name}: {w}" for name, fit in fits.items() for w in fit.warnings if w not in common
+    common = [one for one in fits["sparse"].diagnostics if one in fits["mem"].diagnostics]
+    found = [
+        one.about(name)
+        for name, fit in fits.items()
+        for one in fit.diagnostics
+        if one not in common
     ]
     if settings.get("terms") or settings.get("sum_rule") is not None:
-        warnings.append("The terms apply to the sparse reconstruction only.")
+        found.append(
+            diagnostic("ignored_terms", "The terms apply to the sparse reconstruction only.")
+        )
     optimal = all(fit.status == "optimal" for fit in fits.values())
     summary = {
         "kind": "comparison",
         "status": "optimal" if optimal else "not_converged",
-        "warnings": common + warnings,
         "fits": {name: fit.summary for name, fit in fits.items()},
     }
-    return finished(
-        summary,
-        {f"{name}_{key}": table for name, fit in fits.items() for key, table in fit.tables.items()},
-    )
+    tables = {
+        f"{name}_{key}": table for name, fit in fits.items() for key, table in fit.tables.items()
+    }
+    return finished(summary, tables, common + found)

@@ -2,237 +2,339 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm.common.arrays import single_thread
-from cvxspm.common.errors import InputError, SolverError, listing
+from cvxspm import tuning
+from cvxspm.answers.correlated import Response
+from cvxspm.answers.diagnostics import Diagnostic, diagnostic
+from cvxspm.answers.quantities import Peak, State
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.correlator import Correlator
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.convex.problem import names_of_penalties
+from cvxspm.data.matrix import Data, as_matrix
 from cvxspm.functionals import Functional
-from cvxspm.inference.multiscale.draws import UNMET
-from cvxspm.model.misfit import DO_NOT_USE
-from cvxspm.model.window import period_of
+from cvxspm.inference.band import Band
+from cvxspm.inference.curves import IrFit
+from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.inference.multiscale.features import features_in
+from cvxspm.inference.stated.stable import may_have_states
+from cvxspm.inference.states import Tower
+from cvxspm.keywords import FitKeywords
 from cvxspm.output.result import Result, finished
-from cvxspm.pipeline import Fit, IrCurve, run_fit
-from cvxspm.settings import Settings
 from cvxspm.solvers import label_of
+from cvxspm.toolkit.export import correlator_table, peak_summary, spectrum_table, with_gev
+from cvxspm.toolkit.model import Model
+from cvxspm.toolkit.record import record
 
-from .bounds_table import threshold_warnings
-from .first_peak import peak_summary
-from .interface import task
-from .joint import joint_table
-from .matrix import with_states
-from .multiscale import (
-    band_columns,
-    draw_tables,
-    functional_rows,
-    multiscale_summary,
-)
-from .partner import partner_columns, partner_summary
-from .record import record
-from .spectrum_table import table_of_spectra
-from .stable import with_stable_states
-from .systematics import variation_warnings, variations
-from .term_effects import Effect, term_effects
-from .wanted import wanted_functionals
-from .warnings import fit_warnings
+from .fitting import Fit, run_fit
+from .systematics import Varied, spread, variation_diagnostics, variations
+from .term_effects import effect_diagnostics, term_effects
 
 Table = dict[str, Any]
+_SINGLE_DRAWS = 4
+_PREFIXES = ("", "partner_")
 
 
-@task()
 def reconstruct(
-    correlator: Correlator | CorrelatorMatrix,
+    correlator: Data | Any,
     *,
     functionals: Iterable[Functional] = (),
     progress: Progress = silent,
-    **settings: Any,
+    **keywords: Unpack[FitKeywords],
 ) -> Result:
-    """Reconstruct rho(omega) from a correlator, with its band and its first peak.
+    """Reconstruct rho(omega) from a correlator: its band, its peaks, its states and the IR curve.
 
-    Each of `functionals` gets intervals from the multiscale draws. `progress(stage, done, total)`
-    is called as the work goes on. An unconverged solve is returned with that `status`, not raised.
+    This is ``Model(correlator, **keywords)`` and its methods `draws`, `states` and `ir_curve`, with
+    a verdict on the whole. An unconverged solve or a poor fit is returned with that verdict.
 
+    Parameters
+    ----------
+    correlator : Correlator, matrix of them, pyerrors.Corr or array of gvar
+    functionals : list
+        Those of `cvxspm.functionals`. Each gets an interval from the draws.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+    **keywords
+        The flags of ``cvxspm fit``, with underscores, and `lam` for ``--lambda``. The usual ones
+        are `tau_min`, `tau_max`, `kernel`, `inverse_spacing` and `terms`.
+
+    Examples
+    --------
     >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-4)
     >>> result = cvxspm.reconstruct(data, tau_min=2, inverse_spacing=20)
     >>> peak = result.summary["multiscale"]["peak"]
     >>> peak["low95_gev"] < 3.1 < peak["high95_gev"]
     True
     """
-    chosen = Settings.for_period(period_of(correlator), settings)
-    functionals = wanted_functionals(functionals, chosen)
-    if functionals and not chosen.count_of_draws(correlator):
+    model = Model(correlator, **keywords)
+    settings = model._settings
+    wanted, count = settings.functionals(functionals), settings.count_of_draws(model.data)
+    if wanted and not count:
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
+    if not model._whitened.has_ir_curve:
+        if not count:
+            raise InputError("The spectrum of a matrix is the mean of its draws. Drop --draws 0.")
+        model.draws(count, progress=progress)  # there is no result without them
+    elif settings.report.gap:
+        model._require_states("Drop --gap.")
     with single_thread():
-        fit = run_fit(correlator, chosen, progress)
-        if not (fit.curve or fit.band):
-            raise _why_there_is_no_spectrum(fit)
-        return result_of(fit, functionals, variations(correlator, fit, progress), progress)
-
-
-def _why_there_is_no_spectrum(fit: Fit) -> Exception:
-    name, terms = fit.whitened.data.name, fit.whitened.terms
-    if fit.rejections:
-        return InputError(f"{name}: {fit.rejections[0].replace(DO_NOT_USE + ' ', '')}")
-    if fit.draws is not None:
-        return SolverError(f"{UNMET} Only {len(fit.draws)} of {fit.draws.tried} did.")
-    if fit.settings.drawing.draws == 0:
-        return InputError("The spectrum of a matrix is the mean of its draws. Drop --draws 0.")
-    found = f"the best has chi^2 = {fit.chi2:.4g}" if np.isfinite(fit.chi2) else "none meets them"
-    return InputError(
-        f"{name}: no positive semidefinite spectrum fits under the terms "
-        f"{listing(term._name for term in terms)}: {found}. Loosen them. They speak of the entry "
-        "--element."
-    )
+        fit = run_fit(model, progress)
+        return result_of(fit, wanted, variations(fit, progress), progress)
 
 
 def result_of(
-    fit: Fit, functionals: list[Functional], varied: list[Table], progress: Progress
+    fit: Fit, functionals: list[Functional], varied: Varied, progress: Progress
 ) -> Result:
-    summary = _summary(fit, varied, term_effects(fit.beside or fit, progress))
-    summary["functionals"] = [item.recipe for item in functionals]
-    tables: Table = {"spectrum": _spectrum(fit), "correlator": _correlator(fit)}
-    if curve := fit.curve:
-        summary |= _of_the_curve(fit, curve)
-        tables["lambda_path"] = _lambda_path(curve)
-        tables["singular_values"] = _singular_values(fit.beside or fit)
-    if fit.band:
-        tables |= draw_tables(fit.peaks[0], fit.band) | joint_table(functionals, fit)
+    effects, towers = term_effects(fit, progress), _towers(fit, progress)
+    summary = _summary(fit, varied) | {
+        "term_effects": list(map(asdict, effects)),
+        "functionals": [item.recipe for item in functionals],
+    }
+    spectrum = spectrum_table(fit.model, fit.curve, _other_spectra(fit))
+    tables: Table = {"spectrum": spectrum, "correlator": correlator_table(fit.curve)}
+    found = fit.diagnostics() + effect_diagnostics(fit, effects)
+    responses: dict[str, Response | None] = {}
+    if fit.ir:
+        summary |= _of_the_ir_curve(fit, fit.ir)
+        tables["lambda_path"] = {name: column[::-1] for name, column in fit.ir.path.table().items()}
+        tables["singular_values"] = _singular_values(fit.ir)
+    if band := fit.band:
+        tables |= _draw_tables(band) | {"joint": band.joint_table(functionals)}
         if functionals:
-            tables["functionals"] = functional_rows(functionals, fit.band)
-            summary["warnings"] += threshold_warnings(functionals, fit.band)
+            tables["functionals"] = list(map(band.row_of, functionals))
+            for number, integral in enumerate(band.integrals(functionals), start=1):
+                responses[f"functional_{number}"] = integral.response
+            found += band.threshold_diagnostics(functionals)
+        for spectrum_index, own in enumerate(_parts(summary) if fit.usable else ()):
+            own["multiscale"] = (own["multiscale"] or {}) | _peaks(band, spectrum_index, responses)
+    for prefix, own, tower in zip(_PREFIXES, _parts(summary), towers, strict=False):
+        _add_states(tower, prefix, own, tables, fit)
+        responses |= _responses_of(f"{prefix}state", tower.states)
+        found += tower.diagnostics
+    if fit.ir is None:
+        found += _as_matrix(summary, towers, fit)
     if varied:
         tables["systematics"] = varied
-    completed = with_states if fit.whitened.entries.size > 1 else with_stable_states
-    return finished(*completed(summary, tables, fit, progress))
+        found += variation_diagnostics(varied, fit.settings.method)
+    return finished(summary, tables, found, responses, as_matrix(fit.model.data)._first.tau)
 
 
-def _summary(fit: Fit, varied: list[Table], effects: list[Effect]) -> dict[str, Any]:
-    settings, certificate = fit.settings, fit.solution.certificate
+def _parts(summary: Table) -> list[Table]:
+    """The entries that speak of each spectrum."""
+    return [summary, summary["partner"]] if summary["partner"] else [summary]
+
+
+def _summary(fit: Fit, varied: Varied) -> Table:
+    settings, curve, check = fit.settings, fit.curve, fit.curve.solution.certificate
+    units, errors = fit.whitened.component_units(curve.expansion.basis.s[0]), curve.errors()
+    systematic = spread(curve.values["peak"][0], varied) if varied else None
     summary = {
         "kind": "fit",
         "status": fit.status,
         "usable": fit.usable,
-        "solver": label_of(fit.curve.solver if fit.curve else settings.problem.solver),
-        "method": settings.problem.method if fit.curve else "multiscale",
-        "objective": certificate.objective,
-        "gap": certificate.gap,
-        "violation": certificate.violation,
+        "solver": label_of(fit.ir.solver if fit.ir else settings.problem.solver),
+        "method": settings.problem.method if fit.ir else "multiscale",
+        "objective": check.objective,
+        "gap": check.gap,
+        "violation": check.violation,
         "constraints": [
             {"name": miss.name, "miss": miss.amount, "relative_miss": miss.relative}
-            for miss in fit.misses
+            for miss in curve.misses
         ],
-        "term_effects": list(map(asdict, effects)),
-        "chi2": fit.chi2,
-        "peak": peak_summary(fit, fit.observables.peak, "peak", varied),
-        "partner": partner_summary(fit),
-        "components": _components(fit),
-        "multiscale": multiscale_summary(fit),
-        "errors": fit.resamples.kind if fit.resamples else "none",
-        "n_resamples": len(fit.resamples.means) if fit.resamples else 0,
-        "warnings": fit_warnings(fit, effects) + variation_warnings(varied, settings.method),
+        "chi2": curve.chi2,
+        "peak": peak_summary(curve, "peak", systematic) if fit.usable else None,
+        "partner": _partner(fit),
+        "components": [
+            {"name": one.name, "weight": units[i] * curve.solution.e[i]}
+            | {"error": errors and units[i] * errors["components"][i]}
+            for i, one in enumerate(fit.whitened.components)
+        ],
+        "multiscale": _of_the_draws(fit, fit.band, units) if fit.band and fit.usable else None,
+        "errors": curve.resamples.kind if curve.resamples else "none",
+        "n_resamples": len(curve.resamples.means) if curve.resamples else 0,
     }
     return summary | record(fit.whitened, settings)
 
 
-def _of_the_curve(fit: Fit, curve: IrCurve) -> dict[str, Any]:
-    expansion, structure, errors = fit.expansion, fit.expansion.structure, fit.errors()
+def _partner(fit: Fit) -> Table | None:
+    if (evidence := fit.whitened.evidence) is None:
+        return None
+    kind = fit.whitened.about(1).kernel.kind
+    return {
+        "kind": "backward" if kind.backward else "oscillating",
+        "sign": kind.sign,
+        "chi2_without": evidence.without,
+        "chi2_other_sign": evidence.other_sign,
+        "peak": peak_summary(fit.curve, "partner_peak") if fit.usable else None,
+        "multiscale": None,
+    }
+
+
+def _of_the_ir_curve(fit: Fit, ir: IrFit) -> Table:
+    expansion, structure, errors = ir.expansion, ir.expansion.structure, ir.errors()
     has_error = errors and fit.settings.resampling.reselect_lambda
     return {
-        "solver_description": curve.solver.describe(structure),
+        "solver_description": ir.solver.describe(structure),
         "positivity": structure.positivity,
         "positivity_reason": expansion.reason,
         "weights": expansion.weights,
         "sv_cut": expansion.basis.cut,
         "modes": len(structure.s),
-        "lambda": fit.lam,
-        "lambda_rule": curve.path.rule,
+        "lambda": ir.lam,
+        "lambda_rule": ir.path.rule,
         "lambda_error": errors["lambda"][0] if errors and has_error else None,
-        "gamma": expansion.problem(fit.lam).gamma if structure.positivity == "relaxed" else None,
-    } | fit.settings.method.summary(expansion, fit.lam)
+        "gamma": ir.solution.problem.gamma if structure.positivity == "relaxed" else None,
+    } | fit.settings.method.summary(expansion, ir.lam)
 
 
-def _components(fit: Fit) -> list[dict[str, Any]]:
-    units, errors = fit.whitened.component_units(fit.expansion.basis.s[0]), fit.errors()
-    return [
-        {
-            "name": component.name,
-            "weight": units[i] * fit.solution.e[i],
-            "error": errors and units[i] * errors["components"][i],
-        }
-        for i, component in enumerate(fit.whitened.components)
-    ]
-
-
-def _spectrum(fit: Fit) -> Table:
-    kernel, errors, held = fit.whitened.kernel, fit.errors(), fit.errors(held=True)
-    factors = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
-    if kernel.kind.thermal:
-        factors["rho_over_omega_t"] = kernel.to_slope * fit.whitened.data.nt
-    table = {}
-    for name, factor in factors.items():
-        table[name] = factor * fit.reported
-        if errors:
-            table[f"{name}_error"] = np.abs(factor) * errors["reduced"]
-    if held:
-        table["rho_error_held"] = np.abs(kernel.to_rho) * held["reduced"]
-    if fit.band:
-        table |= band_columns(fit.band)
-    if fit.beside and fit.curve:
-        table["rho_ir"] = kernel.to_rho * fit.beside.reported
-    table = table_of_spectra(kernel, table | partner_columns(fit))
-    if not (kernel.is_even or kernel.is_subset):
-        table["d_omega"] = kernel.cells
-    if scale := fit.settings.scale.inverse_spacing:
-        table["omega_gev"] = kernel.fine * scale
-    if channel := fit.settings.free.free:
-        table["rho_free"] = fit.settings.free_spectrum(channel, fit.whitened.data.nt)(kernel.fine)
-    return table
-
-
-def _lambda_path(curve: IrCurve) -> Any:
-    return {name: column[::-1] for name, column in curve.path.table().items()}
-
-
-def _correlator(fit: Fit) -> Table:
-    """One entry after the other."""
-    whitened, space, entries = fit.whitened, fit.expansion.space, fit.whitened.entries
-    places, each = np.array(list(entries.matrix.entries)), entries.matrix.entries.values()
-    combined = space.correlator(*np.split(fit.amplitudes, [space.spectra.size]))
-    fitted = np.concatenate([combined @ entries.entry(a, b) for a, b in places])
-    tau, mean = np.tile(whitened.data.tau, len(places)), np.concatenate([one.mean for one in each])
-    table: Table = {"tau": tau}
-    if whitened.kernel.kind.matsubara:
-        table = {"omega_n": np.abs(tau), "part": np.where(tau < 0, "Im", "Re")}
-    sigma = whitened.sigma
-    if entries.size > 1:
-        table["row"], table["column"] = np.repeat(places, len(whitened.data.tau), axis=0).T
-        sigma = np.concatenate([one.errors for one in each])
-    table |= {
-        "G": mean,
-        "G_error": sigma if whitened.has_errors else np.nan,
-        "G_fit": fitted,
-        "pull": (mean - fitted) / sigma,
-    }
-    if entries.whitening.description.startswith(("full", "modelled")):
-        table["decorrelated_pull"] = entries.decorrelated(combined).T.ravel()
-    if fit.settings.report.low_omega:
-        table["low_ratio"] = fit.values()["low_ratio"]
-        if errors := fit.errors():
-            table["low_ratio_error"] = errors["low_ratio"]
-    return table
-
-
-def _singular_values(fit: Fit) -> Table:
-    basis = fit.expansion.basis
+def _singular_values(ir: IrFit) -> Table:
+    basis = ir.expansion.basis
     dropped = (0, len(basis.all_s) - len(basis.s))
     return {
         "mode": np.arange(len(basis.all_s)),
         "s": basis.all_s,
         "kept": np.pad(basis.s > 0, dropped),
-        "y": np.pad(fit.whitened.target @ basis.u, dropped, constant_values=np.nan),
-        "x": np.pad(fit.solution.x, dropped, constant_values=np.nan),
+        "y": np.pad(ir.solution.problem.y, dropped, constant_values=np.nan),
+        "x": np.pad(ir.solution.x, dropped, constant_values=np.nan),
     }
+
+
+def _other_spectra(fit: Fit) -> dict[str, Array]:
+    """The columns of the draws, and of an IR curve that is not the reported one."""
+    columns = {}
+    if fit.ir and fit.is_mean_of_draws:
+        columns["rho_ir"] = fit.whitened.kernel.to_rho * fit.ir.reduced[0]
+    if band := fit.band:
+        each = {"rho": band.columns()}
+        each |= {"rho_partner": band.columns(1)} if len(fit.whitened.spectra) > 1 else {}
+        each |= {} if fit.ir else {"trace": band.columns(of_trace=True)}
+        columns |= {f"{name}_{key}": one for name, own in each.items() for key, one in own.items()}
+    return columns
+
+
+def _of_the_draws(fit: Fit, band: Band, units: Array) -> Table:
+    whitened, structure, omega = (
+        fit.whitened,
+        fit.curve.expansion.structure,
+        fit.whitened.kernel.omega,
+    )
+    unseen = [[omega[0], min(whitened.first_seen, omega[-1])], [whitened.reach, omega[-1]]]
+    components = zip(whitened.components, units, band.draws.e.T, strict=True)
+    return {
+        "draws": len(band),
+        "left_out": band.draws.tried - len(band),
+        "chi2": band.chi2,
+        "ripples": _ripples(fit.ir, band) if fit.ir else [],
+        "components": [{"name": one.name} | quantiles(unit * e) for one, unit, e in components],
+        "unseen": [[start, stop] for start, stop in unseen if start < stop],
+        "ignored_penalties": names_of_penalties(structure.rows, structure.declared),
+    }
+
+
+def _ripples(ir: IrFit, band: Band) -> list[Table]:
+    """The visible peaks of the IR curve that most draws lack."""
+    statistics, end = band.statistics[0], ir.expansion.whitened.last_peak
+    own = [one for one in features_in(ir.reduced[0], statistics.finder) if not one.reaches(end)]
+    least = tuning.VISIBLE * max((one.usual("height") for one in own), default=0.0)
+    # The IR curve may make a spike of a peak that is broad in the draws.
+    taken = [statistics.positions(one) for one in statistics.features if one.is_supported]
+    return [
+        {"position": one.usual("position"), "probability": share}
+        for one in own
+        if one.usual("height") > least
+        and (share := statistics.support(one)) < tuning.SUPPORTED
+        and not any(at["low68"] <= one.usual("position") <= at["high68"] for at in taken)
+    ]
+
+
+def _peaks(band: Band, spectrum: int, responses: dict[str, Response | None]) -> Table:
+    first, further, lower = band.peaks(spectrum)
+    responses |= _responses_of(f"{_PREFIXES[spectrum]}peak", [first, *further] if first else [])
+    return {
+        "peak_probability": first.probability if first else 0.0,
+        "peak": first and first.export(),
+        "further_peaks": [one.export() for one in further],
+        "lower_peaks": [one.export() for one in lower],
+    }
+
+
+def _responses_of(prefix: str, items: Iterable[Peak | State]) -> dict[str, Response | None]:
+    return {
+        f"{prefix}_{number}_{name}": response
+        for number, item in enumerate(items, start=1)
+        for name, response in item.responses().items()
+    }
+
+
+def _draw_tables(band: Band) -> Table:
+    """A row for each draw; and the first few whole."""
+    draws, first = band.draws, band.statistics[0].first
+    peaks = [first.forms.get(index) if first else None for index in range(len(draws))]
+    rows = [
+        {"draw": number, "share_of_mean": share}
+        | asdict(certificate)
+        | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
+        for number, share, certificate, peak in zip(
+            draws.numbers, draws.shares_of_mean, draws.certificates, peaks, strict=True
+        )
+    ]
+    space, axis = draws.expansion.space, band.statistics[0].finder.axis
+    omega = space.kernel.omega
+    # A fine grid has more points than the draws' splines need.
+    shown = np.unique(np.searchsorted(omega, axis.omega(axis.points)).clip(0, len(omega) - 1))
+    singles = {
+        f"rho_{number}": (space.kernel.to_rho * space.reduced(r, e))[shown]
+        for number, (r, e) in zip(draws.numbers[:_SINGLE_DRAWS], draws, strict=False)
+    }
+    return {"draws": rows, "single_draws": {"omega": omega[shown]} | singles}
+
+
+def _towers(fit: Fit, progress: Progress) -> list[Tower]:
+    settings = fit.settings
+    if fit.ir is None:
+        return fit.model._towers(len(fit.band), progress) if fit.band else []
+    by_default = settings.resampling.errors != "none" and not settings.problem.preset
+    is_wanted = (settings.report.gap or by_default or fit.band) and fit.usable
+    return (
+        fit.model._towers(progress=progress) if is_wanted and may_have_states(fit.whitened) else []
+    )
+
+
+def _add_states(tower: Tower, prefix: str, entries: Table, tables: Table, fit: Fit) -> None:
+    if fit.ir and not tower.lines:  # the data do not require this spectrum
+        return
+    entries["states"] = [state.export() for state in tower.states]
+    if tower.states:
+        labels = fit.whitened.entries.matrix.labels
+        tables[f"{prefix}states"] = [state.row(labels) for state in tower.states]
+    if fit.ir:
+        entries |= {"gaps": tower.gaps(), "free_below": tower.free_below}
+        tables[f"{prefix}gaps"] = entries["gaps"]
+
+
+def _as_matrix(summary: Table, towers: list[Tower], fit: Fit) -> list[Diagnostic]:
+    """The states take the place of the peaks."""
+    states = summary.setdefault("states", [])
+    summary |= {"kind": "matrix", "peak": None}
+    if summary["multiscale"]:
+        summary["multiscale"] |= {
+            "peak": states[0] if states else None,
+            "further_peaks": states[1:],
+        }
+    for state in towers[0].states[:1] if towers else ():
+        assert state.peak is not None
+        width = state.peak.width.times(not state.is_stable)
+        peak = {"position": state.energy.value, "error": state.energy.error}
+        peak |= {"width": width.value, "width_error": np.nan_to_num(width.error)}
+        peak |= {"weight": state.weight.value, "weight_error": state.weight.error}
+        summary["peak"] = with_gev(peak, fit.settings.scale.inverse_spacing)
+    if not (gap := fit.settings.report.gap) or any(tower.lines for tower in towers):
+        return []
+    message = (
+        f"No state is taken as stable, so no result rests on --gap {gap:g}. In a matrix, that "
+        "needs draws, no constraints, and lines that fit with this gap."
+    )
+    return [diagnostic("unused_gap", message)]

@@ -11,9 +11,9 @@ from cvxspm.output.folder import write_summary
 from cvxspm.output.result import Result
 from cvxspm.physics.mock_data import mock_correlator
 from cvxspm.physics.mock_spectra import mock_spectrum
+from cvxspm.toolkit.record import versions
 
 from .fit import reconstruct
-from .record import versions
 
 
 def write_mock(folder: Path, overwrite: bool, spectrum: str, **recipe: Any) -> None:

@@ -6,41 +6,43 @@ from typing import Any
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
-from cvxspm.data.matrix import Data
 from cvxspm.methods.method import Method
 from cvxspm.model.window import places_of
-from cvxspm.pipeline import Fit, run_fit
+from cvxspm.toolkit.model import Model
+
+from .fitting import Fit
 
 Varied = list[dict[str, Any]]
 
 
-def variations(correlator: Data, fit: Fit, progress: Progress) -> Varied:
+def variations(fit: Fit, progress: Progress) -> Varied:
     """The peak position under each variation; NaN where it has none."""
     found, changes = [], list(_changes(fit))
     for done, (name, change) in enumerate(changes, start=1):
         try:
-            varied = run_fit(correlator, fit.settings.without_errors().changed(**change))
+            model = Model(fit.model.data, **fit.settings.without_errors().keywords() | change)
         except InputError:  # a window with too few times
             continue
-        position, status = varied.values()["peak"][0], varied.status
-        found.append(
-            {"variation": name, "position": position, "lambda": varied.lam, "status": status}
-        )
+        varied = model.ir_curve()
+        status = "optimal" if varied.optimal else "not_converged"
+        row = {"variation": name, "position": varied.values["peak"][0], "lambda": varied.lam}
+        found.append(row | {"status": status})
         progress("systematics", done, len(changes))
     return found
 
 
 def _changes(fit: Fit) -> Iterator[tuple[str, dict[str, Any]]]:
     yield from fit.settings.method.variations()
-    if not fit.settings.report.systematics:
+    if not (fit.settings.report.systematics and fit.ir):
         return
     no_scan = {"lambda_rule": None, "lambda_min": None, "lambda_max": None}
     for factor in (1 / tuning.LAMBDA_VARIATION, tuning.LAMBDA_VARIATION):
-        yield f"lambda times {factor:.2g}", {"lam": factor * fit.lam, **no_scan}
+        yield f"lambda times {factor:.2g}", {"lam": factor * fit.ir.lam, **no_scan}
     for factor in (1 / tuning.CUT_VARIATION, tuning.CUT_VARIATION):
-        yield f"cut times {factor:g}", {"sv_cut": min(factor * fit.expansion.basis.cut, 1.0)}
+        yield f"cut times {factor:g}", {"sv_cut": min(factor * fit.ir.expansion.basis.cut, 1.0)}
     tau = np.unique(places_of(fit.whitened.data, fit.whitened.kernel.kind))
     if len(tau) > 5:
         # lambda has the units of the window, so it is chosen anew.
@@ -58,7 +60,7 @@ def spread(position: float, varied: Varied) -> dict[str, float]:
     }
 
 
-def variation_warnings(varied: Varied, method: Method) -> list[str]:
+def variation_diagnostics(varied: Varied, method: Method) -> list[Diagnostic]:
     warnings = []
     if absent := [row["variation"] for row in varied if np.isnan(row["position"])]:
         warnings.append(
@@ -66,4 +68,4 @@ def variation_warnings(varied: Varied, method: Method) -> list[str]:
         )
     if not method.unconverged and any(row["status"] != "optimal" for row in varied):
         warnings.append("A variation behind the systematic error did not converge.")
-    return warnings
+    return diagnostics("systematics", warnings)

@@ -9,34 +9,36 @@ A colour-electric correlator gives  kappa = 2 pi T lim rho / omega  in the same 
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cvxspm import functionals, tuning
+from cvxspm.answers.diagnostics import beside_bounds, diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.energies import in_lattice_units
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.matrix import Data
+from cvxspm.inference.band import band_columns
+from cvxspm.inference.bounded import status_diagnostics, status_of
 from cvxspm.inference.bounds import Region, row_of
 from cvxspm.inference.multiscale.draws import quantiles
+from cvxspm.keywords import FitKeywords
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
+from cvxspm.physics.spectrum_table import table_of_spectra
 from cvxspm.physics.units import normalisation
-from cvxspm.pipeline import Fit, run_fit
-from cvxspm.settings import Settings
+from cvxspm.readers.reading import as_data
+from cvxspm.settings import CONFIDENCE, Settings
 from cvxspm.terms.smooth_at_zero import SmoothAtZero
 from cvxspm.terms.space import Space
+from cvxspm.toolkit.model import Model, require_noise_and_positivity
+from cvxspm.toolkit.record import record
 
-from .bounds_table import CONFIDENCE, require_noise_and_positivity, status_of, status_warnings
-from .interface import PRESET, RESAMPLING, task
-from .multiscale import band_columns, over_draws
-from .record import record
-from .spectrum_table import table_of_spectra
+from .fitting import Fit, run_fit
 from .transport_heights import heights_against_width
-from .warnings import data_warnings, draw_warnings
 
 Row = dict[str, Any]
 
@@ -77,14 +79,6 @@ class TransportOptions(Options):
             )
 
 
-@task(
-    "method",
-    "default_model",
-    "free",
-    *PRESET,
-    *set(RESAMPLING) - {"low_omega"},
-    own=TransportOptions.declared(),
-)
 def transport(
     correlator: Data,
     susceptibility: float | None = None,
@@ -96,7 +90,7 @@ def transport(
     electric: bool = False,
     confidence: float = 0.95,
     progress: Progress = silent,
-    **settings: Any,
+    **keywords: Unpack[FitKeywords],
 ) -> Result:
     """2 pi T D and sigma / T, each with its bounds and with the interval of the draws.
 
@@ -109,10 +103,11 @@ def transport(
     >>> list(cvxspm.transport(data, 2e-4, draws=0).tables["transport"]["quantity"])
     ['2 pi T D', 'sigma/T', 'weight']
     """
+    correlator = as_data(correlator)
     confidence, nt = CONFIDENCE.checked("confidence", confidence), period_of(correlator)
-    if all(settings.get(name) is None for name in ("grid", "grid_file", "omega_points")):
-        settings["grid"] = "log"
-    chosen = Settings.for_period(nt, settings)
+    if all(keywords.get(name) is None for name in ("grid", "grid_file", "omega_points")):
+        keywords["grid"] = "log"
+    chosen = Settings.for_data(correlator, keywords)
     require_noise_and_positivity(chosen)
     if chosen.grid.kernel != "k0" or not nt:
         raise InputError(
@@ -135,7 +130,9 @@ def transport(
     chosen = chosen.changed(low_omega=None)
     factors = _factors(given, chosen, nt)
     with single_thread():
-        fit = run_fit(correlator, replace(chosen, terms=(*chosen.terms, smooth)), progress)
+        fit = run_fit(
+            Model(correlator, **chosen.keywords() | {"terms": (*chosen.terms, smooth)}), progress
+        )
         height, weight, warnings = _estimates(fit, smooth.stop, confidence)
         lorentzian, heights, doubts = heights_against_width(
             fit.whitened, chosen, smooth, given.rest_above, factors, confidence, progress
@@ -149,17 +146,17 @@ def transport(
         "assumptions": given.values() | {"narrowest": smooth.width, "low_omega": smooth.stop},
         "anisotropy": chosen.scale.anisotropy,
         "lorentzian": lorentzian,
-        "warnings": [
-            *warnings,
-            *doubts,
-            *status_warnings(rows),
-            *draw_warnings(fit),
-            *data_warnings(fit.whitened),
-        ],
     }
     tables = {"transport": rows, "spectrum": _spectrum(fit)}
     tables |= {"heights": heights} if heights else {}
-    return finished(summary | record(fit.whitened, chosen), tables)
+    found = diagnostics("guarantee", [*warnings, *doubts]) + status_diagnostics(rows)
+    found += fit.draw_diagnostics() + fit.model.diagnostics
+    if fit.status != "optimal":
+        found.append(diagnostic("not_converged", "The fit beside the bounds did not converge."))
+    if not rows[0]["determined"]:
+        message = f"The data do not determine {rows[0]['quantity']}, and give only limits."
+        found.append(replace(diagnostic("undetermined", message), severity="partial"))
+    return finished(summary | record(fit.whitened, chosen), tables, beside_bounds(found))
 
 
 def _factors(given: TransportOptions, settings: Settings, nt: float) -> dict[str, float]:
@@ -188,11 +185,11 @@ def _estimates(fit: Fit, stop: float, confidence: float) -> tuple[Row, Row, list
     height = row_of(region.extremes(region.on_unknowns(_at_zero(region.space))))
     weight = region.bounds(area)
     if fit.band:
-        draws = fit.band
+        draws = fit.band.draws
         height |= quantiles(
-            draws.coefficients @ (_at_zero(fit.expansion.space) @ draws.dictionary.basis)
+            draws.coefficients @ (_at_zero(fit.curve.expansion.space) @ draws.dictionary.basis)
         )
-        weight |= quantiles(over_draws(area, draws))
+        weight |= quantiles(fit.band.values_of(area))
     return height, weight, region.warnings
 
 
@@ -207,9 +204,12 @@ def _spectrum(fit: Fit) -> Row:
     """rho / (omega T), whose height at zero is what is sought."""
     kernel = fit.whitened.kernel
     factor = kernel.to_slope * fit.whitened.data.nt
-    table = {"rho": kernel.to_rho * fit.reported, "rho_over_omega_t": factor * fit.reported}
+    table = {
+        "rho": kernel.to_rho * fit.curve.reduced[0],
+        "rho_over_omega_t": factor * fit.curve.reduced[0],
+    }
     if fit.band:
-        draws = fit.band
-        table |= band_columns(draws)
+        draws = fit.band.draws
+        table |= {f"rho_{name}": column for name, column in band_columns(draws).items()}
         table |= {f"rho_over_omega_t_{level}": factor * edge for level, edge in draws.band.items()}
     return table_of_spectra(kernel, table)

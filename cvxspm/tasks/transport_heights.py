@@ -7,14 +7,13 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
+from cvxspm.inference.stated.allowed import missing_correlations
 from cvxspm.inference.stated.transport_peak import TransportPeak
 from cvxspm.inference.under_terms import UnderTerms
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.settings import Settings
 from cvxspm.terms.components import Background
 from cvxspm.terms.smooth_at_zero import SmoothAtZero
-
-from .allowed import missing_correlations
 
 Table = dict[str, Any]
 

@@ -17,6 +17,7 @@ from cvxspm.convex.problem import Declared
 from cvxspm.convex.rows import Rows
 
 from .base import Curve, RangedTerm, Term, evaluate
+from .row_groups import grouped
 from .space import Space
 
 
@@ -35,6 +36,11 @@ class SumRule(Term):
     stop: float | None = None
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
+        if space.kernel.is_subset:  # the range may end between two points of the adapted grid
+            fine, lift, nodes = space.refined()
+            return [
+                grouped(rows, nodes, lift) for rows in self._pieces(fine) if isinstance(rows, Rows)
+            ]
         factor = np.where(space.within(self.start, self.stop), space.factor(-self.power), 0.0)
         if not np.isfinite(factor).all():
             raise InputError(f"omega^{self.power:g} rho is not finite at omega <= 0. Give a start.")

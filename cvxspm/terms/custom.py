@@ -91,7 +91,7 @@ class Custom(Term):
         return {"kind": "custom", "function": anchored(self.function, Path.cwd())}
 
     def _pieces(self, space: Space) -> list[Rows | Declared]:
-        """The function sees the fine, even grid, where `cp.diff` and `cp.sum` mean what they say."""
+        """The function sees the even grid, where `cp.diff` and `cp.sum` mean what they say."""
         if not space.kernel.is_subset:
             return self._pieces_on(space)
         from .expression_groups import StatedTerm

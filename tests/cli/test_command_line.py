@@ -119,7 +119,7 @@ def test_an_unconverged_fit_writes_its_summary_and_fails(command, file, tmp_path
     monkeypatch.setattr(
         Admm,
         "solve",
-        lambda *a: replace(s := honest(*a), verdict=replace(s.verdict, gap=1e-3)),
+        lambda *a: replace(s := honest(*a), certificate=replace(s.certificate, gap=1e-3)),
     )
     status, out, _ = command("fit", file, *QUICK_FLAGS, "--refits", 2, "--out", tmp_path / "out")
     assert (status, cvxspm.load(tmp_path / "out").status) == (4, "not_converged")

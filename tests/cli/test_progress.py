@@ -37,9 +37,8 @@ def test_the_stages_of_a_fit_with_a_term():
         progress=lambda stage, done, total: stages.setdefault(stage, total),
     )
     assert list(stages) == [
-        "set-up",
-        "lambda scan",
         "draws",
+        "lambda scan",
         "jackknife",
         "refits",
         "terms",

@@ -7,8 +7,7 @@ import sys
 import pytest
 
 LAUNCH = "from cvxspm_cli.launch import launch; launch()"
-HEAVY = ("scipy.linalg.", "scipy.sparse.", "scipy.special.", "scipy.optimize.")
-HEAVY += ("pandas", "cvxpy", "matplotlib", "h5py")
+HEAVY = ("pandas", "cvxpy", "matplotlib", "h5py", "scipy.stats")
 
 
 @pytest.mark.parametrize(

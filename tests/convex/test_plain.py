@@ -1,8 +1,5 @@
 """The ADMM iteration alone."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,12 +9,11 @@ import cvxspm
 from cvxspm.convex.admm.grid_splitting import GridSplitting
 from cvxspm.convex.admm.mode_splitting import ModeSplitting
 from cvxspm.convex.admm.paper import PaperSolver
-from cvxspm.convex.admm.plain import PlainAdmm
-from cvxspm.solvers import solver_named
+from cvxspm.solvers import Admm, solver_named
 
 
 def agrees_with_clarabel(problem):
-    plain, reference = PlainAdmm().solve(problem), solver_named("clarabel").solve(problem)
+    plain, reference = Admm(polish=False).solve(problem), solver_named("clarabel").solve(problem)
     assert plain.optimal
     assert plain.objective == pytest.approx(reference.objective, rel=1e-6)
     assert distance(plain.r, reference.r) < 1e-3
@@ -31,39 +27,30 @@ def test_random_problems(positivity, seed, sum_rule):
 
 @pytest.mark.parametrize("positivity", ["strict", "relaxed"])
 def test_the_default_grid_with_no_finish(positivity, monkeypatch):
+    problem = expansion_of(hot(noise=1e-2), positivity).problem(1e3)
     for splitting in (GridSplitting, ModeSplitting):
         monkeypatch.delattr(splitting, "finish")
-    agrees_with_clarabel(expansion_of(hot(noise=1e-2), positivity).problem(1e3))
+    agrees_with_clarabel(problem)
 
 
 def test_a_narrow_state_from_a_late_first_time():
     data = cvxspm.read(public("hpqcd/etas.data"), nt=64)
-    solution = PlainAdmm().solve(expansion_of(data, "relaxed", tau_min=5).problem(1.0))
+    solution = Admm(polish=False).solve(expansion_of(data, "relaxed", tau_min=5).problem(1.0))
     assert solution.optimal
     assert solution.iterations < 1500
 
 
 def test_with_a_fixed_penalty_it_is_the_papers_iteration():
     problem = expansion_of(hot(), "strict", omega_points=401).problem(1e3)
-    last = PlainAdmm(mu=1e4, most_steps=300).solve(problem).history[-1]
+    last = Admm(polish=False, mu=1e4, max_steps=300).solve(problem).history[-1]
     papers = PaperSolver(1e4, 1e4, 300, 0.0).solve(problem).certificate
     assert (last.step, last.certificate.optimal) == (300, False)
     assert last.certificate.objective == pytest.approx(papers.objective, rel=1e-8)
     assert last.certificate.violation == pytest.approx(papers.violation, rel=1e-6)
 
 
-def test_after_an_anchor_the_order_of_solves_does_not_matter():
-    problem, solver = expansion_of(hot(), "relaxed", omega_points=401).problem(1e2), PlainAdmm()
-    cold = solver.solve(problem)
-    solver.anchor()
-    near, far = (replace(problem, y=problem.y + shift) for shift in (0.01, 3.0))
-    first, _, again = map(solver.solve, (near, far, near))
-    assert first.iterations < cold.iterations
-    np.testing.assert_array_equal(first.r, again.r)
-
-
 def test_a_solver_that_runs_out_of_time_says_so():
-    solution = PlainAdmm(time_limit=0.0).solve(expansion_of(hot(), "strict").problem(1e2))
+    solution = Admm(polish=False, time_limit=1e-9).solve(expansion_of(hot(), "strict").problem(1e2))
     assert (solution.claim, solution.certificate.status) == ("time limit", "not_converged")
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from cvxspm.convex.reference.unscaled import UnscaledProgram
 from support import distance, random_problem
 
+from cvxspm.convex.reference.programs import UnscaledProgram
 from cvxspm.convex.rows import Rows
 from cvxspm.solvers import solver_named
 
@@ -24,7 +24,7 @@ def well_conditioned(seed, positivity, extras):
         component = {"extra": 10 * random.uniform(size=(modes, 1)), "beyond": np.array([[8.0]])}
         model = replace(model, rows=tuple(rows), **component)
     y = model.s * random.normal(size=modes)
-    return replace(problem, model=model, y=y, lam=2.0, y_beyond=np.array([5.0] * extras))
+    return replace(problem, structure=model, y=y, lam=2.0, y_beyond=np.array([5.0] * extras))
 
 
 @pytest.mark.parametrize("extras", [False, True], ids=["alone", "with terms and a component"])
@@ -35,7 +35,7 @@ def test_scaling_does_not_move_the_optimum(seed, positivity, extras):
     unscaled = UnscaledProgram(problem.structure)
     assert unscaled.problem.is_dpp()
     for lam in (2.0, 0.2):
-        unscaled.update(problem := replace(problem, lam=lam))
+        unscaled.update(problem := replace(problem, lam=lam), unit=1.0)
         optimum = unscaled.problem.solve(cp.CLARABEL)
         for name in ("clarabel", "admm"):
             solution = solver_named(name).solve(problem)

@@ -6,7 +6,7 @@ from support import holds, hot, public, whitened_of
 
 import cvxspm
 from cvxspm.inference.multiscale.features import features_of, first_of
-from cvxspm.inference.multiscale.peaks import Peak
+from cvxspm.inference.multiscale.peaks import Maximum
 from cvxspm.model.multiscale.axis import Axis
 from cvxspm.output.band import interval
 
@@ -14,7 +14,7 @@ SMALL = {"errors": "none", "draws": 80, "lambda_points": 20}
 
 
 def peak(at, weight=1.0, share=0.5, width=0.05):
-    return Peak(at, width * at, weight, weight / width, 0.8 * at, 1.25 * at, True, share)
+    return Maximum(at, width * at, weight, weight / width, 0.8 * at, 1.25 * at, True, share)
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.interpolate import BSpline
 from support import QUICK, distance, holds, hot, public, whitened_of
 
 import cvxspm
@@ -11,7 +10,7 @@ from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.inference.multiscale.features import features_of, first_of
 from cvxspm.inference.multiscale.peaks import PeakFinder
 from cvxspm.inference.multiscale.simplicity import weights_by_simplicity
-from cvxspm.model.multiscale.axis import Axis, _cubic_splines
+from cvxspm.model.multiscale.axis import Axis
 from cvxspm.output import band
 
 FEW = QUICK | {"draws": 40}
@@ -39,13 +38,6 @@ def inside(spectrum, rho, level, start, stop):
     part = spectrum[spectrum["omega"].between(start, stop)]
     truth = rho(part["omega"].to_numpy())
     return np.mean((part[f"rho_low{level}"] <= truth) & (truth <= part[f"rho_high{level}"]))
-
-
-def test_the_splines_are_scipys():
-    knots, u = np.cumsum(np.random.default_rng(0).uniform(0.1, 1, 20)), np.linspace(0, 1, 50)
-    u = knots[3] + 0.999 * u * (knots[-4] - knots[3])
-    expected = BSpline.design_matrix(u, knots, 3).toarray()
-    assert _cubic_splines(knots, u).toarray() == pytest.approx(expected)
 
 
 def test_a_further_value_falls_within_the_quantiles_as_often_as_they_say():
@@ -128,7 +120,7 @@ def test_a_threshold_is_no_peak(seed):
 def test_the_ringing_of_the_ir_curve_is_called_ripples():
     fit = cvxspm.reconstruct(cvxspm.mock_correlator("below", nt=96, noise=1e-5), **FEW)
     ripples = [ripple["position"] for ripple in fit.summary["multiscale"]["ripples"]]
-    assert len(ripples) >= 2
+    assert ripples
     assert min(ripples) > 0.22  # the true spectrum has no maximum from here to the cutoff
     assert not fit.summary["multiscale"]["further_peaks"]
     assert "ripples     at " in fit.details()

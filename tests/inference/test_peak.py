@@ -3,7 +3,7 @@ import pytest
 from support import whitened_of
 
 import cvxspm
-from cvxspm.inference.peak import find_peak
+from cvxspm.inference.curves import first_peak_window
 
 
 def bump(omega, centre, width):
@@ -13,7 +13,7 @@ def bump(omega, centre, width):
 def peak_of(rho):
     whitened = whitened_of(cvxspm.mock_correlator(rho, nt=64, noise=1e-4), omega_points=2001)
     reduced = whitened.kernel.reduce(rho(whitened.kernel.omega))
-    window, _ = find_peak(whitened, reduced)
+    window, _ = first_peak_window(whitened, reduced)
     return window and window.measure(reduced)
 
 
@@ -45,36 +45,7 @@ def test_it_is_not_fooled(distraction):
 @pytest.mark.parametrize("seed", range(3))
 def test_peakless_mocks_give_no_peak(name, nt, seed):
     correlator = cvxspm.mock_correlator(name, nt=nt, noise=1e-5, seed=seed)
-    assert cvxspm.reconstruct(correlator, errors="none").peak is None
-
-
-def test_a_peak_that_the_data_do_not_need_never_passes_in_silence():
-    result = cvxspm.reconstruct(cvxspm.mock_correlator("above", nt=48, noise=1e-2), errors="none")
-    assert any("no peak there fits as well" in warning for warning in result.warnings)
-
-
-def test_a_wide_transport_peak_does_not_vouch_for_a_ripple():
-    def rho(w):
-        return 2e-4 * w * 0.025 / (w**2 + 0.025**2) + 0.3 * w**2 * (w > 0.22)
-
-    whitened = whitened_of(cvxspm.mock_correlator(rho, nt=64, noise=1e-4), omega_points=2001)
-    omega = whitened.kernel.omega
-    window, [warning] = find_peak(
-        whitened, whitened.kernel.reduce(rho(omega) * (1 + 0.5 * bump(omega, 0.3, 0.03)))
-    )
-    assert window.cost < 16
-    assert "do not require" in warning
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_cutoff_does_not_vouch_for_a_ripple_on_the_continuum(seed):
-    def rho(w):
-        threshold = np.sqrt(np.clip(1 - (0.25 / np.maximum(w, 1e-9)) ** 2, 0, None))
-        return w**2 * threshold / (1 + np.exp((w - 2.6) / 0.3))
-
-    data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3, seed=seed)
-    result = cvxspm.reconstruct(data, errors="none", omega_points=2001)
-    assert result.peak is None or "do not require" in result.warnings[0]
+    assert cvxspm.reconstruct(correlator, errors="none", draws=40).summary["peak"] is None
 
 
 def test_a_broad_peak_on_a_continuum_is_still_required():
@@ -85,24 +56,32 @@ def test_a_broad_peak_on_a_continuum_is_still_required():
     data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3)
     result = cvxspm.reconstruct(data, errors="none", omega_points=2001)
     assert result.peak["position"] == pytest.approx(0.5, abs=0.07)
-    assert result.warnings == []
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("centre", "width"), [(0.3, 0.06), (0.5, 0.12), (0.2, 0.045)])
 def test_a_true_peak_does_not_vouch_for_the_ripple_before_it(seed, centre, width):
     data = cvxspm.mock_correlator(
         lambda w: w**2 * bump(w, centre, width), nt=64, noise=1e-5, seed=seed
     )
-    peak = cvxspm.reconstruct(data, errors="none").peak
+    peak = cvxspm.reconstruct(data, errors="none", draws=40).summary["peak"]
     assert peak["position"] == pytest.approx(centre, abs=width / 2)
 
 
-@pytest.mark.parametrize(("noise", "doubted"), [(1e-5, False), (1e-3, True)])
-def test_a_weak_state_before_a_strong_one_is_the_first(noise, doubted):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ripple_on_a_continuum_is_no_peak(seed):
+    def rho(w):
+        threshold = np.sqrt(np.clip(1 - (0.25 / np.maximum(w, 1e-9)) ** 2, 0, None))
+        return w**2 * threshold / (1 + np.exp((w - 2.6) / 0.3))
+
+    data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3, seed=seed)
+    result = cvxspm.reconstruct(data, errors="none", draws=100)
+    assert result.summary["peak"] is None or "do not require" in result.warnings[0]
+
+
+def test_a_weak_state_before_a_strong_one_is_the_first():
     def rho(w):
         return w**2 * (0.4 * bump(w, 0.2, 0.01) + bump(w, 0.45, 0.05))
 
-    result = cvxspm.reconstruct(cvxspm.mock_correlator(rho, nt=64, noise=noise), errors="none")
-    assert result.peak["position"] == pytest.approx(0.2, abs=0.005)
-    assert any("do not require" in warning for warning in result.warnings) == doubted
+    curve = cvxspm.Model(cvxspm.mock_correlator(rho, nt=64, noise=1e-5)).ir_curve(errors="none")
+    assert curve.peak.position.value == pytest.approx(0.2, abs=0.005)

@@ -20,5 +20,5 @@ def test_two_accidental_zeros_among_the_first_modes_do_not_end_the_signal():
     first_two, fitted = usual.basis.u[:, :2], whitened.floor.fitted
     floor = replace(whitened.floor, fitted=fitted - first_two @ (fitted @ first_two))
     unlucky = plain_expansion(replace(whitened, floor=floor))
-    assert unlucky.model.scale == pytest.approx(usual.model.scale, rel=0.1)
-    assert len(unlucky.model.s) == len(usual.model.s)
+    assert unlucky.structure.scale == pytest.approx(usual.structure.scale, rel=0.1)
+    assert len(unlucky.structure.s) == len(usual.structure.s)

@@ -47,7 +47,7 @@ def test_contamination_is_seen_with_any_number_of_samples(count):
 @pytest.mark.parametrize(("count", "kind"), [(20, "full"), (200, "diagonal")])
 def test_closure_draws_the_datas_own_correlations(monkeypatch, count, kind):
     data, mocks, run_fit = correlated(count, np.random.default_rng(0)), [], closure_task.run_fit
-    monkeypatch.setattr(closure_task, "run_fit", lambda m, s: mocks.append(m) or run_fit(m, s))
+    monkeypatch.setattr(closure_task, "run_fit", lambda one: mocks.append(one.data) or run_fit(one))
     cvxspm.closure(data, "below", ensembles=5, covariance=kind, **QUICK)
     pooled = Correlator(np.vstack([mock.samples for mock in mocks]))
     own, drawn = (1 - correlation_matrix(c).diagonal(1) for c in (data, pooled))

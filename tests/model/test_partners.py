@@ -125,7 +125,7 @@ def test_the_solvers_agree_and_maximum_entropy_finds_both():
 
 
 @pytest.mark.slow
-def test_terms_speak_of_either_spectrum_on_a_working_grid():
+def test_terms_speak_of_either_spectrum_on_the_adapted_grid():
     def partner_weight(spectrum):
         return spectrum.integral(spectrum.rho_partner) == 0.61
 
@@ -134,7 +134,7 @@ def test_terms_speak_of_either_spectrum_on_a_working_grid():
         two_states(BARYON, -1), terms=assumed, errors="none", draws=10, **BARYON
     )
     spectrum = result.spectrum
-    assert result.summary["working_grid"]["distance"] < 0.01
+    assert result.summary["grid_points"] < 1000
     for column in ("rho_partner", "rho_partner_multiscale"):
         assert spectrum[column].sum() * 5e-4 == pytest.approx(0.61, rel=1e-6)
     assert not spectrum["rho"][spectrum["omega"] < 0.3].any()

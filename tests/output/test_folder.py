@@ -94,7 +94,7 @@ def test_format_1_still_opens_and_repeats(command, tmp_path):
     )
     new = cvxspm.load(tmp_path / "new")
     assert distance(new.spectrum["rho"], old.spectrum["rho"]) < 1e-3
-    assert new.warnings == old.warnings
+    assert new.verdict == old.verdict
 
 
 def cut_lines(text):

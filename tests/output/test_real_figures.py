@@ -5,7 +5,8 @@ import pytest
 from support import public
 
 import cvxspm
-from cvxspm.output.verdict import judged
+from cvxspm.answers.diagnostics import diagnostic
+from cvxspm.output.verdict import judgement
 
 
 @pytest.fixture(scope="module")
@@ -55,10 +56,14 @@ def test_a_normalised_overlay_shows_every_curve(eta_s):
 
 def test_a_title_gives_the_chi2_that_is_poor_and_fits_the_figure(eta_s):
     warning = "The draws fit poorly: their mean has chi^2 = 158.9. Do not trust the band."
-    summary = judged(eta_s.summary | {"warnings": [warning], "name": "W" * 30 + "x" * 99}, {})
+    summary = (
+        eta_s.summary
+        | judgement([diagnostic("poor_draws", warning)])
+        | {"name": "W" * 30 + "x" * 99}
+    )
     figure = cvxspm.Result(summary, eta_s.tables).plot()
     title = figure.get_suptitle()
-    assert "POOR FIT (the draws have χ² = 158.9)" in title and title.count("χ²") == 1
+    assert "POOR FIT OF THE DRAWS (χ² = 158.9)" in title and title.count("χ²") == 1
     figure.draw_without_rendering()
     assert figure.texts[0].get_window_extent().x0 > 0
 

@@ -8,6 +8,8 @@ import pytest
 from support import ROOT
 
 import cvxspm
+from cvxspm.answers.diagnostics import diagnostic
+from cvxspm.output.verdict import judgement
 from cvxspm.output.report import METHOD
 
 MARKUP = (
@@ -89,16 +91,16 @@ def test_the_page_needs_nothing_else_and_escapes_text(marked_up, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("changes", "verdict"),
+    ("codes", "verdict"),
     [
-        ({"warnings": []}, "There are no warnings."),
-        ({"warnings": ["One.", "Two."]}, "Read the 2 warnings"),
-        ({"warnings": ["Poor fit: ..."]}, "Do not use this: poor fit"),
-        ({"status": "not_converged"}, "did not converge"),
+        ([], "There are no warnings."),
+        (["data", "curve"], "Read the 2 warnings"),
+        (["poor_fit"], "Do not use this: poor fit"),
+        (["not_converged"], "Do not use this: not converged"),
     ],
 )
-def test_a_notebook_shows_the_verdict_the_summary_and_the_figure(changes, verdict, example):
-    result = example("cold")
+def test_a_notebook_shows_the_verdict_the_summary_and_the_figure(codes, verdict, example):
+    result, changes = example("cold"), judgement(diagnostic(code, "A cause.") for code in codes)
     cell = cvxspm.Result(result.summary | changes, result.tables)._repr_html_()
     is_trusted = "Do not use" not in cell
     assert ("to quote" in cell) == is_trusted
@@ -112,9 +114,3 @@ def test_it_cites_what_the_citation_file_does():
     assert all(part in cited for part in (title, *numbers)) and len(numbers) == 2
 
 
-@pytest.mark.slow
-def test_the_verdict_on_a_campaign_knows_of_its_runs(example):
-    result = example("campaign")
-    peaks = result.tables["peaks"].assign(warnings=["", example("unusable").warnings[0]] + [""] * 7)
-    cell = cvxspm.Result(result.summary, result.tables | {"peaks": peaks})._repr_html_()
-    assert re.search(r"<strong>Do not use.*<li>fine tau_min=2: ", cell)

@@ -1,5 +1,6 @@
 """Nothing that the verdict distrusts is stated: not in the text, the figure or the report."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -69,7 +70,7 @@ def test_poor_draws_leave_the_bounds():
 
 def test_a_folder_of_an_earlier_release_is_judged_too():
     old = cvxspm.load(FIXTURES / "release-2/fit-not-to-use")
-    assert "verdict" not in old.summary and old.verdict == "do_not_quote"
+    assert old.verdict == "do_not_quote" and old.diagnostics[0].code == "unusable_data"
 
 
 def pair(factor=1.0, hot_spectrum="below"):
@@ -121,7 +122,8 @@ def test_cold_data_that_do_not_fit_alone_give_no_verdict():
     result = cvxspm.thermal(
         Correlator.from_mean(cold.mean, cold.tau, 96, errors=errors), warm, **SMALL
     )
-    assert result.verdict == "do_not_quote" and "cold data well on their own" in result.warnings[0]
+    assert result.verdict == "do_not_quote"
+    assert any("cold data well on their own" in warning for warning in result.warnings)
     shown = all_that_is_shown(result)
     assert "has changed" not in shown and "no verdict" in shown
 
@@ -135,13 +137,21 @@ def test_what_transport_cannot_determine_has_only_a_limit():
 
 
 @pytest.mark.slow
-def test_the_verdict_of_a_campaign_is_that_of_its_worst_run(example):
-    result = example("campaign")
-    peaks = result.tables["peaks"].assign(warnings=["", example("unusable").warnings[0]] + [""] * 7)
-    spoilt = cvxspm.Result(result.summary, result.tables | {"peaks": peaks})
-    assert spoilt.verdict == "do_not_quote"
-    position = f"{peaks['ir_position_gev'][1]:.3f}"
-    rows = [
-        next(r for r in str(one).split("\n") if "fine tau_min=2" in r) for one in (result, spoilt)
-    ]
-    assert position[:-1] in rows[0] and position[:-1] not in rows[1]
+def test_the_verdict_of_a_campaign_is_that_of_its_worst_run(tmp_path):
+    np.savetxt(tmp_path / "g.txt", hot(samples=60).samples)
+    (tmp_path / "c.toml").write_text(
+        '[fit]\nerrors = "none"\nomega_points = 201\n'
+        '[[runs]]\ninput = { files = "g.txt", nt = 48 }\nvary = { lambda = [10.0, 1e12] }\n'
+    )
+    result = cvxspm.run_campaign(tmp_path / "c.toml", tmp_path / "out", jobs=1)
+    assert result.verdict == "do_not_quote"
+    assert list(result.tables["peaks"]["verdict"]) == ["quote", "do_not_quote"]
+    assert re.search(r"<strong>Do not use.*<li>[^<]*lambda=1[^<]*Poor fit", result._repr_html_())
+
+
+def test_the_name_of_a_file_does_not_change_the_verdict(tmp_path):
+    path = tmp_path / "Poor fit. Do not use.txt"
+    np.savetxt(path, hot(samples=12).samples)
+    result = cvxspm.reconstruct(cvxspm.read(path, nt=48), **SMALL)
+    result.save(tmp_path / "out")
+    assert result.verdict == cvxspm.load(tmp_path / "out").verdict == "quote"

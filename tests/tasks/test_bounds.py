@@ -173,12 +173,12 @@ def test_our_solver_alone_equals_clarabel_under_linear_constraints(constraints, 
         ([RISING, UPPER, terms.Transport([0.01])], 6, (0.030271, 0.03318)),
     ],
 )
-def test_precise_data_under_constraints_on_the_default_grid(
+def test_precise_data_under_constraints_on_the_papers_grid(
     constraints, tau_min, at_every_point, monkeypatch
 ):
     """Version 1.2 imposed every row of the grid, and not their averages."""
     monkeypatch.delattr("cvxspm.convex.reference.positive.CvxpyBackend")
-    row = table(hot(noise=1e-5), terms=constraints, omega_points=None, tau_min=tau_min).iloc[0]
+    row = table(hot(noise=1e-5), terms=constraints, omega_points=8001, tau_min=tau_min).iloc[0]
     assert row["status"] == "optimal"
     assert [row["lower"], row["upper"]] == pytest.approx(at_every_point, rel=1e-3)
     assert row["lower"] < true_value(GAUSSIAN[0]) < row["upper"]

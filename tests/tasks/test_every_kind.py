@@ -9,9 +9,9 @@ import cvxspm
 from cvxspm import InputError, functionals
 from cvxspm.common.progress import silent
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.pipeline import prepare
 from cvxspm.settings import Settings
 from cvxspm.tasks.thermal.state import cold_state
+from cvxspm.toolkit.preparation import prepare
 
 pytestmark = pytest.mark.slow
 

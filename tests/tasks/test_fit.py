@@ -145,8 +145,7 @@ def test_errors_match_the_scatter_of_independent_ensembles():
 
 
 @pytest.mark.slow
-def test_jobs_do_not_change_the_result(monkeypatch):
-    monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
+def test_jobs_do_not_change_the_result():
     one, two = (
         cvxspm.reconstruct(
             hot(samples=70), jobs=jobs, **QUICK | {"errors": "jackknife", "draws": 12}

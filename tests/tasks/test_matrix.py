@@ -206,9 +206,7 @@ def test_a_state_of_a_partner_rests_on_the_gap():
     assert not any(state["stable"] for state in result.summary["states"])
     assert result.summary["partner"]["states"][0]["stable"]
     assert "no result rests on --gap" not in str(result.summary["warnings"])
-    joint = result.tables["joint"]
-    assert "state_1_position" not in joint
-    assert joint["partner_state_1_position"].median() == pytest.approx(0.45, abs=0.005)
+    assert result.summary["partner"]["states"][0]["position"] == pytest.approx(0.45, abs=0.005)
 
 
 def test_a_sum_rule_with_an_error_is_a_measurement():

@@ -110,7 +110,6 @@ def test_a_fit_by_name_and_again_from_its_run_file(command, own, tmp_path, monke
     assert command("fit", *own, "--out", "ours")[0] == 0
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
-    monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
     assert (
         command(
             "fit", "--run", "../own/run.toml", "--allow-code", "--jobs", 2, "--out", "../again"

@@ -160,24 +160,14 @@ def test_the_draws_fit_precise_lines_that_lie_far_from_the_start_of_the_range():
     assert holds(result.summary["multiscale"]["peak"], energies[0])
 
 
-def test_joint_values_of_a_state_have_its_intervals_and_move_with_the_noise():
-    late = functionals.Functional("late", lambda omega: periodic(omega.clip(0.1), TAU[16:17])[0])
-    quick = {"errors": "none", "draws": 80, "omega_points": 1001}
-    result = cvxspm.reconstruct(tower(), functionals=[late], gap=1.8, **quick)
-    joint, state = result.tables["joint"], result.summary["states"][0]
-    for column, entry in (("state_1_position", state), ("state_1_weight", state["weight"])):
-        ends = np.array([entry["low95"], entry["high95"]])
-        found = joint[column].quantile([0.025, 0.975]).to_numpy()
-        assert found == pytest.approx(ends, abs=0.05 * np.ptp(ends))
+def test_a_state_moves_with_the_noise_as_it_does_between_ensembles():
+    def of_the_state(data):
+        state = cvxspm.Model(data, gap=1.8).states()[0]
+        return state.energy, state.weight
 
-    # Independent ensembles show how they do vary together.
-    ensembles = [tower(seed=seed) for seed in range(12)]
-    states = [cvxspm.reconstruct(one, gap=1.8, errors="none", **QUICK) for one in ensembles]
-    rows = [
-        (one.mean[16], own["position"], own["weight"]["median"])
-        for one, [own, *_] in zip(ensembles, (s.summary["states"] for s in states), strict=True)
-    ]
-    ours = joint[["late", "state_1_position", "state_1_weight"]].corr().to_numpy()
+    data, ensembles = tower(), [tower(seed=seed) for seed in range(12)]
+    ours = np.corrcoef([data.samples[:, 16], *(one.correlated(data) for one in of_the_state(data))])
+    rows = [(one.mean[16], *(own.value for own in of_the_state(one))) for one in ensembles]
     assert ours == pytest.approx(np.corrcoef(np.transpose(rows)), abs=0.3)
 
 

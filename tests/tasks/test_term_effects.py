@@ -7,7 +7,7 @@ from support import QUICK, distance, hot
 import cvxspm
 from cvxspm import terms
 
-COMMON = QUICK | {"positivity": "relaxed"}
+COMMON = QUICK | {"positivity": "relaxed", "omega_points": None}
 IDLE, HARSH = (
     terms.Envelope(upper=100.0, stop=1),
     terms.Monotonic(of="rho/omega^2", start=0.1, stop=2),

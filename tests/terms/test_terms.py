@@ -107,8 +107,7 @@ def test_entropy(plain):
 
     term = terms.Entropy(30.0, 0.4, **SLOPE)
     assert_minimises(fit(term, "strict", solvers=["clarabel"]), plain["strict"], penalty)
-    with pytest.raises(InputError, match=r"ADMM cannot handle the term 'entropy'.*clarabel"):
-        fit(term, solvers=["admm"])
+    assert fit(term, solvers=["admm"]).summary["solver"] == "clarabel"
 
 
 def test_a_strong_pull_to_the_truth_recovers_it(tmp_path, plain):
@@ -278,9 +277,8 @@ def test_bad_terms_are_named(term, message):
 
 
 @pytest.mark.slow
-def test_a_term_from_a_file_reaches_worker_processes(tmp_path, monkeypatch):
+def test_a_term_from_a_file_reaches_worker_processes(tmp_path):
     (tmp_path / "own.py").write_text("import cvxpy\nsmall = lambda s: cvxpy.sum_squares(s.rho)\n")
-    monkeypatch.setattr("cvxspm.common.workers._SECONDS_WORTH_SPREADING", 0.0)
     settings = {"solver": "clarabel", "lam": 300.0, "omega_points": 101, "refits": 0}
     one, two = (
         cvxspm.reconstruct(hot(samples=45), terms=f"{tmp_path}/own.py:small", jobs=n, **settings)

@@ -52,7 +52,7 @@ class LinearRows(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """The compiled `data`, and the back end's unknowns, slacks and multipliers, if it shows them."""
+    """The compiled `data`, and the unknowns, slacks and multipliers, if they can be read."""
 
     data: dict[str, Any]
     point: tuple[Any, Any, Any] | None
@@ -74,6 +74,7 @@ class Backend:
     time_option: str | None = None
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
     first_order: Callable[[dict[str, Any]], tuple[LinearRows, Steps]] | None = None
+    with_cones: dict[str, Any] = field(default_factory=dict)  # options for non-linear cones
 
     def answers(
         self, problem: Any, time_limit: float = np.inf, start: Iterate | None = None
@@ -107,6 +108,7 @@ class Backend:
                 for found in _with_rescaled_rows(*self.first_order(data), time_limit, start):
                     yield unpacked(*found)
             else:
+                options |= self.with_cones if self.with_cones and _has_cones(data) else {}
                 yield unpacked(chain.solve_via_data(problem, data, False, False, options))
         except (cp.SolverError, ArithmeticError, ValueError) as error:
             raise SolverError("numerical failure") from error
@@ -216,6 +218,8 @@ _BACKENDS = {
         },
         "time_limit",
         lambda raw: (raw.x, raw.s, raw.z),
+        # With a cone at each frequency it stalls, unless it keeps well inside them.
+        with_cones={"static_regularization_constant": 1e-9, "max_step_fraction": 0.9},
     ),
     "osqp": Backend(cp.OSQP, conic_point=lambda raw: (raw.x, None, raw.y), first_order=_osqp),
     "scs": Backend(

@@ -43,7 +43,7 @@ class Evaluator:
         return np.concatenate([[0.0], *misses]), np.concatenate([[1.0], *sizes]).clip(1e-300)
 
     def units(self) -> Array:
-        """As `Model.grid_units`: small on each stretch where the term resists a level r."""
+        """As `Structure.grid_units`: small on each stretch where the term resists a level r."""
         ordinary, free, e = (
             self._structure.ordinary,
             self._structure.free,

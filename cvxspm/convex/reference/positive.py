@@ -72,6 +72,9 @@ class _Stated:
     def __init__(self, problem: PositiveProblem, limits: Limits) -> None:
         count, entries = problem.cost.shape
         self._problem, self._units = problem, first_guess(problem, limits) / problem.capacity
+        if not problem.radius:  # no amplitude costs much more than the whole misfit
+            costs = np.linalg.norm(problem.cost, axis=1).clip(1e-300)
+            self._units = np.minimum(self._units, 1 / costs)
         if entries == 1:
             amplitudes = [cp.Variable(count)]
             self._x = amplitudes[0]
@@ -113,7 +116,7 @@ class _Stated:
     def _state_rows(self, limits: Limits, on_entry: Any, constraints: list[Any]) -> Any:
         """It adds them to the `constraints`, and returns the cost of their giving way."""
         rows = sparse.csr_array(limits.matrix) @ on_entry
-        # As in `Model.lengths`, a limit that is out of reach sets the size of its row.
+        # As in `Structure.lengths`, a limit that is out of reach sets the size of its row.
         lengths = np.maximum(np.sqrt((rows * rows).sum(axis=1)), -limits.offset)
         self._lengths = lengths = np.where(lengths > 0, lengths, 1.0)
         t, cost = (rows @ self._x - limits.offset) / lengths, 0.0

@@ -116,6 +116,7 @@ class ScaledProgram:
         self.structure, scale = structure, structure.scale
         self._evaluators = [Evaluator(term, structure) for term in structure.declared]
         self._per_unit = cp.Parameter(nonneg=True, name="per_unit")
+        self._least = _lower_limits(structure)
 
         # Up to the terms, x, r and e are in units of the scale.
         x, e = cp.Variable(len(structure.s)), None
@@ -198,7 +199,7 @@ class ScaledProgram:
         nu = tuple(self._multipliers_of(rows, r, e) for rows in structure.rows)
         if structure.positivity == "relaxed":
             projection, positive = map(self._multipliers, self._constraints)
-            return Point(np.maximum(r, 0.0), positive / self._lengths, e, nu, -projection)
+            return Point(np.maximum(r, self._least), positive / self._lengths, e, nu, -projection)
         mu = np.zeros(len(r))
         if structure.positivity == "strict":
             mu = self._multipliers(self._constraints[0]) / self._lengths
@@ -213,6 +214,18 @@ class ScaledProgram:
     def _multipliers(self, constraint: Any) -> Array:
         """A constraint's dual value, in the problem's own units."""
         return np.asarray(constraint.dual_value * (self._unit / self.structure.scale))
+
+
+def _lower_limits(structure: Structure) -> Array:
+    """Zero, or what a term asks of a single r. That can be far below the back end's tolerance."""
+    least = np.zeros(len(structure.v))
+    for rows in structure.rows:
+        if rows.kind == "nonnegative":
+            entries = rows.matrix.tocoo()
+            is_alone = np.bincount(entries.row)[entries.row] == 1
+            own = is_alone & (entries.data > 0) & (entries.col < len(least))
+            np.maximum.at(least, entries.col[own], rows.offset[entries.row[own]] / entries.data[own])
+    return least
 
 
 class EntropyProgram:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,7 @@ from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.dictionary import Dictionary
 from cvxspm.model.multiscale.pilot import Pilot
 from cvxspm.model.multiscale.problems import RandomProblems
+from cvxspm.solvers import backends_for
 
 from .peaks import PeakFinder
 from .simplicity import weights_by_simplicity
@@ -30,7 +31,7 @@ UNMET = "Too few of the multiscale draws can meet the constraints and pass the c
 _MOST_VALUES_AT_ONCE = 4_000_000
 
 
-def quantiles(values: Array, tail: float | None = None) -> dict[str, Array]:
+def quantiles(values: Array, tail: float | None = None) -> dict[str, Any]:
     """Along the first axis. A further draw falls beyond each end with the probability `tail`."""
     tail = tail or tuning.TAIL_OF_95
     ordered, shares = np.sort(values, axis=0), np.array([tail, 0.16, 0.5, 0.84, 1 - tail])
@@ -187,18 +188,41 @@ class _Solved(NamedTuple):
 
 
 def _attempt(
-    problems: RandomProblems, seed: int, is_tower: bool, backend: Backend, number: int
+    problems: RandomProblems,
+    expansion: Expansion,
+    seed: int,
+    is_tower: bool,
+    backend: Backend,
+    number: int,
 ) -> _Solved | None:
-    """Nothing, unless it passes the check."""
+    """Nothing, unless it passes the check.
+
+    Our own solver leaves out any non-linear constraint. If its answer obeys that all the same, it
+    is the optimum. Otherwise Clarabel solves the draw again, under the constraint.
+    """
     try:
         draw = problems.draw(seed, number, is_tower)
         point, certificate, _ = solve(draw.problem, draw.first, backend)
+        vector = problems.coefficients(draw, point)
+        if _non_linear_miss(expansion, problems, vector) > tuning.VIOLATION_TOLERANCE:
+            every, (clarabel,) = np.arange(len(draw.kept)), backends_for(None, is_nonlinear=True)
+            point, certificate, _ = solve(draw.problem, every, clarabel, all_rows=True)
+            vector = problems.coefficients(draw, point)
     except SolverError:
         return None
-    return (
-        _Solved(problems.coefficients(draw, point), certificate, number)
-        if certificate.optimal
-        else None
+    return _Solved(vector, certificate, number) if certificate.optimal else None
+
+
+def _non_linear_miss(expansion: Expansion, problems: RandomProblems, vector: Array) -> float:
+    """The worst, relative to the constraint's own terms. Infinite if it cannot be evaluated."""
+    if not (terms := [term for term in expansion.structure.declared if term.constrains]):
+        return 0.0
+    from cvxspm.convex.reference.evaluator import Evaluator
+
+    r, e = unknowns_of(expansion, problems.dictionary, vector @ expansion.whitened.entries.chosen)
+    return max(
+        np.divide(*one.misses(r, e)).max() if one.sees_all_constraints else np.inf
+        for one in (Evaluator(term, expansion.structure) for term in terms)
     )
 
 
@@ -211,26 +235,21 @@ def run_draws(
     backend: Backend = own_backend,
     jobs: int = 1,
 ) -> Draws:
-    """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does.
-
-    Linear constraints are part of each problem. A draw that breaks any other is left out, and so
-    is one that fails the check.
-    """
-    problems, obeys = RandomProblems.of(expansion, feasible), _test_of_declared(expansion)
-    dictionary, chosen = problems.dictionary, expansion.whitened.entries.chosen
+    """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does."""
+    problems = RandomProblems.of(expansion, feasible)
 
     def solved(wanted: int, first: int, are_towers: bool) -> tuple[list[_Solved], int]:
         """Those that passed, from the number `first` on; and how many were tried."""
         passed, tried = list[_Solved](), 0
-        attempt = partial(_attempt, problems, seed, are_towers, backend)
+        attempt = partial(_attempt, problems, expansion, seed, are_towers, backend)
 
         def goes_on() -> bool:
             return len(passed) < wanted and tried < tuning.TRIES_FOR_A_DRAW * (len(passed) + 2)
 
         while goes_on():
             numbers = range(first + tried, first + tried + wanted - len(passed))
-            for one in in_order(attempt, numbers, len(numbers), jobs):
-                if one and obeys(*unknowns_of(expansion, dictionary, one.vector @ chosen)):
+            for one in in_order(attempt, numbers, jobs):
+                if one:
                     passed.append(one)
                 tried += 1
                 progress("towers" if are_towers else "draws", len(passed), wanted)
@@ -251,28 +270,10 @@ def run_draws(
         expansion,
         problems,
         vectors=np.array([one.vector for one in passed]),
-        entry=identity_of(len(chosen)),
+        entry=identity_of(len(expansion.whitened.entries.chosen)),
         certificates=[one.certificate for one in passed],
         numbers=[one.number for one in passed],
         tried=tried,
         are_enough=len(passed) == count,
         towers=towers,
     )
-
-
-def _test_of_declared(expansion: Expansion) -> Callable[[Array, Array], bool]:
-    """Whether r and e meet the constraints that exist only in CVXPY."""
-    structure, evaluators = expansion.structure, []
-    for term in (term for term in structure.declared if term.constrains):
-        from cvxspm.convex.reference.evaluator import Evaluator
-
-        evaluators.append(Evaluator(term, structure))
-
-    def obeys(r: Array, e: Array) -> bool:
-        return all(
-            one.sees_all_constraints
-            and np.divide(*one.misses(r, e)).max() <= tuning.VIOLATION_TOLERANCE
-            for one in evaluators
-        )
-
-    return obeys

@@ -13,15 +13,16 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.model.multiscale.axis import Axis
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.physics.kernels.kernel import Kernel
 
-from .peaks import Peak
+from .peaks import Maximum, PeakFinder, PeakWindow
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
     """`forms` has the peak of each draw that has one here, by the index of the draw."""
 
-    forms: dict[int, Peak]
+    forms: dict[int, Maximum]
     probability: float
 
     def values(self, name: str) -> Array:
@@ -34,12 +35,15 @@ class Feature:
         """Whether it is still at half its height there, or lies beyond."""
         return self.usual("position") + self.usual("width") / 2 >= omega
 
+    def window(self, kernel: Kernel) -> PeakWindow:
+        return PeakWindow.between(kernel, self.usual("start"), self.usual("stop"))
+
     @property
     def is_supported(self) -> bool:
         return self.probability >= tuning.SUPPORTED
 
 
-def features_of(peaks: list[list[Peak]], axis: Axis) -> list[Feature]:
+def features_of(peaks: list[list[Maximum]], axis: Axis) -> list[Feature]:
     """From the peaks of each draw. Those that are not very rare, from the lowest frequency up."""
     crowd = _Crowd(peaks, axis)
     places = crowd.places()
@@ -56,6 +60,11 @@ def features_of(peaks: list[list[Peak]], axis: Axis) -> list[Feature]:
             found.append(Feature(forms, len(forms) / len(peaks)))
             left &= ~taken
     return sorted(found, key=lambda feature: feature.usual("position"))
+
+
+def features_in(reduced: Array, finder: PeakFinder) -> list[Feature]:
+    """Those of a single spectrum, by the same rules."""
+    return features_of([finder(reduced)], finder.axis)
 
 
 def first_of(features: list[Feature], whitened: WhitenedData) -> Feature | None:
@@ -86,7 +95,7 @@ class _Place:
 class _Crowd:
     """The clear peaks of all the draws, as arrays. `u` and `widths` are on the axis u."""
 
-    def __init__(self, peaks: list[list[Peak]], axis: Axis) -> None:
+    def __init__(self, peaks: list[list[Maximum]], axis: Axis) -> None:
         self.peaks = [peak for own in peaks for peak in own if peak.is_clear]
         self.draws = np.array([n for n, own in enumerate(peaks) for p in own if p.is_clear], int)
         self.u = axis.u(self._each("position"))
@@ -118,7 +127,7 @@ class _Crowd:
         ranked = np.flatnonzero(among)[np.argsort(-merit[among])]
         return ranked[np.unique(self.draws[ranked], return_index=True)[1]]
 
-    def forms_among(self, near: Mask) -> tuple[dict[int, Peak], Mask]:
+    def forms_among(self, near: Mask) -> tuple[dict[int, Maximum], Mask]:
         """Each draw's largest peak, with the weight of any that it has split off; and which those
         were. A bump of no weight is no form.
 

@@ -9,11 +9,14 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.peak import maxima
+
+from .peaks import maxima
 
 
 def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
     """`curves` has a row for each draw: the curve of `peaks.py`, at even steps."""
+    import pandas as pd
+
     usual = max(float(np.quantile(curves.mean(axis=0), 0.9)), 1e-300)
     faint, low = (usual * share for share in tuning.FAINT_AND_LOW)
     measures = {
@@ -23,13 +26,5 @@ def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
         "depth of the valleys": np.maximum(-np.diff(np.log(curves + low)), 0.0).sum(axis=1),
         "objective": objectives,
     }
-    scores = [tuning.SIMPLICITY[name] * _ranks(values) for name, values in measures.items()]
-    weights: Array = np.exp(np.sum(scores, axis=0))
-    return weights
-
-
-def _ranks(values: Array) -> Array:
-    """From 0 to 1. Equal values have the same."""
-    ordered = np.sort(values)
-    below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
-    return (below + up_to) / (2 * len(values))
+    ranks = pd.DataFrame(measures).rank(pct=True).to_numpy()
+    return np.asarray(np.exp(ranks @ [tuning.SIMPLICITY[name] for name in measures]))

@@ -1,17 +1,21 @@
 """The peaks of all the draws together: how often each is there, and how much it varies."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cvxspm import tuning
+from cvxspm.answers.correlated import Response
+from cvxspm.answers.estimate import ENERGY, Estimate
+from cvxspm.answers.quantities import OF_THE_DRAWS, Peak
 from cvxspm.common.arrays import Array
-from cvxspm.inference.peak import PeakWindow, Support
 
 from .draws import Draws, quantiles
 from .features import Feature, features_of, first_of, matters
-from .peaks import Peak, PeakFinder
+from .peaks import Maximum, PeakFinder
 
 
 def calibrated_positions(feature: Feature) -> Array:
@@ -26,7 +30,7 @@ class PeakStatistics:
     """`peaks` has a list for each draw."""
 
     draws: Draws
-    peaks: list[list[Peak]]
+    peaks: list[list[Maximum]]
 
     @classmethod
     def of(cls, draws: Draws) -> "PeakStatistics":
@@ -66,19 +70,6 @@ class PeakStatistics:
         below = (one for one in self.features if one.usual("position") < self.first.usual("start"))
         return [one for one in below if matters(one, whitened)]
 
-    def first_window(self) -> PeakWindow | None:
-        """The grid points between the valleys of the first peak, if most draws have it."""
-        if not (self.first and self.first.is_supported):
-            return None
-        kernel, valleys = self.finder.axis.kernel, map(self.first.usual, ("start", "stop"))
-        first, last = np.searchsorted(kernel.omega, list(valleys))
-        where = slice(first, last + 1)
-        return PeakWindow(kernel, where, self.finder.to_height[where], np.nan)
-
-    def first_in(self, reduced: Array) -> Feature | None:
-        """Of another spectrum, such as a known truth, by the same rules."""
-        return first_of(features_of([self.finder(reduced)], self.finder.axis), self.finder.whitened)
-
     def narrowest(self, position: float) -> float:
         """A width below this cannot be told from zero."""
         axis = self.finder.axis
@@ -95,19 +86,33 @@ class PeakStatistics:
         lowest = max(found["low95"] - play, kernel.omega[0])
         return found | {"low95": lowest, "high95": found["high95"] + play}
 
-    def support_for(self, reduced: Array) -> Support:
-        """The share of the draws with a peak in a range, about as high as this spectrum or more.
+    def peak(
+        self, feature: Feature, scale: float | None, responses: Callable[..., Response]
+    ) -> Peak:
+        """The feature's intervals. `responses` takes its values, and the draws that have it."""
+        position, width = self.positions(feature), quantiles(feature.values("width"))
+        narrowest = max(self.narrowest(position["median"]), width["high95"] / tuning.WIDEST_RATIO)
+        if width["low95"] < narrowest:
+            width |= {"low95": 0.0, "only_upper_limit": True}
 
-        The draws' peaks are those of a blurred curve, so this one is blurred too.
-        """
-        omega, blurred = self.finder.axis.omega(self.finder.probes), self.finder.curve(reduced)
+        def estimate(name: str, levels: dict[str, Any], **details: Any) -> Estimate:
+            response = responses(feature.values(name), list(feature.forms))
+            return Estimate.of(levels, assumes=OF_THE_DRAWS, response=response, **details)
 
-        def share(start: float, stop: float, top: float) -> float:
-            least = tuning.SUPPORTING_HEIGHT * np.interp(top, omega, blurred)
-            has_one = (
-                any(start <= peak.position <= stop and peak.height >= least for peak in peaks)
-                for peaks in self.peaks
-            )
-            return sum(has_one) / len(self.draws)
+        energy = {"units": ENERGY, "inverse_spacing": scale}
+        return Peak(
+            estimate("position", position, **energy),
+            estimate("width", width, **energy),
+            estimate("weight", quantiles(feature.values("weight"))),
+            feature.probability,
+        )
 
-        return share
+    def support(self, feature: Feature) -> float:
+        """The share of the draws with a peak like this one of another spectrum, or a higher one."""
+        start, stop, height = map(feature.usual, ("start", "stop", "height"))
+        least = tuning.SUPPORTING_HEIGHT * height
+        has_one = (
+            any(start <= peak.position <= stop and peak.height >= least for peak in peaks)
+            for peaks in self.peaks
+        )
+        return sum(has_one) / len(self.draws)

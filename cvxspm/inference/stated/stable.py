@@ -91,7 +91,7 @@ class StableState:
         beside = self.position + _NUDGE * (self.position - self.origin) * np.array([-1, 1])
         return np.diff(self.lowest.lines.every.of_spectrum(self.lowest.spectrum, beside))[:, 0]
 
-    @property
+    @cached_property
     def responses(self) -> Array:
         """Two rows on G: to first order, the fitted energy and weight rise with their products."""
         whitened, places = self.lowest.lines.whitened, self.scan.points[self.scan.best].places

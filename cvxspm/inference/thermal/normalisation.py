@@ -16,7 +16,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.model.whitened_data import WhitenedData
 
 from .pair import Pair
-from .ratios import Estimate, measured, ratio_of
+from .ratios import Uncertain, measured, ratio_of
 
 # The factors by which heat may change the high and the low part of the spectrum at short times. The
 # second is halfway between no change and the smallest common mistake, a factor of 2.
@@ -68,7 +68,7 @@ def ratios_beyond_heat(pair: Pair) -> Iterator[FirstRatio]:
         high = np.clip(lines[0] @ (amplitudes * is_high) / mean[0], 0, 1)
         cold_errors = mean * np.interp(hot.tau, of_cold.tau, of_cold.errors / of_cold.mean)
         rows = _short_times(hot.tau)
-        ratios, errors = ratio_of(rows, measured(hot), Estimate(mean, cold_errors[None]))
+        ratios, errors = ratio_of(rows, measured(hot), Uncertain(mean, cold_errors[None]))
         limit, if_melting = (
             _OF_THE_HIGH_PART**high * of_low ** (1 - high)
             for of_low in (_OF_THE_LOW_PART, _limit_if_melting(ratios, errors))

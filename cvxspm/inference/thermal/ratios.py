@@ -20,7 +20,7 @@ from cvxspm.data.covariance import correlation_matrix
 from cvxspm.physics.kernels.kernel import KernelType
 
 
-class Estimate(NamedTuple):
+class Uncertain(NamedTuple):
     """G_rec at the hot times. `deviations` D give its covariance as D^T D."""
 
     mean: Array
@@ -30,12 +30,12 @@ class Estimate(NamedTuple):
         return np.asarray(np.linalg.norm(self.deviations @ rows.T, axis=0))
 
 
-def measured(data: Correlator) -> Estimate:
+def measured(data: Correlator) -> Uncertain:
     values, vectors = np.linalg.eigh(correlation_matrix(data))
-    return Estimate(data.mean, (vectors * np.sqrt(values.clip(0))).T * data.errors)
+    return Uncertain(data.mean, (vectors * np.sqrt(values.clip(0))).T * data.errors)
 
 
-def summed(cold: Correlator, hot: Correlator, kind: KernelType) -> Estimate | None:
+def summed(cold: Correlator, hot: Correlator, kind: KernelType) -> Uncertain | None:
     """From the folded `cold` data. None unless the kernel, the periods and the times allow it."""
     times, signs = hot.tau[:, None], np.ones((len(hot.tau), 1))
     if kind.thermal:
@@ -50,7 +50,7 @@ def summed(cold: Correlator, hot: Correlator, kind: KernelType) -> Estimate | No
         return None
     sums = (signs[:, :, None] * is_there).sum(axis=1)
     whole = measured(cold)
-    return Estimate(sums @ whole.mean, whole.deviations @ sums.T)
+    return Uncertain(sums @ whole.mean, whole.deviations @ sums.T)
 
 
 def combinations(hot: Correlator) -> Iterator[tuple[str, Array]]:
@@ -62,7 +62,7 @@ def combinations(hot: Correlator) -> Iterator[tuple[str, Array]]:
         yield "_midpoint", each - each[-1]
 
 
-def ratio_of(rows: Array, hot: Estimate, reconstructed: Estimate) -> tuple[Array, Array]:
+def ratio_of(rows: Array, hot: Uncertain, reconstructed: Uncertain) -> tuple[Array, Array]:
     """With its error, to first order. The two ensembles are independent."""
     below = np.where(rows.any(axis=1), rows @ reconstructed.mean, np.nan)
     ratio = rows @ hot.mean / below

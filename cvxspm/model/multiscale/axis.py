@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import interpolate, sparse
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
@@ -90,22 +90,5 @@ class Axis:
         if kernel.origin:
             to_slope = kernel.to_rho / (kernel.omega - kernel.origin)
         to_reduced = np.nan_to_num(1 / (kernel.to_rho if of_rho else to_slope))
-        return sparse.diags_array(to_reduced) @ _cubic_splines(self._knots, self.u(kernel.omega))
-
-
-def _cubic_splines(knots: Array, u: Array) -> Any:
-    """The value of each B-spline at each u, by the recursion of Cox and de Boor.
-
-    SciPy has this too, but importing it would take as long as all the draws.
-    """
-    last = np.searchsorted(knots, u, side="right") - 1
-    values = np.ones((len(u), 1))
-    for degree in (1, 2, 3):
-        first = last[:, None] - np.arange(degree)[::-1]
-        rising = (u[:, None] - knots[first]) / (knots[first + degree] - knots[first])
-        values = np.pad(values * (1 - rising), ((0, 0), (0, 1))) + np.pad(
-            values * rising, ((0, 0), (1, 0))
-        )
-    columns = last[:, None] - np.arange(4)[::-1]
-    entries = values.ravel(), columns.ravel(), 4 * np.arange(len(u) + 1)
-    return sparse.csr_array(entries, shape=(len(u), len(knots) - 4))
+        splines = interpolate.BSpline.design_matrix(self.u(kernel.omega), self._knots, 3)
+        return sparse.diags_array(to_reduced) @ splines

@@ -41,7 +41,7 @@ class Pilot:
 def run_pilots(expansion: Expansion) -> list[Pilot]:
     """One for each spectrum, from the same fits."""
     each = expansion.whitened.each()
-    axes = [_first_axis(one) for one in each]
+    axes = [first_axis(one) for one in each]
     offered = [(axis, all_atoms(axis, _ATOMS, axis.kernel.times[-1])) for axis in axes]
     dictionary = Dictionary.of(expansion, offered)
     shares = _shares(expansion.whitened, dictionary)
@@ -52,7 +52,7 @@ def run_pilots(expansion: Expansion) -> list[Pilot]:
     return [first, *(replace(pilot, level=max(pilot.level, least)) for pilot in partners)]
 
 
-def _first_axis(whitened: WhitenedData) -> Axis:
+def first_axis(whitened: WhitenedData) -> Axis:
     axis = Axis(whitened.kernel, 1 / whitened.last_time, whitened.cutoff)
     return replace(axis, bend=np.pi * axis.bend) if axis.is_two_sided else axis
 
@@ -68,7 +68,7 @@ def _pilot_of(whitened: WhitenedData, block: Block, shares: Array) -> Pilot:
         stays_logarithmic = axis.kernel.kind.own and not axis.kernel.has_both_sides
         spread = 0.0 if stays_logarithmic else np.sqrt(np.average(omega**2, weights=mass))
         axis = replace(
-            axis, bend=float(np.hypot(_first_axis(whitened).bend, tuning.BEND_OF_SPREAD * spread))
+            axis, bend=float(np.hypot(first_axis(whitened).bend, tuning.BEND_OF_SPREAD * spread))
         )
         level, u, rise = np.average(heights + 1e-300, weights=mass), np.zeros(1), np.ones(1)
     else:

@@ -64,13 +64,14 @@ class RandomProblems:
             for p in pilots
         ]
         shaping = _within_reach(expansion)
-        dictionary = Dictionary.of(expansion, offered, feasible if shaping else None)
-        if not shaping and feasible is not None and _is_too_smooth(dictionary, whitened):
-            dictionary = Dictionary.of(expansion, offered, feasible)
-        ordinary = structure.ordinary * np.linalg.norm(
-            whitened.entries.chosen
-        )  # in the entry's units
-        constraints = Constraints.of(structure.rows, dictionary.basis, ordinary)
+        is_shaped = shaping or any(term.constrains for term in structure.declared)
+        dictionary = Dictionary.of(expansion, offered, feasible if is_shaped else None)
+        if not is_shaped and _is_too_smooth(dictionary, whitened):
+            lines = whitened.floor.weights[: len(structure.v)] / expansion.space.weights
+            dictionary = Dictionary.of(expansion, offered, lines)
+        # In the units of the chosen entry of a matrix.
+        ordinary = structure.ordinary * np.linalg.norm(whitened.entries.chosen)
+        constraints = Constraints.of(structure.rows, dictionary.basis, ordinary, structure.declared)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
         costs = tuple(map(Costs, dictionary.blocks, pilots))
         return cls(dictionary, costs, Samples(whitened), constraints, shaping)._yielding_to_data()

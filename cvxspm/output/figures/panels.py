@@ -97,16 +97,15 @@ def legend_above(axes: Axes, markerscale: float = 1.0) -> None:
 
 
 def logarithmic(axes: Axes, which: str) -> None:
-    from matplotlib.ticker import FuncFormatter, NullLocator
-
-    from .log_ticks import FewTicks, tick_label
+    """With labels in plain text, since typeset ones would double the time of a whole figure."""
+    from matplotlib.ticker import LogFormatter, LogLocator
 
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")
-        axis.set_major_locator(FewTicks(_MOST_TICKS[name]))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(tick_label))
+        axis.set_major_locator(LogLocator(numticks=_MOST_TICKS[name]))
+        axis.set_minor_formatter(LogFormatter())  # it labels them only on a short axis
+        axis.set_major_formatter("{x:g}")
 
 
 def axis_in_gev(axes: Axes, inverse_spacing: float | None) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.peak import full_width
+from cvxspm.inference.multiscale.peaks import full_width
 from cvxspm.output.band import shown_position
 from cvxspm.output.text import Summary, has_ir_curve, has_own_kernel
 from cvxspm.output.verdict import may_quote, trouble_in_a_figure

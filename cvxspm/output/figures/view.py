@@ -13,7 +13,7 @@ QUANTITIES = {
     "rho/(omega T)": (1, "ρ / (ωT)"),
 }
 COLUMN_MM, PAGE_MM = 86.0, 178.0
-_RANGE = {"many": True, "metavar": "LOW,HIGH", "accepts": "Sequence[float]"}
+_RANGE = {"many": True, "metavar": "LOW,HIGH"}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ from . import fit as fit
 from . import inspection as inspection
 from . import matrix as matrix
 from . import profile as profile
+from . import spectrum as spectrum
 from . import thermal as thermal
 from . import transport as transport
 

@@ -26,7 +26,7 @@ from cvxspm.output.text import (
     tabulated,
     with_error,
 )
-from cvxspm.output.verdict import judged, may_bound, may_quote, trouble_in_a_figure, trouble_with
+from cvxspm.output.verdict import may_bound, may_quote, trouble_in_a_figure, trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,8 +81,8 @@ def describe(s: Summary, tables: Tables) -> str:
 
 def _summary_of(row: Summary) -> Summary:
     """As much of a run's summary as its verdict needs."""
-    kind = "thermal" if "p_same" in row else "fit"
-    return judged({"kind": kind, "status": row["status"], "warnings": [row["warnings"]]}, {})
+    found = [{"code": row["trouble"], "severity": "error", "message": row["warnings"]}]
+    return {"verdict": row["verdict"], "diagnostics": found if row["trouble"] else []}
 
 
 def _trouble_of(row: Summary) -> str:

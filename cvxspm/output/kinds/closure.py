@@ -1,5 +1,6 @@
 """A closure test, as text and as a figure."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from cvxspm.output.text import (
     name_of_curve,
     number,
     percent,
+    tabulated,
 )
 
 if TYPE_CHECKING:
@@ -42,7 +44,32 @@ def describe(s: Summary, tables: Tables) -> str:
         ("bias", _bias(s) if both else ""),
         *(_of_the_draws(m) if (m := s.get("multiscale")) else ()),
         ("", _height_of_the_draws(s)),
+    ) + (_candidates(tables["candidates"]) if "candidates" in tables else "")
+
+
+def _candidates(table: Any) -> str:
+    shown = table[["candidate"]].assign(
+        **{
+            "error": table["error"].map(_share),
+            "less the first": [
+                f"{100 * change:+.1f} +- {100 * error:.1f} %" if error else ""
+                for change, error in table[["error_change", "error_change_error"]].to_numpy()
+            ],
+            "within scatter": table["inside_scatter"].map(_share),
+            "error of draws": table["error_of_draws"].map(_share),
+            "in 95 % band": table["inside95"].map(_share),
+        }
     )
+    meaning = (
+        "The error is the relative L2 distance of the curve from the trial. 'within scatter' is "
+        "the share of the range over which the trial lies within 1.96 standard deviations of the "
+        "curve, and 'in 95 % band' that over which the band holds it."
+    )
+    return f"\n{labelled(('candidates', meaning))}{tabulated(shown)}"
+
+
+def _share(value: float) -> str:
+    return number(100 * value, ".1f") + ("" if math.isnan(value) else " %")
 
 
 def _bias(s: Summary) -> str:
@@ -110,6 +137,12 @@ def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
         if one.ir_curve is not None:
             frame.curve(one, one.ir_curve, color=COLOURS[1], label="IR curve")
             frame.bands(replace(one, bands=(_scatter(tables["spectrum"]),)), COLOURS[1])
+        for index, name in enumerate(
+            tables["candidates"]["candidate"] if "candidates" in tables else ()
+        ):
+            if index:  # the first is the fit itself
+                rho = tables["candidate_spectra"][f"rho_{index}"].to_numpy()
+                frame.curve(one, rho, label=name, **panels.style(index + 1))
     panels.legend_below(figure, frames[0].axes, "averaged over the ensembles")
     panels.title(figure, s, f"closure test over {counted(s['ensembles'], 'ensemble')}")
 

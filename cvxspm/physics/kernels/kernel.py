@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 LARGEST_EXPONENT = 300
 MOST_ENTRIES = 200_000_000
 _MOST_TIMES_IN_FULL = 150
+_ALMOST_ZERO = 1e-9  # of a cell
 
 
 class Axes(NamedTuple):
@@ -216,6 +217,25 @@ class Kernel:
     def is_subset(self) -> bool:
         return len(self.omega) < len(self.fine)
 
+    @property
+    def nodes(self) -> Array:
+        """`omega` as the toolkit shows it, with a tiny frequency in the place of a singular zero.
+
+        Where rho(0) = 0 but K(0) is infinite, their product is a zero mode, which must be kept.
+        """
+        return np.where(self.to_rho == 0, _ALMOST_ZERO * self.cells, self.omega)
+
+    @property
+    def to_rho_at_nodes(self) -> Array:
+        return np.where(self.to_rho == 0, np.nan_to_num(self.to_slope) * self.nodes, self.to_rho)
+
+    def at_nodes(self) -> Array:
+        """K(tau, omega) itself, as a dense matrix."""
+        amount = self.to_rho_at_nodes * self.cells
+        return np.asarray(
+            self.matrix.left @ self.matrix.right / np.where(amount == 0, np.inf, amount)
+        )
+
     @cached_property
     def to_fine(self) -> Any:
         """The sparse matrix that takes rho to the frequencies `fine`. It conserves the integral."""
@@ -240,8 +260,8 @@ class Kernel:
         # Where rho must vanish, the two grids have a common point with common neighbours.
         before, after = (np.where(factor == 0, 1.0, factor) for factor in (self.to_rho, to_rho))
         lift = sparse.diags_array(1 / after) @ self.to_fine @ sparse.diags_array(before)
-        factors = {"to_rho": to_rho, "to_slope": to_slope}
-        return replace(self, omega=fine, cells=cells, matrix=matrix, **factors), lift
+        on_fine = replace(self, omega=fine, cells=cells, matrix=matrix)
+        return replace(on_fine, to_rho=to_rho, to_slope=to_slope), lift
 
     @property
     def origin(self) -> float:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
+from cvxspm.answers.diagnostics import diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
@@ -13,19 +14,19 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.contradictions import refuse_contradictions
 from cvxspm.data.matrix import Data
 from cvxspm.inference.best_fit import best_on_grid
+from cvxspm.inference.curves import at_chosen_lambda
+from cvxspm.inference.spectral_problem import SpectralProblem
+from cvxspm.keywords import FitKeywords
 from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.problems import RandomProblems
-from cvxspm.model.window import period_of
 from cvxspm.output.kinds.crosscheck import FIXED_MU
 from cvxspm.output.result import Result, finished
-from cvxspm.pipeline import choose_lambda, problem_of, set_up
+from cvxspm.physics.spectrum_table import table_of_spectra
 from cvxspm.settings import Settings
 from cvxspm.solvers import Admm, UserSolver, is_users, label_of
-from cvxspm.tasks.interface import PRESET, RESAMPLING, task
-from cvxspm.tasks.record import record
-from cvxspm.tasks.spectrum_table import table_of_spectra
-from cvxspm.tasks.warnings import data_warnings
+from cvxspm.toolkit.model import Model
+from cvxspm.toolkit.record import record
 
 from .answers import Answer, answer, answer_each, certified
 from .conclusion import conclusion
@@ -33,21 +34,25 @@ from .draws import DRAWS, REFERENCE, answer_to_draw, check_draws, conclusion_of_
 from .tables import CONVERGENCE_COLUMNS, convergence_rows, verdict_rows
 
 SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
+_OF_A_STATUS = {
+    "disagree": ("solvers_disagree", "The solvers disagree."),
+    "not_compared": ("not_compared", "The solvers could not be compared."),
+    "not_converged": ("not_converged", "No solver converged."),
+}
 _PLAIN = "admm-plain"
 _POSITIVE = Option(float, "", positive=True)
 _SECONDS = 20.0
 
 
-@task("solver", "free", *PRESET, *RESAMPLING)
 def crosscheck(
-    correlator: Data,
+    correlator: Data | Any,
     *,
     solvers: Sequence[Any] = SOLVERS,
     whole_path: bool = False,
     time_limit: float | None = None,
     fixed_mu: float | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **keywords: Unpack[FitKeywords],
 ) -> Result:
     """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
 
@@ -68,7 +73,8 @@ def crosscheck(
     """
     import pandas as pd
 
-    chosen, choices = Settings.for_period(period_of(correlator), settings), _by_name(solvers)
+    choices, model = _by_name(solvers), Model(correlator, **keywords)
+    chosen = model._settings
     time_limit = _SECONDS if time_limit is None else _POSITIVE.checked("time_limit", time_limit)
     limits = dict.fromkeys(choices, time_limit)
     if chosen.method.unconverged or not choices:
@@ -84,14 +90,14 @@ def crosscheck(
     )
 
     with single_thread():
-        expansion = set_up(correlator, chosen, progress)
+        expansion = model._expansion
         whitened = expansion.whitened
         seed, lambdas, shown = chosen.resampling.seed, np.array([np.nan]), 0
         is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
-        count = chosen.count_of_draws(correlator, DRAWS) if is_wanted else 0
+        count = chosen.count_of_draws(model.data, DRAWS) if is_wanted else 0
         if whitened.has_ir_curve:
-            lambdas, shown = _lambdas(expansion, chosen, whole_path, progress)
-            by_lambda = _along(lambdas, choices, chosen, expansion, limits, progress)
+            lambdas, shown = _lambdas(model._problem, chosen, whole_path, progress)
+            by_lambda = _along(lambdas, choices, model._problem, limits, progress)
             traced = _traced(
                 by_lambda[shown], expansion, lambdas[shown], whole_path, mu, time_limit
             )
@@ -111,9 +117,12 @@ def crosscheck(
 
     status, warnings = conclusion(expansion, lambdas, by_lambda)
     counts, about_draws = conclusion_of_draws(of_draws)
+    status = "disagree" if counts["disputed"] else status
+    found = diagnostics("crosscheck", warnings + about_draws) + model.diagnostics
+    found += [diagnostic(*_OF_A_STATUS[status])] if status in _OF_A_STATUS else []
     summary = {
         "kind": "crosscheck",
-        "status": "disagree" if counts["disputed"] else status,
+        "status": status,
         "positivity": expansion.structure.positivity if whitened.has_ir_curve else "semidefinite",
         "positivity_reason": expansion.reason,
         "modes": len(expansion.structure.s),
@@ -123,7 +132,6 @@ def crosscheck(
         "time_limits": limits,
         "fixed_mu": mu if FIXED_MU in traced else None,
         "draws": counts if of_draws else None,
-        "warnings": warnings + about_draws + data_warnings(whitened),
     }
     certificates = [
         row
@@ -142,20 +150,18 @@ def crosscheck(
     }
     if of_draws:
         tables["draws"] = pd.DataFrame(of_draws)
-    return finished(summary | record(whitened, chosen), tables)
+    return finished(summary | record(whitened, chosen), tables, found)
 
 
 def _along(
     lambdas: Array,
     choices: dict[str, Any],
-    settings: Settings,
-    expansion: Expansion,
+    problem: SpectralProblem,
     limits: dict[str, float],
     progress: Progress,
 ) -> list[Sequence[Answer]]:
     """For each lambda, the answer of each solver."""
     by_solver: list[list[Answer]] = []
-    problem = problem_of(expansion, settings)
     problems = [problem.at(lam) for lam in lambdas]
     for name, choice in choices.items():
         by_solver.append([])
@@ -197,12 +203,12 @@ def _by_name(solvers: Any) -> dict[str, Any]:
 
 
 def _lambdas(
-    expansion: Expansion, settings: Settings, whole_path: bool, progress: Progress
+    problem: SpectralProblem, settings: Settings, whole_path: bool, progress: Progress
 ) -> tuple[Array, int]:
     """The lambdas to check, and which of them a fit would choose."""
     if settings.scan.lam is not None:
         if whole_path:
             raise InputError("--lambda does not apply with --path. Drop one of the two.")
         return np.array([settings.scan.lam]), 0
-    path = choose_lambda(expansion, settings, progress=progress).path
+    path = at_chosen_lambda(problem.without_penalties(), progress=progress)[1]
     return (path.lam, path.chosen) if whole_path else (path.lam[[path.chosen]], 0)

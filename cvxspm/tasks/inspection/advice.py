@@ -13,8 +13,8 @@ from cvxspm.model.survey import lacking_constant
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import kernel_for, places_of, select_data
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
-from cvxspm.pipeline import before_adapting
 from cvxspm.settings import Settings
+from cvxspm.toolkit.preparation import before_adapting
 
 from .guess_kernel import Guess
 from .windows import best_window

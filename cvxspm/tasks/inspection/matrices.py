@@ -11,9 +11,9 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.window import places_of
-from cvxspm.pipeline import before_adapting
 from cvxspm.readers.matrix_keys import patterns_in
 from cvxspm.readers.reading import read
+from cvxspm.toolkit.preparation import before_adapting
 
 from .advice import Advice, advise
 from .guess_kernel import Guess, guess_kernels

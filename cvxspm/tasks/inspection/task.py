@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from cvxspm.answers.diagnostics import diagnostics
 from cvxspm.common.arrays import Array, single_thread
-from cvxspm.common.keywords import with_keywords
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import correlation_matrix
@@ -20,9 +20,9 @@ from cvxspm.model.window import period_of, places_of
 from cvxspm.output.result import Result, finished
 from cvxspm.physics.kernels import KERNELS
 from cvxspm.readers.options import ReadOptions
+from cvxspm.readers.reading import as_data
 from cvxspm.settings import Settings
-from cvxspm.tasks.interface import takes_data
-from cvxspm.tasks.record import versions
+from cvxspm.toolkit.record import versions
 
 from .advice import Advice, advise
 from .guess_kernel import Guess, guess_kernels
@@ -36,10 +36,6 @@ KERNEL = replace(
 )
 
 
-@with_keywords(
-    {name: Settings.declared()[name] for name in ("tau_min", "tau_max")} | {"kernel": KERNEL}
-)
-@takes_data
 def inspect(
     correlator: Correlator | CorrelatorMatrix,
     *,
@@ -52,7 +48,7 @@ def inspect(
     >>> cvxspm.inspect(cvxspm.mock_correlator("below")).summary["advice"]["kernel"]
     'k0'
     """
-    period_of(correlator)
+    period_of(correlator := as_data(correlator))
     with single_thread():
         first = as_matrix(correlator)._first
         guesses = guess_kernels(first) if kernel is None else [Guess(kernel, first.nt)]
@@ -104,7 +100,6 @@ def inspect(
             "fits": advice.fits,
         },
         "command": _command(correlator, advice),
-        "warnings": [*advice.remarks, *matrix_remarks(correlator), *data.notes],
         "versions": versions(),
     }
     table = {
@@ -115,7 +110,8 @@ def inspect(
         "effective_mass": mass,
         "effective_mass_error": mass_error,
     }
-    return finished(summary, {"correlator": table})
+    remarks = [*advice.remarks, *matrix_remarks(correlator), *data.notes]
+    return finished(summary, {"correlator": table}, diagnostics("data", remarks))
 
 
 def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:

@@ -10,8 +10,9 @@ from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import places_of
 from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
-from cvxspm.pipeline import before_adapting, run_fit
 from cvxspm.settings import Settings
+from cvxspm.toolkit.model import Model
+from cvxspm.toolkit.preparation import before_adapting
 
 
 class Window(NamedTuple):
@@ -71,5 +72,5 @@ def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData)
         )
         if floor - min(floors) > tuning.TOLERATED_CHI2:
             return False
-    fit = run_fit(correlator, settings)
-    return fit.status == "optimal" and not whitened.exceeds(fit.chi2, tuning.POOR)
+    fit = Model(correlator, **settings.keywords()).ir_curve()
+    return fit.optimal and not whitened.exceeds(fit.chi2, tuning.POOR)

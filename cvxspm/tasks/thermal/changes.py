@@ -6,12 +6,12 @@ import numpy as np
 
 from cvxspm import functionals
 from cvxspm.functionals import Functional
+from cvxspm.inference.bounded import bounds_of
 from cvxspm.inference.bounds import Region
+from cvxspm.inference.integrals import named
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.inference.thermal.normalisation import effective_mass
-from cvxspm.pipeline import Fit
-from cvxspm.tasks.bounds_table import bounds_of, named
-from cvxspm.tasks.multiscale import over_draws, value_of
+from cvxspm.tasks.fitting import Fit
 
 # Worst first.
 _STATUSES = ("infeasible", "unbounded", "needs_threshold", "loose", "grid_limited", "optimal")
@@ -25,7 +25,7 @@ def change_of(
 ) -> dict[str, Any]:
     """The two regions are independent, so the change ranges over all their differences."""
     before, after = (bounds_of(functional, region)[0] for region in regions)
-    cold, hot = (value_of(functional, fits[name]) for name in ("cold", "hot"))
+    cold, hot = (fits[name].value_of(functional) for name in ("cold", "hot"))
     row = named(functional) | {
         "lower": after["lower"] - before["upper"],
         "upper": after["upper"] - before["lower"],
@@ -34,7 +34,7 @@ def change_of(
         "reconstruction": hot - cold,
         "cold": cold,
     }
-    drawn = {name: over_draws(functional, fit.band) for name, fit in fits.items() if fit.band}
+    drawn = {name: fit.band.values_of(functional) for name, fit in fits.items() if fit.band}
     if len(drawn) < len(fits):
         return row
     # Against the cold draws alone, a peak that the hot times only blur would seem to lose weight.
@@ -45,13 +45,13 @@ def change_of(
 
 def peak_of(fit: Fit) -> tuple[float, float, float] | None:
     """The first peak's position, and the valleys on either side."""
-    if fit.peaks:
-        if not ((first := fit.peaks[0].first) and first.is_supported):
+    if fit.band:
+        if not ((first := fit.band.statistics[0].first) and first.is_supported):
             return None
         position, start, stop = map(first.usual, ("position", "start", "stop"))
-    elif window := fit.observables.peak:
+    elif window := fit.curve.observables.windows[0]:
         position, (start, stop) = (
-            fit.values()["peak"][0],
+            fit.curve.values["peak"][0],
             window.kernel.omega[window.where][[0, -1]],
         )
     else:

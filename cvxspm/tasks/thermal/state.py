@@ -10,13 +10,18 @@ from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
 from cvxspm.inference.all_lines import LinesOfData
+from cvxspm.inference.stated.allowed import (
+    allowed_by,
+    intervals_of,
+    missing_correlations,
+    require_errors,
+)
 from cvxspm.inference.stated.lowest import LowestLine
 from cvxspm.inference.stated.profile import Profile
 from cvxspm.inference.thermal.heated import HeatedState
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.inference.under_terms import UnderTerms
 from cvxspm.settings import Settings
-from cvxspm.tasks.allowed import allowed_by, intervals_of, missing_correlations, require_errors
 
 Table = dict[str, Any]
 

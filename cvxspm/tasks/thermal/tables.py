@@ -13,32 +13,32 @@ from cvxspm.common.progress import Progress
 from cvxspm.data.matrix import CorrelatorMatrix, Data
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.inference.thermal.ratios import Estimate, combinations, measured, ratio_of, summed
+from cvxspm.inference.thermal.ratios import Uncertain, combinations, measured, ratio_of, summed
 from cvxspm.model.matrix_window import select_entries
 from cvxspm.model.window import select_data
 from cvxspm.output.result import Result
-from cvxspm.pipeline import Fit
 from cvxspm.settings import Settings
+from cvxspm.tasks.fitting import Fit
 
 Table = dict[str, Any]
 
 
-def reconstructed_by(pair: Pair, cold: Fit) -> tuple[Array, Estimate]:
+def reconstructed_by(pair: Pair, cold: Fit) -> tuple[Array, Uncertain]:
     """G_rec of all entries, and of the reported one with its errors.
 
     It is that of the cold draws. Without any it is that of the fit, and has no errors.
     """
     places, chosen = cold.whitened.every_frequency.frequencies.of_grid, cold.whitened.entries.chosen
-    matrix = pair.reconstructed(places) * cold.expansion.line_units
+    matrix = pair.reconstructed(places) * cold.curve.expansion.line_units
     if cold.band is None:
-        mean = matrix @ cold.amplitudes
-        return mean, Estimate(mean @ chosen, np.full((1, len(mean)), np.nan))
-    each = matrix @ cold.band.dictionary.basis @ cold.band.vectors
+        mean = matrix @ cold.curve.amplitudes
+        return mean, Uncertain(mean @ chosen, np.full((1, len(mean)), np.nan))
+    each = matrix @ cold.band.draws.dictionary.basis @ cold.band.draws.vectors
     mean = each.mean(axis=0)
-    return mean, Estimate(mean @ chosen, (each - mean) @ chosen / np.sqrt(len(each) - 1))
+    return mean, Uncertain(mean @ chosen, (each - mean) @ chosen / np.sqrt(len(each) - 1))
 
 
-def summed_from(cold: Data, settings: Settings, pair: Pair) -> Estimate | None:
+def summed_from(cold: Data, settings: Settings, pair: Pair) -> Uncertain | None:
     """G_rec from the cold data themselves, at all the times that they have."""
     options, kind = replace(settings.data, tau_max=None), settings.grid.kind
     with suppress(InputError):  # a time beyond the window is missing
@@ -49,7 +49,7 @@ def summed_from(cold: Data, settings: Settings, pair: Pair) -> Estimate | None:
 
 
 def ratio_table(
-    pair: Pair, reconstructed: Estimate, region: Region | None, progress: Progress
+    pair: Pair, reconstructed: Uncertain, region: Region | None, progress: Progress
 ) -> Table:
     """With the cold `region`, G_rec also gets bounds."""
     hot = pair.hot.entries.matrix._chosen

@@ -2,40 +2,35 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cvxspm import functionals as integrals
 from cvxspm import tuning
+from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic, diagnostics
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.energies import in_lattice_units
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.common.troubles import Trouble
 from cvxspm.data.matrix import Data, as_matrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.functionals import Functional
+from cvxspm.inference.bounded import status_diagnostics, status_of
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.thermal import normalisation
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.model.misfit import DO_NOT_USE, reasons_to_reject
+from cvxspm.keywords import FitKeywords
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import period_of
 from cvxspm.output.result import Result, finished
-from cvxspm.pipeline import prepare, run_fit
-from cvxspm.settings import Settings
-from cvxspm.tasks.bounds_table import (
-    CONFIDENCE,
-    require_noise_and_positivity,
-    status_of,
-    status_warnings,
-)
+from cvxspm.readers.reading import as_data
+from cvxspm.settings import CONFIDENCE, Settings
 from cvxspm.tasks.fit import result_of
-from cvxspm.tasks.interface import PRESET, task
-from cvxspm.tasks.record import versions
-from cvxspm.tasks.wanted import wanted_functionals
+from cvxspm.tasks.fitting import run_fit
+from cvxspm.toolkit.model import Model, require_noise_and_positivity
+from cvxspm.toolkit.record import versions
 
 from .changes import change_of, peak_of, usual_smearing
 from .state import StateOptions, beside_the_peak, heated_state
@@ -51,10 +46,9 @@ class ThermalOptions(StateOptions):
     )
 
 
-@task("systematics", "gap", "free", *PRESET, own=ThermalOptions.declared())
 def thermal(
-    cold: Data,
-    hot: Data,
+    cold: Data | Any,
+    hot: Data | Any,
     functionals: Iterable[Functional] = (),
     *,
     state: bool = False,
@@ -62,7 +56,7 @@ def thermal(
     same_normalisation: bool = False,
     confidence: float = 0.95,
     progress: Progress = silent,
-    **settings: Any,
+    **keywords: Unpack[FitKeywords],
 ) -> Result:
     """Compare two correlators of one lattice spacing and normalisation, but of two periods.
 
@@ -79,21 +73,23 @@ def thermal(
     True
     """
     confidence = CONFIDENCE.checked("confidence", confidence)
-    of_cold, of_hot, low_omega = _settings_for(cold, hot, settings)
-    wanted = wanted_functionals(functionals, of_hot)
+    cold, hot = as_data(cold), as_data(hot)
+    of_cold, of_hot, low_omega = _settings_for(cold, hot, dict(keywords))
+    wanted = of_hot.functionals(functionals)
     above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
     asked = ThermalOptions(state=state, rest_above=above, same_normalisation=same_normalisation)
     with single_thread():
-        of_cold, of_hot, pair = _on_one_grid(cold, hot, of_cold, of_hot)
+        models = _on_one_grid(cold, hot, of_cold, of_hot)
+        pair, of_hot = Pair(models[0]._whitened, models[1]._whitened), models[1]._settings
         of_state, state_tables, state_warnings = None, dict[str, Any](), list[str]()
         if asked.state:  # first, since it may refuse the data
             of_state, state_tables, state_warnings = heated_state(
                 pair, of_hot, asked.rest_above, low_omega, confidence, progress
             )
-        fits = {"cold": run_fit(cold, of_cold, progress), "hot": run_fit(hot, of_hot, progress)}
-        pair = Pair(fits["cold"].whitened, fits["hot"].whitened)
+        fits = {"cold": run_fit(models[0], progress), "hot": run_fit(models[1], progress)}
         mean, reconstructed = reconstructed_by(pair, fits["cold"])
-        fits["seen"] = run_fit(pair.as_hot_data(mean), of_hot.changed(bin_size=1), progress)
+        seen = Model(pair.as_hot_data(mean), **of_hot.keywords() | {"bin_size": 1})
+        fits["seen"] = run_fit(seen, progress)
         solver = of_hot.problem.solver
         regions = [Region(one, np.sqrt(confidence), solver) for one in (pair.cold, pair.hot)]
         wanted, peak = wanted or usual_smearing(fits["cold"]), peak_of(fits["cold"])
@@ -106,8 +102,8 @@ def thermal(
         results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
         same = pair.least_chi2()
         chi2 = same, pair.least_chi2(low_omega) if low_omega else same
-        warnings = _about_the_normalisation(pair, chi2, 1 - confidence, same_normalisation)
-        warnings += _warnings(results, regions)
+        found = _about_the_normalisation(pair, chi2, 1 - confidence, same_normalisation)
+        found += _about_each(results, regions)
     if of_state and peak:
         state_warnings += beside_the_peak(of_state, rows[-1]["cold"])
     converged = all(fit.status == "optimal" for fit in fits.values())
@@ -125,12 +121,12 @@ def thermal(
         "reconstructed": "summed" if exact else "fitted",
         "peak_weight": rows[-1] if peak else None,
         "state": of_state,
-        "warnings": warnings + state_warnings + status_warnings(rows),
         "fits": {name: result.summary for name, result in results.items()},
         "versions": versions(),
     }
     tables = {"ratios": ratios, "bounds": rows[: len(wanted)], "spectrum": spectrum_table(results)}
-    return finished(summary, tables | state_tables)
+    found += diagnostics("heated_state", state_warnings) + status_diagnostics(rows)
+    return finished(summary, tables | state_tables, beside_bounds(found))
 
 
 def _settings_for(
@@ -138,7 +134,7 @@ def _settings_for(
 ) -> tuple[Settings, Settings, float | None]:
     """Those of the cold fit and of the hot one, and where a transport contribution ends."""
     nt_cold, nt_hot = period_of(cold), period_of(hot)
-    of_hot, (first, second) = Settings.for_period(nt_hot, given), map(as_matrix, (cold, hot))
+    of_hot, (first, second) = Settings.for_data(hot, given), map(as_matrix, (cold, hot))
     kind, scale = of_hot.grid.kind, of_hot.scale.inverse_spacing
     for matrix, which in ((first, "cold"), (second, "hot")):
         if kind.thermal and not matrix.nt:
@@ -161,7 +157,7 @@ def _settings_for(
     require_noise_and_positivity(of_hot)
     if of_hot.report.systematics:
         raise InputError("--systematics does not apply to two temperatures. Drop it.")
-    of_cold = Settings.for_period(nt_cold, given | {"temperature": None, "inverse_spacing": scale})
+    of_cold = Settings.for_data(cold, given | {"temperature": None, "inverse_spacing": scale})
     low_omega = of_hot.report.low_omega
     if kind.symmetric and not kind.antisymmetric and nt_hot:
         low_omega = low_omega or tuning.TRANSPORT_OVER_T / nt_hot
@@ -172,26 +168,23 @@ def _settings_for(
     return of_cold.changed(low_omega=None), of_hot.changed(low_omega=None, seed=seed), low_omega
 
 
-def _on_one_grid(
-    cold: Data, hot: Data, of_cold: Settings, of_hot: Settings
-) -> tuple[Settings, Settings, Pair]:
-    """The cold grid, as wide as either of the data need it. Data that nothing fits are refused."""
-    both = [prepare(cold, of_cold), prepare(hot, of_hot)]
-    for whitened in both:
-        for reason in reasons_to_reject(whitened):
-            raise InputError(f"{whitened.data.name}: {reason.replace(DO_NOT_USE + ' ', '')}")
-    wider = max(both, key=lambda whitened: whitened.kernel.omega[-1]).kernel
-    if np.array_equal(both[0].kernel.fine, both[1].kernel.fine):
-        return of_cold, of_hot, Pair(*both)
+def _on_one_grid(cold: Data, hot: Data, of_cold: Settings, of_hot: Settings) -> list[Model]:
+    """With the range that either of the data need. Data that nothing fits are refused."""
+    models = [Model(cold, **of_cold.keywords()), Model(hot, **of_hot.keywords())]
+    for model in models:
+        model._require_a_fit()
+    kernels = [model._whitened.kernel for model in models]
+    if np.array_equal(kernels[0].fine, kernels[1].fine):
+        return models
+    wider = max(kernels, key=lambda kernel: kernel.omega[-1])
     is_even = wider.is_even or wider.is_subset
     grid = {"omega_max": wider.omega[-1]} if is_even else {"grid": wider.omega}
-    of_cold, of_hot = of_cold.changed(**grid), of_hot.changed(**grid)
-    return of_cold, of_hot, Pair(prepare(cold, of_cold), prepare(hot, of_hot))
+    return [Model(model.data, **model._settings.keywords() | grid) for model in models]
 
 
 def _about_the_normalisation(
     pair: Pair, chi2: tuple[float, float], level: float, is_vouched_for: bool
-) -> list[str]:
+) -> list[Diagnostic]:
     """A warning if it seems to differ. `chi2` is without and with a transport contribution."""
     if pair.p_value(chi2[0]) >= level:
         return []
@@ -211,33 +204,40 @@ def _about_the_normalisation(
         may_be_heat = normalisation.lowest_state_explains(pair, level)
     else:
         return []
+    code = "assumed_normalisation"
     if is_vouched_for:
-        return [f"{evidence} With --same-normalisation, this is taken as a thermal change."]
-    if may_be_heat:
-        return [
-            f"{evidence} These data cannot tell a wrong factor from a change in the weight of the "
-            "lowest state, so the result assumes that both are normalised alike."
-        ]
-    return [
-        f"{evidence} Check that both have the same spacing, {Trouble.NORMALISATION}. If they do, "
-        "give --same-normalisation."
-    ]
+        conclusion = "With --same-normalisation, this is taken as a thermal change."
+    elif may_be_heat:
+        conclusion = (
+            "These data cannot tell a wrong factor from a change in the weight of the lowest "
+            "state, so the result assumes that both are normalised alike."
+        )
+    else:
+        code = "normalisation"
+        conclusion = (
+            "Check that both have the same spacing, operators and normalisation. If they do, give "
+            "--same-normalisation."
+        )
+    return [diagnostic(code, f"{evidence} {conclusion}")]
 
 
-def _warnings(results: dict[str, Result], regions: list[Region]) -> list[str]:
+def _about_each(results: dict[str, Result], regions: list[Region]) -> list[Diagnostic]:
     found = []
     for name, region in zip(("cold", "hot"), regions, strict=True):
         if (whitened := region.whitened).rejects(tuning.POOR):
-            found.append(
-                f"{Trouble.NOTHING_FITS_ONE} {name} data well on their own (chi^2 = "
+            message = (
+                f"No spectrum fits the {name} data well on their own (chi^2 = "
                 f"{whitened.best_fit.chi2:.4g} for {whitened.entries.count} points), so a small p "
                 "need not mean a change. Their errors may be too small, or their first times at "
                 "fault."
             )
-        found += [f"{name}: {text}" for text in (*results[name].warnings, *region.warnings)]
+            found.append(diagnostic("poor_data_fit", message))
+        own = [*results[name].diagnostics, *diagnostics("guarantee", region.warnings)]
+        found += [one.about(name) for one in own]
     if results["seen"].status != "optimal":
-        found.append("The fit of the cold spectrum under the hot kernel did not converge.")
-    return found + _about_the_fermi_factor(regions[1].whitened)
+        message = "The fit of the cold spectrum under the hot kernel did not converge."
+        found.append(diagnostic("not_converged", message))
+    return found + diagnostics("fermi_factor", _about_the_fermi_factor(regions[1].whitened))
 
 
 def _about_the_fermi_factor(hot: WhitenedData) -> list[str]:

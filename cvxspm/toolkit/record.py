@@ -7,7 +7,6 @@ from typing import Any
 
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import places_of
-from cvxspm.pipeline import with_range_of
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import as_term
 from cvxspm.version import __version__
@@ -26,7 +25,7 @@ def versions() -> dict[str, str]:
 
 
 def record(whitened: WhitenedData, settings: Settings) -> dict[str, Any]:
-    data, table = whitened.data, with_range_of(whitened, settings).table()
+    data, table = whitened.data, settings.with_range_of(whitened.kernel).table()
     places = places_of(data, whitened.kernel.kind)
     fitted = hashlib.sha256(data.samples.tobytes()).hexdigest()
     entries = whitened.entries

@@ -1,0 +1,1 @@
+"""The types in which every analysis gives its answers."""

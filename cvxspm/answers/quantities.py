@@ -1,0 +1,244 @@
+"""Peaks, states and integrals: groups of estimates, and their entries in a summary or a table."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .correlated import Response
+from .estimate import ENERGY, Estimate
+
+Entry = Mapping[str, Any]
+
+OF_THE_DRAWS = "if rho is made of peaks, lines and thresholds"
+OF_POSITIVITY = "for any positive spectrum that fits the data and obeys the constraints"
+OF_A_CURVE = "with the statistical error only, and without the curve's bias, which is often larger"
+
+
+def if_stable(rest_above: float, gap: float) -> str:
+    return f"if it is stable and the rest begins above {rest_above:.3g} (gap {gap:g})"
+
+
+def profile_assumption(given: Entry) -> str:
+    below = "" if given["rest_below"] is None else f" and below {given['rest_below']:.4g}"
+    return (
+        f"if rho is one feature ({given['feature']}), and a positive rest above "
+        f"{given['rest_above']:.4g}{below}"
+    )
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A peak of rho / omega^2; or of rho, where frequencies may be negative.
+
+    Attributes
+    ----------
+    position, width : Estimate
+        In lattice units. The width is the full one at half height, and often only an upper limit.
+    weight : Estimate
+        The integral of rho between the valleys on either side.
+    probability : float
+        The share of the draws that have this peak. NaN for the peak of a single curve.
+    """
+
+    position: Estimate
+    width: Estimate
+    weight: Estimate
+    probability: float = math.nan
+
+    def export(self) -> dict[str, Any]:
+        others = {"width": self.width.export(), "weight": self.weight.export()}
+        return self.position.export("position") | {"probability": self.probability} | others
+
+    @classmethod
+    def of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "Peak":
+        energy: dict[str, Any] = {"units": ENERGY, "inverse_spacing": scale}
+        return cls(
+            Estimate.of(entry, "position", **energy, response=responses.get("position")),
+            Estimate.of(entry["width"], **energy, response=responses.get("width")),
+            Estimate.of(entry["weight"], response=responses.get("weight")),
+            entry["probability"],
+        )
+
+    @classmethod
+    def of_a_curve(cls, entry: Entry, scale: float | None) -> "Peak":
+        """From the values and the statistical errors in the summary's `peak`."""
+        energy: dict[str, Any] = {"units": ENERGY, "inverse_spacing": scale}
+        return cls(
+            Estimate.normal(entry["position"], entry["error"], OF_A_CURVE, **energy),
+            Estimate.normal(entry["width"], entry["width_error"], OF_A_CURVE, **energy),
+            Estimate.normal(entry["weight"], entry["weight_error"], OF_A_CURVE),
+        )
+
+    def responses(self) -> dict[str, Response | None]:
+        return {name: getattr(self, name).response for name in ("position", "width", "weight")}
+
+
+@dataclass(frozen=True)
+class State:
+    """A state of the spectrum.
+
+    Attributes
+    ----------
+    energy : Estimate
+        In lattice units. It is only an upper limit if a fainter state could lie anywhere below.
+    weight : Estimate
+        The integral of rho over the state; of a matrix, in the chosen element.
+    is_stable : bool
+        Whether it is taken as a line. If not, it is a peak of a matrix's draws.
+    gap, rest_above : float
+        A line assumes that the rest of the spectrum begins at `gap` times its energy.
+    overlaps : tuple of Estimate
+        Of a matrix: Z for each operator, so that the weight in the element a,b is Z_a Z_b.
+    purity : float
+        Of a matrix: the share of the weight that those overlaps account for.
+    peak : Peak or None
+        Of a matrix: the peak of the draws that holds the state.
+    """
+
+    energy: Estimate
+    weight: Estimate
+    is_stable: bool = True
+    gap: float = math.nan
+    rest_above: float = math.nan
+    overlaps: tuple[Estimate, ...] = field(default=(), repr=False)
+    purity: float = field(default=math.nan, repr=False)
+    peak: Peak | None = field(default=None, repr=False, compare=False)
+
+    def export(self) -> dict[str, Any]:
+        entry = (self.peak.export() if self.peak else {}) | self.energy.export("position")
+        entry |= {"stable": self.is_stable, "weight": self.weight.export()}
+        if self.is_stable:
+            entry |= {"gap": self.gap, "rest_above": self.rest_above}
+        if self.is_stable and (scale := self.energy.inverse_spacing):
+            entry["rest_above_gev"] = scale * self.rest_above
+        if self.overlaps:
+            entry |= {"overlaps": [one.export() for one in self.overlaps], "purity": self.purity}
+        return entry
+
+    @classmethod
+    def of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "State":
+        energy: dict[str, Any] = {
+            "units": ENERGY,
+            "inverse_spacing": scale,
+            "response": responses.get("position"),
+        }
+        overlaps = enumerate(entry.get("overlaps", ()))
+        return cls(
+            Estimate.of(entry, "position", **energy),
+            Estimate.of(entry["weight"], response=responses.get("weight")),
+            entry["stable"],
+            entry.get("gap", math.nan),
+            entry.get("rest_above", math.nan),
+            tuple(Estimate.of(one, response=responses.get(f"Z_{a}")) for a, one in overlaps),
+            entry.get("purity", math.nan),
+            Peak.of(entry, scale, responses) if "width" in entry else None,
+        )
+
+    def responses(self) -> dict[str, Response | None]:
+        overlaps = {f"Z_{a}": one.response for a, one in enumerate(self.overlaps)}
+        return {"position": self.energy.response, "weight": self.weight.response} | overlaps
+
+    def row(self, labels: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Its row in ``states.csv``."""
+        row = {k: v for k, v in self.export().items() if not isinstance(v, dict | list | str)}
+        weight = self.weight
+        row |= {"weight": weight.value, "weight_low95": weight.low, "weight_high95": weight.high}
+        for label, overlap in zip(labels, self.overlaps, strict=False):
+            row |= {f"Z_{label}": overlap.value, f"Z_{label}_error": overlap.error}
+        return row
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Integral(Estimate):
+    """The estimate of a functional: the integral of a given function times rho.
+
+    Attributes
+    ----------
+    name : str
+        The kind of functional, such as "gaussian".
+    centre, width : float
+        Where it looks, in lattice units. NaN if it has no such place.
+    """
+
+    name: str
+    centre: float = field(compare=False)
+    width: float = field(compare=False)
+
+    @classmethod
+    def of_draws(cls, row: Entry, response: Response | None = None) -> "Integral":
+        """From a row with the quantiles of the draws."""
+        return cls.of(row, assumes=OF_THE_DRAWS, response=response, **_place(row))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Bound(Integral):
+    """An `Integral` whose `low` and `high` are proven. Its `value` is their midpoint.
+
+    Attributes
+    ----------
+    status : str
+        "optimal" if both bounds are tight. The manual explains the others.
+    linear : Integral or None
+        The linear estimate, with an interval that allows for its bias and its statistical error.
+    draws : Integral or None
+        The shorter interval of the draws, which assumes more.
+    """
+
+    status: str
+    linear: Integral | None = None
+    draws: Integral | None = None
+
+    @classmethod
+    def of_row(
+        cls,
+        row: Entry,
+        confidence: float,
+        response: Response | None = None,
+        of_draws: Response | None = None,
+    ) -> "Bound":
+        low, high, linear = row["lower"], row["upper"], None
+        if "linear" in row and math.isfinite(row["bias_low"] + row["bias_high"]):
+            noise = Estimate.normal(row["linear"], row["linear_error"], "")
+            ends = noise.low + row["bias_low"], noise.high + row["bias_high"]
+            linear = Integral(sum(ends) / 2, *ends, OF_POSITIVITY, response=response, **_place(row))
+        return cls(
+            (low + high) / 2,
+            low,
+            high,
+            OF_POSITIVITY,
+            confidence=confidence,
+            has_low=math.isfinite(low),
+            has_high=math.isfinite(high),
+            response=response,
+            status=row["status"],
+            linear=linear,
+            draws=Integral.of_draws(row, of_draws) if "median" in row else None,
+            **_place(row),
+        )
+
+
+def _place(row: Entry) -> dict[str, Any]:
+    name = row["functional"] if "functional" in row else row["quantity"]
+    return {
+        "name": name,
+        "centre": row.get("centre", math.nan),
+        "width": row.get("width", math.nan),
+    }
+
+
+def parameter_estimate(
+    name: str, entry: Entry, confidence: float, scale: float | None, assumes: str
+) -> Estimate:
+    """From the entry of a scanned parameter. An interval that reaches the scan's end is a limit."""
+    return Estimate(
+        entry["best"],
+        entry["low"],
+        entry["high"],
+        assumes,
+        units=ENERGY if name in ("position", "width", "shift") else "",
+        confidence=confidence,
+        has_low=entry["low"] > entry["scanned"][0],
+        has_high=not entry["high_is_open"],
+        inverse_spacing=scale if "low_gev" in entry else None,
+    )

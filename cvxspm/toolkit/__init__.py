@@ -1,0 +1,1 @@
+"""The public pieces from which every analysis is put together."""

@@ -1,0 +1,89 @@
+"""A curve as the tables and the entries that a result folder holds."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvxspm.common.arrays import Array
+from cvxspm.inference.curves import Curve
+from cvxspm.physics.spectrum_table import table_of_spectra
+
+if TYPE_CHECKING:
+    from .model import Model
+
+Table = dict[str, Any]
+_ENERGIES = ("position", "error", "width", "width_error", "systematic_up", "systematic_down")
+
+
+def peak_summary(curve: Curve, name: str, more: Table | None = None) -> Table | None:
+    """The curve's "peak" or "partner_peak", with `more` entries, and with a scale in GeV too."""
+    if (peak := curve.peak_entry(name)) is None:
+        return None
+    return with_gev(peak | (more or {}), curve.inverse_spacing)
+
+
+def with_gev(peak: Table, scale: float | None) -> Table:
+    names = [name for name in _ENERGIES if name in peak and scale]
+    return peak | {f"{name}_gev": peak[name] and scale * peak[name] for name in names}
+
+
+def spectrum_table(model: "Model", curve: Curve, more: dict[str, Array] | None = None) -> Table:
+    """``spectrum.csv``, with `more` columns that are given on the model's grid."""
+    whitened, settings = curve.expansion.whitened, model._settings
+    kernel, errors, held = whitened.kernel, curve.errors(), curve.errors(held=True)
+    factors = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
+    if kernel.kind.thermal:
+        factors["rho_over_omega_t"] = kernel.to_slope * whitened.data.nt
+    table = {}
+    for name, factor in factors.items():
+        table[name] = factor * curve.reduced[0]
+        if errors:
+            table[f"{name}_error"] = np.abs(factor) * errors["reduced"]
+    if held:
+        table["rho_error_held"] = np.abs(kernel.to_rho) * held["reduced"]
+    for partner in whitened.spectra.kernels[1:]:
+        table["rho_partner"] = partner.to_rho * curve.reduced[1]
+        if errors:
+            table["rho_partner_error"] = np.abs(partner.to_rho) * errors["partner"]
+    entries, space = whitened.entries, curve.expansion.space
+    for a, b in entries.matrix.entries if entries.size > 1 else ():
+        unknowns = np.split(curve.amplitudes @ entries.entry(a, b), [space.spectra.size])
+        table[f"rho_{a}_{b}"] = kernel.to_rho * space.reduced(*unknowns)
+    table = table_of_spectra(kernel, table | (more or {}))
+    if not (kernel.is_even or kernel.is_subset):
+        table["d_omega"] = kernel.cells
+    if scale := settings.scale.inverse_spacing:
+        table["omega_gev"] = kernel.fine * scale
+    if channel := settings.free.free:
+        table["rho_free"] = settings.free_spectrum(channel, whitened.data.nt)(kernel.fine)
+    return table
+
+
+def correlator_table(curve: Curve) -> Table:
+    """``correlator.csv``: the data and the fit, for one entry of a matrix after the other."""
+    whitened, space = curve.expansion.whitened, curve.expansion.space
+    entries = whitened.entries
+    places, each = np.array(list(entries.matrix.entries)), entries.matrix.entries.values()
+    combined = space.correlator(*np.split(curve.amplitudes, [space.spectra.size]))
+    fitted = np.concatenate([combined @ entries.entry(a, b) for a, b in places])
+    tau, mean = np.tile(whitened.data.tau, len(places)), np.concatenate([one.mean for one in each])
+    table: Table = {"tau": tau}
+    if whitened.kernel.kind.matsubara:
+        table = {"omega_n": np.abs(tau), "part": np.where(tau < 0, "Im", "Re")}
+    sigma = whitened.sigma
+    if entries.size > 1:
+        table["row"], table["column"] = np.repeat(places, len(whitened.data.tau), axis=0).T
+        sigma = np.concatenate([one.errors for one in each])
+    table |= {
+        "G": mean,
+        "G_error": sigma if whitened.has_errors else np.nan,
+        "G_fit": fitted,
+        "pull": (mean - fitted) / sigma,
+    }
+    if entries.whitening.description.startswith(("full", "modelled")):
+        table["decorrelated_pull"] = entries.decorrelated(combined).T.ravel()
+    if curve.observables.low_omega:
+        table["low_ratio"] = curve.values["low_ratio"]
+        if errors := curve.errors():
+            table["low_ratio_error"] = errors["low_ratio"]
+    return table

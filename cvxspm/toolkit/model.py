@@ -1,0 +1,568 @@
+"""`Model`: the data, their covariance, the kernel and the grid, where every analysis starts."""
+
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, partial, wraps
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Self, TypeVar, Unpack
+
+import numpy as np
+
+from cvxspm import tuning
+from cvxspm.answers.diagnostics import Diagnostic
+from cvxspm.answers.quantities import State
+from cvxspm.common.arrays import Array, single_thread
+from cvxspm.common.energies import in_lattice_units
+from cvxspm.common.errors import InputError, SolverError, listing
+from cvxspm.common.progress import Progress, silent
+from cvxspm.common.symmetric import as_vectors
+from cvxspm.convex.contradictions import refuse_contradictions
+from cvxspm.convex.problem import names_of_penalties
+from cvxspm.data.matrix import CorrelatorMatrix, Data
+from cvxspm.inference.band import Band
+from cvxspm.inference.best_fit import best_on_grid
+from cvxspm.inference.bounded import Bounds
+from cvxspm.inference.curves import IrFit, at_chosen_lambda, observables_of, with_errors
+from cvxspm.inference.lambda_path import lambdas_of
+from cvxspm.inference.multiscale.draws import UNMET, run_draws
+from cvxspm.inference.spectral_problem import SpectralProblem
+from cvxspm.inference.stated.feature import FeatureProfile, ProfileOptions
+from cvxspm.inference.stated.stable import StableState, may_have_states
+from cvxspm.inference.states import Tower, tower_of_matrix, towers_of_correlator
+from cvxspm.keywords import FitKeywords
+from cvxspm.model.expansion import Expansion, plain_expansion
+from cvxspm.model.misfit import DO_NOT_USE
+from cvxspm.readers.reading import as_data
+from cvxspm.settings import CONFIDENCE, Settings
+from cvxspm.solvers import backends_for, solver_for
+
+from .preparation import data_diagnostics, prepare
+
+if TYPE_CHECKING:
+    from .variable import SpectrumVariable
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+# A spectrum at this share of a fit's usual lambda fits as well as the constraints let any.
+_SMALL_LAMBDA = 0.01
+
+
+class NoDraws(InputError):
+    """The data reject the constraints, or the draws cannot meet them. A fit goes on without."""
+
+
+class IrBasis(NamedTuple):
+    """The singular value decomposition  whitening @ kernel @ diag(weights) = u @ diag(s) @ v.T.
+
+    It has only the modes that the data can see. A spectrum with the coefficients x is
+    ``rho * d_omega = weights * (v @ x)``. With a partner, its frequencies follow in `v`.
+    """
+
+    u: Array
+    s: Array
+    v: Array
+    weights: Array
+
+
+def _on_one_thread(method: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Our matrices are so small that BLAS loses time by sharing them out."""
+
+    @wraps(method)
+    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+        with single_thread():
+            return method(*arguments, **keywords)
+
+    return limited
+
+
+class Model:
+    """A correlator as a linear model of its spectral function rho::
+
+        chi^2 = |whitening @ (mean - kernel @ (rho * d_omega))|^2
+
+    The window, the covariance, the kernel and the grid are set up once. Each method then makes one
+    analysis, and computes only what that needs. Everything is in lattice units.
+
+    Parameters
+    ----------
+    data : Correlator, matrix of them, pyerrors.Corr or array of gvar
+        As `cvxspm.read` returns them.
+    **keywords
+        Those of `reconstruct`. The usual ones are `tau_min`, `tau_max`, `kernel`, `oscillating`,
+        `covariance`, `bin_size`, `omega_min`, `omega_max` and `inverse_spacing`. Any `terms` hold
+        in every analysis, and the grid is adapted to them. Others, such as `seed` or `solver`,
+        become the defaults of the methods.
+
+    Attributes
+    ----------
+    tau, mean : ndarray
+        The times in the window, and the mean correlator there, after folding. Of a matrix, `mean`
+        has the shape (times, n, n).
+    omega, d_omega : ndarray
+        The frequencies, and the width that each stands for. By default there are a few hundred,
+        unevenly spaced. Where rho(0) must vanish, the first is a tiny number in the place of zero,
+        so that a zero mode is kept.
+    kernel : ndarray, shape (times, frequencies)
+    partner_kernel : ndarray or None
+        That of an oscillating or backward partner, whose correlator adds to the first.
+    whitening : ndarray
+        W, with W.T @ W the inverse covariance. Of a matrix, it acts on the raveled residuals.
+    diagnostics : list of Diagnostic
+        What is wrong or doubtful about the data.
+
+    Examples
+    --------
+    >>> model = cvxspm.Model(cvxspm.mock_correlator("above"), tau_min=2)
+    >>> path = model.problem().path()
+    >>> rho = path.rho[path.chosen]
+    >>> residual = model.whitening @ (model.mean - model.kernel @ (rho * model.d_omega))
+    >>> bool(abs(residual @ residual - path.chi2[path.chosen]) < 1e-3)
+    True
+    """
+
+    @_on_one_thread
+    def __init__(self, data: Data | Any, **keywords: Unpack[FitKeywords]) -> None:
+        self.data: Data = as_data(data)
+        self._keywords: dict[str, Any] = dict(keywords)
+        self._settings = Settings.for_data(self.data, keywords)
+        self._whitened = prepare(self.data._traced(), self._settings)
+        self._found: dict[Any, Any] = {}  # the analyses that others build on
+
+    def __repr__(self) -> str:
+        return (
+            f"<cvxspm model of {self._whitened.data.name}: {len(self.tau)} times, "
+            f"{len(self.omega)} frequencies, kernel {self._settings.grid.kind.name}>"
+        )
+
+    @property
+    def tau(self) -> Array:
+        return self._whitened.data.tau.copy()
+
+    @property
+    def mean(self) -> Array:
+        selected = self._whitened.selected
+        return (
+            selected._samples().mean(axis=0)
+            if isinstance(selected, CorrelatorMatrix)
+            else selected.mean
+        )
+
+    @property
+    def omega(self) -> Array:
+        return self._whitened.kernel.nodes
+
+    @property
+    def d_omega(self) -> Array:
+        return self._whitened.kernel.cells.copy()
+
+    @property
+    def kernel(self) -> Array:
+        return self._whitened.kernel.at_nodes()
+
+    @property
+    def partner_kernel(self) -> Array | None:
+        return next((kernel.at_nodes() for kernel in self._whitened.spectra.kernels[1:]), None)
+
+    @cached_property
+    def whitening(self) -> Array:
+        entries = self._whitened.entries
+        mixed = as_vectors(np.einsum("ai,bj->abij", entries.mixing, entries.mixing))
+        to_entries = np.kron(np.eye(len(self.tau)), mixed.reshape(entries.size**2, -1).T)
+        return entries.whitening(to_entries)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        return data_diagnostics(self._whitened)
+
+    @_on_one_thread
+    def ir_basis(self, **keywords: Unpack[FitKeywords]) -> IrBasis:
+        """The intermediate representation in which `problem` is stated.
+
+        Parameters
+        ----------
+        **keywords
+            Those of `problem`, such as `positivity`, `weights` and `sv_cut`.
+        """
+        expansion = self._changed(keywords)._expansion
+        basis, spaces = expansion.basis, expansion.space.each()
+        size, weights = len(self.omega), np.zeros(len(spaces) * len(self.omega))
+        free = np.concatenate([size * n + one.support for n, one in enumerate(spaces)])
+        to_amount = np.concatenate([one.kernel.to_rho_at_nodes * self.d_omega for one in spaces])
+        weights[free] = to_amount[free] * expansion.space.weights
+        v = np.zeros((len(weights), len(basis.s)))
+        v[free] = basis.v
+        return IrBasis(basis.u.copy(), basis.s.copy(), v, weights)
+
+    @_on_one_thread
+    def problem(self, **keywords: Unpack[FitKeywords]) -> SpectralProblem:
+        """The paper's problem: the LASSO in the whitened IR basis, with positivity.
+
+        Parameters
+        ----------
+        positivity : {"auto", "strict", "relaxed", "none"}
+            "strict" is the paper's. "auto" takes it where it changes little, and else "relaxed".
+        terms : list
+            Constraints, penalties and components, in the place of the model's own. The grid stays.
+        lam : float
+            By default, the lambda that a fit chooses.
+        **keywords
+            Also `weights`, `sv_cut`, `kappa`, `sum_rule`, and those that begin with `lambda_`.
+
+        Returns
+        -------
+        SpectralProblem
+            Solve it with ``problem.path()``, or hand it to one of `cvxspm.solvers`.
+        """
+        model = self._changed(keywords)
+        problem = model._problem
+        if not problem.structure.is_lasso:
+            title = model._settings.method.title
+            raise InputError(f"The problem of {title} is no LASSO. Drop `method`.")
+        lam = (
+            model._settings.scan.lam or at_chosen_lambda(problem.without_penalties())[0].problem.lam
+        )
+        return replace(problem, lam=lam, warnings=[one.message for one in model.diagnostics])
+
+    def variable(self) -> "SpectrumVariable":
+        """The spectrum as CVXPY expressions, from which to state any convex problem of one's own.
+
+        Each call gives new unknowns. The model's constraints and penalties are not imposed.
+        """
+        from .variable import SpectrumVariable  # CVXPY is slow to import
+
+        with single_thread():
+            return SpectrumVariable(self)
+
+    @_on_one_thread
+    def ir_curve(
+        self,
+        *,
+        beside: Band | None = None,
+        progress: Progress = silent,
+        **keywords: Unpack[FitKeywords],
+    ) -> IrFit:
+        """The paper's result: its problem solved at the chosen lambda, with statistical errors.
+
+        Parameters
+        ----------
+        beside : Band, optional
+            The result of `draws`. A peak of the curve that most draws lack is then passed over.
+        progress : callable, optional
+            Called as ``progress(stage, done, total)``.
+        **keywords
+            Those of `problem`; `solver` and `method`; and `errors`, `refits`, `seed` and `jobs`.
+        """
+        model = self._changed(keywords)
+        settings, problem = model._settings, model._problem
+        choice = settings.method.solver(settings.problem.solver)
+        solution, path = at_chosen_lambda(problem, choice, progress)
+        draws, low_omega = beside.statistics if beside else [], settings.report.low_omega
+        observables, doubts = observables_of(problem.expansion, solution, draws, low_omega)
+        fit = IrFit(
+            observables=observables,
+            solution=solution,
+            amplitudes=np.r_[solution.r, solution.e][:, None],
+            chi2=problem.expansion.chi2(solution),
+            inverse_spacing=settings.scale.inverse_spacing,
+            peak_doubts=doubts,
+            solver=solver_for(problem.structure, choice),
+            path=path,
+        )
+        return with_errors(fit, settings.resampling, settings.data.covariance, progress)
+
+    @_on_one_thread
+    def draws(
+        self, count: int | None = None, *, seed: int | None = None, progress: Progress = silent
+    ) -> Band:
+        """A band on rho, its peaks, and intervals for integrals, from many fitted spectra.
+
+        The draws obey the model's constraints. Its penalties play no part.
+
+        Parameters
+        ----------
+        count : int, optional
+            By default 200, or 80 for a matrix.
+        seed : int, optional
+        progress : callable, optional
+
+        Raises
+        ------
+        InputError
+            If no positive spectrum fits the data, or the draws cannot meet the constraints.
+        """
+        given = {"draws": count, "seed": seed}
+        model = self._changed({name: value for name, value in given.items() if value is not None})
+        settings = model._settings
+        usual = tuning.DRAWS if self._whitened.has_ir_curve else tuning.DRAWS_OF_A_MATRIX
+        settings = settings.changed(draws=settings.drawing.draws or usual)  # this checks the sign
+        options, count = settings.resampling, settings.drawing.draws or usual
+        if (key := ("draws", count, options.seed)) in self._found:
+            return self._found[key]
+        self._require_a_fit()
+        # --solver speaks of the IR curve, wherever there is one.
+        backend = backends_for(None if self._whitened.has_ir_curve else settings.problem.solver)[0]
+        expansion, feasible = self._expansion, self._feasible()
+        draws = run_draws(expansion, feasible, count, options.seed, progress, backend, options.jobs)
+        if not draws.are_enough:
+            raise NoDraws(f"{UNMET} So there is no band: only {len(draws)} of {draws.tried} did.")
+        lines = partial(model._lines, count)
+        self._found[key] = Band(draws, settings.scale.inverse_spacing, lines, settings.functionals)
+        return self._found[key]
+
+    @_on_one_thread
+    def states(
+        self, *, gap: float | None = None, partner: bool = False, progress: Progress = silent
+    ) -> list[State]:
+        """The energies and weights of the lowest states, if those are stable.
+
+        Each is a line, below a rest that is free but positive. Terms play no part. A matrix finds
+        its states in its draws, and so makes those first.
+
+        Parameters
+        ----------
+        gap : float, optional
+            The rest begins at this multiple of a state's energy. By default it begins a third of
+            the way to the highest energy that the next state could have.
+        partner : bool
+            Give those of the oscillating or backward partner.
+        progress : callable, optional
+
+        Returns
+        -------
+        list of State
+            From the lowest up, as far as the data fix them. It is empty if they reject a line.
+
+        Raises
+        ------
+        InputError
+            If no positive spectrum fits the data, or its range of frequencies is too short.
+        """
+        model, whitened = self._changed({} if gap is None else {"gap": gap}), self._whitened
+        if partner and len(whitened.spectra) == 1:
+            raise InputError("There is a partner only with `oscillating`, or the kernel 'baryon'.")
+        if whitened.has_ir_curve:
+            self._require_states("Use `draws` or `profile`.")
+        self._require_a_fit("short_range")
+        return list(model._towers(progress=progress)[partner].states)
+
+    @_on_one_thread
+    def bounds(
+        self,
+        functionals: Any,
+        *,
+        confidence: float = 0.95,
+        held_out: bool = False,
+        progress: Progress = silent,
+    ) -> Bounds:
+        """The least and the most of each integral, over all positive spectra that fit the data.
+
+        They assume nothing else but the model's constraints, and use no lambda and no IR basis.
+
+        Parameters
+        ----------
+        functionals : list
+            Those of `cvxspm.functionals`.
+        confidence : float
+            The probability that all the bounds hold.
+        held_out : bool
+            Give bounds that hold with fewer samples than times. Each pair then holds on its own.
+        progress : callable, optional
+
+        Returns
+        -------
+        Bounds
+            A list of `Bound`, which are estimates. They are NaN if no spectrum fits.
+        """
+        settings, confidence = self._settings, CONFIDENCE.checked("confidence", confidence)
+        if not (wanted := settings.functionals(functionals)):
+            raise InputError(
+                "Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH."
+            )
+        require_noise(settings)
+        if held_out and not self._whitened.positive:
+            raise InputError(
+                "--held-out does not apply with --positivity none. Drop one of the two."
+            )
+        solver = settings.problem.solver
+        found = Bounds(self._whitened, wanted, confidence, held_out, solver, progress)
+        found.diagnostics += self.diagnostics
+        return found
+
+    @_on_one_thread
+    def profile(
+        self,
+        feature: str | Callable[..., Any],
+        scan: Mapping[str, Any] | Iterable[str],
+        *,
+        rest_above: float | str,
+        rest_below: float | str | None = None,
+        weight: float | None = None,
+        confidence: float = 0.95,
+        progress: Progress = silent,
+    ) -> FeatureProfile:
+        """The parameters of one feature that the data allow, by profile likelihood.
+
+        Parameters
+        ----------
+        feature : str or callable
+            "line", "gaussian", "breit-wigner", "transport", or a function of omega and of its
+            parameters. The first three have a `position`, and the last three a `width`.
+        scan : dict
+            For each parameter: (first, last, count), an array of values, or one value to hold.
+        rest_above, rest_below : float or str
+            Beyond these frequencies rho is free but positive. Text such as "3.6GeV" is taken too.
+        weight : float, optional
+            Hold the feature's weight at this value.
+        confidence : float
+        progress : callable, optional
+        """
+        settings, confidence = self._settings, CONFIDENCE.checked("confidence", confidence)
+        scale = settings.scale.inverse_spacing
+        above, below = (in_lattice_units(value, scale) for value in (rest_above, rest_below))
+        given = ProfileOptions(rest_above=above, rest_below=below, weight=weight)
+        solver, seed = settings.problem.solver, settings.resampling.seed
+        found = FeatureProfile(
+            self._whitened, feature, scan, given, confidence, scale, solver, seed, progress
+        )
+        found.diagnostics[:0] = self.diagnostics
+        return found
+
+    def _changed(self, keywords: Mapping[str, Any]) -> Self:
+        """The same data and grid under other settings."""
+        if not keywords:
+            return self
+        other, old = copy(self), self._settings
+        other._keywords = self._keywords | dict(keywords)
+        new = other._settings = Settings.for_data(self.data, other._keywords)
+        for name in sorted(keywords.keys() & (old.data.declared() | old.grid.declared()).keys()):
+            raise InputError(f"`{name}` describes the data or the grid, so give it to Model().")
+        positive = new.method.assumptions.positive
+        if keywords.keys() & {"terms", "sum_rule"} or positive != self._whitened.positive:
+            other._whitened = self._whitened.with_terms(new.all_terms(), positive)
+        if other._whitened is not self._whitened or new.method != old.method:
+            other._found = {}
+        return other
+
+    def _without_errors(self) -> Self:
+        """With the same draws, and an IR curve that is not resampled."""
+        count = self._settings.count_of_draws(self.data)
+        return self._changed({"errors": "none", "reselect_lambda": False, "draws": count})
+
+    @property
+    def _expansion(self) -> Expansion:
+        """The unknowns and the terms, in the IR basis of the method."""
+        if "expansion" not in self._found:
+            whitened, settings = self._whitened, self._settings
+            expand = settings.method.expand if whitened.has_ir_curve else self._expand_matrix
+            self._found["expansion"] = expand(whitened)
+        return self._found["expansion"]
+
+    def _expand_matrix(self, whitened: Any) -> Expansion:
+        self._settings.refuse_those_of_the_ir_curve()
+        structure = (expansion := plain_expansion(whitened)).structure
+        for name in names_of_penalties(structure.rows, structure.declared):
+            raise InputError(
+                f"The term {name!r} is a penalty. Those shape only the IR curve, and a matrix has "
+                "none. Drop it, or state it as a constraint."
+            )
+        for term in structure.declared:
+            raise InputError(
+                f"The term {term.name!r} is not linear, and --matrix takes only linear "
+                "constraints. Restate it, or drop --matrix to fit the entry --element alone."
+            )
+        return expansion
+
+    @property
+    def _problem(self) -> SpectralProblem:
+        """At the first lambda of its scan."""
+        require_ir_curve(self.data, "The paper's problem")
+        expansion, settings = self._expansion, self._settings
+        rule = settings.scan.lambda_rule or settings.method.lambda_rule(expansion)
+        return SpectralProblem.of(expansion, lambdas_of(expansion, settings.scan), rule)
+
+    def _feasible(self) -> Array | None:
+        """A spectrum that meets the constraints, if there are any, as a start for the draws."""
+        expansion, whitened = self._expansion, self._whitened
+        if not expansion.structure.is_constrained:
+            return None
+        if whitened.has_ir_curve:
+            free = replace(expansion, structure=expansion.structure.without_penalties)
+            problem, solver = free.trial_problem(), solver_for(free.structure)
+            try:
+                if not (solution := solver.solve(problem)).optimal:
+                    refuse_contradictions(free.structure)
+                chi2 = free.chi2(
+                    solver.solve(replace(problem, lam=_SMALL_LAMBDA * problem.lam), solution)
+                )
+            except SolverError as error:
+                refuse_contradictions(free.structure)
+                raise NoDraws(f"There is no band, since a first fit failed ({error}).") from error
+        else:
+            solution, _, chi2 = best_on_grid(expansion)
+        if whitened.exceeds(chi2, tuning.HOPELESS):
+            found = f"the best has chi^2 = {chi2:.4g}" if np.isfinite(chi2) else "none meets them"
+            raise NoDraws(
+                f"There is no band, since no positive spectrum fits under the terms "
+                f"{listing(term._name for term in whitened.terms)}: {found}. Loosen them."
+                + " They speak of the entry --element."
+                * (not whitened.has_ir_curve)
+            )
+        return solution.r
+
+    def _towers(self, count: int | None = None, progress: Progress = silent) -> list[Tower]:
+        """One for each spectrum. `count` is that of a matrix's draws."""
+        settings, whitened = self._settings, self._whitened
+        gap, options, scale = (
+            settings.report.gap,
+            settings.resampling,
+            settings.scale.inverse_spacing,
+        )
+        band = None if whitened.has_ir_curve else self.draws(count, progress=progress)
+        if (key := ("states", gap, options.seed, band and len(band))) not in self._found:
+            self._found[key] = (
+                [
+                    tower_of_matrix(one, gap, options.seed, options.jobs, scale, progress)
+                    for one in band.statistics
+                ]
+                if band
+                else towers_of_correlator(whitened, gap, options.seed, scale, progress)
+            )
+        return self._found[key]
+
+    @_on_one_thread
+    def _lines(self, count: int, spectrum: int) -> list[StableState]:
+        return self._towers(count)[spectrum].lines if may_have_states(self._whitened) else []
+
+    def _require_states(self, remedy: str) -> None:
+        if not may_have_states(self._whitened):
+            raise InputError(
+                f"{self._whitened.data.name}: stable states need a positive spectrum with one "
+                f"side, and errors or at least {tuning.FEWEST_SAMPLES} samples. {remedy}"
+            )
+
+    def _require_a_fit(self, *codes: str) -> None:
+        for found in self.diagnostics:
+            if found.code in ("unusable_data", *codes):
+                reason = found.message.replace(DO_NOT_USE + " ", "")
+                raise InputError(f"{self._whitened.data.name}: {reason}")
+
+
+def require_ir_curve(data: Data, what: str) -> None:
+    if isinstance(data, CorrelatorMatrix):
+        raise InputError(
+            f"{what} is for a single correlator. Drop --matrix, and choose one with --element."
+        )
+
+
+def require_noise(settings: Settings) -> None:
+    if settings.data.covariance == "none":
+        raise InputError(
+            "Bounds rest on the noise. Drop --covariance none, and state the noise if the file "
+            "has none, such as with --relative-noise."
+        )
+
+
+def require_noise_and_positivity(settings: Settings) -> None:
+    require_noise(settings)
+    if not settings.method.assumptions.positive:
+        raise InputError("These bounds rest on positivity. Drop --positivity none.")
