@@ -25,7 +25,7 @@ from .terminal import deliver, exit_with_status_of, inputs, progress_bars, say
 def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: Any) -> None:
     """Call a task of the library with the correlator and the settings that the flags describe."""
     out, overwrite = values.pop("out"), values.pop("overwrite")
-    verbose = values.pop("verbose", False)
+    verbose = values.pop("verbose")
     run = flags.run_from(values)
     if "functionals" in own:
         own["functionals"] = own["functionals"] or run.functionals
@@ -41,9 +41,6 @@ def run_task(task: Callable[..., cvxspm.Result], values: dict[str, Any], **own: 
 @flags.output()
 @flags.fitting()
 @functional_flags
-@click.option(
-    "--verbose", is_flag=True, help="Also print the IR curve's peak, lambda and the solver's check."
-)
 def fit(**values: Any) -> None:
     """Reconstruct the spectral function of the correlator in FILES.
 
@@ -147,8 +144,14 @@ def _name_and_value(text: str) -> tuple[str, str]:
 @click.option("--jobs", type=int, metavar="N", help="Local processes. Default: one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @flags.allow_code
+@flags.verbose
 def batch(
-    campaign: Path, out: Path | None, jobs: int | None, scheduler: str | None, allow_code: bool
+    campaign: Path,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    allow_code: bool,
+    verbose: bool,
 ) -> None:
     """Run the fits of a CAMPAIGN file, or resume them.
 
@@ -161,7 +164,7 @@ def batch(
         result = cvxspm.run_campaign(
             campaign, out, executor=executor, jobs=jobs, allow_code=allow_code, progress=progress
         )
-    say(f"{result}\n{'written':12}{out / 'comparison'}")
+    say(f"{result.details() if verbose else result}\n{'written':12}{out / 'comparison'}")
     exit_with_status_of(result)
 
 

@@ -22,9 +22,10 @@ from .terminal import compute, deliver, say
 
 @command("--out demo")
 @flags.output()
-def demo(out: Path, overwrite: bool) -> None:
+@flags.verbose
+def demo(out: Path, overwrite: bool, verbose: bool) -> None:
     """Fit generated data, and draw the truth beside the result."""
-    deliver(demonstration, out, overwrite)
+    deliver(demonstration, out, overwrite, verbose)
 
 
 @command("below --nt 64 --noise 1e-4 --out mock")

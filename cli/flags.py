@@ -110,6 +110,7 @@ allow_code = click.option(
     is_flag=True,
     help="Run the Python code that the TOML file names. Give it only for a file that you trust.",
 )
+verbose = click.option("--verbose", is_flag=True, help="Print all that was found, and how.")
 confidence = click.option(
     "--confidence",
     default=0.95,
@@ -131,6 +132,7 @@ def fitting(*without: str) -> Decorator:
 
 def settings(*without: str) -> Decorator:
     return stacked(
+        verbose,
         flags_of(ReadOptions, ReadOptions.declared().keys() - set(without)),
         flags_of(Settings, Settings.declared().keys() - set(without)),
         click.option(

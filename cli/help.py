@@ -39,7 +39,7 @@ _TOPICS = {
     ],
     "Choosing lambda": [*ScanOptions.declared()],
     "The paper's recipe": [*PRESET],
-    "Method, constraints and solver": [*Settings.declared(), "term_texts", "verbose"],
+    "Method, constraints and solver": [*Settings.declared(), "term_texts"],
 }
 
 

@@ -64,7 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
     except click.ClickException as error:
         _stop(f"{error.format_message()} See --help.", BAD_INPUT)
     except cvxspm.InputError as error:
-        _stop(str(error), BAD_INPUT)
+        _stop(error.with_flags, BAD_INPUT)
     except cvxspm.SolverError as error:
         _stop(f"{error}. Try another --solver.", SOLVER_FAILED)
     except click.Abort:

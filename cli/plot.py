@@ -1,5 +1,6 @@
 """The command that draws stored results again."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,8 @@ import click
 import cvxspm
 from cvxspm.output.export import export
 from cvxspm.output.figures.view import View
-from cvxspm.output.overview import Content
 from cvxspm.output.text import labelled
-from cvxspm.output.verdict import trouble_with, verdict_on, with_its_runs
+from cvxspm.output.verdict import trouble_with, verdict_on
 
 from . import flags
 from .help import command
@@ -39,15 +39,15 @@ def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -
     names = [folder.resolve().name for folder in folders]
     if len(set(names)) < len(names):
         names = list(map(str, folders))
-    results = [_content(folder, name) for folder, name in zip(folders, names, strict=True)]
+    results = [_loaded(folder, name) for folder, name in zip(folders, names, strict=True)]
     export(out, results, view, overwrite)
     for result in results:
-        if trouble_with(s := with_its_runs(result.summary, result.tables)) or s["warnings"]:
-            say(labelled(("WARNING", f"{result.name}: {verdict_on(s)}")))
+        if trouble_with(s := result.summary) or s["warnings"]:
+            say(labelled(("WARNING", f"{result._label}: {verdict_on(s)}")))
     say(f"{'written':12}{out}")
 
 
-def _content(folder: Path, name: str) -> Content:
+def _loaded(folder: Path, name: str) -> cvxspm.Result:
     """The folder of a campaign stands for its comparison."""
     result = cvxspm.load(folder / "comparison" if (folder / "comparison").is_dir() else folder)
-    return Content.of(result.summary, result.tables, name)
+    return replace(result, _label=name)

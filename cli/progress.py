@@ -1,4 +1,4 @@
-"""Progress on the terminal, or in a log."""
+"""A progress bar on the terminal."""
 
 import sys
 import threading
@@ -7,16 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cvxspm.common.progress import Progress
+from cvxspm.common.progress import Progress, silent
 
 # In seconds: the quiet at the start, and the time between two updates.
-_ON_A_TERMINAL, _IN_A_LOG = (0.3, 0.1), (1.5, 2.0)
+_QUIET, _INTERVAL = 0.3, 0.1
 
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """One bar, which shows the latest stage. A thread draws it, so it ticks within a long step."""
-    quiet, interval = _ON_A_TERMINAL if sys.stderr.isatty() else _IN_A_LOG
+    if not sys.stderr.isatty():
+        yield silent
+        return
     latest, finished = ("set-up", 0, 1), threading.Event()
     began = time.monotonic()
 
@@ -27,7 +29,7 @@ def progress_bars() -> Iterator[Progress]:
         latest = (stage, done, total)
 
     def draw() -> None:
-        if finished.wait(quiet):
+        if finished.wait(_QUIET):
             return
         from tqdm import tqdm
 
@@ -39,7 +41,7 @@ def progress_bars() -> Iterator[Progress]:
                 line.set_description_str(
                     tqdm.format_meter(done, total, seconds, width, stage, line.ascii, unit="")
                 )
-                if finished.wait(interval):
+                if finished.wait(_INTERVAL):
                     return
 
     drawer = threading.Thread(target=draw, daemon=True)

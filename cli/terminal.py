@@ -52,7 +52,7 @@ def deliver(
 
 def exit_with_status_of(result: Result) -> None:
     """Return only if the status is 0."""
-    failed = has_failed(result.summary, result.tables)
+    failed = has_failed(result.summary)
     # A cross-check or a campaign reports on other fits, and its first news is that one failed.
     is_a_report = result.summary["kind"] in ("crosscheck", "campaign")
     if result.verdict == DO_NOT_QUOTE and not (failed and is_a_report):

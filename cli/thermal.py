@@ -56,7 +56,7 @@ _SIDES = ("cold", "hot")
     "free",
     *PRESET,
 )
-def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> None:
+def thermal(confidence: float, out: Path, overwrite: bool, verbose: bool, **values: Any) -> None:
     """Ask whether the spectrum of COLD has changed in HOT, and how.
 
     Both must have the same lattice spacing and normalisation. Either may be a quoted pattern of
@@ -90,4 +90,5 @@ def thermal(confidence: float, out: Path, overwrite: bool, **values: Any) -> Non
         ),
         out,
         overwrite,
+        verbose,
     )

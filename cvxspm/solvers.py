@@ -171,7 +171,7 @@ class UserSolver(Solver):
         try:
             return replace(judge_unknowns(problem, point, ours), claim="returned", warm=ours.warm)
         except InputError as error:
-            raise InputError(f"The solver {self.label}: {error}") from error
+            raise InputError(f"The solver {self.label}: {error.with_flags}") from error
 
 
 def is_users(choice: Any) -> bool:

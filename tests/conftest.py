@@ -28,10 +28,8 @@ def _few_draws(monkeypatch):
 
 
 @pytest.fixture
-def command(capsys, monkeypatch):
+def command(capsys):
     """Run the command line in this process: (exit status, standard output, standard error)."""
-    # Whether a progress bar appears depends on the speed of the machine.
-    monkeypatch.setattr("cvxspm_cli.progress._IN_A_LOG", (3600.0, 3600.0))
 
     def run(*arguments):
         status = 0

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FIXTURES, ROOT, QUICK_FLAGS, ROOT, hot, integral
+from support import FIXTURES, QUICK_FLAGS, ROOT, hot, integral
 
 import cvxspm
 

@@ -86,5 +86,3 @@ def test_the_run_file_of_a_result_repeats_its_fit(run, command, tmp_path):
         assert term.items() >= was.items()
     if asked := old.summary.get("functionals"):
         assert [one["kind"] for one in new["functionals"]] == [one["kind"] for one in asked]
-
-

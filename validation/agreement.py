@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm.solvers import Admm
 from cvxspm.inference.agreement import difference
-from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.settings import Settings
+from cvxspm.solvers import Admm
 from cvxspm.tasks.crosscheck.answers import answer, answer_each, certified
-from cvxspm.toolkit.preparation import prepare
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-import cvxspm
 
-from cvxspm.common.arrays import Array, single_thread
-from cvxspm.settings import Settings
+import cvxspm
+from cvxspm.common.arrays import Array
 
 from .cases import Mock
 
@@ -17,7 +16,9 @@ def paper_run(case: Mock, seed: int) -> dict[str, Array]:
     """omega, rho, rho / omega, lambda and the peak position. Delete the folder to run anew."""
     file = _KEPT / f"{case} {seed}.npz".replace(" ", "_")
     if not file.exists():
-        fit = cvxspm.Model(case.correlator(seed), preset="paper", kernel=case.kernel).ir_curve(errors="none")
+        fit = cvxspm.Model(case.correlator(seed), preset="paper", kernel=case.kernel).ir_curve(
+            errors="none"
+        )
         kernel, values = fit.expansion.space.kernel, fit.values
         _KEPT.mkdir(parents=True, exist_ok=True)
         np.savez(

@@ -76,8 +76,17 @@ def _against_the_release() -> list[dict[str, Any]]:
             seconds, memory = np.median(now / before, axis=1)
             rows.append({"Job": name, "Time / 1.3's": seconds, "Memory / 1.3's": memory})
         for file, *problem in _PATHS:
-            command = [sys.executable, "-P", "-c", _ON_8001_POINTS, REFERENCE / f"{file}.txt", *problem]
-            times = [[float(subprocess.check_output(command, env=one)) for one in both] for _ in range(3)]
+            command = [
+                sys.executable,
+                "-P",
+                "-c",
+                _ON_8001_POINTS,
+                REFERENCE / f"{file}.txt",
+                *problem,
+            ]
+            times = [
+                [float(subprocess.check_output(command, env=one)) for one in both] for _ in range(3)
+            ]
             name = f"The IR curve on 8001 points: {file}, {problem[1]}"
             ratio = statistics.median(now / before for now, before in times)
             rows.append({"Job": name, "Time / 1.3's": ratio, "Memory / 1.3's": ""})
@@ -91,7 +100,10 @@ def _path(file: str, kernel: str, positivity: str) -> dict[str, Any]:
         ours, started = best_of(3, partial(problem.path, solver=Admm())), time.perf_counter()
         certified = problem.path(solver=solver).optimal.sum()
         row[f"`{solver.label}`"] = f"{(time.perf_counter() - started) / ours:.0f} ({certified})"
-    return {"Case": f"{file}, {kernel}, {positivity}", "`admm`, s": f"{ours:.2g} ({problem.path().optimal.sum()})"} | row
+    return {
+        "Case": f"{file}, {kernel}, {positivity}",
+        "`admm`, s": f"{ours:.2g} ({problem.path().optimal.sum()})",
+    } | row
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from cvxspm.output.band import rounded
 from cvxspm.pipeline import prepare, run_fit
 from cvxspm.tasks.joint import joint_table
 from cvxspm.tasks.stable import states_in, with_stable_states
@@ -15,7 +16,6 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.progress import silent
 from cvxspm.inference.stated.stable import towers_in
-from cvxspm.output.band import rounded
 from cvxspm.output.text import with_error
 from cvxspm.settings import Settings
 

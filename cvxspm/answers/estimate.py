@@ -153,7 +153,9 @@ class Estimate:
 
     def _numbers(self) -> str:
         length = self.high - self.low
-        length = length if math.isfinite(length) else abs(self.value) / 10
+        if self.is_limit or not math.isfinite(length):  # about three digits
+            end = self.low if self.has_low else self.high
+            length = abs(end if math.isfinite(end) else self.value) / 20
         value, low, high = rounded([self.value, self.low, self.high], length, _STEPS)
         text = (low if self.has_low else high) if self.is_limit else f"{value} [{low}, {high}]"
         text = value if math.isnan(self.low) and math.isnan(self.high) else text

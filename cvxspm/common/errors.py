@@ -1,22 +1,52 @@
 """The exceptions that cvxspm raises on purpose."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from cvxspm.keywords import FitKeywords, ReadKeywords
+
+# A flag and the word after it; or a command in backquotes, which stays as it is.
+_FLAG = re.compile(r"`cvxspm [^`]*`|(?<![^\s(])--([a-z][a-z-]*[a-z])(?![\w=/])(?: (-?[\w.+-]*\w))?")
+_RENAMED = {"lambda": "lam", "term": "terms", "nt_cold": "nt", "nt_hot": "nt"}
+_CHOICES = {
+    name: re.findall(r"'(\w+)'", str(kind))
+    for keywords in (FitKeywords, ReadKeywords)
+    for name, kind in keywords.__annotations__.items()
+}
+
 
 class InputError(ValueError):
-    """A file, a setting or a term cannot be used. The message gives the place and the remedy."""
+    """A file, a setting or a term cannot be used. The message gives the place and the remedy.
+
+    Messages are written with the flags of the command line, which prints `with_flags`. In Python,
+    each flag is shown as its keyword.
+    """
+
+    @property
+    def with_flags(self) -> str:
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        return _FLAG.sub(_as_keyword, self.with_flags)
+
+
+def _as_keyword(match: re.Match[str]) -> str:
+    if not match[1]:
+        return match[0]
+    name, word = match[1].replace("-", "_"), match[2] or ""
+    name = _RENAMED.get(name, name)
+    if word in _CHOICES.get(name, ()):
+        return f"`{name}={word!r}`"
+    return f"`{name}={word}`" if re.match(r"-?\d", word) else f"`{name}` {word}".rstrip()
 
 
 class MissingFlag(InputError):
     """The data are of a kind that is read only with this flag. `inspect` adds it by itself."""
 
-    def __init__(self, option: str, message: str) -> None:
-        super().__init__(option, message)
-        self.option, self._message = option, message
-
-    def __str__(self) -> str:
-        return self._message
+    def __init__(self, message: str, option: str) -> None:
+        super().__init__(message, option)
+        self.option = option
 
 
 class SolverError(RuntimeError):

@@ -42,8 +42,7 @@ class Band:
     mean, low68, high68, low95, high95 : ndarray
         Their weighted mean, and the edges of the two bands.
     first_peak : Peak or None
-        The lowest peak that most draws have, or else the likeliest. If the spectrum has two sides,
-        it is the highest.
+        The lowest peak that most draws have. If the spectrum has two sides, it is the highest.
     further_peaks : list of Peak
         The others that most draws have.
     chi2 : float
@@ -106,7 +105,8 @@ class Band:
 
     @property
     def first_peak(self) -> Peak | None:
-        return self.peaks(0)[0]
+        first = self.peaks(0)[0]
+        return first if first and first.probability >= tuning.SUPPORTED else None
 
     @property
     def further_peaks(self) -> list[Peak]:

@@ -44,7 +44,7 @@ def weight_on(functional: Functional, index: int, kernel: Kernel, omega: Array) 
     try:
         values = evaluate(weight or np.zeros_like, omega)
     except InputError as error:
-        raise InputError(f"The functional {functional.name!r}: {error}") from error
+        raise InputError(f"The functional {functional.name!r}: {error.with_flags}") from error
     return values * ((kind.sign if functional.alternating else 1) / functional.divisor)
 
 

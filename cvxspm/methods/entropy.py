@@ -76,7 +76,7 @@ def _from_table(space: Space, curve: Curve) -> Array:
     try:
         reduced = space.kernel.reduce(evaluate(curve, space.kernel.omega))[space.support]
     except InputError as error:
-        raise InputError(f"--default-model: {error}") from error
+        raise InputError(f"--default-model: {error.with_flags}") from error
     if reduced.min() < 0 or not reduced.any():
         raise InputError(f"{plain(curve)}: a default model must be positive.")
     prior = reduced / space.own_weights

@@ -107,7 +107,7 @@ def _with_file_read(grid: GridOptions) -> GridOptions:
     try:
         return replace(grid, grid=frequencies, grid_file=None)
     except InputError as error:
-        raise InputError(f"{grid.grid_file}: {error}") from error
+        raise InputError(f"{grid.grid_file}: {error.with_flags}") from error
 
 
 def _folding_fault(correlator: Correlator, data: Correlator, kind: KernelType) -> str | None:

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cvxspm.common.errors import InputError
+from cvxspm.output.figures.page import draw
+from cvxspm.output.result import Result
 
 from .atomic import require_writable_file, write_whole_file
 from .figures.files import FORMATS, image_of
 from .figures.view import View
-from .overview import Content, draw
 from .report import report_of
 
 # A PNG has about as many pixels, whatever its size in print.
 _PIXELS = 2000
 
 
-def export(path: Path, results: Sequence[Content], view: View, overwrite: bool) -> None:
+def export(path: Path, results: Sequence[Result], view: View, overwrite: bool) -> None:
     """The ending of `path` tells the format."""
     require_writable_file(path, overwrite)
     form = path.suffix.lower().removeprefix(".")

@@ -5,14 +5,13 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from cvxspm.common.errors import InputError
 from cvxspm.runs.run_file import run_file_text
 
 from .atomic import CHECKSUMS, PROGRAM, SUMMARY, checksum_of, own_summary, whole_folder
 from .figures.files import image_of
-from .integrity import refuse, require_unchanged, table_path
 
 FORMAT_VERSION = 1
 # A spreadsheet would run a cell that starts like this, so it gets a quote, which loading removes.
@@ -74,7 +73,7 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             f"{folder}: format version {summary.get('format_version')} is not known to this "
             "release. Upgrade cvxspm."
         )
-    require_unchanged(folder, summary)
+    _require_unchanged(folder, summary)
     # From 3.1 on, pandas reads every float exactly, and warns of being asked to.
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     tables, exact = {}, {"float_precision": "round_trip"} if is_old else {}
@@ -83,7 +82,6 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         as_text = {
             re.sub(_FORMULA, "'", column): lambda cell: cell.removeprefix("'")
             for column in text_columns
-            if column != "temperature_mev"  # version 1.3 listed it as text where it was empty
         }
         try:
             table = pd.read_csv(path, converters=as_text, **exact)
@@ -99,3 +97,46 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     del summary["files"]
     summary.pop(CHECKSUMS, None)
     return summary, tables
+
+
+def table_path(folder: Path, name: str) -> Path:
+    return folder / f"{Path(name).name}.csv"
+
+
+def _require_unchanged(folder: Path, summary: dict[str, Any]) -> None:
+    """Compare with the checksums, unless the user has deleted those."""
+    if not isinstance(summary.get("tables", {}), dict):
+        refuse(folder / SUMMARY, "its list of tables is damaged")
+    for name in summary.get("tables", {}):
+        if not _content(table_path(folder, name)).endswith(b"\n"):
+            refuse(table_path(folder, name), "it is cut short")
+    if isinstance(stored := summary.get(CHECKSUMS), dict):
+        # The figure and the run file are not loaded, so they may be edited.
+        tables = [table_path(folder, name).name for name in summary.get("tables", {})]
+        for name in (SUMMARY, *tables):
+            if stored.get(name) != checksum_of(folder / name, summary):
+                raise InputError(
+                    f"{folder / name}: it was cut short or edited after it was written. Restore "
+                    f'it, or repeat the run. To load it as it is, delete "{CHECKSUMS}" from '
+                    f"{SUMMARY}."
+                )
+
+
+def require_rows(folder: Path, tables: dict[str, Any], counts: dict[str, int]) -> None:
+    """Each table must have as many rows as the summary implies."""
+    for name, rows in counts.items():
+        if name not in tables:
+            refuse(folder / SUMMARY, f"it does not list the table {name!r}")
+        if len(tables[name]) != rows:
+            refuse(table_path(folder, name), f"it has {len(tables[name])} rows, and not {rows}")
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        refuse(path, f"it cannot be read ({error.strerror})")
+
+
+def refuse(path: Path, reason: str) -> NoReturn:
+    raise InputError(f"{path}: {reason}. Restore it, or repeat the run.")

@@ -9,18 +9,22 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, fromstring, tostring
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
+from cvxspm.inference.multiscale.draws import LEVELS
+from cvxspm.output.figures.page import draw
 from cvxspm.version import __version__
 
 from .figures.files import image_of
 from .figures.view import COLUMN_MM, View
-from .overview import Content, describe, draw
 from .text import Summary
-from .verdict import may_quote, trouble_with, verdict_on, with_its_runs
+from .verdict import may_quote, trouble_with, verdict_on
+
+if TYPE_CHECKING:
+    from .result import Result
 
 METHOD = (
     "J. Takahashi, H. Ohno and A. Tomiya, Sparse modeling study of extracting charmonium spectral "
@@ -43,7 +47,7 @@ td { white-space: nowrap }
 _GOOD, _WARNED, _BAD = "#e6f4ea", "#fff4d6", "#fde3e3"
 
 
-def report_of(results: Sequence[Content], view: View) -> bytes:
+def report_of(results: Sequence["Result"], view: View) -> bytes:
     """The verdicts come first, so that a reader who stops early has seen them."""
     title = view.title or ", ".join(map(_name, results))
     several = len(results) > 1
@@ -83,8 +87,10 @@ def report_of(results: Sequence[Content], view: View) -> bytes:
     return page.encode("utf-8", "backslashreplace")
 
 
-def for_a_notebook(result: Content) -> str:
-    return _written(_tag("div", *_verdict(result), *_text(result), *_overview(result)))
+def for_a_notebook(result: "Result") -> str:
+    return _written(
+        _tag("div", *_verdict(result), *_text(result, False), *_overview(result, False))
+    )
 
 
 def _tag(tag: str, /, *content: str | Element, **attributes: str) -> Element:
@@ -99,13 +105,13 @@ def _written(element: Element) -> str:
     return tostring(element, encoding="unicode", method="html")
 
 
-def _name(result: Content) -> str:
+def _name(result: "Result") -> str:
     fit: Summary = next(iter(result.summary.get("fits", {}).values()), {})
-    return result.name or PurePath((fit | result.summary)["name"]).name
+    return result._label or PurePath((fit | result.summary)["name"]).name
 
 
-def _verdict(result: Content) -> Iterator[Element]:
-    s = with_its_runs(result.summary, result.tables)
+def _verdict(result: "Result") -> Iterator[Element]:
+    s = result.summary
     colour = _BAD if trouble_with(s) and not may_quote(s) else _WARNED if s["warnings"] else _GOOD
     yield _tag(
         "div",
@@ -116,23 +122,25 @@ def _verdict(result: Content) -> Iterator[Element]:
     )
 
 
-def _text(result: Content) -> Iterator[Element]:
-    text = describe(result.summary, result.tables, with_warnings=False)  # the verdict has those
+def _text(result: "Result", verbose: bool = True) -> Iterator[Element]:
+    text = result._text(verbose, with_warnings=False)  # the verdict has those
     yield _tag("pre", text, style="font-size: 13px; overflow-x: auto")
 
 
-def _spectra(results: Sequence[Content], view: View) -> Iterator[Element]:
+def _spectra(results: Sequence["Result"], view: View) -> Iterator[Element]:
     """The figure that the view speaks of."""
     view = replace(view, title=None)  # that is the heading of the page
-    if drawable := [result for result in results if result.spectra()]:
+    if drawable := [result for result in results if result._spectra()]:
         sized = replace(view, width=view.width or (COLUMN_MM if view.spectrum_only else _USUAL_MM))
         yield _picture(draw(drawable, sized), "The spectrum", 300, 2)
     elif given := view.given():
         raise InputError(f"There is no spectrum to draw in this report. Drop {flag(given[0])}.")
 
 
-def _overview(result: Content) -> Iterator[Element]:
-    yield _picture(draw([result], View()), f"The overview of {_name(result)}", 130, 1.3)
+def _overview(result: "Result", verbose: bool = True) -> Iterator[Element]:
+    yield _picture(
+        draw([result], View(verbose=verbose)), f"The overview of {_name(result)}", 130, 1.3
+    )
 
 
 def _picture(figure: Any, meaning: str, dpi: int, density: float) -> Element:
@@ -144,15 +152,17 @@ def _picture(figure: Any, meaning: str, dpi: int, density: float) -> Element:
     )
 
 
-def _tables(result: Content) -> Iterator[Element]:
+def _tables(result: "Result") -> Iterator[Element]:
     for name, table in result.tables.items():
+        if not may_quote(result.summary):  # the files keep all
+            table = table.drop(columns=list(LEVELS), errors="ignore")
         step = max(-(-len(table) // _MOST_ROWS), 1)
         part = f", of which one in {step} is shown; {name}.csv has all" if step > 1 else ""
         heading = _tag("summary", f"{name}: {len(table)} rows{part}")
         yield _tag("details", heading, _table(table.iloc[::step]))
 
 
-def _settings(result: Content) -> Iterator[Element]:
+def _settings(result: "Result") -> Iterator[Element]:
     import pandas as pd
 
     s = result.summary
@@ -181,7 +191,7 @@ def _table(frame: Any) -> Element:
     return _tag("div", table, style="overflow: auto; max-height: 30em")
 
 
-def _citations(results: Sequence[Content]) -> list[str]:
+def _citations(results: Sequence["Result"]) -> list[str]:
     releases = ", ".join(dict.fromkeys(_release(result.summary) for result in results))
     has_bounds = any({"bounds", "transport"} & {*result.tables} for result in results)
     return [

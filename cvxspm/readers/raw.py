@@ -222,6 +222,6 @@ def pick_element(name: str, values: Any, options: ReadOptions) -> Any:
             f"counting from 0, as in --element {','.join('0' * len(shape))}"
         )
         if len(shape) == 2 and shape[0] == shape[1] and not index:
-            raise MissingFlag("matrix", f"{message}; or give --matrix for all of them.")
+            raise MissingFlag(f"{message}; or give --matrix for all of them.", "matrix")
         raise InputError(f"{message}.")
     return values[(..., *index)]

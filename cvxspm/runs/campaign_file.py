@@ -17,6 +17,17 @@ from .run_file import SECTIONS, Run, load_toml, require_known, run_of
 
 _MOST_ITEMS = 100_000
 _OF_THE_STATE = ("state", "rest_above")
+# The prefix of the columns for the peak of a run's single curve, and the name of that curve.
+CURVES = {"ir": "IR curve", "mem": "maximum entropy curve", "mean": "mean of the draws"}
+# The energies that have a second column in GeV.
+ENERGIES = (
+    *(
+        f"{which}peak_{name}"
+        for which in ("", "cold_", "seen_")
+        for name in ("median", "low95", "high95")
+    ),
+    *(f"stable_{name}" for name in ("position", "low95", "high95")),
+)
 PEAK_COLUMNS = (
     "position",
     "error",
@@ -116,7 +127,7 @@ def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> 
     try:
         list(map(smearing_in, smearings))
     except InputError as error:
-        raise InputError(f"{place}, gaussian: {error}") from error
+        raise InputError(f"{place}, gaussian: {error.with_flags}") from error
     # The table has the period and the temperature as numbers anyway.
     return [
         Item(

@@ -159,7 +159,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
         ReadOptions.of(reading)
         Settings.before_data(fitting)
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error
+        raise InputError(f"{place}: {error.with_flags}") from error
     named = list(map(str, patterns if isinstance(patterns, list) else [patterns]))
     curves = [value for term in terms for key, value in term.items() if names_file(key, value)]
     for path in (*named, *curves):

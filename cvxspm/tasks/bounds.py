@@ -10,7 +10,8 @@ from cvxspm.data.matrix import Data, as_matrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounded import status_of
 from cvxspm.keywords import FitKeywords
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.bounds import BoundsResult
+from cvxspm.output.result import finished
 from cvxspm.toolkit.model import Model
 from cvxspm.toolkit.record import record
 
@@ -25,7 +26,7 @@ def bounds(
     held_out: bool = False,
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> BoundsResult:
     """Bound integrals of rho over all positive spectra that fit the data.
 
     This is ``Model(correlator, **keywords).bounds(...)``, with the IR curve's values and the draws'

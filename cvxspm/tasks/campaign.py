@@ -5,17 +5,19 @@ import json
 import os
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
+from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from cvxspm.answers.diagnostics import Diagnostic, diagnostics
+from cvxspm.answers.diagnostics import diagnostics
 from cvxspm.common.energies import has_unit, smearing_in
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.functionals import gaussian
 from cvxspm.output.atomic import CannotTell, own_summary, require_writable
+from cvxspm.output.kinds.campaign import CampaignResult
 from cvxspm.output.result import Result, finished, load
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
@@ -43,7 +45,7 @@ def run_campaign(
     jobs: int | None = None,
     allow_code: bool = False,
     progress: Progress = silent,
-) -> Result:
+) -> CampaignResult:
     """Run a campaign file into the folder `out`, leaving alone the runs that are up to date.
 
     `executor` is any `concurrent.futures` executor, such as a Dask client's `get_executor()`. Its
@@ -77,7 +79,7 @@ def run_campaign(
             failures[item.name] = str(error)
     for done, (item, outcome) in enumerate(_outcomes(pending, executor, jobs), start=1):
         if isinstance(outcome, Result):
-            marked = Result(outcome.summary | {"fingerprint": prints[item.name]}, outcome.tables)
+            marked = replace(outcome, summary=outcome.summary | {"fingerprint": prints[item.name]})
             marked.save(folder / "runs" / item.folder, overwrite=True)
         else:
             failures[item.name] = outcome
@@ -93,7 +95,7 @@ def run_campaign(
             continue
         done_run = load(folder / "runs" / item.folder)
         rows.append(row | row_of(done_run) | {"folder": f"runs/{item.folder}"})
-        found += [one.about(item.name) for one in done_run.diagnostics if _decides(one)]
+        found += [one.about(item.name) for one in done_run.diagnostics]
         curves.append(curve_of(done_run).assign(name=item.name))
         series = series or (item.reference and {"change": change_in(done_run)}) or {}
     labels = list(dict.fromkeys(key for item in items for key in item.labels))
@@ -112,7 +114,7 @@ def run_campaign(
         "failed": len(failures),
         "versions": versions(),
     }
-    result = finished(
+    result: CampaignResult = finished(
         summary | series,
         {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
         diagnostics(
@@ -123,11 +125,6 @@ def run_campaign(
     )
     result.save(folder / "comparison", overwrite=True)
     return result
-
-
-def _decides(found: Diagnostic) -> bool:
-    """Whether it bears on the verdict. The runs' other warnings are in the table."""
-    return found.severity != "warning" or found.code == "paper_recipe"
 
 
 def _claim(folder: Path) -> None:

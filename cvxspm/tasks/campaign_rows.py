@@ -4,12 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm.output.band import functional_place
 from cvxspm.output.figures.scale import Scale
-from cvxspm.output.peak_table import CURVES, ENERGIES
 from cvxspm.output.result import Result
-from cvxspm.output.text import has_ir_curve
-from cvxspm.runs.campaign_file import DRAW_COLUMNS, PEAK_COLUMNS, SERIES_COLUMNS, STATE_COLUMNS
+from cvxspm.output.text import has_ir_curve, place_of
+from cvxspm.runs.campaign_file import (
+    CURVES,
+    DRAW_COLUMNS,
+    ENERGIES,
+    PEAK_COLUMNS,
+    SERIES_COLUMNS,
+    STATE_COLUMNS,
+)
 
 Row = dict[str, Any]
 _CURVE_POINTS = 2000
@@ -44,7 +49,7 @@ def row_of(result: Result) -> Row:
         row |= {f"{curve}_{k}": v for k in PEAK_COLUMNS if (v := fit["peak"].get(k)) is not None}
     row |= _of_the_draws(fit) | (_of_two_temperatures(result) if "fits" in result.summary else {})
     if (states := fit.get("states")) and states[0]["stable"]:
-        state = states[0] | {"only_upper_limit": float(states[0].get("only_upper_limit", False))}
+        state = states[0] | {"only_upper_limit": float(states[0]["only_upper_limit"])}
         row |= {f"stable_{key}": state[key] for key in _OF_A_STABLE_STATE if state[key] is not None}
     if scale := fit["settings"]["inverse_spacing"]:
         row |= {f"{name}_gev": scale * row[name] for name in ENERGIES if name in row}
@@ -57,7 +62,7 @@ def row_of(result: Result) -> Row:
 
 
 def _of_the_draws(fit: Row, prefix: str = "") -> Row:
-    if (multiscale := fit.get("multiscale")) is None:
+    if (multiscale := fit["multiscale"]) is None:
         return {}
     peak = multiscale["peak"]
     places = [peak[key] for key in ("position", "low95", "high95")] if peak else []
@@ -78,7 +83,7 @@ def _of_two_temperatures(result: Result) -> Row:
         row |= {
             f"{prefix}_{key}": change[key] for key in _OF_A_CHANGE if change.get(key) is not None
         }
-    if s.get("state"):
+    if s["state"]:
         row |= _of_the_state(s["state"])
     return row | _of_the_draws(fits["cold"], "cold_") | _of_the_draws(fits["seen"], "seen_")
 
@@ -101,7 +106,8 @@ def change_in(result: Result) -> str:
     row = dict(result.tables["bounds"].iloc[0])
     scale = _own_fit(result)["settings"]["inverse_spacing"]
     unit = " GeV" if scale else ""
-    return f"{row['functional']} {functional_place(row, scale or 1.0)}{unit}"
+    place = place_of(row["functional"], row["centre"], row["width"], scale or 1.0)
+    return f"{row['functional']} {place}{unit}"
 
 
 def curve_of(result: Result) -> Any:

@@ -25,7 +25,8 @@ from cvxspm.inference.multiscale.peaks import height_factor
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.trial import with_trial
 from cvxspm.model.whitened_data import WhitenedData
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.closure import ClosureResult
+from cvxspm.output.result import finished
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
 from cvxspm.readers.reading import as_data
@@ -55,7 +56,7 @@ def closure(
     candidates: Mapping[str, Any] | None = None,
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> ClosureResult:
     """Fit mock ensembles of a known spectrum, with the times and the noise of your data.
 
     Parameters
@@ -167,7 +168,7 @@ def _truth(trial: Curve, whitened: WhitenedData) -> tuple[Array, str | None]:
     try:
         return kernel.reduce(evaluate(trial, kernel.omega)), file
     except InputError as error:
-        raise InputError(f"The trial spectrum: {error}") from error
+        raise InputError(f"The trial spectrum: {error.with_flags}") from error
 
 
 def _mocks(whitened: WhitenedData, exact: Array, count: int, seed: int) -> Iterator[Data]:

@@ -8,7 +8,8 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.keywords import FitKeywords
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.curves import ComparisonResult
+from cvxspm.output.result import finished
 from cvxspm.readers.reading import as_data
 from cvxspm.settings import foreign_to
 from cvxspm.solvers import is_backend
@@ -22,7 +23,7 @@ _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 
 def compare(
     correlator: Correlator | Any, *, progress: Progress = silent, **settings: Unpack[FitKeywords]
-) -> Result:
+) -> ComparisonResult:
     """Reconstruct by both methods, beside the band of the draws.
 
     Settings of the sparse model apply to that one alone.

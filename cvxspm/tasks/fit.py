@@ -23,7 +23,8 @@ from cvxspm.inference.multiscale.features import features_in
 from cvxspm.inference.stated.stable import may_have_states
 from cvxspm.inference.states import Tower
 from cvxspm.keywords import FitKeywords
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.fit import FitResult
+from cvxspm.output.result import finished
 from cvxspm.solvers import label_of
 from cvxspm.toolkit.export import correlator_table, peak_summary, spectrum_table, with_gev
 from cvxspm.toolkit.model import Model
@@ -44,7 +45,7 @@ def reconstruct(
     functionals: Iterable[Functional] = (),
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> FitResult:
     """Reconstruct rho(omega) from a correlator: its band, its peaks, its states and the IR curve.
 
     This is ``Model(correlator, **keywords)`` and its methods `draws`, `states` and `ir_curve`, with
@@ -65,8 +66,8 @@ def reconstruct(
     --------
     >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-4)
     >>> result = cvxspm.reconstruct(data, tau_min=2, inverse_spacing=20)
-    >>> peak = result.summary["multiscale"]["peak"]
-    >>> peak["low95_gev"] < 3.1 < peak["high95_gev"]
+    >>> position = result.first_peak.position.to("GeV")
+    >>> position.low < 3.1 < position.high
     True
     """
     model = Model(correlator, **keywords)
@@ -87,7 +88,7 @@ def reconstruct(
 
 def result_of(
     fit: Fit, functionals: list[Functional], varied: Varied, progress: Progress
-) -> Result:
+) -> FitResult:
     effects, towers = term_effects(fit, progress), _towers(fit, progress)
     summary = _summary(fit, varied) | {
         "term_effects": list(map(asdict, effects)),

@@ -30,7 +30,7 @@ def run_fit(model: Model, progress: Progress = silent) -> "Fit":
         try:
             band = model.draws(count, progress=progress)
         except NoDraws as error:
-            why_none = str(error)
+            why_none = error.with_flags
     reports_draws = settings.method.reports_draws or not whitened.has_ir_curve
     if settings.method.reports_draws and why_none:
         raise SolverError(f"{why_none} Use --method sparse, or loosen the constraints.")

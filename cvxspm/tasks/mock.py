@@ -1,5 +1,6 @@
 """Mock data as files, and the demonstration that fits them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,4 +41,4 @@ def demonstration(progress: Progress) -> Result:
         mock_correlator("below", nt=nt, noise=1e-5), inverse_spacing=20.0, progress=progress
     )
     spectrum = result.spectrum.assign(rho_true=mock_spectrum("below", nt)(result.spectrum["omega"]))
-    return Result(result.summary, result.tables | {"spectrum": spectrum})
+    return replace(result, tables=result.tables | {"spectrum": spectrum})

@@ -6,7 +6,8 @@ from typing import Any, Unpack
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.matrix import Data
 from cvxspm.keywords import FitKeywords
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.profile import ProfileResult
+from cvxspm.output.result import finished
 from cvxspm.toolkit.model import Model
 from cvxspm.toolkit.record import record
 
@@ -22,7 +23,7 @@ def profile(
     confidence: float = 0.95,
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> ProfileResult:
     """The parameters of one feature that the data allow, if the rest is free but positive.
 
     This is ``Model(correlator, **keywords).profile(...)``, which describes the parameters.

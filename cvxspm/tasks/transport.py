@@ -27,7 +27,8 @@ from cvxspm.inference.bounds import Region, row_of
 from cvxspm.inference.multiscale.draws import quantiles
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.window import period_of
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.transport import TransportResult
+from cvxspm.output.result import finished
 from cvxspm.physics.spectrum_table import table_of_spectra
 from cvxspm.physics.units import normalisation
 from cvxspm.readers.reading import as_data
@@ -91,7 +92,7 @@ def transport(
     confidence: float = 0.95,
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> TransportResult:
     """2 pi T D and sigma / T, each with its bounds and with the interval of the draws.
 
     Both assume that up to `low_omega` (default: 2 T), rho / omega has no structure narrower than

@@ -103,7 +103,7 @@ def _named(term: Term) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Term {term._name!r}: {error}") from error
+        raise InputError(f"Term {term._name!r}: {error.with_flags}") from error
 
 
 def support_of(terms: Sequence[Term], omega: Any, allowed: Any) -> Indices:

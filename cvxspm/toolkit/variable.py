@@ -19,7 +19,8 @@ from cvxspm.convex.check import Certificate, Solution
 from cvxspm.data.covariance import draw_noise
 from cvxspm.inference.curves import Curve, observables_of
 from cvxspm.inference.resampling import Resamples, Scatter
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.curves import OwnResult
+from cvxspm.output.result import finished
 from cvxspm.terms.custom import Spectrum
 from cvxspm.terms.space import QUANTITIES
 
@@ -137,7 +138,7 @@ class SpectrumVariable(Spectrum):
         solve: Callable[[], Any] | None = None,
         same_ensemble: bool = False,
         progress: Progress = silent,
-    ) -> Result:
+    ) -> OwnResult:
         """The answer to a solved problem, with bootstrap errors, as a result to draw and save.
 
         The data of every model in the problem are resampled. Afterwards the data and the variables

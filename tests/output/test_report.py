@@ -9,8 +9,8 @@ from support import ROOT
 
 import cvxspm
 from cvxspm.answers.diagnostics import diagnostic
-from cvxspm.output.verdict import judgement
 from cvxspm.output.report import METHOD
+from cvxspm.output.verdict import judgement
 
 MARKUP = (
     "<img src=x onerror=\"document.title='ran'\"><script>document.title='ran'<\\script> & $\\x$"
@@ -112,5 +112,3 @@ def test_it_cites_what_the_citation_file_does():
     cited = " ".join((ROOT / "CITATION.cff").read_text().split())
     title, *numbers = METHOD.removesuffix(".").split(", ")[2:]
     assert all(part in cited for part in (title, *numbers)) and len(numbers) == 2
-
-

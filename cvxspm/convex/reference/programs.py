@@ -224,7 +224,9 @@ def _lower_limits(structure: Structure) -> Array:
             entries = rows.matrix.tocoo()
             is_alone = np.bincount(entries.row)[entries.row] == 1
             own = is_alone & (entries.data > 0) & (entries.col < len(least))
-            np.maximum.at(least, entries.col[own], rows.offset[entries.row[own]] / entries.data[own])
+            np.maximum.at(
+                least, entries.col[own], rows.offset[entries.row[own]] / entries.data[own]
+            )
     return least
 
 

@@ -44,7 +44,7 @@ def _values(name: str, given: Any, scale: float | None) -> Array:
         found = given if isinstance(given, np.ndarray) else values_in(text)
         values = np.unique(np.asarray(in_lattice_units(found, scale), dtype=float))
     except InputError as error:
-        raise InputError(f"--scan {name}: {error}") from error
+        raise InputError(f"--scan {name}: {error.with_flags}") from error
     except ValueError:
         values = np.zeros(0)
     if not (values.size and np.isfinite(values).all()):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cvxspm.answers.estimate import Estimate
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
@@ -105,6 +106,11 @@ class Frame:
                 bbox={"facecolor": "w", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
                 zorder=6,
             )
+
+    def position(self, one: Spectrum, energy: Estimate, label: str | None) -> None:
+        """The interval of a peak's or a state's position, along the top."""
+        factor, along_the_top = float(self.x(one, 1.0)), self.axes.get_xaxis_transform()
+        panels.draw_estimate(self.axes, energy, 0.97, factor, label=label, transform=along_the_top)
 
     def known_curves(self, one: Spectrum) -> None:
         for label, rho in one.known.items():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cvxspm.answers.estimate import Estimate
 from cvxspm.output.text import Summary, counted, has_own_kernel
 from cvxspm.output.verdict import trouble_in_a_figure
 
@@ -192,3 +193,34 @@ def low_ratio(axes: Axes, table: Any, stop: float) -> None:
     )
     axes.set(xlabel="τ", ylabel=f"G(ω < {stop:.3g}) / G")
     axes.locator_params("y", nbins=4)
+
+
+def draw_estimate(
+    axes: Axes,
+    estimate: Estimate,
+    place: float,
+    factor: float = 1.0,
+    vertical: bool = False,
+    label: str | None = None,
+    **look: Any,
+) -> None:
+    """Its interval as a line with a dot at its value. An open end is an arrow, and has no dot.
+
+    `place` is on the other axis, and `factor` takes the estimate to the units of its own.
+    """
+    edges = axes.get_ylim() if vertical else axes.get_xlim()
+    low, high = (
+        factor * end if np.isfinite(end) else edge
+        for end, edge in zip((estimate.low, estimate.high), edges, strict=True)
+    )
+    usual: dict[str, Any] = {"color": "k", "linewidth": 1.5, "markersize": 7}
+
+    def plot(values: list[float], **more: Any) -> None:
+        points = values, [place] * len(values)
+        axes.plot(*points[:: -1 if vertical else 1], **usual | look | more)
+
+    plot([low, high], label=label)
+    plot([low], marker=("|_" if estimate.has_low else "<v")[vertical])
+    plot([high], marker=("|_" if estimate.has_high else ">^")[vertical])
+    if not estimate.is_limit:
+        plot([factor * estimate.value], marker=".")

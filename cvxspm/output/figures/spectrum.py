@@ -9,7 +9,6 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.inference.multiscale.peaks import full_width
-from cvxspm.output.band import shown_position
 from cvxspm.output.text import Summary, has_ir_curve, has_own_kernel
 from cvxspm.output.verdict import may_quote, trouble_in_a_figure
 
@@ -100,10 +99,8 @@ def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit
 
 
 def lines_in(s: Summary) -> tuple[tuple[float, float], ...]:
-    fixed = (
-        one for one in s.get("states", ()) if one["stable"] and not one.get("only_upper_limit")
-    )
-    return tuple((one["position"], one["weight"]["median"]) for one in fixed if "weight" in one)
+    fixed = (one for one in s.get("states", ()) if one["stable"] and not one["only_upper_limit"])
+    return tuple((one["position"], one["weight"]["median"]) for one in fixed)
 
 
 def bands_in(table: Any, column: str = "rho") -> tuple[Band, ...]:
@@ -118,13 +115,12 @@ def bands_in(table: Any, column: str = "rho") -> tuple[Band, ...]:
 def peak_in(s: Summary) -> float | None:
     """The first peak of the draws; failing that, of the curve."""
     draws, peak = s.get("multiscale"), s.get("peak")
-    of_draws = draws and "peak" in draws and shown_position(draws)
+    is_supported = draws and "peak" in draws and draws["peak_probability"] >= tuning.SUPPORTED
+    of_draws = draws["peak"]["position"] if draws and is_supported else None
     return of_draws or (peak and peak["position"]) or None
 
 
 def _seen(s: Summary, omega: Array) -> tuple[float, float]:
     if omega[0] < 0 or has_own_kernel(s):
         return omega[0], omega[-1]
-    # In release 1, only a fit recorded its reach.
-    reach = s.get("omega_reach") or tuning.REACH_EXPONENT / max(s["tau_min"], 1e-9)
-    return 1 / s["tau_max"], min(reach, omega[-1])
+    return 1 / s["tau_max"], min(s["omega_reach"], omega[-1])

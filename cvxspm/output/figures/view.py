@@ -1,6 +1,7 @@
 """How a result is to be drawn: the keywords of `Result.plot`, and the flags of `cvxspm plot`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, flag, option
@@ -55,6 +56,16 @@ class View(Options):
     ir_curve: bool = option(False, bool, "Beside the draws of a spectrum alone, its IR curve.")
     normalise: bool = option(
         False, bool, "Divide each spectrum by its own height, so that unlike ones can be overlaid."
+    )
+    truth: Any = option(
+        None,
+        str,
+        "Also draw this spectrum: a table of omega and rho, or the name of a mock.",
+        metavar="FILE",
+        or_object=True,
+    )
+    verbose: bool = option(
+        False, bool, "Add the panels that check a fit: residuals, lambda scan and singular values."
     )
 
     def __post_init__(self) -> None:

@@ -1,14 +1,16 @@
-"""The peaks of a campaign, as text and as a figure."""
+"""The result of a campaign: the peaks of many fits, or of a series of temperatures."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.output import band, changes, heated_state, stable
+from cvxspm.answers.estimate import ENERGY, Estimate
+from cvxspm.answers.quantities import OF_THE_DRAWS
 from cvxspm.output.figures import panels
 from cvxspm.output.figures.alone import band_heading, draw_several
 from cvxspm.output.figures.frame import Frame
@@ -16,20 +18,15 @@ from cvxspm.output.figures.panels import COLOURS
 from cvxspm.output.figures.scale import Scale, physical_units, with_units
 from cvxspm.output.figures.spectrum import Spectrum, bands_in
 from cvxspm.output.figures.view import View
-from cvxspm.output.peak_table import CURVES
-from cvxspm.output.text import (
-    Summary,
-    Tables,
-    counted,
-    labelled,
-    percent,
-    tabulated,
-    with_error,
-)
+from cvxspm.output.kinds.thermal import WEIGHTS
+from cvxspm.output.result import Result
+from cvxspm.output.text import Summary, counted, labelled, p_value, percent, tabulated, with_error
 from cvxspm.output.verdict import may_bound, may_quote, trouble_in_a_figure, trouble_with
+from cvxspm.runs.campaign_file import CURVES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _OF_PEAKS = f"^(stable|{'|'.join(CURVES)})_|peak_probability$|_(median|low95|high95)(_gev)?$"
 _OF_THE_DRAWS = (
@@ -41,52 +38,125 @@ _OF_A_CURVE = (
     "a run has only the peak of its single curve. The error is statistical, and the curve's bias "
     "is often many times larger. For an interval to quote, give `draws`."
 )
-_LEFT_FROM_ITS_BASE = 8  # Matplotlib's CARETLEFTBASE
 
 
-def describe(s: Summary, tables: Tables) -> str:
-    peaks = _as_shown(tables["peaks"])
-    shown, rows = peaks[["name", "kernel", "status"]].copy(), peaks.to_dict("records")
-    columns = [
-        ("first peak [95 %]", list(map(_of_the_draws, rows)), ("to quote", _OF_THE_DRAWS)),
-        ("if stable", list(map(_if_stable, rows)), ("if stable", _IF_STABLE)),
-        *(
-            (f"{name}'s peak", [_of_a_curve(row, curve) for row in rows], ("no draws", _OF_A_CURVE))
-            for curve, name in CURVES.items()
-        ),
-    ]
-    meanings = {}
-    for title, cells, (label, meaning) in columns:
-        if any(cells):
-            shown[title], meanings[label] = [cell or "-" for cell in cells], meaning
-    if "change" in s:
-        for title, column in (("p, same", "p_same"), ("with transport", "p_same_with_transport")):
-            shown[title] = [
-                "-" if math.isnan(p) else changes.p_value(p).lstrip("= ") for p in peaks[column]
-            ]
-    shown["chi^2/point"] = peaks["chi2"] / peaks["n_data"] if "chi2" in peaks else math.nan
-    shown["warnings"] = [
-        _trouble_of(row) or ("yes" if row["warnings"] else "") for row in peaks.to_dict("records")
-    ]
-    kept = s["runs"] - s["computed"] - s["failed"]
-    return (
-        labelled(
-            ("runs", f"{s['computed']} computed, {kept} up to date, {s['failed']} failed"),
-            *meanings.items(),
+class CampaignResult(Result, kind="campaign"):
+    """What `run_campaign` returns. Each run also has a result folder of its own."""
+
+    @property
+    def runs(self) -> "DataFrame":
+        """The table ``peaks``: a row for each run, with its verdict and its `folder`."""
+        return self.tables["peaks"]
+
+    @property
+    def first_peaks(self) -> dict[str, Estimate]:
+        """The position of the first peak, for each run that has one to quote."""
+        return {row["name"]: one for row in self._rows if (one := _position(row, "peak"))}
+
+    @property
+    def lowest_states(self) -> dict[str, Estimate]:
+        """The energy of the lowest state if it is stable, for each run that has one to quote."""
+        return {row["name"]: one for row in self._rows if (one := _lowest_state(row))}
+
+    @cached_property
+    def _rows(self) -> list[Summary]:
+        return list(_as_shown(self.runs).to_dict("records"))
+
+    def _row_counts(self) -> dict[str, int]:
+        return {"peaks": self.summary["runs"]}
+
+    def _verdict_line(self) -> tuple[str, str]:
+        s = self.summary
+        kept = s["runs"] - s["computed"] - s["failed"]
+        good = sum(may_quote(row) for row in self._rows)
+        return "runs", (
+            f"{s['computed']} computed, {kept} up to date, {s['failed']} failed; {good} of "
+            f"{s['runs']} may be quoted"
         )
-        + "\n"
-        + tabulated(shown, **{"chi^2/point": ".3g"})
-    )
+
+    def _text(self, verbose: bool, with_warnings: bool = True) -> str:
+        """The table says which runs have warnings, so only their errors are spelt out."""
+        if verbose or not with_warnings:
+            return super()._text(verbose, with_warnings)
+        of_runs = tuple(f"{name}: " for name in self.runs["name"])
+        shown = (
+            ("WARNING", one.message)
+            for one in self.diagnostics
+            if one.severity != "warning" or not one.message.startswith(of_runs)
+        )
+        return f"{super()._text(verbose, with_warnings=False)}\n{labelled(*shown)}".strip()
+
+    def _answer(self, verbose: bool) -> str:
+        peaks, rows = _as_shown(self.runs), self._rows
+        shown = peaks[["name", "kernel", "status"] if verbose else ["name"]].copy()
+        columns = [
+            ("first peak [95 %]", list(map(_of_the_draws, rows)), ("to quote", _OF_THE_DRAWS)),
+            (
+                "if stable",
+                [_in_a_cell(_lowest_state(row)) for row in rows],
+                ("if stable", _IF_STABLE),
+            ),
+            *(
+                (
+                    f"{name}'s peak",
+                    [_of_a_curve(row, curve) for row in rows],
+                    ("no draws", _OF_A_CURVE),
+                )
+                for curve, name in CURVES.items()
+            ),
+        ]
+        meanings = {}
+        for title, cells, (label, meaning) in columns:
+            if any(cells):
+                shown[title], meanings[label] = [cell or "-" for cell in cells], meaning
+        if "change" in self.summary:
+            for title, name in (("p, same", "p_same"), ("with transport", "p_same_with_transport")):
+                shown[title] = [
+                    "-" if math.isnan(p) else p_value(p).lstrip("= ") for p in peaks[name]
+                ]
+        shown["chi^2/point"] = peaks["chi2"] / peaks["n_data"] if "chi2" in peaks else math.nan
+        shown["warnings"] = [
+            trouble_with(_summary_of(row)) or "yes" * bool(row["warnings"]) for row in rows
+        ]
+        return f"{tabulated(shown, **{'chi^2/point': '.3g'})}\n{labelled(*meanings.items())}".strip(
+            "\n"
+        )
+
+    def _spectra(self) -> list[Spectrum]:
+        tables = self.tables
+        curves = dict(list(tables["spectra"].groupby("name"))) if "spectra" in tables else {}
+        rows = tables["peaks"].to_dict("records")
+        return [_spectrum_of(row, curves[row["name"]]) for row in rows if row["name"] in curves]
+
+    def _draw(self, figure: "Figure", view: View) -> None:
+        s, peaks, every = self.summary, _as_shown(self.runs), self._spectra()
+        scales = {one.scale.name: one.scale.completed_by(view) for one in every}
+        units = view.units or physical_units(list(scales.values()))
+        if "change" in s:
+            has_state = "tied_shift_lower" in peaks
+            figure.set_size_inches(12, 12.5 if has_state else 8.5)
+            *others, of_spectra = figure.subplots(3 if has_state else 2, 2).ravel()
+            _draw_series(others[-3:], s, peaks)
+            if has_state:
+                _draw_heated_states(others[:2], peaks)
+            finding = f"{counted(s['runs'], 'temperature')} against one reference"
+        else:
+            figure.set_size_inches(12, min(max(5, 0.3 * len(peaks)), 40))
+            first, of_spectra = figure.subplots(1, 2, width_ratios=[2, 3])
+            _draw_peaks(first, peaks, scales, units)
+            finding = counted(s["runs"], "run")
+        if shown := every[: len(COLOURS)]:
+            _draw_spectra(of_spectra, shown, view, units, are_alike="change" in s)
+            panels.legend_below(figure, of_spectra, band_heading(shown))
+        if shown != every:
+            finding += f" (spectra of the first {len(shown)})"
+        panels.title(figure, s, finding)
 
 
 def _summary_of(row: Summary) -> Summary:
     """As much of a run's summary as its verdict needs."""
     found = [{"code": row["trouble"], "severity": "error", "message": row["warnings"]}]
     return {"verdict": row["verdict"], "diagnostics": found if row["trouble"] else []}
-
-
-def _trouble_of(row: Summary) -> str:
-    return trouble_with(_summary_of(row))
 
 
 def _as_shown(peaks: Any) -> Any:
@@ -111,48 +181,54 @@ def _entry(row: Summary, prefix: str) -> Summary:
     return {name: v for name, v in own.items() if isinstance(v, float | int) and not math.isnan(v)}
 
 
-def _unit_of(entry: Summary, key: str) -> tuple[str, str]:
-    """The suffix of the keys to show, and their unit."""
-    return ("_gev", " GeV") if f"{key}_gev" in entry else ("", "")
+def _energy(row: Summary, columns: list[str], assumes: str, **details: Any) -> Estimate | None:
+    """From the columns of a value and of its two ends."""
+    value, low, high = (row.get(name, math.nan) for name in columns)
+    if math.isnan(low + high):
+        return None
+    scale = row.get(f"{columns[2]}_gev", math.nan) / high
+    details |= {"units": ENERGY, "inverse_spacing": None if math.isnan(scale) else scale}
+    return Estimate(value, low, high, assumes, **details)
+
+
+def _position(row: Summary, prefix: str) -> Estimate | None:
+    """That of a peak that most draws have."""
+    if not row.get(f"{prefix}_probability", 0) >= tuning.SUPPORTED:
+        return None
+    return _energy(row, [f"{prefix}_{end}" for end in ("median", "low95", "high95")], OF_THE_DRAWS)
+
+
+def _lowest_state(row: Summary) -> Estimate | None:
+    columns = [f"stable_{end}" for end in ("position", "low95", "high95")]
+    assumes = f"if it is stable (gap {row.get('stable_gap', math.nan):g})"
+    return _energy(row, columns, assumes, has_low=not row.get("stable_only_upper_limit"))
+
+
+def _in_a_cell(energy: Estimate | None) -> str:
+    if energy is None:
+        return ""
+    return str(energy.to("GeV") if energy.inverse_spacing else energy).partition(" (only")[0]
 
 
 def _of_the_draws(row: Summary) -> str:
     if not _has_draws(row):
         return ""
-    peak = _entry(row, "peak_")
-    suffix, unit = _unit_of(peak, "median")
-    where = band.interval(peak, suffix=suffix) + unit if _has_peak(row) else "none"
-    return f"{where}, in {percent(peak['probability'])}"
-
-
-def _if_stable(row: Summary) -> str:
-    if not {"low95", "high95"} <= (state := _entry(row, "stable_")).keys():
-        return ""
-    suffix, unit = _unit_of(state, "position")
-    return stable._interval(state, "position", state["only_upper_limit"], suffix) + unit
+    return f"{_in_a_cell(_position(row, 'peak')) or 'none'}, in {percent(row['peak_probability'])}"
 
 
 def _of_a_curve(row: Summary, curve: str) -> str:
     """As in a fit, it is shown only where there are no draws."""
     if _has_draws(row) or "position" not in (peak := _entry(row, f"{curve}_")):
         return ""
-    suffix, unit = _unit_of(peak, "position")
+    suffix, unit = ("_gev", " GeV") if "position_gev" in peak else ("", "")
     return with_error(peak[f"position{suffix}"], peak.get(f"error{suffix}")) + unit
-
-
-def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
-    curves = dict(list(tables["spectra"].groupby("name"))) if "spectra" in tables else {}
-    rows = tables["peaks"].to_dict("records")
-    return [_spectrum_of(row, curves[row["name"]]) for row in rows if row["name"] in curves]
 
 
 def _spectrum_of(row: Summary, table: Any) -> Spectrum:
     omega, bands, last = table["omega"].to_numpy(), bands_in(table), table.iloc[-1]
     curve = next(filter(None, (_entry(row, f"{prefix}_") for prefix in CURVES)), {})
     of_curve = curve.get("position", np.nan)
-    # Folders of earlier versions tell the spacing only by the peak, and the period not at all.
-    of_peak = curve.get("position_gev", np.nan) / (of_curve or np.nan)
-    factors = last.get("omega_gev", of_peak * omega[-1]), last.get("omega_over_t", np.nan)
+    factors = last.get("omega_gev", np.nan), last.get("omega_over_t", np.nan)
     in_gev, nt = (None if np.isnan(value) else value / omega[-1] for value in factors)
     peak = row["peak_median"] if _has_peak(row) else of_curve
     if row.get("cold_peak_probability", 0) >= tuning.SUPPORTED:  # a series is framed by that
@@ -169,31 +245,6 @@ def _spectrum_of(row: Summary, table: Any) -> Spectrum:
         peak=None if np.isnan(peak) else peak,
         trouble=trouble_in_a_figure(_summary_of(row)),
     )
-
-
-def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
-    peaks, every = _as_shown(tables["peaks"]), spectra(s, tables)
-    scales = {one.scale.name: one.scale.completed_by(view) for one in every}
-    units = view.units or physical_units(list(scales.values()))
-    if "change" in s:
-        has_state = "tied_shift_lower" in peaks
-        figure.set_size_inches(12, 12.5 if has_state else 8.5)
-        *others, of_spectra = figure.subplots(3 if has_state else 2, 2).ravel()
-        changes.draw_series(others[-3:], s, peaks)
-        if has_state:
-            heated_state.draw_series(others[:2], peaks)
-        finding = f"{counted(s['runs'], 'temperature')} against one reference"
-    else:
-        figure.set_size_inches(12, min(max(5, 0.3 * len(peaks)), 40))
-        first, of_spectra = figure.subplots(1, 2, width_ratios=[2, 3])
-        _draw_peaks(first, peaks, scales, units)
-        finding = counted(s["runs"], "run")
-    if shown := every[: len(COLOURS)]:
-        _draw_spectra(of_spectra, shown, view, units, are_alike="change" in s)
-        panels.legend_below(figure, of_spectra, band_heading(shown))
-    if shown != every:
-        finding += f" (spectra of the first {len(shown)})"
-    panels.title(figure, s, finding)
 
 
 def _draw_spectra(
@@ -234,26 +285,89 @@ def _draw_peaks(axes: Any, peaks: Any, scales: dict[str, Scale], units: str) -> 
 
 def _draw_row(axes: Any, row: Summary, index: int, factor: float, colour: Any) -> Iterator[str]:
     """Draw what the text gives for one run, and yield the meaning of each mark."""
-    if _has_peak(row):
-        low, middle, high = (factor * row[f"peak_{end}"] for end in ("low95", "median", "high95"))
-        axes.hlines(index, low, high, color=colour, alpha=0.3, linewidth=12)
-        axes.plot(middle, index, "|", color=colour, markersize=12)
-        yield "bar: first peak of the draws, 95 %"
-    if _if_stable(row):
-        low, high = factor * row["stable_low95"], factor * row["stable_high95"]
-        if row["stable_only_upper_limit"]:
-            axes.plot(high, index, marker=_LEFT_FROM_ITS_BASE, color="k", markersize=8)
-            yield "arrow: upper limit on a stable state, 95 %"
-        else:
-            axes.plot([low, high], [index, index], "|-k", linewidth=1.2)
-            yield "black line: stable state, 95 %"
+    if position := _position(row, "peak"):
+        panels.draw_estimate(axes, position, index - 0.1, factor, color=colour, linewidth=4)
+        yield "coloured: first peak of the draws, 95 %"
+    if energy := _lowest_state(row):
+        # An upper limit needs no line down to zero.
+        short = replace(energy, low=0.9 * energy.high) if energy.is_limit else energy
+        panels.draw_estimate(axes, short, index + 0.1, factor)
+        yield "black: stable state, 95 %; an arrow is a limit"
     for curve, name in CURVES.items():
         if _of_a_curve(row, curve):
             peak = _entry(row, f"{curve}_")
-            position, error = factor * peak["position"], factor * peak.get("error", np.nan)
-            axes.errorbar(position, index, xerr=error, fmt="o", color=colour, capsize=3)
+            middle, error = factor * peak["position"], factor * peak.get("error", np.nan)
+            axes.errorbar(middle, index, xerr=error, fmt="o", color=colour, capsize=3)
             yield f"point: {name}'s peak, 1σ without its bias"
 
 
-def row_counts(s: Summary) -> dict[str, int]:
-    return {"peaks": s["runs"]}
+def _temperatures_of(rows: Any) -> tuple[Any, Any, str]:
+    """Those of a series; the factors that take its frequencies to GeV, if known; and a label."""
+    if "temperature_mev" in rows and rows["temperature_mev"].notna().all():
+        return rows["temperature_mev"], rows["temperature_mev"] * rows["nt"] / 1000, "T (MeV)"
+    return 1 / rows["nt"], None, "T (lattice units)"
+
+
+def _draw_series(every: Any, s: Summary, peaks: Any) -> None:
+    """The peak and the two changes against the temperature, on three axes."""
+    rows = peaks.dropna(subset="p_same").replace([np.inf, -np.inf], np.nan)
+    where, to_gev, xlabel = _temperatures_of(rows)
+    scale, unit = (1.0, "lattice units") if to_gev is None else (to_gev, "GeV")
+    of_peak, of_change, of_weight = every
+    _draw_cold_peak(of_peak, rows, scale)
+    wide = {"color": COLOURS[2], "elinewidth": 9, "alpha": 0.5, "capsize": 0, "fmt": "_"}
+    _intervals(of_peak, where, rows, "seen_peak", scale, wide | {"label": "cold, as seen"})
+    _intervals(of_peak, where, rows, "peak", scale, {"color": COLOURS[1], "label": "hot"})
+    of_peak.set_ylabel(f"first peak ({unit}), at 95 %")
+    if (cold := (scale * rows.get("cold_peak_median", np.nan * where)).max()) > 0:
+        # A doubtful peak may have an interval that spans all of the grid.
+        of_peak.set_ylim(max(of_peak.get_ylim()[0], 0), min(of_peak.get_ylim()[1], 2.5 * cold))
+    for axes, prefix, title in (
+        (of_change, "change", s["change"]),
+        (of_weight, "weight_change", "weight of the cold peak"),
+    ):
+        axes.axhline(0, color="0.7", linewidth=0.8)
+        if f"{prefix}_lower" in rows:
+            look = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 12, "label": "bounds"}
+            axes.vlines(where, rows[f"{prefix}_lower"], rows[f"{prefix}_upper"], **look)
+        _intervals(axes, where, rows, prefix, 1.0, {"color": "k", "label": "draws"})
+        axes.set_ylabel(f"hot - cold:\n{title}", fontsize=11)
+    for axes in every:
+        axes.set_xlabel(xlabel)
+        axes.margins(x=0.12)
+        panels.legend_above(axes)
+
+
+def _draw_cold_peak(axes: Any, rows: Any, scale: Any) -> None:
+    """As a band, since it belongs to none of these temperatures."""
+    if "cold_peak_median" in rows and (rows["cold_peak_probability"] >= tuning.SUPPORTED).any():
+        low, high = ((scale * rows[f"cold_peak_{end}"]).median() for end in ("low95", "high95"))
+        axes.axhspan(low, high, color=COLOURS[0], alpha=0.3, label="cold")
+
+
+def _intervals(axes: Any, where: Any, rows: Any, prefix: str, scale: Any, look: Any) -> None:
+    if f"{prefix}_median" not in rows:
+        return
+    low, middle, high = (scale * rows[f"{prefix}_{end}"] for end in ("low95", "median", "high95"))
+    middle = middle.where(rows.get(f"{prefix}_probability", 1.0 + 0 * middle) >= tuning.SUPPORTED)
+    axes.errorbar(where, middle, [middle - low, high - middle], **{"fmt": "o", "capsize": 3} | look)
+
+
+def _draw_heated_states(every: Any, peaks: Any) -> None:
+    """The shift and the width against the temperature. An arrow marks an end that is not known."""
+    rows = peaks.dropna(subset="p_same")
+    where, to_gev, xlabel = _temperatures_of(rows)
+    factor, unit = (1.0, "lattice units") if to_gev is None else (1000 * to_gev, "MeV")
+    for axes, parameter in zip(every, ("shift", "width"), strict=True):
+        axes.axhline(0, color="0.7", linewidth=0.8)
+        for (name, (_, colour)), thickness in zip(WEIGHTS.items(), (16, 7), strict=True):
+            column = f"{name}_{parameter}"
+            ends = factor * rows[f"{column}_lower"], factor * rows[f"{column}_upper"]
+            look = {"color": colour, "alpha": 0.6, "linewidth": thickness}
+            axes.vlines(where, *ends, label=f"weight {name}", **look)
+            for end, side, marker in zip(ends, ("lower", "upper"), "v^", strict=True):
+                open_ends = np.where(rows[f"{column}_{side}_is_open"] == 1, end, np.nan)
+                axes.plot(where, open_ends, marker, color=colour, markersize=thickness)
+        axes.set(xlabel=xlabel, ylabel=f"{parameter} ({unit})")
+        axes.margins(x=0.12)
+        panels.legend_above(axes)

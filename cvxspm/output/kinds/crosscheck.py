@@ -1,4 +1,4 @@
-"""A cross-check of solvers, as text and as a figure."""
+"""The result of `crosscheck`: whether several solvers find the same optimum."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,9 @@ from cvxspm.output.figures import panels
 from cvxspm.output.figures.frame import Frame
 from cvxspm.output.figures.spectrum import Spectrum, spectrum_in
 from cvxspm.output.figures.view import View
+from cvxspm.output.result import Result
 from cvxspm.output.text import (
+    Lines,
     Summary,
     Tables,
     data_lines,
@@ -24,6 +26,7 @@ from cvxspm.output.text import (
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 # In the table of convergence: the plain iteration with the paper's fixed penalty.
 FIXED_MU = "fixed-mu"
@@ -40,39 +43,98 @@ _LOWEST, _HIGHEST = 1e-16, 1e4
 _MARKERS = "osD^vP"
 
 
-def describe(s: Summary, tables: Tables) -> str:
-    rows = tables["crosscheck"]
-    certified = (rows["verdict"] == "optimal").groupby(rows["solver"], sort=False).sum()
-    verdict = {
-        "optimal": f"the certified answers agree: {listing(certified.index[certified > 0])}",
-        "disagree": "certified answers disagree",
-        "not_compared": "not compared: that takes two certified answers, from the solvers named",
-        "not_converged": "not compared: nothing is certified at some lambda",
-    }[s["status"]]
-    table = rows.rename(columns={"solver_status": "says", "iterations": "steps"})
-    table = table.drop(columns="lambda") if len(table) == len(s["solvers"]) else table
-    table = table if has_ir_curve(s) else table.drop(columns="steps")  # a draw's are not counted
-    return "\n".join(
-        [
-            labelled(*data_lines(s), *_problem_lines(s)),
-            tabulated(table, **_FORMATS),
-            labelled(
-                ("fixed mu", _fixed_mu(s, tables)),
-                ("draws", _draws(s, tables)),
-                ("status", verdict),
-            ),
+class CrosscheckResult(Result, kind="crosscheck"):
+    """What `crosscheck` returns."""
+
+    @property
+    def agree(self) -> bool:
+        """Whether at least two answers are certified, and all certified ones are the same."""
+        return self.status == "optimal"
+
+    @property
+    def answers(self) -> "DataFrame":
+        """A row for each solver and lambda, with the objective, the duality gap and the time."""
+        return self.tables["crosscheck"]
+
+    def _row_counts(self) -> dict[str, int]:
+        return {"spectra": self.summary["settings"]["omega_points"]}
+
+    def _verdict_line(self) -> tuple[str, str]:
+        certified = self.answers.query("verdict == 'optimal'")["solver"].unique()
+        return "verdict", {
+            "optimal": f"the certified answers agree: {listing(certified)}",
+            "disagree": "certified answers disagree",
+            "not_compared": "not compared: fewer than two of these solvers' answers are certified",
+            "not_converged": "not compared: nothing is certified at some lambda",
+        }[self.status]
+
+    def _answer(self, verbose: bool) -> str:
+        s, table = self.summary, self.answers
+        table = table.rename(columns={"solver_status": "says", "iterations": "steps"})
+        if len(table) == len(s["solvers"]):
+            table = table.drop(columns="lambda")
+        elif not verbose:
+            table = _worst_of_each(table)
+        if not has_ir_curve(s):  # the steps of a draw are not counted
+            table = table.drop(columns="steps", errors="ignore")
+        lines = [("draws", _draws(s, self.tables)), *data_lines(s, verbose)]
+        if verbose:
+            lines += [*_problem_lines(s), ("fixed mu", _fixed_mu(s, self.tables))]
+        return f"{tabulated(table, **_FORMATS)}\n{labelled(*lines)}"
+
+    def _spectra(self) -> list[Spectrum]:
+        s, tables = self.summary, self.tables
+        return [
+            replace(
+                spectrum_in(s, tables["spectra"], row.solver, _short(row.solver)),
+                name=_short(row.solver),
+                trouble="" if row.verdict == "optimal" else row.verdict.replace("_", " "),
+            )
+            for row in _answers(s, tables).itertuples()
         ]
+
+    def _draw(self, figure: "Figure", view: View) -> None:
+        s, tables = self.summary, self.tables
+        panels.title(
+            figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}" if s["lambda"] else "a draw"
+        )
+        looks = {name: panels.style(i) for i, name in enumerate([*s["solvers"], FIXED_MU])}
+        looks[FIXED_MU] = {"color": "k", "linestyle": "-"}
+        has_convergence = len(tables.get("convergence", ())) > 0
+        figure.set_size_inches(13 if has_convergence else 11, 7.5)
+        grid: Any = figure.subplots(2, 3 if has_convergence else 1, sharex="col", squeeze=False)
+        if every := self._spectra():
+            _draw_spectra(grid[0, 0], grid[1, 0], every, _answers(s, tables), looks, view)
+        if has_convergence:
+            for column, axis in ((1, "step"), (2, "seconds")):
+                _draw_convergence(
+                    grid[0, column], grid[1, column], axis, s, tables["convergence"], looks
+                )
+            panels.legend_below(figure, grid[0, 1])
+
+
+def _worst_of_each(table: Any) -> Any:
+    """One row for each solver, over all lambdas."""
+    return (
+        table.assign(certified=table["verdict"] == "optimal")
+        .groupby("solver", sort=False, as_index=False)
+        .agg(
+            lambdas=("lambda", "size"),
+            certified=("certified", "sum"),
+            **{name: (name, "max") for name in ("gap", "violation", "distance")},
+            seconds=("seconds", "sum"),
+        )
     )
 
 
-def _problem_lines(s: Summary) -> list[tuple[str, str]]:
+def _problem_lines(s: Summary) -> Lines:
     if not has_ir_curve(s):
         return [("problem", "the first multiscale draw; admm stands for our interior-point method")]
     return [model_line(s), ("lambda", f"{s['lambda']:.5g}")]
 
 
 def _draws(s: Summary, tables: Tables) -> str:
-    if not (counts := s.get("draws")):
+    if not (counts := s["draws"]):
         return ""
     same, apart = counts["compared"] - counts["disputed"], tables["draws"]["distance"].max()
     return (
@@ -82,7 +144,7 @@ def _draws(s: Summary, tables: Tables) -> str:
 
 
 def _fixed_mu(s: Summary, tables: Tables) -> str:
-    if not s.get("fixed_mu"):
+    if not s["fixed_mu"]:
         return ""
     steps = tables["convergence"][tables["convergence"]["solver"] == FIXED_MU]
     if steps.empty:
@@ -100,36 +162,6 @@ def _answers(s: Summary, tables: Tables) -> Any:
     rows = tables["crosscheck"]
     is_chosen = rows["lambda"].isna() | (rows["lambda"] == s["lambda"])
     return rows[is_chosen & rows["solver"].isin(tables["spectra"].columns)]
-
-
-def spectra(s: Summary, tables: Tables) -> list[Spectrum]:
-    return [
-        replace(
-            spectrum_in(s, tables["spectra"], row.solver, _short(row.solver)),
-            name=_short(row.solver),
-            trouble="" if row.verdict == "optimal" else row.verdict.replace("_", " "),
-        )
-        for row in _answers(s, tables).itertuples()
-    ]
-
-
-def draw(figure: "Figure", s: Summary, tables: Tables, view: View) -> None:
-    panels.title(
-        figure, s, f"λ = {s['lambda']:.4g}, {s['positivity']}" if s["lambda"] else "a draw"
-    )
-    looks = {name: panels.style(i) for i, name in enumerate([*s["solvers"], FIXED_MU])}
-    looks[FIXED_MU] = {"color": "k", "linestyle": "-"}
-    has_convergence = len(tables.get("convergence", ())) > 0  # release 1 recorded none
-    figure.set_size_inches(13 if has_convergence else 11, 7.5)
-    grid: Any = figure.subplots(2, 3 if has_convergence else 1, sharex="col", squeeze=False)
-    if every := spectra(s, tables):
-        _draw_spectra(grid[0, 0], grid[1, 0], every, _answers(s, tables), looks, view)
-    if has_convergence:
-        for column, axis in ((1, "step"), (2, "seconds")):
-            _draw_convergence(
-                grid[0, column], grid[1, column], axis, s, tables["convergence"], looks
-            )
-        panels.legend_below(figure, grid[0, 1])
 
 
 def _draw_spectra(
@@ -180,7 +212,3 @@ def _drawable(values: Any) -> Any:
 def _short(name: str) -> str:
     """A user's solver without its folder."""
     return name.replace("\\", "/").rpartition("/")[2][-30:]
-
-
-def row_counts(s: Summary) -> dict[str, int]:
-    return {"spectra": s["settings"]["omega_points"]}

@@ -40,9 +40,9 @@ def refuse_matsubara(table: Table, nt: float | None) -> None:
             kind = "fermionic" if round(half_steps) % 2 else "bosonic"
             detail = "their index n" if step == 1 else f"{kind}, beta = {beta:.6g}"
             raise MissingFlag(
-                "matsubara",
                 f"{table.place(0)}: column {place + 1} holds Matsubara frequencies ({detail}), not "
                 f"times. {_REMEDY}",
+                "matsubara",
             )
 
 
@@ -57,7 +57,7 @@ def refuse_matsubara_values(name: str, values: Array) -> None:
     is_imaginary = np.median(np.abs(mean.imag) - np.abs(real)) > 0
     if is_imaginary and np.ptp(levels) < 0.1 * abs(levels[0]):
         raise MissingFlag(
-            "matsubara", f"{name}: the values fall as those at Matsubara frequencies do. {_REMEDY}"
+            f"{name}: the values fall as those at Matsubara frequencies do. {_REMEDY}", "matsubara"
         )
 
 

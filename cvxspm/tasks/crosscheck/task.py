@@ -20,8 +20,8 @@ from cvxspm.keywords import FitKeywords
 from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.multiscale.problems import RandomProblems
-from cvxspm.output.kinds.crosscheck import FIXED_MU
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.crosscheck import FIXED_MU, CrosscheckResult
+from cvxspm.output.result import finished
 from cvxspm.physics.spectrum_table import table_of_spectra
 from cvxspm.settings import Settings
 from cvxspm.solvers import Admm, UserSolver, is_users, label_of
@@ -53,7 +53,7 @@ def crosscheck(
     fixed_mu: float | None = None,
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> CrosscheckResult:
     """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
 
     By default that is 20.

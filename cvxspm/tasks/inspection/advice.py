@@ -80,7 +80,7 @@ def _advice_for(
         whiten(usable, settings.data.covariance)
     except InputError as error:
         settings = settings.changed(covariance="diagonal")
-        remarks.append(str(error))
+        remarks.append(error.with_flags)
     if constant := lacking_constant(usable, kind, settings.data.covariance):
         settings = settings.changed(terms=[constant])
         remarks.append("Re G tends to a constant, as a self-energy does. A term fits that.")
@@ -133,5 +133,5 @@ def _around_gaps(correlator: Correlator, settings: Settings) -> tuple[Settings, 
             raise
         first, last = runs[np.diff(runs).argmax()]
         narrowed = settings.changed(tau_min=data.tau[first], tau_max=data.tau[last - 1])
-        return narrowed, [f"Times were left out here: {error}"]
+        return narrowed, [f"Times were left out here: {error.with_flags}"]
     return settings, []

@@ -17,7 +17,8 @@ from cvxspm.data.covariance import correlation_matrix
 from cvxspm.data.matrix import CorrelatorMatrix, as_matrix
 from cvxspm.data.matsubara import MatsubaraData
 from cvxspm.model.window import period_of, places_of
-from cvxspm.output.result import Result, finished
+from cvxspm.output.kinds.inspection import InspectionResult
+from cvxspm.output.result import finished
 from cvxspm.physics.kernels import KERNELS
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import as_data
@@ -42,7 +43,7 @@ def inspect(
     tau_min: float | None = None,
     tau_max: float | None = None,
     kernel: Any = None,
-) -> Result:
+) -> InspectionResult:
     """Shape, noise, covariance, autocorrelation and effective mass; and a first command.
 
     >>> cvxspm.inspect(cvxspm.mock_correlator("below")).summary["advice"]["kernel"]

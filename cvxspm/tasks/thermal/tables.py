@@ -1,5 +1,6 @@
 """The ratios and the spectra of two temperatures, as tables."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -73,7 +74,7 @@ def _combination(pair: Pair, row: Array, places: Array) -> Array:
     return row @ pair.reconstructed(places)
 
 
-def spectrum_table(results: dict[str, Result]) -> Table:
+def spectrum_table(results: Mapping[str, Result]) -> Table:
     """The columns of each fit, as rho_cold, rho_cold_low68 and so on."""
     first = results["cold"].spectrum
     table = {name: first[name] for name in ("omega", "d_omega", "omega_gev") if name in first}

@@ -1,6 +1,6 @@
 """Whether the spectrum has changed between two temperatures, and how."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -24,6 +24,7 @@ from cvxspm.inference.thermal.pair import Pair
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.model.window import period_of
+from cvxspm.output.kinds.thermal import ThermalResult
 from cvxspm.output.result import Result, finished
 from cvxspm.readers.reading import as_data
 from cvxspm.settings import CONFIDENCE, Settings
@@ -57,7 +58,7 @@ def thermal(
     confidence: float = 0.95,
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
-) -> Result:
+) -> ThermalResult:
     """Compare two correlators of one lattice spacing and normalisation, but of two periods.
 
     It gives G / G_rec, the p-value that one spectrum explains both, and the change of each of
@@ -76,6 +77,7 @@ def thermal(
     cold, hot = as_data(cold), as_data(hot)
     of_cold, of_hot, low_omega = _settings_for(cold, hot, dict(keywords))
     wanted = of_hot.functionals(functionals)
+    asked_for = [item.recipe for item in wanted]
     above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
     asked = ThermalOptions(state=state, rest_above=above, same_normalisation=same_normalisation)
     with single_thread():
@@ -118,6 +120,7 @@ def thermal(
         "low_omega": low_omega,
         "same_normalisation": asked.same_normalisation,
         "confidence": confidence,
+        "functionals": asked_for,
         "reconstructed": "summed" if exact else "fitted",
         "peak_weight": rows[-1] if peak else None,
         "state": of_state,
@@ -125,6 +128,9 @@ def thermal(
         "versions": versions(),
     }
     tables = {"ratios": ratios, "bounds": rows[: len(wanted)], "spectrum": spectrum_table(results)}
+    for name in ("cold", "hot"):
+        if "responses" in results[name].tables:
+            tables[f"{name}_responses"] = results[name].tables["responses"]
     found += diagnostics("heated_state", state_warnings) + status_diagnostics(rows)
     return finished(summary, tables | state_tables, beside_bounds(found))
 
@@ -221,7 +227,7 @@ def _about_the_normalisation(
     return [diagnostic(code, f"{evidence} {conclusion}")]
 
 
-def _about_each(results: dict[str, Result], regions: list[Region]) -> list[Diagnostic]:
+def _about_each(results: Mapping[str, Result], regions: list[Region]) -> list[Diagnostic]:
     found = []
     for name, region in zip(("cold", "hot"), regions, strict=True):
         if (whitened := region.whitened).rejects(tuning.POOR):

@@ -1,23 +1,25 @@
-"""The text and the figure of a result of any kind."""
+"""Whole figures: the overview of a result, or spectra alone at a journal's size."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
-
-from .figures.alone import draw_alone
-from .figures.panels import size_of_title
-from .figures.spectrum import Spectrum
-from .figures.view import COLUMN_MM, PAGE_MM, View
-from .kinds import KINDS
-from .peak_table import in_current_form
-from .text import Summary, Tables, labelled
-from .verdict import as_shown, heading
+from cvxspm.output.figures.alone import draw_alone
+from cvxspm.output.figures.panels import size_of_title
+from cvxspm.output.figures.spectrum import Spectrum
+from cvxspm.output.figures.view import COLUMN_MM, PAGE_MM, View
+from cvxspm.physics.mock_spectra import SPECTRA, mock_spectrum
+from cvxspm.readers.curves import read_curve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from cvxspm.output.result import Result
 
 # Names are the user's text, and must not be read as formulas.
 _PLAIN_TEXT: Any = {
@@ -47,49 +49,16 @@ _IN_PRINT = _PLAIN_TEXT | {
     "ytick.right": True,
 }
 _MM_PER_INCH = 25.4
-# These say themselves what is wrong, and with which fit.
-_ABOUT_OTHER_FITS = ("inspection", "crosscheck", "campaign")
 _OF_A_SPECTRUM = ("quantity", "xlim", "ylim", "log", "xlabel", "ylabel", "normalise")
 
 
-class Content(NamedTuple):
-    """A result as its verdict lets it be shown, and the name of its folder, if any."""
-
-    summary: Summary
-    tables: Tables
-    name: str | None = None
-
-    @classmethod
-    def of(cls, summary: Summary, tables: Tables, name: str | None = None) -> "Content":
-        return cls(*as_shown(summary, in_current_form(tables)), name)
-
-    def spectra(self) -> list[Spectrum]:
-        return list(KINDS[self.summary["kind"]].spectra(self.summary, self.tables))
-
-
-def describe(
-    summary: Summary, tables: Tables, with_warnings: bool = True, in_brief: bool = False
-) -> str:
-    summary, tables, _ = Content.of(summary, tables)
-    label, reason = ("", "") if summary["kind"] in _ABOUT_OTHER_FITS else heading(summary)
-    warnings = [text for text in summary["warnings"] if with_warnings and text != reason]
-    kind = KINDS[summary["kind"]]
-    text_of = getattr(kind, "brief", kind.describe) if in_brief else kind.describe
-    parts = [
-        labelled((label, reason)),
-        text_of(summary, tables),
-        labelled(*(("WARNING", text) for text in warnings)),
-    ]
-    if "command" in summary:
-        parts.append(f"\nStart from:\n{summary['command']}")
-    return "\n".join(filter(None, parts)).rstrip()
-
-
-def draw(results: Sequence[Content], view: View, axes: Any = None) -> "Figure":
+def draw(results: Sequence["Result"], view: View, axes: Any = None) -> "Figure":
     """The overview of one result; or spectra alone, in a figure of their own or on these axes."""
     # Matplotlib is slow to import, so all of this package imports it only to draw.
     import matplotlib
 
+    if view.truth is not None:
+        results = [_with_truth(results[0], view.truth), *results[1:]]
     if axes is not None:
         if view.width:
             raise InputError("`width` does not apply with `ax`. Size your own figure.")
@@ -103,16 +72,16 @@ def draw(results: Sequence[Content], view: View, axes: Any = None) -> "Figure":
         return _overview(results[0], view)
 
 
-def _overview(result: Content, view: View) -> "Figure":
+def _overview(result: "Result", view: View) -> "Figure":
     from matplotlib.figure import Figure
 
     if view.label:
         raise InputError("--label names spectra that are drawn alone. Add --spectrum-only.")
     for name in view.given():
-        if name in _OF_A_SPECTRUM and not result.spectra():
+        if name in _OF_A_SPECTRUM and not result._spectra():
             raise InputError(f"{_no_spectrum(result)} Drop {flag(name)}.")
     figure = Figure(figsize=(11, 7.5), layout="constrained")
-    KINDS[result.summary["kind"]].draw(figure, result.summary, result.tables, view)
+    result._draw(figure, view)
     if view.title is not None:  # the verdict stays
         title = figure.suptitle(figure.get_suptitle().replace("$", r"\$"), parse_math=True)
         title.set_text(f"{view.title}  |  {title.get_text()}")
@@ -120,7 +89,7 @@ def _overview(result: Content, view: View) -> "Figure":
     return figure
 
 
-def _for_a_paper(results: Sequence[Content], view: View) -> "Figure":
+def _for_a_paper(results: Sequence["Result"], view: View) -> "Figure":
     from matplotlib.figure import Figure
 
     width = (view.width or (COLUMN_MM if view.spectrum_only else PAGE_MM)) / _MM_PER_INCH
@@ -129,20 +98,34 @@ def _for_a_paper(results: Sequence[Content], view: View) -> "Figure":
     return figure
 
 
-def _spectra_of(results: Sequence[Content]) -> list[Spectrum]:
+def _spectra_of(results: Sequence["Result"]) -> list[Spectrum]:
     found = []
     for result in results:
-        if not (spectra := result.spectra()):
+        if not (spectra := result._spectra()):
             raise InputError(f"{_no_spectrum(result)} Draw it by itself, with no options.")
-        if result.name and len(results) > 1:
+        if result._label and len(results) > 1:
             names = (
-                [f"{result.name}: {one.name}" for one in spectra] if spectra[1:] else [result.name]
+                [f"{result._label}: {one.name}" for one in spectra]
+                if spectra[1:]
+                else [result._label]
             )
             spectra = [replace(one, name=name) for one, name in zip(spectra, names, strict=True)]
         found += spectra
     return found
 
 
-def _no_spectrum(result: Content) -> str:
-    place = f"{result.name}: this" if result.name else "This"
+def _no_spectrum(result: "Result") -> str:
+    place = f"{result._label}: this" if result._label else "This"
     return f"{place} result ({result.summary['kind']}) holds no spectrum to draw."
+
+
+def _with_truth(result: "Result", truth: Any) -> "Result":
+    if result.summary["kind"] not in ("fit", "matrix", "spectrum"):
+        raise InputError("The truth is drawn beside the spectrum of a fit. Drop --truth.")
+    omega = result.spectrum["omega"].to_numpy()
+    if isinstance(truth, str) and truth in SPECTRA:
+        truth = mock_spectrum(truth, round(result.summary["nt"] or 0))
+    rho = truth(omega) if callable(truth) else np.interp(omega, *read_curve(Path(truth)), 0, 0)
+    return replace(
+        result, tables=result.tables | {"spectrum": result.spectrum.assign(rho_true=rho)}
+    )
