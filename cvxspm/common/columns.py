@@ -48,7 +48,7 @@ class Columns:
         """With a linear map of the times applied to each column, such as a whitening."""
         return Columns(linear(self.left), self.right)
 
-    def beside(self, more: list[Array]) -> "Columns":
+    def append_columns(self, more: list[Array]) -> "Columns":
         """With further columns at the end."""
         if not more:
             return self

@@ -1,9 +1,9 @@
-"""The banded part of a linear step, in the relaxed model and in bounds:
+"""The banded part of a linear step, in the relaxed problem and in bounds:
 
     | diag(d)    B^T    | | dr |
     |    B    -diag(c)  | | f  |  =  right-hand side.
 
-B are the rows of terms that tie neighbouring grid points, f their forces, and c their inverse
+B are the rows of terms that tie neighbouring grid points, f their multipliers, and c their inverse
 penalties. Eliminating f would square the condition number of B, which for second differences on
 8001 points leaves no digit. So dr and f are interleaved, which keeps the whole matrix banded.
 """

@@ -5,7 +5,7 @@ below the optimum. So at a feasible x, the objective F exceeds that by at most t
 
     mu . r  +  [ the Lagrangian at x, less its minimum ],
 
-where the minimum is a soft threshold, mode by mode. Terms, components and the relaxed model each
+where the minimum is a soft threshold, mode by mode. Terms, components and the relaxed problem each
 add a part of the same kind. All parts are non-negative, and any violation is charged on top, so
 that an infeasible point cannot hide behind an objective that is too low.
 """
@@ -155,12 +155,12 @@ def judge(problem: Problem, point: Point, claim: str = "", iterations: int = 0) 
         slope_in_e += nu @ rows.extra
 
     outside_basis = r - v @ x if relaxed else np.zeros(0)
-    mu, force = _forces(problem, point, force_of_terms, outside_basis)
+    mu, dual_term = _forces(problem, point, force_of_terms, outside_basis)
     _add_positivity(tally, structure, r, mu)
-    on_modes = force @ v
+    on_modes = dual_term @ v
     if relaxed:
         tally.objective += float(0.5 * problem.gamma * outside_basis @ outside_basis)
-        imbalance = problem.gamma * outside_basis - force + v @ on_modes
+        imbalance = problem.gamma * outside_basis - dual_term + v @ on_modes
         tally.gap += 0.5 * float(imbalance @ imbalance) / problem.gamma
 
     gap, dual_misfit = _lasso_gap(problem, x, misfit, on_modes, tally.objective / problem.lam)
@@ -219,30 +219,30 @@ def _relative_miss(structure: Structure, rows: Rows, r: Array, e: Array) -> floa
 def _forces(
     problem: Problem, point: Point, from_terms: Array, outside: Array
 ) -> tuple[Array, Array]:
-    """The multipliers of r >= 0, and the whole force on r. Any mu >= 0 gives a valid gap."""
+    """The multipliers of r >= 0, and the whole dual term A^T nu on r. Any mu >= 0 gives a valid gap."""
     structure = problem.structure
     if structure.positivity == "none":
         return np.zeros(len(from_terms)), from_terms
     mu = np.maximum(point.mu, 0.0)
     if point.on_modes is None:
         return mu, from_terms + mu
-    # Where a term holds r down, take the force that balances the others, and find mu from it.
+    # Where a term holds r down, take the dual term that balances the others, and find mu from it.
     balancing = np.maximum(problem.gamma * outside + structure.v @ point.on_modes, from_terms)
     held = structure.grid_units < 1
     return np.where(held, balancing - from_terms, mu), np.where(held, balancing, from_terms + mu)
 
 
 def _lasso_gap(
-    problem: Problem, x: Array, misfit: Array, force: Array, radius: float
+    problem: Problem, x: Array, misfit: Array, dual_term: Array, radius: float
 ) -> tuple[float, Array]:
-    """How far x is from minimising the LASSO cost less force . x, and the misfit at that minimum.
+    """How far x is from minimising the LASSO cost less dual_term . x, and the misfit at that minimum.
 
-    No better point has a coefficient beyond `radius`. Without that bound, rounding in `force`
+    No better point has a coefficient beyond `radius`. Without that bound, rounding in that term
     would be divided by the square of the smallest singular value.
     """
     s, lam = problem.structure.s, problem.lam
     curvature = s * s
-    slope = s * misfit + force
+    slope = s * misfit + dual_term
     # Everything is a step away from x, which avoids differences of huge, nearly equal costs.
     up, down = (slope - lam) / curvature, (slope + lam) / curvature
     step = np.minimum(np.maximum(-x, up), down)

@@ -30,10 +30,12 @@ def component_gap(problem: Problem, x: Array, e: Array, dual: Dual, objective: f
     structure, slope, radius = problem.structure, dual.slope, objective / problem.lam
     most = _most_components(problem, objective)
     columns, padding = np.vstack([structure.extra, structure.beyond]), (0, len(structure.beyond))
-    # A move of the dual misfit costs `rate`, and more once the subgradient has no `room` left.
-    room = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
+    # A move of the dual misfit costs `rate`, and more once the subgradient has no `dual_slack` left.
+    dual_slack = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
     rate = np.pad(structure.s * np.abs(x) + np.abs(dual.shift), padding)
-    ease = 1 / (rate + np.pad(radius * structure.s * (room < 1e-3 * problem.lam), padding) + 1e-3)
+    ease = 1 / (
+        rate + np.pad(radius * structure.s * (dual_slack < 1e-3 * problem.lam), padding) + 1e-3
+    )
     prices = []
     for levelled in (np.zeros(len(e), dtype=bool), slope < 0, (slope < 0) | (e > 1e-6 * e.max())):
         move = np.zeros(len(rate))
@@ -42,7 +44,7 @@ def component_gap(problem: Problem, x: Array, e: Array, dual: Dual, objective: f
         left, move = slope - move @ columns, np.abs(move)
         price = (
             move @ (rate + move / 2)
-            + radius * np.maximum(structure.s * move[: len(x)] - room, 0.0).sum()
+            + radius * np.maximum(structure.s * move[: len(x)] - dual_slack, 0.0).sum()
         )
         fall = most * -left.min() if left.min() < 0 else 0.0
         prices.append(price + np.abs(left) @ np.abs(e) + fall)

@@ -129,7 +129,7 @@ class Structure:
 
     @cached_property
     def _units(self) -> Array:
-        """The relaxed model is solved for r and e in these units: 1, or less if a term limits."""
+        """The relaxed problem is solved for r and e in these units: 1, or less if a term limits."""
         free = np.r_[self.free, [self.scale] * self.n_extra]
         return units_for(self.rows if self.positivity == "relaxed" else (), free, self.ordinary)
 
@@ -190,10 +190,10 @@ class Problem:
 class Point:
     """A primal-dual point.
 
-    `unknown` is r in the relaxed model and x otherwise. `mu` >= 0 are the multipliers of r >= 0,
+    `unknown` is r in the relaxed problem and x otherwise. `mu` >= 0 are the multipliers of r >= 0,
     and `nu` those of each block of rows, in the sense of a term nu . t in the Lagrangian.
 
-    In the relaxed model, mu and the terms' forces can cancel to the last digit. `on_modes` is
+    In the relaxed problem, mu and the terms' multipliers can cancel to the last digit. `on_modes` is
     V^T times their sum, if the solver knows it apart from them.
     """
 

@@ -21,48 +21,51 @@ _SHRINKAGES = np.geomspace(1e-8, 1, 33)
 
 
 @dataclass(frozen=True)
-class Chi2Law:
-    """chi^2 is `scale` times F(`freedom`, `spare`). `spare` is infinite for a known covariance."""
+class ScaledF:
+    """The distribution of chi^2: `scale` times an F distribution with these degrees of freedom.
+
+    `dfd` is infinite for a known covariance.
+    """
 
     scale: float
-    freedom: float
-    spare: float = np.inf
+    dfn: float
+    dfd: float = np.inf
 
     @classmethod
-    def exact(cls, times: int, samples: int | None = None) -> "Chi2Law":
+    def exact(cls, times: int, samples: int | None = None) -> "ScaledF":
         """For a known covariance, or a full one that was estimated from `samples`."""
         if samples is None:
             return cls(times, times)
         return cls(times * (samples - 1) / (samples - times), times, samples - times)
 
     @classmethod
-    def of_draws(cls, draws: Array, times: int) -> "Chi2Law":
+    def of_draws(cls, draws: Array, times: int) -> "ScaledF":
         """The law with the mean and variance of `draws`, widened since these are estimates."""
-        freedom = float(np.clip(2 * draws.mean() ** 2 / (draws.var(ddof=1) + 1e-300), 1, times))
-        return cls(float(draws.mean()), freedom, len(draws) - 1)
+        dfn = float(np.clip(2 * draws.mean() ** 2 / (draws.var(ddof=1) + 1e-300), 1, times))
+        return cls(float(draws.mean()), dfn, len(draws) - 1)
 
     def limit(self, confidence: float) -> float:
         """The chi^2 that the true correlator stays below with this probability."""
-        if np.isinf(self.spare):
-            return float(self.scale * special.chdtri(self.freedom, 1 - confidence) / self.freedom)
-        return float(self.scale * special.fdtri(self.freedom, self.spare, confidence))
+        if np.isinf(self.dfd):
+            return float(self.scale * special.chdtri(self.dfn, 1 - confidence) / self.dfn)
+        return float(self.scale * special.fdtri(self.dfn, self.dfd, confidence))
 
-    def rise(self, least: float, confidence: float) -> float:
+    def delta_chi2(self, least: float, confidence: float) -> float:
         """How far the true value of one parameter raises chi^2 above a best fit with `least`.
 
         An estimated covariance enlarges both, so a large `least` implies a large rise.
         """
-        unit = max(self.scale / self.freedom, 1.0)
-        inflation = unit + least / self.spare
-        return Chi2Law(inflation, 1, self.spare).limit(confidence)
+        unit = max(self.scale / self.dfn, 1.0)
+        inflation = unit + least / self.dfd
+        return ScaledF(inflation, 1, self.dfd).limit(confidence)
 
     def chance_above(self, chi2: Array) -> Array:
-        if np.isinf(self.spare):
-            return np.asarray(special.chdtrc(self.freedom, chi2 * self.freedom / self.scale))
-        return np.asarray(special.fdtrc(self.freedom, self.spare, chi2 / self.scale))
+        if np.isinf(self.dfd):
+            return np.asarray(special.chdtrc(self.dfn, chi2 * self.dfn / self.scale))
+        return np.asarray(special.fdtrc(self.dfn, self.dfd, chi2 / self.scale))
 
 
-def chance_of_sum(one: Chi2Law, other: Chi2Law, chi2: float) -> float:
+def chance_of_sum(one: ScaledF, other: ScaledF, chi2: float) -> float:
     """The probability that two independent chi^2 add up to more than this."""
     edges = np.linspace(0, min(chi2, one.limit(1 - 1e-15)), 4001)
     beyond = one.chance_above(edges)
@@ -70,21 +73,21 @@ def chance_of_sum(one: Chi2Law, other: Chi2Law, chi2: float) -> float:
     return float(min(beyond[-1] - np.diff(beyond) @ other.chance_above(chi2 - edges[1:]), 1.0))
 
 
-def law_of(data: Correlator, whitening: Whitening) -> Chi2Law:
+def law_of(data: Correlator, whitening: Whitening) -> ScaledF:
     count, times = data.samples.shape
     if count > 1 and whitening.description == "full":
-        return Chi2Law.exact(times, count)
+        return ScaledF.exact(times, count)
     if count == 1 and data.sample_count:  # errors that are estimates, without their correlations
-        return Chi2Law(times, times, data.sample_count - 1)
+        return ScaledF(times, times, data.sample_count - 1)
     if count == 1 or whitening.errors is None:
-        return Chi2Law.exact(times)
+        return ScaledF.exact(times)
     if count < tuning.FEWEST_SAMPLES:  # the widest case: all times move together
-        return Chi2Law(times, 1, count - 1)
+        return ScaledF(times, 1, count - 1)
     draws, _ = _held_out(data, np.array([whitening.shrinkage or 1.0]))
-    return Chi2Law.of_draws(draws[:, 0], times)
+    return ScaledF.of_draws(draws[:, 0], times)
 
 
-def sharpest_test(data: Correlator) -> tuple[Whitening, Chi2Law] | None:
+def sharpest_test(data: Correlator) -> tuple[Whitening, ScaledF] | None:
     """The covariance that best predicts a held-out sample, and its law.
 
     A fit is shrunk further than this, to be stable. That hides any misfit which is small beside
@@ -94,7 +97,7 @@ def sharpest_test(data: Correlator) -> tuple[Whitening, Chi2Law] | None:
         return None
     draws, log_volumes = _held_out(data, _SHRINKAGES)
     best = int((draws + log_volumes).mean(axis=0).argmin())
-    return shrunk(data, _SHRINKAGES[best]), Chi2Law.of_draws(draws[:, best], len(data.tau))
+    return shrunk(data, _SHRINKAGES[best]), ScaledF.of_draws(draws[:, best], len(data.tau))
 
 
 def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:

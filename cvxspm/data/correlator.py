@@ -266,6 +266,10 @@ class Correlator:
             pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < tuning.COPIED_HALVES
         )
 
+    def _select_times(self, mask: Any) -> "Correlator":
+        kept = np.flatnonzero(mask)
+        return self._average(kept, kept)
+
     def _average(self, first: Any, second: Any, tau: Array | None = None) -> "Correlator":
         covariance, factors, trace = self.covariance, self._error_factors, self._of_input
         if covariance is not None and covariance.ndim == 1:

@@ -116,7 +116,7 @@ def negative_energies(data: Correlator) -> float | None:
     States that run backward do that too. But they come from the same source as the forward ones,
     so G then turns near the middle, and is about as steep at both ends.
     """
-    later = data._average(*[np.flatnonzero(data.tau > 0)] * 2)
+    later = data._select_times(data.tau > 0)
     size, turn, count = np.abs(later.mean), turning_point(later), len(later.tau)
     if count < 2 * tuning.FEWEST_TIMES or not (size.all() and rises_again(later)):
         return None
@@ -177,7 +177,7 @@ def asymmetry(correlator: Correlator) -> Asymmetry | None:
 def mirrored(correlator: Correlator) -> Correlator:
     """Antisymmetric data made symmetric: the second half is negated, and the middle left out."""
     side = np.sign(np.round((correlator.nt or 0) / 2 - correlator.tau, 9))
-    return correlator._times(side)._average(*[np.flatnonzero(side)] * 2)
+    return correlator._times(side)._select_times(side)
 
 
 def lopsidedness(correlator: Correlator, antisymmetric: bool) -> Asymmetry | None:

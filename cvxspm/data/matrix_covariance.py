@@ -18,7 +18,7 @@ from scipy import linalg
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 
-from .chi2_law import Chi2Law
+from .chi2_law import ScaledF
 from .correlator import Correlator
 from .covariance import Whitening, has_too_few_samples, shrinkage_of, whiten
 
@@ -35,7 +35,7 @@ class ModelledWhitening:
     samples: Array
     root: Array
     calibration: float = 1.0
-    law: Chi2Law | None = None
+    law: ScaledF | None = None
 
     description = "modelled"
 
@@ -91,7 +91,7 @@ def whiten_entries(
     held = np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int)
     chi2 = np.array([_held_out(rows, index) for index in held])
     calibration = float(np.sqrt(data / chi2.mean()))
-    law = Chi2Law.of_draws(chi2 * calibration**2, data)
+    law = ScaledF.of_draws(chi2 * calibration**2, data)
     return replace(ModelledWhitening.of(rows), calibration=calibration, law=law)
 
 

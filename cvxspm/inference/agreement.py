@@ -47,7 +47,9 @@ class Difference:
 def spectrum_distance(whitened: WhitenedData, one: Array, other: Array) -> float:
     """The relative L2 distance of rho, as far as the data reach, for two reduced spectra."""
     kernel = whitened.kernel
-    to_norm = kernel.to_rho * np.sqrt(kernel.relative_cells) * (kernel.omega <= whitened.reach)
+    to_norm = (
+        kernel.to_rho * np.sqrt(kernel.relative_cells) * (kernel.omega <= whitened.resolution.reach)
+    )
     size = np.linalg.norm([to_norm * one, to_norm * other], axis=1).max() + 1e-300
     return float(np.linalg.norm(to_norm * (one - other)) / size)
 

@@ -23,11 +23,11 @@ from cvxspm.solvers import backends_for
 
 
 class AllLines(ABC):
-    """No fit worth having lies beyond `radius`. `spare` is that of the data's `Chi2Law`."""
+    """No fit worth having lies beyond `radius`. `spare` is that of the data's `ScaledF`."""
 
     def __init__(self, every: EveryFrequency, spare: float, solver: Any) -> None:
         self.every, self.frequencies = every, every.frequencies
-        self.radius, self.spare = every.radius, spare
+        self.radius, self.dfd = every.radius, spare
         self.constraints: Constraints | None = None
         self._unknowns, self._backends = every.spread(), backends_for(solver)
 
@@ -76,7 +76,7 @@ class LinesOfData(AllLines):
     def __init__(
         self, whitened: WhitenedData, solver: Any = "admm", every: EveryFrequency | None = None
     ) -> None:
-        super().__init__(every or whitened.every_frequency, whitened.law.spare, solver)
+        super().__init__(every or whitened.every_frequency, whitened.law.dfd, solver)
         self.whitened = whitened
 
     @cached_property

@@ -137,7 +137,7 @@ class Band:
 
         Beside a stable state rho would vanish up to the rest, so the 95 % band reaches zero there.
         """
-        columns = band_columns((self.of_trace if of_trace else self.draws).about(spectrum))
+        columns = band_columns((self.of_trace if of_trace else self.draws).in_focus(spectrum))
         if self.draws.expansion.structure.is_constrained:
             return columns
         omega = self._whitened.kernel.omega
@@ -162,9 +162,9 @@ class Band:
     @property
     def diagnostics(self) -> list[Diagnostic]:
         draws, found = self.draws, []
-        if (left_out := draws.tried - len(draws)) > tuning.MANY_LEFT_OUT * draws.tried:
+        if (left_out := draws.n_attempted - len(draws)) > tuning.MANY_LEFT_OUT * draws.n_attempted:
             message = (
-                f"{left_out} of {draws.tried} draws were left out, since they did not converge. "
+                f"{left_out} of {draws.n_attempted} draws were left out, since they did not converge. "
                 "The band is that of the others."
             )
             found.append(diagnostic("draws_left_out", message))
@@ -215,7 +215,7 @@ class Band:
         """All functionals and peaks in each draw. Towers of lines come last, and have no peaks."""
         draws, values = self.draws, [self.values_of(f, with_towers=True) for f in functionals]
         count = len(values[0]) if values else len(draws)
-        table = {"draw": np.r_[draws.numbers, draws.tried + np.arange(count - len(draws))]}
+        table = {"draw": np.r_[draws.indices, draws.n_attempted + np.arange(count - len(draws))]}
         table |= zip(column_names(functionals), values, strict=True)
         for prefix, statistics in zip(("", "partner_"), self.statistics, strict=False):
             features = [statistics.first, *statistics.further] if statistics.first else []
@@ -255,7 +255,7 @@ def _holding(line: StableState, peak: Peak, feature: Feature) -> Peak:
     matters = line.weight > tuning.LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
     if not (line.is_allowed and is_inside and matters):
         return peak
-    peak = replace(peak, position=peak.position.widened(*line.scan.interval(0, line.rise)))
+    peak = replace(peak, position=peak.position.widened(*line.scan.interval(0, line.delta_chi2_95)))
     if not line.is_fixed:
         return peak
     width = replace(peak.width, low=0.0, has_low=False)

@@ -129,7 +129,7 @@ class Bounds(Sequence[Bound]):
     def _frequencies(self) -> Array:
         """Some of the grid, without the zero at which most kernels are infinite."""
         omega = self._whitened.kernel.fine
-        u = np.arcsinh(omega * self._whitened.last_time / 10)
+        u = np.arcsinh(omega * self._whitened.resolution.last_time / 10)
         some = np.searchsorted(u, np.linspace(u[0], u[-1], _POINTS_OF_A_KERNEL))
         shown = omega[np.unique(some.clip(max=len(u) - 1))]
         return np.asarray(shown[shown != 0])

@@ -21,7 +21,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.convex.positive.bounds import Bound, least_cost
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 from cvxspm.functionals import Functional
 from cvxspm.model.frequencies import Range
 from cvxspm.model.whitened_data import WhitenedData
@@ -70,7 +70,7 @@ class Region(UnderTerms):
     def _limit(self) -> float:
         if self.is_empty or not np.isfinite(least := self.best_fit.chi2):
             return self.quantile
-        return max(self.quantile, least + self.whitened.law.rise(least, self.confidence))
+        return max(self.quantile, least + self.whitened.law.delta_chi2(least, self.confidence))
 
     @property
     def is_empty(self) -> bool:
@@ -122,7 +122,7 @@ class Region(UnderTerms):
 
     def bounds_and_spectra(self, functional: Functional) -> tuple[dict[str, Any], list[Point]]:
         """Its row, and any spectra that reach the bounds."""
-        cost, space = cost_of(functional, self.whitened), self.space.about(functional.spectrum)
+        cost, space = cost_of(functional, self.whitened), self.space.in_focus(functional.spectrum)
         if self._is_unbounded(functional, space) and not self.is_empty:
             lower = self._minimum(cost, 0.0) if _is_diagonal(self.whitened) else Bound(-np.inf)
             return UNBOUNDED | {"lower": lower.proven}, []
@@ -181,8 +181,8 @@ def _quantile(whitened: WhitenedData, measured: int, confidence: float) -> tuple
     entries, description = whitened.entries, whitened.entries.whitening.description
     count, numbers = len(entries.flat.samples), entries.count + measured
     if description == "full" and (count == 1 or count > numbers + 1):
-        return Chi2Law.exact(numbers, count if count > 1 else None).limit(confidence), []
-    known, alone = (Chi2Law.exact(n).limit(confidence) for n in (numbers, entries.count))
+        return ScaledF.exact(numbers, count if count > 1 else None).limit(confidence), []
+    known, alone = (ScaledF.exact(n).limit(confidence) for n in (numbers, entries.count))
     remedy = (
         "the full covariance: give samples or --covariance-file, and no --covariance diagonal"
         if description == "diagonal"

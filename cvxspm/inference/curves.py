@@ -162,7 +162,7 @@ def observables_of(
     """With the window of each spectrum's first peak, and any doubts about that."""
     windows, doubts = [], []
     for index, whitened in enumerate(expansion.whitened.each()):
-        reduced = expansion.about(index).reduced(solution)
+        reduced = expansion.in_focus(index).reduced(solution)
         window, share = first_peak_window(whitened, reduced, draws[index] if draws else None)
         windows.append(window)
         if window and share < tuning.WELL_SUPPORTED:

@@ -44,7 +44,7 @@ class HeldOutRegion(Region):
     def _quantile(self, measured: int) -> tuple[float, list[str]]:
         """Any limit gives a valid g. It need only leave some room above the best fit."""
         law = self.whitened.law
-        return self.best_fit.chi2 + tuning.HELD_OUT_RISE * law.scale / law.freedom, []
+        return self.best_fit.chi2 + tuning.HELD_OUT_RISE * law.scale / law.dfn, []
 
     def _limit(self) -> float:
         return self.quantile

@@ -140,7 +140,7 @@ def lambdas_of(expansion: Expansion, options: ScanOptions) -> Array:
         return np.array([options.lam])
     whitened, structure, y = expansion.whitened, expansion.structure, expansion.problem(1.0).y
     high = options.lambda_max or tuning.MOST_PENALTY * float(y @ y) / structure.scale
-    variance = whitened.noise**2 * whitened.independent_share
+    variance = whitened.noise**2 * whitened.fit_test.independent_share
     low = options.lambda_min or min(
         tuning.LEAST_PENALTY * variance / structure.scale, tuning.LEAST_SCAN_RATIO * high
     )
@@ -221,7 +221,7 @@ def choice_on(expansion: Expansion, rule: str, lambdas: Array, chi2: Array) -> t
     """The rule's choice, and whether the curve comes down to the floor."""
     # Constraints, or a strict model that cannot fit, keep the scan from the floor; its own best
     # chi^2 then stands in.
-    floor, spread = expansion.whitened.floor.chi2, expansion.whitened.chi2_spread
+    floor, spread = expansion.whitened.floor.chi2, expansion.whitened.fit_test.chi2_spread
     reaches_floor = bool(abs(chi2[-1] - floor) < spread / 2)
     return choose(rule, lambdas, chi2, floor if reaches_floor else chi2[-1], spread), reaches_floor
 
@@ -266,9 +266,13 @@ def reselect(path: Path, resample: "SpectralProblem") -> tuple[float, Solution |
     whitened = problem.expansion.whitened
 
     def floor() -> float:
-        return whitened.floor_of(problem.target) if scan.reaches_floor else solved(count - 1)
+        return (
+            whitened.fit_test.floor_of(problem.target) if scan.reaches_floor else solved(count - 1)
+        )
 
-    position = position_near(scan.choice, scan.rule, count, chi2, floor, whitened.chi2_spread)
+    position = position_near(
+        scan.choice, scan.rule, count, chi2, floor, whitened.fit_test.chi2_spread
+    )
     ratio = scan.lambdas[1] / scan.lambdas[0]
     lam = float(scan.lambdas[scan.choice.index] * ratio ** (position - scan.choice.position))
     return lam, _nearest(solutions, round(position)) if problem is resample else None

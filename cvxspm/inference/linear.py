@@ -85,7 +85,11 @@ def _whitening_of_the_entry(whitened: WhitenedData) -> Whitening:
 def _weights(whitened: WhitenedData, kernel: Columns) -> Array:
     """a, times the root of the stretch of ln(omega) that each place stands for."""
     shares = kernel.mapped(lambda left: left / whitened.magnitude[:, None]).norms()
-    allowed, stretches, bend = 1 / shares.clip(1e-150), [], tuning.LOG_BEND / whitened.last_time
+    allowed, stretches, bend = (
+        1 / shares.clip(1e-150),
+        [],
+        tuning.LOG_BEND / whitened.resolution.last_time,
+    )
     for one in whitened.spectra:
         u = np.arcsinh((one.kernel.omega - one.kernel.origin) / bend)
         stretches.append(np.gradient(u)[one.support])

@@ -23,7 +23,7 @@ _SHARE = 0.1
 
 def _is_steep(functional: Functional, whitened: WhitenedData) -> bool:
     """Whether it grows by more than the factor e by which the kernel can vary in that range."""
-    kernel, edge = whitened.spectra.kernels[functional.spectrum], whitened.first_seen
+    kernel, edge = whitened.spectra.kernels[functional.spectrum], whitened.resolution.first_seen
     if not kernel.omega[0] < edge or functional.centre < edge:  # the user asks about that range
         return False
     omega = np.linspace(kernel.omega[0], edge, 100)
@@ -41,7 +41,10 @@ def sets_the_bounds(
     cost = cost_of(functional, whitened)
 
     def from_the_low_end(point: Point) -> float:
-        is_low = region.frequencies.omega_at(point.used, functional.spectrum) < whitened.first_seen
+        is_low = (
+            region.frequencies.omega_at(point.used, functional.spectrum)
+            < whitened.resolution.first_seen
+        )
         return float((cost(point.used) * is_low) @ point.x @ whitened.entries.chosen)
 
     return any(abs(from_the_low_end(point)) > _SHARE * length for point in spectra)
@@ -52,6 +55,9 @@ def sets_the_draws(functional: Functional, draws: Draws) -> bool:
     if not _is_steep(functional, whitened):
         return False
     row, frequencies = row_of_integral(functional, space), whitened.every_frequency.frequencies
-    is_low = frequencies.omega_at(frequencies.of_grid, functional.spectrum) < whitened.first_seen
+    is_low = (
+        frequencies.omega_at(frequencies.of_grid, functional.spectrum)
+        < whitened.resolution.first_seen
+    )
     whole, low = (quantiles(draws.integrals(one, with_towers=True)) for one in (row, row * is_low))
     return bool(max(low["high95"], -low["low95"]) > _SHARE * (whole["high95"] - whole["low95"]))

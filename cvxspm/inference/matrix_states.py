@@ -155,7 +155,7 @@ def _with_residues(
     def residues(places: Array, amplitudes: Array) -> Array:
         return np.array([line.weights(places, line.position) @ amplitudes for line in lines])
 
-    moves = np.array([line.move for line in lines])
+    moves = np.array([line.d_correlator_d_energy for line in lines])
     refits = Refits(fit, best, (), moves, truth := residues(best.places, best.amplitudes))
     central = refits(design := of_data.every.design)
     if not central.g @ central.g + design.unreached < draws.chi2 + tuning.STABLE_CHI2:

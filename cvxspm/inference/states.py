@@ -48,12 +48,12 @@ class Tower:
         for factor in _OTHER_GAPS:
             gap = round(1 + factor * (lowest.gap - 1), 6)
             line = lowest if factor == 1 else replace(lowest, gap=gap)
-            low, high = line.within(lowest.rise) if line.is_allowed else (np.nan, np.nan)
+            low, high = line.within(lowest.delta_chi2_95) if line.is_allowed else (np.nan, np.nan)
             rows.append(
                 {"gap": gap, "chi2_cost": line.cost, "allowed": line.is_allowed}
                 | {"position": line.position if line.is_allowed else np.nan}
                 | {"low95": low, "high95": high}
-                | {"only_upper_limit": line.is_only_limited(lowest.rise)}
+                | {"only_upper_limit": line.is_only_limited(lowest.delta_chi2_95)}
             )
         return rows
 

@@ -72,7 +72,7 @@ class UnderTerms(LinesOfData):
         return capacity
 
     def grid_warnings(self) -> list[str]:
-        if not (self.constraints and self.whitened.resolves_the_grid):
+        if not (self.constraints and self.whitened.fit_test.resolves_the_grid):
             return []
         return [
             "The data place a line more finely than the grid does, and the terms know only the "

@@ -1,4 +1,4 @@
-"""The methods of reconstruction. Each is one module, and its import here registers it."""
+"""The methods of reconstruction. The import of a `Method` here registers it."""
 
 from cvxspm.common.registration import subclasses_in
 

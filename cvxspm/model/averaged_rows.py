@@ -1,7 +1,7 @@
 """A long constraint as the bounds impose it: on local averages of its rows.
 
 Every spectrum that meets the rows meets their averages, so a bound under these holds. The weights
-are splines between some of the grid points, the *nodes*. Their degree makes the force of the rows a
+are splines between some of the grid points, the *nodes*. Their degree makes the dual term of the rows a
 straight line from node to node.
 """
 

@@ -77,7 +77,7 @@ class Design:
             limiting=self.limiting[:, :count],
         )
 
-    def beside(self, other: "Design", to_other: Array) -> "Design":
+    def block_diag(self, other: "Design", to_other: Array) -> "Design":
         """With further, independent data. For those an amplitude X is  to_other X to_other^T."""
         turned = other.whitener.matrix.reshape(-1, len(self.entry)) @ congruence(to_other)
         least_gain = linalg.svdvals(to_other).min() ** 2

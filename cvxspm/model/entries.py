@@ -21,7 +21,7 @@ from cvxspm.common.columns import Columns
 from cvxspm.common.errors import InputError
 from cvxspm.common.symmetric import as_matrices, as_vectors, identity_of
 from cvxspm.convex.positive.problem import Whitener
-from cvxspm.data.chi2_law import Chi2Law, law_of
+from cvxspm.data.chi2_law import ScaledF, law_of
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening
 from cvxspm.data.matrix import CorrelatorMatrix, Data, as_matrix, flattened
@@ -81,7 +81,7 @@ class Entries:
         return len(self.flat.tau)
 
     @cached_property
-    def law(self) -> Chi2Law:
+    def law(self) -> ScaledF:
         if isinstance(self.whitening, ModelledWhitening):
             assert self.whitening.law is not None
             return self.whitening.law

@@ -32,9 +32,11 @@ class Expansion:
     weights: str  # their name
     reason: str = "as requested"  # why this model
 
-    def about(self, index: int) -> "Expansion":
+    def in_focus(self, index: int) -> "Expansion":
         """With another spectrum in focus."""
-        return replace(self, whitened=self.whitened.about(index), space=self.space.about(index))
+        return replace(
+            self, whitened=self.whitened.in_focus(index), space=self.space.in_focus(index)
+        )
 
     def problem(self, lam: float, target: Array | None = None) -> Problem:
         """The problem for the mean, or for another whitened correlator `target`."""

@@ -23,10 +23,10 @@ def reasons_to_reject(whitened: WhitenedData) -> list[str]:
     """The reasons for which no spectrum of these data may be used; usually none."""
     if whitened.fault:
         return [f"{whitened.fault} {DO_NOT_USE}"]
-    if not whitened.positive or whitened.misfit is None:
+    if not whitened.positive or whitened.fit_test.misfit is None:
         negative = whitened.negative_amplitude
         return [f"{negative} {DO_NOT_USE}"] if negative else []
-    floor, limit = whitened.misfit
+    floor, limit = whitened.fit_test.misfit
     under = "" if floor == whitened.best_fit.chi2 else " with their correlations shrunk less"
     positive = "positive semidefinite" if whitened.entries.size > 1 else "positive"
     return [
@@ -67,7 +67,7 @@ def _first_that_fits(whitened: WhitenedData) -> float | None:
         return None
     places = places_of(data, kind)
     for first in np.unique(places)[: -tuning.FEWEST_TIMES][1 : tuning.EARLY_TIMES + 1]:
-        later = data._average(*[np.flatnonzero(places >= first)] * 2)
+        later = data._select_times(places >= first)
         whitening = whiten(later, "diagonal" if whitened.whitening.matrix.ndim == 1 else "full")
         signs = [kind.with_partner_sign(sign) for sign in (1, -1)] if kind.partner else [kind]
         floor = min(Survey(later, each, None).floor(whitening) for each in signs)

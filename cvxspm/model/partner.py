@@ -44,7 +44,7 @@ class Evidence:
     def of(cls, spectra: Spectra, columns: Columns, target: Array) -> "Evidence":
         """`columns` are whitened, and may end in those of components."""
         signs = np.ones(columns.right.shape[1])
-        signs[spectra.about(1).place] = -1
+        signs[spectra.in_focus(1).place] = -1
         tried = (columns, columns.take(signs > 0), columns.times(signs))
         best, without, other = (find_floor(each, target).chi2 for each in tried)
         return cls(max(without - best, 0.0), max(other - best, 0.0))

@@ -133,10 +133,10 @@ def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfal
     """On a lattice, only a misfit that more frequencies would cure asks for them."""
     omega = whitened.kernel.omega
     on_lattice = not (survey.kind.two_sided or np.any(whitened.data.tau % 1))
-    fits = whitened.has_errors and not whitened.rejects(tuning.POOR)
+    fits = whitened.has_errors and not whitened.fit_test.rejects(tuning.POOR)
     if on_lattice and fits:
         return None
     found = find_shortfall(survey, whitened.whitening, (omega[0], omega[-1]), noise, on_lattice)
-    if found and on_lattice and whitened.exceeds(found.best_chi2, tuning.HOPELESS):
+    if found and on_lattice and whitened.fit_test.exceeds(found.best_chi2, tuning.HOPELESS):
         return None
     return found

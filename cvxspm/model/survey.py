@@ -58,7 +58,7 @@ class Survey:
             parts = [kernel.matrix.times(1 / kernel.relative_cells) for kernel in kernels]
             self._last = (
                 whitening,
-                Columns.side_by_side(parts).beside(self._levels).mapped(whitening),
+                Columns.side_by_side(parts).append_columns(self._levels).mapped(whitening),
             )
         return self._last[1]
 

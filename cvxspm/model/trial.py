@@ -34,7 +34,8 @@ def with_trial(whitened: WhitenedData, trial: Array) -> tuple[Array, Array]:
     correlators, own = every.left @ every.vectors(point.used), spectrum == 0
 
     u, of_lines = (
-        np.arcsinh((w - kernel.origin) * whitened.last_time) for w in (kernel.omega, omega[own])
+        np.arcsinh((w - kernel.origin) * whitened.resolution.last_time)
+        for w in (kernel.omega, omega[own])
     )
     shares = np.abs(correlators[:, own] / whitened.magnitude[:, None]).max(axis=0)
     nearby = np.exp(-np.abs(u[:, None] - of_lines) / _REACH) * shares @ point.x[own]

@@ -48,7 +48,7 @@ def adapted_weights(whitened: WhitenedData) -> Weights:
         return capped_flat_weights(whitened)
     weights = kernel.omega - min(kernel.omega[0], 0.0)
     if kernel.kind.transport_peak:
-        width = tuning.ZERO_MODE_WIDTH / whitened.last_time
+        width = tuning.ZERO_MODE_WIDTH / whitened.resolution.last_time
         weights = weights + tuning.ZERO_MODE_HEIGHT * width * np.exp(-((weights / width) ** 2))
     return _for_all("adapted", whitened, partial(_capped, weights))
 

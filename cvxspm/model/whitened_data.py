@@ -19,7 +19,7 @@ from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.columns import Columns
 from cvxspm.common.symmetric import as_vectors, identity_of
 from cvxspm.convex.positive.floor import Floor, find_floor
-from cvxspm.data.chi2_law import Chi2Law, sharpest_test
+from cvxspm.data.chi2_law import ScaledF, sharpest_test
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.data.matrix import Data, as_matrix
@@ -35,6 +35,52 @@ from .every_frequency import BestFit, EveryFrequency
 from .frequency_range import Shortfall
 from .noise import Noise
 from .partner import Evidence, envelope
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """The frequencies that data at these times can see."""
+
+    kernel: Kernel
+    data: Correlator
+
+    @property
+    def last_time(self) -> float:
+        """One over this is the finest frequency that the data know of."""
+        return float(self.kernel.times[-1])
+
+    @property
+    def first_mass(self) -> float:
+        """The effective mass at the first time: where the spectrum that it sees has its bulk."""
+        pair = [0, 1 + self.kernel.kind.is_staggered]
+        tau, rows = self.kernel.times[pair], self.kernel.rows[pair]
+        first, second = self.data._size()[rows].clip(1e-300)
+        return float(max(np.log(first / second) / (tau[1] - tau[0]), 1 / self.last_time))
+
+    @property
+    def reach(self) -> float:
+        """The frequency above which only the first time sees the spectrum at all."""
+        first, end = self.kernel.times[0], self.kernel.omega[-1]
+        if self.kernel.kind.two_sided or not first:
+            return float(end)
+        reach = max(tuning.REACH_EXPONENT / first, tuning.REACH_OVER_MASS * self.first_mass)
+        return float(min(reach, end))
+
+    @property
+    def cutoff(self) -> float:
+        """Where a lattice with these times cuts the spectrum off, or else the grid does."""
+        highest = tuning.DEFAULT_OMEGA_MAX / np.diff(self.kernel.times).min()
+        return float(min(highest, self.kernel.omega[-1]))
+
+    @property
+    def first_seen(self) -> float:
+        """Below this frequency, the data cannot tell a peak from a rise toward the origin."""
+        return -np.inf if self.kernel.has_both_sides else self.kernel.origin + 1 / self.last_time
+
+    @property
+    def last_peak(self) -> float:
+        """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
+        return np.inf if self.kernel.kind.two_sided else min(self.reach, self.cutoff / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +124,16 @@ class WhitenedData:
         """The paper's problem is that of a single correlator."""
         return self.of_matrix is None
 
-    def about(self, index: int) -> "WhitenedData":
+    def in_focus(self, index: int) -> "WhitenedData":
         """With another spectrum in focus."""
         return (
             self
             if index == self.spectra.focus
-            else replace(self, spectra=self.spectra.about(index))
+            else replace(self, spectra=self.spectra.in_focus(index))
         )
 
     def each(self) -> list["WhitenedData"]:
-        return [self.about(index) for index in range(len(self.spectra))]
+        return [self.in_focus(index) for index in range(len(self.spectra))]
 
     @property
     def kernel(self) -> Kernel:
@@ -96,11 +142,6 @@ class WhitenedData:
     @property
     def support(self) -> Indices:
         return self.spectra.support
-
-    @property
-    def last_time(self) -> float:
-        """One over this is the finest frequency that the data know of."""
-        return float(self.kernel.times[-1])
 
     @property
     def whitening(self) -> Whitening:
@@ -146,7 +187,15 @@ class WhitenedData:
         return Evidence.of(self.spectra, columns, self.target / self.noise)
 
     @property
-    def law(self) -> Chi2Law:
+    def resolution(self) -> Resolution:
+        return Resolution(self.kernel, self.data)
+
+    @cached_property
+    def fit_test(self) -> "FitTest":
+        return FitTest(self)
+
+    @property
+    def law(self) -> ScaledF:
         return self.entries.law
 
     @cached_property
@@ -161,96 +210,6 @@ class WhitenedData:
         """Over every frequency. The `floor` is that of the grid, where the IR curve lives."""
         near = self.every_frequency.frequencies.of_grid[self.floor.weights > 0]
         return self.every_frequency.best_fit(near, self.assumed_noise.size**2)
-
-    @property
-    def least_chi2(self) -> float:
-        """That on the grid, where this passes the fit test; and otherwise that of the best fit."""
-        return self.floor.chi2 if self._fits_on_grid(tuning.HOPELESS) else self.best_fit.chi2
-
-    def _fits_on_grid(self, confidence: float) -> bool:
-        return self.has_ir_curve and not self.exceeds(self.floor.chi2, confidence)
-
-    @property
-    def resolves_the_grid(self) -> bool:
-        """Whether moving the lines of the best fit onto the grid would show in chi^2."""
-        shift = self.every_frequency.cost_of_the_grid(self.best_fit.point)
-        return shift > tuning.MOST_GAIN * self.assumed_noise.size**2
-
-    def rejects(self, confidence: float) -> bool:
-        """Whether it is proven that no positive spectrum fits."""
-        return not self._fits_on_grid(confidence) and self.exceeds(self.best_fit.proven, confidence)
-
-    def exceeds(self, chi2: float, confidence: float) -> bool:
-        """Whether the noise cannot account for this chi^2. Never, where the noise is unknown."""
-        return self.has_errors and chi2 > self.law.limit(confidence)
-
-    @property
-    def chi2_spread(self) -> float:
-        """How much chi^2 varies with the noise, which is as much as a fit may give away."""
-        return self.whitening.chi2_spread * self.noise**2 * self.independent_share
-
-    @cached_property
-    def independent_share(self) -> float:
-        """The part of the variance that scatters from time to time, where only errors are given.
-
-        Errors without their correlations make chi^2 far too small. A fit that gave away the usual
-        amount of it would be much too smooth.
-        """
-        given = self.data.covariance
-        if given is None or given.ndim == 2 or not self.has_errors:
-            return 1.0
-        freedom = max(len(self.target) - self.floor.parameters, 1)
-        if self.floor.chi2 > Chi2Law.exact(freedom).limit(1 - tuning.HOPELESS):
-            return 1.0
-        return max(self.floor.chi2 / freedom, tuning.LEAST_INDEPENDENT)
-
-    @cached_property
-    def misfit(self) -> tuple[float, float] | None:
-        """If no positive spectrum fits: the least chi^2, and the most that noise could explain."""
-        if self.rejects(tuning.HOPELESS):
-            return self.best_fit.chi2, self.law.limit(tuning.HOPELESS)
-        if self.has_ir_curve and self.whitening.shrinkage and (test := sharpest_test(self.data)):
-            best = replace(self, assumed_noise=Noise(test[0])).best_fit
-            limit = test[1].limit(tuning.HOPELESS)
-            return (best.chi2, limit) if best.proven > limit else None
-        return None
-
-    def floor_of(self, target: Array) -> float:
-        """The floor of a whitened resample."""
-        return find_floor(self.columns.mapped(self.whitening), target).chi2
-
-    @property
-    def first_mass(self) -> float:
-        """The effective mass at the first time: where the spectrum that it sees has its bulk."""
-        pair = [0, 1 + self.kernel.kind.is_staggered]
-        tau, rows = self.kernel.times[pair], self.kernel.rows[pair]
-        first, second = self.data._size()[rows].clip(1e-300)
-        return float(max(np.log(first / second) / (tau[1] - tau[0]), 1 / self.last_time))
-
-    @property
-    def reach(self) -> float:
-        """The frequency above which only the first time sees the spectrum at all."""
-        first, end = self.kernel.times[0], self.kernel.omega[-1]
-        if self.kernel.kind.two_sided or not first:
-            return float(end)
-        reach = max(tuning.REACH_EXPONENT / first, tuning.REACH_OVER_MASS * self.first_mass)
-        return float(min(reach, end))
-
-    @property
-    def cutoff(self) -> float:
-        """Where a lattice with these times cuts the spectrum off, or else the grid does."""
-        highest = tuning.DEFAULT_OMEGA_MAX / np.diff(self.kernel.times).min()
-        return float(min(highest, self.kernel.omega[-1]))
-
-    @property
-    def first_seen(self) -> float:
-        """Below this frequency, the data cannot tell a peak from a rise toward the origin."""
-        return -np.inf if self.kernel.has_both_sides else self.kernel.origin + 1 / self.last_time
-
-    @property
-    def last_peak(self) -> float:
-        """Above this, no maximum is a peak. A continuum has one where it meets the cutoff."""
-        return np.inf if self.kernel.kind.two_sided else min(self.reach, self.cutoff / 2)
 
     def with_terms(self, terms: Sequence[Term], positive: bool | None = None) -> "WhitenedData":
         """The same data and kernel under other terms, and perhaps without positivity."""
@@ -303,7 +262,10 @@ class WhitenedData:
     def decline(self, space: Space) -> Array:
         """`Space.decline`, for all unknowns."""
         return np.concatenate(
-            [space.about(one.spectra.focus).decline(one.first_mass) for one in self.each()]
+            [
+                space.in_focus(one.spectra.focus).decline(one.resolution.first_mass)
+                for one in self.each()
+            ]
         )
 
     def component_units(self, size: float) -> Array:
@@ -311,6 +273,80 @@ class WhitenedData:
         return np.array(
             [size / np.linalg.norm(self.whitening(c.response)) for c in self.components]
         )
+
+
+@dataclass(frozen=True, eq=False)
+class FitTest:
+    """Whether a positive spectrum fits the data, and how much chi^2 the noise accounts for."""
+
+    whitened: WhitenedData
+
+    @property
+    def least_chi2(self) -> float:
+        """That on the grid, where this passes the fit test; and otherwise that of the best fit."""
+        return (
+            self.whitened.floor.chi2
+            if self._fits_on_grid(tuning.HOPELESS)
+            else self.whitened.best_fit.chi2
+        )
+
+    def _fits_on_grid(self, confidence: float) -> bool:
+        return self.whitened.has_ir_curve and not self.exceeds(self.whitened.floor.chi2, confidence)
+
+    @property
+    def resolves_the_grid(self) -> bool:
+        """Whether moving the lines of the best fit onto the grid would show in chi^2."""
+        shift = self.whitened.every_frequency.cost_of_the_grid(self.whitened.best_fit.point)
+        return shift > tuning.MOST_GAIN * self.whitened.assumed_noise.size**2
+
+    def rejects(self, confidence: float) -> bool:
+        """Whether it is proven that no positive spectrum fits."""
+        return not self._fits_on_grid(confidence) and self.exceeds(
+            self.whitened.best_fit.proven, confidence
+        )
+
+    def exceeds(self, chi2: float, confidence: float) -> bool:
+        """Whether the noise cannot account for this chi^2. Never, where the noise is unknown."""
+        return self.whitened.has_errors and chi2 > self.whitened.law.limit(confidence)
+
+    @property
+    def chi2_spread(self) -> float:
+        """How much chi^2 varies with the noise, which is as much as a fit may give away."""
+        return self.whitened.whitening.chi2_spread * self.whitened.noise**2 * self.independent_share
+
+    @cached_property
+    def independent_share(self) -> float:
+        """The part of the variance that scatters from time to time, where only errors are given.
+
+        Errors without their correlations make chi^2 far too small. A fit that gave away the usual
+        amount of it would be much too smooth.
+        """
+        given = self.whitened.data.covariance
+        if given is None or given.ndim == 2 or not self.whitened.has_errors:
+            return 1.0
+        freedom = max(len(self.whitened.target) - self.whitened.floor.parameters, 1)
+        if self.whitened.floor.chi2 > ScaledF.exact(freedom).limit(1 - tuning.HOPELESS):
+            return 1.0
+        return max(self.whitened.floor.chi2 / freedom, tuning.LEAST_INDEPENDENT)
+
+    @cached_property
+    def misfit(self) -> tuple[float, float] | None:
+        """If no positive spectrum fits: the least chi^2, and the most that noise could explain."""
+        if self.rejects(tuning.HOPELESS):
+            return self.whitened.best_fit.chi2, self.whitened.law.limit(tuning.HOPELESS)
+        if (
+            self.whitened.has_ir_curve
+            and self.whitened.whitening.shrinkage
+            and (test := sharpest_test(self.whitened.data))
+        ):
+            best = replace(self.whitened, assumed_noise=Noise(test[0])).best_fit
+            limit = test[1].limit(tuning.HOPELESS)
+            return (best.chi2, limit) if best.proven > limit else None
+        return None
+
+    def floor_of(self, target: Array) -> float:
+        """The floor of a whitened resample."""
+        return find_floor(self.whitened.columns.mapped(self.whitened.whitening), target).chi2
 
 
 def assembled(
@@ -328,7 +364,7 @@ def assembled(
         *(np.flatnonzero(allowed) for _ in partners),
     )
     spectra, components = Spectra(kernels, supports), tuple(components_of(terms, kernel))
-    columns = spectra.matrix.beside([c.response for c in components])
+    columns = spectra.matrix.append_columns([c.response for c in components])
     target = whitening(data.mean)
     floor = find_floor(columns.mapped(whitening), target)
     size = max(float(np.sqrt(floor.chi2 / len(target))), noise.size) if positive else noise.size

@@ -135,7 +135,7 @@ def _without_redundant_times(data: Correlator) -> Correlator:
         f"The other times fix {times} exactly, so it was left out. If that is a sum rule, such as "
         "G(0) + G(beta) = 1, --sum-rule imposes it."
     )
-    return replace(data._average(*[np.flatnonzero(~fixed)] * 2), notes=(*data.notes, note))
+    return replace(data._select_times(~fixed), notes=(*data.notes, note))
 
 
 def places_of(data: Correlator, kernel: KernelType) -> Array:

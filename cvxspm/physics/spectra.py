@@ -3,7 +3,7 @@
     G = sum over the spectra of  kernel @ reduced spectrum.
 
 The unknowns are their free grid points, laid end to end. Whatever speaks of one spectrum, as a term
-or a peak does, speaks of the one in *focus*. That is the first, unless `about` has chosen another.
+or a peak does, speaks of the one in *focus*. That is the first, unless `in_focus` has chosen another.
 """
 
 from collections.abc import Iterator
@@ -26,14 +26,14 @@ class Spectra:
     supports: tuple[Indices, ...]
     focus: int = 0
 
-    def about(self, index: int) -> "Spectra":
+    def in_focus(self, index: int) -> "Spectra":
         return replace(self, focus=index)
 
     def __len__(self) -> int:
         return len(self.kernels)
 
     def __iter__(self) -> Iterator["Spectra"]:
-        return map(self.about, range(len(self)))
+        return map(self.in_focus, range(len(self)))
 
     @property
     def kernel(self) -> Kernel:

@@ -1,4 +1,4 @@
-"""The file formats. Each is one module, and its import here registers it.
+"""The file formats. The import of a `Format` here registers it.
 
 The content tells the format, not the name. What no format recognises is read as a table of text.
 """

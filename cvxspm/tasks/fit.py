@@ -163,7 +163,7 @@ def _summary(fit: Fit, varied: Varied) -> Table:
 def _partner(fit: Fit) -> Table | None:
     if (evidence := fit.whitened.evidence) is None:
         return None
-    kind = fit.whitened.about(1).kernel.kind
+    kind = fit.whitened.in_focus(1).kernel.kind
     return {
         "kind": "backward" if kind.backward else "oscillating",
         "sign": kind.sign,
@@ -222,11 +222,14 @@ def _of_the_draws(fit: Fit, band: Band, units: Array) -> Table:
         fit.curve.expansion.structure,
         fit.whitened.kernel.omega,
     )
-    unseen = [[omega[0], min(whitened.first_seen, omega[-1])], [whitened.reach, omega[-1]]]
+    unseen = [
+        [omega[0], min(whitened.resolution.first_seen, omega[-1])],
+        [whitened.resolution.reach, omega[-1]],
+    ]
     components = zip(whitened.components, units, band.draws.e.T, strict=True)
     return {
         "draws": len(band),
-        "left_out": band.draws.tried - len(band),
+        "left_out": band.draws.n_attempted - len(band),
         "chi2": band.chi2,
         "ripples": _ripples(fit.ir, band) if fit.ir else [],
         "components": [{"name": one.name} | quantiles(unit * e) for one, unit, e in components],
@@ -237,7 +240,7 @@ def _of_the_draws(fit: Fit, band: Band, units: Array) -> Table:
 
 def _ripples(ir: IrFit, band: Band) -> list[Table]:
     """The visible peaks of the IR curve that most draws lack."""
-    statistics, end = band.statistics[0], ir.expansion.whitened.last_peak
+    statistics, end = band.statistics[0], ir.expansion.whitened.resolution.last_peak
     own = [one for one in features_in(ir.reduced[0], statistics.finder) if not one.reaches(end)]
     least = tuning.VISIBLE * max((one.usual("height") for one in own), default=0.0)
     # The IR curve may make a spike of a peak that is broad in the draws.
@@ -279,7 +282,7 @@ def _draw_tables(band: Band) -> Table:
         | asdict(certificate)
         | {name: getattr(peak, name, np.nan) for name in ("position", "width", "weight")}
         for number, share, certificate, peak in zip(
-            draws.numbers, draws.shares_of_mean, draws.certificates, peaks, strict=True
+            draws.indices, draws.shares_of_mean, draws.certificates, peaks, strict=True
         )
     ]
     space, axis = draws.expansion.space, band.statistics[0].finder.axis
@@ -288,7 +291,7 @@ def _draw_tables(band: Band) -> Table:
     shown = np.unique(np.searchsorted(omega, axis.omega(axis.points)).clip(0, len(omega) - 1))
     singles = {
         f"rho_{number}": (space.kernel.to_rho * space.reduced(r, e))[shown]
-        for number, (r, e) in zip(draws.numbers[:_SINGLE_DRAWS], draws, strict=False)
+        for number, (r, e) in zip(draws.indices[:_SINGLE_DRAWS], draws, strict=False)
     }
     return {"draws": rows, "single_draws": {"omega": omega[shown]} | singles}
 

@@ -37,7 +37,7 @@ def run_fit(model: Model, progress: Progress = silent) -> "Fit":
     ir = None
     if whitened.has_ir_curve:
         without_errors = {"errors": "none"} if reports_draws else {}
-        ir = model.ir_curve(beside=band, progress=progress, **without_errors)  # type: ignore[arg-type]
+        ir = model.ir_curve(band=band, progress=progress, **without_errors)  # type: ignore[arg-type]
     if band and reports_draws:
         return Fit(model, band.as_curve(settings.report.low_omega), ir, band)
     return Fit(model, ir or _best_fit(model), ir, band, why_none)
@@ -104,7 +104,7 @@ class Fit:
             *self._about_the_scan(),
             *diagnostics("curve", about_results),
             *self.draw_diagnostics(),
-            *diagnostics("smooth_data", [_SMOOTH] * (self.whitened.independent_share < 1)),
+            *diagnostics("smooth_data", [_SMOOTH] * (self.whitened.fit_test.independent_share < 1)),
         ]
         if self.settings.method.unconverged:  # the recipe's own curve may fit poorly
             found = [
@@ -116,7 +116,10 @@ class Fit:
         if (band := self.band) is None:
             return diagnostics("no_band", [self.why_no_band])
         found, whitened, structure = band.diagnostics, self.whitened, self.curve.expansion.structure
-        if _is_poor(whitened, band.chi2) and band.chi2 > self.curve.chi2 + 2 * whitened.chi2_spread:
+        if (
+            _is_poor(whitened, band.chi2)
+            and band.chi2 > self.curve.chi2 + 2 * whitened.fit_test.chi2_spread
+        ):
             message = (
                 f"The draws fit poorly: their mean has chi^2 = {band.chi2:.4g}. Their peaks and "
                 "thresholds cannot form this spectrum, so do not trust the band."
@@ -199,7 +202,7 @@ class Fit:
             remedy = (
                 "The errors may be too small, or the first times at fault: try a later --tau-min."
             )
-        elif not whitened.terms and whitened.resolves_the_grid:
+        elif not whitened.terms and whitened.fit_test.resolves_the_grid:
             remedy = "The data place a line more finely than the grid does. Raise --omega-points."
         message = (
             f"Poor fit: chi^2 = {chi2:.4g} for {whitened.entries.count} points, where a positive "
@@ -248,4 +251,4 @@ def _is_poor(whitened: WhitenedData, chi2: float) -> bool:
     """Estimated noise allows no test, so only a gross misfit counts there."""
     if not whitened.has_errors:
         return chi2 > len(whitened.target) * (tuning.POOR_WITHOUT_ERRORS * whitened.noise) ** 2
-    return whitened.exceeds(chi2, tuning.POOR)
+    return whitened.fit_test.exceeds(chi2, tuning.POOR)

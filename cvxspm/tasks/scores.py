@@ -37,7 +37,9 @@ class Coverage:
             kernel.to_rho * truth,
             kernel.to_rho * of_trace,
         )
-        seen = (omega[0] < 0) | ((omega * whitened.last_time >= 1) & (omega <= whitened.reach))
+        seen = (omega[0] < 0) | (
+            (omega * whitened.resolution.last_time >= 1) & (omega <= whitened.resolution.reach)
+        )
         height = np.abs(self.rho if omega[0] < 0 else truth * height_factor(kernel)) * seen
         lengths = kernel.cells / (1.0 if omega[0] < 0 else np.maximum(omega, 1e-300))
         self.weights = np.where(height >= tuning.VISIBLE * height.max(), lengths, 0.0)

@@ -92,7 +92,7 @@ def _differs(ir: IrFit, free: Expansion, solution: Solution) -> bool:
 def effect_diagnostics(fit: Fit, effects: list[Effect]) -> list[Diagnostic]:
     # Without errors, chi^2 is in units of the estimated noise.
     unit = 1.0 if fit.whitened.has_errors else fit.whitened.noise**2
-    limit = tuning.TERM_REFUSED * unit * fit.whitened.independent_share
+    limit = tuning.TERM_REFUSED * unit * fit.whitened.fit_test.independent_share
     messages = (
         f"The data object to the term {effect.name!r}: it raises chi^2 by {effect.chi2_cost:.3g}. "
         "Loosen it, or drop it."

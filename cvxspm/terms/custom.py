@@ -39,7 +39,7 @@ class Spectrum:
         """The oscillating or the backward spectrum, at each `omega`."""
         if len(self._space.spectra) == 1:
             raise ValueError("there is a partner only with --oscillating or --kernel baryon.")
-        partner = self._space.about(1)
+        partner = self._space.in_focus(1)
         return partner.times(partner.factor(0))(self._r, self._e)
 
     @property

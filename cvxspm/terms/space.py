@@ -58,11 +58,11 @@ class Space:
     responses: Array
     v: Array | None
 
-    def about(self, index: int) -> "Space":
-        return replace(self, spectra=self.spectra.about(index))
+    def in_focus(self, index: int) -> "Space":
+        return replace(self, spectra=self.spectra.in_focus(index))
 
     def each(self) -> list["Space"]:
-        return [self.about(index) for index in range(len(self.spectra))]
+        return [self.in_focus(index) for index in range(len(self.spectra))]
 
     @property
     def kernel(self) -> Kernel:

@@ -237,7 +237,7 @@ class Model:
     def ir_curve(
         self,
         *,
-        beside: Band | None = None,
+        band: Band | None = None,
         progress: Progress = silent,
         **keywords: Unpack[FitKeywords],
     ) -> IrFit:
@@ -245,7 +245,7 @@ class Model:
 
         Parameters
         ----------
-        beside : Band, optional
+        band : Band, optional
             The result of `draws`. A peak of the curve that most draws lack is then passed over.
         progress : callable, optional
             Called as ``progress(stage, done, total)``.
@@ -256,7 +256,7 @@ class Model:
         settings, problem = model._settings, model._problem
         choice = settings.method.solver(settings.problem.solver)
         solution, path = at_chosen_lambda(problem, choice, progress)
-        draws, low_omega = beside.statistics if beside else [], settings.report.low_omega
+        draws, low_omega = band.statistics if band else [], settings.report.low_omega
         observables, doubts = observables_of(problem.expansion, solution, draws, low_omega)
         fit = IrFit(
             observables=observables,
@@ -304,7 +304,9 @@ class Model:
         expansion, feasible = self._expansion, self._feasible()
         draws = run_draws(expansion, feasible, count, options.seed, progress, backend, options.jobs)
         if not draws.are_enough:
-            raise NoDraws(f"{UNMET} So there is no band: only {len(draws)} of {draws.tried} did.")
+            raise NoDraws(
+                f"{UNMET} So there is no band: only {len(draws)} of {draws.n_attempted} did."
+            )
         lines = partial(model._lines, count)
         self._found[key] = Band(draws, settings.scale.inverse_spacing, lines, settings.functionals)
         return self._found[key]
@@ -499,7 +501,7 @@ class Model:
                 raise NoDraws(f"There is no band, since a first fit failed ({error}).") from error
         else:
             solution, _, chi2 = best_on_grid(expansion)
-        if whitened.exceeds(chi2, tuning.HOPELESS):
+        if whitened.fit_test.exceeds(chi2, tuning.HOPELESS):
             found = f"the best has chi^2 = {chi2:.4g}" if np.isfinite(chi2) else "none meets them"
             raise NoDraws(
                 f"There is no band, since no positive spectrum fits under the terms "

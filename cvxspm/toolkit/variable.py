@@ -275,7 +275,7 @@ def _diagnostics(curve: Curve, status: str) -> list[Diagnostic]:
         found.append(
             diagnostic(code, f"The solver's status is {status}. No check of ours applies.")
         )
-    if whitened.exceeds(curve.chi2, tuning.POOR):
+    if whitened.fit_test.exceeds(curve.chi2, tuning.POOR):
         message = (
             f"Poor fit: chi^2 = {curve.chi2:.4g} for {whitened.entries.count} points. Weaken the "
             "penalties, or loosen the constraints."

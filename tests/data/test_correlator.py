@@ -10,7 +10,7 @@ from support import hot
 from cvxspm import Correlator, InputError
 from cvxspm.common.columns import Columns
 from cvxspm.convex.positive.floor import find_floor
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 from cvxspm.data.covariance import whiten
 from cvxspm.model.window import DataOptions, select_data
 from cvxspm.physics.kernels import KERNELS
@@ -81,8 +81,8 @@ def test_floor_is_plain_nonnegative_least_squares():
 def test_chi2_limit_covers_with_an_estimated_covariance():
     samples = np.random.default_rng(0).normal(size=(4000, 20, 8))
     chi2 = [20 * s.mean(axis=0) @ np.linalg.solve(np.cov(s.T), s.mean(axis=0)) for s in samples]
-    assert np.mean(np.less(chi2, Chi2Law.exact(8, 20).limit(0.9))) == pytest.approx(0.9, abs=0.015)
-    assert np.mean(np.less(chi2, Chi2Law.exact(8).limit(0.9))) < 0.7
+    assert np.mean(np.less(chi2, ScaledF.exact(8, 20).limit(0.9))) == pytest.approx(0.9, abs=0.015)
+    assert np.mean(np.less(chi2, ScaledF.exact(8).limit(0.9))) < 0.7
 
 
 def spoil(kind):

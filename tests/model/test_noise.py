@@ -41,7 +41,7 @@ def test_contamination_is_seen_with_any_number_of_samples(count):
     assert spoilt.warnings[0].startswith("No positive spectrum fits")
     for _ in range(10):
         clean = correlated(count, random, 0.99999)
-        assert whitened_of(clean).misfit is None
+        assert whitened_of(clean).fit_test.misfit is None
 
 
 @pytest.mark.parametrize(("count", "kind"), [(20, "full"), (200, "diagonal")])

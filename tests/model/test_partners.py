@@ -7,7 +7,7 @@ from support import FIXTURES, distance, holds, public
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 
 SMALL = {"omega_points": 801, "lambda_points": 30, "refits": 0}
 OSCILLATING, BARYON = {"oscillating": True}, {"kernel": "baryon"}
@@ -103,7 +103,7 @@ def test_bounds_equal_a_direct_transcription(settings, sign):
     own, other = kernels(settings, data.tau, omega)
     whitener = np.linalg.inv(np.linalg.cholesky(np.cov(data.samples.T) / 200))
     misfit = whitener @ (own @ rho[0] + sign * other @ rho[1] - data.mean)
-    fits = [cp.norm2(misfit) <= np.sqrt(Chi2Law.exact(len(data.tau), 200).limit(0.95))]
+    fits = [cp.norm2(misfit) <= np.sqrt(ScaledF.exact(len(data.tau), 200).limit(0.95))]
     value = wanted[0].weight(omega) @ rho[0]
     ends = [
         cp.Problem(sense(value), fits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)

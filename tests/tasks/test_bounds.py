@@ -5,7 +5,7 @@ from support import hot, whitened_of
 
 import cvxspm
 from cvxspm import functionals, terms
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 from cvxspm.inference.bounds import Region
 
 SMALL = {"omega_points": 401, "lambda_points": 10, "draws": 0}
@@ -34,7 +34,7 @@ def test_bounds_equal_a_direct_transcription():
     )
     cost = GAUSSIAN[0].weight(omega) * np.sinh(8 * omega) / np.cosh(7 * omega) @ f
     fits = [
-        cp.norm2(whitener @ (kernel @ f - data.mean)) <= np.sqrt(Chi2Law.exact(8, 300).limit(0.95))
+        cp.norm2(whitener @ (kernel @ f - data.mean)) <= np.sqrt(ScaledF.exact(8, 300).limit(0.95))
     ]
     expected = [
         cp.Problem(sense(cost), fits).solve("CLARABEL") for sense in (cp.Minimize, cp.Maximize)

@@ -7,7 +7,7 @@ from support import public
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.matrix_covariance import whiten_entries
 
@@ -99,7 +99,7 @@ def transcribed_bounds(samples, wanted, element, points=41, constraints=lambda o
     shares = np.maximum(1 - np.abs(grid[:, None] - omega) / grid_step, 0.0).round(12)
     limits = [
         cp.norm2(whitener @ (fitted - flat.mean(axis=0)))
-        <= np.sqrt(Chi2Law.exact(18, 100).limit(0.95)),
+        <= np.sqrt(ScaledF.exact(18, 100).limit(0.95)),
         cp.SOC(a + c, cp.vstack([2 * b, a - c])),
         *constraints(grid, shares @ entry / grid_step),
     ]

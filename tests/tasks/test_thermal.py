@@ -7,7 +7,7 @@ from support import whitened_of
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
-from cvxspm.data.chi2_law import Chi2Law, chance_of_sum
+from cvxspm.data.chi2_law import ScaledF, chance_of_sum
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.physics.mock_data import exact_correlator
 from cvxspm.physics.mock_spectra import transport_peak
@@ -110,7 +110,7 @@ def test_false_alarms_are_rare_in_other_units_and_with_few_samples():
 
 @pytest.mark.parametrize("chi2", [20.0, 50.0, 150.0])
 def test_the_sum_of_two_known_laws(chi2):
-    found = chance_of_sum(Chi2Law.exact(24), Chi2Law.exact(12), chi2)
+    found = chance_of_sum(ScaledF.exact(24), ScaledF.exact(12), chi2)
     assert stats.chi2.sf(chi2, 36) <= found < 1.02 * stats.chi2.sf(chi2, 36) + 2e-15
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from cvxspm.convex.check import Solution, better, judge
 from cvxspm.convex.problem import Problem, Structure
 
-from .finishes.barrier import Barrier, Interior, Trail
+from .finishes.barrier import Barrier, Interior, CentralPath
 from .grid_splitting import GridSplitting, support_at
 from .grid_system import GridSystem
 from .iteration import STEPS_BETWEEN_CHECKS, Thoroughness, admm_steps, checked, converge
@@ -44,7 +44,7 @@ class _WarmStart:
     split: Splitting
     system: GridSystem | ModeSystem | None  # for the barrier, if that can be needed
     finish: Any = None
-    trail: Trail | None = None
+    central_path: CentralPath | None = None
 
     @classmethod
     def of(cls, structure: Structure, start: Solution | None) -> "_WarmStart":
@@ -95,7 +95,7 @@ class _Run:
 
     def attempts(self, problem: Problem) -> Iterator[Solution | None]:
         """The cheapest first. Each is made only if those before it have failed."""
-        trail, system = self.warm.trail, self.warm.system
+        central_path, system = self.warm.central_path, self.warm.system
         if not needs_barrier(problem.structure):
             yield self._finish(problem)
             if self.warm.finish is None or system is None:
@@ -105,8 +105,8 @@ class _Run:
                 yield self._finish(problem)
         if system is not None:
             barrier = Barrier(system, problem)
-            if trail is not None:
-                yield self._barrier(problem, barrier, barrier.from_trail(trail))
+            if central_path is not None:
+                yield self._barrier(problem, barrier, barrier.from_central_path(central_path))
             yield (found := self._barrier(problem, barrier, barrier.from_cold()))
             if found and found.certificate.close:  # it ended at rounding, as ADMM would
                 return
@@ -127,12 +127,12 @@ class _Run:
     def _barrier(
         self, problem: Problem, barrier: Barrier, steps: Iterator[Interior]
     ) -> Solution | None:
-        best, trail = barrier.follow(steps, self.deadline)
-        self.steps += len(trail.points)
+        best, central_path = barrier.follow(steps, self.deadline)
+        self.steps += len(central_path.points)
         if best and best.optimal:
             # If the barrier stood in for Newton's finish, that goes on from its answer.
             finish = None if needs_barrier(problem.structure) else support_at(best)
-            self.warm = replace(self.warm, trail=trail, finish=finish)
+            self.warm = replace(self.warm, central_path=central_path, finish=finish)
         return best
 
     def _finish(self, problem: Problem, iterate: Iterate | None = None) -> Solution | None:

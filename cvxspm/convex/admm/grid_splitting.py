@@ -1,4 +1,4 @@
-"""The splitting of the relaxed model, whose unknowns are z = (r, e), in the model's units.
+"""The splitting of the relaxed problem, whose unknowns are z = (r, e), in the model's units.
 
     f(z) = chi^2(V^T r, e) / 2 + gamma (|r|^2 - |V^T r|^2) / 2 + squared terms
     rows:  V^T r,  r,  e,  and those of the terms
@@ -19,7 +19,7 @@ from .splitting import Iterate, Minimiser
 
 class GridSplitting:
     # At the edge of a narrow peak, rows switch between held and free. If those stiffen on average,
-    # the iteration takes far fewer steps. The strict model's rows are too alike for that.
+    # the iteration takes far fewer steps. The strict problem's rows are too alike for that.
     rise, fall = 2.0, 0.7
 
     def __init__(self, structure: Structure) -> None:
@@ -35,15 +35,17 @@ class GridSplitting:
 
     def minimiser(self, problem: Problem, penalty: Array) -> Minimiser:
         system, count = self.system, len(penalty)
-        softness, offset = np.ones(system.count), system.offset(problem)
-        softness[:count] = 1 / penalty
-        solve = system.factorise(problem.gamma, softness)
+        inverse_penalty, offset = np.ones(system.count), system.offset(problem)
+        inverse_penalty[:count] = 1 / penalty
+        solve = system.factorise(problem.gamma, inverse_penalty)
 
         def minimise(z: Array, target: Array) -> tuple[Array, Array, Array]:
             excess = system.product(z) - offset
             excess[:count] -= target
-            step, force = solve(system.imbalance(problem.gamma, z, np.zeros(system.count)), excess)
-            return z + step, force[:count], force[count:]
+            step, multiplier = solve(
+                system.imbalance(problem.gamma, z, np.zeros(system.count)), excess
+            )
+            return z + step, multiplier[:count], multiplier[count:]
 
         return minimise
 

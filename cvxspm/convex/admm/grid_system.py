@@ -1,14 +1,14 @@
-"""The relaxed model as rows t = A z - b, and the linear system that both of its methods solve.
+"""The relaxed problem as rows t = A z - b, and the linear system that both of its methods solve.
 
 The unknowns are z = (r, e), in the model's units. The rows are those of the `Layout`, and then the
-*smooth* ones, which cost t^2 / 2: squared terms, and the misfit. With a force nu on each row,
+*smooth* ones, which cost t^2 / 2: squared terms, and the misfit. With a multiplier nu on each row,
 
     | H      A^T    | | dz  |       | imbalance |
-    | A   -softness | | dnu |  =  - |   excess  |,       H = gamma (1 - V V^T).
+    | A   -1 / p    | | dnu |  =  - |   excess  |,       H = gamma (1 - V V^T).
 
 That has thousands of unknowns, but it is banded (`banded.py`) apart from a thin *border*: the
 modes V, any dense rows, and the components. The band is eliminated first, which leaves a small
-system for the forces on the border.
+system for the multipliers on the border.
 """
 
 from collections.abc import Callable
@@ -92,7 +92,7 @@ class GridSystem:
         return t
 
     def imbalance(self, gamma: float, z: Array, nu: Array) -> Array:
-        """H z + A^T nu, the net force on each unknown."""
+        """H z + A^T nu, the gradient of the Lagrangian."""
         (size, width), modes = self._border.shape, self.layout.x
         on_small = nu[self._small_rows] @ self._small
         on_small[modes] -= gamma * (z[:size] @ self._border[:, modes])
@@ -102,30 +102,30 @@ class GridSystem:
         total[size:] += on_small[width:]
         return total
 
-    def factorise(self, gamma: float, softness: Array) -> Step:
+    def factorise(self, gamma: float, inverse_penalty: Array) -> Step:
         (size, width), modes = self._border.shape, self.layout.x
         small, coupling, count = self._small, self._coupling, self._coupling.shape[1]
-        penalty = 1 / softness[self.layout.r]
-        diagonal = [gamma * self._stiffness + penalty, -softness[self._banded_rows]]
+        penalty = 1 / inverse_penalty[self.layout.r]
+        diagonal = [gamma * self._stiffness + penalty, -inverse_penalty[self._banded_rows]]
         invert = self._band.inverse(np.concatenate(diagonal))
-        # The band answers a force a on the border, and a step de, with -response @ (a, de).
+        # The band answers a multiplier a on the border, and a step de, with -response @ (a, de).
         response = invert(coupling)
         gram = coupling.T @ response
-        moves, forces = -gram, gram  # du, and the force on u, that come with (a, de)
-        moves[width:], forces[:width] = np.eye(count)[width:], np.eye(count)[:width]
-        forces[modes] += gamma * moves[modes]
+        moves, multipliers = -gram, gram  # du, and the multiplier on u, that come with (a, de)
+        moves[width:], multipliers[:width] = np.eye(count)[width:], np.eye(count)[:width]
+        multipliers[modes] += gamma * moves[modes]
 
-        # The misfit's forces stay unknowns: were they eliminated, s^2 would swamp all else.
+        # The misfit's multipliers stay unknowns: were they eliminated, s^2 would swamp all else.
         matrix = np.zeros((count + len(small),) * 2)
-        matrix[:count, :count], matrix[:count, count:] = -forces, small.T
+        matrix[:count, :count], matrix[:count, count:] = -multipliers, small.T
         matrix[count:, :count] = small @ moves
-        np.fill_diagonal(matrix[count:, count:], -softness[self._small_rows])
+        np.fill_diagonal(matrix[count:, count:], -inverse_penalty[self._small_rows])
         row_sizes = np.abs(matrix).max(axis=1)
         matrix /= row_sizes[:, None]
         lu, order, _ = linalg.lapack.dgetrf(matrix)
 
         def step(imbalance: Array, excess: Array) -> tuple[Array, Array]:
-            # The step of the band, were there no force from the border.
+            # The step of the band, were there no multiplier from the border.
             slope = imbalance[:size] + penalty * excess[self.layout.r]
             alone = invert(np.concatenate([slope, excess[self._banded_rows]]))
             felt = alone @ coupling

@@ -43,10 +43,10 @@ def admm_steps(
     minimise = split.minimiser(problem, iterate.penalty)
     while True:
         copy, nu, penalty = iterate.before = iterate.copy, iterate.nu, iterate.penalty
-        iterate.z, force, iterate.smooth = minimise(iterate.z, copy - nu / penalty)
+        iterate.z, multiplier, iterate.smooth = minimise(iterate.z, copy - nu / penalty)
         # trial = nu + p t. Its clip is the new multiplier, and what the clip cuts off is the
         # proximal step: soft thresholding for |x|, and projection for a constraint.
-        trial = force + penalty * copy
+        trial = multiplier + penalty * copy
         iterate.nu = np.clip(trial, low, high)
         iterate.copy = (trial - iterate.nu) / penalty
         if adaptive:

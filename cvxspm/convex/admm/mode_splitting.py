@@ -1,4 +1,4 @@
-"""The splitting of the strict and the unconstrained model, whose unknowns are few: z = (x, e).
+"""The splitting of the strict and the unconstrained problem, whose unknowns are few: z = (x, e).
 
     f(z) = |y - s x - E e|^2 / 2 + |y' - E' e|^2 / 2 + squared terms  =  |F z - wanted|^2 / 2
     rows:  x,  V x,  e,  and those of the terms, all dense

@@ -1,4 +1,4 @@
-"""The strict or the unconstrained model as the barrier needs it; see `grid_system.py`.
+"""The strict or the unconstrained problem as the barrier needs it; see `grid_system.py`.
 
 The unknowns are few, so a step is one least-squares problem with a line for each row.
 """
@@ -30,13 +30,13 @@ class ModeSystem:
     def imbalance(self, gamma: float, z: Array, nu: Array) -> Array:
         return nu @ self._rows
 
-    def factorise(self, gamma: float, softness: Array) -> Step:
-        root = softness**-0.5
+    def factorise(self, gamma: float, inverse_penalty: Array) -> Step:
+        root = inverse_penalty**-0.5
         qr, reflectors = linalg.lapack.dgeqrf(root[:, None] * self._rows, overwrite_a=True)[:2]
         triangle = qr[: self.size]
 
         def step(imbalance: Array, excess: Array) -> tuple[Array, Array]:
-            # In the frame of Q, the forces follow with no product that could cancel.
+            # In the frame of Q, the multipliers follow with no product that could cancel.
             turned = linalg.lapack.dormqr("L", "T", qr, reflectors, (root * excess)[:, None], 1)[0]
             balancing = -linalg.lapack.dtrtrs(triangle, imbalance, trans=1)[0]
             dz = linalg.lapack.dtrtrs(triangle, balancing - turned[: self.size, 0])[0]

@@ -19,7 +19,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.convex.problem import Point, Problem, Structure
 from cvxspm.convex.rows import MULTIPLIER_RANGE
 
-# (z, target) -> the z that minimises f(z) + sum penalty (t - target)^2 / 2; each row's force
+# (z, target) -> the z that minimises f(z) + sum penalty (t - target)^2 / 2; each row's multiplier
 # there, penalty (t - target); and the multipliers of the smooth part, if there are any.
 Minimiser = Callable[[Array, Array], tuple[Array, Array, Array]]
 
@@ -111,7 +111,7 @@ class Layout:
     def term_multipliers(
         self, structure: Structure, nu: Array, squares: Iterable[Array]
     ) -> tuple[Array, ...]:
-        """The multipliers of `model.rows`, in their order."""
+        """The multipliers of `structure.rows`, in their order."""
         of_squares, places = iter(squares), iter(self.of_terms)
         return tuple(
             next(of_squares)

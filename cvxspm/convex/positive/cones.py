@@ -112,7 +112,7 @@ class SecondOrder:
     def scaled(self) -> tuple[Array, Array]:
         return self._point, self._point
 
-    def softness(self, soft: Array, covariance: Array) -> Array:
+    def inverse_penalty(self, soft: Array, covariance: Array) -> Array:
         """soft D soft^T, for the D of the other entries if the first of x is held."""
         factor, w = self._scaling
         pulled = soft @ w[1:]

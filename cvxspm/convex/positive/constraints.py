@@ -108,11 +108,15 @@ class Constraints:
         matrix = self._on_columns(self.on_basis[rows])
         return Limits(matrix, self.offset[rows], self.is_equality[rows])
 
-    def force(self, g: Array, rows: Indices, nu: Array, cut: tuple[Array, float] | None) -> Array:
+    def dual_term(
+        self, g: Array, rows: Indices, nu: Array, cut: tuple[Array, float] | None
+    ) -> Array:
         """G^T nu, and the measurements' part of A^T g."""
-        force = g @ self.measured_on_basis + self._valid(rows, nu) @ self.on_basis[rows]
-        force = self._on_columns((force if cut is None else force + cut[0] @ self.basis)[None])
-        return np.ravel(force.toarray() if sparse.issparse(force) else force)
+        dual_term = g @ self.measured_on_basis + self._valid(rows, nu) @ self.on_basis[rows]
+        dual_term = self._on_columns(
+            (dual_term if cut is None else dual_term + cut[0] @ self.basis)[None]
+        )
+        return np.ravel(dual_term.toarray() if sparse.issparse(dual_term) else dual_term)
 
     def offset_of(self, rows: Indices, nu: Array, cut: tuple[Array, float] | None) -> float:
         """nu . h."""

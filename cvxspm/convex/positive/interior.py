@@ -26,7 +26,7 @@ from .problem import Point, PositiveProblem, Whitener
 
 _MOST_STEPS, _TO_BOUNDARY = 150, 0.97
 # The first gap, over the cost and over the data. From too small multipliers, the steps crawl.
-_FIRST_GAP, _FIRST_FORCE = 10.0, 1e3
+_FIRST_GAP, _FIRST_MULTIPLIER = 10.0, 1e3
 # The limit on chi^2 counts for this share of all the other cones.
 _WEIGHT_OF_BALL = 0.1
 # A row's slack begins at this share of its own terms, at least.
@@ -77,7 +77,7 @@ def first_guess(problem: PositiveProblem, limits: Limits) -> Array:
 class _Iterate:
     """The cones, and the multipliers y of the data and then of the rows.
 
-    The rows read  matrix u - slack + softness nu = offset.
+    The rows read  matrix u - slack + inverse_penalty * nu = offset.
     """
 
     def __init__(self, problem: PositiveProblem, limits: Limits, tolerance: float) -> None:
@@ -104,16 +104,16 @@ class _Iterate:
         gap = (
             gap
             if problem.radius
-            else max(gap, _FIRST_FORCE * float(np.linalg.norm(problem.target)))
+            else max(gap, _FIRST_MULTIPLIER * float(np.linalg.norm(problem.target)))
         )
-        self._softness = np.full(len(sizes), _LEEWAY / gap)
+        self._inverse_penalty = np.full(len(sizes), _LEEWAY / gap)
         if limits.weights is not None:
-            self._softness = (limits.weights * sizes) ** -2
+            self._inverse_penalty = (limits.weights * sizes) ** -2
         mu, y = gap / len(start) / identity.sum(), np.zeros(len(self._target))
         excess = self._equations.at(np.outer(start, identity)) - self._target
         y[self._inequalities] = mu / np.abs(excess[self._inequalities]).clip(_FIRST_SLACK)
         z = np.outer(mu / start + prices, identity)
-        self._first_drift = self._cost - self._equations.force(y) - z
+        self._first_drift = self._cost - self._equations.dual_term(y) - z
         self._weight = max(_WEIGHT_OF_BALL * (len(start) * identity.sum() + len(sizes)), 1.0)
         # It stays a little inside any limit on chi^2, so that rounding cannot take it out.
         self._room = (problem.radius or 1.0) * (1 - tolerance / 2)
@@ -135,7 +135,7 @@ class _Iterate:
         data, passed = self._data, 0
         for index, dual in reversed(list(enumerate(path))):
             y = np.concatenate([dual.g @ data.matrix, dual.nu * self._sizes])
-            z = self._cost - self._equations.force(y) - dual.left * self._first_drift
+            z = self._cost - self._equations.dual_term(y) - dual.left * self._first_drift
             if least_eigenvalues(z).min() > 0 and (passed := passed + 1) > 1:
                 self._centre(y, z, dual.tip, dual.mu, dual.left)
                 return path[: index + 1]
@@ -156,7 +156,7 @@ class _Iterate:
         """What the equations lack, and the gap that the tolerance allows."""
         problem, data, count, x = self._problem, self._data, self._count, self._cones[0].x
         w = self._cones[2].x[1:] if problem.radius else self._y[:count] @ data.inverse
-        given = np.concatenate([data.inverse @ w, self._softness * self._y[count:]])
+        given = np.concatenate([data.inverse @ w, self._inverse_penalty * self._y[count:]])
         self._lack = self._target - self._equations.at(x) - given
         self._lack[self._inequalities] += self._cones[1].x
         misfit = 0.0 if problem.radius else w @ w
@@ -184,9 +184,11 @@ class _Iterate:
 
     def _newton_system(self) -> NewtonSystem:
         (amplitudes, slacks, *ball), count, soft = self._cones, self._count, self._data.inverse
-        of_rows = self._softness.copy()
+        of_rows = self._inverse_penalty.copy()
         of_rows[self._inequalities - count] += slacks.ratio
-        of_data = ball[0].softness(soft, self._data.covariance) if ball else self._data.covariance
+        of_data = (
+            ball[0].inverse_penalty(soft, self._data.covariance) if ball else self._data.covariance
+        )
         inverse = self._equations.inverse(amplitudes, of_data, of_rows)
         drift = self._left * self._first_drift
         drifted = amplitudes.times_ratio(drift)
@@ -197,7 +199,7 @@ class _Iterate:
             if ball:
                 lack[:count] -= soft @ ball[0].at_fixed_radius(wanted[2])
             dy = inverse(lack)
-            dz = [drift - self._equations.force(dy), dy[self._inequalities]]
+            dz = [drift - self._equations.dual_term(dy), dy[self._inequalities]]
             return dz + [one.dz_for(wanted[2], dy[:count] @ soft) for one in ball], dy
 
         return solve

@@ -1,8 +1,8 @@
 """The linear equations of an interior-point step.
 
-The data and the rows are equations in the amplitudes, and each has a multiplier. Their force moves
-the amplitudes by  dx = wanted + D force.  After the step each equation is to be met, but for its
-*softness* times the change of its multiplier. That makes a system as large as the equations are
+The data and the rows are equations in the amplitudes, and each has a multiplier. Their dual term moves
+the amplitudes by  dx = wanted + D A^T dy.  After the step each equation is to be met, but for its
+*inverse_penalty* times the change of its multiplier. That makes a system as large as the equations are
 many, however many columns there are.
 
 Most rows tie only neighbouring frequencies. In the right order their part is banded, so they are
@@ -33,7 +33,7 @@ class Equations:
     """`modes` @ x for each entry; then `measured` and the sparse `rows`, both on  x @ `entry`.
 
     The data are not whitened here, since that would take two large products in each step. Their
-    covariance is their softness instead.
+    covariance is their inverse penalty instead.
     """
 
     def __init__(self, modes: Array, measured: Array, rows: Any, entry: Array) -> None:
@@ -46,17 +46,17 @@ class Equations:
         of_rows = self._rows.matrix @ of_entry if self._rows else []
         return np.concatenate([(self._modes @ x).ravel(), self._measured @ of_entry, of_rows])
 
-    def force(self, y: Array) -> Array:
+    def dual_term(self, y: Array) -> Array:
         """That of the multipliers y, on each amplitude."""
         count, data = self._count, self._count + len(self._measured)
         on_entry = y[count:data] @ self._measured
         if self._rows:
             on_entry += self._rows.transposed @ y[data:]
-        force: Array = self._modes.T @ y[:count].reshape(len(self._modes), -1)
-        return force + on_entry[:, None] * self._entry
+        dual_term: Array = self._modes.T @ y[:count].reshape(len(self._modes), -1)
+        return dual_term + on_entry[:, None] * self._entry
 
     def inverse(self, amplitudes: Amplitudes, of_data: Array, of_rows: Array) -> Inverse:
-        """From what the equations lack to dy, given the two parts of the softness."""
+        """From what the equations lack to dy, given the two parts of the inverse_penalty."""
         for share in _RAISED:
             matrix, coupling, of_entry = self._lower_triangle(amplitudes, of_data)
             matrix.flat[:: len(matrix) + 1] *= 1 + share
@@ -67,7 +67,7 @@ class Equations:
         raise linalg.LinAlgError("the Newton system is not definite")
 
     def _lower_triangle(self, amplitudes: Amplitudes, of_data: Array) -> tuple[Array, Array, Array]:
-        """That of the data. Also what a unit force on each column does to them, and to itself."""
+        """That of the data. Also the effect of a unit dual term on each column."""
         modes, count, matrix = self._modes, self._count, of_data.copy()
         if isinstance(amplitudes, Orthant):
             matrix[:count, :count] += (modes * amplitudes.ratio.T) @ modes.T
@@ -105,11 +105,16 @@ class _Rows:
         self._place = self._order.argsort()
 
     def eliminated(
-        self, of_data: Array, coupling: Array, of_entry: Array, softness: Array, raised: float
+        self,
+        of_data: Array,
+        coupling: Array,
+        of_entry: Array,
+        inverse_penalty: Array,
+        raised: float,
     ) -> Inverse:
         """Cholesky's method for the whole system, with the rows first."""
         band, order, data = self._band(of_entry), self._order, len(of_data)
-        band[0] = (band[0] + softness[order]) * (1 + raised)
+        band[0] = (band[0] + inverse_penalty[order]) * (1 + raised)
         root = linalg.cholesky_banded(band, lower=True, check_finite=False)
         border = linalg.lapack.dtbtrs(root, (self.matrix @ coupling)[order], uplo="L")[0]
         solve_for_data = _by_cholesky(of_data - border.T @ border)

@@ -139,8 +139,8 @@ class PositiveProblem:
         if self.constraints is None:
             return slacks
         of_terms = point.g[count:][: len(self.constraints.values)]
-        force = self.constraints.force(of_terms, point.rows, point.nu, point.cut)
-        return slacks - np.outer(force, self.entry)
+        dual_term = self.constraints.dual_term(of_terms, point.rows, point.nu, point.cut)
+        return slacks - np.outer(dual_term, self.entry)
 
     def dips(self, point: Point) -> Array:
         """How far each column's slack lies below zero, over its capacity."""

@@ -117,7 +117,7 @@ def _giving_way(problem: PositiveProblem, point: Point, stiffness: float) -> Lim
 
 
 def _with_rows(point: Point, broken: Indices) -> Point:
-    """Those that bear a force, and those that are broken."""
+    """Those that bear a dual_term, and those that are broken."""
     bears = np.abs(point.nu) > 1e-9 * np.abs(point.nu).max(initial=0.0)
     more = np.setdiff1d(broken, point.rows[bears])
     rows, nu = np.concatenate([point.rows[bears], more]), np.pad(point.nu[bears], (0, len(more)))

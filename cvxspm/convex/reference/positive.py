@@ -155,7 +155,9 @@ class _Stated:
         return start._replace(x=x, g=self._frame @ g + of_rest * self._rest, nu=nu)
 
     def cut(self, conic_gap: float) -> tuple[Array, float]:
-        """The copy minimises its own force over the declared terms, to within the conic gap."""
+        """The copy minimises its dual term over the declared terms, to within the conic gap."""
         assert self.copy is not None
-        force = self._copies.dual_value * self._unit
-        return force / self._copy_units, float(force @ self.copy.value - conic_gap * self._unit)
+        dual_term = self._copies.dual_value * self._unit
+        return dual_term / self._copy_units, float(
+            dual_term @ self.copy.value - conic_gap * self._unit
+        )

@@ -42,12 +42,12 @@ def quantiles(values: Array, tail: float | None = None) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Coefficients and a certificate for each draw that passed its check.
+    """The draws that passed their check.
 
-    `vectors` is (draws, coefficients, entries), and all else speaks of their product with `entry`.
-
-    So many were `tried`, and `numbers` says which these are. They `are_enough` if they are as many
-    as were asked for. `towers` solves for the vectors of further draws, which hold only lines.
+    `vectors` has the coefficients of each, with the shape (draws, coefficients, matrix entries).
+    All other attributes describe the combination `entry` of those entries. `indices` has the seed
+    index of each accepted draw, and `n_attempted` counts those that were started, with failures.
+    `towers` solves further draws, which consist of lines alone.
     """
 
     expansion: Expansion
@@ -55,15 +55,15 @@ class Draws:
     vectors: Array
     entry: Array
     certificates: list[Certificate]
-    numbers: list[int]
-    tried: int
+    indices: list[int]
+    n_attempted: int
     are_enough: bool
     towers: Callable[[], list[Array]]
     whole: "Draws | None" = None
 
-    def about(self, index: int) -> "Draws":
+    def in_focus(self, index: int) -> "Draws":
         """With another spectrum in focus. The mean is that of the `whole`."""
-        return replace(self, expansion=self.expansion.about(index), whole=self)
+        return replace(self, expansion=self.expansion.in_focus(index), whole=self)
 
     def of_entry(self, entry: Array) -> "Draws":
         """At first they are those of the trace."""
@@ -88,7 +88,7 @@ class Draws:
         return bool(self.problems.shaping) or any(term.constrains for term in declared)
 
     def __len__(self) -> int:
-        return len(self.numbers)
+        return len(self.indices)
 
     def __iter__(self) -> Iterator[tuple[Array, Array]]:
         """r and e of each draw."""
@@ -104,7 +104,7 @@ class Draws:
             return self.whole.shares_of_mean
         finder, whitened = self.finder, self.expansion.whitened
         weights, omega = np.ones(len(self)), finder.axis.omega(finder.probes)
-        seen = (omega > whitened.first_seen) & (omega < whitened.last_peak)
+        seen = (omega > whitened.resolution.first_seen) & (omega < whitened.resolution.last_peak)
         seen |= finder.axis.is_two_sided
         strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
         if seen.any():
@@ -272,8 +272,8 @@ def run_draws(
         vectors=np.array([one.vector for one in passed]),
         entry=identity_of(len(expansion.whitened.entries.chosen)),
         certificates=[one.certificate for one in passed],
-        numbers=[one.number for one in passed],
-        tried=tried,
+        indices=[one.number for one in passed],
+        n_attempted=tried,
         are_enough=len(passed) == count,
         towers=towers,
     )

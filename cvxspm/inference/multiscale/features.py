@@ -79,7 +79,7 @@ def first_of(features: list[Feature], whitened: WhitenedData) -> Feature | None:
 
 def matters(feature: Feature, whitened: WhitenedData) -> bool:
     """Whether it makes up a fair share of G. Near the cutoff, only a heavy ground state does."""
-    is_high = feature.reaches(whitened.last_peak)
+    is_high = feature.reaches(whitened.resolution.last_peak)
     return feature.usual("share") >= (tuning.HEAVY_STATE_SHARE if is_high else tuning.PEAK_SHARE)
 
 

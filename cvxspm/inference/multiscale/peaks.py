@@ -54,7 +54,7 @@ class PeakFinder:
     def of(cls, whitened: WhitenedData, axis: Axis) -> "PeakFinder":
         kernel, (low, high), size = whitened.kernel, axis.ends, tuning.PEAK_BLUR
         if not kernel.has_both_sides:
-            lowest = (kernel.origin + whitened.first_seen) / 2
+            lowest = (kernel.origin + whitened.resolution.first_seen) / 2
             low = np.clip(axis.u(lowest), low, (low + high) / 2)
         probes = np.arange(low, high, size / _PROBES_IN_THE_BLUR)
         apart = (probes[:, None] - axis.points) / size
@@ -88,7 +88,7 @@ class PeakFinder:
             top
             for top in maxima(curve)
             if curve[top] > 1e-12 * curve.max() * kernel.has_both_sides
-            and self.axis.omega(probes[top]) <= self.whitened.reach
+            and self.axis.omega(probes[top]) <= self.whitened.resolution.reach
             and _prominence(curve, top, span) >= tuning.PEAK_FALL
         ]
         fences = [0, *tops, len(probes) - 1]
@@ -123,7 +123,7 @@ class PeakFinder:
         )
         share = (np.abs(kernel.matrix.left @ part) / whole)[self.rows].max()
         significance = np.linalg.norm(self.to_noise @ part)
-        is_seen = axis.omega(u) > self.whitened.first_seen
+        is_seen = axis.omega(u) > self.whitened.resolution.first_seen
         is_clear = bool(is_seen and significance >= tuning.LEAST_SIGNIFICANCE)
         numbers = axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop
         return Maximum(*numbers, is_clear, share)

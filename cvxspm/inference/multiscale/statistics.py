@@ -40,7 +40,7 @@ class PeakStatistics:
     def of_each(cls, draws: Draws) -> list["PeakStatistics"]:
         """One for each spectrum."""
         partners = range(1, len(draws.expansion.space.spectra))
-        return [cls.of(draws), *(cls.of(draws.about(index)) for index in partners)]
+        return [cls.of(draws), *(cls.of(draws.in_focus(index)) for index in partners)]
 
     @property
     def finder(self) -> PeakFinder:
@@ -57,7 +57,7 @@ class PeakStatistics:
     @property
     def further(self) -> list[Feature]:
         """The others that most draws have, short of the cutoff."""
-        end = self.finder.whitened.last_peak
+        end = self.finder.whitened.resolution.last_peak
         others = (one for one in self.features if one is not self.first and one.is_supported)
         return [one for one in others if not one.reaches(end)]
 

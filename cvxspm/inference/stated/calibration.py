@@ -16,7 +16,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
 from cvxspm.convex.positive.problem import Point, Whitener
 from cvxspm.convex.positive.solver import solve_once
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 from cvxspm.model.design import Design
 
 from .column import Column
@@ -72,7 +72,7 @@ class Refits:
 
     def laws_of_the_rise(
         self, most: int, seed: int, progress: Progress
-    ) -> tuple[Chi2Law, list[Chi2Law]]:
+    ) -> tuple[ScaledF, list[ScaledF]]:
         """For all parameters together, and for each alone; from at `most` so many simulations."""
         every_one, none = self._every_one, frozenset[int]()
         all_but = [every_one - {index} for index in sorted(every_one)]
@@ -83,10 +83,10 @@ class Refits:
             progress("calibration", done, most)
         progress("calibration", most, most)
 
-        def law(free: frozenset[int]) -> Chi2Law:
+        def law(free: frozenset[int]) -> ScaledF:
             count = len(every_one - free)
-            found = Chi2Law.of_draws(np.subtract(chi2[free], chi2[every_one]).clip(0), count)
-            spare = min(found.spare, self._lines.spare)
-            return Chi2Law(max(found.scale, count), found.freedom, spare)
+            found = ScaledF.of_draws(np.subtract(chi2[free], chi2[every_one]).clip(0), count)
+            spare = min(found.dfd, self._lines.dfd)
+            return ScaledF(max(found.scale, count), found.dfn, spare)
 
         return law(none), list(map(law, all_but))

@@ -44,7 +44,8 @@ class FeatureColumns:
         self._is_odd = bool(self._kernel.lines.factors(np.zeros(1))[0] == 0)
         own = [one for one in self._every.frequencies.stretches if one.spectrum == 0]
         self._panels = [
-            logarithmic(one.start, one.stop, _PANELS, 1 / whitened.last_time) for one in own
+            logarithmic(one.start, one.stop, _PANELS, 1 / whitened.resolution.last_time)
+            for one in own
         ]
         self._rule = lru_cache(maxsize=1)(self._rule_between)
 

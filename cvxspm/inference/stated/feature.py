@@ -95,7 +95,7 @@ class FeatureProfile:
         summary, self.tables = allowed_by(found, confidence, self._scale, progress, _FOR_A_CURVE)
         assumed = {"feature": stated.name, "meaning": stated.meaning} | given.values()
         self.summary: Table = {"assumptions": assumed} | summary | _best_fit(found, lines)
-        self.chi2: float = self.summary["chi2"]
+        self.chi2 = float(found.best.chi2)
         self.diagnostics = _diagnostics(found, lines, self.summary)
 
     @property
@@ -137,7 +137,9 @@ def _best_fit(found: Profile, lines: UnderTerms) -> Table:
 
 def _diagnostics(found: Profile, lines: UnderTerms, s: Table) -> list[Diagnostic]:
     whitened, cost, said = lines.whitened, s["chi2"] - s["chi2_free"], []
-    if cost > tuning.TERM_REFUSED * found.inflation or whitened.exceeds(s["chi2"], tuning.POOR):
+    if cost > tuning.TERM_REFUSED * found.inflation or whitened.fit_test.exceeds(
+        s["chi2"], tuning.POOR
+    ):
         message = (
             f"Poor fit: the best point of the scan has chi^2 = {s['chi2']:.4g} for "
             f"{whitened.entries.count} points, and a free spectrum has {s['chi2_free']:.4g}. Widen "

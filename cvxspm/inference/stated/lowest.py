@@ -46,14 +46,14 @@ class LowestLine:
     """
 
     def __init__(self, lines: LinesOfData, below: Sequence[Range] = (), spectrum: int = 0) -> None:
-        whitened, law = lines.whitened.about(spectrum), lines.whitened.law
+        whitened, law = lines.whitened.in_focus(spectrum), lines.whitened.law
         self.first, self.last = whitened.kernel.omega[whitened.support[[0, -2]]]
         if not below and (end := zero_mode_end(whitened)):
             below = [(-np.inf, end)]
         self.lines, self.below, self.spectrum = lines, below, spectrum
         self.first = below[-1][1] if below else self.first
         # An estimated covariance makes differences in chi^2 larger, by about this.
-        self.unit = max(law.scale / law.freedom, 1.0)
+        self.unit = max(law.scale / law.dfn, 1.0)
         self._best = lines.whitened.best_fit
         self.threshold = self._highest_start((), self.first, tuning.TERM_REFUSED)
 

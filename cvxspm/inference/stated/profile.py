@@ -9,7 +9,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
 from cvxspm.common.symmetric import identity_of
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 
 from .calibration import Refits
 from .column import Column, Columns
@@ -56,7 +56,7 @@ class Profile:
         return self.scan.points[self.scan.best]
 
     @cached_property
-    def laws(self) -> tuple[Chi2Law, list[Chi2Law]]:
+    def laws(self) -> tuple[ScaledF, list[ScaledF]]:
         """Of the rise in chi^2 at the truth: for all scanned parameters, and for each alone."""
         place = self.scan.best
         moves = np.array([self._move(place, index) for index in range(len(place))])

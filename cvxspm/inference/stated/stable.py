@@ -14,7 +14,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.positive.bounds import least_cost
 from cvxspm.convex.positive.solver import own_backend
-from cvxspm.data.chi2_law import Chi2Law
+from cvxspm.data.chi2_law import ScaledF
 from cvxspm.inference.all_lines import LinesOfData
 from cvxspm.model.frequencies import Range
 from cvxspm.model.whitened_data import WhitenedData
@@ -74,20 +74,20 @@ class StableState:
         return self.cost < tuning.STABLE_CHI2 * self.lowest.unit
 
     @cached_property
-    def law(self) -> Chi2Law:
+    def law(self) -> ScaledF:
         """Of the rise in chi^2 at the true energy."""
         fit, best = self._fit(self.position, self.position), self.scan.points[self.scan.best]
-        refits = Refits(fit, best, (), self.move[None], np.ones((1, 1)))
+        refits = Refits(fit, best, (), self.d_correlator_d_energy[None], np.ones((1, 1)))
         return refits.laws_of_the_rise(tuning.SIMULATIONS_OF_A_STATE, self.seed, silent)[0]
 
     @property
-    def rise(self) -> float:
-        """At 95 %."""
+    def delta_chi2_95(self) -> float:
+        """The rise in chi^2 that limits the 95 % interval."""
         return self.law.limit(0.95)
 
     @property
-    def move(self) -> Array:
-        """The direction in which its energy moves its vector."""
+    def d_correlator_d_energy(self) -> Array:
+        """Up to a positive factor, and in the modes of time that the fit uses."""
         beside = self.position + _NUDGE * (self.position - self.origin) * np.array([-1, 1])
         return np.diff(self.lowest.lines.every.of_spectrum(self.lowest.spectrum, beside))[:, 0]
 
@@ -96,7 +96,9 @@ class StableState:
         """Two rows on G: to first order, the fitted energy and weight rise with their products."""
         whitened, places = self.lowest.lines.whitened, self.scan.points[self.scan.best].places
         every, whitening = whitened.every_frequency, whitened.whitening
-        columns = whitening(every.left @ np.column_stack([self.move, every.vectors(places)]))
+        columns = whitening(
+            every.left @ np.column_stack([self.d_correlator_d_energy, every.vectors(places)])
+        )
         sizes = np.linalg.norm(columns, axis=0)
         fitted = np.linalg.pinv(columns / sizes) @ whitening(np.eye(len(columns))) / sizes[:, None]
         return np.array([fitted[0], self.weights(places, self.position) @ fitted[1:]])
@@ -108,13 +110,15 @@ class StableState:
     @property
     def is_fixed(self) -> bool:
         """Whether it is allowed, and limited on both sides. No law is narrower than the first."""
-        if self.is_only_limited(Chi2Law.exact(1).limit(0.95)) or not self.is_allowed:
+        if self.is_only_limited(ScaledF.exact(1).limit(0.95)) or not self.is_allowed:
             return False
-        return not self.is_only_limited(self.rise)
+        return not self.is_only_limited(self.delta_chi2_95)
 
     @property
     def is_settled(self) -> bool:
-        return self.scan.is_settled(0, self.rise) and not self.scan.undecided(self.rise)
+        return self.scan.is_settled(0, self.delta_chi2_95) and not self.scan.undecided(
+            self.delta_chi2_95
+        )
 
     def interval(self, confidence: float) -> Range:
         return self.within(self.law.limit(confidence))
@@ -131,7 +135,7 @@ class StableState:
     @cached_property
     def weight_interval(self) -> Range:
         """Bounds on all that lies within the 95 % interval, which hold for a single line there."""
-        low, high = self.scan.interval(0, rise := self.rise)
+        low, high = self.scan.interval(0, rise := self.delta_chi2_95)
         lines, best = self.lowest.lines, self.scan.points[self.scan.best]
         fit = self._fit(low, high, best.places)
         radius = np.sqrt(self.scan.least + rise - lines.every.design.unreached)
@@ -146,7 +150,7 @@ class StableState:
     def weights(self, places: Array, high: float) -> Array:
         """Of a unit amplitude at each place. Zero, unless it lies between `first` and `high`."""
         lowest = self.lowest
-        lines = lowest.lines.whitened.about(lowest.spectrum).kernel.lines
+        lines = lowest.lines.whitened.in_focus(lowest.spectrum).kernel.lines
         omega = lowest.lines.frequencies.omega_at(places, lowest.spectrum)
         is_own = (omega > lowest.first) & (omega <= high + _NUDGE * (high - self.origin))
         return np.where(is_own, lines.factors(np.nan_to_num(omega))[0] * lines.axes.step, 0.0)
@@ -164,13 +168,13 @@ def towers_in(
 
     It has none if the data do not require it.
     """
-    towers, room, count = list[list[StableState]](), np.inf, len(whitened.spectra)
+    towers, span, count = list[list[StableState]](), np.inf, len(whitened.spectra)
     for spectrum in range(count):
         progress("states", spectrum, count)
-        last = lowest_state(whitened, spectrum, gap, seed, room)
+        last = lowest_state(whitened, spectrum, gap, seed, span)
         towers.append([last] if last.lowest.threshold < last.lowest.last else [])
         # The data see less of a partner, so they would suggest too wide a gap for it.
-        room = last.rest_above(last.position) - last.position
+        span = last.rest_above(last.position) - last.position
         while last.is_fixed and (last := next_state(last, whitened, gap)).is_fixed:
             towers[-1].append(last)
     progress("states", count, count)
@@ -178,33 +182,33 @@ def towers_in(
 
 
 def lowest_state(
-    whitened: WhitenedData, spectrum: int, gap: float | None, seed: int, room: float = np.inf
+    whitened: WhitenedData, spectrum: int, gap: float | None, seed: int, span: float = np.inf
 ) -> StableState:
-    """Unless the gap is given, it is the usual one, and spans no more than `room`."""
-    lines, finest = LinesOfData(whitened), 1 / whitened.last_time
+    """Unless the gap is given, it is the usual one, and spans no more than `span`."""
+    lines, finest = LinesOfData(whitened), 1 / whitened.resolution.last_time
     lowest = LowestLine(lines, (), spectrum)
     if whitened.kernel.kind.thermal and lowest.threshold < (end := _TRANSPORT * finest):
         lowest = LowestLine(lines, [(-np.inf, end)], spectrum)
     # In NRQCD the zero of energy is arbitrary, and a ratio to it may mean nothing.
     origin = 0.0 if lowest.threshold >= finest else lowest.first - 2 * finest
     if gap is None:
-        gap = _gap_for(lowest, origin, min(lowest.usual_start_of_the_rest - lowest.threshold, room))
+        gap = _gap_for(lowest, origin, min(lowest.usual_start_of_the_rest - lowest.threshold, span))
     return StableState(lowest, origin, gap, seed)
 
 
 def next_state(
-    last: StableState, whitened: WhitenedData, gap: float | None, room: float | None = None
+    last: StableState, whitened: WhitenedData, gap: float | None, span: float | None = None
 ) -> StableState:
-    """Unless the gap is given, it spans `room`, or else a share of the step up from the last."""
+    """Unless the gap is given, it spans `span`, or else a share of the step up from the last."""
     low, high = last.position + _WINDOW * (np.array(last.interval(0.95)) - last.position)
     below = [*last.lowest.below, (max(low, last.lowest.first), high)]
     lowest = LowestLine(LinesOfData(whitened), below, last.lowest.spectrum)
-    room = room or tuning.NEXT_STEP * (lowest.threshold - last.position)
-    return replace(last, lowest=lowest, gap=gap or _gap_for(lowest, last.origin, room))
+    span = span or tuning.NEXT_STEP * (lowest.threshold - last.position)
+    return replace(last, lowest=lowest, gap=gap or _gap_for(lowest, last.origin, span))
 
 
-def _gap_for(lowest: LowestLine, origin: float, room: float) -> float:
+def _gap_for(lowest: LowestLine, origin: float, span: float) -> float:
     """Rounded down to two digits of what it exceeds 1 by, so that it can be quoted and given."""
-    excess = np.clip(room / (lowest.threshold - origin), *np.subtract(tuning.USUAL_GAPS, 1))
+    excess = np.clip(span / (lowest.threshold - origin), *np.subtract(tuning.USUAL_GAPS, 1))
     digits = 1 - int(np.floor(np.log10(excess)))
     return round(1 + int(excess * 10.0**digits + 1e-9) / 10.0**digits, digits)

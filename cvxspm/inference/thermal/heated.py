@@ -65,7 +65,7 @@ class HeatedState:
     def _cold_lines(self) -> dict[float, Array]:
         """Their vectors, by their positions. Between any two, the data could tell no third."""
         cold, (low, high) = self.pair.cold, self.ends
-        step = np.sqrt((cold.sigma / cold.magnitude).min()) / cold.last_time
+        step = np.sqrt((cold.sigma / cold.magnitude).min()) / cold.resolution.last_time
         positions = np.linspace(low, high, min(2 + int((high - low) / step), _MOST_COLD_LINES))
         line = FeatureColumns(cold, FEATURES["line"])
         return {at: column.vector for at in positions for column in line({"position": at})}
@@ -118,13 +118,13 @@ class _BothRests(AllLines):
     def __init__(self, cold: _Rest, hot: _Rest, to_hot: Array, solver: Any) -> None:
         self._cold, self._hot, self._to_hot = cold, hot, to_hot
         both = _side_by_side(cold.every, hot.every, to_hot)
-        super().__init__(both, min(cold.spare, hot.spare), solver)
+        super().__init__(both, min(cold.dfd, hot.dfd), solver)
 
     def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
         of_cold, of_hot = np.split(truth, [len(self._cold.every.design.to_modes)])
         colds = self._cold.simulated(of_cold, count, seed)
         hots = self._hot.simulated(of_hot @ congruence(self._to_hot).T, count, seed + 1)
-        return (cold.beside(hot, self._to_hot) for cold, hot in zip(colds, hots, strict=False))
+        return (cold.block_diag(hot, self._to_hot) for cold, hot in zip(colds, hots, strict=False))
 
 
 def _side_by_side(cold: EveryFrequency, hot: EveryFrequency, to_hot: Array) -> EveryFrequency:
@@ -143,7 +143,7 @@ def _side_by_side(cold: EveryFrequency, hot: EveryFrequency, to_hot: Array) -> E
     return replace(
         cold,
         frequencies=Frequencies([*cold.frequencies.stretches, *of_hot], components.shape[1]),
-        design=cold.design.beside(hot.design, to_hot),
+        design=cold.design.block_diag(hot.design, to_hot),
         of_spectrum=of_spectrum,
         of_components=components,
         radius=cold.radius + hot.radius,

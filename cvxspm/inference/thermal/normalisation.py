@@ -43,14 +43,14 @@ def effective_mass(whitened: WhitenedData) -> float:
     both = [len(kernel.times) // 4, len(kernel.times) // 2]
     (first, last), times = whitened.magnitude[kernel.rows[both]], kernel.times[both]
     mass = np.log(first / last) / (times[1] - times[0])
-    return float(max(mass, kernel.origin + 2 / whitened.last_time))
+    return float(max(mass, kernel.origin + 2 / whitened.resolution.last_time))
 
 
 def _above_the_state(pair: Pair, multiple: float) -> float:
     """This multiple of the cold mass plus pi T. The low part ends at twice that sum."""
     if pair.cold.kernel.kind.two_sided:
         return np.inf
-    origin, period = pair.cold.kernel.origin, pair.hot.data.nt or pair.hot.last_time
+    origin, period = pair.cold.kernel.origin, pair.hot.data.nt or pair.hot.resolution.last_time
     return origin + multiple * (effective_mass(pair.cold) - origin + np.pi / period)
 
 

@@ -121,7 +121,7 @@ class Pair:
         both = replace(
             of_cold,
             frequencies=Frequencies(stretches, peaks.shape[1]),
-            design=of_cold.design.beside(of_hot.design, self.to_hot),
+            design=of_cold.design.block_diag(of_hot.design, self.to_hot),
             of_spectrum=of_spectrum,
             of_components=only_hot(peaks),
             radius=of_cold.radius + of_hot.radius,

@@ -83,7 +83,9 @@ class Dictionary:
         if not whitened.positive:  # every other atom then points down
             rows[: sum(len(a.kind) for a in kept) : 2] *= -1
         matrix = whitened.spectra.matrix.times(space.weights)
-        correlators = Columns(matrix.left, matrix.right @ to_r).beside(list(space.responses.T))
+        correlators = Columns(matrix.left, matrix.right @ to_r).append_columns(
+            list(space.responses.T)
+        )
         correlators = Columns(correlators.left, correlators.right @ rows.T)
 
         units = 1 / _largest_shares(correlators, whitened)

@@ -20,7 +20,7 @@ def lines_on(axis: Axis, whitened: WhitenedData) -> tuple[float, ...]:
         return ()
     omega = whitened.kernel.omega[whitened.support]
     u, left = axis.u(omega), whitened.floor.weights[whitened.spectra.place].copy()
-    left[omega < whitened.first_seen] = 0.0
+    left[omega < whitened.resolution.first_seen] = 0.0
     lines = []
     while left.any():
         first = np.flatnonzero(left)[0]

@@ -53,7 +53,7 @@ def run_pilots(expansion: Expansion) -> list[Pilot]:
 
 
 def first_axis(whitened: WhitenedData) -> Axis:
-    axis = Axis(whitened.kernel, 1 / whitened.last_time, whitened.cutoff)
+    axis = Axis(whitened.kernel, 1 / whitened.resolution.last_time, whitened.resolution.cutoff)
     return replace(axis, bend=np.pi * axis.bend) if axis.is_two_sided else axis
 
 
@@ -73,7 +73,7 @@ def _pilot_of(whitened: WhitenedData, block: Block, shares: Array) -> Pilot:
         level, u, rise = np.average(heights + 1e-300, weights=mass), np.zeros(1), np.ones(1)
     else:
         distance = axis.distance(axis.points)
-        seen = (distance > 1.5 * axis.bend) & (omega < whitened.last_peak)
+        seen = (distance > 1.5 * axis.bend) & (omega < whitened.resolution.last_peak)
         seen = seen if seen.any() else distance > 0
         u, heights = axis.points[seen], heights[seen] / distance[seen] + 1e-300
         rise = np.maximum.accumulate(heights) / heights.max()

@@ -147,7 +147,8 @@ def _is_too_smooth(dictionary: Dictionary, whitened: WhitenedData) -> bool:
         return False
     columns = Columns(whitened.whitening(dictionary.modes), dictionary.kernel)
     return (
-        find_floor(columns, whitened.target).chi2 > whitened.floor.chi2 + whitened.chi2_spread / 2
+        find_floor(columns, whitened.target).chi2
+        > whitened.floor.chi2 + whitened.fit_test.chi2_spread / 2
     )
 
 
@@ -164,7 +165,7 @@ def _within_reach(expansion: Expansion) -> tuple[Rows, ...]:
     lines = whitened.every_frequency.frequencies.shares(best.used).T @ best.x
     size = np.abs(lines @ whitened.entries.chosen) / expansion.line_units
     # The data say nothing of the height of a line beyond their reach.
-    is_seen = [one.kernel.omega[one.support] <= one.reach for one in whitened.each()]
+    is_seen = [one.kernel.omega[one.support] <= one.resolution.reach for one in whitened.each()]
     size[: len(structure.v)] = (
         size[: len(structure.v)] * np.concatenate(is_seen) + structure.ordinary
     )

@@ -1,4 +1,4 @@
-"""The kernels. Each is one module, which states its equation; its import here registers it."""
+"""The kernels. The import of a `KernelType` here registers it."""
 
 from cvxspm.common.registration import instances_in
 

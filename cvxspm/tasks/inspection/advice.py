@@ -86,7 +86,7 @@ def _advice_for(
         remarks.append("Re G tends to a constant, as a self-energy does. A term fits that.")
     whole = before_adapting(correlator, settings)
     if (
-        whole.misfit is not None
+        whole.fit_test.misfit is not None
         and oscillates(whole)
         and not (kind.thermal and (guess.nt or 0) % 2)
     ):

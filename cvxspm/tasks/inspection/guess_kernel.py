@@ -39,7 +39,7 @@ def guess_kernels(correlator: Correlator) -> list[Guess]:
     if kernel := correlator.origin.get("kernel"):
         return [Guess(kernel, correlator.nt, f"The file's channel takes the kernel {kernel}.")]
     known = np.isfinite(correlator.mean)
-    data = correlator._average(*[np.flatnonzero(known)] * 2)
+    data = correlator._select_times(known)
     last, rises = data.tau[-1], rises_again(data)
     if data.nt is None and rises and _is_whole_period(data):
         remark = f"Ntau is unknown. The data are symmetric for {last + 1:g}, their number of times."

@@ -29,7 +29,7 @@ def advise_matrix(
     times = np.unique(places_of(advice.whitened.data, advice.whitened.kernel.kind))
     for first in times[: max(len(times) // 3, 1)]:
         whitened = before_adapting(matrix, settings := advice.settings.changed(tau_min=first))
-        if fits := not whitened.rejects(tuning.POOR):
+        if fits := not whitened.fit_test.rejects(tuning.POOR):
             break
     remarks = (
         f"This is a {size} x {size} matrix. The numbers above the advice are of its entry 0,0.",

@@ -97,7 +97,7 @@ def inspect(
             "tau_min": places_of(fitted.data, fitted.kernel.kind).min(),
             "tau_max": places_of(fitted.data, fitted.kernel.kind).max(),
             "n_data": fitted.entries.count,
-            "chi2_floor": None if data.errors is None else fitted.least_chi2,
+            "chi2_floor": None if data.errors is None else fitted.fit_test.least_chi2,
             "fits": advice.fits,
         },
         "command": _command(correlator, advice),

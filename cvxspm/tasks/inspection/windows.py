@@ -61,7 +61,7 @@ def _next(count: int) -> int:
 def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData) -> bool:
     """The floor is acceptable, no time at an end is an outlier, and the fit comes out well."""
     tau, floor = whitened.data.tau, whitened.floor.chi2
-    if whitened.rejects(tuning.POOR) or reasons_to_reject(whitened):
+    if whitened.fit_test.rejects(tuning.POOR) or reasons_to_reject(whitened):
         return False
     if settings.grid.kind.two_sided or not whitened.has_errors:
         return True
@@ -73,4 +73,4 @@ def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData)
         if floor - min(floors) > tuning.TOLERATED_CHI2:
             return False
     fit = Model(correlator, **settings.keywords()).ir_curve()
-    return fit.optimal and not whitened.exceeds(fit.chi2, tuning.POOR)
+    return fit.optimal and not whitened.fit_test.exceeds(fit.chi2, tuning.POOR)

@@ -63,7 +63,7 @@ def usual_smearing(cold: Fit) -> list[Functional]:
     """Around the cold peak; without one, around the effective mass in the middle of the times."""
     whitened, kernel, peak = cold.whitened, cold.whitened.kernel, peak_of(cold)
     position = float(f"{peak[0] if peak else effective_mass(whitened):.3g}")
-    distance = max(abs(position - kernel.origin), 1 / whitened.last_time)
+    distance = max(abs(position - kernel.origin), 1 / whitened.resolution.last_time)
     centres = [float(f"{position + (c - 1) * distance:.6g}") for c in _CENTRES]
     centres = [centre for centre in centres if kernel.omega[0] <= centre <= kernel.omega[-1]]
     return functionals.gaussian(centres, float(f"{_WIDTH * distance:.2g}"))

@@ -230,7 +230,7 @@ def _about_the_normalisation(
 def _about_each(results: Mapping[str, Result], regions: list[Region]) -> list[Diagnostic]:
     found = []
     for name, region in zip(("cold", "hot"), regions, strict=True):
-        if (whitened := region.whitened).rejects(tuning.POOR):
+        if (whitened := region.whitened).fit_test.rejects(tuning.POOR):
             message = (
                 f"No spectrum fits the {name} data well on their own (chi^2 = "
                 f"{whitened.best_fit.chi2:.4g} for {whitened.entries.count} points), so a small p "

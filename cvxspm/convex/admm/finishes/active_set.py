@@ -61,16 +61,20 @@ def solve_exactly(
     hessian = hessian * shrink
 
     def release(position: int, at_top: bool) -> Array:
-        """Let a held multiplier rest at an end, and return the force that it then exerts."""
+        """Let a held multiplier rest at an end, and return its part of A^T nu."""
         row = held.pop(position)
         nu[row], freedom[row] = (high[row], -1.0) if at_top else (low[row], 1.0)
-        force: Array = nu[row] * rows[row]
-        return force
+        multiplier: Array = nu[row] * rows[row]
+        return multiplier
 
     entering, visited = -1, set()
     for pivots in range(min(_MOST_PIVOTS, _MOST_PIVOTS_A_ROW * len(rows))):
         index = np.array(held, dtype=np.intp)
-        size, forces, ranges = n + len(held), nu[index], (low[index].tolist(), high[index].tolist())
+        size, multipliers, ranges = (
+            n + len(held),
+            nu[index],
+            (low[index].tolist(), high[index].tolist()),
+        )
         kkt = np.zeros((size, size), order="F")
         kkt[:n, :n] = hessian
         kkt[n:, :n] = block = rows[index]
@@ -84,13 +88,13 @@ def solve_exactly(
             answer = linalg.lapack.dgetrs(lu, order, wanted)[0]
             answer += linalg.lapack.dgetrs(lu, order, wanted - kkt @ answer)[0]
             # Move the held multipliers toward their targets; one that leaves its range is let go.
-            z, step = answer[:n], answer[n:] / shrink - forces
-            length, blocker = _ratio_test(forces, step, *ranges)
+            z, step = answer[:n], answer[n:] / shrink - multipliers
+            length, blocker = _ratio_test(multipliers, step, *ranges)
             if length < 1:
-                nu[index] = forces + length * step
+                nu[index] = multipliers + length * step
                 linear = linear - release(blocker, step[blocker] > 0)
                 continue
-            nu[index] = forces = answer[n:] / shrink
+            nu[index] = multipliers = answer[n:] / shrink
             miss, rounding = 0.0, _ROUNDING * np.sqrt(z @ z)
             if pivots > 1:  # on a long way, the sample settles the large moves cheaply
                 excess = (sample.rows @ z - offset[sample.where]) * freedom[sample.where]
@@ -113,11 +117,11 @@ def solve_exactly(
         full = miss / rate if rate > 0 else np.inf
         room = high[entering] - nu[entering] if sense > 0 else nu[entering] - low[entering]
         step = direction[n:] / shrink
-        blocked, blocker = _ratio_test(forces, step, *ranges)
+        blocked, blocker = _ratio_test(multipliers, step, *ranges)
         length = min(full, room, blocked)
         if not length < np.inf:
             return None, pivots
-        nu[index] = forces + length * step
+        nu[index] = multipliers + length * step
         nu[entering] += sense * length
         if length == full:
             linear = linear + (nu[entering] - sense * length) * row

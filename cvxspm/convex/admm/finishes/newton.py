@@ -1,4 +1,4 @@
-"""The exact finish for the relaxed model: Newton's method on the support of r.
+"""The exact finish for the relaxed problem: Newton's method on the support of r.
 
 At the optimum r = max(V a, 0) for a short vector a, the multipliers are gamma max(-V a, 0), and
 gamma (x - a) is a subgradient of the LASSO cost at x = V^T r. With the support and the signs of x
