@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 import cvxspm
-from cvxspm.output.atomic import exit_on_signal
-from cvxspm.physics.mock_spectra import SPECTRA
+from cvxspm.physics.mocks import SPECTRA
+from cvxspm.results.writing import exit_on_signal
 from cvxspm.settings import PRESET, RESAMPLING
-from cvxspm.tasks.crosscheck.task import SOLVERS
+from cvxspm.tasks.crosscheck import SOLVERS
 from cvxspm.terms.catalogue import term_from_text
 
 from . import flags

@@ -9,10 +9,10 @@ import click
 
 import cvxspm
 from cvxspm.common.errors import MissingFlag
-from cvxspm.physics.mock_spectra import SPECTRA
+from cvxspm.physics.mocks import SPECTRA
 from cvxspm.runs.run_file import Run
 from cvxspm.settings import Settings
-from cvxspm.tasks.inspection.task import KERNEL
+from cvxspm.tasks.inspection import KERNEL
 from cvxspm.tasks.mock import demonstration, write_mock
 
 from . import flags

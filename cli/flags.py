@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from cvxspm.common.energies import has_unit, number_or_energy
 from cvxspm.common.errors import InputError
-from cvxspm.common.options import Option, Options, flag
+from cvxspm.common.options import Option, Options, flag, has_unit, number_or_energy
 from cvxspm.readers.options import ReadOptions
 from cvxspm.runs.run_file import Run, load_run
 from cvxspm.settings import Settings

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from cvxspm import functionals
-from cvxspm.common.energies import smearing_in
 from cvxspm.common.errors import InputError
+from cvxspm.common.options import smearing_in
 from cvxspm.physics import muon
 
 from . import flags

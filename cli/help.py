@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from cvxspm.inference.draws.sample import DrawOptions
 from cvxspm.inference.lambda_path import ScanOptions
-from cvxspm.inference.multiscale.options import DrawOptions
 from cvxspm.inference.resampling import ResamplingOptions
 from cvxspm.model.window import DataOptions
 from cvxspm.physics.free_spectra import FreeOptions

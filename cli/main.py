@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 import cvxspm
-from cvxspm.output.atomic import exit_on_signal
+from cvxspm.results.writing import exit_on_signal
 
 from . import analysis, bounds, data, plot, profile, thermal
 from .help import InOrderOfUse

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 import cvxspm
-from cvxspm.output.export import export
-from cvxspm.output.figures.view import View
-from cvxspm.output.text import labelled
-from cvxspm.output.verdict import trouble_with, verdict_on
+from cvxspm.results.figures.view import View
+from cvxspm.results.report import export
+from cvxspm.results.text import labelled
+from cvxspm.results.verdict import trouble_with, verdict_on
 
 from . import flags
 from .help import command

@@ -9,8 +9,8 @@ import click
 
 from cvxspm import Result
 from cvxspm.common.progress import Progress
-from cvxspm.output.atomic import require_writable
-from cvxspm.output.verdict import DO_NOT_QUOTE, has_failed
+from cvxspm.results.verdict import DO_NOT_QUOTE, has_failed
+from cvxspm.results.writing import require_writable
 
 from .progress import progress_bars
 

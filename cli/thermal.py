@@ -8,7 +8,7 @@ import click
 import cvxspm
 from cvxspm.runs.run_file import files_like
 from cvxspm.settings import PRESET
-from cvxspm.tasks.thermal.task import ThermalOptions
+from cvxspm.tasks.thermal import ThermalOptions
 
 from . import flags
 from .functionals import functional_flags, functionals_from

@@ -10,32 +10,31 @@ from .answers.estimate import Estimate
 from .answers.quantities import Bound, Integral, Peak, State
 from .common.errors import InputError, SolverError
 from .data.correlator import Correlator
-from .output.kinds.bounds import BoundsResult
-from .output.kinds.campaign import CampaignResult
-from .output.kinds.closure import ClosureResult
-from .output.kinds.crosscheck import CrosscheckResult
-from .output.kinds.curves import ComparisonResult, OwnResult
-from .output.kinds.fit import FitResult, IrCurve
-from .output.kinds.inspection import InspectionResult
-from .output.kinds.matrix import MatrixResult
-from .output.kinds.profile import ProfileResult
-from .output.kinds.thermal import ThermalResult
-from .output.kinds.transport import TransportResult
-from .output.result import Result, load
 from .physics.free_spectra import free_spectrum
-from .physics.mock_data import mock_correlator
-from .physics.mock_spectra import mock_spectrum
+from .physics.mocks import mock_correlator, mock_spectrum
 from .readers.reading import read
+from .results.bounds import BoundsResult
+from .results.campaign import CampaignResult
+from .results.closure import ClosureResult
+from .results.crosscheck import CrosscheckResult
+from .results.curves import ComparisonResult, OwnResult
+from .results.fit import FitResult, IrCurve
+from .results.inspection import InspectionResult
+from .results.matrix import MatrixResult
+from .results.profile import ProfileResult
+from .results.result import Result, load
+from .results.thermal import ThermalResult
+from .results.transport import TransportResult
 from .tasks.bounds import bounds
 from .tasks.campaign import run_campaign
 from .tasks.closure import closure
 from .tasks.compare import compare
-from .tasks.crosscheck.task import crosscheck
+from .tasks.crosscheck import crosscheck
 from .tasks.fit import reconstruct
-from .tasks.inspection.task import inspect
+from .tasks.inspection import inspect
 from .tasks.problem import problem
 from .tasks.profile import profile
-from .tasks.thermal.task import thermal
+from .tasks.thermal import thermal
 from .tasks.transport import transport
 from .toolkit.model import Model
 from .version import __version__

@@ -13,12 +13,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from cvxspm.common.arrays import Array
-from cvxspm.common.energies import has_unit, in_lattice_units
-from cvxspm.common.errors import InputError
-from cvxspm.common.options import Option
-from cvxspm.common.user_code import anchored, load_function, reference_to
-from cvxspm.physics import muon
+from .common.arrays import Array
+from .common.errors import InputError
+from .common.options import Option, has_unit, in_lattice_units
+from .common.user_code import anchored, load_function, reference_to
+from .physics import muon
 
 __all__ = [
     "a_mu",

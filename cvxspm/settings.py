@@ -11,15 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from . import tuning
-from .common.energies import has_unit, in_lattice_units
 from .common.errors import InputError
-from .common.options import Option, Options, as_table, by_name, flag, option
+from .common.options import (
+    Option,
+    Options,
+    as_table,
+    by_name,
+    flag,
+    has_unit,
+    in_lattice_units,
+    option,
+)
 from .common.user_code import anchored, source_file
-from .data.correlator import Correlator
-from .data.matrix import CorrelatorMatrix, Data
+from .data.correlator import Correlator, CorrelatorMatrix, Data
 from .functionals import Functional
+from .inference.draws.sample import DrawOptions
 from .inference.lambda_path import ScanOptions
-from .inference.multiscale.options import DrawOptions
 from .inference.resampling import ResamplingOptions
 from .methods import METHODS, PaperRecipe, SparseModeling
 from .methods.method import Method

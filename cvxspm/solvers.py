@@ -14,14 +14,12 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from .common.errors import InputError, SolverError
+from .common.errors import InputError, SolverError, listing
 from .common.options import Option
 from .common.user_code import load_function, reference_to
-from .convex.admm.accelerated import needs_barrier, solve_with_finishes
-from .convex.admm.plain import solve_by_iteration
-from .convex.check import Solution
+from .convex.admm.solver import needs_barrier, solve_by_iteration, solve_with_finishes
+from .convex.check import Solution, judge_unknowns, require_checkable
 from .convex.entropy import solve_entropy
-from .convex.outside_points import judge_unknowns, require_checkable
 from .convex.positive.solver import Backend, own_backend
 from .convex.problem import Problem, Structure
 from .convex.solver import Solver
@@ -225,3 +223,21 @@ def backends_for(
 
 def _by_clarabel(*arguments: Any) -> Any:
     return backends_for("clarabel")[0](*arguments)
+
+
+# -------------------------------------------------------------------------------------------------
+# A solve that fails may have been asked for the impossible. If so, the terms are named.
+
+
+def refuse_contradictions(structure: Structure) -> None:
+    if not (structure.declared or any(rows.is_constraint for rows in structure.rows)):
+        return
+    from .convex.reference.solver import conflicting_terms
+
+    if names := conflicting_terms(structure):
+        advice = ", or try --positivity relaxed" if structure.positivity == "strict" else ""
+        spectrum = "spectrum" if structure.positivity == "none" else "non-negative spectrum"
+        raise InputError(
+            f"Contradictory constraints: no {spectrum} satisfies {listing(map(repr, names))}. "
+            f"Loosen or drop a term{advice}."
+        )

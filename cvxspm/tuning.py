@@ -1,6 +1,6 @@
 """The numbers that shape a result, in the order of the pipeline, each with its reason.
 
-The costs of the multiscale atoms are in `model/multiscale/priors.py`. Two more kinds are not
+The costs of the multiscale atoms are in `inference/draws/costs.py`. Two more kinds are not
 here. A solver's own limits only decide how soon the check passes. The guesses about a file's layout
 are in `readers/tables/`, and each is reported as it is made.
 
@@ -90,7 +90,7 @@ REACH_EXPONENT = 8.0
 # but not below this multiple of the effective mass there, so that a heavy state lies within it.
 REACH_OVER_MASS = 1.5
 
-# --- Column weights (model/weights.py), tuned on the scoreboard's mocks with seeds below 100 ---
+# --- Column weights (model/expansion.py), tuned on the scoreboard's mocks with seeds below 100 ---
 
 # The weight is at most this multiple of the spectrum that the data allow. Without a cap, a steep
 # correlator spends all its modes on frequencies that must be empty.
@@ -127,7 +127,7 @@ MOST_CHANGE = 0.02
 # The default model is omega (omega + this / tau_max). The linear part is room for a transport peak.
 PRIOR_SLOPE = 0.1
 
-# --- The check (convex/check.py, inference/agreement.py) ---
+# --- The check (convex/check.py, inference/spectral_problem.py) ---
 
 # Two points that each pass then agree in the objective to OBJECTIVE_AGREEMENT.
 GAP_TOLERANCE = 5e-7
@@ -146,7 +146,7 @@ TIGHT_BOUND = 1e-3
 # keeps them valid. This is two standard deviations, like the margin that they will get.
 HELD_OUT_RISE = 4.0
 
-# --- Lambda (inference/lambda_path.py, inference/lambda_rules.py) ---
+# --- Lambda (inference/lambda_path.py, inference/lambda_path.py) ---
 
 # The scan starts where the spectrum is about to vanish: where lambda |x|_1 is this share of |y|^2.
 MOST_PENALTY = 0.1
@@ -166,7 +166,7 @@ RIVAL_KINK = 2.0
 # A resample's chi^2 is solved for at this many lambdas over the span that the rule looks at.
 SOLVES_IN_A_SPAN = 5
 
-# --- The multiscale dictionary (model/multiscale/); its costs are in priors.py there ---
+# --- The multiscale dictionary (model/multiscale/); its costs are in costs.py there ---
 # Places and widths are on the axis u, which is about ln(omega). In a pair of settings, the first is
 # for one-sided spectra and the second for two-sided ones.
 
@@ -272,7 +272,7 @@ EARLY_TIMES = 4
 # A clear peak changes G by this many standard deviations.
 LEAST_SIGNIFICANCE = 5.0
 
-# --- Correlator matrices (data/matrix_covariance.py, inference/states.py) ---
+# --- Correlator matrices (data/covariance.py, inference/states.py) ---
 
 # The correlations between entries are averaged over about so many times on each side. That, and
 # one earlier time to predict from, best foretold held-out samples of the public matrices.
@@ -324,12 +324,12 @@ SAME_NORMALISATION = 0.1
 # factor beyond SAME_NORMALISATION that leaves only this share of chi^2.
 LEAST_MISMATCH, LEFT_BY_FACTOR = 0.01, 0.01
 
-# --- Terms (tasks/term_effects.py) ---
+# --- Terms (tasks/variations.py) ---
 
 # The data object to a term that costs this much chi^2: four standard deviations.
 TERM_REFUSED = 16.0
 
-# --- Errors (inference/refits.py, tasks/systematics.py) ---
+# --- Errors (inference/resampling.py, tasks/variations.py) ---
 
 # The choice of lambda is not smooth on the scale of one configuration, so a refit leaves out this
 # share of them at once.

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import cvxspm
-from cvxspm.convex.problem import Problem, Structure
-from cvxspm.convex.rows import Rows
+from cvxspm.convex.problem import Problem, Rows, Structure
 from cvxspm.settings import Settings
 from cvxspm.toolkit.preparation import prepare
 

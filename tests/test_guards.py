@@ -7,11 +7,10 @@ from support import whitened_of
 
 import cvxspm
 from cvxspm import Correlator
-from cvxspm.data.covariance import fixed_by_the_others
+from cvxspm.data.covariance import fixed_by_the_others, whiten_entries
 from cvxspm.data.diagnostics import asymmetry, skew_warnings
 from cvxspm.data.independent import as_independent
-from cvxspm.data.matrix_covariance import whiten_entries
-from cvxspm.inference.lambda_rules import kink
+from cvxspm.inference.lambda_path import kink
 
 QUICK = {"omega_points": 401, "errors": "none"}
 TAU = np.arange(1.0, 13)

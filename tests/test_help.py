@@ -15,8 +15,8 @@ from support import hot
 
 import cvxspm
 from cvxspm.keywords import FitKeywords, ReadKeywords
-from cvxspm.output.figures.view import View
 from cvxspm.readers.options import ReadOptions
+from cvxspm.results.figures.view import View
 from cvxspm.settings import Settings
 
 

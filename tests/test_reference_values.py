@@ -6,7 +6,7 @@ import pytest
 from support import FIXTURES, public
 
 import cvxspm
-from cvxspm.physics.mock_data import exact_correlator
+from cvxspm.physics.mocks import exact_correlator
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm.inference.agreement import difference
+from cvxspm.inference.spectral_problem import difference
 from cvxspm.solvers import Admm
-from cvxspm.tasks.crosscheck.answers import answer, answer_each, certified
+from cvxspm.tasks.crosscheck import answer, answer_each, certified
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import cvxspm
-from cvxspm.output.text import with_error
+from cvxspm.results.text import with_error
 
 from .cases import DATA, REAL, Real
 from .report import ROOT, each, machine, publish, table

@@ -11,8 +11,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
-from cvxspm.physics.mock_data import mock_correlator
-from cvxspm.physics.mock_spectra import SPECTRA, resonance, smooth_step, transport_peak
+from cvxspm.physics.mocks import SPECTRA, mock_correlator, resonance, smooth_step, transport_peak
 from cvxspm.readers.reading import read
 
 DATA = Path(os.environ.get("CVXSPM_DATA", Path(__file__).parents[2] / "shared" / "data"))

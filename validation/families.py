@@ -12,8 +12,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
-from cvxspm.physics.mock_data import exact_correlator
-from cvxspm.physics.mock_spectra import smooth_step, transport_peak
+from cvxspm.physics.mocks import exact_correlator, smooth_step, transport_peak
 
 Curve = Callable[[Array], Array]
 FRESH = 500_000

@@ -11,11 +11,11 @@ import cvxspm
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import silent
-from cvxspm.inference.stated.allowed import allowed_by
+from cvxspm.inference.stated.profile import allowed_by
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.physics.mock_data import exact_correlator
+from cvxspm.physics.mocks import exact_correlator
 from cvxspm.settings import Settings
-from cvxspm.tasks.thermal.state import cold_state
+from cvxspm.tasks.heated_state import cold_state
 from cvxspm.toolkit.preparation import prepare
 
 from .report import each, publish, table

@@ -16,7 +16,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.progress import silent
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.settings import Settings
-from cvxspm.tasks.thermal.state import cold_state
+from cvxspm.tasks.heated_state import cold_state
 from cvxspm.toolkit.preparation import prepare
 
 from .families import FRESH

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import signal
 
 from cvxspm.common.arrays import Array
-from cvxspm.data.chi2_law import law_of
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.covariance import whiten
+from cvxspm.data.covariance import law_of, whiten
 from cvxspm.data.independent import as_independent
 
 from .report import each, publish, table

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cvxspm
-from cvxspm.output.figures.panels import style
+from cvxspm.results.figures.panels import style
 
 from .cases import FRESH_SEEDS, NOISES, NTS, PEAKLESS, TWO_PEAKS, Mock
 from .paper_runs import paper_run

@@ -11,7 +11,7 @@ import numpy as np
 
 import cvxspm
 from cvxspm.common.arrays import Array
-from cvxspm.physics.mock_spectra import smooth_step
+from cvxspm.physics.mocks import smooth_step
 
 from .stated_cases import between, noisy, periodic
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from matplotlib.figure import Figure
 
-from cvxspm.output.figures.panels import COLOURS, logarithmic
+from cvxspm.results.figures.panels import COLOURS, logarithmic
 
 from .report import ROOT, TABLES
 

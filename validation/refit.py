@@ -1,4 +1,4 @@
-"""Fits the fitted numbers of `tuning.py` and `priors.py` again, for a low error and true coverage.
+"""Fits the fitted numbers of `tuning.py` and `costs.py` again, for a low error and true coverage.
 
 Each case is fitted twice, with all numbers moved at once: by random signs, and by their opposites.
 That gives the slopes of all scores from two fits a case, however many numbers there are (Spall's

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm.output.text import peak_position
+from cvxspm.results.text import peak_position
 
 from .cases import (
     FRESH_SEEDS,

@@ -16,7 +16,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.progress import silent
 from cvxspm.inference.stated.stable import towers_in
-from cvxspm.output.text import with_error
+from cvxspm.results.text import with_error
 from cvxspm.settings import Settings
 
 from .cases import REAL, Real

@@ -12,7 +12,7 @@ import numpy as np
 
 import cvxspm
 from cvxspm.common.arrays import Array
-from cvxspm.physics.mock_spectra import smooth_step
+from cvxspm.physics.mocks import smooth_step
 
 from .matrix_mocks import matrix_of, states_of
 

@@ -9,7 +9,7 @@ import cvxspm
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.physics.mock_spectra import transport_peak
+from cvxspm.physics.mocks import transport_peak
 from cvxspm.settings import Settings
 from cvxspm.toolkit.preparation import prepare
 

@@ -7,7 +7,7 @@ import numpy as np
 import cvxspm
 from cvxspm import functionals, terms
 from cvxspm.common.arrays import Array
-from cvxspm.physics.mock_spectra import transport_peak
+from cvxspm.physics.mocks import transport_peak
 
 from .report import each, publish, table
 

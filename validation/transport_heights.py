@@ -10,10 +10,10 @@ import cvxspm
 from cvxspm import terms
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import silent
-from cvxspm.physics.mock_spectra import smooth_step
+from cvxspm.physics.mocks import smooth_step
 from cvxspm.settings import Settings
-from cvxspm.tasks.transport_heights import heights_against_width
-from cvxspm.terms.smooth_at_zero import SmoothAtZero
+from cvxspm.tasks.transport import heights_against_width
+from cvxspm.terms.constraints import SmoothAtZero
 from cvxspm.toolkit.preparation import prepare
 
 from .families import FRESH

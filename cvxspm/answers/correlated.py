@@ -17,8 +17,7 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.data.correlator import Correlator, variance_factor
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.correlator import Correlator, CorrelatorMatrix, variance_factor
 from cvxspm.readers.objects import is_corr
 
 _REMEDY = "Give the data that were analysed, with the same times and normalisation."

@@ -1,13 +1,16 @@
-"""A user's own Python objects, named as `module:name` or `path/to/file.py:name`."""
+"""Code that is found by name: the user's own objects, and our registered extensions."""
 
 import importlib
 import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import InputError
+
+# -------------------------------------------------------------------------------------------------
+# A user's own Python objects, named as `module:name` or `path/to/file.py:name`.
 
 
 def anchored(reference: str, folder: Path) -> str:
@@ -49,3 +52,18 @@ def load_function(reference: str) -> Callable[..., Any]:
             "or file.py:function."
         ) from error
     return function
+
+
+# -------------------------------------------------------------------------------------------------
+# Kernels, terms, solvers, methods and formats are each registered by one line: their import.
+
+T = TypeVar("T")
+
+
+def instances_in(namespace: Mapping[str, Any], kind: type[T]) -> list[T]:
+    return [item for item in namespace.values() if isinstance(item, kind)]
+
+
+def subclasses_in(namespace: Mapping[str, Any], base: Any) -> list[Any]:
+    classes = instances_in(namespace, type)
+    return [item for item in classes if issubclass(item, base) and item is not base]

@@ -11,17 +11,79 @@ that an infeasible point cannot hide behind an objective that is too low.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
 
-from .component_gap import Dual, component_gap
-from .problem import Point, Problem, Structure
-from .rows import MULTIPLIER_RANGE, Rows
+from .problem import MULTIPLIER_RANGE, Point, Problem, Rows, Structure
+
+# -------------------------------------------------------------------------------------------------
+# The components' part of the duality gap.
+#
+# The Lagrangian is linear in their weights e >= 0. At the optimum its slope vanishes where e > 0,
+# and is nowhere negative. A slope that is left over costs
+#
+#     |slope| . e  +  (its most negative entry) * (the most that the sum of e can be).
+
+
+class Dual(NamedTuple):
+    shift: Array  # the dual misfit less the primal one
+    subgradient: Array  # of lambda |x|_1, as the dual point has it
+    slope: Array  # of the Lagrangian in e
+
+
+def component_gap(problem: Problem, x: Array, e: Array, dual: Dual, objective: float) -> float:
+    """The least of three valid prices of the slope.
+
+    Rounding in the misfit, times a large component, leaves a slope. But the dual misfit of a mode
+    with x = 0 is nearly free to move, and moving it can level some of the slope at less cost.
+    """
+    structure, slope, radius = problem.structure, dual.slope, objective / problem.lam
+    most = _most_components(problem, objective)
+    columns, padding = np.vstack([structure.extra, structure.beyond]), (0, len(structure.beyond))
+    # A move of the dual misfit costs `rate`, and more once the subgradient has no `dual_slack` left.
+    dual_slack = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
+    rate = np.pad(structure.s * np.abs(x) + np.abs(dual.shift), padding)
+    ease = 1 / (
+        rate + np.pad(radius * structure.s * (dual_slack < 1e-3 * problem.lam), padding) + 1e-3
+    )
+    prices = []
+    for levelled in (np.zeros(len(e), dtype=bool), slope < 0, (slope < 0) | (e > 1e-6 * e.max())):
+        move = np.zeros(len(rate))
+        if levelled.any() and np.isfinite(ease).all() and np.isfinite(slope).all():
+            move = ease * np.linalg.lstsq(columns[:, levelled].T * ease, slope[levelled])[0]
+        left, move = slope - move @ columns, np.abs(move)
+        price = (
+            move @ (rate + move / 2)
+            + radius * np.maximum(structure.s * move[: len(x)] - dual_slack, 0.0).sum()
+        )
+        fall = most * -left.min() if left.min() < 0 else 0.0
+        prices.append(price + np.abs(left) @ np.abs(e) + fall)
+    return float(np.min(prices))
+
+
+def _most_components(problem: Problem, objective: float) -> float:
+    """A bound on the sum of e, for every point that is better than `objective`.
+
+    Such a point has |x|_1 <= objective / lambda and a misfit no longer than sqrt(2 objective).
+    Along a direction in which every component adds to the data, that leaves e only so much room.
+    """
+    structure = problem.structure
+    direction, least = structure.shared_direction
+    if not least > 0:
+        return np.inf
+    from_modes = np.abs(direction[: len(structure.s)] * structure.s).max() * objective / problem.lam
+    along = direction @ np.r_[problem.y, problem.y_beyond]
+    return float(max(along + np.sqrt(2 * objective) + from_modes, 0.0) / least)
+
+
+# -------------------------------------------------------------------------------------------------
+# The one judge of every solver: it sees a problem and a primal-dual point, and nothing else.
 
 
 @dataclass(frozen=True)
@@ -249,3 +311,65 @@ def _lasso_gap(
     step = np.minimum(np.maximum(step, -radius - x), radius - x)
     gain = step * (slope - 0.5 * curvature * step) - lam * (np.abs(x + step) - np.abs(x))
     return float(np.abs(gain).sum()), misfit - s * step
+
+
+# -------------------------------------------------------------------------------------------------
+# An interior-point method leaves r small where it should vanish, and rho can be e^40 times r.
+
+
+def with_exact_zeros(problem: Problem, point: Point) -> Point:
+    unknown = point.unknown
+    if problem.structure.positivity == "relaxed":
+        units = problem.structure.grid_units
+        is_zero = problem.gamma * unknown / units < 1e-3 * point.mu * units
+    else:
+        is_zero = np.abs(problem.structure.s * unknown).max() < 1e-6 * np.abs(problem.y).max()
+    return replace(point, unknown=np.where(is_zero, 0.0, unknown))
+
+
+def judge_with_zeros(problem: Problem, point: Point) -> Solution:
+    """The clean point if it passes the check, and otherwise the better of the two."""
+    clean = judge(problem, with_exact_zeros(problem, point))
+    return clean if clean.optimal else better(clean, judge(problem, point))
+
+
+# -------------------------------------------------------------------------------------------------
+# The check of a point that comes from outside, without multipliers.
+#
+# Any multipliers give a lower bound on the optimum, whoever found them, and the check recomputes
+# that bound. So such a point is judged with the multipliers of our own solver.
+
+
+def require_checkable(problem: Problem) -> None:
+    for term in problem.structure.declared:
+        raise InputError(
+            f"The term {term.name!r} is stated in CVXPY only, so a point from elsewhere cannot be "
+            "checked. Use --solver clarabel."
+        )
+
+
+def split_unknowns(problem: Problem, point: Any) -> tuple[Array, Array]:
+    """A user's point as x (or r, in the relaxed problem) and e."""
+    structure, count = problem.structure, problem.structure.n_extra
+    is_relaxed = structure.positivity == "relaxed"
+    name, size = ("r", len(structure.v)) if is_relaxed else ("x", len(structure.s))
+    try:
+        values = np.array(point, dtype=float)
+        found = f"has the shape {values.shape}"
+    except (TypeError, ValueError):
+        values, found = np.zeros(0), "is no array of numbers"
+    if values.shape != (size + count,):
+        more = f", and then the {count} of e" if count else ""
+        raise InputError(
+            f"the point {'is None' if point is None else found}. With positivity "
+            f"{structure.positivity!r}, give the {size} values of {name}{more}; --positivity "
+            "chooses the model."
+        )
+    return values[:size], values[size:]
+
+
+def judge_unknowns(problem: Problem, point: Any, ours: Solution) -> Solution:
+    """Judge a user's point, with the multipliers of the solution `ours`."""
+    unknown, e = split_unknowns(problem, point)
+    with np.errstate(all="ignore"):  # a point that has overflowed simply fails
+        return judge(problem, replace(ours.point, unknown=unknown, e=e))

@@ -6,7 +6,7 @@ x z = 0. Each step is Newton's for  x z = mu  with a smaller mu, and that equati
     dx + D dz = wanted,      where D is x / z, or what stands for it in a non-linear cone.
 
 All other equations are linear, and belong to the caller. The paper's problem needs only the
-`Orthant`; the cones of matrices and of chi^2 are in `positive/cones.py`.
+`Orthant`; the cones of matrices and of chi^2 are in `positive/interior.py`.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,11 +1,4 @@
-"""A Euclidean correlator G(tau) that keeps its samples.
-
-For N configurations G_n, the mean is G = sum G_n / N, and its covariance is
-
-    C = sum (G_n - G) (G_n - G)^T / (N (N - 1)).
-
-For jackknife means the factor is (N - 1) / N, and for bootstrap means 1 / (N - 1).
-"""
+"""The data: a correlator with its samples, Matsubara data, and a matrix of correlators."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -16,6 +9,15 @@ from scipy import sparse
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
+
+# -------------------------------------------------------------------------------------------------
+# A Euclidean correlator G(tau) that keeps its samples.
+#
+# For N configurations G_n, the mean is G = sum G_n / N, and its covariance is
+#
+#     C = sum (G_n - G) (G_n - G)^T / (N (N - 1)).
+#
+# For jackknife means the factor is (N - 1) / N, and for bootstrap means 1 / (N - 1).
 
 MOST_SAMPLES = 1_000_000
 MOST_TIMES = 10_000
@@ -319,3 +321,93 @@ class Correlator:
         plain = np.linalg.norm(self._deviations(), axis=0)
         factors = np.divide(errors, plain, out=np.ones(len(plain)), where=plain > 0)
         return replace(self, _error_factors=factors)
+
+
+# -------------------------------------------------------------------------------------------------
+# A Green's function at Matsubara frequencies, as real numbers.
+#
+# Each complex value is two data. So that they can be held as those of a correlator are, the
+# imaginary part at omega_n is filed under the "time" -omega_n, and the real part under +omega_n.
+
+
+def as_real(values: Any, omega_n: Array) -> Array:
+    """The imaginary parts backward, and then the real ones. At omega_n = 0, G is real."""
+    return np.concatenate([values.imag[..., omega_n > 0][..., ::-1], values.real], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class MatsubaraData(Correlator):
+    """`nt` is beta."""
+
+    @property
+    def _statistics(self) -> str:
+        """The kernel that has these frequencies."""
+        assert self.nt is not None
+        return "fermion" if round(self.tau[-1] * self.nt / np.pi) % 2 else "boson"
+
+    def _check_period(self, tau: Array) -> None:
+        """Frequencies need not lie within beta."""
+
+    def _places(self) -> Array:
+        return np.abs(self.tau)
+
+    def _size(self) -> Array:
+        """The modulus, since symmetry may make one of the parts vanish."""
+        _, which = np.unique(self._places(), return_inverse=True)
+        return np.sqrt(np.bincount(which, self.mean**2))[which]
+
+    def fold(self) -> Correlator:
+        raise InputError(f"{self.name}: Matsubara data cannot be folded. Fit them as they are.")
+
+
+# -------------------------------------------------------------------------------------------------
+# A symmetric matrix of correlators G_ab(tau), between several operators.
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatorMatrix:
+    """What `read` gives with `matrix=True`.
+
+    `entries` holds a correlator for each (a, b) with a <= b, and `labels` name the operators.
+    `element` is the entry whose spectrum is reported as rho, and which `bounds` speaks of.
+    """
+
+    entries: dict[tuple[int, int], Correlator]
+    labels: tuple[str, ...]
+    element: tuple[int, int] = (0, 0)
+
+    @property
+    def _first(self) -> Correlator:
+        """It has the name, the notes and the origin of them all."""
+        return self.entries[0, 0]
+
+    @property
+    def _chosen(self) -> Correlator:
+        return self.entries[min(self.element), max(self.element)]
+
+    @property
+    def nt(self) -> float | None:
+        return self._first.nt
+
+    def _traced(self) -> "CorrelatorMatrix":
+        return replace(self, entries={place: one._traced() for place, one in self.entries.items()})
+
+    def _samples(self) -> Array:
+        """(samples, times, a, b)."""
+        indices = range(len(self.labels))
+        rows = [[self.entries[min(a, b), max(a, b)].samples for b in indices] for a in indices]
+        return np.array(rows).transpose(2, 3, 0, 1)
+
+
+# What every task takes.
+Data = Correlator | CorrelatorMatrix
+
+
+def as_matrix(data: Data) -> CorrelatorMatrix:
+    """A single correlator is a matrix of one entry."""
+    return data if isinstance(data, CorrelatorMatrix) else CorrelatorMatrix({(0, 0): data}, ("0",))
+
+
+def flattened(first: Correlator, columns: Array) -> Correlator:
+    """Any columns, as samples of the same kind as those of `first`."""
+    return replace(first, samples=columns, tau=np.arange(columns.shape[1]), nt=None, _of_input=None)

@@ -7,10 +7,10 @@ The entries of C can span thirty orders, so all algebra is done on R.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
@@ -153,3 +153,209 @@ def shrinkage_of(unit: Array, gram: Array) -> float:
     ratio = noise / max(size, 1e-300)
     # With two or three samples the estimated noise can vanish, though the matrix is singular.
     return float(np.clip(ratio, 1 / count**2, 1.0))
+
+
+# -------------------------------------------------------------------------------------------------
+# How large chi^2 may be, under the covariance that is actually used.
+#
+# With a known covariance, chi^2 of the true correlator has M degrees of freedom, and with an
+# estimated one it is Hotelling's T^2. A shrunk or diagonal covariance has no such law. But the mean
+# lies off the truth just as one sample lies off the others, so each sample in turn is held out, and
+# its chi^2 under the covariance of the rest is one draw from the law that we need.
+
+_SHRINKAGES = np.geomspace(1e-8, 1, 33)
+
+
+@dataclass(frozen=True)
+class ScaledF:
+    """The distribution of chi^2: `scale` times an F distribution with these degrees of freedom.
+
+    `dfd` is infinite for a known covariance.
+    """
+
+    scale: float
+    dfn: float
+    dfd: float = np.inf
+
+    @classmethod
+    def exact(cls, times: int, samples: int | None = None) -> "ScaledF":
+        """For a known covariance, or a full one that was estimated from `samples`."""
+        if samples is None:
+            return cls(times, times)
+        return cls(times * (samples - 1) / (samples - times), times, samples - times)
+
+    @classmethod
+    def of_draws(cls, draws: Array, times: int) -> "ScaledF":
+        """The law with the mean and variance of `draws`, widened since these are estimates."""
+        dfn = float(np.clip(2 * draws.mean() ** 2 / (draws.var(ddof=1) + 1e-300), 1, times))
+        return cls(float(draws.mean()), dfn, len(draws) - 1)
+
+    def limit(self, confidence: float) -> float:
+        """The chi^2 that the true correlator stays below with this probability."""
+        if np.isinf(self.dfd):
+            return float(self.scale * special.chdtri(self.dfn, 1 - confidence) / self.dfn)
+        return float(self.scale * special.fdtri(self.dfn, self.dfd, confidence))
+
+    def delta_chi2(self, least: float, confidence: float) -> float:
+        """How far the true value of one parameter raises chi^2 above a best fit with `least`.
+
+        An estimated covariance enlarges both, so a large `least` implies a large rise.
+        """
+        unit = max(self.scale / self.dfn, 1.0)
+        inflation = unit + least / self.dfd
+        return ScaledF(inflation, 1, self.dfd).limit(confidence)
+
+    def chance_above(self, chi2: Array) -> Array:
+        if np.isinf(self.dfd):
+            return np.asarray(special.chdtrc(self.dfn, chi2 * self.dfn / self.scale))
+        return np.asarray(special.fdtrc(self.dfn, self.dfd, chi2 / self.scale))
+
+
+def chance_of_sum(one: ScaledF, other: ScaledF, chi2: float) -> float:
+    """The probability that two independent chi^2 add up to more than this."""
+    edges = np.linspace(0, min(chi2, one.limit(1 - 1e-15)), 4001)
+    beyond = one.chance_above(edges)
+    # Each stretch counts as at its upper edge, which can only raise the answer.
+    return float(min(beyond[-1] - np.diff(beyond) @ other.chance_above(chi2 - edges[1:]), 1.0))
+
+
+def law_of(data: Correlator, whitening: Whitening) -> ScaledF:
+    count, times = data.samples.shape
+    if count > 1 and whitening.description == "full":
+        return ScaledF.exact(times, count)
+    if count == 1 and data.sample_count:  # errors that are estimates, without their correlations
+        return ScaledF(times, times, data.sample_count - 1)
+    if count == 1 or whitening.errors is None:
+        return ScaledF.exact(times)
+    if count < tuning.FEWEST_SAMPLES:  # the widest case: all times move together
+        return ScaledF(times, 1, count - 1)
+    draws, _ = _held_out(data, np.array([whitening.shrinkage or 1.0]))
+    return ScaledF.of_draws(draws[:, 0], times)
+
+
+def sharpest_test(data: Correlator) -> tuple[Whitening, ScaledF] | None:
+    """The covariance that best predicts a held-out sample, and its law.
+
+    A fit is shrunk further than this, to be stable. That hides any misfit which is small beside
+    the errors, though huge beside what the correlations allow.
+    """
+    if len(data.samples) < tuning.FEWEST_SAMPLES:
+        return None
+    draws, log_volumes = _held_out(data, _SHRINKAGES)
+    best = int((draws + log_volumes).mean(axis=0).argmin())
+    return shrunk(data, _SHRINKAGES[best]), ScaledF.of_draws(draws[:, best], len(data.tau))
+
+
+def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:
+    """chi^2 and log det C, for each held-out sample (row) and shrinkage (column)."""
+    rows = data._deviations()
+    rows = rows[rows[:, 0].argsort()]  # so that the order of the configurations cannot matter
+    (count, times), draws, log_volumes = rows.shape, [], []
+    least = 1e-6 * rows.std(axis=0)  # for a time at which only the held-out sample differs
+    for i in np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int):
+        rest = np.delete(rows, i, axis=0)
+        centre, scatter = rest.mean(axis=0), np.maximum(rest.std(axis=0, ddof=1), least)
+        miss = (rows[i] - centre) / scatter * np.sqrt(1 - 1 / count)
+        if np.all(shrinkages == 1):
+            variances, along = np.zeros(0), np.zeros(0)
+        else:
+            _, s, vt = np.linalg.svd((rest - centre) / scatter, full_matrices=False)
+            variances, along = s * s / (count - 2), vt @ miss
+        structure = np.outer(1 - shrinkages, variances) + shrinkages[:, None]
+        across = max(miss @ miss - along @ along, 0.0)
+        draws.append((along**2 / structure).sum(axis=1) + across / shrinkages)
+        log_volumes.append(
+            np.log(structure).sum(axis=1) + (times - len(along)) * np.log(shrinkages)
+        )
+    return np.array(draws), np.array(log_volumes)
+
+
+# -------------------------------------------------------------------------------------------------
+# The covariance of a correlator matrix, which has far more data than there are samples.
+#
+# Shrinking it toward no correlations would lose the two that matter, so they are taken out first:
+#
+# 1. each entry loses the part of its noise that its previous time predicts;
+# 2. the entries of one time are decorrelated, with a matrix that nearby times help to estimate;
+# 3. what is left is shrunk, as for a single correlator.
+#
+# Such an estimate fits its own samples too well. So it is scaled, and its law of chi^2 is found, by
+# holding out one sample at a time.
+
+
+@dataclass(frozen=True, eq=False)
+class ModelledWhitening:
+    """W as its three steps. The last takes out part of the noise along each sample.
+
+    `calibration` is the factor that the held-out samples asked for, and `law` that of their chi^2.
+    """
+
+    slopes: Array
+    per_time: Array
+    samples: Array
+    root: Array
+    calibration: float = 1.0
+    law: ScaledF | None = None
+
+    description = "modelled"
+
+    @classmethod
+    def of(cls, deviations: Array) -> "ModelledWhitening":
+        """For the deviations D (samples, times, entries), with D^T D as the covariance."""
+        count, times, entries = deviations.shape
+        before, after = deviations[:, :-1], deviations[:, 1:]
+        slopes = (before * after).sum(axis=0) / (before**2).sum(axis=0).clip(1e-300)
+        left = _unforetold(deviations.transpose(1, 2, 0), slopes)
+        sizes = np.linalg.norm(left, axis=2, keepdims=True).clip(1e-300)
+        apart = np.subtract.outer(np.arange(times), np.arange(times)) / tuning.NEARBY_TIMES
+        near = np.exp(-(apart**2) / 2)
+        across = np.tensordot(
+            near / near.sum(axis=1)[:, None], left @ left.mT / sizes / sizes.mT, 1
+        )
+        across += tuning.LEAST_OWN_NOISE * np.eye(entries)
+        per_time = np.linalg.inv(np.linalg.cholesky(across)) / sizes.mT
+        left = per_time @ left
+        sizes = np.linalg.norm(left, axis=2, keepdims=True).clip(1e-300)
+        unit = (left / sizes).reshape(-1, count).T
+        # The shrunk correlations are a multiple of  1 + S^T S.  Their root follows from S S^T.
+        share = shrinkage_of(unit, gram := unit @ unit.T)
+        root = linalg.cholesky(np.eye(count) + (1 / share - 1) * gram, lower=True)
+        return cls(slopes, per_time / sizes / np.sqrt(share), np.sqrt(1 / share - 1) * unit, root)
+
+    def __call__(self, values: Array) -> Array:
+        """W @ values, where the first axis runs over the entries of each time in turn."""
+        by_time = values.reshape(*self.per_time.shape[:2], -1)
+        unit = (self.per_time @ _unforetold(by_time, self.slopes)).reshape(values.shape)
+        along = linalg.solve_triangular(self.root, self.samples @ unit, lower=True)
+        along = linalg.solve_triangular(self.root.T + np.eye(len(along)), along)
+        return np.asarray(self.calibration * (unit - self.samples.T @ along))
+
+
+def _unforetold(values: Array, slopes: Array) -> Array:
+    """For values of (times, entries, any)."""
+    return np.concatenate([values[:1], values[1:] - slopes[:, :, None] * values[:-1]])
+
+
+def whiten_entries(
+    flat: Correlator, entries: int, covariance: str
+) -> Whitening | ModelledWhitening:
+    """`flat` has a column for each datum."""
+    count, data = flat.samples.shape
+    if covariance == "diagonal" or not has_too_few_samples(flat):
+        plain = whiten(flat, covariance)
+        if not plain.shrinkage:
+            return plain
+    rows = flat._deviations().reshape(count, -1, entries)
+    # Sorted, so that the order of the configurations cannot matter.
+    rows = rows[rows[:, 0, 0].argsort()]
+    held = np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int)
+    chi2 = np.array([_held_out_of_a_matrix(rows, index) for index in held])
+    calibration = float(np.sqrt(data / chi2.mean()))
+    law = ScaledF.of_draws(chi2 * calibration**2, data)
+    return replace(ModelledWhitening.of(rows), calibration=calibration, law=law)
+
+
+def _held_out_of_a_matrix(rows: Array, index: int) -> float:
+    rest, count = np.delete(rows, index, axis=0), len(rows)
+    miss = ModelledWhitening.of(rest - rest.mean(axis=0))((rows[index] - rest.mean(axis=0)).ravel())
+    return float(miss @ miss * (count - 2) * (1 - 1 / count))

@@ -8,8 +8,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import listing
 
-from .correlator import Correlator
-from .matsubara import MatsubaraData
+from .correlator import Correlator, MatsubaraData
 
 _TWO_STATES = "Check --nt. If the halves hold different states, give --kernel baryon."
 # A Gaussian that scatters by this share of its mean has negative samples. The modulus of pure noise

@@ -16,14 +16,13 @@ from cvxspm.functionals import Functional
 
 from . import low_end
 from .curves import Curve, Observables, observables_of
+from .draws.peaks import Feature
+from .draws.sample import Draws, quantiles
+from .draws.statistics import DrawResponses, PeakStatistics, calibrated_positions
 from .integrals import NEEDS_A_THRESHOLD, column_names, named, row_of_integral
-from .matrix_states import state_of
-from .multiscale.draws import Draws, quantiles
-from .multiscale.features import Feature
-from .multiscale.statistics import PeakStatistics, calibrated_positions
 from .resampling import Resamples, Scatter
-from .responses import DrawResponses
 from .stated.stable import StableState
+from .states import state_of
 
 
 class Band:

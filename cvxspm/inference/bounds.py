@@ -10,26 +10,31 @@ fit as that of a profile-likelihood interval does.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse, special
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
-from cvxspm.convex.positive.bounds import Bound, least_cost
+from cvxspm.common.arrays import Array, Mask
+from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.data.chi2_law import ScaledF
+from cvxspm.convex.positive.solver import Bound, least_cost, least_without_data
+from cvxspm.convex.problem import Declared, Rows
+from cvxspm.data.covariance import ScaledF
 from cvxspm.functionals import Functional
-from cvxspm.model.frequencies import Range
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.every_frequency import Range
+from cvxspm.model.whitened_data import WhitenedData, assembled
+from cvxspm.terms import Envelope
 from cvxspm.terms.base import Term
+from cvxspm.terms.catalogue import LIMIT_THE_SIZE, pieces_of
 from cvxspm.terms.space import Space
 
 from .integrals import Cost, cost_of, factor_at
-from .under_terms import UnderTerms
+from .lines import UnderTerms
 
 INFEASIBLE = {"lower": np.nan, "upper": np.nan, "gap": np.nan, "status": "infeasible"}
 # A bias may be all but zero, so it is judged against so many errors, and is tight to 1 % of one.
@@ -194,3 +199,173 @@ def _quantile(whitened: WhitenedData, measured: int, confidence: float) -> tuple
         f"The covariance is {description}, so the confidence is not guaranteed. That takes "
         f"{remedy}."
     ]
+
+
+# -------------------------------------------------------------------------------------------------
+# Bounds that need no inverse covariance, and so hold with fewer samples than times.
+#
+# The proof of a lower bound is a set of coefficients g with  K^T g <= f  at every frequency. Then
+# g . G <= integral of f rho  for the true G, whatever g was chosen by. So g is chosen on the first
+# third of the samples. On the others, g . G is a plain mean, and Student's t gives its error.
+
+_FEWEST_SAMPLES = 15
+
+
+class HeldOutRegion(Region):
+    """Each pair of bounds has the confidence of the `whole` data's region, but on its own."""
+
+    def __init__(self, whole: Region) -> None:
+        self.whole, flat = whole, whole.whitened.entries.flat
+        if len(flat.samples) < _FEWEST_SAMPLES or flat.resampled == "bootstrap":
+            raise InputError(
+                f"{flat.name}: --held-out splits the configurations, and needs {_FEWEST_SAMPLES} "
+                "independent ones. Give those, or --sample-count for a mean, or drop it."
+            )
+        first, others = np.split(flat._configurations(), [len(flat.samples) // 3])
+        super().__init__(whole.whitened.with_samples(first), whole.confidence, whole.solver)
+        self._student_t = special.stdtrit(len(others) - 1, (1 + self.confidence) / 2)
+        # The other samples, whitened and turned as the design has turned the mean of the first.
+        sample, design = self.whitened.entries.mean, self.every.design
+        in_modes = sample.by_mode(self.every.modes).reshape(others.shape[1], -1)
+        turn = in_modes @ design.whitener.inverse
+        self._deviations = sample.whitening(others.T).T @ turn - design.target
+
+    def _quantile(self, measured: int) -> tuple[float, list[str]]:
+        """Any limit gives a valid g. It need only leave some room above the best fit."""
+        law = self.whitened.law
+        return self.best_fit.chi2 + tuning.HELD_OUT_RISE * law.scale / law.dfn, []
+
+    def _limit(self) -> float:
+        return self.quantile
+
+    @property
+    def is_empty(self) -> bool:
+        return self.whole.is_empty or np.isinf(self.limit)
+
+    def _minimum(self, cost: Cost, scale: float) -> Bound:
+        bound = super()._minimum(cost, scale)
+        if bound.dual is None:  # it rests on no data
+            return bound
+        of_data, of_measurements = np.split(bound.dual, [self._deviations.shape[1]])
+        values = self._deviations @ of_data
+        variance = values.var(ddof=1) / len(values) + of_measurements @ of_measurements
+        margin_of_the_first = self._in_modes * np.linalg.norm(bound.dual)
+        moved = margin_of_the_first + values.mean() - self._student_t * np.sqrt(variance)
+        proven = max(bound.proven + moved, least_without_data(self._family.costing(cost, 0, 0)))
+        # The gap is still that of the solve.
+        reached = proven + bound.gap(scale) * max(abs(proven), scale)
+        return replace(bound, proven=proven, reached=reached)
+
+    def bias(self, cost: Cost, row: dict[str, Any], value: float, error: float) -> Range:
+        own = row_of(self.extremes(cost, BIAS_SCALE * error))
+        return (-np.inf, np.inf) if row["status"] == "unbounded" else (own["lower"], own["upper"])
+
+
+# -------------------------------------------------------------------------------------------------
+# Bounds for a spectrum that may change sign.
+#
+# The data alone limit no integral of it, since large parts could cancel. But above a known floor,
+# rho - floor is a positive spectrum of the data  G - K floor,  and has the usual bounds.
+
+
+def region_of_any_sign(
+    whitened: WhitenedData, confidence: float, solver: Any
+) -> "Region | Unlimited":
+    floor = _floor_of(whitened)
+    if np.isinf(floor).any():
+        return Unlimited(whitened, confidence, floor)
+    if whitened.components:
+        raise InputError("Bounds with --positivity none take no component. Drop one of the two.")
+    return AboveAFloor(whitened, confidence, solver, floor)
+
+
+def _floor_of(whitened: WhitenedData) -> Array:
+    """The least reduced spectrum that the envelopes allow, for each unknown."""
+    size = whitened.spectra.size
+    space = whitened.space(np.ones(size), np.ones(len(whitened.components)), None)
+    floor = np.full(size, -np.inf)
+    for rows in pieces_of([t for t in whitened.terms if isinstance(t, Envelope)], space)[0]:
+        each = sparse.coo_array(rows.grid)
+        is_lower = each.data > 0
+        np.maximum.at(floor, each.col[is_lower], (rows.offset[each.row] / each.data)[is_lower])
+    if np.isinf(floor).all():
+        return floor
+    # No envelope speaks of omega = 0 where rho vanishes, and nothing negative is put there.
+    at_zero = np.flatnonzero(whitened.kernel.omega[whitened.support] == 0)
+    floor[at_zero] = np.nan_to_num(floor[at_zero], neginf=0.0)
+    return floor
+
+
+class Unlimited:
+    """It stands in for a `Region` where there is no floor, or one with holes."""
+
+    no_fit = None
+
+    def __init__(self, whitened: WhitenedData, confidence: float, floor: Array) -> None:
+        self.whitened, self.confidence = whitened, confidence
+        self.limit = whitened.law.limit(confidence)
+        omega = whitened.kernel.omega[np.concatenate(whitened.spectra.supports)][np.isinf(floor)]
+        self.warnings = [
+            f"The spectrum may be as negative as it likes from omega = {omega.min():.4g} to "
+            f"{omega.max():.4g}, so there are only the linear estimates, with no limit on their "
+            f"bias. For bounds and a band, {LIMIT_THE_SIZE}."
+        ]
+
+    def bounds_and_spectra(self, functional: Functional) -> tuple[dict[str, Any], list[Point]]:
+        return dict(UNBOUNDED), []
+
+    def bias(self, cost: Cost, row: dict[str, Any], value: float, error: float) -> Range:
+        return -np.inf, np.inf
+
+
+class AboveAFloor(Region):
+    """Its `whitened` data are those of  rho - floor.  Its answers are those of rho."""
+
+    def __init__(self, signed: WhitenedData, confidence: float, solver: Any, floor: Array) -> None:
+        data = replace(signed.data, samples=signed.data.samples - signed.spectra.matrix @ floor)
+        terms = [_Lifted(term, floor) for term in signed.terms]
+        kernels = signed.spectra.kernels
+        super().__init__(
+            assembled(data, signed.assumed_noise, kernels, terms, True), confidence, solver
+        )
+        self._amplitudes = floor * signed.kernel.relative_cells[signed.support]
+
+    def _of_floor(self, cost: Cost) -> float:
+        return float(cost(self.frequencies.of_grid) @ self._amplitudes)
+
+    def bounds_and_spectra(self, functional: Functional) -> tuple[dict[str, Any], list[Point]]:
+        row = super().bounds_and_spectra(functional)[0]
+        known = self._of_floor(cost_of(functional, self.whitened))
+        return row | {end: row[end] + known for end in ("lower", "upper")}, []
+
+    def bias(self, cost: Cost, row: dict[str, Any], value: float, error: float) -> Range:
+        known = self._of_floor(cost)
+        low, high = super().bias(cost, row, value + known, error)
+        return low + known, high + known
+
+
+@dataclass(frozen=True, eq=False)
+class _Lifted(Term):
+    """A term on rho, as one on  rho - floor."""
+
+    term: Term
+    floor: Array
+
+    @property
+    def _name(self) -> str:
+        return self.term._name
+
+    def _support(self, omega: Array) -> Mask:
+        return self.term._support(omega)
+
+    def _pieces(self, space: Space) -> list[Rows | Declared]:
+        lifted: list[Rows | Declared] = []
+        for piece in self.term._pieces(space):
+            if isinstance(piece, Rows):
+                offset = piece.offset - piece.grid @ (self.floor / space.weights)
+                is_met = np.all(offset <= 1e-9 * np.abs(piece.offset)) and piece.grid.min() >= 0
+                if not (piece.kind == "nonnegative" and is_met):  # as the floor's own rows are
+                    lifted.append(replace(piece, offset=offset))
+            elif piece.constrains:
+                raise InputError("with --positivity none, bounds take only linear constraints.")
+        return lifted

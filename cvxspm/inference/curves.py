@@ -10,20 +10,25 @@ from cvxspm import tuning
 from cvxspm.answers.quantities import Peak
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.check import Solution
+from cvxspm.convex.check import Certificate, Solution
 from cvxspm.convex.solver import Solver
-from cvxspm.model.constraint_check import Miss, check_constraints
-from cvxspm.model.expansion import Expansion
-from cvxspm.model.multiscale.pilot import first_axis
+from cvxspm.model.expansion import Expansion, Miss, check_constraints
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.solvers import solver_for
 
+from .bounds import Region
+from .draws.costs import first_axis
+from .draws.peaks import PeakFinder, PeakWindow, features_in, first_of
+from .draws.statistics import PeakStatistics
 from .lambda_path import Path
-from .multiscale.features import features_in, first_of
-from .multiscale.peaks import PeakFinder, PeakWindow
-from .multiscale.statistics import PeakStatistics
-from .refits import refit_errors
-from .resampling import Resampler, Resamples, ResamplingOptions, Scatter, draw_resamples
+from .resampling import (
+    Resampler,
+    Resamples,
+    ResamplingOptions,
+    Scatter,
+    draw_resamples,
+    refit_errors,
+)
 from .spectral_problem import SpectralProblem
 
 
@@ -235,3 +240,19 @@ def with_errors(
         from_refits, refits = refit_errors(resampler, resamples, options, covariance, progress)
         scatter.unconverged += refits.unconverged
     return replace(fit, resamples=resamples, scatter=scatter, from_refits=from_refits)
+
+
+# -------------------------------------------------------------------------------------------------
+# The spectrum of the least chi^2, moved onto the grid. It stands in where there is no IR curve.
+
+
+def best_on_grid(expansion: Expansion) -> tuple[Solution, Array, float]:
+    """That of the reported entry; r and e of all entries; and chi^2, under any constraints."""
+    whitened, space = expansion.whitened, expansion.space
+    best = Region(whitened, tuning.POOR).best_fit if expansion.structure.rows else whitened.best_fit
+    lines = whitened.every_frequency.frequencies.shares(best.point.used).T @ best.point.x
+    amplitudes = lines / expansion.line_units[:, None]
+    r, e = np.split(amplitudes @ whitened.entries.chosen, [space.spectra.size])
+    certificate = Certificate(best.chi2 / 2, (best.chi2 - best.proven) / max(best.chi2, 1.0), 0.0)
+    solution = expansion.as_solution(r, e, certificate, "the best fit")
+    return solution, amplitudes, best.chi2

@@ -13,7 +13,7 @@ from cvxspm.physics.kernels.kernel import Kernel, over_power
 from cvxspm.terms.base import evaluate
 from cvxspm.terms.space import Space
 
-# A number for each place of `model/frequencies.py`.
+# A number for each place of `model/every_frequency.py`.
 Cost = Callable[[Array], Array]
 NEEDS_A_THRESHOLD = (
     "set by weight at the low end of the range, which the data do not constrain. A threshold is "

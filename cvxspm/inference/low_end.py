@@ -14,8 +14,8 @@ from cvxspm.functionals import Functional
 from cvxspm.model.whitened_data import WhitenedData
 
 from .bounds import Region
+from .draws.sample import Draws, quantiles
 from .integrals import cost_of, factor_at, row_of_integral
-from .multiscale.draws import Draws, quantiles
 
 # The low end sets an interval if it accounts for this share of the interval's length.
 _SHARE = 0.1

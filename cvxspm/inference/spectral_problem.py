@@ -6,20 +6,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from cvxspm import tuning
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.check import Certificate, Solution
-from cvxspm.convex.outside_points import judge_unknowns, require_checkable, split_unknowns
+from cvxspm.convex.check import (
+    Certificate,
+    Solution,
+    judge_unknowns,
+    require_checkable,
+    split_unknowns,
+)
 from cvxspm.convex.problem import Problem
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.solvers import Admm, solver_for
 
 from .lambda_path import Path, follow_path
 
 if TYPE_CHECKING:
-    from cvxspm.convex.reference.open_statement import OpenStatement
+    from cvxspm.convex.reference.solver import OpenStatement
 
 
 class OpenRows(NamedTuple):
@@ -164,7 +171,7 @@ class SpectralProblem(Problem):
 
     def cvxpy(self, *, scaled: bool = False) -> "OpenStatement":
         """The problem in CVXPY: as written above, or `scaled` as we hand it to the back ends."""
-        from cvxspm.convex.reference.open_statement import OpenStatement
+        from cvxspm.convex.reference.solver import OpenStatement
 
         return OpenStatement(self, scaled)
 
@@ -200,3 +207,67 @@ def _checked(lambdas: Any) -> Array:
     if values.ndim > 1 or not values.size or not np.all((values > 0) & np.isfinite(values)):
         raise InputError("`lambdas` must be a list of one or more positive, finite numbers.")
     return values
+
+
+# -------------------------------------------------------------------------------------------------
+# Whether two answers to one problem are the same answer.
+#
+# The objective rises at least quadratically away from the optimum. So two points whose duality gaps
+# are g1 and g2, in absolute terms, cannot lie further apart than
+#
+#     sqrt( |s dx + E de|^2 + |E' de|^2 + gamma |dr - V dx|^2 )  <=  sqrt(2 g1) + sqrt(2 g2).
+#
+# Beyond that, one of the two certificates is false. Within it, rho is free to differ.
+
+# A gap is itself only known to the rounding of the objective.
+_LEAST_GAP = 1e-13
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Relative differences of the objective and of rho (L2, as far as the data reach).
+
+    `over_gaps` is the left side of the inequality above, divided by the right.
+    """
+
+    objective: float
+    spectrum: float
+    over_gaps: float
+
+    @property
+    def is_dispute(self) -> bool:
+        return self.objective > tuning.OBJECTIVE_AGREEMENT or (
+            self.is_visible and self.over_gaps > 1
+        )
+
+    @property
+    def is_visible(self) -> bool:
+        return self.spectrum > tuning.SPECTRUM_AGREEMENT
+
+
+def spectrum_distance(whitened: WhitenedData, one: Array, other: Array) -> float:
+    """The relative L2 distance of rho, as far as the data reach, for two reduced spectra."""
+    kernel = whitened.kernel
+    to_norm = (
+        kernel.to_rho * np.sqrt(kernel.relative_cells) * (kernel.omega <= whitened.resolution.reach)
+    )
+    size = np.linalg.norm([to_norm * one, to_norm * other], axis=1).max() + 1e-300
+    return float(np.linalg.norm(to_norm * (one - other)) / size)
+
+
+def difference(expansion: Expansion, lam: float, one: Solution, other: Solution) -> Difference:
+    """A draw has NaN as its `lam`, and the objectives alone can then be in dispute."""
+    structure = expansion.structure
+    dr, de = one.r - other.r, one.e - other.e
+    dx = dr @ structure.v
+    parts = [structure.s * dx + structure.extra @ de, structure.beyond @ de]
+    if structure.positivity == "relaxed":
+        parts.append(np.sqrt(expansion.problem(lam).gamma) * (dr - structure.v @ dx))
+    allowed = sum(
+        np.sqrt(2 * max(s.certificate.gap, _LEAST_GAP) * abs(s.objective)) for s in (one, other)
+    )
+    return Difference(
+        abs(one.objective / other.objective - 1),
+        spectrum_distance(expansion.whitened, expansion.reduced(one), expansion.reduced(other)),
+        float(np.linalg.norm(np.concatenate(parts)) / allowed),
+    )

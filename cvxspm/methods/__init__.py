@@ -1,11 +1,11 @@
 """The methods of reconstruction. The import of a `Method` here registers it."""
 
-from cvxspm.common.registration import subclasses_in
+from cvxspm.common.user_code import subclasses_in
 
 from .entropy import MaximumEntropy as MaximumEntropy
 from .method import Method
-from .multiscale import Multiscale as Multiscale
 from .paper import PaperRecipe as PaperRecipe
+from .sparse import Multiscale as Multiscale
 from .sparse import SparseModeling as SparseModeling
 
 METHODS: list[type[Method]] = subclasses_in(globals(), Method)

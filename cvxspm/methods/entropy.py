@@ -16,8 +16,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
 from cvxspm.convex.entropy import EntropyStructure
-from cvxspm.model.expansion import Expansion, expand, ir_basis
-from cvxspm.model.weights import capped_flat_weights
+from cvxspm.model.expansion import Expansion, capped_flat_weights, expand, ir_basis
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.terms.base import Curve, evaluate, plain
 from cvxspm.terms.space import Space

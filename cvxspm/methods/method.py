@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from cvxspm.common.options import Options, option
-from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.noise import Assumptions
 from cvxspm.model.whitened_data import WhitenedData
 
 

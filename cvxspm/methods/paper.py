@@ -13,8 +13,8 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
 from cvxspm.convex.admm.paper import PaperSolver
 from cvxspm.convex.solver import Solver
-from cvxspm.model.assumptions import Assumptions
 from cvxspm.model.expansion import Expansion
+from cvxspm.model.noise import Assumptions
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.solvers import Admm
 

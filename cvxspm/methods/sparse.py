@@ -17,9 +17,8 @@ from cvxspm.common.errors import SolverError
 from cvxspm.common.options import option
 from cvxspm.convex.check import Solution
 from cvxspm.convex.problem import Positivity, Problem
-from cvxspm.model.assumptions import Assumptions
-from cvxspm.model.expansion import Expansion, expand, ir_basis
-from cvxspm.model.weights import adapted_weights, paper_weights
+from cvxspm.model.expansion import Expansion, adapted_weights, expand, ir_basis, paper_weights
+from cvxspm.model.noise import Assumptions
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.solvers import solver_for
 
@@ -103,3 +102,17 @@ def _probe(problem: Problem) -> Solution | None:
     except SolverError:
         return None
     return solution if solution.certificate.close else None
+
+
+# -------------------------------------------------------------------------------------------------
+# The mean of the multiscale draws, reported as rho. The IR fit is still made, to go beside it.
+#
+# `model/multiscale/` poses the draws, and `inference/multiscale/` evaluates them.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multiscale(SparseModeling):
+    chosen_by = ("method", "multiscale")
+    title = "the mean of the multiscale draws"
+    excludes = ("systematics", "reselect_lambda", "refits", "bootstrap_samples")
+    reports_draws = True

@@ -13,7 +13,7 @@ from scipy import sparse
 from cvxspm.common.arrays import Array
 from cvxspm.convex.problem import Problem
 from cvxspm.solvers import Admm
-from cvxspm.terms.row_groups import edges, spans
+from cvxspm.terms.space import edges, spans
 
 from .expansion import Expansion, plain_expansion
 from .whitened_data import WhitenedData
@@ -103,7 +103,7 @@ def _banded_matrices(expansion: Expansion) -> Iterator[Any]:
     structure = expansion.structure
     yield from (rows.grid for rows in structure.rows if sparse.issparse(rows.grid))
     for term in structure.declared:
-        from cvxspm.terms.expression_groups import StatedTerm  # CVXPY is slow to import
+        from cvxspm.terms.expression_groups import StatedTerm
 
         yield from StatedTerm(term, len(structure.v), structure.n_extra).banded_parts()
 

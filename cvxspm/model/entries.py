@@ -16,16 +16,11 @@ import numpy as np
 from scipy import linalg
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
-from cvxspm.common.columns import Columns
+from cvxspm.common.arrays import Array, Columns, as_matrices, as_vectors, identity_of
 from cvxspm.common.errors import InputError
-from cvxspm.common.symmetric import as_matrices, as_vectors, identity_of
 from cvxspm.convex.positive.problem import Whitener
-from cvxspm.data.chi2_law import ScaledF, law_of
-from cvxspm.data.correlator import Correlator
-from cvxspm.data.covariance import Whitening
-from cvxspm.data.matrix import CorrelatorMatrix, Data, as_matrix, flattened
-from cvxspm.data.matrix_covariance import ModelledWhitening, whiten_entries
+from cvxspm.data.correlator import Correlator, CorrelatorMatrix, Data, as_matrix, flattened
+from cvxspm.data.covariance import ModelledWhitening, ScaledF, Whitening, law_of, whiten_entries
 
 
 class Sample(NamedTuple):

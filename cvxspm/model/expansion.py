@@ -5,21 +5,143 @@ y = U^T W G                 the data of the problem
 reduced spectrum = w r      from its answer r; rho follows by the kernel's `to_rho`
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, Columns
 from cvxspm.convex.check import Certificate, Solution
 from cvxspm.convex.problem import Point, Positivity, Problem, Structure
 from cvxspm.data.covariance import Whitening
 from cvxspm.terms.catalogue import pieces_of
 from cvxspm.terms.space import Space
 
-from .ir_basis import Basis
-from .weights import Weights, adapted_weights
 from .whitened_data import WhitenedData
+
+# -------------------------------------------------------------------------------------------------
+# Column weights w(omega). The unknown is  r = reduced spectrum / w.
+#
+# The IR basis is that of K w, so w says how large the spectrum is expected to be at each frequency.
+# On an uneven grid, w is divided by the root of each cell, so that |r|^2 is an integral over omega.
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A value for each unknown."""
+
+    name: str
+    values: Array
+
+
+def _for_all(name: str, whitened: WhitenedData, of_one: Callable[[WhitenedData], Array]) -> Weights:
+    each = (of_one(one) / np.sqrt(one.kernel.relative_cells) for one in whitened.each())
+    supports = whitened.spectra.supports
+    return Weights(name, np.concatenate([w[free] for w, free in zip(each, supports, strict=True)]))
+
+
+def paper_weights(whitened: WhitenedData) -> Weights:
+    """w = 1, which is the paper's K0; or w = omega without a transport peak, which is its K1."""
+    kernel = whitened.kernel
+    values = np.ones(len(kernel.omega)) if kernel.kind.transport_peak else kernel.omega
+    return _for_all("paper", whitened, lambda _: values)
+
+
+def adapted_weights(whitened: WhitenedData) -> Weights:
+    """w = omega + a narrow Gaussian at zero, and capped. Two-sided kernels get the cap alone.
+
+    A flat weight lets the spectrum ring at low frequency, where rho / omega^2 magnifies it; the
+    slope stops that. The Gaussian is room for a transport peak.
+    """
+    kernel = whitened.kernel
+    if kernel.kind.two_sided:
+        return capped_flat_weights(whitened)
+    weights = kernel.omega - min(kernel.omega[0], 0.0)
+    if kernel.kind.transport_peak:
+        width = tuning.ZERO_MODE_WIDTH / whitened.resolution.last_time
+        weights = weights + tuning.ZERO_MODE_HEIGHT * width * np.exp(-((weights / width) ** 2))
+    return _for_all("adapted", whitened, partial(_capped, weights))
+
+
+def capped_flat_weights(whitened: WhitenedData) -> Weights:
+    return _for_all("adapted", whitened, partial(_capped, np.ones(len(whitened.kernel.omega))))
+
+
+def _capped(weights: Array, whitened: WhitenedData) -> Array:
+    """1 / (1 / w + 1 / cap), where the cap follows the most spectrum that G leaves room for."""
+    size = whitened.magnitude
+    over_data = whitened.kernel.matrix.mapped(lambda left: left * (size.min() / size)[:, None])
+    allowed = whitened.kernel.relative_cells / over_data.norms().clip(1e-150)
+    cap = tuning.WEIGHT_CAP * allowed / allowed.max()
+    return np.asarray(weights * cap / (weights + cap))
+
+
+# -------------------------------------------------------------------------------------------------
+# The intermediate representation (IR): the singular vectors of the whitened kernel.
+#
+#     W K = U diag(s) V^T
+#
+# Each *mode* is a spectrum (a column of V) with the correlator that it gives (s times a column of
+# U). s falls exponentially, so the data hold only the first ten or twenty modes.
+
+_LARGEST_JACOBI = 256
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The modes with s / s_1 >= `cut`. `all_s` includes the dropped values."""
+
+    u: Array
+    s: Array
+    v: Array
+    all_s: Array
+    cut: float
+    _factors: tuple[Array, Array]
+
+    @classmethod
+    def decompose(cls, kernel: Columns, whitener: Array, cut: float) -> "Basis":
+        """Decompose `whitener @ kernel`, keeping the modes with s / s_1 >= `cut`.
+
+        A one-dimensional `whitener` stands for a diagonal matrix.
+        """
+        # The long axis is factored before whitening, so that only a small factor depends on the
+        # covariance, and another covariance costs next to nothing.
+        q, r = linalg.qr(kernel.right.T, mode="economic", check_finite=False)
+        return cls._from_factors(q, r @ kernel.left.T, whitener, cut)
+
+    def cut_at(self, cut: float) -> "Basis":
+        kept = int(np.count_nonzero(self.s >= cut * self.s[0]))
+        return replace(self, u=self.u[:, :kept], s=self.s[:kept], v=self.v[:, :kept], cut=cut)
+
+    def rewhitened(self, whitener: Array) -> "Basis":
+        """As many modes of the same kernel, under another whitening."""
+        return self._from_factors(*self._factors, whitener, self.cut, len(self.s))
+
+    @classmethod
+    def _from_factors(
+        cls, q: Array, r: Array, whitener: Array, cut: float, kept: int | None = None
+    ) -> "Basis":
+        u, s, v = _svd(whitener[:, None] * r.T if whitener.ndim == 1 else whitener @ r.T)
+        kept = kept or int(np.count_nonzero(s >= cut * s[0]))
+        sign = np.where(q.sum(axis=0) @ v[:, :kept] < 0, -1.0, 1.0)
+        return cls(u[:, :kept] * sign, s[:kept], ((v[:, :kept] * sign).T @ q.T).T, s, cut, (q, r))
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """U, s, V of a tall matrix. Jacobi's method keeps small values accurate in graded matrices."""
+    if matrix.shape[1] <= _LARGEST_JACOBI:
+        s, u, v, work, _, info = linalg.lapack.dgejsv(matrix, joba=2, jobr=0, jobp=0)
+        if info == 0:
+            return u, s * (work[0] / work[1]), v
+    u, s, vt = linalg.svd(matrix, full_matrices=False)
+    return u, s, vt.T
+
+
+# -------------------------------------------------------------------------------------------------
+# The spectrum, expanded in the IR basis: the way to a convex problem, and the way back.
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,3 +277,42 @@ def _in_basis(
         structure, s=basis.s, v=basis.v, extra=extra, beyond=beyond, rows=rows, declared=declared
     )
     return structure, outside
+
+
+# -------------------------------------------------------------------------------------------------
+# A last look at every constraint: on the spectrum as it is reported, in the user's own units.
+
+
+@dataclass(frozen=True)
+class Miss:
+    """The worst row of a constraint: by how much it is missed, and relative to its own terms."""
+
+    name: str
+    amount: float
+    relative: float
+
+    @property
+    def holds(self) -> bool:
+        # The margin is for the rounding on the way from a checked solution to rho and back.
+        return self.relative <= 2 * tuning.VIOLATION_TOLERANCE
+
+
+def check_constraints(expansion: Expansion, reduced: list[Array], e: Array) -> list[Miss]:
+    """One entry for each constraint, given each reduced spectrum and the components' weights."""
+    space, structure = expansion.space, expansion.structure
+    free = [(f - one.shapes @ e)[one.support] for f, one in zip(reduced, space.each(), strict=True)]
+    r = np.concatenate(free) / space.weights
+    found = [
+        (rows.name, *rows.misses(r, e, structure.ordinary))
+        for rows in structure.rows
+        if rows.is_constraint
+    ]
+    for term in (term for term in structure.declared if term.constrains):
+        from cvxspm.convex.reference.programs import Evaluator
+
+        found.append((term.name, *Evaluator(term, structure).misses(r, e)))
+    misses = []
+    for name, amounts, sizes in found:
+        worst = np.argmax(amounts / sizes)
+        misses.append(Miss(name, float(amounts[worst]), float(amounts[worst] / sizes[worst])))
+    return misses

@@ -6,13 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from cvxspm import tuning
-from cvxspm.common.columns import Columns
-from cvxspm.convex.positive.floor import find_floor
-from cvxspm.data.chi2_law import law_of
-from cvxspm.data.covariance import whiten
+from cvxspm.common.arrays import Columns
+from cvxspm.convex.positive.solver import find_floor
+from cvxspm.data.covariance import law_of, whiten
 from cvxspm.data.diagnostics import asymmetry, negative_energies, rises_again
 
-from .survey import Survey
+from .frequency_range import Survey
 from .whitened_data import WhitenedData
 from .window import places_of
 

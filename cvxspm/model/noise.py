@@ -13,13 +13,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.convex.positive.floor import find_floor
+from cvxspm.convex.positive.solver import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
 
-from .assumptions import Assumptions
+from .frequency_range import Survey
 from .partner import envelope
-from .survey import Survey
+
+# -------------------------------------------------------------------------------------------------
+# What a method assumes of the data, before any basis is chosen.
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """`positive`: rho >= 0, so data that no such spectrum fits are at fault.
+
+    `adaptive`: the range of frequencies, and the shape of an unknown noise, may come from the data.
+    """
+
+    positive: bool = True
+    adaptive: bool = True
+
+
+# -------------------------------------------------------------------------------------------------
+# How the times are weighted, and what had to be assumed for that.
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvxspm.common.arrays import Array
-from cvxspm.common.columns import Columns
-from cvxspm.convex.positive.floor import find_floor
+from cvxspm.common.arrays import Array, Columns
+from cvxspm.convex.positive.solver import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.physics.spectra import Spectra
 
-from .survey import Survey
+from .frequency_range import Survey
 
 
 def with_likelier_sign(kind: KernelType, data: Correlator, covariance: str) -> KernelType:

@@ -9,10 +9,9 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.errors import InputError
-from cvxspm.data.correlator import Correlator
+from cvxspm.data.correlator import Correlator, CorrelatorMatrix
 from cvxspm.data.covariance import Whitening
 from cvxspm.data.diagnostics import lopsidedness
-from cvxspm.data.matrix import CorrelatorMatrix
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.kernels.kernel import Kernel, KernelType
 from cvxspm.physics.kernels.own import at_abscissae
@@ -20,16 +19,13 @@ from cvxspm.readers.curves import read_frequencies
 from cvxspm.terms import Constant
 from cvxspm.terms.base import Term
 
-from .assumptions import Assumptions
 from .entries import Entries
-from .frequency_range import Shortfall, find_shortfall
-from .matrix_window import select_entries
+from .frequency_range import Shortfall, Survey, find_shortfall, lacking_constant
 from .negative_amplitude import negative_amplitude
-from .noise import noise_of
+from .noise import Assumptions, noise_of
 from .partner import with_likelier_sign
-from .survey import Survey, lacking_constant
 from .whitened_data import WhitenedData, assembled
-from .window import DataOptions, kernel_for, select_data
+from .window import DataOptions, kernel_for, select_data, select_entries
 
 
 def whiten_data(

@@ -15,15 +15,10 @@ from functools import cached_property
 import numpy as np
 
 from cvxspm import tuning
-from cvxspm.common.arrays import Array, Indices
-from cvxspm.common.columns import Columns
-from cvxspm.common.symmetric import as_vectors, identity_of
-from cvxspm.convex.positive.floor import Floor, find_floor
-from cvxspm.data.chi2_law import ScaledF, sharpest_test
-from cvxspm.data.correlator import Correlator
-from cvxspm.data.covariance import Whitening, whiten
-from cvxspm.data.matrix import Data, as_matrix
-from cvxspm.data.matrix_covariance import whiten_entries
+from cvxspm.common.arrays import Array, Columns, Indices, as_vectors, identity_of
+from cvxspm.convex.positive.solver import Floor, find_floor
+from cvxspm.data.correlator import Correlator, Data, as_matrix
+from cvxspm.data.covariance import ScaledF, Whitening, sharpest_test, whiten, whiten_entries
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.spectra import Spectra
 from cvxspm.terms.base import Component, Term

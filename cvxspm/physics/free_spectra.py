@@ -8,6 +8,7 @@ gives the continuum a factor anisotropy^3. The zero mode, omega delta(omega), is
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,71 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, option
 
-from .free_wilson import COLOURS, free_wilson
 from .units import normalisation
+
+# -------------------------------------------------------------------------------------------------
+# The free Wilson spectral function at infinite volume, by quadrature over the energy surface.
+#
+# With u_i = 1 - cos k_i and C = cosh(omega / 2), the surface omega = 2 E(k) is linear in each u_i:
+# alpha (u1 + u2 + u3) + u1 u2 + u1 u3 + u2 u3 = R. So the delta function fixes u3 in closed form,
+# and what is left is a smooth double integral, free of the noise of a histogram.
+
+COLOURS = 3
+
+
+def free_wilson(omega: Array, b1: float, b2: float, mass: float, anisotropy: float = 1.0) -> Array:
+    """rho(omega) of two free Wilson quarks at zero temperature, in the convention with 1 / (2 pi).
+
+    b1 and b2 are the coefficients of the channel, and `mass` is the bare one.
+    """
+    roots, plain, momentum = _densities(mass, anisotropy)
+    root = np.sqrt(np.clip(omega - 2 * np.log1p(mass), 0.0, None))
+    density = np.interp(root, roots, b1 * plain - b2 * momentum, right=0.0)
+    return 2 * np.pi * COLOURS * np.maximum(density, 0.0)
+
+
+@lru_cache(16)
+def _densities(mass: float, anisotropy: float) -> tuple[Array, Array, Array]:
+    """Both integrals on nodes in sqrt(omega - threshold), in which they start linearly."""
+    threshold, ceiling = 2 * np.log1p(mass), 2 * np.log1p(mass + 6 / anisotropy)
+    roots = np.linspace(0, np.sqrt(ceiling - threshold), 1201)
+    surfaces = (_surface(threshold + root**2, mass, anisotropy) for root in roots[1:])
+    values = np.array([(0.0, 0.0), *surfaces])
+    return roots, values[:, 0], values[:, 1]
+
+
+def _surface(omega: float, m: float, xi: float) -> tuple[float, float]:
+    """The mean over k of delta(omega - 2E) / (1 + M)^2, alone and times sum sin^2 k / sinh^2 E."""
+    c = np.cosh(omega / 2)
+    alpha, level = 1 + xi * (1 + m - c), xi**2 * ((1 + m) * (c - 1) - m * m / 2)
+    k1_max = np.arccos(1 - min(2.0, level / alpha)) if alpha > 0 else np.pi
+    u1 = (1 - np.cos(k1_max * _midpoints(128)))[:, None, None]
+
+    # u3 = p / (p + q) * 2 lies in [0, 2] where p q > 0; p and q are linear in u2.
+    p0, p1 = level - alpha * u1, -(alpha + u1)
+    q0, q1 = 2 * (alpha + u1) - p0, 2 - p1
+    edges = np.concatenate([0 * u1, 0 * u1 + 2, -p0 / p1, -q0 / q1], axis=1)
+    edges = np.sort(np.clip(edges, 0.0, 2.0), axis=1)
+    # The cosine map takes out the inverse square roots at both ends of each interval.
+    angle, half = np.pi * _midpoints(24), np.diff(edges, axis=1) / 2
+    u2 = edges[:, :-1] + half * (1 - np.cos(angle))
+    p, q = p0 + p1 * u2, q0 + q1 * u2
+    radicand = u2 * (2 - u2) * p * q
+    valid = radicand > 0
+    u3 = np.where(valid, 2 * p / np.where(valid, p + q, 1.0), 0.0)
+    measure = np.where(valid, half * np.sin(angle) / np.sqrt(np.where(valid, radicand, 1.0)), 0.0)
+    weight = xi**2 * measure / (1 + m + (u1 + u2 + u3) / xi)
+    sines = u1 * (2 - u1) + u2 * (2 - u2) + u3 * (2 - u3)
+    factor = np.sinh(omega / 2) / 2 * (k1_max / u1.size) * (np.pi / angle.size) / np.pi**3
+    return factor * weight.sum(), factor * (weight * sines).sum() / (xi**2 * (c * c - 1))
+
+
+def _midpoints(count: int) -> Array:
+    return (np.arange(count) + 0.5) / count
+
+
+# -------------------------------------------------------------------------------------------------
+# The spectra of two free quarks at zero momentum:
 
 # b1 and b2. The vector and the axial current are summed over their three spatial components.
 CHANNELS = {

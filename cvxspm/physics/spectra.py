@@ -3,17 +3,17 @@
     G = sum over the spectra of  kernel @ reduced spectrum.
 
 The unknowns are their free grid points, laid end to end. Whatever speaks of one spectrum, as a term
-or a peak does, speaks of the one in *focus*. That is the first, unless `in_focus` has chosen another.
+or a peak does, speaks of the one in *focus*. That is the first, unless `in_focus` has chosen
+another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cvxspm.common.arrays import Indices
-from cvxspm.common.columns import Columns
+from cvxspm.common.arrays import Array, Columns, Indices
 
 from .kernels.kernel import Kernel
 
@@ -64,3 +64,22 @@ class Spectra:
     def matrix(self) -> Columns:
         """The correlator of each unknown."""
         return Columns.side_by_side([one.kernel.matrix.take(one.support) for one in self])
+
+
+# -------------------------------------------------------------------------------------------------
+# Spectra as a table, at the frequencies that the user expects.
+
+
+def table_of_spectra(kernel: Kernel, columns: Mapping[str, Array]) -> dict[str, Array]:
+    """The column `omega`, and these columns of the kernel's own grid at those frequencies."""
+    if not kernel.is_subset:
+        return {"omega": kernel.omega, **columns}
+    table, is_zero = {"omega": kernel.fine}, kernel.fine == 0
+    for name, values in columns.items():
+        if "over_omega" in name:  # it is rho that is a straight line between the points
+            rho = kernel.to_fine @ (values * kernel.omega)
+            table[name] = rho / np.where(is_zero, 1.0, kernel.fine)
+            table[name][is_zero] = values[kernel.omega == 0]
+        else:
+            table[name] = kernel.to_fine @ values
+    return table

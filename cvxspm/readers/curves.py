@@ -8,10 +8,9 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
 from .files import content_of, decode
-from .npy import load_npy
-from .tables.cells import split_lines
+from .numpy_files import load_npy
+from .tables.cells import close_spaced_groups, split_lines
 from .tables.table import Table, find_table
-from .tables.thousands import close_spaced_groups
 
 
 def _table(path: Path) -> Table:

@@ -5,18 +5,17 @@ The content tells the format, not the name. What no format recognises is read as
 
 from pathlib import Path
 
-from cvxspm.common.registration import instances_in
+from cvxspm.common.user_code import instances_in
 
 from . import hdf5
 from .alf import ALF as ALF
 from .excel import EXCEL as EXCEL
-from .files import content_of, decode
-from .foreign import refuse_foreign
+from .files import content_of, decode, refuse_foreign
 from .hadrons_xml import HADRONS_XML as HADRONS_XML
 from .hdf5 import HDF5 as HDF5
 from .milc import MILC as MILC
-from .npy import NPY as NPY
-from .npz import NPZ as NPZ
+from .numpy_files import NPY as NPY
+from .numpy_files import NPZ as NPZ
 from .options import ReadOptions
 from .pyerrors_json import PYERRORS as PYERRORS
 from .r_data import R_DATA as R_DATA

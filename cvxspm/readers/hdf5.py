@@ -11,8 +11,7 @@ from typing import IO, Any
 from cvxspm.common.errors import InputError
 
 from .array import read_array
-from .files import head_of, require_size
-from .foreign import refuse_triqs
+from .files import head_of, refuse_triqs, require_size
 from .options import ReadOptions
 from .raw import Format, Raw, chosen_keys, from_keys
 

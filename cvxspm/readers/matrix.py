@@ -7,8 +7,7 @@ import numpy as np
 
 from cvxspm import tuning
 from cvxspm.common.errors import InputError
-from cvxspm.data.correlator import Correlator, variance_factor
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.correlator import Correlator, CorrelatorMatrix, variance_factor
 
 from .options import ReadOptions
 from .raw import Raw

@@ -15,8 +15,7 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
-from cvxspm.data.correlator import Correlator
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.correlator import Correlator, CorrelatorMatrix
 from cvxspm.keywords import ReadKeywords
 
 from . import hdf5
@@ -24,7 +23,7 @@ from .curves import read_errors, read_matrix
 from .files import head_of
 from .formats import read_file
 from .matrix import matrix_of
-from .matsubara.frequencies import matsubara_data
+from .matsubara import matsubara_data
 from .objects import has_own_errors, read_object
 from .options import FILE_OPTIONS, NOISE_OPTIONS, ReadOptions
 from .raw import Raw, average, by_configuration, joined, require_alike

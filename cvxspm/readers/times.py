@@ -9,7 +9,7 @@ from cvxspm.data.correlator import MOST_TIMES
 
 from .options import ReadOptions
 from .raw import Raw
-from .tables.roles import median_at_each_time
+from .tables.table import median_at_each_time
 
 
 class UnknownTimes(InputError):

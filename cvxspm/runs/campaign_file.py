@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cvxspm.common.energies import smearing_in
 from cvxspm.common.errors import InputError
+from cvxspm.common.options import smearing_in
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
 

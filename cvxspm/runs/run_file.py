@@ -1,6 +1,9 @@
 """Run files: the input, the settings, the terms and the functionals of one fit, in TOML."""
 
 import glob
+import inspect
+import json
+import os
 import re
 import tomllib
 import unicodedata
@@ -11,10 +14,10 @@ from typing import Any
 
 import tomli_w
 
+from cvxspm import functionals
 from cvxspm.common.errors import InputError, listing, suggest
 from cvxspm.common.user_code import anchored
-from cvxspm.data.correlator import Correlator
-from cvxspm.data.matrix import CorrelatorMatrix
+from cvxspm.data.correlator import Correlator, CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.physics.free_spectra import names_free_spectrum
 from cvxspm.readers.files import content_of, decode
@@ -25,15 +28,89 @@ from cvxspm.settings import USER_CODE, Settings
 from cvxspm.terms.base import names_file
 from cvxspm.terms.catalogue import term_from_table
 
-from .functional_tables import functionals_of
-from .paths import (
-    FORWARD_SLASHES,
-    relative,
-    require_slashes,
-    tidied,
-    where_they_were,
-    with_relative_paths,
-)
+# -------------------------------------------------------------------------------------------------
+# Paths in a saved run file are relative to it, so that a project can be moved or shared.
+
+FORWARD_SLASHES = "Separate the folders of a path with /, which works on Windows too."
+
+
+def require_slashes(path: str, folder: Path, place: str) -> None:
+    """Explain a missing file whose path has backslashes. TOML reads \\t in one as a tab."""
+    has_backslash = any(c < " " for c in path) or (os.sep == "/" and "\\" in path)
+    if has_backslash and not os.path.exists(folder / path):
+        raise InputError(f"{place}: the path {path!r} has a backslash. {FORWARD_SLASHES}")
+
+
+def relative(path: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path
+
+
+def with_relative_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A summary records every file, and every function in a file, by its absolute path."""
+    return {
+        name: relative(value, folder) if isinstance(value, str) and os.path.isabs(value) else value
+        for name, value in table.items()
+    }
+
+
+def where_they_were(files: tuple[Path, ...], folder: Path) -> tuple[Path, ...]:
+    """For a result folder that was moved without its data: the places that its summary records."""
+    if any(file.exists() for file in files):
+        return files
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        recorded = tuple(Path(file["path"]) for file in summary["input"]["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return files
+    are_the_same = [file.name for file in recorded] == [file.name for file in files]
+    return recorded if are_the_same and all(file.exists() for file in recorded) else files
+
+
+def tidied(path: Path) -> Path:
+    """Without the way up and down again, which would stand in every message."""
+    return path.resolve() if ".." in path.parts else path
+
+
+# -------------------------------------------------------------------------------------------------
+# The integrals that a run asks for, from the [[functionals]] tables of its run file.
+
+_KINDS = [name for name in functionals.__all__ if name != "of_partner"]
+
+
+def functionals_of(tables: Any, folder: Path) -> tuple[Functional, ...]:
+    """A table has the `kind`, which is a function of cvxspm.functionals, and its arguments."""
+    if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+        raise InputError("write each functional as a [[functionals]] table.")
+    return tuple(item for table in tables for item in _from_table(dict(table), folder))
+
+
+def _from_table(table: dict[str, Any], folder: Path) -> list[Functional]:
+    kind, is_of_partner = str(table.pop("kind", "")), table.pop("partner", False)
+    if kind not in _KINDS:
+        raise InputError(f"There is no functional of kind {kind!r}. {suggest(kind, _KINDS)}")
+    make = getattr(functionals, kind)
+    try:
+        inspect.signature(make).bind(**table)
+    except TypeError as error:
+        keys = listing(inspect.signature(make).parameters)
+        raise InputError(f"The functional {kind!r} takes the keys {keys}.") from error
+    if kind != "custom":
+        made: list[Functional] = make(**table)
+    elif isinstance(reference := table.pop("weight"), str):
+        made = functionals.from_reference(anchored(reference, folder), **table)
+    else:
+        raise InputError(
+            "A functional's weight was a Python function, which a file cannot hold. Give it as "
+            "module:function."
+        )
+    return functionals.of_partner(made) if is_of_partner else made
+
+
+# -------------------------------------------------------------------------------------------------
+# Run files: the input, the settings, the terms and the functionals of one fit, in TOML.
 
 FORMAT_VERSION = 1
 SECTIONS = ("input", "fit", "terms")

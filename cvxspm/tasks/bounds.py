@@ -6,14 +6,14 @@ from typing import Any, Unpack
 from cvxspm.answers.diagnostics import beside_bounds, diagnostic
 from cvxspm.common.arrays import single_thread
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.matrix import Data, as_matrix
+from cvxspm.data.correlator import Data, as_matrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounded import status_of
 from cvxspm.keywords import FitKeywords
-from cvxspm.output.kinds.bounds import BoundsResult
-from cvxspm.output.result import finished
+from cvxspm.results.bounds import BoundsResult
+from cvxspm.results.result import finished
+from cvxspm.toolkit.export import record
 from cvxspm.toolkit.model import Model
-from cvxspm.toolkit.record import record
 
 from .fitting import run_fit
 

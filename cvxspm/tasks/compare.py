@@ -8,9 +8,9 @@ from cvxspm.data.correlator import Correlator
 from cvxspm.keywords import FitKeywords
 from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
-from cvxspm.output.kinds.curves import ComparisonResult
-from cvxspm.output.result import finished
 from cvxspm.readers.reading import as_data
+from cvxspm.results.curves import ComparisonResult
+from cvxspm.results.result import finished
 from cvxspm.settings import foreign_to
 from cvxspm.solvers import is_backend
 from cvxspm.toolkit.model import require_ir_curve

@@ -14,25 +14,30 @@ from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
-from cvxspm.data.matrix import Data, as_matrix
+from cvxspm.data.correlator import Data, as_matrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.band import Band
 from cvxspm.inference.curves import IrFit
-from cvxspm.inference.multiscale.draws import quantiles
-from cvxspm.inference.multiscale.features import features_in
+from cvxspm.inference.draws.peaks import features_in
+from cvxspm.inference.draws.sample import quantiles
 from cvxspm.inference.stated.stable import may_have_states
 from cvxspm.inference.states import Tower
 from cvxspm.keywords import FitKeywords
-from cvxspm.output.kinds.fit import FitResult
-from cvxspm.output.result import finished
+from cvxspm.results.fit import FitResult
+from cvxspm.results.result import finished
 from cvxspm.solvers import label_of
-from cvxspm.toolkit.export import correlator_table, peak_summary, spectrum_table, with_gev
+from cvxspm.toolkit.export import correlator_table, peak_summary, record, spectrum_table, with_gev
 from cvxspm.toolkit.model import Model
-from cvxspm.toolkit.record import record
 
 from .fitting import Fit, run_fit
-from .systematics import Varied, spread, variation_diagnostics, variations
-from .term_effects import effect_diagnostics, term_effects
+from .variations import (
+    Varied,
+    effect_diagnostics,
+    spread,
+    term_effects,
+    variation_diagnostics,
+    variations,
+)
 
 Table = dict[str, Any]
 _SINGLE_DRAWS = 4

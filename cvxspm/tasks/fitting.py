@@ -12,8 +12,7 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.functionals import Functional
 from cvxspm.inference.band import Band
-from cvxspm.inference.best_fit import best_on_grid
-from cvxspm.inference.curves import Curve, IrFit, Observables
+from cvxspm.inference.curves import Curve, IrFit, Observables, best_on_grid
 from cvxspm.inference.integrals import row_of_integral
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.settings import Settings

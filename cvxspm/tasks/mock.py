@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.progress import Progress
-from cvxspm.output.atomic import whole_folder
-from cvxspm.output.folder import write_summary
-from cvxspm.output.result import Result
-from cvxspm.physics.mock_data import mock_correlator
-from cvxspm.physics.mock_spectra import mock_spectrum
-from cvxspm.toolkit.record import versions
+from cvxspm.physics.mocks import mock_correlator, mock_spectrum
+from cvxspm.results.folder import write_summary
+from cvxspm.results.result import Result
+from cvxspm.results.writing import whole_folder
+from cvxspm.toolkit.export import versions
 
 from .fit import reconstruct
 

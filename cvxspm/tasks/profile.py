@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Unpack
 
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.matrix import Data
+from cvxspm.data.correlator import Data
 from cvxspm.keywords import FitKeywords
-from cvxspm.output.kinds.profile import ProfileResult
-from cvxspm.output.result import finished
+from cvxspm.results.profile import ProfileResult
+from cvxspm.results.result import finished
+from cvxspm.toolkit.export import record
 from cvxspm.toolkit.model import Model
-from cvxspm.toolkit.record import record
 
 
 def profile(

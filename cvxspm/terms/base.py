@@ -2,7 +2,7 @@
 
     _support      which grid points may hold any spectrum
     _components   fixed shapes, fitted beside the spectrum
-    _pieces       constraints and penalties, as linear rows (`convex/rows.py`) or in CVXPY
+    _pieces       constraints and penalties, as linear rows (`convex/problem.py`) or in CVXPY
 
 The underscores keep these out of the public API, to which the terms themselves belong.
 """
@@ -17,10 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array, Mask
-from cvxspm.common.energies import has_unit
 from cvxspm.common.errors import InputError
-from cvxspm.convex.problem import Declared
-from cvxspm.convex.rows import Rows
+from cvxspm.common.options import has_unit
+from cvxspm.convex.problem import Declared, Rows
 from cvxspm.physics.free_spectra import FreeSpectrum, names_free_spectrum
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.readers.curves import read_curve

@@ -11,12 +11,10 @@ import numpy as np
 
 from cvxspm import terms as builtin
 from cvxspm.common.arrays import Indices
-from cvxspm.common.energies import number_or_energy
 from cvxspm.common.errors import InputError, listing, suggest
-from cvxspm.common.registration import subclasses_in
-from cvxspm.common.user_code import anchored, source_file
-from cvxspm.convex.problem import Declared
-from cvxspm.convex.rows import Rows
+from cvxspm.common.options import number_or_energy
+from cvxspm.common.user_code import anchored, source_file, subclasses_in
+from cvxspm.convex.problem import Declared, Rows
 from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.readers.curves import curve_file
 

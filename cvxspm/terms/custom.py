@@ -10,12 +10,10 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.user_code import anchored, load_function
-from cvxspm.convex.problem import Declared
-from cvxspm.convex.rows import Rows
+from cvxspm.convex.problem import Declared, Rows
 
 from .base import Term
-from .row_groups import grouped
-from .space import Space
+from .space import Space, grouped
 
 _MOST_DENSE_ROWS = 100
 
@@ -107,7 +105,7 @@ class Custom(Term):
     def _pieces_on(self, space: Space) -> list[Rows | Declared]:
         import cvxpy as cp
 
-        from cvxspm.convex.reference.unfold import unfolded
+        from cvxspm.convex.reference.affine import unfolded
 
         function = load_function(self.function) if isinstance(self.function, str) else self.function
         count = space.shapes.shape[1]

@@ -1,6 +1,6 @@
 """A user's non-linear term, which is written for an even grid, on an adapted subset of that grid.
 
-As with rows (`row_groups.py`), the entries of a long vector are averaged in groups. A sum, a norm
+As with rows (`space.py`), the entries of a long vector are averaged in groups. A sum, a norm
 or an inequality over the grid then becomes one over the groups. Whatever is not recognised stays as
 long as it is, which is as right, but slower.
 """
@@ -23,7 +23,7 @@ from cvxspm.common.arrays import Indices
 from cvxspm.convex.problem import Declared
 from cvxspm.convex.reference.affine import Affine, affine_form
 
-from .row_groups import adder
+from .space import adder
 
 _ENTRY_BY_ENTRY = (Elementwise, AddExpression, NegExpression, cp.multiply, DivExpression)
 

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.errors import InputError
-from cvxspm.convex.problem import Declared
-from cvxspm.convex.rows import Rows
+from cvxspm.convex.problem import Declared, Rows
 
 from .base import Curve, RangedTerm, evaluate
 from .space import QUANTITIES, Space

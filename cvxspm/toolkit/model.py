@@ -11,20 +11,23 @@ import numpy as np
 from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic
 from cvxspm.answers.quantities import State
-from cvxspm.common.arrays import Array, single_thread
-from cvxspm.common.energies import in_lattice_units
+from cvxspm.common.arrays import Array, as_vectors, single_thread
 from cvxspm.common.errors import InputError, SolverError, listing
+from cvxspm.common.options import in_lattice_units
 from cvxspm.common.progress import Progress, silent
-from cvxspm.common.symmetric import as_vectors
-from cvxspm.convex.contradictions import refuse_contradictions
 from cvxspm.convex.problem import names_of_penalties
-from cvxspm.data.matrix import CorrelatorMatrix, Data
+from cvxspm.data.correlator import CorrelatorMatrix, Data
 from cvxspm.inference.band import Band
-from cvxspm.inference.best_fit import best_on_grid
 from cvxspm.inference.bounded import Bounds
-from cvxspm.inference.curves import IrFit, at_chosen_lambda, observables_of, with_errors
+from cvxspm.inference.curves import (
+    IrFit,
+    at_chosen_lambda,
+    best_on_grid,
+    observables_of,
+    with_errors,
+)
+from cvxspm.inference.draws.sample import UNMET, run_draws
 from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.inference.multiscale.draws import UNMET, run_draws
 from cvxspm.inference.spectral_problem import SpectralProblem
 from cvxspm.inference.stated.feature import FeatureProfile, ProfileOptions
 from cvxspm.inference.stated.stable import StableState, may_have_states
@@ -34,7 +37,7 @@ from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.model.misfit import DO_NOT_USE
 from cvxspm.readers.reading import as_data
 from cvxspm.settings import CONFIDENCE, Settings
-from cvxspm.solvers import backends_for, solver_for
+from cvxspm.solvers import backends_for, refuse_contradictions, solver_for
 
 from .preparation import data_diagnostics, prepare
 
@@ -228,7 +231,7 @@ class Model:
 
         Each call gives new unknowns. The model's constraints and penalties are not imposed.
         """
-        from .variable import SpectrumVariable  # CVXPY is slow to import
+        from .variable import SpectrumVariable
 
         with single_thread():
             return SpectrumVariable(self)

@@ -5,7 +5,7 @@ from functools import partial
 
 from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
-from cvxspm.data.matrix import CorrelatorMatrix, Data
+from cvxspm.data.correlator import CorrelatorMatrix, Data
 from cvxspm.model.adapted_grid import adapted_frequencies
 from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.preparation import whiten_data, whiten_matrix

@@ -10,22 +10,20 @@ from scipy import sparse
 
 from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, basis_of
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.common.symmetric import basis_of
 from cvxspm.convex.check import Certificate, Solution
 from cvxspm.data.covariance import draw_noise
 from cvxspm.inference.curves import Curve, observables_of
 from cvxspm.inference.resampling import Resamples, Scatter
-from cvxspm.output.kinds.curves import OwnResult
-from cvxspm.output.result import finished
+from cvxspm.results.curves import OwnResult
+from cvxspm.results.result import finished
 from cvxspm.terms.custom import Spectrum
 from cvxspm.terms.space import QUANTITIES
 
-from .export import correlator_table, peak_summary, spectrum_table
-from .record import record
+from .export import correlator_table, peak_summary, record, spectrum_table
 
 if TYPE_CHECKING:
     from .model import Model

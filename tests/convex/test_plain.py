@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from support import distance, expansion_of, hot, public, random_problem
 
 import cvxspm
-from cvxspm.convex.admm.grid_splitting import GridSplitting
-from cvxspm.convex.admm.mode_splitting import ModeSplitting
 from cvxspm.convex.admm.paper import PaperSolver
+from cvxspm.convex.admm.relaxed import GridSplitting
+from cvxspm.convex.admm.strict import ModeSplitting
 from cvxspm.solvers import Admm, solver_named
 
 

@@ -9,14 +9,13 @@ from scipy import sparse
 from support import expansion_of, hot
 
 from cvxspm import terms
-from cvxspm.common.symmetric import as_matrices, as_vectors, basis_of, identity_of
-from cvxspm.convex.positive.constraints import Constraints
+from cvxspm.common.arrays import as_matrices, as_vectors, basis_of, identity_of
 from cvxspm.convex.positive.continuum import Continuum
-from cvxspm.convex.positive.problem import Point, PositiveProblem, Whitener, certify
+from cvxspm.convex.positive.problem import Constraints, Point, PositiveProblem, Whitener, certify
 from cvxspm.convex.positive.solver import own_backend, solve
+from cvxspm.convex.problem import Rows
 from cvxspm.convex.reference.positive import CvxpyBackend
-from cvxspm.convex.rows import Rows
-from cvxspm.model.multiscale.problems import RandomProblems
+from cvxspm.inference.draws.problems import RandomProblems
 
 POINTS, ATOMS, FIRST = 60, 40, np.arange(0, 40, 8)
 

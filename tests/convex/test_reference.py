@@ -7,8 +7,7 @@ import pytest
 from support import expansion_of, hot
 
 import cvxspm
-from cvxspm.convex.reference.backends import backend_named
-from cvxspm.convex.reference.conic_check import judge_conic
+from cvxspm.convex.reference.backends import backend_named, judge_conic
 from cvxspm.solvers import solver_named
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support import distance, random_problem
 
+from cvxspm.convex.problem import Rows
 from cvxspm.convex.reference.programs import UnscaledProgram
-from cvxspm.convex.rows import Rows
 from cvxspm.solvers import solver_named
 
 

@@ -8,10 +8,9 @@ from scipy import optimize, signal, stats
 from support import hot
 
 from cvxspm import Correlator, InputError
-from cvxspm.common.columns import Columns
-from cvxspm.convex.positive.floor import find_floor
-from cvxspm.data.chi2_law import ScaledF
-from cvxspm.data.covariance import whiten
+from cvxspm.common.arrays import Columns
+from cvxspm.convex.positive.solver import find_floor
+from cvxspm.data.covariance import ScaledF, whiten
 from cvxspm.model.window import DataOptions, select_data
 from cvxspm.physics.kernels import KERNELS
 

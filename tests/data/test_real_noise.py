@@ -9,8 +9,7 @@ from support import whitened_of
 
 import cvxspm
 from cvxspm import Correlator, InputError
-from cvxspm.data.chi2_law import law_of
-from cvxspm.data.covariance import whiten
+from cvxspm.data.covariance import law_of, whiten
 from cvxspm.data.independent import as_independent
 from cvxspm.functionals import window
 from cvxspm.inference.thermal.pair import Pair

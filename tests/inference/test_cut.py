@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cvxspm.inference.stated.cut import Cut
+from cvxspm.inference.stated.scan import Cut
 
 CURVES = {
     "a thin valley": (lambda x: ((x - 0.37) / 1e-7) ** 2, (0.37 - 2e-7, 0.37 + 2e-7)),

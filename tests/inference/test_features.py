@@ -6,9 +6,8 @@ from cvxspm.output.band import interval
 from support import holds, hot, public, whitened_of
 
 import cvxspm
-from cvxspm.inference.multiscale.features import features_of, first_of
-from cvxspm.inference.multiscale.peaks import Maximum
-from cvxspm.model.multiscale.axis import Axis
+from cvxspm.inference.draws.atoms import Axis
+from cvxspm.inference.draws.peaks import Maximum, features_of, first_of
 
 SMALL = {"errors": "none", "draws": 80, "lambda_points": 20}
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cvxspm.inference.lambda_rules import averaged, discrepancy, kink, position_near
+from cvxspm.inference.lambda_path import averaged, discrepancy, kink, position_near
 
 LAMBDAS = np.geomspace(1e6, 1e-2, 81)
 

@@ -2,16 +2,14 @@
 
 import numpy as np
 import pytest
+from cvxspm.output import band
 from support import QUICK, distance, holds, hot, public, whitened_of
 
 import cvxspm
 from cvxspm import functionals, terms, tuning
-from cvxspm.inference.multiscale.draws import quantiles
-from cvxspm.inference.multiscale.features import features_of, first_of
-from cvxspm.inference.multiscale.peaks import PeakFinder
-from cvxspm.inference.multiscale.simplicity import weights_by_simplicity
-from cvxspm.model.multiscale.axis import Axis
-from cvxspm.output import band
+from cvxspm.inference.draws.atoms import Axis
+from cvxspm.inference.draws.peaks import PeakFinder, features_of, first_of
+from cvxspm.inference.draws.sample import quantiles, weights_by_simplicity
 
 FEW = QUICK | {"draws": 40}
 BAND = ["rho_low95", "rho_low68", "rho_high68", "rho_high95"]

@@ -6,8 +6,7 @@ from support import QUICK, hot, whitened_of
 
 import cvxspm
 from cvxspm import Correlator, InputError, functionals
-from cvxspm.data.chi2_law import law_of
-from cvxspm.data.covariance import correlation_matrix, whiten
+from cvxspm.data.covariance import correlation_matrix, law_of, whiten
 from cvxspm.tasks import closure as closure_task
 
 TAU = np.arange(1.0, 33)

@@ -7,7 +7,7 @@ from support import FIXTURES, distance, holds, public
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
-from cvxspm.data.chi2_law import ScaledF
+from cvxspm.data.covariance import ScaledF
 
 SMALL = {"omega_points": 801, "lambda_points": 30, "refits": 0}
 OSCILLATING, BARYON = {"oscillating": True}, {"kernel": "baryon"}

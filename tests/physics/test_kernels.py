@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg
 
-from cvxspm.model.ir_basis import Basis
+from cvxspm.model.expansion import Basis
 from cvxspm.physics.kernels import KERNELS
 
 TAU, NT = np.arange(1.0, 9), 16

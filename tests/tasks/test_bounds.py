@@ -5,7 +5,7 @@ from support import hot, whitened_of
 
 import cvxspm
 from cvxspm import functionals, terms
-from cvxspm.data.chi2_law import ScaledF
+from cvxspm.data.covariance import ScaledF
 from cvxspm.inference.bounds import Region
 
 SMALL = {"omega_points": 401, "lambda_points": 10, "draws": 0}

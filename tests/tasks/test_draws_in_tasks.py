@@ -85,7 +85,7 @@ def test_a_draw_that_is_not_certified_is_replaced_and_reported(monkeypatch):
         point, verdict, proven = solve(*given)
         return point, type(verdict)(verdict.objective, next(gaps), 0.0), proven
 
-    monkeypatch.setattr("cvxspm.inference.multiscale.draws.solve", spoilt)
+    monkeypatch.setattr("cvxspm.inference.draws.sample.solve", spoilt)
     fit = cvxspm.reconstruct(hot(), **FEW)
     assert (fit.tables["draws"]["draw"] % 3 > 0).sum() == 40
     assert any("20 of 60 draws were left out" in warning for warning in fit.warnings)
@@ -152,7 +152,7 @@ def test_crosscheck_solves_them_twice_and_notices_a_difference(monkeypatch):
             problem.priced(problem.capacity * (1 + (backend is own_backend))), first, backend
         )
 
-    monkeypatch.setattr("cvxspm.tasks.crosscheck.draws.solve", of_another_problem)
+    monkeypatch.setattr("cvxspm.tasks.crosscheck.solve", of_another_problem)
     assert cvxspm.crosscheck(hot(), **settings).status == "disagree"
 
 

@@ -10,7 +10,7 @@ from cvxspm import InputError, functionals
 from cvxspm.common.progress import silent
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.settings import Settings
-from cvxspm.tasks.thermal.state import cold_state
+from cvxspm.tasks.heated_state import cold_state
 from cvxspm.toolkit.preparation import prepare
 
 pytestmark = pytest.mark.slow

@@ -11,8 +11,8 @@ from support import whitened_of
 import cvxspm
 from cvxspm import InputError, functionals
 from cvxspm.convex.reference import statement
+from cvxspm.inference.bounded import LinearEstimates
 from cvxspm.inference.integrals import cost_of
-from cvxspm.inference.linear import LinearEstimates
 
 NT, MASSES, WEIGHTS = 32, np.array([0.4137, 0.7311, 1.3]), np.array([1.0, 0.8, 2.0])
 TAU = np.arange(NT)

@@ -7,9 +7,8 @@ from support import public
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
-from cvxspm.data.chi2_law import ScaledF
 from cvxspm.data.correlator import Correlator
-from cvxspm.data.matrix_covariance import whiten_entries
+from cvxspm.data.covariance import ScaledF, whiten_entries
 
 pytestmark = pytest.mark.slow
 

@@ -9,7 +9,7 @@ from support import public, whitened_of
 
 import cvxspm
 from cvxspm import InputError, terms
-from cvxspm.inference.stated.column import FeatureColumns
+from cvxspm.inference.stated.fit import FeatureColumns
 from cvxspm.physics.features import FEATURES
 
 NT, MASS = 48, 0.43217
@@ -236,7 +236,7 @@ def test_an_unproven_point_is_reported(monkeypatch):
 
 
 def test_a_search_that_does_not_settle_is_reported(monkeypatch):
-    monkeypatch.setattr("cvxspm.inference.stated.cut._SAME", 0.02)
+    monkeypatch.setattr("cvxspm.inference.stated.scan._SAME", 0.02)
     scan = {"position": (-0.12, -0.06, 4), "width": (0, 0.05, 4)}
     result = cvxspm.profile(heated(), "gaussian", scan, rest_above=0.0, **NRQCD)
     assert result.status == "not_converged" and "did not settle" in " ".join(result.warnings)

@@ -7,10 +7,9 @@ from support import whitened_of
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
-from cvxspm.data.chi2_law import ScaledF, chance_of_sum
+from cvxspm.data.covariance import ScaledF, chance_of_sum
 from cvxspm.inference.thermal.pair import Pair
-from cvxspm.physics.mock_data import exact_correlator
-from cvxspm.physics.mock_spectra import transport_peak
+from cvxspm.physics.mocks import exact_correlator, transport_peak
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from support import distance, hot, integral
 
 import cvxspm
 from cvxspm import InputError, terms
-from cvxspm.physics.mock_spectra import smooth_step, transport_peak
+from cvxspm.physics.mocks import smooth_step, transport_peak
 
 POINTS = 801
 OMEGA = np.linspace(0, 4, POINTS)

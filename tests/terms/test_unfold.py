@@ -7,7 +7,7 @@ from support import hot
 
 import cvxspm
 from cvxspm import terms
-from cvxspm.convex.reference.unfold import unfolded
+from cvxspm.convex.reference.affine import unfolded
 
 
 @pytest.mark.parametrize(

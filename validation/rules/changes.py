@@ -1,4 +1,4 @@
-"""Runs a fit with other numbers than those of `tuning.py` and `priors.py`."""
+"""Runs a fit with other numbers than those of `tuning.py` and `costs.py`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -7,7 +7,7 @@ from typing import Any
 from unittest.mock import patch
 
 from cvxspm import pipeline, tuning
-from cvxspm.model.multiscale import costs
+from cvxspm.inference.draws import costs
 
 _PRIORS = ("ONE_SIDED", "TWO_SIDED")
 

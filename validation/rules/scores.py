@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cvxspm
-from cvxspm.common.symmetric import as_vectors
-from cvxspm.data.matrix_covariance import whiten_entries
+from cvxspm.common.arrays import as_vectors
+from cvxspm.data.covariance import whiten_entries
 
 from .. import band, band_masses, band_physics, stable_states
 from ..cases import OTHER_SHAPES, PAPER_GRID, PEAKLESS, TWO_PEAKS, Mock

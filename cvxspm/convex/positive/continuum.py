@@ -14,8 +14,7 @@ from math import comb
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from cvxspm.common.arrays import Array
-from cvxspm.common.symmetric import least_eigenvalues
+from cvxspm.common.arrays import Array, least_eigenvalues
 
 from .problem import Point, PositiveProblem, deepest
 

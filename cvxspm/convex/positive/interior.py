@@ -8,21 +8,328 @@ solve keeps its *path*, and the next one joins that where the new columns do not
 change.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from cvxspm.common.arrays import Array
-from cvxspm.common.symmetric import identity_of, least_eigenvalues
-from cvxspm.convex.interior_point import NewtonSystem, Orthant, gap_of, mehrotra_step
-from cvxspm.convex.rows import units_for
+from cvxspm.common.arrays import (
+    Array,
+    as_matrices,
+    as_vectors,
+    congruence_of_products,
+    identity_of,
+    least_eigenvalues,
+)
+from cvxspm.convex.interior_point import Direction, NewtonSystem, Orthant, gap_of, mehrotra_step
+from cvxspm.convex.problem import units_for
 
-from .cones import SecondOrder, amplitudes_for
-from .constraints import Limits
-from .newton_system import Equations
-from .problem import Point, PositiveProblem, Whitener
+from .problem import Limits, Point, PositiveProblem, Whitener
+
+# -------------------------------------------------------------------------------------------------
+# The non-linear cones of `interior_point.py`, in the scaling of Nesterov and Todd.
+#
+# That is a change of coordinates under which x and z become the same point.
+
+
+@dataclass(frozen=True)
+class Semidefinite:
+    """Matrices  X = R L R^T  and  Z = R^-T L R^-1,  one pair for each column, with a diagonal L.
+
+    R is only ever multiplied, so that the small eigenvalues of X and Z keep their digits.
+    """
+
+    scaling: Array  # R
+    diagonal: Array  # L
+
+    @property
+    def degree(self) -> float:
+        return self.diagonal.size
+
+    @cached_property
+    def _point(self) -> Array:
+        return self.diagonal[:, :, None] * np.eye(self.diagonal.shape[1])
+
+    @property
+    def scaled(self) -> tuple[Array, Array]:
+        return self._point, self._point
+
+    @cached_property
+    def x(self) -> Array:
+        return self.unscaled(self._point)
+
+    @cached_property
+    def ratio(self) -> Array:
+        """W = R R^T, with which  D dz = W dz W."""
+        return self.scaling @ self.scaling.mT
+
+    def times_ratio(self, dz: Array) -> Array:
+        return as_vectors(self.ratio @ as_matrices(dz) @ self.ratio)
+
+    def wanted(self, mu: float, predicted: Direction | None) -> Array:
+        aim = 2 * mu * np.eye(self.diagonal.shape[1])
+        if predicted is not None:
+            aim = aim - predicted.dx @ predicted.dz - predicted.dz @ predicted.dx
+        return aim / (self.diagonal[:, :, None] + self.diagonal[:, None, :]) - self._point
+
+    def unscaled(self, dx: Array) -> Array:
+        return as_vectors(self.scaling @ dx @ self.scaling.mT)
+
+    def direction(self, wanted: Array, dz: Array) -> Direction:
+        dz = self.scaling.mT @ as_matrices(dz) @ self.scaling
+        return Direction(wanted - dz, dz)
+
+    def longest_step(self, direction: Direction) -> float:
+        sizes = np.sqrt(self.diagonal[:, :, None] * self.diagonal[:, None, :])
+        changes = np.stack(direction) / sizes
+        # The least eigenvalue lies below the diagonal, and inside one of Gershgorin's discs.
+        diagonals = np.diagonal(changes, axis1=-2, axis2=-1)
+        at_least = (diagonals + np.abs(diagonals) - np.abs(changes).sum(axis=-1)).min(axis=-1)
+        candidates = changes[at_least <= diagonals.min()]
+        return float(-1 / np.linalg.eigvalsh(candidates).min(initial=-1e-300))
+
+    def moved(self, direction: Direction, length: float) -> "Semidefinite":
+        of_x, of_z = np.linalg.cholesky(self._point + length * np.stack(direction))
+        product = of_z.mT @ of_x
+        squares, turn = np.linalg.eigh(product.mT @ product)
+        scaling = self.scaling @ of_x @ turn * squares[:, None, :] ** -0.25
+        return Semidefinite(scaling, np.sqrt(squares))
+
+
+def amplitudes_for(z: Array, mu: float) -> Orthant | Semidefinite:
+    """The cone with these slacks, and with  x z = mu."""
+    if z.shape[1] == 1:
+        return Orthant(mu / z, z)
+    values, vectors = np.linalg.eigh(as_matrices(z))
+    scaling = vectors * (mu**0.25 / np.sqrt(values))[:, None]
+    return Semidefinite(scaling, np.full(values.shape, np.sqrt(mu)))
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    """Vectors x and z whose first entry exceeds the length of the others.
+
+    It counts for `degree` products, or beside thousands of others it would be crowded out.
+    """
+
+    x: Array
+    z: Array
+    degree: float
+
+    @cached_property
+    def _scaling(self) -> tuple[float, Array]:
+        """A factor, and the velocity w of a Lorentz boost."""
+        of_x, of_z = np.sqrt(_square(self.x)), np.sqrt(_square(self.z))
+        w = self.x / of_x + _reflected(self.z) / of_z
+        return float(np.sqrt(of_x / of_z)), w / np.sqrt(2 + 2 * self.x @ self.z / (of_x * of_z))
+
+    @cached_property
+    def _point(self) -> Array:
+        return self.unscaled(self.z)
+
+    @property
+    def scaled(self) -> tuple[Array, Array]:
+        return self._point, self._point
+
+    def inverse_penalty(self, soft: Array, covariance: Array) -> Array:
+        """soft D soft^T, for the D of the other entries if the first of x is held."""
+        factor, w = self._scaling
+        pulled = soft @ w[1:]
+        return np.asarray(factor**2 * (covariance - np.outer(pulled, pulled) / (w[0] ** 2 - 0.5)))
+
+    def at_fixed_radius(self, wanted: Array) -> Array:
+        """What is then wanted of those entries."""
+        w = self._scaling[1]
+        return np.asarray(wanted[1:] - w[0] * wanted[0] / (w[0] ** 2 - 0.5) * w[1:])
+
+    def dz_for(self, wanted: Array, dg: Array) -> Array:
+        """The other entries of z are -g. Its first moves so that the first of x is held."""
+        factor, w = self._scaling
+        first = (wanted[0] / factor**2 / 2 + w[0] * w[1:] @ dg) / (w[0] ** 2 - 0.5)
+        return np.concatenate([[first], -dg])
+
+    def wanted(self, mu: float, predicted: Direction | None) -> Array:
+        point, aim = self._point, np.zeros(len(self.x))
+        if predicted is not None:
+            dx, dz = predicted
+            aim = -np.concatenate([[dx @ dz], dx[0] * dz[1:] + dz[0] * dx[1:]])
+        aim[0] += mu * self.degree
+        first = _reflected(point) @ aim / _square(point)
+        return np.concatenate([[first], (aim[1:] - first * point[1:]) / point[0]]) - point
+
+    def unscaled(self, dx: Array) -> Array:
+        factor, w = self._scaling
+        return factor * _boosted(w, dx)
+
+    def direction(self, wanted: Array, dz: Array) -> Direction:
+        dz = self.unscaled(dz)
+        return Direction(wanted - dz, dz)
+
+    def longest_step(self, direction: Direction) -> float:
+        size = np.sqrt(_square(self._point))
+        at_rest = (_boosted(_reflected(self._point) / size, change) for change in direction)
+        return float(size / max(1e-300, *(np.linalg.norm(v[1:]) - v[0] for v in at_rest)))
+
+    def moved(self, direction: Direction, length: float) -> "SecondOrder":
+        factor, w = self._scaling
+        dx, dz = self.unscaled(direction.dx), _boosted(_reflected(w), direction.dz) / factor
+        return SecondOrder(self.x + length * dx, self.z + length * dz, self.degree)
+
+
+def _reflected(vector: Array) -> Array:
+    return np.concatenate([vector[:1], -vector[1:]])
+
+
+def _square(vector: Array) -> float:
+    return float(vector[0] ** 2 - vector[1:] @ vector[1:])
+
+
+def _boosted(w: Array, vector: Array) -> Array:
+    along = w[1:] @ vector[1:]
+    return np.concatenate([[w @ vector], vector[1:] + (vector[0] + along / (1 + w[0])) * w[1:]])
+
+
+# -------------------------------------------------------------------------------------------------
+# The linear equations of an interior-point step.
+#
+# The data and the rows are equations in the amplitudes, and each has a multiplier. Their dual term
+# moves the amplitudes by  dx = wanted + D A^T dy.  After the step each equation is to be met, but
+# for its *inverse_penalty* times the change of its multiplier. That makes a system as large as the
+# equations are many, however many columns there are.
+#
+# Most rows tie only neighbouring frequencies. In the right order their part is banded, so they are
+# eliminated first, which leaves a small system for the data.
+
+Amplitudes = Orthant | Semidefinite
+Inverse = Callable[[Array], Array]
+
+# If rounding has made the system indefinite, its diagonal is raised by these shares in turn.
+_RAISED = (0.0, 1e-14, 1e-12, 1e-10)
+
+
+class Equations:
+    """`modes` @ x for each entry; then `measured` and the sparse `rows`, both on  x @ `entry`.
+
+    The data are not whitened here, since that would take two large products in each step. Their
+    covariance is their inverse penalty instead.
+    """
+
+    def __init__(self, modes: Array, measured: Array, rows: Any, entry: Array) -> None:
+        self._modes, self._measured, self._entry = modes, measured, entry
+        self._count = len(modes) * len(entry)
+        self._rows = _Rows(rows) if rows.shape[0] else None
+
+    def at(self, x: Array) -> Array:
+        of_entry = x @ self._entry
+        of_rows = self._rows.matrix @ of_entry if self._rows else []
+        return np.concatenate([(self._modes @ x).ravel(), self._measured @ of_entry, of_rows])
+
+    def dual_term(self, y: Array) -> Array:
+        """That of the multipliers y, on each amplitude."""
+        count, data = self._count, self._count + len(self._measured)
+        on_entry = y[count:data] @ self._measured
+        if self._rows:
+            on_entry += self._rows.transposed @ y[data:]
+        dual_term: Array = self._modes.T @ y[:count].reshape(len(self._modes), -1)
+        return dual_term + on_entry[:, None] * self._entry
+
+    def inverse(self, amplitudes: Amplitudes, of_data: Array, of_rows: Array) -> Inverse:
+        """From what the equations lack to dy, given the two parts of the inverse_penalty."""
+        for share in _RAISED:
+            matrix, coupling, of_entry = self._lower_triangle(amplitudes, of_data)
+            matrix.flat[:: len(matrix) + 1] *= 1 + share
+            with suppress(linalg.LinAlgError):
+                if self._rows is None:
+                    return _by_cholesky(matrix)
+                return self._rows.eliminated(matrix, coupling, of_entry, of_rows, share)
+        raise linalg.LinAlgError("the Newton system is not definite")
+
+    def _lower_triangle(self, amplitudes: Amplitudes, of_data: Array) -> tuple[Array, Array, Array]:
+        """That of the data. Also the effect of a unit dual term on each column."""
+        modes, count, matrix = self._modes, self._count, of_data.copy()
+        if isinstance(amplitudes, Orthant):
+            matrix[:count, :count] += (modes * amplitudes.ratio.T) @ modes.T
+        else:
+            self._add_blocks(matrix[:count, :count], amplitudes.ratio)
+        if not (self._rows or len(self._measured)):
+            return matrix, np.zeros(0), np.zeros(0)
+        along = amplitudes.times_ratio(self._entry[None])
+        of_modes = (modes.T[:, :, None] * along[:, None]).reshape(len(along), -1)
+        of_entry = along @ self._entry
+        coupling = np.hstack([of_modes, (self._measured * of_entry).T])
+        matrix[count:] += self._measured @ coupling
+        return matrix, coupling, of_entry
+
+    def _add_blocks(self, matrix: Array, ratio: Array) -> None:
+        """Two modes m and n get the sum of  m_j n_j D_j  over the columns.
+
+        D_j is made of products of two entries of W_j. Those are summed first, and arranged after.
+        """
+        a, b = np.triu_indices(ratio.shape[1])
+        parts, entries = np.multiply(self._modes[:, None], ratio[:, a, b].T, order="C"), len(a)
+        by_mode = matrix.reshape(2 * (len(parts), entries))
+        for mode, own in enumerate(parts):
+            products = parts[: mode + 1].reshape(-1, len(ratio)) @ own.T
+            blocks = congruence_of_products(products.reshape(-1, entries, entries))
+            by_mode[mode, :, : mode + 1] += blocks.swapaxes(0, 1)
+
+
+class _Rows:
+    def __init__(self, matrix: Any) -> None:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        self.matrix, self.transposed = matrix, sparse.csr_array(matrix.T)
+        self._order = reverse_cuthill_mckee(abs(matrix) @ abs(self.transposed), symmetric_mode=True)
+        self._place = self._order.argsort()
+
+    def eliminated(
+        self,
+        of_data: Array,
+        coupling: Array,
+        of_entry: Array,
+        inverse_penalty: Array,
+        raised: float,
+    ) -> Inverse:
+        """Cholesky's method for the whole system, with the rows first."""
+        band, order, data = self._band(of_entry), self._order, len(of_data)
+        band[0] = (band[0] + inverse_penalty[order]) * (1 + raised)
+        root = linalg.cholesky_banded(band, lower=True, check_finite=False)
+        border = linalg.lapack.dtbtrs(root, (self.matrix @ coupling)[order], uplo="L")[0]
+        solve_for_data = _by_cholesky(of_data - border.T @ border)
+
+        def inverse(lack: Array) -> Array:
+            halfway = linalg.lapack.dtbtrs(root, lack[data + order], uplo="L")[0]
+            on_data = solve_for_data(lack[:data] - halfway @ border)
+            on_rows = linalg.lapack.dtbtrs(root, halfway - border @ on_data, uplo="L", trans="T")[0]
+            return np.concatenate([on_data, on_rows[self._place]])
+
+        return inverse
+
+    def _band(self, of_entry: Array) -> Array:
+        """The diagonals of  matrix of_entry matrix^T,  from the main one down."""
+        weighted = self.matrix.copy()
+        weighted.data *= of_entry[weighted.indices]
+        product = weighted @ self.transposed
+        row, column = self._place.repeat(np.diff(product.indptr)), self._place[product.indices]
+        below = np.abs(row - column)
+        band = np.zeros((below.max(initial=0) + 1, len(self._order)), order="F")
+        band[below, np.minimum(row, column)] = product.data
+        return band
+
+
+def _by_cholesky(lower_triangle: Array) -> Inverse:
+    root, failed = linalg.lapack.dpotrf(lower_triangle.T, clean=False, overwrite_a=True)
+    if failed:
+        raise linalg.LinAlgError
+    return lambda lack: np.asarray(linalg.blas.dtrsv(root, linalg.blas.dtrsv(root, lack, trans=1)))
+
+
+# -------------------------------------------------------------------------------------------------
+# Solves what least squares cannot: matrices as amplitudes, and hundreds of rows at once.
 
 _MOST_STEPS, _TO_BOUNDARY = 150, 0.97
 # The first gap, over the cost and over the data. From too small multipliers, the steps crawl.

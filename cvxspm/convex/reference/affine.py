@@ -1,4 +1,4 @@
-"""A CVXPY expression that is affine in r and e, as matrices."""
+"""Recognises the linear parts of a user's CVXPY expressions, and turns them into matrices."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from cvxspm.common.arrays import Array
+
+# -------------------------------------------------------------------------------------------------
+# A CVXPY expression that is affine in r and e, as matrices.
 
 _WIDEST_BAND = 16
 
@@ -57,3 +60,31 @@ def affine_form(expression: Any, r: Any, e: Any) -> Affine | None:
     grid.eliminate_zeros()
     grid.sort_indices()
     return Affine(grid, extra, np.asarray(t.value, dtype=float).reshape(t.size))
+
+
+# -------------------------------------------------------------------------------------------------
+# A limit on a maximum or on an absolute value is several linear limits.
+
+
+def unfolded(item: Any) -> list[Any]:
+    """Constraints that together say what `item` says. Anything else stays as it is."""
+    if not isinstance(item, cp.constraints.Inequality):
+        return [item]
+    low, high = item.args
+    if parts := _greatest_of(low):
+        return [each for part in parts for each in unfolded(part <= high)]
+    if parts := _least_of(high):
+        return [each for part in parts for each in unfolded(low <= part)]
+    return [item]
+
+
+def _greatest_of(side: Any) -> list[Any]:
+    if isinstance(side, cp.abs) or (isinstance(side, cp.norm_inf) and side.shape == ()):
+        return [side.args[0], -side.args[0]] if side.args[0].is_affine() else []
+    is_maximum = isinstance(side, cp.maximum) or (isinstance(side, cp.max) and side.shape == ())
+    return list(side.args) if is_maximum else []
+
+
+def _least_of(side: Any) -> list[Any]:
+    is_minimum = isinstance(side, cp.minimum) or (isinstance(side, cp.min) and side.shape == ())
+    return list(side.args) if is_minimum else []

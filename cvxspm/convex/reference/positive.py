@@ -12,16 +12,13 @@ import numpy as np
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from scipy import sparse
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, as_matrices, as_vectors, basis_of
 from cvxspm.common.errors import InputError, SolverError
-from cvxspm.common.symmetric import as_matrices, as_vectors, basis_of
-from cvxspm.convex.positive.constraints import Limits
 from cvxspm.convex.positive.interior import first_guess
-from cvxspm.convex.positive.problem import Point, PositiveProblem, certify
+from cvxspm.convex.positive.problem import Limits, Point, PositiveProblem, certify
 
 from . import statement
-from .backends import backend_named
-from .conic_check import judge_conic
+from .backends import backend_named, judge_conic
 from .programs import in_units_of_its_limit
 
 

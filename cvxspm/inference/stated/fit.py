@@ -5,21 +5,124 @@ any positive sum of a few. Any partner and any components are free. Each solve b
 of the last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from scipy import sparse
 
 from cvxspm import tuning
 from cvxspm.common.arrays import Array
+from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.inference.all_lines import AllLines
-from cvxspm.model.frequencies import EVERYWHERE, Range
+from cvxspm.inference.lines import AllLines
+from cvxspm.model.every_frequency import EVERYWHERE, Range
+from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.physics.features import Feature, Values, at_values
+from cvxspm.physics.grid import logarithmic
 
-from .column import Column
+# -------------------------------------------------------------------------------------------------
+# A feature as one more column: a sum of lines, by Gauss and Legendre's rule.
+#
+# So it may be narrower than a step of the grid. It is cut wherever the terms allow no spectrum.
+
+_NODES, _WEIGHTS = leggauss(8)
+# So many panels are enough for the kernel. A user's function gets one for so many grid steps.
+_PANELS, _STEPS_OF_A_PANEL = 60, 4
+# With this share at one node, a user's function is about one step of the grid wide.
+_UNRESOLVED = 0.3
+# A frequency that is as good as zero, and the share of its height that rho may have there.
+_ZERO, _AT_ZERO = 1e-12, 1e-3
+
+
+class Column(NamedTuple):
+    """The `vector` of a unit of weight, which has these `amplitudes` at these `places`."""
+
+    vector: Array
+    places: Array
+    amplitudes: Array
+
+
+# From the values of its parameters to the columns of a feature.
+Columns = Callable[[Values], list[Column]]
+
+
+class FeatureColumns:
+    def __init__(self, whitened: WhitenedData, feature: Feature) -> None:
+        self._feature, self._kernel = feature, whitened.kernel
+        self._every = whitened.every_frequency
+        self._is_odd = bool(self._kernel.lines.factors(np.zeros(1))[0] == 0)
+        own = [one for one in self._every.frequencies.stretches if one.spectrum == 0]
+        self._panels = [
+            logarithmic(one.start, one.stop, _PANELS, 1 / whitened.resolution.last_time)
+            for one in own
+        ]
+        self._rule = lru_cache(maxsize=1)(self._rule_between)
+
+    def __call__(self, values: Values) -> list[Column]:
+        """One; or none, if nothing of the feature is left."""
+        return [column for column in self.of_each([values]) if column.amplitudes.any()]
+
+    def of_each(self, each: Sequence[Values]) -> list[Column]:
+        """They share their nodes, since the kernel there is what takes the time."""
+        marks = [self._feature.landmarks(one) for one in each if not self._feature.is_line(one)]
+        shared = tuple(sorted({at for own in marks for at in own or ()})) or None
+        return [self._column(values, shared) for values in each]
+
+    def _column(self, values: Values, landmarks: tuple[float, ...] | None) -> Column:
+        if self._feature.is_line(values):
+            omega = np.array([values["position"] or _ZERO])
+            is_allowed = any(edges[0] <= omega[0] <= edges[-1] for edges in self._panels)
+            amplitudes = is_allowed * np.abs(self._per_weight(omega))
+            vectors = self._every.of_spectrum(0, omega)
+        else:
+            omega, factors, vectors = self._rule(landmarks)
+            rho = self._feature.at(omega, values, self._is_odd)
+            amplitudes = factors * rho
+            if self._feature.is_users:
+                self._require_usable(values, rho, amplitudes)
+        return Column(vectors @ amplitudes, self._every.frequencies.place_of(omega), amplitudes)
+
+    def _per_weight(self, omega: Array) -> Array:
+        return 1 / (self._kernel.lines.factors(omega)[0] * self._kernel.lines.axes.step)
+
+    def _rule_between(self, landmarks: tuple[float, ...] | None) -> tuple[Array, Array, Array]:
+        """The nodes, the factors that take rho there to amplitudes, and their vectors."""
+        marks = self._kernel.fine[::_STEPS_OF_A_PANEL] if landmarks is None else landmarks
+        nodes, weights = [], []
+        for panels in self._panels:
+            edges = np.union1d(panels, np.clip([0.0, *marks], panels[0], panels[-1]))
+            halves = np.diff(edges)[:, None] / 2
+            nodes.append((edges[:-1, None] + halves * (1 + _NODES)).ravel())
+            weights.append((halves * _WEIGHTS).ravel())
+        omega = np.concatenate(nodes)
+        factors = np.concatenate(weights) * self._per_weight(omega)
+        return omega, factors, self._every.of_spectrum(0, omega)
+
+    def _require_usable(self, values: Values, rho: Array, amplitudes: Array) -> None:
+        which = f"{self._feature.name} {at_values(values)}"
+        if amplitudes.min() < 0:
+            raise InputError(f"{which} has the wrong sign for a spectrum. Clip it at zero.")
+        if not amplitudes.max() < _UNRESOLVED * amplitudes.sum():
+            raise InputError(
+                f"{which} is zero, or narrower than a step of the grid. Narrow the scan, or raise "
+                "--omega-points."
+            )
+        if self._is_odd and self._panels[0][0] <= 0:
+            at_zero = self._feature.rho(np.array([_ZERO]), **values)[0]
+            if abs(at_zero) > _AT_ZERO * np.abs(rho).max():
+                raise InputError(
+                    f"{which} does not vanish at omega = 0, so G would be infinite. Subtract its "
+                    "value at -omega, or cut it off."
+                )
+
+
+# -------------------------------------------------------------------------------------------------
+# The least chi^2 of one stated feature and any positive rest, proven at every frequency.
 
 # The feature's columns have the multiples of this place, and so come after all others.
 _FEATURE = 1e100

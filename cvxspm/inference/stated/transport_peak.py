@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxspm.common.progress import Progress, silent
-from cvxspm.inference.under_terms import UnderTerms
+from cvxspm.inference.lines import UnderTerms
 from cvxspm.physics.features import FEATURES
 
-from .column import FeatureColumns
-from .fit import StatedFit
+from .fit import FeatureColumns, StatedFit
 from .profile import Profile
 
 

@@ -14,17 +14,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from cvxspm.common.arrays import Array
+from cvxspm.common.arrays import Array, congruence
 from cvxspm.common.progress import Progress
-from cvxspm.common.symmetric import congruence
-from cvxspm.inference.all_lines import AllLines, LinesOfData
-from cvxspm.inference.stated.column import Column, Columns, FeatureColumns
-from cvxspm.inference.stated.fit import StatedFit
-from cvxspm.inference.stated.lowest import zero_mode_end
+from cvxspm.inference.lines import AllLines, LinesOfData
+from cvxspm.inference.stated.fit import Column, Columns, FeatureColumns, StatedFit
 from cvxspm.inference.stated.profile import Profile
-from cvxspm.model.design import Design
-from cvxspm.model.every_frequency import EveryFrequency
-from cvxspm.model.frequencies import Frequencies, Stretch
+from cvxspm.inference.stated.stable import zero_mode_end
+from cvxspm.model.every_frequency import Design, EveryFrequency, Frequencies, Stretch
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.features import FEATURES, Values
 

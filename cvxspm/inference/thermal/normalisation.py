@@ -15,8 +15,7 @@ from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.model.whitened_data import WhitenedData
 
-from .pair import Pair
-from .ratios import Uncertain, measured, ratio_of
+from .pair import Pair, Uncertain, measured, ratio_of
 
 # The factors by which heat may change the high and the low part of the spectrum at short times. The
 # second is halfway between no change and the smallest common mistake, a factor of 2.

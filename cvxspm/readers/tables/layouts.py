@@ -7,14 +7,23 @@ import numpy as np
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
-from cvxspm.readers.matsubara.columns import read_columns
-from cvxspm.readers.matsubara.signs import refuse_matsubara, refuse_matsubara_values
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.raw import Raw, find_gaps
 
-from .labels import left_out, only_time_slices, split_index, times_in, without_text
-from .long import count_times, is_long, read_long
-from .roles import (
+from .long import (
+    count_times,
+    is_long,
+    left_out,
+    only_time_slices,
+    read_long,
+    split_index,
+    times_in,
+    without_text,
+)
+from .matsubara import read_columns, refuse_matsubara, refuse_matsubara_values
+from .samples import Reading, Series, sort_out
+from .table import (
+    Table,
     is_curve,
     is_smooth,
     is_time_axis,
@@ -23,8 +32,6 @@ from .roles import (
     role_of,
     variation,
 )
-from .samples import Reading, Series, sort_out
-from .table import Table
 
 _RESAMPLED_LABELS = {"jackknife": re.compile(r"jack|^jk|^jn"), "bootstrap": re.compile(r"boot|^bs")}
 

@@ -14,7 +14,7 @@ import numpy as np
 from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.common.errors import InputError, listing
 
-from .roles import is_time_axis, is_uneven_time_axis, median_at_each_time, role_of
+from .table import is_time_axis, is_uneven_time_axis, median_at_each_time, role_of
 
 # Up to this many series may be a mean with its companions, and no samples at all.
 _FEW = 8

@@ -1,1 +1,0 @@
-"""Methods that take ADMM's rough answer to the exact optimum."""

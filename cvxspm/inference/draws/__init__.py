@@ -1,0 +1,1 @@
+"""The draws: many fits of the data by random sets of peaks, lines and thresholds."""

@@ -1,0 +1,310 @@
+"""The shapes that a draw is a non-negative sum of. Each has the height 1.
+
+    bump         a Gaussian, a Lorentzian or a dome, of any width, and leaning to either side
+    plateau      an edge, soft or like a root; then a power law; then a cutoff
+    transport    a Gaussian or a Lorentzian in rho / omega, around zero
+
+Their parameters are spread evenly over their ranges, with no random numbers, so that the seed
+changes the draws and not the dictionary.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import interpolate, sparse, special
+
+from cvxspm import tuning
+from cvxspm.common.arrays import Array, Indices, Mask
+from cvxspm.convex.positive.solver import find_floor
+from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.physics.kernels.kernel import Kernel
+
+# -------------------------------------------------------------------------------------------------
+# The axis on which atoms are laid out:  u = arsinh((omega - origin) / bend).
+#
+# Above the bend it is ln(omega), so a width in u is relative. An atom is a cubic spline on this
+# axis. Its *control values* are few, and the sparse `lift` takes them to the user's grid.
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Around each of the `lines`, which are values of u, the knots are as close as the grid is."""
+
+    kernel: Kernel
+    bend: float
+    highest: float  # the frequency of the cutoff
+    lines: tuple[float, ...] = ()
+
+    @property
+    def is_two_sided(self) -> bool:
+        """If not, the spectrum is thought of as rho / omega^2, with a threshold and a continuum."""
+        return self.kernel.kind.two_sided
+
+    def u(self, omega: Any) -> Any:
+        return np.arcsinh((omega - self.kernel.origin) / self.bend)
+
+    def omega(self, u: Any) -> Any:
+        return self.kernel.origin + self.distance(u)
+
+    def distance(self, u: Any) -> Any:
+        """From the kernel's origin. That is omega itself, unless energies are negative."""
+        return self.bend * np.sinh(u)
+
+    def scale(self, u: Any) -> Any:
+        """d omega / d u."""
+        return self.bend * np.cosh(u)
+
+    def cell(self, u: Any) -> Any:
+        """The spacing of the user's grid, in u."""
+        return self.kernel.cell_at(self.omega(u)) / self.scale(u)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.u(self.kernel.omega[0]), self.u(self.kernel.omega[-1])
+
+    @property
+    def cutoff(self) -> float:
+        return float(self.u(self.highest))
+
+    @cached_property
+    def _knots(self) -> Array:
+        (low, high), step = self.ends, tuning.KNOT_STEP
+        knots = np.arange(low - 3.5 * step, high + 4.5 * step, step)
+        parts = np.ones(len(knots), dtype=np.intp)
+        for line in self.lines:
+            closer = step / max(self.cell(line) / 2, tuning.FINEST_WIDTH)
+            parts[np.abs(knots - line) < tuning.LINE_REACH] = np.ceil(closer)
+        return np.interp(np.arange(parts[:-1].sum() + 1), np.cumsum(parts) - parts, knots)
+
+    @cached_property
+    def points(self) -> Array:
+        """The u at which a curve is sampled for its control values (Greville's points)."""
+        knots = self._knots
+        return (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
+
+    @cached_property
+    def of_unit_height(self) -> Array:
+        """The control values of rho / omega^2 = 1; if two-sided, they are 1 themselves."""
+        distance = self.distance(self.points)
+        return np.ones(len(distance)) if self.is_two_sided else np.abs(distance)
+
+    @cached_property
+    def lift(self) -> Any:
+        """From control values to the reduced spectrum.
+
+        They are values of rho / omega; or of rho, where that is two-sided and has no zero at zero.
+        """
+        kernel = self.kernel
+        of_rho = self.is_two_sided and not kernel.kind.odd
+        to_slope = kernel.to_slope
+        if kernel.origin:
+            to_slope = kernel.to_rho / (kernel.omega - kernel.origin)
+        to_reduced = np.nan_to_num(1 / (kernel.to_rho if of_rho else to_slope))
+        splines = interpolate.BSpline.design_matrix(self.u(kernel.omega), self._knots, 3)
+        return sparse.diags_array(to_reduced) @ splines
+
+
+# -------------------------------------------------------------------------------------------------
+# The shapes that a draw is a non-negative sum of. Each has the height 1.
+
+BUMP, PLATEAU, TRANSPORT = range(3)
+# An atom ends where it has fallen to this, so that it can meet a constraint that wants zero.
+_FAINTEST = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """One entry for each atom, and a row of `controls`. Places and widths are on the axis u.
+
+    For a plateau, `centre` and `width` are those of its edge, and `end` is its cutoff.
+    """
+
+    kind: Array
+    centre: Array
+    width: Array
+    form: Array
+    slope: Array
+    end: Array
+    controls: Array
+
+    def take(self, which: Array) -> "Atoms":
+        return Atoms(*(getattr(self, item.name)[which] for item in fields(self)))
+
+    @classmethod
+    def joined(cls, *parts: "Atoms") -> "Atoms":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+class Found(NamedTuple):
+    """The atoms of a pilot fit, on the axis u, and their shares of G."""
+
+    kinds: Array
+    centres: Array
+    widths: Array
+    shares: Array
+
+    def models(self, kind: int, most: int) -> Indices:
+        """Those of a kind, each repeated by its share: `most` in all, if they make up all of G."""
+        passed = np.cumsum(self.shares * (self.kinds == kind))
+        return np.searchsorted(passed, passed[-1] * _spread(int(most * min(passed[-1], 1.0)))[0])
+
+
+def _spread(count: int) -> Array:
+    """Seven rows of numbers in (0, 1), which together fill their cube evenly (Weyl's sequence)."""
+    steps = np.array([(1 + np.sqrt(5)) / 2, *np.sqrt([2, 3, 7, 11, 13, 19])])
+    return (np.outer(steps, np.arange(count)) + 0.5 + 1e-9) % 1
+
+
+def _between(ends: tuple[float, float], shares: Array) -> Array:
+    """Evenly in the logarithm."""
+    return ends[0] * (ends[1] / ends[0]) ** shares
+
+
+def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None) -> Atoms:
+    """About `count` of them. More are put around those `found`, and around the axis' lines."""
+    low, high = axis.ends
+    if not axis.is_two_sided:  # below this, the data see only a transport peak
+        low = np.clip(axis.u(axis.kernel.origin + 1 / tau_max), low, (low + high) / 2)
+    plateaus = int(count * tuning.PLATEAU_SHARES[axis.is_two_sided])
+    place, size, form = _spread(count - plateaus)[:3]
+    # Narrow bumps must be the more numerous, to lie as close for their width.
+    least, most = np.array(tuning.BUMP_WIDTHS[axis.is_two_sided]) ** -0.5
+    widths = (least + (most - least) * size) ** -2
+    parts = [
+        _bumps(axis, low + (high - low) * place, widths, form, tuning.SKEW),
+        _plateaus(axis, low + (high - low) * _spread(plateaus)[0]),
+        *(_lines(axis, line) for line in axis.lines),
+    ]
+    if found is not None:
+        parts += [_bumps_near(axis, found), _plateaus_near(axis, found)]
+    if not (axis.is_two_sided or axis.kernel.origin):
+        parts.append(_transport(axis, count // 16, tau_max))
+    return Atoms.joined(*parts)
+
+
+def _finished(axis: Axis, heights: Array) -> Array:
+    return np.maximum(heights - _FAINTEST, 0.0) * axis.of_unit_height
+
+
+def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> Atoms:
+    # A narrower one could fall between the points of the grid.
+    width = np.maximum(width, 0.6 * axis.cell(centre))
+    form = np.searchsorted(np.cumsum(tuning.BUMP_FORMS[axis.is_two_sided]), lot)
+    if axis.is_two_sided:
+        apart = axis.omega(axis.points) - axis.omega(centre)[:, None]
+        apart /= axis.scale(centre)[:, None]
+    else:
+        apart = axis.points - centre[:, None]
+    lean = np.tanh(skew * special.ndtri(_spread(len(centre))[6]))[:, None]
+    squares = (apart / (width[:, None] * (1 + lean * np.sign(apart)))) ** 2
+    # A Lorentzian's tails must end, or they would rule the first and the last times.
+    heights = np.exp(-np.minimum(squares / np.where(form == 1, 72.0, 2.0)[:, None], 200.0))
+    heights[form == 1] /= 1 + squares[form == 1] / 1.4
+    heights[form == 2] = np.sqrt(np.maximum(1 - squares[form == 2] / 3, 0.0))
+    none = np.zeros(len(centre))
+    return Atoms(none + BUMP, centre, width, form, none, none, _finished(axis, heights))
+
+
+def _bumps_near(axis: Axis, found: Found) -> Atoms:
+    """So that a draw can place a peak with one atom or two."""
+    models = found.models(BUMP, tuning.BUMPS_NEAR)
+    place, size, form, other = _spread(len(models))[1:5]
+    centre, width = found.centres[models], found.widths[models]
+    # The pilot may have taken two atoms for one broad band, so neighbours are also merged.
+    partners = models[(other * len(models)).astype(np.intp)]
+    half = (found.centres[partners] - centre) / 2
+    half[np.abs(half) > width + found.widths[partners]] = 0.0
+    centre, width = centre + half, np.hypot(width, half)
+    centre += 0.4 * width * special.ndtri(place)
+    width *= np.exp(0.2 + 0.45 * special.ndtri(size))
+    width = np.clip(width, *tuning.BUMP_WIDTHS[axis.is_two_sided])
+    return _bumps(axis, np.clip(centre, *axis.ends), width, form, tuning.SKEW)
+
+
+def _plateaus_near(axis: Axis, found: Found) -> Atoms:
+    models = found.models(PLATEAU, tuning.PLATEAUS_NEAR)
+    start = found.centres[models] + 0.3 * special.ndtri(_spread(len(models))[5])
+    return _plateaus(axis, np.clip(start, *axis.ends))
+
+
+def _lines(axis: Axis, line: float) -> Atoms:
+    """Bumps down to the grid's own spacing, where there is a sharp state."""
+    place, size = _spread(tuning.ATOMS_OF_A_LINE)[:2]
+    finest = max(0.6 * axis.cell(line), tuning.FINEST_WIDTH)
+    widths = _between((finest, max(tuning.BUMP_WIDTHS[0][0], finest)), size**2)
+    # Densest at the middle, since the more precise the data, the better its place is known.
+    centre = line + tuning.LINE_REACH / 2 * (2 * place - 1) * np.abs(2 * place - 1)
+    return _bumps(axis, centre, widths, np.zeros(len(widths)), skew=0.0)
+
+
+def _plateaus(axis: Axis, start: Array) -> Atoms:
+    count, u, high = len(start), axis.points, axis.ends[1]
+    size, lot, tilt, depth, _, fading = _spread(count)[1:]
+    width = np.maximum(_between(tuning.EDGE_WIDTHS, size), axis.cell(start))
+    slope, form = (
+        tuning.SLOPE_SPREAD * special.ndtri(tilt),
+        (lot < tuning.ROOT_EDGES).astype(np.intp),
+    )
+    if axis.is_two_sided:
+        end, end_width = start + (high - start) * depth, width[:, None]
+    else:
+        # Most continua end a little below the cutoff, and a quarter of them anywhere.
+        below = 1.1 * depth - 0.1 + np.maximum(8 * depth - 6, 0.0)
+        end = np.maximum(axis.cutoff - below, start + 0.3)
+        end_width = _between(tuning.CUTOFF_WIDTHS, fading)[:, None]
+    above = (u - start[:, None]) / width[:, None]
+    heights = special.ndtr(above)
+    heights[form == 1] = np.sqrt(-np.expm1(-np.maximum(above[form == 1] + 0.5, 0.0) / 2))
+    heights *= special.ndtr((end[:, None] - u) / end_width)
+    heights *= np.exp(slope[:, None] * np.maximum(u - start[:, None], -1.0))
+    return Atoms(np.full(count, PLATEAU), start, width, form, slope, end, _finished(axis, heights))
+
+
+def _transport(axis: Axis, count: int, tau_max: float) -> Atoms:
+    size, lot = _spread(count)[:2]
+    width, form = _between(tuning.TRANSPORT_WIDTHS, size) / tau_max, (lot < 0.5).astype(np.intp)
+    omega = axis.omega(axis.points)
+    squares = (omega / width[:, None]) ** 2
+    lorentzians = np.exp(-np.minimum((omega * tau_max / 20) ** 2, 200.0)) / (1 + squares)
+    controls = np.where(form[:, None], lorentzians, np.exp(-np.minimum(squares / 2, 200.0)))
+    controls, none = np.maximum(controls - _FAINTEST, 0.0), np.zeros(count)
+    return Atoms(none + TRANSPORT, none, axis.u(width), form, none, none, controls)
+
+
+# -------------------------------------------------------------------------------------------------
+# Lines: states so sharp that they need atoms of their own, down to the spacing of the grid.
+#
+# The positive spectrum that fits best is always a few lines. Those that only stand for a stretch of
+# a smooth spectrum can be moved or split at no cost. A sharp state cannot.
+
+
+def lines_on(axis: Axis, whitened: WhitenedData) -> tuple[float, ...]:
+    """The places u of those that the data will not do without. A transport peak is none."""
+    if not whitened.positive:  # such a spectrum has draws only under a limit on its size
+        return ()
+    omega = whitened.kernel.omega[whitened.support]
+    u, left = axis.u(omega), whitened.floor.weights[whitened.spectra.place].copy()
+    left[omega < whitened.resolution.first_seen] = 0.0
+    lines = []
+    while left.any():
+        first = np.flatnonzero(left)[0]
+        together = np.abs(u - u[first]) < tuning.SHARP_STATE
+        together[first : first + 2] = True  # a line between two points of the grid takes both
+        place = float(np.average(u[together], weights=left[together]))
+        is_near = (np.abs(u - place) < tuning.SHARP_STATE) | (together & (left > 0))
+        if _cost_of_emptying(is_near, whitened) > tuning.MOST_GAIN:
+            lines.append(place)
+        left[together] = 0.0
+    return tuple(lines)
+
+
+def _cost_of_emptying(points: Mask, whitened: WhitenedData) -> float:
+    """In chi^2, if the spectrum in focus had nothing at these of its points."""
+    allowed = np.ones(len(whitened.floor.weights), dtype=bool)
+    allowed[whitened.spectra.place] = ~points
+    if not allowed.any():
+        return np.inf
+    columns = whitened.columns.mapped(whitened.whitening).take(allowed)
+    return (find_floor(columns, whitened.target).chi2 - whitened.floor.chi2) / whitened.noise**2

@@ -1,1 +1,0 @@
-"""The multiscale draws, and the bands and intervals that follow from them."""

@@ -1,1 +1,0 @@
-"""The classes of result, one for each analysis: its answers, its text and its figure."""

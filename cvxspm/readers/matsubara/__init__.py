@@ -1,1 +1,0 @@
-"""Green's functions at Matsubara frequencies."""

@@ -1,1 +1,0 @@
-"""The command `crosscheck`: one problem through several solvers, with one judge for all."""

@@ -1,1 +1,0 @@
-"""The command `inspect`: what was understood of a file, and how to fit it."""

@@ -1,1 +1,0 @@
-"""Two temperatures: did the spectrum change?"""
