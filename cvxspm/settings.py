@@ -10,7 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from . import tuning
+from cvxspm.inference.draws.sample import usual_count
+
 from .common.errors import InputError
 from .common.options import (
     Option,
@@ -139,12 +140,13 @@ class Settings:
         """As many as were asked for; or else the usual number, wherever there are errors."""
         if self.drawing.draws is not None:
             return self.drawing.draws
+        usual = usual or usual_count(data)
         if isinstance(data, CorrelatorMatrix):
-            return usual or tuning.DRAWS_OF_A_MATRIX
+            return usual
         has_errors = data.errors is not None and self.data.covariance != "none"
         suits = self._limits_the_spectrum and self.problem.preset is None
         by_default = suits and has_errors and self.resampling.errors != "none"
-        return (usual or tuning.DRAWS) if by_default or self.method.reports_draws else 0
+        return usual if by_default or self.method.reports_draws else 0
 
     def refuse_those_of_the_ir_curve(self) -> None:
         """For data that have none."""

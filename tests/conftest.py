@@ -24,7 +24,7 @@ def _one_thread():
 @pytest.fixture(autouse=True)
 def _few_draws(monkeypatch):
     """Most tests are about something else. Those of the band name their own number."""
-    monkeypatch.setattr("cvxspm.tuning.DRAWS", 40)
+    monkeypatch.setattr("cvxspm.inference.draws.sample.DRAWS", 40)
 
 
 @pytest.fixture

@@ -70,7 +70,7 @@ def test_two_keys_are_two_channels(name, keys):
         cvxspm.read(CASES / name)
     for key, mass in zip(keys, (0.3, 0.6), strict=True):
         result = fit(name, {"key": key}, kernel="exp", errors="none")
-        assert result.peak["position"] == pytest.approx(mass, rel=0.005)
+        assert result.summary["peak"]["position"] == pytest.approx(mass, rel=0.005)
 
 
 def test_folding_copies_gains_nothing():
@@ -90,7 +90,7 @@ def test_folding_copies_gains_nothing():
 def test_qmc_bins(name, reading, samples):
     result = fit(name, reading | {"nt": 10}, kernel="fermion", errors="none")
     assert [result.summary[k] for k in ("n_samples", "tau_min", "tau_max")] == [samples, 0, 10]
-    assert result.peak["position"] == pytest.approx(1, abs=0.1)
+    assert result.summary["peak"]["position"] == pytest.approx(1, abs=0.1)
     assert centre_of_weight(result) == pytest.approx(1, rel=0.02)
 
 
@@ -99,8 +99,10 @@ def test_times_in_fermi():
     assert data.samples.shape == (200, 32)
     np.testing.assert_array_equal(data.tau, np.arange(32))
     assert any("0.05, which was taken as the lattice spacing" in note for note in data.notes)
-    in_fermi = fit("transposed_fm.dat", {}, errors="none").peak["position"]
-    assert 0.05 * in_fermi == pytest.approx(cvxspm.reconstruct(data).peak["position"], rel=0.01)
+    in_fermi = fit("transposed_fm.dat", {}, errors="none").summary["peak"]["position"]
+    assert 0.05 * in_fermi == pytest.approx(
+        cvxspm.reconstruct(data).summary["peak"]["position"], rel=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,7 @@ def test_breit_wigner():
 
 
 def test_the_bosons_weight():
-    peak = fit("boson_sym.dat", Q | {"nt": 10}, kernel="boson", errors="none").peak
+    peak = fit("boson_sym.dat", Q | {"nt": 10}, kernel="boson", errors="none").summary["peak"]
     assert (peak["position"], peak["weight"]) == pytest.approx((0.5, 0.2), rel=0.02)
 
 
@@ -142,12 +144,12 @@ def test_a_fermion_has_its_sign_without_positivity_too():
         "doped_fermion.dat", Q | {"nt": 10}, kernel="fermion", positivity="none", errors="none"
     )
     assert integral(result) == pytest.approx(1, abs=0.005)
-    assert result.peak["position"] == pytest.approx(1, abs=0.05)
+    assert result.summary["peak"]["position"] == pytest.approx(1, abs=0.05)
     assert result.warnings == []
 
 
 def test_a_mean_with_a_late_window():
-    peak = fit("late_window.dat", Q | {"nt": 64}).peak
+    peak = fit("late_window.dat", Q | {"nt": 64}).summary["peak"]
     assert peak["position"] == pytest.approx(0.3, rel=0.01)
     assert 0.003 < peak["error"] / 0.3 < 0.02
     assert peak["weight_error"] < 0.1 * peak["weight"]
@@ -155,7 +157,7 @@ def test_a_mean_with_a_late_window():
 
 def test_a_bare_mean():
     result = fit("bare_mean.dat", {"nt": 64}, covariance="none")
-    assert result.peak["position"] == pytest.approx(0.25, rel=0.04)
+    assert result.summary["peak"]["position"] == pytest.approx(0.25, rel=0.04)
     assert any("estimated as 4.4 % of G" in warning for warning in result.warnings)
 
 
@@ -191,7 +193,7 @@ def test_a_refusal_names_the_cause(command, tmp_path, flags, cause):
 )
 def test_a_fit_that_must_not_be_used_says_so_first(name, cause):
     result = fit(name, {"nt": 32}, errors="none")
-    assert (result.peak, result.summary["usable"]) == (None, False)
+    assert (result.summary["peak"], result.summary["usable"]) == (None, False)
     assert cause in result.warnings[0]
     assert str(result).startswith("DO NOT USE")
     assert "DO NOT USE" in result.plot().get_suptitle()
@@ -235,7 +237,7 @@ def follow_advice(command, tmp_path, monkeypatch, file, flags, *more):
 def test_advice_works(command, tmp_path, monkeypatch, name, words, position, tolerance):
     out, result = follow_advice(command, tmp_path, monkeypatch, CASES / name, "")
     assert words in out
-    assert result.peak["position"] == pytest.approx(position, abs=tolerance)
+    assert result.summary["peak"]["position"] == pytest.approx(position, abs=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -251,7 +253,7 @@ def test_advice_works(command, tmp_path, monkeypatch, name, words, position, tol
 )
 def test_advice_finds_real_masses(command, tmp_path, monkeypatch, name, flags, mass):
     _, result = follow_advice(command, tmp_path, monkeypatch, public(name), flags)
-    assert result.peak["position"] == pytest.approx(mass, rel=0.01)
+    assert result.summary["peak"]["position"] == pytest.approx(mass, rel=0.01)
     assert result.summary["settings"]["omega_max"] == 4
 
 
@@ -277,9 +279,9 @@ def test_advice_fits_real_fermions(command, tmp_path, monkeypatch, name, flags, 
 def test_an_asymmetry_outside_the_window_is_only_a_warning():
     data = cvxspm.Correlator(CLEAN * np.where(np.arange(16) == 1, 3, 1), nt=16)
     assert not cvxspm.reconstruct(data, errors="none").summary["usable"]
-    assert cvxspm.reconstruct(data, tau_min=2, errors="none").peak["position"] == pytest.approx(
-        0.5, abs=0.002
-    )
+    assert cvxspm.reconstruct(data, tau_min=2, errors="none").summary["peak"][
+        "position"
+    ] == pytest.approx(0.5, abs=0.002)
 
 
 def test_advice_for_a_very_late_window(command, tmp_path, monkeypatch):
@@ -288,7 +290,7 @@ def test_advice_for_a_very_late_window(command, tmp_path, monkeypatch):
     )
     np.savetxt(tmp_path / "g.txt", samples)
     _, result = follow_advice(command, tmp_path, monkeypatch, "g.txt", "--tau-first 100")
-    assert result.peak["position"] == pytest.approx(0.1, rel=0.05)
+    assert result.summary["peak"]["position"] == pytest.approx(0.1, rel=0.05)
 
 
 def test_advice_admits_that_nothing_fits():

@@ -26,8 +26,9 @@ PUBLIC = {
     **{name: getattr(cvxspm.terms, name) for name in cvxspm.terms.__all__ if name != "Spectrum"},
     **{
         f"Result.{name}": getattr(cvxspm.Result, name)
-        for name in ("details", "linear", "plot", "report", "save")
+        for name in ("details", "plot", "report", "save")
     },
+    **{name: getattr(cvxspm, name) for name in ("Model", "Estimate")},
 }
 
 
@@ -43,7 +44,7 @@ def is_like(quoted, printed):
 def test_code_in_the_docs_runs(page, command, tmp_path, monkeypatch):
     quoted = "".join(QUOTED.findall(page.read_text())).splitlines()
     if quoted:  # the page shows results, so it gets all the draws that a user would
-        monkeypatch.setattr("cvxspm.tuning.DRAWS", 200)
+        monkeypatch.setattr("cvxspm.inference.draws.sample.DRAWS", 200)
     monkeypatch.chdir(tmp_path)
     printed = []
 

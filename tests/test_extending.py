@@ -55,7 +55,7 @@ def fit_with(tmp_path):
 def test_a_kernel(fit_with):
     data = FIXTURES / "cases" / "sinh.dat"
     result = fit_with("kernel", data, "--nt", 32, "--kernel", "example", "--tau-max", 15)
-    assert result.peak["position"] == pytest.approx(0.3, rel=0.02)
+    assert result.summary["peak"]["position"] == pytest.approx(0.3, rel=0.02)
 
 
 def test_a_term(fit_with):
@@ -71,7 +71,7 @@ def test_a_method_with_an_option_of_its_own(fit_with):
 def test_a_format(fit_with, tmp_path):
     samples = np.loadtxt(FIXTURES / "cases" / "clean.txt")
     (tmp_path / "g.bin").write_bytes(b"GTAU" + (16).to_bytes(4, "little") + samples.tobytes())
-    assert fit_with("format", "g.bin").peak["position"] == pytest.approx(0.5, rel=0.01)
+    assert fit_with("format", "g.bin").summary["peak"]["position"] == pytest.approx(0.5, rel=0.01)
 
 
 def test_the_page_names_each_place():

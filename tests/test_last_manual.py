@@ -19,7 +19,19 @@ pytestmark = pytest.mark.slow
 LAST = FIXTURES / "release-3"
 # The breaks that the changelog lists, as far as an example meets them:
 # {page or docstring: (its old code, the code after the upgrade step)}.
-UPGRADES = {}
+UPGRADES = {
+    "continuum.md": (
+        """    (estimate,) = result.linear(correlator)
+    low, high = result.tables["bounds"].loc[0, ["bias_low", "bias_high"]]
+    values.append(estimate + (low + high) / 2 + (high - low) / 2 * shared_bias)
+""",
+        "    values.append(result.bounds[0].linear.correlated(correlator))\n",
+    ),
+    "cvxspm.Result.linear": (
+        "result.linear(data).shape\n(200, 2)",
+        "[one.linear.correlated(data).shape for one in result.bounds]\n[(200,), (200,)]",
+    ),
+}
 # What the manual shows of each folder: keys of the summary by their paths, and columns by table.
 SHOWN = {
     "fit": {
@@ -100,7 +112,7 @@ def todays_docstring(name):
     item = cvxspm
     for part in name.split(".")[1:]:
         item = getattr(item, part, None)
-    return item.__doc__ or ""
+    return (item and item.__doc__) or ""
 
 
 _, *_PARTS = re.split(r"(?m)^## (.*)\n", (LAST / "manual" / "docstrings.txt").read_text())

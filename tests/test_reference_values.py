@@ -98,13 +98,13 @@ def fit_of(file, reading, **fitting):
 def test_real_masses(file, reading, fitting, mass, tolerance):
     result = fit_of(file, reading, **fitting)
     assert result.summary["chi2"] < 2 * result.summary["n_data"]
-    assert result.peak["position"] == pytest.approx(mass, rel=tolerance)
-    assert 0 < result.peak["error"] < tolerance * mass
+    assert result.summary["peak"]["position"] == pytest.approx(mass, rel=tolerance)
+    assert 0 < result.summary["peak"]["error"] < tolerance * mass
     warnings = " ".join(result.warnings)
     assert ("autocorrelation" in warnings) == ("bielefeld" in file)
     assert ("shrunk" in warnings) == ("jpsi" in file)
     if "etas" in file:
-        assert result.peak["weight"] == pytest.approx(0.21836**2, rel=0.05)
+        assert result.summary["peak"]["weight"] == pytest.approx(0.21836**2, rel=0.05)
 
 
 def test_oscillating_correlator_is_called_out():

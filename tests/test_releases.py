@@ -47,6 +47,7 @@ def test_every_kind_of_folder_loads_whole_and_prints(folder):
         assert len(table) == len(stored) and set(table) >= set(stored)
     assert old.verdict == written.get("verdict", old.verdict)
     assert len(old.details()) >= len(str(old)) > 0
+    assert len(str(old).partition("WARNING")[0].splitlines()) <= 13  # half a screen
 
 
 @pytest.mark.parametrize("folder", RESULTS, ids=named)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm import functionals, tuning
+from cvxspm import functionals
 from cvxspm.common.arrays import Array
+from cvxspm.inference.draws.sample import DRAWS
 
 from .cases import DATA, FRESH_SEEDS, PAPER_GRID, Mock
 from .families import FRESH, TWO_SIDED, Case, lattice_case, two_sided_case
@@ -17,7 +18,7 @@ LATTICE_SPECTRA, TWO_SIDED_SPECTRA = 225, 150
 _BAND = ("rho_multiscale", "rho_low68", "rho_high68", "rho_low95", "rho_high95")
 
 
-def score(case: Case, draws: int = tuning.DRAWS) -> dict[str, Any]:
+def score(case: Case, draws: int = DRAWS) -> dict[str, Any]:
     settings = case.settings | {"errors": "none"}
     integrals = integrals_of(case)
     fit = cvxspm.reconstruct(case.correlator, draws=draws, functionals=integrals, **settings)
@@ -87,9 +88,9 @@ def share_inside(fit: cvxspm.Result, integrals: list[functionals.Functional], ca
 
 def names_the_right_peak(result: cvxspm.Result, case: Case) -> bool:
     """The IR curve's first peak is the true one to 25 %, or there is rightly none."""
-    if result.peak is None or case.peak is None:
-        return result.peak is None and case.peak is None
-    return bool(abs(result.peak["position"] / case.peak - 1) < 0.25)
+    if result.summary["peak"] is None or case.peak is None:
+        return result.summary["peak"] is None and case.peak is None
+    return bool(abs(result.summary["peak"]["position"] / case.peak - 1) < 0.25)
 
 
 def _fresh(index: int) -> dict[str, Any]:
@@ -140,7 +141,7 @@ def _families() -> None:
     publish(
         "band",
         f"{table(lines)}\n\nFits with no band: {len(everything) - len(frame)}. Draws that were not "
-        f"certified: {frame['uncertified'].sum():.0f} of {tuning.DRAWS * len(frame)}. Fits "
+        f"certified: {frame['uncertified'].sum():.0f} of {DRAWS * len(frame)}. Fits "
         f"whose verdict withholds their numbers, which count above: {frame['withheld'].sum():.0f}.",
     )
     groups = lattice.groupby(pd.cut(lattice["probability"], [-1, 0.1, 0.25, 0.5, 0.75, 0.9, 1]))
@@ -159,7 +160,7 @@ def _families() -> None:
 
 def _paper_mock(case: Mock, seed: int) -> dict[str, Any]:
     correlator, settings = case.correlator(seed), {"kernel": case.kernel, "errors": "none"}
-    fit = cvxspm.reconstruct(correlator, draws=tuning.DRAWS, **settings).spectrum
+    fit = cvxspm.reconstruct(correlator, draws=DRAWS, **settings).spectrum
     entropy = cvxspm.reconstruct(correlator, method="mem", **settings).spectrum
     curves = {"draws": fit["rho_multiscale"], "ir": fit["rho"], "mem": entropy["rho"]}
     errors = {

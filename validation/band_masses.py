@@ -49,7 +49,7 @@ def _masses(case: Real) -> dict[str, Any]:
         "Half length of the interval": f"{min(halves):.2g} to {max(halves):.2g}",
         "Its median / two known errors": f"{np.median(halves) / (2 * error):.1f}",
         "Median off by": _worst([peak["position"] for peak in peaks], case.mass),
-        "IR peak off by": _worst([fit.peak["position"] for fit in fits], case.mass),
+        "IR peak off by": _worst([fit.summary["peak"]["position"] for fit in fits], case.mass),
     }
 
 

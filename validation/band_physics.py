@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm import functionals, tuning
+from cvxspm import functionals
+from cvxspm.inference.draws.sample import DRAWS
 
 from .families import FRESH
 from .physics_families import FAMILIES, spectrum_of
@@ -25,7 +26,7 @@ def trial(name: str, seed: int) -> dict[str, Any]:
         one for at in centres for one in functionals.gaussian(at, at * between(random, 0.08, 0.3))
     ]
     # Where no state is scored, nothing but the draws is needed.
-    settings = {} if case.is_stable else {"errors": "none", "draws": tuning.DRAWS}
+    settings = {} if case.is_stable else {"errors": "none", "draws": DRAWS}
     fit = cvxspm.reconstruct(case.data, functionals=smeared, **settings)
     if fit.verdict != "quote":
         return {"Quoted": False}

@@ -14,8 +14,9 @@ SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
 _JOB = """
 import json, sys, cvxspm
 source, reading, fitting, solvers = json.loads(sys.argv[1])
-data = cvxspm.mock_correlator(source, **reading) if "seed" in reading else cvxspm.read(source, **reading)
-rows = cvxspm.crosscheck(data, solvers=solvers, time_limit=4, draws=0, **fitting).tables["crosscheck"]
+data = (cvxspm.mock_correlator if "seed" in reading else cvxspm.read)(source, **reading)
+result = cvxspm.crosscheck(data, solvers=solvers, time_limit=4, draws=0, **fitting)
+rows = result.tables["crosscheck"]
 print(json.dumps(dict(zip(rows["solver"], rows["verdict"] == "optimal"))))
 """
 # The scaling of OSQP and SCS was tuned on the seed 1000.

@@ -25,7 +25,8 @@ def _fit(case: Mock, seed: int) -> Any:
     """Value, error and held error: of the peak position, then of rho / omega^2."""
     result = cvxspm.reconstruct(case.correlator(seed), kernel=case.kernel, draws=0)
     peak = [
-        result.peak[key] if result.peak else np.nan for key in ("position", "error", "error_held")
+        result.summary["peak"][key] if result.summary["peak"] else np.nan
+        for key in ("position", "error", "error_held")
     ]
     band = result.spectrum[["rho", "rho_error", "rho_error_held"]].to_numpy()[_INSIDE]
     return np.vstack([np.array(peak, dtype=float), band / _OMEGA[_INSIDE, None] ** 2]).T

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import silent
 from cvxspm.inference.stated.profile import allowed_by
-from cvxspm.inference.thermal.pair import Pair
+from cvxspm.inference.thermal.pair import TRANSPORT_OVER_T, Pair
 from cvxspm.physics.mocks import exact_correlator
 from cvxspm.settings import Settings
 from cvxspm.tasks.heated_state import cold_state
@@ -46,7 +45,7 @@ def trial(nt: int, noise: float, samples: int, seed: int) -> list[dict[str, Any]
     cvxspm.reconstruct(cold)
     plain, rows = time.perf_counter() - started, []
     pair = Pair(prepare(cold, settings), prepare(hot, settings))
-    state = cold_state(pair, settings, _REST, tuning.TRANSPORT_OVER_T / nt, silent)[1]
+    state = cold_state(pair, settings, _REST, TRANSPORT_OVER_T / nt, silent)[1]
     for weight in ("tied", "free"):
         started = time.perf_counter()
         profile = state.profile(weight == "tied", "admm", 0, silent)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm.results.text import peak_position
+from cvxspm.results.text import curve_peak
 
 from .cases import (
     FRESH_SEEDS,
@@ -46,7 +46,7 @@ def _errors(case: Mock, seed: int) -> dict[str, Any]:
         row[name] = case.error(paper["omega"], result.spectrum["rho"].to_numpy())
         row["unconverged"] += result.status != "optimal"
     doubted = any("do not require" in warning for warning in result.warnings)
-    return row | {"peaks": result.peak is not None and not doubted, "doubted": doubted}
+    return row | {"peaks": result.summary["peak"] is not None and not doubted, "doubted": doubted}
 
 
 def _mass(case: Real) -> dict[str, Any]:
@@ -54,8 +54,10 @@ def _mass(case: Real) -> dict[str, Any]:
     return {
         "Data": case.name,
         "Known": str(case.mass),
-        "First peak": peak_position(result.peak) if result.peak else "not given",
-        "Off by": f"{result.peak['position'] / case.mass - 1:+.2%}" if result.peak else "",
+        "First peak": curve_peak(result.summary["peak"]) if result.summary["peak"] else "not given",
+        "Off by": f"{result.summary['peak']['position'] / case.mass - 1:+.2%}"
+        if result.summary["peak"]
+        else "",
         "chi^2 a point": result.summary["chi2"] / result.summary["n_data"],
         "Warns that nothing fits": "yes"
         if any("No positive" in w for w in result.warnings)

@@ -8,7 +8,6 @@ import numpy as np
 
 import cvxspm
 from cvxspm.common.progress import silent
-from cvxspm.output.band import interval
 from cvxspm.tasks.mock import demonstration
 
 from .cases import DATA
@@ -55,7 +54,9 @@ def _real(name: str) -> dict[str, Any]:
     seconds = time.perf_counter() - started
     return {
         "Data": name,
-        "Energies [95 %]": "; ".join(interval(p, "position") for p in _peaks(result)[: len(known)]),
+        "Energies [95 %]": "; ".join(
+            str(cvxspm.Estimate.of(p, "position")) for p in _peaks(result)[: len(known)]
+        ),
         "Source": "; ".join(known),
         "χ² a point": f"{result.summary['chi2'] / result.summary['n_data']:.2f}",
         "Time / the demo's": f"{seconds / demo:.0f}",

@@ -37,10 +37,10 @@ _COMMAND = [sys.executable, "-P", "-c", "from cvxspm_cli.launch import launch; l
 # The paper's job: 100 lambdas and 300 jackknife samples on 8001 points, without the imports.
 _ON_8001_POINTS = """
 import sys, time, cvxspm, pandas
-data = cvxspm.read(sys.argv[1])
+data, settings = cvxspm.read(sys.argv[1]), {"kernel": sys.argv[2], "positivity": sys.argv[3]}
 def job():
     started = time.perf_counter()
-    cvxspm.reconstruct(data, kernel=sys.argv[2], positivity=sys.argv[3], omega_points=8001, draws=0, refits=0, preset=None)
+    cvxspm.reconstruct(data, **settings, omega_points=8001, draws=0, refits=0)
     return time.perf_counter() - started
 print(min(job() for _ in range(3)))
 """

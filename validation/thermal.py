@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 import cvxspm
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.thermal.pair import Pair
+from cvxspm.inference.thermal.pair import TRANSPORT_OVER_T, Pair
 from cvxspm.physics.mocks import transport_peak
 from cvxspm.settings import Settings
 from cvxspm.toolkit.preparation import prepare
@@ -33,7 +32,7 @@ def p_values(
         for i, (spectrum, period) in enumerate((("below", COLD), (rho, nt)))
     )
     pair = Pair(*(prepare(data, Settings.of({})) for data in (cold, hot)))
-    chi2 = pair.least_chi2(), pair.least_chi2(tuning.TRANSPORT_OVER_T / nt)
+    chi2 = pair.least_chi2(), pair.least_chi2(TRANSPORT_OVER_T / nt)
     return np.array([pair.p_value(chi2[0]), pair.p_value(min(chi2))])
 
 

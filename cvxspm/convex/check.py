@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 
@@ -46,7 +45,7 @@ def component_gap(problem: Problem, x: Array, e: Array, dual: Dual, objective: f
     structure, slope, radius = problem.structure, dual.slope, objective / problem.lam
     most = _most_components(problem, objective)
     columns, padding = np.vstack([structure.extra, structure.beyond]), (0, len(structure.beyond))
-    # A move of the dual misfit costs `rate`, and more once the subgradient has no `dual_slack` left.
+    # A move of the dual misfit costs `rate`, and more once the subgradient has no slack left.
     dual_slack = np.maximum(problem.lam - np.abs(dual.subgradient), 0.0)
     rate = np.pad(structure.s * np.abs(x) + np.abs(dual.shift), padding)
     ease = 1 / (
@@ -85,6 +84,14 @@ def _most_components(problem: Problem, objective: float) -> float:
 # -------------------------------------------------------------------------------------------------
 # The one judge of every solver: it sees a problem and a primal-dual point, and nothing else.
 
+# The relative duality gap of a certified point.
+GAP_TOLERANCE = 5e-7
+# The allowed violation of a constraint: far below any noise, and well above the rounding of a sum
+# over the grid.
+VIOLATION_TOLERANCE = 1e-8
+# A point within this gap and violation is not certified, but may steer the choice of lambda.
+CLOSE_ENOUGH = 1e-2
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -102,7 +109,7 @@ class Certificate:
     @property
     def distance(self) -> float:
         """The worse of the two measures, in units of its tolerance."""
-        ratios = (self.gap / tuning.GAP_TOLERANCE, self.violation / tuning.VIOLATION_TOLERANCE)
+        ratios = (self.gap / GAP_TOLERANCE, self.violation / VIOLATION_TOLERANCE)
         return max(ratios) if math.isfinite(sum(ratios) + self.objective) else math.inf
 
     @property
@@ -112,7 +119,7 @@ class Certificate:
     @property
     def close(self) -> bool:
         """Perhaps not optimal, but near enough to steer a choice."""
-        return self.gap < tuning.CLOSE_ENOUGH and self.violation < tuning.CLOSE_ENOUGH
+        return self.gap < CLOSE_ENOUGH and self.violation < CLOSE_ENOUGH
 
     @property
     def status(self) -> str:
@@ -281,7 +288,7 @@ def _relative_miss(structure: Structure, rows: Rows, r: Array, e: Array) -> floa
 def _forces(
     problem: Problem, point: Point, from_terms: Array, outside: Array
 ) -> tuple[Array, Array]:
-    """The multipliers of r >= 0, and the whole dual term A^T nu on r. Any mu >= 0 gives a valid gap."""
+    """The multipliers of r >= 0, and the whole dual term on r. Any mu >= 0 gives a valid gap."""
     structure = problem.structure
     if structure.positivity == "none":
         return np.zeros(len(from_terms)), from_terms
@@ -297,7 +304,7 @@ def _forces(
 def _lasso_gap(
     problem: Problem, x: Array, misfit: Array, dual_term: Array, radius: float
 ) -> tuple[float, Array]:
-    """How far x is from minimising the LASSO cost less dual_term . x, and the misfit at that minimum.
+    """How far x is from minimising the LASSO cost less dual_term . x, and the misfit there.
 
     No better point has a coefficient beyond `radius`. Without that bound, rounding in that term
     would be divided by the square of the smallest singular value.

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 from scipy import optimize, sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 
 # -------------------------------------------------------------------------------------------------
@@ -29,6 +28,8 @@ MULTIPLIER_RANGE: dict[RowKind, tuple[float, float]] = {
     "absolute": (-1.0, 1.0),
     "square": (-np.inf, np.inf),
 }
+# Where the spectrum vanishes, a constraint is judged against this share of an ordinary spectrum.
+FAINT_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ class Rows:
         # Where r vanishes, a row may have no size of its own. A faint spectrum then stands in,
         # but never one that is large beside the constraint's own numbers.
         faint = np.minimum(
-            tuning.FAINT * (self.magnitudes @ ordinary), np.abs(self.offset).max() or np.inf
+            FAINT_SHARE * (self.magnitudes @ ordinary), np.abs(self.offset).max() or np.inf
         )
         return self.excess(self.residual(r, e)), np.maximum(size, faint).clip(1e-300)
 
@@ -285,8 +286,8 @@ class Point:
     `unknown` is r in the relaxed problem and x otherwise. `mu` >= 0 are the multipliers of r >= 0,
     and `nu` those of each block of rows, in the sense of a term nu . t in the Lagrangian.
 
-    In the relaxed problem, mu and the terms' multipliers can cancel to the last digit. `on_modes` is
-    V^T times their sum, if the solver knows it apart from them.
+    In the relaxed problem, mu and the terms' multipliers can cancel to the last digit. `on_modes`
+    is V^T times their sum, if the solver knows it apart from them.
     """
 
     unknown: Array

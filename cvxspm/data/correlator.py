@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 
@@ -22,6 +21,8 @@ from cvxspm.common.errors import InputError
 MOST_SAMPLES = 1_000_000
 MOST_TIMES = 10_000
 RESAMPLED = ("jackknife", "bootstrap")
+# Halves that differ by a chi^2 of less than this a point are copies. Independent ones give 1.
+_COPIED_HALVES = 0.01
 
 
 def variance_factor(n: int, resampled: str | None) -> float:
@@ -265,7 +266,7 @@ class Correlator:
         difference = self.mean[first] - self.mean[last]
         pairs = (first != last) & (variance > 0) & np.isfinite(difference)
         return bool(
-            pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < tuning.COPIED_HALVES
+            pairs.any() and np.mean(difference[pairs] ** 2 / variance[pairs]) < _COPIED_HALVES
         )
 
     def _select_times(self, mask: Any) -> "Correlator":

@@ -12,11 +12,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, special
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 
 from .correlator import Correlator
+
+# With fewer samples than this many times the number of times, the inverse covariance is too noisy
+# to use, and the correlations are shrunk.
+_SAMPLES_PER_TIME = 2
+# An eigenvalue of a correlation matrix that is below this, per time, is rounding.
+SINGULAR_EIGENVALUE = 1e-13
+# A time is left out if it adds less than this share of the noise that the median time adds. That is
+# for a sum rule: if more than the second share of the times are so, the covariance is shrunk.
+_REDUNDANT, _MOST_REDUNDANT = 1e-5, 0.1
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ def correlation_matrix(correlator: Correlator) -> Array:
 def has_too_few_samples(data: Correlator) -> bool:
     """To invert the covariance as it is. Bootstrap means keep theirs, whatever --sample-count."""
     (count, times), given = data.samples.shape, data._provenance
-    return (given.rows if given and given.is_bootstrap else count) < tuning.SAMPLES_PER_TIME * times
+    return (given.rows if given and given.is_bootstrap else count) < _SAMPLES_PER_TIME * times
 
 
 def fixed_by_the_others(data: Correlator) -> Mask:
@@ -83,10 +91,10 @@ def fixed_by_the_others(data: Correlator) -> Mask:
     unforetold = 1 - (np.tril(correlation, -1) ** 2).max(axis=1)
     if count > times:
         with suppress(linalg.LinAlgError):
-            root = linalg.cholesky(correlation + tuning.SINGULAR * times * np.eye(times))
+            root = linalg.cholesky(correlation + SINGULAR_EIGENVALUE * times * np.eye(times))
             unforetold = root.diagonal() ** 2
-    fixed: Mask = unforetold < tuning.REDUNDANT * np.median(unforetold)
-    return fixed & (fixed.sum() <= max(1, tuning.MOST_REDUNDANT * times))
+    fixed: Mask = unforetold < _REDUNDANT * np.median(unforetold)
+    return fixed & (fixed.sum() <= max(1, _MOST_REDUNDANT * times))
 
 
 def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = None) -> Whitening:
@@ -102,7 +110,7 @@ def whiten(correlator: Correlator, kind: str = "full", shrink: bool | None = Non
     ):
         return Whitening(1 / errors, errors, "diagonal")
     correlation, shrinkage = correlation_matrix(correlator), 0.0
-    singular = linalg.eigvalsh(correlation)[0] < tuning.SINGULAR * times
+    singular = linalg.eigvalsh(correlation)[0] < SINGULAR_EIGENVALUE * times
     if count == 1 and (singular or not np.allclose(correlation, correlation.T, atol=1e-6)):
         raise InputError(
             f"{correlator.name}: the covariance is not symmetric and positive definite in the "
@@ -164,6 +172,9 @@ def shrinkage_of(unit: Array, gram: Array) -> float:
 # its chi^2 under the covariance of the rest is one draw from the law that we need.
 
 _SHRINKAGES = np.geomspace(1e-8, 1, 33)
+# The distribution of chi^2 under a shrunk covariance is estimated by holding out samples. It takes
+# the first number of them to estimate a variance, and beyond the second we gain little.
+FEWEST_SAMPLES, _MOST_HELD_OUT = 5, 40
 
 
 @dataclass(frozen=True)
@@ -227,7 +238,7 @@ def law_of(data: Correlator, whitening: Whitening) -> ScaledF:
         return ScaledF(times, times, data.sample_count - 1)
     if count == 1 or whitening.errors is None:
         return ScaledF.exact(times)
-    if count < tuning.FEWEST_SAMPLES:  # the widest case: all times move together
+    if count < FEWEST_SAMPLES:  # the widest case: all times move together
         return ScaledF(times, 1, count - 1)
     draws, _ = _held_out(data, np.array([whitening.shrinkage or 1.0]))
     return ScaledF.of_draws(draws[:, 0], times)
@@ -239,7 +250,7 @@ def sharpest_test(data: Correlator) -> tuple[Whitening, ScaledF] | None:
     A fit is shrunk further than this, to be stable. That hides any misfit which is small beside
     the errors, though huge beside what the correlations allow.
     """
-    if len(data.samples) < tuning.FEWEST_SAMPLES:
+    if len(data.samples) < FEWEST_SAMPLES:
         return None
     draws, log_volumes = _held_out(data, _SHRINKAGES)
     best = int((draws + log_volumes).mean(axis=0).argmin())
@@ -252,7 +263,7 @@ def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:
     rows = rows[rows[:, 0].argsort()]  # so that the order of the configurations cannot matter
     (count, times), draws, log_volumes = rows.shape, [], []
     least = 1e-6 * rows.std(axis=0)  # for a time at which only the held-out sample differs
-    for i in np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int):
+    for i in np.linspace(0, count - 1, min(count, _MOST_HELD_OUT)).round().astype(int):
         rest = np.delete(rows, i, axis=0)
         centre, scatter = rest.mean(axis=0), np.maximum(rest.std(axis=0, ddof=1), least)
         miss = (rows[i] - centre) / scatter * np.sqrt(1 - 1 / count)
@@ -282,6 +293,12 @@ def _held_out(data: Correlator, shrinkages: Array) -> tuple[Array, Array]:
 # Such an estimate fits its own samples too well. So it is scaled, and its law of chi^2 is found, by
 # holding out one sample at a time.
 
+# The correlations between entries are averaged over about so many times on each side. That, and
+# one earlier time to predict from, best foretold held-out samples of the public matrices.
+_NEARBY_TIMES = 3.0
+# Each entry keeps this share of its variance to itself, so that the estimate can be inverted.
+_LEAST_OWN_NOISE = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class ModelledWhitening:
@@ -307,12 +324,12 @@ class ModelledWhitening:
         slopes = (before * after).sum(axis=0) / (before**2).sum(axis=0).clip(1e-300)
         left = _unforetold(deviations.transpose(1, 2, 0), slopes)
         sizes = np.linalg.norm(left, axis=2, keepdims=True).clip(1e-300)
-        apart = np.subtract.outer(np.arange(times), np.arange(times)) / tuning.NEARBY_TIMES
+        apart = np.subtract.outer(np.arange(times), np.arange(times)) / _NEARBY_TIMES
         near = np.exp(-(apart**2) / 2)
         across = np.tensordot(
             near / near.sum(axis=1)[:, None], left @ left.mT / sizes / sizes.mT, 1
         )
-        across += tuning.LEAST_OWN_NOISE * np.eye(entries)
+        across += _LEAST_OWN_NOISE * np.eye(entries)
         per_time = np.linalg.inv(np.linalg.cholesky(across)) / sizes.mT
         left = per_time @ left
         sizes = np.linalg.norm(left, axis=2, keepdims=True).clip(1e-300)
@@ -348,7 +365,7 @@ def whiten_entries(
     rows = flat._deviations().reshape(count, -1, entries)
     # Sorted, so that the order of the configurations cannot matter.
     rows = rows[rows[:, 0, 0].argsort()]
-    held = np.linspace(0, count - 1, min(count, tuning.MOST_HELD_OUT)).round().astype(int)
+    held = np.linspace(0, count - 1, min(count, _MOST_HELD_OUT)).round().astype(int)
     chi2 = np.array([_held_out_of_a_matrix(rows, index) for index in held])
     calibration = float(np.sqrt(data / chi2.mean()))
     law = ScaledF.of_draws(chi2 * calibration**2, data)

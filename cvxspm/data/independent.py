@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 
 from .correlator import MOST_SAMPLES, Correlator, Provenance
-from .covariance import correlation_matrix
-from .diagnostics import skew_warnings
+from .covariance import SINGULAR_EIGENVALUE, correlation_matrix
+from .diagnostics import SAMPLES_TO_DIAGNOSE, skew_warnings
 
 # -------------------------------------------------------------------------------------------------
 # Autocorrelation along the Monte Carlo history, by the Gamma method.
@@ -30,6 +29,11 @@ from .diagnostics import skew_warnings
 # are slower than the others, get their own tau_int, and the rest share one. Where chance explains
 # the autocorrelation, the samples count as independent.
 
+# Independent samples pass for autocorrelated ones this often, and then get too wide errors.
+_AUTOCORRELATION_BY_CHANCE = 0.005
+# Advised bins leave this many samples, the least for an error.
+FEWEST_BINS = 10
+
 
 class Widened(NamedTuple):
     """The true covariance is D^T D, and is known as well as from `worth` independent samples."""
@@ -41,10 +45,10 @@ class Widened(NamedTuple):
 def widened(deviations: Array) -> Widened | None:
     """From the deviations (samples, times) as if they were independent. None if they are."""
     count, errors = len(deviations), np.linalg.norm(deviations, axis=0)
-    if count < tuning.SAMPLES_TO_DIAGNOSE or not errors.all():
+    if count < SAMPLES_TO_DIAGNOSE or not errors.all():
         return None
     histories, sizes, directions = np.linalg.svd(deviations / errors, full_matrices=False)
-    rank = np.count_nonzero(sizes**2 > tuning.SINGULAR * len(errors))
+    rank = np.count_nonzero(sizes**2 > SINGULAR_EIGENVALUE * len(errors))
     histories, sizes = histories[:, :rank], sizes[:rank]
     are_slower, rest_is_slow = _slow_ones(histories, sizes**2)
     if not (are_slower.any() or rest_is_slow):
@@ -61,8 +65,8 @@ def _slow_ones(histories: Array, variances: Array) -> tuple[Mask, bool]:
     """Which columns scatter more than the others in bins of 2, 4, 8, ... samples; and whether the
     others scatter more than independent samples would. Each column has the norm 1."""
     count = len(histories)
-    sizes = 2 ** np.arange(1, int(np.log2(count / tuning.FEWEST_BINS)) + 1)
-    bins, chance = count // sizes, tuning.AUTOCORRELATION_BY_CHANCE / len(sizes)
+    sizes = 2 ** np.arange(1, int(np.log2(count / FEWEST_BINS)) + 1)
+    bins, chance = count // sizes, _AUTOCORRELATION_BY_CHANCE / len(sizes)
     # For independent samples, each of these follows the law of chi^2 with bins - 1 degrees.
     scatter = np.array(
         [
@@ -95,6 +99,15 @@ def _two_tau(histories: Array) -> float:
 
 # -------------------------------------------------------------------------------------------------
 # From the noise as it was given to as many independent samples as it is worth.
+
+# Errors of pyerrors get a warning if they fall short of ours by this factor, which would matter.
+_MARKED_AUTOCORRELATION = 1.25
+# From fewer independent samples than this, 2 tau_int is uncertain by half, and mostly too small.
+_SHORT_HISTORY = 50
+# More stand-ins than the larger of these only cost time. Too few err on the safe side.
+_MOST_STAND_INS, _STAND_INS_PER_TIME = 1000, 10
+# Rounding to four digits may take an eigenvalue of a singular correlation matrix this far below 0.
+_ROUNDED = 1e-3
 
 
 def as_independent(data: Correlator) -> Correlator:
@@ -139,7 +152,7 @@ def _least_count(data: Correlator) -> int | None:
     None if a given matrix shows no trace of chance, or is no covariance, which `whiten` reports.
     """
     correlation, (rows, times) = correlation_matrix(data), data.samples.shape
-    rank = np.count_nonzero(linalg.eigvalsh(correlation) > tuning.SINGULAR * times)
+    rank = np.count_nonzero(linalg.eigvalsh(correlation) > SINGULAR_EIGENVALUE * times)
     if rank < times:
         return None if rows == 1 else int(rank) + 1
     precision = linalg.inv(correlation)
@@ -159,7 +172,7 @@ def _by_its_history(data: Correlator) -> Correlator:
     if factors is not None:
         found = _as_wide_as(factors, found or Widened(2 * plain, rows), plain)
     inflation = _inflation(found.deviations, plain) if found else 1.0
-    if factors is not None and seen > tuning.MARKED_AUTOCORRELATION * inflation:
+    if factors is not None and seen > _MARKED_AUTOCORRELATION * inflation:
         notes.append(
             f"The errors of pyerrors were kept, but a slow autocorrelation asks for "
             f"{seen / inflation:.2f} times as much. Give its gamma_method a tau_exp."
@@ -194,7 +207,7 @@ def _note_of_widening(inflation: float, count: int, rows: int) -> str:
         f"The samples show autocorrelation, so their errors were widened by a factor of "
         f"{inflation:.2f}."
     )
-    if min(count, rows / inflation**2) < tuning.SHORT_HISTORY:
+    if min(count, rows / inflation**2) < _SHORT_HISTORY:
         note += " The history is too short to fix that factor well, and it may be larger."
     return note
 
@@ -209,11 +222,11 @@ def _stand_ins(mean: Correlator, count: int) -> Correlator:
     covariance, they have a random part of it, as real ones would."""
     errors, correlation, times = mean.errors, correlation_matrix(mean), len(mean.tau)
     values, vectors = linalg.eigh(correlation)
-    if values[0] < -tuning.ROUNDED or not np.allclose(correlation, correlation.T, atol=1e-6):
+    if values[0] < -_ROUNDED or not np.allclose(correlation, correlation.T, atol=1e-6):
         return mean  # this is no covariance, and `whiten` says so
-    is_noise = values > max(tuning.SINGULAR * times, -2 * values[0])  # and not only rounding
+    is_noise = values > max(SINGULAR_EIGENVALUE * times, -2 * values[0])  # and not only rounding
     values, vectors = values[is_noise], vectors[:, is_noise]
-    count = int(np.clip(count, 2, max(tuning.MOST_STAND_INS, tuning.STAND_INS_PER_TIME * times)))
+    count = int(np.clip(count, 2, max(_MOST_STAND_INS, _STAND_INS_PER_TIME * times)))
     white = np.random.default_rng(0).standard_normal((count, times)) @ vectors
     left, _, right = linalg.svd(white - white.mean(axis=0), full_matrices=False)
     unit = left[:, : count - 1] @ right[: count - 1] * np.sqrt(values) @ vectors.T

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.answers.quantities import Integral, Peak
 from cvxspm.common.arrays import Array
@@ -16,13 +15,18 @@ from cvxspm.functionals import Functional
 
 from . import low_end
 from .curves import Curve, Observables, observables_of
-from .draws.peaks import Feature
+from .draws.peaks import LEAST_WEIGHT_OF_A_FORM, SUPPORTED, Feature
 from .draws.sample import Draws, quantiles
 from .draws.statistics import DrawResponses, PeakStatistics, calibrated_positions
 from .integrals import NEEDS_A_THRESHOLD, column_names, named, row_of_integral
 from .resampling import Resamples, Scatter
 from .stated.stable import StableState
 from .states import state_of
+
+# With so many, the outermost draws hold 95 % of all others. With fewer, no interval does.
+FEWEST_DRAWS = 39
+# Leaving out this share could move an edge of the 95 % band, and so gets a warning.
+_MANY_LEFT_OUT = 0.025
 
 
 class Band:
@@ -105,7 +109,7 @@ class Band:
     @property
     def first_peak(self) -> Peak | None:
         first = self.peaks(0)[0]
-        return first if first and first.probability >= tuning.SUPPORTED else None
+        return first if first and first.probability >= SUPPORTED else None
 
     @property
     def further_peaks(self) -> list[Peak]:
@@ -161,13 +165,13 @@ class Band:
     @property
     def diagnostics(self) -> list[Diagnostic]:
         draws, found = self.draws, []
-        if (left_out := draws.n_attempted - len(draws)) > tuning.MANY_LEFT_OUT * draws.n_attempted:
+        if (left_out := draws.n_attempted - len(draws)) > _MANY_LEFT_OUT * draws.n_attempted:
             message = (
-                f"{left_out} of {draws.n_attempted} draws were left out, since they did not converge. "
-                "The band is that of the others."
+                f"{left_out} of {draws.n_attempted} draws were left out, since they did not "
+                "converge. The band is that of the others."
             )
             found.append(diagnostic("draws_left_out", message))
-        if len(draws) < tuning.FEWEST_DRAWS:
+        if len(draws) < FEWEST_DRAWS:
             message = f"{len(draws)} draws are too few for a 95 % band, which is thus too narrow."
             found.append(diagnostic("few_draws", message))
         if not self._whitened.has_errors:
@@ -251,7 +255,7 @@ def _holding(line: StableState, peak: Peak, feature: Feature) -> Peak:
     Those of the weight and the width do so only if the data tell that state from the rest.
     """
     is_inside = feature.usual("start") < line.position < feature.usual("stop")
-    matters = line.weight > tuning.LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
+    matters = line.weight > LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
     if not (line.is_allowed and is_inside and matters):
         return peak
     peak = replace(peak, position=peak.position.widened(*line.scan.interval(0, line.delta_chi2_95)))

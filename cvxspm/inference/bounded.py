@@ -5,7 +5,6 @@ from typing import Any, overload
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.answers.quantities import Bound
 from cvxspm.common.arrays import Array, Columns
@@ -14,6 +13,7 @@ from cvxspm.convex.positive.problem import Point
 from cvxspm.data.covariance import Whitening, whiten
 from cvxspm.functionals import Functional
 from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.physics.grid import LOG_BEND
 
 from . import low_end
 from .bounds import HeldOutRegion, Region, Unlimited, region_of_any_sign, row_of
@@ -97,7 +97,7 @@ def _weights(whitened: WhitenedData, kernel: Columns) -> Array:
     allowed, stretches, bend = (
         1 / shares.clip(1e-150),
         [],
-        tuning.LOG_BEND / whitened.resolution.last_time,
+        LOG_BEND / whitened.resolution.last_time,
     )
     for one in whitened.spectra:
         u = np.arcsinh((one.kernel.omega - one.kernel.origin) / bend)

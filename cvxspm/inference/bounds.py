@@ -17,12 +17,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.convex.positive.solver import Bound, least_cost, least_without_data
+from cvxspm.convex.positive.solver import TIGHT_BOUND, Bound, least_cost, least_without_data
 from cvxspm.convex.problem import Declared, Rows
 from cvxspm.data.covariance import ScaledF
 from cvxspm.functionals import Functional
@@ -112,7 +111,7 @@ class Region(UnderTerms):
     def _minimum(self, cost: Cost, scale: float) -> Bound:
         first, tolerance = self.first_columns(self.best_fit.places), self.every.tolerance
         if self.constraints and self.constraints.limits_anything:
-            tolerance = max(tolerance, tuning.TIGHT_BOUND / 2)
+            tolerance = max(tolerance, TIGHT_BOUND / 2)
         point = self.best_fit.point
         at_best_fit = float(cost(point.used) @ point.x @ self.whitened.entries.chosen)
         family = self._family.costing(cost, scale, at_best_fit)
@@ -173,7 +172,7 @@ def row_of(extremes: tuple[Bound, Bound] | None) -> dict[str, Any]:
         return dict(INFEASIBLE)
     lower, upper = extremes
     gap = max(upper.gap(0.0), lower.gap(upper.size), 0.0)
-    status = "optimal" if gap <= tuning.TIGHT_BOUND else "loose"
+    status = "optimal" if gap <= TIGHT_BOUND else "loose"
     return {"lower": lower.proven, "upper": -upper.proven, "gap": gap, "status": status}
 
 
@@ -209,6 +208,9 @@ def _quantile(whitened: WhitenedData, measured: int, confidence: float) -> tuple
 # third of the samples. On the others, g . G is a plain mean, and Student's t gives its error.
 
 _FEWEST_SAMPLES = 15
+# Held-out bounds take their coefficients from spectra within this chi^2 of the best fit. Any value
+# keeps them valid. This is two standard deviations, like the margin that they will get.
+_HELD_OUT_RISE = 4.0
 
 
 class HeldOutRegion(Region):
@@ -233,7 +235,7 @@ class HeldOutRegion(Region):
     def _quantile(self, measured: int) -> tuple[float, list[str]]:
         """Any limit gives a valid g. It need only leave some room above the best fit."""
         law = self.whitened.law
-        return self.best_fit.chi2 + tuning.HELD_OUT_RISE * law.scale / law.dfn, []
+        return self.best_fit.chi2 + _HELD_OUT_RISE * law.scale / law.dfn, []
 
     def _limit(self) -> float:
         return self.quantile

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.quantities import Peak
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.check import Certificate, Solution
 from cvxspm.convex.solver import Solver
 from cvxspm.model.expansion import Expansion, Miss, check_constraints
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.solvers import solver_for
 
 from .bounds import Region
 from .draws.costs import first_axis
-from .draws.peaks import PeakFinder, PeakWindow, features_in, first_of
+from .draws.peaks import SUPPORTED, WELL_SUPPORTED, PeakFinder, PeakWindow, features_in, first_of
 from .draws.statistics import PeakStatistics
 from .lambda_path import Path
 from .resampling import (
@@ -41,7 +40,7 @@ def first_peak_window(
     """
     finder = draws.finder if draws else PeakFinder.of(whitened, first_axis(whitened))
     shares = {one: draws.support(one) if draws else 1.0 for one in features_in(reduced, finder)}
-    first = first_of([one for one, share in shares.items() if share >= tuning.SUPPORTED], whitened)
+    first = first_of([one for one, share in shares.items() if share >= SUPPORTED], whitened)
     return (first.window(whitened.kernel), shares[first]) if first else (None, 0.0)
 
 
@@ -170,7 +169,7 @@ def observables_of(
         reduced = expansion.in_focus(index).reduced(solution)
         window, share = first_peak_window(whitened, reduced, draws[index] if draws else None)
         windows.append(window)
-        if window and share < tuning.WELL_SUPPORTED:
+        if window and share < WELL_SUPPORTED:
             doubts.append(
                 f"{'In the partner: ' * bool(index)}The data do not require the peak at omega = "
                 f"{window.measure(reduced)[0]:.3g}: only {100 * share:.0f} % of the draws have it."
@@ -249,7 +248,7 @@ def with_errors(
 def best_on_grid(expansion: Expansion) -> tuple[Solution, Array, float]:
     """That of the reported entry; r and e of all entries; and chi^2, under any constraints."""
     whitened, space = expansion.whitened, expansion.space
-    best = Region(whitened, tuning.POOR).best_fit if expansion.structure.rows else whitened.best_fit
+    best = Region(whitened, POOR_FIT).best_fit if expansion.structure.rows else whitened.best_fit
     lines = whitened.every_frequency.frequencies.shares(best.point.used).T @ best.point.x
     amplitudes = lines / expansion.line_units[:, None]
     r, e = np.split(amplitudes @ whitened.entries.chosen, [space.spectra.size])

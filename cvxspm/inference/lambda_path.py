@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option, require_order
@@ -38,6 +37,16 @@ if TYPE_CHECKING:
 #
 # The floor is the chi^2 of the best positive spectrum, and the spread is chi^2's standard
 # deviation.
+
+# The averaged rule lets chi^2 lie these multiples of its standard deviation above the floor. They
+# centre on 1, and spread over the step that one mode makes in chi^2.
+_AVERAGED_LIMITS = (0.3, 1.7)
+# A kink gets a warning unless chi^2 lies this factor below the chord, and has levelled off to this
+# log-log slope. Otherwise the choice follows the ends of the scan, not the data.
+_LEAST_KINK = 1.2
+_STEEPEST_PLATEAU = 0.1
+# A second kink within this factor of chi^2 may win in a resample, and so is looked at there too.
+_RIVAL_KINK = 2.0
 
 
 @dataclass(frozen=True)
@@ -105,14 +114,12 @@ def kink(lambdas: Array, chi2: Array) -> Choice:
     slope = (logs[-1 - tail] - logs[-1]) / np.log(lambdas[-1 - tail] / lambdas[-1])
     if index in (0, len(logs) - 1):
         warning = _no_kink("the choice sits at an end of the scan")
-    elif depth[index] < np.log(tuning.LEAST_KINK):
+    elif depth[index] < np.log(_LEAST_KINK):
         warning = _no_kink("the curve is nearly straight")
-    elif slope > tuning.STEEPEST_PLATEAU:
+    elif slope > _STEEPEST_PLATEAU:
         warning = _no_kink("chi^2 has not levelled off")
     summits = 1 + np.flatnonzero((depth[1:-1] > depth[:-2]) & (depth[1:-1] > depth[2:]))
-    rivals = summits[
-        (depth[summits] > depth[index] - np.log(tuning.RIVAL_KINK)) & (summits != index)
-    ]
+    rivals = summits[(depth[summits] > depth[index] - np.log(_RIVAL_KINK)) & (summits != index)]
     position = _deepest(depth.__getitem__, index, len(depth))
     return Choice(index, position, warning, rivals=tuple(rivals.tolist()))
 
@@ -155,7 +162,7 @@ def averaged(
 
     chi^2 falls in steps, one for each mode, so a single crossing leaps when the noise moves a step.
     """
-    limits = floor + spread * np.linspace(*tuning.AVERAGED_LIMITS, 9)
+    limits = floor + spread * np.linspace(*_AVERAGED_LIMITS, 9)
     choices = [discrepancy(chi2, count, limit, start) for limit in limits]
     position = float(np.mean([choice.position for choice in choices]))
     span = choices[0].position - choices[-1].position
@@ -168,6 +175,14 @@ def averaged(
 # Every so many solutions of a path are kept whole, as warm starts. All would fill the memory.
 _BETWEEN_STARTS = 8
 _FAILED = Certificate(np.nan, np.nan, np.nan)
+# The scan starts where the spectrum is about to vanish: where lambda |x|_1 is this share of |y|^2.
+_MOST_PENALTY = 0.1
+# It ends where lambda |x|_1 is this much of a unit of chi^2, and the data alone rule.
+_LEAST_PENALTY = 1e-2
+# Where the data are too noisy for that to give a range, it still spans this ratio.
+_LEAST_SCAN_RATIO = 1e-3
+# A resample's chi^2 is solved for at this many lambdas over the span that the rule looks at.
+_SOLVES_IN_A_SPAN = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -275,10 +290,10 @@ def lambdas_of(expansion: Expansion, options: ScanOptions) -> Array:
     if options.lam is not None:
         return np.array([options.lam])
     whitened, structure, y = expansion.whitened, expansion.structure, expansion.problem(1.0).y
-    high = options.lambda_max or tuning.MOST_PENALTY * float(y @ y) / structure.scale
+    high = options.lambda_max or _MOST_PENALTY * float(y @ y) / structure.scale
     variance = whitened.noise**2 * whitened.fit_test.independent_share
     low = options.lambda_min or min(
-        tuning.LEAST_PENALTY * variance / structure.scale, tuning.LEAST_SCAN_RATIO * high
+        _LEAST_PENALTY * variance / structure.scale, _LEAST_SCAN_RATIO * high
     )
     if low >= high:
         raise InputError(
@@ -379,7 +394,7 @@ def reselect(path: Path, resample: "SpectralProblem") -> tuple[float, Solution |
     jump from one point to the next by the square root of the number of samples.
     """
     scan, problem = path._scan, resample.without_penalties()
-    count, stride = len(scan.lambdas), 1 + int(scan.choice.span / tuning.SOLVES_IN_A_SPAN)
+    count, stride = len(scan.lambdas), 1 + int(scan.choice.span / _SOLVES_IN_A_SPAN)
     solutions: dict[int, Solution] = {}
     values: dict[int, float] = {}
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.common.errors import InputError, SolverError
+from cvxspm.convex.check import CLOSE_ENOUGH
 from cvxspm.convex.positive.continuum import DEGREE, Continuum
 from cvxspm.convex.positive.problem import Constraints, Point, PositiveProblem
-from cvxspm.convex.positive.solver import Family, solve
+from cvxspm.convex.positive.solver import TIGHT_BOUND, Family, solve
 from cvxspm.convex.problem import Declared, Rows, names_of_penalties
 from cvxspm.model.every_frequency import BestFit, Design, EveryFrequency, averaged
 from cvxspm.model.simulation import simulated_designs
@@ -71,7 +71,7 @@ class AllLines(ABC):
             nothing = np.zeros((len(first), len(self.every.design.entry)))
             proven = np.inf if "infeasible" in str(error) else 0.0
             return BestFit(Point(first, nothing, np.zeros(0)), np.inf, proven)
-        is_met = answer.certificate.violation <= tuning.CLOSE_ENOUGH
+        is_met = answer.certificate.violation <= CLOSE_ENOUGH
         best = BestFit.of(answer, self.every.design.unreached)
         return best if is_met else best._replace(chi2=np.inf)
 
@@ -160,7 +160,7 @@ class UnderTerms(LinesOfData):
             return self.whitened.best_fit
         family = Continuum(self.problem, self.intervals, self.frequencies.of_components, scale=1.0)
         first = self.first_columns(self.whitened.best_fit.places)
-        return self.best_of(family, first, tuning.TIGHT_BOUND)
+        return self.best_of(family, first, TIGHT_BOUND)
 
 
 def _nodes_for(

@@ -12,7 +12,6 @@ from typing import cast
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
@@ -179,6 +178,10 @@ class Resampler:
 #
 #     (kept / left out) * variance of that difference over the subsamples  (a delete-d jackknife).
 
+# The choice of lambda is not smooth on the scale of one configuration, so a refit leaves out this
+# share of them at once.
+_LEFT_OUT = 0.2
+
 
 def refit_errors(
     resampler: Resampler,
@@ -192,7 +195,7 @@ def refit_errors(
     whitened = problem.expansion.whitened
     size = len(whitened.data.samples)
     if size > 2 and whitened.data.resampled != "bootstrap":
-        left_out = max(round(tuning.LEFT_OUT * size), 1)
+        left_out = max(round(_LEFT_OUT * size), 1)
         samples = _subsamples(whitened, options, covariance, size - left_out)
         inflation = (size - left_out) / left_out * count / (count - 1)
     else:  # no covariance can be estimated anew, but lambda can be chosen anew

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
@@ -221,6 +220,10 @@ def _checked(lambdas: Any) -> Array:
 
 # A gap is itself only known to the rounding of the objective.
 _LEAST_GAP = 1e-13
+# Two certified points agree in the objective to twice that.
+OBJECTIVE_AGREEMENT = 1e-6
+# Two spectra that differ by less than this share look the same in any figure.
+SPECTRUM_AGREEMENT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -236,13 +239,11 @@ class Difference:
 
     @property
     def is_dispute(self) -> bool:
-        return self.objective > tuning.OBJECTIVE_AGREEMENT or (
-            self.is_visible and self.over_gaps > 1
-        )
+        return self.objective > OBJECTIVE_AGREEMENT or (self.is_visible and self.over_gaps > 1)
 
     @property
     def is_visible(self) -> bool:
-        return self.spectrum > tuning.SPECTRUM_AGREEMENT
+        return self.spectrum > SPECTRUM_AGREEMENT
 
 
 def spectrum_distance(whitened: WhitenedData, one: Array, other: Array) -> float:

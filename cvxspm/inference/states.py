@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.answers.estimate import ENERGY, Estimate
 from cvxspm.answers.quantities import OF_THE_DRAWS, State, if_stable
@@ -21,8 +20,15 @@ from .draws.sample import Draws, quantiles
 from .draws.statistics import DrawResponses, PeakStatistics, response_of
 from .lines import LinesOfData
 from .stated.fit import StatedFit
-from .stated.profile import Refits
-from .stated.stable import StableState, lowest_state, may_have_states, next_state, towers_in
+from .stated.profile import SIMULATIONS, Refits
+from .stated.stable import (
+    STABLE_CHI2,
+    StableState,
+    lowest_state,
+    may_have_states,
+    next_state,
+    towers_in,
+)
 
 # -------------------------------------------------------------------------------------------------
 # The states of a correlator matrix, and their overlaps with its operators.
@@ -32,6 +38,9 @@ from .stated.stable import StableState, lowest_state, may_have_states, next_stat
 # as the data fix are taken to be stable. Each gets its energy as that of a single correlator does,
 # from the combination of operators that sees it best. The residues come from one fit of all
 # entries.
+
+# Two neighbours whose residues have this cosine are not told apart by the operators.
+_SAME_OVERLAPS = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +101,7 @@ class MatrixState:
     def is_like(self, other: "MatrixState") -> bool:
         """Whether all operators see the two alike, as they would two parts of one broad peak."""
         ours, theirs = self.residues.mean(axis=0), other.residues.mean(axis=0)
-        return bool(
-            ours @ theirs > tuning.SAME_OVERLAPS * np.linalg.norm(ours) * np.linalg.norm(theirs)
-        )
+        return bool(ours @ theirs > _SAME_OVERLAPS * np.linalg.norm(ours) * np.linalg.norm(theirs))
 
 
 def states_of(
@@ -163,9 +170,9 @@ def _with_residues(
     moves = np.array([line.d_correlator_d_energy for line in lines])
     refits = Refits(fit, best, (), moves, truth := residues(best.places, best.amplitudes))
     central = refits(design := of_data.every.design)
-    if not central.g @ central.g + design.unreached < draws.chi2 + tuning.STABLE_CHI2:
+    if not central.g @ central.g + design.unreached < draws.chi2 + STABLE_CHI2:
         return []
-    found, most = [], tuning.SIMULATIONS[1]
+    found, most = [], SIMULATIONS[1]
     for point in in_order(refits, refits.simulated(most, last.seed), jobs):
         found.append(residues(refits.places, point.x))
         progress("states", len(found), most)
@@ -182,6 +189,8 @@ def _with_residues(
 
 # The lowest state is also given for these multiples of what its gap exceeds 1 by.
 _OTHER_GAPS = (0.5, 1.0, 2.0)
+# If the leading eigenvector holds less than this share of a residue, the peak is several states.
+PURE_STATE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -309,7 +318,7 @@ def _mixed(states: list[MatrixState]) -> list[str]:
         f"The peak at {state.position:.3g} holds more than one state: its overlaps account for "
         f"only {100 * purity:.0f} % of it."
         for state in states
-        if (purity := np.median(state.purity)) < tuning.PURE_STATE
+        if (purity := np.median(state.purity)) < PURE_STATE
     ]
     return found + [
         f"The peaks at {lower.position:.3g} and {upper.position:.3g} have the same overlaps, so "

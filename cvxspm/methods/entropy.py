@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import option
 from cvxspm.convex.entropy import EntropyStructure
-from cvxspm.model.expansion import Expansion, capped_flat_weights, expand, ir_basis
+from cvxspm.model.expansion import FINEST_CUT, Expansion, capped_flat_weights, expand, ir_basis
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.terms.base import Curve, evaluate, plain
 from cvxspm.terms.space import Space
@@ -25,6 +24,8 @@ from .method import Method
 
 # The logarithm needs m > 0, so m is at least this share of its maximum.
 _LEAST_PRIOR = 1e-30
+# The default model is omega (omega + this / tau_max). The linear part is room for a transport peak.
+_PRIOR_SLOPE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +47,7 @@ class MaximumEntropy(Method):
         weights = capped_flat_weights(whitened)
         cells = whitened.kernel.relative_cells[np.concatenate(whitened.spectra.supports)]
         weights = replace(weights, values=weights.values / np.sqrt(cells))
-        basis = ir_basis(whitened, weights, self.sv_cut or tuning.FINEST_CUT)
+        basis = ir_basis(whitened, weights, self.sv_cut or FINEST_CUT)
         expansion = expand(whitened, weights, basis, "entropy")
         priors = [_free_like(space, whitened) for space in expansion.space.each()]
         if self.default_model is not None:
@@ -60,7 +61,7 @@ def _free_like(space: Space, whitened: WhitenedData) -> Array:
     kernel, shape = space.kernel, np.ones(len(space.kernel.omega))
     if not kernel.kind.two_sided:
         omega = kernel.omega - min(kernel.omega[0], 0.0)
-        linear = tuning.PRIOR_SLOPE / kernel.times[-1] if kernel.kind.transport_peak else 0.0
+        linear = _PRIOR_SLOPE / kernel.times[-1] if kernel.kind.transport_peak else 0.0
         shape = kernel.reduce(omega * (omega + linear))
     shape = shape * kernel.relative_cells
     shape = np.maximum(shape, _LEAST_PRIOR * shape.max())[space.support]

@@ -12,17 +12,27 @@ from typing import Self, cast
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.errors import SolverError
 from cvxspm.common.options import option
-from cvxspm.convex.check import Solution
+from cvxspm.convex.check import VIOLATION_TOLERANCE, Solution
 from cvxspm.convex.problem import Positivity, Problem
-from cvxspm.model.expansion import Expansion, adapted_weights, expand, ir_basis, paper_weights
-from cvxspm.model.noise import Assumptions
+from cvxspm.model.expansion import (
+    FINEST_CUT,
+    KAPPA,
+    Expansion,
+    adapted_weights,
+    expand,
+    ir_basis,
+    paper_weights,
+)
+from cvxspm.model.noise import FINEST_STRICT_CUT, Assumptions
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.solvers import solver_for
 
 from .method import Method
+
+# Strict is taken if relaxing it moves r by no more than this share, so that it hardly matters.
+_MOST_CHANGE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +52,7 @@ class SparseModeling(Method):
         "Column weights. Default: adapted for auto and relaxed, otherwise paper.",
         choices=("paper", "adapted"),
     )
-    kappa: float = option(tuning.KAPPA, float, "How close relaxed stays to strict.", positive=True)
+    kappa: float = option(KAPPA, float, "How close relaxed stays to strict.", positive=True)
 
     @property
     def assumptions(self) -> Assumptions:
@@ -52,8 +62,8 @@ class SparseModeling(Method):
         by_default = "adapted" if self.positivity in ("auto", "relaxed") else "paper"
         adapted = (self.weights or by_default) == "adapted"
         weights = adapted_weights(whitened) if adapted else paper_weights(whitened)
-        basis = ir_basis(whitened, weights, self.sv_cut or tuning.FINEST_CUT)
-        strict_basis = basis if self.sv_cut else basis.cut_at(tuning.FINEST_STRICT_CUT)
+        basis = ir_basis(whitened, weights, self.sv_cut or FINEST_CUT)
+        strict_basis = basis if self.sv_cut else basis.cut_at(FINEST_STRICT_CUT)
 
         def with_positivity(positivity: Positivity) -> Expansion:
             return expand(
@@ -83,14 +93,14 @@ def _choose(strict: Expansion, relaxed: Expansion) -> tuple[Expansion, str]:
     trial = relaxed.trial_problem()
     tight = _probe(strict.problem(trial.lam))
     loose = _probe(trial)
-    if tight is None or (loose and tight.certificate.violation > tuning.VIOLATION_TOLERANCE):
+    if tight is None or (loose and tight.certificate.violation > VIOLATION_TOLERANCE):
         return relaxed, "the strict model has no checked solution"
     if loose is None:
         return strict, "the relaxed model has no checked solution"
     change = np.linalg.norm(tight.r - loose.r) / (
         np.linalg.norm(loose.r) or relaxed.structure.scale
     )
-    if change > tuning.MOST_CHANGE:
+    if change > _MOST_CHANGE:
         return relaxed, f"strict would bend the spectrum by {change:.1%}"
     return strict, f"it differs from relaxed by only {change:.1%}"
 

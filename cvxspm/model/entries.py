@@ -15,12 +15,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns, as_matrices, as_vectors, identity_of
 from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.problem import Whitener
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix, Data, as_matrix, flattened
-from cvxspm.data.covariance import ModelledWhitening, ScaledF, Whitening, law_of, whiten_entries
+from cvxspm.data.covariance import (
+    SINGULAR_EIGENVALUE,
+    ModelledWhitening,
+    ScaledF,
+    Whitening,
+    law_of,
+    whiten_entries,
+)
+
+# A combination of operators counts in full in the trace if it stands this many errors clear.
+_CLEAR_OPERATOR = 30.0
 
 
 class Sample(NamedTuple):
@@ -154,11 +163,11 @@ def _mixing(first: Correlator, samples: Array) -> Array:
     along = np.einsum("ai,nab,bi->ni", vectors, samples[:, 0], vectors)
     errors = Correlator(along, resampled=first.resampled).errors
     assert errors is not None
-    if np.hypot(values, errors).min() < tuning.SINGULAR * len(values):
+    if np.hypot(values, errors).min() < SINGULAR_EIGENVALUE * len(values):
         raise InputError(
             f"{first.name}: one operator is a combination of the others. Leave it out."
         )
-    vectors = vectors / np.sqrt(np.hypot(values, tuning.CLEAR_OPERATOR * errors))
+    vectors = vectors / np.sqrt(np.hypot(values, _CLEAR_OPERATOR * errors))
     turn = linalg.eigh(vectors.T @ mean[1] @ vectors)[1][:, ::-1]
     # The signs are fixed, so that rounding cannot choose them.
     mixing: Array = vectors @ turn

@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns, Indices, congruence, identity_of
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Answer, Point, PositiveProblem, Whitener
-from cvxspm.convex.positive.solver import solve
+from cvxspm.convex.positive.solver import TIGHT_BOUND, solve
 from cvxspm.convex.problem import Rows
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.diagnostics import mirror_pairs
-from cvxspm.physics.grid import logarithmic
+from cvxspm.physics.grid import LOG_BEND, logarithmic
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.physics.spectra import Spectra
 from cvxspm.terms.base import Component, Term
@@ -371,7 +370,7 @@ class EveryFrequency:
         """Up to so many unknowns of each spectrum, about even in ln(omega); and the components."""
         found = []
         for stretch in self.frequencies.stretches:
-            u = np.arcsinh(stretch.omega * self.last_time / tuning.LOG_BEND)
+            u = np.arcsinh(stretch.omega * self.last_time / LOG_BEND)
             some = np.searchsorted(u, np.linspace(u[0], u[-1], count)).clip(0, len(u) - 1)
             found.append(np.isin(np.arange(len(u)), some) | (len(u) <= count))
         return np.flatnonzero(np.concatenate([*found, np.ones(self.frequencies.components)]))
@@ -397,7 +396,7 @@ class EveryFrequency:
 
 def _tolerance(entry: Array) -> float:
     """The relative gap to aim at. The last digits are cheap for numbers, and dear for matrices."""
-    return tuning.TIGHT_BOUND / (200 if len(entry) == 1 else 2)
+    return TIGHT_BOUND / (200 if len(entry) == 1 else 2)
 
 
 # -------------------------------------------------------------------------------------------------

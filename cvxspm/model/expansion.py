@@ -12,9 +12,8 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns
-from cvxspm.convex.check import Certificate, Solution
+from cvxspm.convex.check import VIOLATION_TOLERANCE, Certificate, Solution
 from cvxspm.convex.problem import Point, Positivity, Problem, Structure
 from cvxspm.data.covariance import Whitening
 from cvxspm.terms.catalogue import pieces_of
@@ -27,6 +26,14 @@ from .whitened_data import WhitenedData
 #
 # The IR basis is that of K w, so w says how large the spectrum is expected to be at each frequency.
 # On an uneven grid, w is divided by the root of each cell, so that |r|^2 is an integral over omega.
+
+# The weight is at most this multiple of the spectrum that the data allow. Without a cap, a steep
+# correlator spends all its modes on frequencies that must be empty.
+_WEIGHT_CAP = 1000.0
+# What the data cannot tell from omega = 0 gets a Gaussian of its own, as room for a transport peak:
+# its width times tau_max, and its height over its width.
+_ZERO_MODE_WIDTH = 0.35
+_ZERO_MODE_HEIGHT = 70.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +68,8 @@ def adapted_weights(whitened: WhitenedData) -> Weights:
         return capped_flat_weights(whitened)
     weights = kernel.omega - min(kernel.omega[0], 0.0)
     if kernel.kind.transport_peak:
-        width = tuning.ZERO_MODE_WIDTH / whitened.resolution.last_time
-        weights = weights + tuning.ZERO_MODE_HEIGHT * width * np.exp(-((weights / width) ** 2))
+        width = _ZERO_MODE_WIDTH / whitened.resolution.last_time
+        weights = weights + _ZERO_MODE_HEIGHT * width * np.exp(-((weights / width) ** 2))
     return _for_all("adapted", whitened, partial(_capped, weights))
 
 
@@ -75,7 +82,7 @@ def _capped(weights: Array, whitened: WhitenedData) -> Array:
     size = whitened.magnitude
     over_data = whitened.kernel.matrix.mapped(lambda left: left * (size.min() / size)[:, None])
     allowed = whitened.kernel.relative_cells / over_data.norms().clip(1e-150)
-    cap = tuning.WEIGHT_CAP * allowed / allowed.max()
+    cap = _WEIGHT_CAP * allowed / allowed.max()
     return np.asarray(weights * cap / (weights + cap))
 
 
@@ -143,6 +150,20 @@ def _svd(matrix: Array) -> tuple[Array, Array, Array]:
 # -------------------------------------------------------------------------------------------------
 # The spectrum, expanded in the IR basis: the way to a convex problem, and the way back.
 
+# Singular values below this share of the first are rounding noise.
+FINEST_CUT = 1e-11
+# A mode that could not move the data by this much of their noise adds nothing but ripples,
+LEAST_EFFECT = 0.1
+# but however noisy the data, positivity needs the modes down to this share of the first.
+_COARSEST_CUT = 1e-3
+# The size of x is estimated from the modes whose data stand this many errors clear of the noise.
+_CLEAR_OF_NOISE = 5.0
+# The stiffness of relaxed positivity, and the default of --kappa.
+KAPPA = 100.0
+# Strict and relaxed positivity are compared where lambda |x|_1 is this many units of chi^2, as is
+# typical of a fit.
+_TRIAL_PENALTY = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
@@ -172,7 +193,7 @@ class Expansion:
 
     def trial_problem(self) -> Problem:
         """The problem at a lambda that is typical of a fit."""
-        return self.problem(tuning.TRIAL_PENALTY * self.whitened.noise**2 / self.structure.scale)
+        return self.problem(_TRIAL_PENALTY * self.whitened.noise**2 / self.structure.scale)
 
     @property
     def line_units(self) -> Array:
@@ -227,8 +248,8 @@ def expand(
     expected_x = _expected_coefficients(whitened, basis, noise)
     scale = float(np.abs(expected_x).sum())
     if drop_weak_modes:
-        weakest = tuning.LEAST_EFFECT * noise / (basis.s[0] * scale)
-        basis = basis.cut_at(float(np.clip(weakest, basis.cut, tuning.COARSEST_CUT)))
+        weakest = LEAST_EFFECT * noise / (basis.s[0] * scale)
+        basis = basis.cut_at(float(np.clip(weakest, basis.cut, _COARSEST_CUT)))
     space = whitened.space(weights.values, whitened.component_units(basis.s[0]), basis.v)
     stiffness = kappa / float(np.linalg.norm(expected_x))
     decline = whitened.decline(space)
@@ -243,8 +264,8 @@ def expand(
 def plain_expansion(whitened: WhitenedData) -> Expansion:
     """The relaxed model at the default settings, for pilots and for draws that stand alone."""
     weights = adapted_weights(whitened)
-    basis = ir_basis(whitened, weights, tuning.FINEST_CUT)
-    return expand(whitened, weights, basis, "relaxed", kappa=tuning.KAPPA, drop_weak_modes=True)
+    basis = ir_basis(whitened, weights, FINEST_CUT)
+    return expand(whitened, weights, basis, "relaxed", kappa=KAPPA, drop_weak_modes=True)
 
 
 def _expected_coefficients(whitened: WhitenedData, basis: Basis, noise: float) -> Array:
@@ -258,7 +279,7 @@ def _expected_coefficients(whitened: WhitenedData, basis: Basis, noise: float) -
         if not component.shape.any():
             trusted = trusted - amount * whitened.whitening(component.response)
     s, y = basis.s / noise, trusted @ basis.u / noise
-    weak = np.abs(y) < tuning.CLEAR_OF_NOISE
+    weak = np.abs(y) < _CLEAR_OF_NOISE
     # One small y may be an accidental zero; two in a row, past the largest, end the signal.
     ends = np.flatnonzero(weak[:-1] & weak[1:] & (np.arange(len(y) - 1) >= np.abs(y).argmax()))
     count = max(int(ends[0]) if ends.size else len(y), 1)
@@ -294,7 +315,7 @@ class Miss:
     @property
     def holds(self) -> bool:
         # The margin is for the rounding on the way from a checked solution to rho and back.
-        return self.relative <= 2 * tuning.VIOLATION_TOLERANCE
+        return self.relative <= 2 * VIOLATION_TOLERANCE
 
 
 def check_constraints(expansion: Expansion, reduced: list[Array], e: Array) -> list[Miss]:

@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns
 from cvxspm.convex.positive.solver import find_floor
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import Whitening, whiten
-from cvxspm.physics.grid import GridOptions, logarithmic
-from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT, KernelType
+from cvxspm.physics.grid import LOG_BEND, GridOptions, logarithmic
+from cvxspm.physics.kernels.kernel import DEFAULT_OMEGA_MAX, LARGEST_EXPONENT, KernelType
 from cvxspm.terms import Constant
+
+from .negative_amplitude import HIGHEST_FREQUENCY
 
 # -------------------------------------------------------------------------------------------------
 # The best positive fit over all frequencies that the times could see, before a grid is chosen.
@@ -22,6 +23,10 @@ from cvxspm.terms import Constant
 # and, for data without errors, how large the noise is.
 
 _POINTS = 1500
+# Exact data are taken to have this relative noise. Closer than that, rounding takes over.
+LEAST_NOISE = 1e-6
+# A range is too short if it costs this much chi^2, which is five standard deviations.
+_RANGE_CHI2 = 25.0
 
 
 class Survey:
@@ -41,10 +46,10 @@ class Survey:
     @cached_property
     def omega(self) -> Array:
         tau = self.kind.seen_at(self.data.tau, self.data.nt)[1]
-        end = tuning.HIGHEST_FREQUENCY / np.diff(tau).min()
+        end = HIGHEST_FREQUENCY / np.diff(tau).min()
         if not self.kind.two_sided and tau[0] > 0:
             end = min(end, 0.99 * LARGEST_EXPONENT / tau[0])
-        omega = logarithmic(0.0, end, _POINTS, tuning.LOG_BEND / tau[-1])
+        omega = logarithmic(0.0, end, _POINTS, LOG_BEND / tau[-1])
         both = np.r_[-omega[:0:-1], omega]
         own, lowest = self.kind.own, min(self._omega_min or 0.0, 0.0)
         if own:
@@ -96,8 +101,8 @@ def lacking_constant(data: Correlator, kind: KernelType, covariance: str) -> str
     without, target = columns.take(slice(-1)), whitening(data.mean)
     plain, best = find_floor(without, target).chi2, find_floor(columns, target).chi2
     has_errors = whitening.errors is not None
-    least = 1.0 if has_errors else (tuning.LEAST_NOISE * data._size().max()) ** 2
-    if plain - best < tuning.RANGE_CHI2 * max(least, best / len(data.tau)):
+    least = 1.0 if has_errors else (LEAST_NOISE * data._size().max()) ** 2
+    if plain - best < _RANGE_CHI2 * max(least, best / len(data.tau)):
         return None
     return "constant:negative=true" if is_negative else "constant"
 
@@ -107,6 +112,12 @@ def lacking_constant(data: Correlator, kind: KernelType, covariance: str) -> str
 #
 # A range is too short if the best positive spectrum within it has a clearly higher chi^2 than the
 # best one over all frequencies.
+
+# A few sharp lines fit within a far shorter range than the smooth spectrum behind them. So off the
+# lattice, weight that is needed beyond this part of the grid counts as reaching beyond all of it,
+_RANGE_INNER_PART = 0.75
+# and the new range is this multiple of what the lines need.
+_RANGE_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -121,12 +132,12 @@ class Shortfall:
     def may_widen(self, grid: GridOptions) -> bool:
         """Not an end that the user gave."""
         given = grid.is_own or grid.omega_max or (self.below and grid.omega_min is not None)
-        return not given and self.enough > tuning.DEFAULT_OMEGA_MAX
+        return not given and self.enough > DEFAULT_OMEGA_MAX
 
     def note_of_widening(self) -> str:
         return (
             f"The data need frequencies out to {self.needed:.2g} at least, so the range was "
-            f"widened from {tuning.DEFAULT_OMEGA_MAX:g} to {self.enough:g}. --omega-max sets it."
+            f"widened from {DEFAULT_OMEGA_MAX:g} to {self.enough:g}. --omega-max sets it."
         )
 
 
@@ -135,14 +146,14 @@ def find_shortfall(
 ) -> Shortfall | None:
     """With `cutoff`, as on a lattice, a spectrum may well reach the very end of the grid."""
     best = survey.floor(whitening)
-    allowed = best + tuning.RANGE_CHI2 * max(noise**2, best / len(whitening.matrix))
-    part = 1.0 if cutoff else tuning.RANGE_INNER_PART
+    allowed = best + _RANGE_CHI2 * max(noise**2, best / len(whitening.matrix))
+    part = 1.0 if cutoff else _RANGE_INNER_PART
     low, high = (part * ends[0] if ends[0] < 0 else ends[0]), part * ends[1]
     if survey.floor(whitening, low, high) <= allowed:
         return None
     needed = survey.least_extent(whitening, allowed)
     below = survey.floor(whitening, high=high) <= allowed
-    enough = min(_rounded_up(tuning.RANGE_MARGIN * needed), float(f"{survey.omega[-1]:.3g}"))
+    enough = min(_rounded_up(_RANGE_MARGIN * needed), float(f"{survey.omega[-1]:.3g}"))
     return Shortfall(needed, enough, below, best)
 
 

@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Columns
 from cvxspm.convex.positive.solver import find_floor
 from cvxspm.data.covariance import law_of, whiten
-from cvxspm.data.diagnostics import asymmetry, negative_energies, rises_again
+from cvxspm.data.diagnostics import FEWEST_TIMES, asymmetry, negative_energies, rises_again
 
 from .frequency_range import Survey
-from .whitened_data import WhitenedData
+from .whitened_data import NO_FIT, POOR_FIT, WhitenedData
 from .window import places_of
 
 DO_NOT_USE = "Do not use this spectrum."
+# Staggered states are blamed for a misfit if allowing for them leaves this share of the chi^2.
+_LEFT_BY_PARTNER = 0.1
+# So many first times do not count for a peak's share of G, since they see the lattice's cutoff.
+EARLY_TIMES = 4
 
 
 def reasons_to_reject(whitened: WhitenedData) -> list[str]:
@@ -54,8 +57,8 @@ def oscillates(whitened: WhitenedData) -> bool:
         for tried in (columns, *both)
     )
     return (
-        plain > law_of(data, whitened.whitening).limit(tuning.HOPELESS)
-        and min(extended) < tuning.LEFT_BY_PARTNER * plain
+        plain > law_of(data, whitened.whitening).limit(NO_FIT)
+        and min(extended) < _LEFT_BY_PARTNER * plain
     )
 
 
@@ -65,12 +68,12 @@ def _first_that_fits(whitened: WhitenedData) -> float | None:
     if kind.two_sided:
         return None
     places = places_of(data, kind)
-    for first in np.unique(places)[: -tuning.FEWEST_TIMES][1 : tuning.EARLY_TIMES + 1]:
+    for first in np.unique(places)[:-FEWEST_TIMES][1 : EARLY_TIMES + 1]:
         later = data._select_times(places >= first)
         whitening = whiten(later, "diagonal" if whitened.whitening.matrix.ndim == 1 else "full")
         signs = [kind.with_partner_sign(sign) for sign in (1, -1)] if kind.partner else [kind]
         floor = min(Survey(later, each, None).floor(whitening) for each in signs)
-        if floor <= law_of(later, whitening).limit(tuning.POOR):
+        if floor <= law_of(later, whitening).limit(POOR_FIT):
             return float(first)
     return None
 

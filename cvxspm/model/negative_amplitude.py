@@ -8,9 +8,9 @@ the shortfall of the effective mass dies away, and what is left of it in the win
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
+from cvxspm.data.diagnostics import CLEAR_DIFFERENCE
 from cvxspm.physics.kernels.kernel import KernelType
 
 # A shortfall at fewer times than this is taken for a contact term, which has no tail.
@@ -21,6 +21,8 @@ _CLEAR_SIGNAL = 10.0
 # the window's mass.
 _HARMLESS = 0.2
 _MASSES = 2000
+# Beyond this over the step in tau, a frequency is seen by a single time, like all higher ones.
+HIGHEST_FREQUENCY = 10.0
 
 
 def negative_amplitude(data: Correlator, kind: KernelType, tau_min: float) -> str | None:
@@ -47,7 +49,7 @@ def negative_amplitude(data: Correlator, kind: KernelType, tau_min: float) -> st
     shortfalls = np.array([plateau - value for value, _ in spans])
     noise = np.array([data._error_of(slope - own) for _, own in spans])
     # Few samples give heavy tails, for which the last factor allows.
-    clear = tuning.CLEAR_DIFFERENCE * (1 + 10 / max(len(data.samples), 10))
+    clear = CLEAR_DIFFERENCE * (1 + 10 / max(len(data.samples), 10))
     seen = np.flatnonzero(shortfalls > clear * noise)
     if len(seen) < _FEWEST_TIMES:
         return None
@@ -72,7 +74,7 @@ class _EffectiveMass:
 
     def __init__(self, data: Correlator, kind: KernelType) -> None:
         self._data = data
-        highest = tuning.HIGHEST_FREQUENCY / np.diff(data.tau).min()
+        highest = HIGHEST_FREQUENCY / np.diff(data.tau).min()
         omega = np.linspace(0 if kind.thermal else -highest, highest, _MASSES + 1)[1:]
         self._omega, self._logs = omega, -np.outer(data.tau, omega)
         if kind.thermal:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix
 from cvxspm.data.covariance import Whitening
@@ -24,7 +23,7 @@ from .frequency_range import Shortfall, Survey, find_shortfall, lacking_constant
 from .negative_amplitude import negative_amplitude
 from .noise import Assumptions, noise_of
 from .partner import with_likelier_sign
-from .whitened_data import WhitenedData, assembled
+from .whitened_data import NO_FIT, POOR_FIT, WhitenedData, assembled
 from .window import DataOptions, kernel_for, select_data, select_entries
 
 
@@ -129,10 +128,10 @@ def _shortfall(whitened: WhitenedData, survey: Survey, noise: float) -> Shortfal
     """On a lattice, only a misfit that more frequencies would cure asks for them."""
     omega = whitened.kernel.omega
     on_lattice = not (survey.kind.two_sided or np.any(whitened.data.tau % 1))
-    fits = whitened.has_errors and not whitened.fit_test.rejects(tuning.POOR)
+    fits = whitened.has_errors and not whitened.fit_test.rejects(POOR_FIT)
     if on_lattice and fits:
         return None
     found = find_shortfall(survey, whitened.whitening, (omega[0], omega[-1]), noise, on_lattice)
-    if found and on_lattice and whitened.fit_test.exceeds(found.best_chi2, tuning.HOPELESS):
+    if found and on_lattice and whitened.fit_test.exceeds(found.best_chi2, NO_FIT):
         return None
     return found

@@ -14,12 +14,18 @@ from functools import cached_property
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns, Indices, as_vectors, identity_of
 from cvxspm.convex.positive.solver import Floor, find_floor
 from cvxspm.data.correlator import Correlator, Data, as_matrix
-from cvxspm.data.covariance import ScaledF, Whitening, sharpest_test, whiten, whiten_entries
-from cvxspm.physics.kernels.kernel import Kernel
+from cvxspm.data.covariance import (
+    FEWEST_SAMPLES,
+    ScaledF,
+    Whitening,
+    sharpest_test,
+    whiten,
+    whiten_entries,
+)
+from cvxspm.physics.kernels.kernel import DEFAULT_OMEGA_MAX, Kernel
 from cvxspm.physics.spectra import Spectra
 from cvxspm.terms.base import Component, Term
 from cvxspm.terms.catalogue import components_of, support_of
@@ -30,6 +36,21 @@ from .every_frequency import BestFit, EveryFrequency
 from .frequency_range import Shortfall
 from .noise import Noise
 from .partner import Evidence, envelope
+
+# The confidence at which a fit is called poor, and at which no fit is thought possible.
+POOR_FIT, NO_FIT = 0.99, 0.999
+# A gain in chi^2 of no more than this, one standard deviation, is no reason to prefer a model.
+MOST_GAIN = 1.0
+# However smooth a mean with errors is, this share of its variance is taken to be independent.
+_LEAST_INDEPENDENT = 0.01
+# The data's *reach* ends where exp(-omega tau) has fallen by this exponent at the first time,
+_REACH_EXPONENT = 8.0
+# but not below this multiple of the effective mass there, so that a heavy state lies within it.
+_REACH_OVER_MASS = 1.5
+# The data object to a term that costs this much chi^2: four standard deviations.
+TERM_REFUSED = 16.0
+# One time, or one kernel against another, may cost this much chi^2: three standard deviations.
+TOLERATED_CHI2 = 9.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +79,13 @@ class Resolution:
         first, end = self.kernel.times[0], self.kernel.omega[-1]
         if self.kernel.kind.two_sided or not first:
             return float(end)
-        reach = max(tuning.REACH_EXPONENT / first, tuning.REACH_OVER_MASS * self.first_mass)
+        reach = max(_REACH_EXPONENT / first, _REACH_OVER_MASS * self.first_mass)
         return float(min(reach, end))
 
     @property
     def cutoff(self) -> float:
         """Where a lattice with these times cuts the spectrum off, or else the grid does."""
-        highest = tuning.DEFAULT_OMEGA_MAX / np.diff(self.kernel.times).min()
+        highest = DEFAULT_OMEGA_MAX / np.diff(self.kernel.times).min()
         return float(min(highest, self.kernel.omega[-1]))
 
     @property
@@ -150,7 +171,7 @@ class WhitenedData:
     @property
     def knows_its_noise(self) -> bool:
         """Well enough to calibrate a confidence."""
-        return self.has_errors and not 1 < len(self.data.samples) < tuning.FEWEST_SAMPLES
+        return self.has_errors and not 1 < len(self.data.samples) < FEWEST_SAMPLES
 
     @property
     def sigma(self) -> Array:
@@ -195,7 +216,7 @@ class WhitenedData:
 
     @cached_property
     def every_frequency(self) -> EveryFrequency:
-        radius = 2 * self.assumed_noise.size * np.sqrt(self.law.limit(tuning.HOPELESS))
+        radius = 2 * self.assumed_noise.size * np.sqrt(self.law.limit(NO_FIT))
         return EveryFrequency.of(
             self.entries, self.spectra, self.terms, self.components, self.magnitude, radius
         )
@@ -280,9 +301,7 @@ class FitTest:
     def least_chi2(self) -> float:
         """That on the grid, where this passes the fit test; and otherwise that of the best fit."""
         return (
-            self.whitened.floor.chi2
-            if self._fits_on_grid(tuning.HOPELESS)
-            else self.whitened.best_fit.chi2
+            self.whitened.floor.chi2 if self._fits_on_grid(NO_FIT) else self.whitened.best_fit.chi2
         )
 
     def _fits_on_grid(self, confidence: float) -> bool:
@@ -292,7 +311,7 @@ class FitTest:
     def resolves_the_grid(self) -> bool:
         """Whether moving the lines of the best fit onto the grid would show in chi^2."""
         shift = self.whitened.every_frequency.cost_of_the_grid(self.whitened.best_fit.point)
-        return shift > tuning.MOST_GAIN * self.whitened.assumed_noise.size**2
+        return shift > MOST_GAIN * self.whitened.assumed_noise.size**2
 
     def rejects(self, confidence: float) -> bool:
         """Whether it is proven that no positive spectrum fits."""
@@ -320,22 +339,22 @@ class FitTest:
         if given is None or given.ndim == 2 or not self.whitened.has_errors:
             return 1.0
         freedom = max(len(self.whitened.target) - self.whitened.floor.parameters, 1)
-        if self.whitened.floor.chi2 > ScaledF.exact(freedom).limit(1 - tuning.HOPELESS):
+        if self.whitened.floor.chi2 > ScaledF.exact(freedom).limit(1 - NO_FIT):
             return 1.0
-        return max(self.whitened.floor.chi2 / freedom, tuning.LEAST_INDEPENDENT)
+        return max(self.whitened.floor.chi2 / freedom, _LEAST_INDEPENDENT)
 
     @cached_property
     def misfit(self) -> tuple[float, float] | None:
         """If no positive spectrum fits: the least chi^2, and the most that noise could explain."""
-        if self.rejects(tuning.HOPELESS):
-            return self.whitened.best_fit.chi2, self.whitened.law.limit(tuning.HOPELESS)
+        if self.rejects(NO_FIT):
+            return self.whitened.best_fit.chi2, self.whitened.law.limit(NO_FIT)
         if (
             self.whitened.has_ir_curve
             and self.whitened.whitening.shrinkage
             and (test := sharpest_test(self.whitened.data))
         ):
             best = replace(self.whitened, assumed_noise=Noise(test[0])).best_fit
-            limit = test[1].limit(tuning.HOPELESS)
+            limit = test[1].limit(NO_FIT)
             return (best.chi2, limit) if best.proven > limit else None
         return None
 

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError, listing
 from cvxspm.common.options import Options, flag, option, require_order
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix, Data, MatsubaraData, flattened
 from cvxspm.data.covariance import fixed_by_the_others
 from cvxspm.data.diagnostics import lopsidedness, mirrored, noise_floor, sample_warnings
-from cvxspm.data.independent import allow_for_rounding, as_independent
+from cvxspm.data.independent import FEWEST_BINS, allow_for_rounding, as_independent
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.readers.options import NOISE_OPTIONS
 
@@ -249,12 +248,9 @@ def select_entries(
 ) -> CorrelatorMatrix:
     """Every entry folded, cut and binned alike, and with a positive diagonal."""
     name, labels, kind = matrix._first.name, matrix.labels, replace(kind, either_sign=False)
-    if (
-        len(matrix._first.samples) // options.bin_size < tuning.FEWEST_BINS
-        or options.covariance == "none"
-    ):
+    if len(matrix._first.samples) // options.bin_size < FEWEST_BINS or options.covariance == "none":
         raise InputError(
-            f"{name}: a matrix is weighted by the covariance of {tuning.FEWEST_BINS} samples or "
+            f"{name}: a matrix is weighted by the covariance of {FEWEST_BINS} samples or "
             "more. Give those, lower --bin-size, or drop --covariance none."
         )
     if (

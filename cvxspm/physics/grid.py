@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Options, flag, option, require_order
 
 from .kernels import KERNELS, own
-from .kernels.kernel import KernelType
+from .kernels.kernel import DEFAULT_OMEGA_MAX, KernelType
 
 _USUAL_FIRST = {name: KERNELS[name] for name in ("k0", "k1", "exp", *KERNELS)}
 FEWEST_POINTS, MOST_POINTS = 11, 1_000_001
 # The paper's number of even points. Well placed, far fewer resolve as much.
 _EVEN_POINTS, _UNEVEN_POINTS, _AUTO_POINTS = 8001, 1001, 350
 _DIVISORS = {"plain": 1.0, "pi": np.pi, "2pi": 2 * np.pi}
+# Below this over tau_max the kernel is nearly flat, and a logarithmic grid becomes even.
+LOG_BEND = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +131,7 @@ class GridOptions(Options):
 
     @property
     def _highest(self) -> float:
-        return self.omega_max or tuning.DEFAULT_OMEGA_MAX
+        return self.omega_max or DEFAULT_OMEGA_MAX
 
     @property
     def adapted_points(self) -> int | None:
@@ -153,7 +154,7 @@ class GridOptions(Options):
         if is_even:
             omega = np.linspace(lowest, self._highest, points)
         else:
-            omega = logarithmic(lowest, self._highest, points, tuning.LOG_BEND / tau_max)
+            omega = logarithmic(lowest, self._highest, points, LOG_BEND / tau_max)
         omega[np.abs(omega) < 1e-9 * np.diff(omega).min()] = 0.0
         return omega
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix, variance_factor
+from cvxspm.data.diagnostics import ASYMMETRY
 
 from .options import ReadOptions
 from .raw import Raw
@@ -64,7 +64,7 @@ def _lopsided(raw: Raw, labels: tuple[str, ...], resampled: str | None) -> list[
         errors += 1e-12 * np.abs(values).mean(axis=0)  # rounding
         pulls = np.abs(part.mean(axis=0)) / np.where(errors > 0, errors, np.inf)
         # Few samples give heavy tails, for which the second factor allows.
-        if pulls.max() > tuning.ASYMMETRY * (1 + 10 / len(values)):
+        if pulls.max() > ASYMMETRY * (1 + 10 / len(values)):
             _, a, b = np.unravel_index(pulls.argmax(), pulls.shape)
             found.append(
                 f"The matrix {fault}: the entry {labels[a]},{labels[b]} is off by "

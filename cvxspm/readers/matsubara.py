@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator, MatsubaraData, as_real
+from cvxspm.data.diagnostics import CLEAR_DIFFERENCE
 
 from .curves import read_errors
 from .options import ReadOptions
@@ -85,9 +85,7 @@ def _multiples(raw: Raw, beta: float | None) -> tuple[Array, float, list[str]]:
 def _is_real(raw: Raw, index: int) -> bool:
     values = raw.values[:, index]
     error = values.imag.std() if raw.errors is None else raw.errors[index].imag
-    return bool(
-        abs(values.imag.mean()) <= max(tuning.CLEAR_DIFFERENCE * error, 1e-4 * abs(values.mean()))
-    )
+    return bool(abs(values.imag.mean()) <= max(CLEAR_DIFFERENCE * error, 1e-4 * abs(values.mean())))
 
 
 def _of_frequencies(name: str, axis: Array, given: float | None) -> tuple[Array, float, list[str]]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import MOST_TIMES
@@ -10,6 +9,9 @@ from cvxspm.data.correlator import MOST_TIMES
 from .options import ReadOptions
 from .raw import Raw
 from .tables.table import median_at_each_time
+
+# A fermion has G(0) + G(beta) = 1. Files round that, so it may be off by this, beyond the errors.
+NORMALISATION_ERROR = 0.01
 
 
 class UnknownTimes(InputError):
@@ -72,7 +74,7 @@ def _is_fermionic(typical: Array) -> bool:
     """Whether G falls and rises again, and its ends add up to 1, as G(0) and G(beta) do."""
     size = np.abs(typical)
     is_valley = 0 < size.argmin() < len(size) - 1
-    return bool(is_valley and abs(size[0] + size[-1] - 1) < tuning.NORMALISED)
+    return bool(is_valley and abs(size[0] + size[-1] - 1) < NORMALISATION_ERROR)
 
 
 def _stepped(first: float, step: float, count: int, nt: float | None) -> Array:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.estimate import ENERGY, Estimate
 from cvxspm.answers.quantities import OF_THE_DRAWS
+from cvxspm.inference.draws.peaks import SUPPORTED
 from cvxspm.runs.campaign_file import CURVES
 
 from .figures import panels
@@ -168,7 +168,7 @@ def _as_shown(peaks: Any) -> Any:
 
 
 def _has_peak(row: Any) -> bool:
-    return bool(row.get("peak_probability", 0) >= tuning.SUPPORTED)
+    return bool(row.get("peak_probability", 0) >= SUPPORTED)
 
 
 def _has_draws(row: Summary) -> bool:
@@ -193,7 +193,7 @@ def _energy(row: Summary, columns: list[str], assumes: str, **details: Any) -> E
 
 def _position(row: Summary, prefix: str) -> Estimate | None:
     """That of a peak that most draws have."""
-    if not row.get(f"{prefix}_probability", 0) >= tuning.SUPPORTED:
+    if not row.get(f"{prefix}_probability", 0) >= SUPPORTED:
         return None
     return _energy(row, [f"{prefix}_{end}" for end in ("median", "low95", "high95")], OF_THE_DRAWS)
 
@@ -231,7 +231,7 @@ def _spectrum_of(row: Summary, table: Any) -> Spectrum:
     factors = last.get("omega_gev", np.nan), last.get("omega_over_t", np.nan)
     in_gev, nt = (None if np.isnan(value) else value / omega[-1] for value in factors)
     peak = row["peak_median"] if _has_peak(row) else of_curve
-    if row.get("cold_peak_probability", 0) >= tuning.SUPPORTED:  # a series is framed by that
+    if row.get("cold_peak_probability", 0) >= SUPPORTED:  # a series is framed by that
         peak = row["cold_peak_median"]
     return Spectrum(
         name=row["name"][:50],
@@ -340,7 +340,7 @@ def _draw_series(every: Any, s: Summary, peaks: Any) -> None:
 
 def _draw_cold_peak(axes: Any, rows: Any, scale: Any) -> None:
     """As a band, since it belongs to none of these temperatures."""
-    if "cold_peak_median" in rows and (rows["cold_peak_probability"] >= tuning.SUPPORTED).any():
+    if "cold_peak_median" in rows and (rows["cold_peak_probability"] >= SUPPORTED).any():
         low, high = ((scale * rows[f"cold_peak_{end}"]).median() for end in ("low95", "high95"))
         axes.axhspan(low, high, color=COLOURS[0], alpha=0.3, label="cold")
 
@@ -349,7 +349,7 @@ def _intervals(axes: Any, where: Any, rows: Any, prefix: str, scale: Any, look: 
     if f"{prefix}_median" not in rows:
         return
     low, middle, high = (scale * rows[f"{prefix}_{end}"] for end in ("low95", "median", "high95"))
-    middle = middle.where(rows.get(f"{prefix}_probability", 1.0 + 0 * middle) >= tuning.SUPPORTED)
+    middle = middle.where(rows.get(f"{prefix}_probability", 1.0 + 0 * middle) >= SUPPORTED)
     axes.errorbar(where, middle, [middle - low, high - middle], **{"fmt": "o", "capsize": 3} | look)
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.errors import listing
+from cvxspm.convex.check import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 from .figures import panels
 from .figures.frame import Frame
@@ -197,8 +197,8 @@ def _draw_convergence(top: Any, bottom: Any, axis: str, s: Summary, table: Any, 
         for column, line in (("primal_residual", "--"), ("dual_residual", ":")):
             bottom.plot(along, _drawable(part[column]), color=colour, linestyle=line, linewidth=1.2)
     tolerance = {"color": "0.6", "linewidth": 4, "alpha": 0.4, "zorder": 0}
-    top.axhline(tuning.GAP_TOLERANCE, label="tolerance", **tolerance)
-    bottom.axhline(tuning.VIOLATION_TOLERANCE, **tolerance)
+    top.axhline(GAP_TOLERANCE, label="tolerance", **tolerance)
+    bottom.axhline(VIOLATION_TOLERANCE, **tolerance)
     top.set_ylabel("duality gap")
     bottom.set(xlabel="steps" if axis == "step" else axis, ylabel="residuals")
     bottom.set_title("— violation     - - primal     ··· dual", fontsize=11)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.estimate import Estimate
 from cvxspm.answers.quantities import OF_THE_DRAWS, Integral, Peak, State
 from cvxspm.common.arrays import Array
+from cvxspm.inference.draws.peaks import SUPPORTED, WELL_SUPPORTED
 from cvxspm.methods import METHODS
 
 from .figures import panels
@@ -39,8 +39,8 @@ from .verdict import RECIPE, may_quote, verdict_line
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The default text names at most so many peaks of each spectrum.
-_MOST_PEAKS = 3
+# The default text names at most so many peaks and states of each spectrum.
+_MOST_PEAKS, _MOST_STATES = 3, 2
 _LEGEND = "[a, b] is a 95 % interval."
 
 
@@ -148,7 +148,7 @@ class FitResult(Result, kind="fit"):
             return found
 
         draws, peaks = own["multiscale"], []
-        if draws and draws["peak"] and draws["peak_probability"] >= tuning.SUPPORTED:
+        if draws and draws["peak"] and draws["peak_probability"] >= SUPPORTED:
             name = "peak" if has_ir_curve(self.summary) else "state"
             peaks = each(Peak, name, [draws["peak"], *draws["further_peaks"]])
         states = each(State, "state", own.get("states", []))
@@ -219,7 +219,7 @@ class FitResult(Result, kind="fit"):
             share = percent(draws["peak_probability"])
             return [(label, f"no peak is found: only {share} of the draws have one")]
         name = "highest peak" if self._has_two_sides else "first peak"
-        name += "" if first.probability >= tuning.WELL_SUPPORTED else ", if there is one,"
+        name += "" if first.probability >= WELL_SUPPORTED else ", if there is one,"
         lines = [(label, f"{name} at {_where(first)}"), ("", _shape(first))]
         for peak in further if verbose else further[: _MOST_PEAKS - 1]:
             lines += [("", f"a further peak at {_where(peak)}"), ("", _shape(peak) * verbose)]
@@ -240,9 +240,9 @@ class FitResult(Result, kind="fit"):
                 found.append(
                     f"{name or 'lowest state'}: no line fits with --gap {gaps[1]['gap']:g}"
                 )
-            for index, state in enumerate(states):
+            for index, state in enumerate(states if verbose else states[:_MOST_STATES]):
                 title = "next state" if index else name or "lowest state"
-                found += _described(title, state, verbose or not index)
+                found += _described(title, state)
             if verbose:
                 others = (f"{row['gap']:g}: {_with_gap(row)}" for row in (gaps[0], gaps[2]))
                 found.append(f"the lowest with --gap {'; '.join(others)}")
@@ -425,13 +425,12 @@ def _shape(peak: Peak) -> str:
     return f"weight {peak.weight}, width {peak.width}"
 
 
-def _described(title: str, state: State, with_assumption: bool) -> list[str]:
+def _described(title: str, state: State) -> list[str]:
     if state.energy.is_limit:
         note = f"  with --gap {state.gap:g}; a faint state could lie at any lower energy"
         return [f"{title} {state.energy}", note]
-    note = f"  if the rest begins above {state.rest_above:.3g} (--gap {state.gap:g})"
-    text = f"{title} at {state.energy}, weight {state.weight}"
-    return [text, note] if with_assumption else [f"{text}, with --gap {state.gap:g}"]
+    rest = f"if the rest begins above {state.rest_above:.3g} (--gap {state.gap:g})"
+    return [f"{title} at {state.energy}", f"  weight {state.weight}, {rest}"]
 
 
 def _with_gap(row: Summary) -> str:

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator, MatsubaraData
 from cvxspm.data.covariance import whiten
 from cvxspm.data.diagnostics import (
+    CLEAR_DIFFERENCE,
+    FEWEST_TIMES,
     asymmetry,
     mirror_pairs,
     negative_energies,
@@ -18,9 +19,10 @@ from cvxspm.data.diagnostics import (
 )
 from cvxspm.model.frequency_range import lacking_constant
 from cvxspm.model.misfit import oscillates, reasons_to_reject
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import POOR_FIT, TOLERATED_CHI2, WhitenedData
 from cvxspm.model.window import kernel_for, places_of, select_data
-from cvxspm.physics.kernels.kernel import LARGEST_EXPONENT
+from cvxspm.physics.kernels.kernel import DEFAULT_OMEGA_MAX, LARGEST_EXPONENT
+from cvxspm.readers.times import NORMALISATION_ERROR
 from cvxspm.settings import Settings
 from cvxspm.toolkit.model import Model
 from cvxspm.toolkit.preparation import before_adapting
@@ -86,8 +88,8 @@ def _is_whole_period(data: Correlator) -> bool:
 
 def _is_normalised(data: Correlator, total: int = 1) -> bool:
     """|G(0) + G(beta)| = 1, as for a fermion's Green's function; or `total`, for a sum of them."""
-    allowed = tuning.NORMALISED + (
-        0 if data.errors is None else tuning.CLEAR_DIFFERENCE * np.hypot(*data.errors[[0, -1]])
+    allowed = NORMALISATION_ERROR + (
+        0 if data.errors is None else CLEAR_DIFFERENCE * np.hypot(*data.errors[[0, -1]])
     )
     return bool(abs(abs(data.mean[0] + data.mean[-1]) - total) < allowed)
 
@@ -196,9 +198,9 @@ def best_window(correlator: Correlator, settings: Settings, whole: WhitenedData)
         return Window(trial, whitened) if _is_good(correlator, trial, whitened) else None
 
     best, first = None, 1
-    while best is None and first < min(firsts, len(tau) - tuning.FEWEST_TIMES + 1):
+    while best is None and first < min(firsts, len(tau) - FEWEST_TIMES + 1):
         best, first = tried(first, len(tau) - first), _next(first)
-    length = len(best.whitened.target) + 1 if best else tuning.FEWEST_TIMES
+    length = len(best.whitened.target) + 1 if best else FEWEST_TIMES
     if kind.thermal or 2 * length > len(tau):
         return best
     # Without a period, a wall may spoil the last times too. So a stretch slides along them, and
@@ -220,19 +222,19 @@ def _next(count: int) -> int:
 def _is_good(correlator: Correlator, settings: Settings, whitened: WhitenedData) -> bool:
     """The floor is acceptable, no time at an end is an outlier, and the fit comes out well."""
     tau, floor = whitened.data.tau, whitened.floor.chi2
-    if whitened.fit_test.rejects(tuning.POOR) or reasons_to_reject(whitened):
+    if whitened.fit_test.rejects(POOR_FIT) or reasons_to_reject(whitened):
         return False
     if settings.grid.kind.two_sided or not whitened.has_errors:
         return True
-    if floor > tuning.TOLERATED_CHI2 and len(tau) > tuning.FEWEST_TIMES:
+    if floor > TOLERATED_CHI2 and len(tau) > FEWEST_TIMES:
         shorter = [{"tau_min": tau[1]}] + [{"tau_max": tau[-2]}] * (not settings.grid.kind.thermal)
         floors = (
             before_adapting(correlator, settings.changed(**cut)).floor.chi2 for cut in shorter
         )
-        if floor - min(floors) > tuning.TOLERATED_CHI2:
+        if floor - min(floors) > TOLERATED_CHI2:
             return False
     fit = Model(correlator, **settings.keywords()).ir_curve()
-    return fit.optimal and not whitened.fit_test.exceeds(fit.chi2, tuning.POOR)
+    return fit.optimal and not whitened.fit_test.exceeds(fit.chi2, POOR_FIT)
 
 
 # -------------------------------------------------------------------------------------------------
@@ -271,10 +273,8 @@ def _is_as_good(advice: Advice, rival: Advice) -> bool:
     )
     other = rival.whitened
     if not other.has_errors:
-        return bool(
-            np.mean(np.log(own.sigma / other.sigma)) * len(own.target) < tuning.TOLERATED_CHI2 / 2
-        )
-    return own.floor.chi2 <= other.floor.chi2 + tuning.TOLERATED_CHI2
+        return bool(np.mean(np.log(own.sigma / other.sigma)) * len(own.target) < TOLERATED_CHI2 / 2)
+    return own.floor.chi2 <= other.floor.chi2 + TOLERATED_CHI2
 
 
 def _advice_for(
@@ -293,7 +293,7 @@ def _advice_for(
         settings = settings.changed(tau_max=min(guess.tau_max, usable.tau[-1]))
     first = tau_min if kind.matsubara else places_of(usable, kind).min()
     settings = settings.changed(tau_min=first)
-    if usable.tau[0] * tuning.DEFAULT_OMEGA_MAX > LARGEST_EXPONENT and not kind.two_sided:
+    if usable.tau[0] * DEFAULT_OMEGA_MAX > LARGEST_EXPONENT and not kind.two_sided:
         settings = settings.changed(omega_max=float(f"{LARGEST_EXPONENT / 4 / usable.tau[0]:.1g}"))
     try:
         whiten(usable, settings.data.covariance)

@@ -12,7 +12,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError, SolverError
@@ -21,8 +20,9 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.common.user_code import load_function
 from cvxspm.data.correlator import Data
 from cvxspm.data.covariance import draw_noise
+from cvxspm.inference.band import FEWEST_DRAWS
 from cvxspm.inference.curves import first_peak_window
-from cvxspm.inference.draws.peaks import features_in, first_of, height_factor
+from cvxspm.inference.draws.peaks import VISIBLE_HEIGHT, features_in, first_of, height_factor
 from cvxspm.inference.draws.sample import LEVELS
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.simulation import with_trial
@@ -67,7 +67,7 @@ class Coverage:
         )
         height = np.abs(self.rho if omega[0] < 0 else truth * height_factor(kernel)) * seen
         lengths = kernel.cells / (1.0 if omega[0] < 0 else np.maximum(omega, 1e-300))
-        self.weights = np.where(height >= tuning.VISIBLE * height.max(), lengths, 0.0)
+        self.weights = np.where(height >= VISIBLE_HEIGHT * height.max(), lengths, 0.0)
         self._to_height = height / np.where(self.rho == 0, np.inf, np.abs(self.rho))
         self._sums: dict[str, Array] = {}
         self._rows: list[dict[str, float]] = []
@@ -313,7 +313,7 @@ def closure(
             )
         truth, trial_file = _truth(trial, whitened)
         of_trace, exact = with_trial(whitened, truth)
-        draws = chosen.count_of_draws(correlator, tuning.FEWEST_DRAWS)
+        draws = chosen.count_of_draws(correlator, FEWEST_DRAWS)
         each = chosen.without_errors(draws).changed(bin_size=1)
         if chosen.grid.grid == "adapted":  # once, so that the spectra can be averaged
             each = each.changed(grid=kernel.omega)

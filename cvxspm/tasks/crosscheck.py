@@ -9,7 +9,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError, SolverError
@@ -23,7 +22,12 @@ from cvxspm.data.correlator import Data
 from cvxspm.inference.curves import at_chosen_lambda, best_on_grid
 from cvxspm.inference.draws.problems import Draw, RandomProblems
 from cvxspm.inference.draws.sample import unknowns_of
-from cvxspm.inference.spectral_problem import SpectralProblem, difference, spectrum_distance
+from cvxspm.inference.spectral_problem import (
+    OBJECTIVE_AGREEMENT,
+    SpectralProblem,
+    difference,
+    spectrum_distance,
+)
 from cvxspm.keywords import FitKeywords
 from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
@@ -211,7 +215,7 @@ def conclusion_of_draws(rows: list[dict[str, Any]]) -> tuple[dict[str, int], lis
     """How many draws both solvers have certified, on how many they disagree, and any warnings."""
     compared = [row for row in rows if row["ours"] == row[REFERENCE] == "optimal"]
     disputed = sum(
-        abs(row["ours_objective"] / row[f"{REFERENCE}_objective"] - 1) > tuning.OBJECTIVE_AGREEMENT
+        abs(row["ours_objective"] / row[f"{REFERENCE}_objective"] - 1) > OBJECTIVE_AGREEMENT
         for row in compared
     )
     warnings = []

@@ -6,7 +6,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.correlated import Response
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic
 from cvxspm.answers.quantities import Peak, State
@@ -18,7 +17,7 @@ from cvxspm.data.correlator import Data, as_matrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.band import Band
 from cvxspm.inference.curves import IrFit
-from cvxspm.inference.draws.peaks import features_in
+from cvxspm.inference.draws.peaks import SUPPORTED, VISIBLE_HEIGHT, features_in
 from cvxspm.inference.draws.sample import quantiles
 from cvxspm.inference.stated.stable import may_have_states
 from cvxspm.inference.states import Tower
@@ -247,14 +246,14 @@ def _ripples(ir: IrFit, band: Band) -> list[Table]:
     """The visible peaks of the IR curve that most draws lack."""
     statistics, end = band.statistics[0], ir.expansion.whitened.resolution.last_peak
     own = [one for one in features_in(ir.reduced[0], statistics.finder) if not one.reaches(end)]
-    least = tuning.VISIBLE * max((one.usual("height") for one in own), default=0.0)
+    least = VISIBLE_HEIGHT * max((one.usual("height") for one in own), default=0.0)
     # The IR curve may make a spike of a peak that is broad in the draws.
     taken = [statistics.positions(one) for one in statistics.features if one.is_supported]
     return [
         {"position": one.usual("position"), "probability": share}
         for one in own
         if one.usual("height") > least
-        and (share := statistics.support(one)) < tuning.SUPPORTED
+        and (share := statistics.support(one)) < SUPPORTED
         and not any(at["low68"] <= one.usual("position") <= at["high68"] for at in taken)
     ]
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress, silent
@@ -14,10 +13,15 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.band import Band
 from cvxspm.inference.curves import Curve, IrFit, Observables, best_on_grid
 from cvxspm.inference.integrals import row_of_integral
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.settings import Settings
 from cvxspm.solvers import solver_named
 from cvxspm.toolkit.model import Model, NoDraws
+
+# Where the noise is only estimated, a fit is poor if it misses by this multiple of it.
+_POOR_WITHOUT_ERRORS = 2.0
+# A two-sided spectrum that is above this share of its maximum at an end of the range is cut off.
+_NOT_FALLEN_OFF = 0.5
 
 
 def run_fit(model: Model, progress: Progress = silent) -> "Fit":
@@ -173,9 +177,7 @@ class Fit:
         """A range may suffice for chi^2, and still be too short for the spectrum to fall off in."""
         kernel = self.whitened.kernel
         rho = np.abs(kernel.to_rho * self.curve.reduced[0])
-        is_high = (rho > tuning.NOT_FALLEN_OFF * rho.max()) & (
-            np.abs(kernel.omega) > 1.5 * kernel.cells
-        )
+        is_high = (rho > _NOT_FALLEN_OFF * rho.max()) & (np.abs(kernel.omega) > 1.5 * kernel.cells)
         ends = [end for end in (0, -1) if is_high[end]]
         if self.whitened.shortfall or not (kernel.kind.two_sided and ends):
             return []
@@ -249,5 +251,5 @@ _SMOOTH = (
 def _is_poor(whitened: WhitenedData, chi2: float) -> bool:
     """Estimated noise allows no test, so only a gross misfit counts there."""
     if not whitened.has_errors:
-        return chi2 > len(whitened.target) * (tuning.POOR_WITHOUT_ERRORS * whitened.noise) ** 2
-    return whitened.fit_test.exceeds(chi2, tuning.POOR)
+        return chi2 > len(whitened.target) * (_POOR_WITHOUT_ERRORS * whitened.noise) ** 2
+    return whitened.fit_test.exceeds(chi2, POOR_FIT)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
@@ -18,8 +17,10 @@ from cvxspm.inference.stated.profile import (
     require_errors,
 )
 from cvxspm.inference.stated.stable import LowestLine
+from cvxspm.inference.states import PURE_STATE
 from cvxspm.inference.thermal.heated import HeatedState
 from cvxspm.inference.thermal.pair import Pair
+from cvxspm.model.whitened_data import TERM_REFUSED
 from cvxspm.settings import Settings
 
 Table = dict[str, Any]
@@ -93,7 +94,7 @@ def cold_state(
         )
     line = lowest.profile(rest_above, settings.resampling.seed, progress)
     # It may lie wherever the data would not refuse it.
-    ends = line.scan.interval(0, refused := tuning.TERM_REFUSED * line.inflation)
+    ends = line.scan.interval(0, refused := TERM_REFUSED * line.inflation)
     if line.scan.undecided(refused) or not line.scan.is_settled(0, refused):
         raise SolverError(
             f"{name}: the search for its lowest state did not converge. Try another --rest-above."
@@ -116,7 +117,7 @@ def _fit_of(found: Profile, free: float, allowed: Table) -> Table:
     chi2, unchanged, without = found.scan.least, found.scan.points[0.0, 0.0].chi2, found.fit().chi2
     if allowed["status"] != "optimal" or not np.isfinite(chi2):
         finding = "not_converged"
-    elif chi2 - free > tuning.TERM_REFUSED * found.inflation:
+    elif chi2 - free > TERM_REFUSED * found.inflation:
         finding = "rejected"
     else:
         finding = "not_required" if without < chi2 + allowed["rise"] else "allowed"
@@ -159,7 +160,7 @@ def _warnings(s: Table, pair: Pair) -> list[str]:
 
 def beside_the_peak(state: Table, of_peak: float) -> list[str]:
     """A warning if the cold line has much less weight than the first peak of the cold fit."""
-    if not of_peak or (share := state["cold"]["weight"] / of_peak) >= tuning.PURE_STATE:
+    if not of_peak or (share := state["cold"]["weight"] / of_peak) >= PURE_STATE:
         return []
     return [
         f"The cold line has only {100 * share:.0f} % of the weight of the cold peak. Either that "

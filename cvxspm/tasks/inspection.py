@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
@@ -17,6 +16,7 @@ from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix, MatsubaraData, as_matrix
 from cvxspm.data.covariance import correlation_matrix
 from cvxspm.model.misfit import reasons_to_reject
+from cvxspm.model.whitened_data import POOR_FIT
 from cvxspm.model.window import period_of, places_of
 from cvxspm.physics.kernels import KERNELS
 from cvxspm.readers.matrix_keys import patterns_in
@@ -44,7 +44,7 @@ def advise_matrix(
     times = np.unique(places_of(advice.whitened.data, advice.whitened.kernel.kind))
     for first in times[: max(len(times) // 3, 1)]:
         whitened = before_adapting(matrix, settings := advice.settings.changed(tau_min=first))
-        if fits := not whitened.fit_test.rejects(tuning.POOR):
+        if fits := not whitened.fit_test.rejects(POOR_FIT):
             break
     remarks = (
         f"This is a {size} x {size} matrix. The numbers above the advice are of its entry 0,0.",

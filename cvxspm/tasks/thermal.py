@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm import functionals, tuning
+from cvxspm import functionals
 from cvxspm import functionals as integrals
 from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
@@ -23,9 +23,17 @@ from cvxspm.inference.draws.sample import quantiles
 from cvxspm.inference.integrals import named
 from cvxspm.inference.thermal import normalisation
 from cvxspm.inference.thermal.normalisation import effective_mass
-from cvxspm.inference.thermal.pair import Pair, Uncertain, combinations, measured, ratio_of, summed
+from cvxspm.inference.thermal.pair import (
+    TRANSPORT_OVER_T,
+    Pair,
+    Uncertain,
+    combinations,
+    measured,
+    ratio_of,
+    summed,
+)
 from cvxspm.keywords import FitKeywords
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.model.window import period_of, select_data, select_entries
 from cvxspm.readers.reading import as_data
 from cvxspm.results.result import Result, finished
@@ -295,7 +303,7 @@ def _settings_for(
     of_cold = Settings.for_data(cold, given | {"temperature": None, "inverse_spacing": scale})
     low_omega = of_hot.report.low_omega
     if kind.symmetric and not kind.antisymmetric and nt_hot:
-        low_omega = low_omega or tuning.TRANSPORT_OVER_T / nt_hot
+        low_omega = low_omega or TRANSPORT_OVER_T / nt_hot
     elif low_omega:
         raise InputError(f"The kernel {kind.name} has no transport peak. Drop --low-omega.")
     # Another seed, or the draws of the two would share their noise.
@@ -359,7 +367,7 @@ def _about_the_normalisation(
 def _about_each(results: Mapping[str, Result], regions: list[Region]) -> list[Diagnostic]:
     found = []
     for name, region in zip(("cold", "hot"), regions, strict=True):
-        if (whitened := region.whitened).fit_test.rejects(tuning.POOR):
+        if (whitened := region.whitened).fit_test.rejects(POOR_FIT):
             message = (
                 f"No spectrum fits the {name} data well on their own (chi^2 = "
                 f"{whitened.best_fit.chi2:.4g} for {whitened.entries.count} points), so a small p "

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm import functionals, tuning
+from cvxspm import functionals
 from cvxspm.answers.diagnostics import beside_bounds, diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
@@ -27,8 +27,9 @@ from cvxspm.inference.draws.sample import quantiles
 from cvxspm.inference.lines import UnderTerms
 from cvxspm.inference.stated.profile import missing_correlations
 from cvxspm.inference.stated.transport_peak import TransportPeak
+from cvxspm.inference.thermal.pair import TRANSPORT_OVER_T
 from cvxspm.keywords import FitKeywords
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import TERM_REFUSED, WhitenedData
 from cvxspm.model.window import period_of
 from cvxspm.physics.spectra import table_of_spectra
 from cvxspm.physics.units import normalisation
@@ -48,6 +49,8 @@ from .fitting import Fit, run_fit
 # The transport coefficients against the width of a Lorentzian, as an entry and as a table.
 
 Table = dict[str, Any]
+# The height of a Lorentzian is given for these half widths over T, from the narrowest on.
+_WIDTHS_OVER_T = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
 
 
 def heights_against_width(
@@ -70,14 +73,14 @@ def heights_against_width(
     if not whitened.knows_its_noise or whitened.support[0] > 0 or row != column:
         return None, [], []
     rest_above = rest_above or min(max(stops, default=2 * smooth.stop), end)
-    usual = temperature * np.array(tuning.WIDTHS_OVER_T)
+    usual = temperature * np.array(_WIDTHS_OVER_T)
     widths = [smooth.width, *usual[usual > 1.01 * smooth.width]]
     lines = UnderTerms(whitened, settings.problem.solver, terms)
     peak = TransportPeak(lines, rest_above, widths, settings.resampling.seed, progress)
     chi2, free = peak.best.scan.least, lines.best_fit.chi2
     entry: Table = {"rest_above": rest_above, "chi2": chi2, "chi2_free": min(free, chi2)}
     entry["components"] = [component.name for component in whitened.components]
-    if not (np.isfinite(chi2) and chi2 - free < tuning.TERM_REFUSED * peak.best.inflation):
+    if not (np.isfinite(chi2) and chi2 - free < TERM_REFUSED * peak.best.inflation):
         return entry | {"finding": "rejected"}, [], []
     rise = peak.best.laws[0].limit(confidence)
     heights = peak.heights(rise)
@@ -97,6 +100,11 @@ def heights_against_width(
 # Transport coefficients from a vector correlator, by Kubo's formulas.
 
 Row = dict[str, Any]
+# Unless told otherwise, no transport peak is narrower than this multiple of T. The drag of a heavy
+# quark, T / (M D), is about that for bottom, and several times more for charm.
+_NARROWEST_OVER_T = 0.1
+# A coefficient counts as determined if its bounds lie within this ratio.
+_DETERMINED = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +120,7 @@ class TransportOptions(Options):
     narrowest: float | None = option(
         None,
         float,
-        f"The least width of the transport peak. Default: {tuning.NARROWEST_OVER_T:g} T.",
+        f"The least width of the transport peak. Default: {_NARROWEST_OVER_T:g} T.",
         positive=True,
         is_energy=True,
     )
@@ -179,8 +187,8 @@ def transport(
         electric=electric,
     )
     smooth = SmoothAtZero(
-        given.narrowest or tuning.NARROWEST_OVER_T / nt,
-        chosen.report.low_omega or tuning.TRANSPORT_OVER_T / nt,
+        given.narrowest or _NARROWEST_OVER_T / nt,
+        chosen.report.low_omega or TRANSPORT_OVER_T / nt,
     )
     chosen = chosen.without_errors(chosen.count_of_draws(correlator))
     chosen = chosen.changed(low_omega=None)
@@ -252,7 +260,7 @@ def _estimates(fit: Fit, stop: float, confidence: float) -> tuple[Row, Row, list
 def _scaled(name: str, estimate: Row, factor: float) -> Row:
     """A quantity is determined if its bounds lie within a fixed ratio of each other."""
     row = {k: v if k in ("gap", "status") else factor * v for k, v in estimate.items()}
-    is_determined = 0 < row["upper"] < tuning.DETERMINED * row["lower"]
+    is_determined = 0 < row["upper"] < _DETERMINED * row["lower"]
     return {"quantity": name, "determined": bool(is_determined)} | row
 
 

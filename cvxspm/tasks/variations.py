@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.progress import Progress
 from cvxspm.convex.check import Solution
 from cvxspm.inference.curves import IrFit, at_chosen_lambda, best_on_grid
 from cvxspm.inference.lambda_path import lambdas_of
-from cvxspm.inference.spectral_problem import SpectralProblem, spectrum_distance
+from cvxspm.inference.spectral_problem import SPECTRUM_AGREEMENT, SpectralProblem, spectrum_distance
 from cvxspm.methods.method import Method
 from cvxspm.model.expansion import Expansion, check_constraints, plain_expansion
+from cvxspm.model.whitened_data import TERM_REFUSED
 from cvxspm.model.window import places_of
 from cvxspm.solvers import solver_for
 from cvxspm.toolkit.model import Model
@@ -26,6 +26,10 @@ from .fitting import Fit
 # The spread of the peak over the choices that the statistical error takes for granted.
 
 Varied = list[dict[str, Any]]
+# The systematic error varies lambda and the cut by these factors, up and down. They are
+# conventions: half a decade, and about one mode.
+_LAMBDA_VARIATION = 3.0
+_CUT_VARIATION = 10.0
 
 
 def variations(fit: Fit, progress: Progress) -> Varied:
@@ -49,9 +53,9 @@ def _changes(fit: Fit) -> Iterator[tuple[str, dict[str, Any]]]:
     if not (fit.settings.report.systematics and fit.ir):
         return
     no_scan = {"lambda_rule": None, "lambda_min": None, "lambda_max": None}
-    for factor in (1 / tuning.LAMBDA_VARIATION, tuning.LAMBDA_VARIATION):
+    for factor in (1 / _LAMBDA_VARIATION, _LAMBDA_VARIATION):
         yield f"lambda times {factor:.2g}", {"lam": factor * fit.ir.lam, **no_scan}
-    for factor in (1 / tuning.CUT_VARIATION, tuning.CUT_VARIATION):
+    for factor in (1 / _CUT_VARIATION, _CUT_VARIATION):
         yield f"cut times {factor:g}", {"sv_cut": min(factor * fit.ir.expansion.basis.cut, 1.0)}
     tau = np.unique(places_of(fit.whitened.data, fit.whitened.kernel.kind))
     if len(tau) > 5:
@@ -147,7 +151,7 @@ def _on_the_curve(fit: Fit, ir: IrFit, index: int) -> Effect | None:
 def _differs(ir: IrFit, free: Expansion, solution: Solution) -> bool:
     """Whether the `solution` without a term is another spectrum, or breaks that term."""
     every = [one.reduced(solution.r, solution.e) for one in free.space.each()]
-    if spectrum_distance(free.whitened, every[0], ir.reduced[0]) > tuning.SPECTRUM_AGREEMENT:
+    if spectrum_distance(free.whitened, every[0], ir.reduced[0]) > SPECTRUM_AGREEMENT:
         return True
     if (len(solution.r), len(solution.e)) != (len(ir.solution.r), len(ir.solution.e)):
         return False
@@ -157,7 +161,7 @@ def _differs(ir: IrFit, free: Expansion, solution: Solution) -> bool:
 def effect_diagnostics(fit: Fit, effects: list[Effect]) -> list[Diagnostic]:
     # Without errors, chi^2 is in units of the estimated noise.
     unit = 1.0 if fit.whitened.has_errors else fit.whitened.noise**2
-    limit = tuning.TERM_REFUSED * unit * fit.whitened.fit_test.independent_share
+    limit = TERM_REFUSED * unit * fit.whitened.fit_test.independent_share
     messages = (
         f"The data object to the term {effect.name!r}: it raises chi^2 by {effect.chi2_cost:.3g}. "
         "Loosen it, or drop it."

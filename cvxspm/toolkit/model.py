@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Self, TypeVar, Unp
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic
 from cvxspm.answers.quantities import State
 from cvxspm.common.arrays import Array, as_vectors, single_thread
@@ -17,6 +16,7 @@ from cvxspm.common.options import in_lattice_units
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
 from cvxspm.data.correlator import CorrelatorMatrix, Data
+from cvxspm.data.covariance import FEWEST_SAMPLES
 from cvxspm.inference.band import Band
 from cvxspm.inference.bounded import Bounds
 from cvxspm.inference.curves import (
@@ -26,7 +26,7 @@ from cvxspm.inference.curves import (
     observables_of,
     with_errors,
 )
-from cvxspm.inference.draws.sample import UNMET, run_draws
+from cvxspm.inference.draws.sample import UNMET, run_draws, usual_count
 from cvxspm.inference.lambda_path import lambdas_of
 from cvxspm.inference.spectral_problem import SpectralProblem
 from cvxspm.inference.stated.feature import FeatureProfile, ProfileOptions
@@ -35,6 +35,7 @@ from cvxspm.inference.states import Tower, tower_of_matrix, towers_of_correlator
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.model.misfit import DO_NOT_USE
+from cvxspm.model.whitened_data import NO_FIT
 from cvxspm.readers.reading import as_data
 from cvxspm.settings import CONFIDENCE, Settings
 from cvxspm.solvers import backends_for, refuse_contradictions, solver_for
@@ -296,7 +297,7 @@ class Model:
         given = {"draws": count, "seed": seed}
         model = self._changed({name: value for name, value in given.items() if value is not None})
         settings = model._settings
-        usual = tuning.DRAWS if self._whitened.has_ir_curve else tuning.DRAWS_OF_A_MATRIX
+        usual = usual_count(self.data)
         settings = settings.changed(draws=settings.drawing.draws or usual)  # this checks the sign
         options, count = settings.resampling, settings.drawing.draws or usual
         if (key := ("draws", count, options.seed)) in self._found:
@@ -504,7 +505,7 @@ class Model:
                 raise NoDraws(f"There is no band, since a first fit failed ({error}).") from error
         else:
             solution, _, chi2 = best_on_grid(expansion)
-        if whitened.fit_test.exceeds(chi2, tuning.HOPELESS):
+        if whitened.fit_test.exceeds(chi2, NO_FIT):
             found = f"the best has chi^2 = {chi2:.4g}" if np.isfinite(chi2) else "none meets them"
             raise NoDraws(
                 f"There is no band, since no positive spectrum fits under the terms "
@@ -542,7 +543,7 @@ class Model:
         if not may_have_states(self._whitened):
             raise InputError(
                 f"{self._whitened.data.name}: stable states need a positive spectrum with one "
-                f"side, and errors or at least {tuning.FEWEST_SAMPLES} samples. {remedy}"
+                f"side, and errors or at least {FEWEST_SAMPLES} samples. {remedy}"
             )
 
     def _require_a_fit(self, *codes: str) -> None:

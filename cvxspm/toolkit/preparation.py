@@ -3,13 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.data.correlator import CorrelatorMatrix, Data
 from cvxspm.model.adapted_grid import adapted_frequencies
 from cvxspm.model.misfit import reasons_to_reject
 from cvxspm.model.preparation import whiten_data, whiten_matrix
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import TERM_REFUSED, WhitenedData
 from cvxspm.settings import Settings
 
 
@@ -61,7 +60,7 @@ def _about_the_range(whitened: WhitenedData) -> list[Diagnostic]:
 
 def _about_the_partner(whitened: WhitenedData) -> list[Diagnostic]:
     evidence = whitened.evidence
-    if evidence is None or whitened.fit_test.misfit or evidence.other_sign >= tuning.TERM_REFUSED:
+    if evidence is None or whitened.fit_test.misfit or evidence.other_sign >= TERM_REFUSED:
         return []
     message = (
         "The data do not require the partner, and do not tell its sign: the other one fits as well "

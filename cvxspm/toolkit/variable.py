@@ -8,7 +8,6 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic
 from cvxspm.common.arrays import Array, basis_of
 from cvxspm.common.errors import InputError, SolverError
@@ -18,6 +17,7 @@ from cvxspm.convex.check import Certificate, Solution
 from cvxspm.data.covariance import draw_noise
 from cvxspm.inference.curves import Curve, observables_of
 from cvxspm.inference.resampling import Resamples, Scatter
+from cvxspm.model.whitened_data import POOR_FIT
 from cvxspm.results.curves import OwnResult
 from cvxspm.results.result import finished
 from cvxspm.terms.custom import Spectrum
@@ -273,7 +273,7 @@ def _diagnostics(curve: Curve, status: str) -> list[Diagnostic]:
         found.append(
             diagnostic(code, f"The solver's status is {status}. No check of ours applies.")
         )
-    if whitened.fit_test.exceeds(curve.chi2, tuning.POOR):
+    if whitened.fit_test.exceeds(curve.chi2, POOR_FIT):
         message = (
             f"Poor fit: chi^2 = {curve.chi2:.4g} for {whitened.entries.count} points. Weaken the "
             "penalties, or loosen the constraints."

@@ -6,10 +6,10 @@ from cvxspm.output import band
 from support import QUICK, distance, holds, hot, public, whitened_of
 
 import cvxspm
-from cvxspm import functionals, terms, tuning
+from cvxspm import functionals, terms
 from cvxspm.inference.draws.atoms import Axis
 from cvxspm.inference.draws.peaks import PeakFinder, features_of, first_of
-from cvxspm.inference.draws.sample import quantiles, weights_by_simplicity
+from cvxspm.inference.draws.sample import SIMPLICITY, quantiles, weights_by_simplicity
 
 FEW = QUICK | {"draws": 40}
 BAND = ["rho_low95", "rho_low68", "rho_high68", "rho_high95"]
@@ -69,7 +69,7 @@ def test_the_weights_bring_the_mean_of_a_smooth_continuum_nearer(monkeypatch):
         return np.linalg.norm(miss / part["omega"] ** 2.5)
 
     weighted = sum(map(error, range(3)))
-    monkeypatch.setattr(tuning, "SIMPLICITY", dict.fromkeys(tuning.SIMPLICITY, 0.0))
+    monkeypatch.setattr("cvxspm.inference.draws.sample.SIMPLICITY", dict.fromkeys(SIMPLICITY, 0.0))
     assert weighted < 0.95 * sum(map(error, range(3)))
 
 

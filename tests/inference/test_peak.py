@@ -55,7 +55,7 @@ def test_a_broad_peak_on_a_continuum_is_still_required():
 
     data = cvxspm.mock_correlator(rho, nt=64, noise=5e-3)
     result = cvxspm.reconstruct(data, errors="none", omega_points=2001)
-    assert result.peak["position"] == pytest.approx(0.5, abs=0.07)
+    assert result.summary["peak"]["position"] == pytest.approx(0.5, abs=0.07)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -54,13 +54,16 @@ def test_preset_reports_its_shortfall_and_its_spread_over_mu():
     assert "from the optimum" in " ".join(result.details().split())
     assert "has not converged" in result.warnings[0]
     others = [
-        cvxspm.reconstruct(correlator, mu=mu, errors="none", **settings).peak["position"]
+        cvxspm.reconstruct(correlator, mu=mu, errors="none", **settings).summary["peak"]["position"]
         for mu in (1e2, 1e4)
     ]
-    shifts = np.array([*others, result.peak["position"]]) - result.peak["position"]
-    assert (result.peak["systematic_up"], result.peak["systematic_down"]) == pytest.approx(
-        (shifts.max(), -shifts.min())
+    shifts = (
+        np.array([*others, result.summary["peak"]["position"]]) - result.summary["peak"]["position"]
     )
+    assert (
+        result.summary["peak"]["systematic_up"],
+        result.summary["peak"]["systematic_down"],
+    ) == pytest.approx((shifts.max(), -shifts.min()))
     assert np.ptp(shifts) > 0
 
 

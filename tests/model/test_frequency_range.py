@@ -18,7 +18,7 @@ def fermion(centre, unit=1.0):
 @pytest.mark.parametrize(("centre", "unit"), [(5, 1), (-9, 1), (1, 1000)])
 def test_the_range_follows_the_spectrum(centre, unit):
     result = cvxspm.reconstruct(fermion(centre, unit), kernel="fermion", errors="none")
-    assert result.peak["position"] == pytest.approx(centre * unit, abs=0.3 * unit)
+    assert result.summary["peak"]["position"] == pytest.approx(centre * unit, abs=0.3 * unit)
     assert any("widened" in warning for warning in result.warnings)
 
 
@@ -31,7 +31,7 @@ def test_a_lower_end_that_was_given_is_blamed():
 def test_a_heavy_state_on_the_lattice():
     samples = np.exp(-4.6 * np.arange(8)) * np.random.default_rng(0).normal(1, 0.01, (100, 8))
     result = cvxspm.reconstruct(Correlator(samples), kernel="exp", errors="none")
-    assert result.peak["position"] == pytest.approx(4.6, rel=0.01)
+    assert result.summary["peak"]["position"] == pytest.approx(4.6, rel=0.01)
 
 
 @pytest.mark.parametrize("noise", [1e-5, 1e-2])

@@ -97,7 +97,7 @@ def test_the_noise_can_be_stated(tmp_path, command):
         command("fit", "--run", tmp_path / "a" / "run.toml", "--out", tmp_path / "b", "--overwrite")
         result = cvxspm.load(tmp_path / "b")
         np.testing.assert_allclose(result.tables["correlator"]["G_error"], errors)
-        assert result.peak["error"] > 0
+        assert result.summary["peak"]["error"] > 0
     with pytest.raises(InputError, match="would ignore --relative-noise"):
         cvxspm.reconstruct(
             cvxspm.read(tmp_path / "g.txt", nt=64, relative_noise=0.1), covariance="none"

@@ -63,7 +63,7 @@ def test_the_d_s():
     data = cvxspm.read(public("hpqcd/etas-Ds.h5"), key="Ds", nt=64)
     result = cvxspm.reconstruct(data, oscillating=True, tau_min=3, errors="none", draws=40)
     assert result.summary["chi2"] < 2 * result.summary["n_data"]
-    assert result.peak["position"] == pytest.approx(1.20165, rel=0.003)
+    assert result.summary["peak"]["position"] == pytest.approx(1.20165, rel=0.003)
     assert result.summary["partner"]["sign"] == -1
     # From earlier times, the partner merges with the states above it, and comes out too high.
     later = cvxspm.reconstruct(data, oscillating=True, tau_min=5, errors="none", draws=200)
@@ -83,7 +83,7 @@ def test_both_signs_come_from_the_data_even_where_the_partner_rules(settings, si
     own, other = kernels(settings, table["tau"].to_numpy(), spectrum["omega"].to_numpy())
     fitted = (own @ spectrum["rho"] + sign * other @ spectrum["rho_partner"]) * 0.005
     assert np.abs((fitted - table["G"]) / table["G_error"]).max() < 4
-    assert result.peak["position"] == pytest.approx(0.7, rel=0.03)
+    assert result.summary["peak"]["position"] == pytest.approx(0.7, rel=0.03)
 
 
 def test_a_partner_that_is_not_there_is_reported_so():
@@ -120,7 +120,7 @@ def test_the_solvers_agree_and_maximum_entropy_finds_both():
         == "optimal"
     )
     entropy = cvxspm.reconstruct(data, method="mem", errors="none", oscillating=True, **SMALL)
-    assert entropy.peak["position"] == pytest.approx(0.5, rel=0.02)
+    assert entropy.summary["peak"]["position"] == pytest.approx(0.5, rel=0.02)
     assert entropy.summary["partner"]["peak"]["position"] == pytest.approx(0.7, rel=0.03)
 
 

@@ -34,10 +34,10 @@ def test_the_public_propagator_from_the_command_line_and_its_run_file(
     assert command("fit", public("kl/True_D.txt"), *flags, "--out", "a")[0] == 0
     first = cvxspm.load("a")
     assert holds(first.summary["multiscale"]["peak"], 2.52)
-    assert first.peak["position"] == pytest.approx(2.52, abs=0.06)
+    assert first.summary["peak"]["position"] == pytest.approx(2.52, abs=0.06)
     monkeypatch.chdir(tmp_path / "a")
     assert command("fit", "--run", "run.toml", "--allow-code", "--out", "../b")[0] == 0
-    assert cvxspm.load("../b").peak == first.peak
+    assert cvxspm.load("../b").summary["peak"] == first.summary["peak"]
 
 
 def test_a_copy_of_a_built_in_kernel_gives_its_bounds_and_its_mass():

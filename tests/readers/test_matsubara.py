@@ -133,7 +133,7 @@ def test_data_without_errors_and_closure(method):
     result = cvxspm.reconstruct(
         cvxspm.read(table, matsubara=True), covariance="none", **SMALL | settings
     )
-    assert result.peak["position"] == pytest.approx(0.8, abs=0.06)
+    assert result.summary["peak"]["position"] == pytest.approx(0.8, abs=0.06)
     data = cvxspm.read(table, matsubara=True, absolute_noise=1e-5)
     closed = cvxspm.closure(
         data, lambda w: bump(w, -1), ensembles=2, draws=0, omega_points=401, **settings

@@ -257,7 +257,9 @@ def test_a_corr_of_pyerrors():
     assert direct.summary["chi2"] == pytest.approx(plain.summary["chi2"], rel=1e-6)
 
     holed = pyerrors.Corr([None, *corr_of(CLEAN).content[1:]])
-    assert cvxspm.reconstruct(holed, **QUICK).peak["position"] == pytest.approx(0.5, rel=0.01)
+    assert cvxspm.reconstruct(holed, **QUICK).summary["peak"]["position"] == pytest.approx(
+        0.5, rel=0.01
+    )
     with pytest.raises(InputError, match="several ensembles"):
         cvxspm.read(corr_of(CLEAN) + corr_of(CLEAN, "B"))
 
@@ -273,6 +275,6 @@ def test_gvars_keep_their_correlations():
     values = gvar.gvar(CLEAN.mean(axis=0), np.cov(CLEAN.T) / 40)
     direct, plain = (cvxspm.reconstruct(data, **QUICK) for data in (values, cvxspm.read(CLEAN)))
     assert direct.summary["chi2_floor"] == pytest.approx(plain.summary["chi2_floor"], rel=1e-6)
-    assert direct.peak["position"] == pytest.approx(0.5, rel=0.01)
+    assert direct.summary["peak"]["position"] == pytest.approx(0.5, rel=0.01)
     data_set = gvar.dataset.Dataset({"pi": list(CLEAN), "rho": list(2 * CLEAN)})
     np.testing.assert_array_equal(cvxspm.read(data_set, key="rho").samples, 2 * CLEAN)

@@ -79,7 +79,7 @@ def test_the_constant_of_a_self_energy(constant, suffix, advised, command):
     np.savetxt("g.dat", np.column_stack([omega_n, sigma.real, sigma.imag]))
     last, result = advised(f"g.{suffix}", "--nt", 15)
     assert result.summary["components"][0]["weight"] == pytest.approx(abs(constant), abs=1e-3)
-    assert abs(result.peak["position"]) == pytest.approx(1.5, abs=0.15)
+    assert abs(result.summary["peak"]["position"]) == pytest.approx(1.5, abs=0.15)
     assert integral(result, result.spectrum["omega"] > 0) == pytest.approx(1.5, rel=0.02)
 
     words = shlex.split(last)[1:-2]

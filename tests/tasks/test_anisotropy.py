@@ -60,7 +60,8 @@ def test_the_r_ratio_and_a_mu(anisotropy, settings):
         assert 0.7 * truth < row["lower"] < truth < row["upper"] < 1.3 * truth
         assert row[["linear", "reconstruction"]].tolist() == pytest.approx([truth] * 2, rel=0.05)
     assert rows["linear"][1:4].sum() == pytest.approx(true_a_mu(), rel=0.02)
-    assert result.linear(data).mean(axis=0) == pytest.approx(rows["linear"].to_numpy())
+    coefficients = result.tables["coefficients"].drop(columns="tau").to_numpy()
+    assert data.mean @ coefficients == pytest.approx(rows["linear"].to_numpy())
 
 
 @pytest.mark.slow

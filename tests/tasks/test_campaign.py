@@ -51,7 +51,7 @@ def test_it_resumes_redoes_and_survives(campaign, tmp_path):
         refits=2,
         tau_min=2,
     )
-    assert peaks["ir_position"][1] == alone.peak["position"]
+    assert peaks["ir_position"][1] == alone.summary["peak"]["position"]
     assert all(isinstance(text, str) for text in peaks["warnings"])
     assert peaks["temperature"][0] == "=1.5 $T_c^$"
     assert "\n'=1.5" in (tmp_path / "out" / "comparison" / "peaks.csv").read_text()

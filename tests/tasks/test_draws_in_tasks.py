@@ -70,7 +70,9 @@ def test_the_method_reports_their_mean():
     kernel = np.cosh(np.outer(table["tau"] - 32, omega)) / np.sinh(32 * omega)
     assert kernel @ fit.spectrum["rho"][1:] * 0.005 == pytest.approx(table["G_fit"], rel=1e-9)
     assert fit.summary["chi2"] == pytest.approx(usual.summary["multiscale"]["chi2"])
-    assert fit.peak["position"] == pytest.approx(0.155, abs=2 * fit.peak["error"])
+    assert fit.summary["peak"]["position"] == pytest.approx(
+        0.155, abs=2 * fit.summary["peak"]["error"]
+    )
 
 
 def test_the_method_says_that_it_ignores_a_penalty():

@@ -54,8 +54,8 @@ def test_nor_do_they_on_real_data():
 def test_doubling_the_grid_keeps_the_peak(seed, noise):
     correlator = cvxspm.mock_correlator("below", nt=96, noise=noise, seed=seed)
     coarse, fine = (
-        cvxspm.reconstruct(correlator, draws=0).peak,
-        cvxspm.reconstruct(correlator, omega_points=16001, errors="none").peak,
+        cvxspm.reconstruct(correlator, draws=0).summary["peak"],
+        cvxspm.reconstruct(correlator, omega_points=16001, errors="none").summary["peak"],
     )
     assert abs(fine["position"] - coarse["position"]) < max(coarse["error"], 5e-4)
 
@@ -137,11 +137,13 @@ def test_errors_match_the_scatter_of_independent_ensembles():
         )
         for seed in range(40)
     ]
-    ratio = np.median([fit.peak["error"] for fit in fits[:10]]) / np.std(
-        [fit.peak["position"] for fit in fits], ddof=1
+    ratio = np.median([fit.summary["peak"]["error"] for fit in fits[:10]]) / np.std(
+        [fit.summary["peak"]["position"] for fit in fits], ddof=1
     )
     assert 1 / 1.5 < ratio < 1.5
-    assert all(fit.peak["error"] > fit.peak["error_held"] for fit in fits[:10])
+    assert all(
+        fit.summary["peak"]["error"] > fit.summary["peak"]["error_held"] for fit in fits[:10]
+    )
 
 
 @pytest.mark.slow
@@ -174,8 +176,14 @@ def test_lambda_can_be_chosen_anew_in_every_resample(rule):
 def test_systematic_error_spans_the_variations():
     data = cvxspm.mock_correlator("below", nt=64, noise=1e-4)
     result = cvxspm.reconstruct(data, systematics=True, inverse_spacing=20.0, **QUICK)
-    positions, peak = result.tables["systematics"].set_index("variation")["position"], result.peak
-    assert positions["tau_min = 3"] == cvxspm.reconstruct(data, tau_min=3, **QUICK).peak["position"]
+    positions, peak = (
+        result.tables["systematics"].set_index("variation")["position"],
+        result.summary["peak"],
+    )
+    assert (
+        positions["tau_min = 3"]
+        == cvxspm.reconstruct(data, tau_min=3, **QUICK).summary["peak"]["position"]
+    )
     assert peak["systematic_up"] == pytest.approx(max(positions.max() - peak["position"], 0))
     assert peak["position_gev"] == pytest.approx(20 * peak["position"])
 
@@ -207,8 +215,8 @@ def test_two_sided_kernels_recover_a_peak(kernel):
     )
     assert result.status == "optimal"
     assert result.summary["chi2"] < 2 * 81
-    assert result.peak["position"] == pytest.approx(omega[rho.argmax()], abs=0.1)
-    assert result.peak["weight"] == pytest.approx(rho.sum() * 0.002, rel=0.1)
+    assert result.summary["peak"]["position"] == pytest.approx(omega[rho.argmax()], abs=0.1)
+    assert result.summary["peak"]["weight"] == pytest.approx(rho.sum() * 0.002, rel=0.1)
 
 
 def test_maximum_entropy_returns_a_default_model_that_fits(tmp_path):
@@ -227,7 +235,9 @@ def test_maximum_entropy_returns_a_default_model_that_fits(tmp_path):
 def test_closure_shows_the_bias_that_real_ensembles_have():
     ensembles = [cvxspm.mock_correlator("below", nt=96, seed=seed) for seed in range(12)]
     result = cvxspm.closure(ensembles[0], "below", ensembles=12, **QUICK)
-    positions = [cvxspm.reconstruct(data, **QUICK).peak["position"] for data in ensembles]
+    positions = [
+        cvxspm.reconstruct(data, **QUICK).summary["peak"]["position"] for data in ensembles
+    ]
     assert result.summary["true_peak"] == pytest.approx(0.1555, abs=1e-3)
     assert result.summary["mean_peak"] == pytest.approx(np.mean(positions), abs=np.std(positions))
 

@@ -38,7 +38,7 @@ def data_of(*arguments, **keywords):
 
 @pytest.fixture(autouse=True)
 def _few_simulations(monkeypatch):
-    monkeypatch.setattr("cvxspm.tuning.SIMULATIONS", (50, 40))
+    monkeypatch.setattr("cvxspm.inference.stated.profile.SIMULATIONS", (50, 40))
 
 
 def holds(found, shift, width):

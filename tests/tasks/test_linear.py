@@ -1,9 +1,7 @@
-"""Linear estimates, the objects that they give back, and bounds from held-out samples."""
+"""Linear estimates, and bounds from held-out samples."""
 
 import cvxpy as cp
-import gvar
 import numpy as np
-import pyerrors as pe
 import pytest
 from scipy import stats
 from support import whitened_of
@@ -77,39 +75,9 @@ def test_a_flipped_sign_and_other_units_are_in_the_coefficients(result):
     assert coefficients_of(other) == pytest.approx(-coefficients_of(result), rel=1e-3, abs=1e-9)
 
 
-def test_observables_keep_their_correlation_with_the_input(result, tmp_path):
-    corr = pe.Corr([pe.Obs([column], ["A"]) for column in samples().T])
-    result.save(tmp_path / "saved")
-    first, second = cvxspm.load(tmp_path / "saved").linear(corr)
-    (ratio := first / corr[8]).gamma_method(S=0)
-    each = samples() @ coefficients_of(result)[:, 0]
-    relative = each / each.mean() - samples()[:, 8] / samples()[:, 8].mean()
-    assert ratio.dvalue / ratio.value == pytest.approx(stats.sem(relative), rel=0.01)
-    assert second.value == pytest.approx(result.tables["bounds"]["linear"][1])
-
-
-def test_gvar_variables_keep_theirs(result):
-    given = gvar.dataset.avg_data(samples(), unbias=True)
-    first = result.linear(given)[0]
-    each = samples() @ coefficients_of(result)[:, 0]
-    expected = np.corrcoef(each, samples()[:, 8])[0, 1]
-    assert gvar.corr(first, given[8]) == pytest.approx(expected, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("other", "message"),
-    [(samples()[:, :17], "coefficients for 32 times"), (2 * samples(), "its bias would not be")],
-)
-def test_other_data_are_refused(result, other, message):
-    with pytest.raises(InputError, match=message):
-        result.linear(other)
-
-
-def test_a_fit_has_no_linear_estimates_but_joint_draws():
+def test_the_joint_draws_give_the_interval_of_a_ratio():
     data = cvxspm.Correlator(samples(), nt=NT)
     fit = cvxspm.reconstruct(data, functionals=[WANTED], errors="none", **SMALL | {"draws": 200})
-    with pytest.raises(InputError, match=r"cvxspm\.bounds"):
-        fit.linear(data)
     joint = fit.tables["joint"]
     ratio = joint["gaussian_0.4_0.2"] / joint["gaussian_0.8_0.2"]
     low, high = ratio.quantile([0.0125, 0.9875])

@@ -55,7 +55,7 @@ def test_an_entry_that_is_all_noise_is_not_folded_alone():
     samples = samples_of(overlaps=np.array([[1.0, 0], [0, 0.5], [0.7, 0]]))
     result = cvxspm.reconstruct(cvxspm.read(samples, matrix=True, nt=14), **SMALL | {"draws": 4})
     assert result.summary["n_data"] == 3 * 13
-    assert result.peak["position"] == pytest.approx(0.4, rel=0.01)
+    assert result.summary["peak"]["position"] == pytest.approx(0.4, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -175,7 +175,7 @@ def test_the_draws_meet_the_constraints(unit, solver):
 
     assert np.abs(fall_and_sum(free)).min() > 1e-3
     assert fall_and_sum(held)[0] < 1e-7 > abs(fall_and_sum(held)[1])
-    assert held.peak["position"] == pytest.approx(0.4, rel=0.02)
+    assert held.summary["peak"]["position"] == pytest.approx(0.4, rel=0.02)
     assert [effect["name"] for effect in held.summary["term_effects"]] == ["monotonic", "sum_rule"]
     assert "sum_rule: it raises the least chi^2" in str(held)
 

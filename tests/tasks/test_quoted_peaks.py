@@ -41,7 +41,7 @@ def test_a_campaign_gives_the_intervals_of_its_fits(tmp_path):
         assert row["peak_low95_gev"] < 6 * MASSES[nt] < row["peak_high95_gev"]
         assert row["peak_low95_gev"] == fit.summary["multiscale"]["peak"]["low95_gev"]
         assert row["stable_only_upper_limit"] == fit.summary["states"][0]["only_upper_limit"]
-        assert row["ir_position_gev"] == fit.peak["position_gev"]
+        assert row["ir_position_gev"] == fit.summary["peak"]["position_gev"]
     assert "IR curve's peak" in text and "IR curve's peak" in result.plot().axes[0].get_title()
 
 

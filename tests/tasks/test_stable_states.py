@@ -165,7 +165,7 @@ def test_a_state_moves_with_the_noise_as_it_does_between_ensembles():
         state = cvxspm.Model(data, gap=1.8).states()[0]
         return state.energy, state.weight
 
-    data, ensembles = tower(), [tower(seed=seed) for seed in range(12)]
+    data, ensembles = tower(), [tower(seed=seed) for seed in range(40)]
     ours = np.corrcoef([data.samples[:, 16], *(one.correlated(data) for one in of_the_state(data))])
     rows = [(one.mean[16], *(own.value for own in of_the_state(one))) for one in ensembles]
     assert ours == pytest.approx(np.corrcoef(np.transpose(rows)), abs=0.3)

@@ -7,6 +7,7 @@ import pytest
 
 import cvxspm
 from cvxspm import functionals
+from cvxspm.results.result import result_from
 
 SMALL = {"omega_points": 801, "lambda_points": 10, "inverse_spacing": 1.3}
 STAGGERED = SMALL | {"oscillating": True}
@@ -65,4 +66,4 @@ def test_the_draws_of_a_fit_say_so_and_keep_their_median():
 def test_a_small_linear_estimate_is_not_printed_as_zero():
     result = cvxspm.bounds(vector(partner=0), functionals.gaussian(0.6, 0.2), draws=0, **SMALL)
     table = result.tables["bounds"].assign(linear=3.2e-9, linear_error=2e-5)
-    assert "3.2e-09 +- 2e-05" in str(cvxspm.Result(result.summary, {"bounds": table}))
+    assert "3.2e-09 +- 2e-05" in result_from(result.summary, {"bounds": table}).details()

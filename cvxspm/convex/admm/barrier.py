@@ -145,7 +145,7 @@ class Barrier:
         return best, central_path
 
     def _steps(self, start: Interior, first_gap: float = 0.0) -> Iterator[Interior]:
-        """With `first_gap`, the first step aims at that, and so renews the central_path's beginning."""
+        """With `first_gap`, the first step aims at that, and so renews the start of the path."""
         system, gamma, row = self._system, self._problem.gamma, self._row
         z, nu, ends, aim = (
             start.z,

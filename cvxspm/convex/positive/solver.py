@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg, optimize
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns, Indices, least_eigenvalues
 from cvxspm.common.errors import SolverError
+from cvxspm.convex.check import GAP_TOLERANCE, VIOLATION_TOLERANCE
 
 from .continuum import Continuum
 from .interior import by_interior_point
@@ -147,7 +147,7 @@ def solve(
     family: Family,
     first: Array,
     backend: Backend = own_backend,
-    tolerance: float = tuning.GAP_TOLERANCE,
+    tolerance: float = GAP_TOLERANCE,
     all_rows: bool = False,
 ) -> Answer:
     """It begins with the columns `first`. The last answer is returned, whether it passes or not.
@@ -174,7 +174,7 @@ def solve(
             given_way = misses[point.rows].max(initial=0.0)
             if (given_way > _HOPELESS and stiffness > _STIFFER**3) or len(point.rows) > _MOST_ROWS:
                 break
-            if given_way > tuning.VIOLATION_TOLERANCE:
+            if given_way > VIOLATION_TOLERANCE:
                 stiffness = min(_STIFFER * stiffness, _STIFFEST)
             point = _with_rows(point, _worst_rows(misses))
         elif not more.size:
@@ -198,7 +198,7 @@ def rough_fit(problem: PositiveProblem) -> tuple[Array, Array]:
 
 
 def _is_feasible(answer: Answer) -> bool:
-    return answer.certificate.violation <= tuning.VIOLATION_TOLERANCE
+    return answer.certificate.violation <= VIOLATION_TOLERANCE
 
 
 def _giving_way(problem: PositiveProblem, point: Point, stiffness: float) -> Limits:
@@ -220,7 +220,7 @@ def _with_rows(point: Point, broken: Indices) -> Point:
 
 def _worst_rows(misses: Array) -> Indices:
     """Of the worst runs of broken rows, the worst row, and one in each half."""
-    broken = np.flatnonzero(misses > tuning.VIOLATION_TOLERANCE)
+    broken = np.flatnonzero(misses > VIOLATION_TOLERANCE)
     if not broken.size:
         return broken
     runs = np.split(broken, 1 + np.flatnonzero(np.diff(broken) > 1))
@@ -281,6 +281,8 @@ def find_floor(columns: Columns, data: Array) -> Floor:
 
 # A spectrum shows how tight a bound is if it meets the limit on chi^2 and each row to this share.
 _FEASIBLE = 1e-6
+# A bound is always valid. It is called optimal if a spectrum comes this close to it.
+TIGHT_BOUND = 1e-3
 
 
 @dataclass(frozen=True)
@@ -337,6 +339,6 @@ def least_cost(
                 bound = bound.joined(
                     Bound(proven, reached, point, problem.size_of(proven), point.g)
                 )
-        if bound.gap(family.scale) <= tuning.TIGHT_BOUND:
+        if bound.gap(family.scale) <= TIGHT_BOUND:
             break
     return bound

@@ -13,11 +13,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.convex.check import Certificate, Solution, judge, judge_with_zeros
 from cvxspm.convex.entropy import judge_entropy, prior_of
-from cvxspm.convex.problem import Declared, Point, Problem, Rows, Structure
+from cvxspm.convex.problem import FAINT_SHARE, Declared, Point, Problem, Rows, Structure
 
 from . import statement
 
@@ -53,7 +52,7 @@ class Evaluator:
         # Both sides may vanish, so their size is also taken with some spectrum added.
         sizes = [_size_of(constraint) for constraint in self._constraints]
         jitter = np.random.default_rng(0).uniform(size=len(r))
-        self._place(r + jitter * (np.abs(r) + tuning.FAINT * self._structure.ordinary), e)
+        self._place(r + jitter * (np.abs(r) + FAINT_SHARE * self._structure.ordinary), e)
         sizes = [np.fmax(old, _size_of(c)) for old, c in zip(sizes, self._constraints, strict=True)]
         return np.concatenate([[0.0], *misses]), np.concatenate([[1.0], *sizes]).clip(1e-300)
 

@@ -15,10 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import interpolate, sparse, special
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.convex.positive.solver import find_floor
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import MOST_GAIN, WhitenedData
 from cvxspm.physics.kernels.kernel import Kernel
 
 # -------------------------------------------------------------------------------------------------
@@ -26,6 +25,11 @@ from cvxspm.physics.kernels.kernel import Kernel
 #
 # Above the bend it is ln(omega), so a width in u is relative. An atom is a cubic spline on this
 # axis. Its *control values* are few, and the sparse `lift` takes them to the user's grid.
+
+# Half the narrowest width: the distance between the knots of the atoms' splines.
+_KNOT_STEP = 0.006
+# A line gets so many atoms within this reach, as narrow as the grid allows, but no finer than this.
+_ATOMS_OF_A_LINE, _LINE_REACH, _FINEST_WIDTH = 300, 0.04, 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +74,12 @@ class Axis:
 
     @cached_property
     def _knots(self) -> Array:
-        (low, high), step = self.ends, tuning.KNOT_STEP
+        (low, high), step = self.ends, _KNOT_STEP
         knots = np.arange(low - 3.5 * step, high + 4.5 * step, step)
         parts = np.ones(len(knots), dtype=np.intp)
         for line in self.lines:
-            closer = step / max(self.cell(line) / 2, tuning.FINEST_WIDTH)
-            parts[np.abs(knots - line) < tuning.LINE_REACH] = np.ceil(closer)
+            closer = step / max(self.cell(line) / 2, _FINEST_WIDTH)
+            parts[np.abs(knots - line) < _LINE_REACH] = np.ceil(closer)
         return np.interp(np.arange(parts[:-1].sum() + 1), np.cumsum(parts) - parts, knots)
 
     @cached_property
@@ -112,6 +116,24 @@ class Axis:
 BUMP, PLATEAU, TRANSPORT = range(3)
 # An atom ends where it has fallen to this, so that it can meet a constraint that wants zero.
 _FAINTEST = 1e-6
+# The most that are added near the bumps and the plateaus of the pilot.
+_BUMPS_NEAR, _PLATEAUS_NEAR = 500, 800
+# The share of plateaus. In such a pair, the first is for one-sided and the second for two-sided
+# spectra. Places and widths are on the axis u, which is about ln(omega).
+_PLATEAU_SHARES = (0.4, 0.15)
+# The ranges of the widths. Data resolve nothing narrower, except for the lines below.
+BUMP_WIDTHS = ((0.012, 0.5), (0.015, 0.9))
+_EDGE_WIDTHS, _CUTOFF_WIDTHS = (0.03, 0.5), (0.04, 0.16)
+# The shares of Gaussians, Lorentzians and domes, and of the edges that rise like a root.
+_BUMP_FORMS = ((0.5, 0.3, 0.2), (0.55, 0.25, 0.2))
+_ROOT_EDGES = 0.4
+# The two sides of a bump differ from its width by about this share. Data fix the centre of a peak
+# far better than its top, and with even sides the top's interval would be too short.
+_SKEW = 0.2
+# The standard deviation of the exponent of a plateau's power law.
+_SLOPE_SPREAD = 0.22
+# The range of a transport peak's width, times tau_max. The narrowest is a constant in G.
+_TRANSPORT_WIDTHS = (0.004, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,13 +189,13 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
     low, high = axis.ends
     if not axis.is_two_sided:  # below this, the data see only a transport peak
         low = np.clip(axis.u(axis.kernel.origin + 1 / tau_max), low, (low + high) / 2)
-    plateaus = int(count * tuning.PLATEAU_SHARES[axis.is_two_sided])
+    plateaus = int(count * _PLATEAU_SHARES[axis.is_two_sided])
     place, size, form = _spread(count - plateaus)[:3]
     # Narrow bumps must be the more numerous, to lie as close for their width.
-    least, most = np.array(tuning.BUMP_WIDTHS[axis.is_two_sided]) ** -0.5
+    least, most = np.array(BUMP_WIDTHS[axis.is_two_sided]) ** -0.5
     widths = (least + (most - least) * size) ** -2
     parts = [
-        _bumps(axis, low + (high - low) * place, widths, form, tuning.SKEW),
+        _bumps(axis, low + (high - low) * place, widths, form, _SKEW),
         _plateaus(axis, low + (high - low) * _spread(plateaus)[0]),
         *(_lines(axis, line) for line in axis.lines),
     ]
@@ -191,7 +213,7 @@ def _finished(axis: Axis, heights: Array) -> Array:
 def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> Atoms:
     # A narrower one could fall between the points of the grid.
     width = np.maximum(width, 0.6 * axis.cell(centre))
-    form = np.searchsorted(np.cumsum(tuning.BUMP_FORMS[axis.is_two_sided]), lot)
+    form = np.searchsorted(np.cumsum(_BUMP_FORMS[axis.is_two_sided]), lot)
     if axis.is_two_sided:
         apart = axis.omega(axis.points) - axis.omega(centre)[:, None]
         apart /= axis.scale(centre)[:, None]
@@ -209,7 +231,7 @@ def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> 
 
 def _bumps_near(axis: Axis, found: Found) -> Atoms:
     """So that a draw can place a peak with one atom or two."""
-    models = found.models(BUMP, tuning.BUMPS_NEAR)
+    models = found.models(BUMP, _BUMPS_NEAR)
     place, size, form, other = _spread(len(models))[1:5]
     centre, width = found.centres[models], found.widths[models]
     # The pilot may have taken two atoms for one broad band, so neighbours are also merged.
@@ -219,33 +241,33 @@ def _bumps_near(axis: Axis, found: Found) -> Atoms:
     centre, width = centre + half, np.hypot(width, half)
     centre += 0.4 * width * special.ndtri(place)
     width *= np.exp(0.2 + 0.45 * special.ndtri(size))
-    width = np.clip(width, *tuning.BUMP_WIDTHS[axis.is_two_sided])
-    return _bumps(axis, np.clip(centre, *axis.ends), width, form, tuning.SKEW)
+    width = np.clip(width, *BUMP_WIDTHS[axis.is_two_sided])
+    return _bumps(axis, np.clip(centre, *axis.ends), width, form, _SKEW)
 
 
 def _plateaus_near(axis: Axis, found: Found) -> Atoms:
-    models = found.models(PLATEAU, tuning.PLATEAUS_NEAR)
+    models = found.models(PLATEAU, _PLATEAUS_NEAR)
     start = found.centres[models] + 0.3 * special.ndtri(_spread(len(models))[5])
     return _plateaus(axis, np.clip(start, *axis.ends))
 
 
 def _lines(axis: Axis, line: float) -> Atoms:
     """Bumps down to the grid's own spacing, where there is a sharp state."""
-    place, size = _spread(tuning.ATOMS_OF_A_LINE)[:2]
-    finest = max(0.6 * axis.cell(line), tuning.FINEST_WIDTH)
-    widths = _between((finest, max(tuning.BUMP_WIDTHS[0][0], finest)), size**2)
+    place, size = _spread(_ATOMS_OF_A_LINE)[:2]
+    finest = max(0.6 * axis.cell(line), _FINEST_WIDTH)
+    widths = _between((finest, max(BUMP_WIDTHS[0][0], finest)), size**2)
     # Densest at the middle, since the more precise the data, the better its place is known.
-    centre = line + tuning.LINE_REACH / 2 * (2 * place - 1) * np.abs(2 * place - 1)
+    centre = line + _LINE_REACH / 2 * (2 * place - 1) * np.abs(2 * place - 1)
     return _bumps(axis, centre, widths, np.zeros(len(widths)), skew=0.0)
 
 
 def _plateaus(axis: Axis, start: Array) -> Atoms:
     count, u, high = len(start), axis.points, axis.ends[1]
     size, lot, tilt, depth, _, fading = _spread(count)[1:]
-    width = np.maximum(_between(tuning.EDGE_WIDTHS, size), axis.cell(start))
+    width = np.maximum(_between(_EDGE_WIDTHS, size), axis.cell(start))
     slope, form = (
-        tuning.SLOPE_SPREAD * special.ndtri(tilt),
-        (lot < tuning.ROOT_EDGES).astype(np.intp),
+        _SLOPE_SPREAD * special.ndtri(tilt),
+        (lot < _ROOT_EDGES).astype(np.intp),
     )
     if axis.is_two_sided:
         end, end_width = start + (high - start) * depth, width[:, None]
@@ -253,7 +275,7 @@ def _plateaus(axis: Axis, start: Array) -> Atoms:
         # Most continua end a little below the cutoff, and a quarter of them anywhere.
         below = 1.1 * depth - 0.1 + np.maximum(8 * depth - 6, 0.0)
         end = np.maximum(axis.cutoff - below, start + 0.3)
-        end_width = _between(tuning.CUTOFF_WIDTHS, fading)[:, None]
+        end_width = _between(_CUTOFF_WIDTHS, fading)[:, None]
     above = (u - start[:, None]) / width[:, None]
     heights = special.ndtr(above)
     heights[form == 1] = np.sqrt(-np.expm1(-np.maximum(above[form == 1] + 0.5, 0.0) / 2))
@@ -264,7 +286,7 @@ def _plateaus(axis: Axis, start: Array) -> Atoms:
 
 def _transport(axis: Axis, count: int, tau_max: float) -> Atoms:
     size, lot = _spread(count)[:2]
-    width, form = _between(tuning.TRANSPORT_WIDTHS, size) / tau_max, (lot < 0.5).astype(np.intp)
+    width, form = _between(_TRANSPORT_WIDTHS, size) / tau_max, (lot < 0.5).astype(np.intp)
     omega = axis.omega(axis.points)
     squares = (omega / width[:, None]) ** 2
     lorentzians = np.exp(-np.minimum((omega * tau_max / 20) ** 2, 200.0)) / (1 + squares)
@@ -279,6 +301,9 @@ def _transport(axis: Axis, count: int, tau_max: float) -> Atoms:
 # The positive spectrum that fits best is always a few lines. Those that only stand for a stretch of
 # a smooth spectrum can be moved or split at no cost. A sharp state cannot.
 
+# There is a *line* where the data need weight within this distance. Other atoms lie too far apart.
+_SHARP_STATE = 0.06
+
 
 def lines_on(axis: Axis, whitened: WhitenedData) -> tuple[float, ...]:
     """The places u of those that the data will not do without. A transport peak is none."""
@@ -290,11 +315,11 @@ def lines_on(axis: Axis, whitened: WhitenedData) -> tuple[float, ...]:
     lines = []
     while left.any():
         first = np.flatnonzero(left)[0]
-        together = np.abs(u - u[first]) < tuning.SHARP_STATE
+        together = np.abs(u - u[first]) < _SHARP_STATE
         together[first : first + 2] = True  # a line between two points of the grid takes both
         place = float(np.average(u[together], weights=left[together]))
-        is_near = (np.abs(u - place) < tuning.SHARP_STATE) | (together & (left > 0))
-        if _cost_of_emptying(is_near, whitened) > tuning.MOST_GAIN:
+        is_near = (np.abs(u - place) < _SHARP_STATE) | (together & (left > 0))
+        if _cost_of_emptying(is_near, whitened) > MOST_GAIN:
             lines.append(place)
         left[together] = 0.0
     return tuple(lines)

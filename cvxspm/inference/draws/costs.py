@@ -12,13 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices
 from cvxspm.convex.positive.solver import rough_fit
 from cvxspm.model.expansion import Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
-from .atoms import BUMP, TRANSPORT, Axis, Found, all_atoms, lines_on
+from .atoms import BUMP, BUMP_WIDTHS, TRANSPORT, Axis, Found, all_atoms, lines_on
 from .dictionary import Block, Dictionary, Samples
 
 # -------------------------------------------------------------------------------------------------
@@ -118,7 +117,11 @@ TWO_SIDED = Prior(
 # A few plain fits with a small dictionary, which set the scales for the draws.
 
 _ATOMS, _FITS = 700, 6
-_DEAREST_WIDTH = tuning.BUMP_WIDTHS[0][0]  # a line costs no more than the narrowest other bump
+_DEAREST_WIDTH = BUMP_WIDTHS[0][0]  # a line costs no more than the narrowest other bump
+# A two-sided axis is even out to this share of the spectrum's r.m.s. frequency, or to pi T.
+_BEND_OF_SPREAD = 0.7
+# A partner is taken to have this share of the height of the first spectrum, at least.
+_LEAST_LEVEL_OF_A_PARTNER = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +152,7 @@ def run_pilots(expansion: Expansion) -> list[Pilot]:
     blocks = zip(each, dictionary.blocks, strict=True)
     first, *partners = (_pilot_of(one, block, shares[block.place]) for one, block in blocks)
     # Atoms cost by their height over the level, so a partner that was not found could never appear.
-    least = tuning.LEAST_LEVEL_OF_A_PARTNER * first.level
+    least = _LEAST_LEVEL_OF_A_PARTNER * first.level
     return [first, *(replace(pilot, level=max(pilot.level, least)) for pilot in partners)]
 
 
@@ -169,7 +172,7 @@ def _pilot_of(whitened: WhitenedData, block: Block, shares: Array) -> Pilot:
         stays_logarithmic = axis.kernel.kind.own and not axis.kernel.has_both_sides
         spread = 0.0 if stays_logarithmic else np.sqrt(np.average(omega**2, weights=mass))
         axis = replace(
-            axis, bend=float(np.hypot(first_axis(whitened).bend, tuning.BEND_OF_SPREAD * spread))
+            axis, bend=float(np.hypot(first_axis(whitened).bend, _BEND_OF_SPREAD * spread))
         )
         level, u, rise = np.average(heights + 1e-300, weights=mass), np.zeros(1), np.ones(1)
     else:
@@ -230,6 +233,10 @@ _LEAST_REACH = 0.05
 _PRICES = (-4.0, 30.0)
 # In a tower, a plateau costs as a bump that is so many factors e wider than the narrowest.
 _BREADTH_OF_A_PLATEAU = 3.0
+# In a tower of lines, an atom has this price for each factor e in its width.
+_TOWER_PRICE = 3.0
+# In each draw, the spectrum begins where the pilot reaches a share of its top from this range.
+_ONSET_SHARES = (0.05, 0.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,14 +254,14 @@ class Costs:
         prior, atoms = self._prior, self.block.atoms
         kind, above = atoms.kind[kept], np.zeros(len(kept))
         if not self.pilot.axis.is_two_sided:
-            share = np.exp(random.uniform(*np.log(tuning.ONSET_SHARES)))
+            share = np.exp(random.uniform(*np.log(_ONSET_SHARES)))
             above = atoms.centre[kept] - self.pilot.onset(share)
 
         of_bumps = self._bumps(kept, above, random)
         of_plateaus = self._plateaus(kept, above, random)
         if is_tower:
-            breadth = np.log(atoms.width[kept] / tuning.BUMP_WIDTHS[0][0]).clip(0)
-            of_bumps = of_plateaus = tuning.TOWER_PRICE * np.where(
+            breadth = np.log(atoms.width[kept] / BUMP_WIDTHS[0][0]).clip(0)
+            of_bumps = of_plateaus = _TOWER_PRICE * np.where(
                 kind == BUMP, breadth, _BREADTH_OF_A_PLATEAU
             )
         area = self.block.heights[kept] / self.pilot.level

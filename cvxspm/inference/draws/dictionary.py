@@ -16,18 +16,27 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns, Indices
 from cvxspm.convex.positive.problem import PositiveProblem
-from cvxspm.data.covariance import ModelledWhitening, Whitening, correlation_matrix
+from cvxspm.data.covariance import (
+    SINGULAR_EIGENVALUE,
+    ModelledWhitening,
+    Whitening,
+    correlation_matrix,
+)
 from cvxspm.model.entries import Sample
-from cvxspm.model.expansion import Expansion
+from cvxspm.model.expansion import LEAST_EFFECT, Expansion
 from cvxspm.model.whitened_data import WhitenedData
 
 from .atoms import Atoms, Axis
 
 # So many of the times are enough to find the largest share.
 _MOST_TIMES = 200
+# The user has asked for a component, so it is nearly free.
+_COST_OF_COMPONENTS = 0.1
+# Under constraints there are so many slices of a feasible spectrum. For all of G, and for a whole
+# slice, they cost this: several times more than atoms that could do the same.
+_FEASIBLE_SLICES, _COST_OF_SLICES = 30, (200.0, 30.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +99,16 @@ class Dictionary:
 
         units = 1 / _largest_shares(correlators, whitened)
         correlators, entries = correlators.times(units), whitened.entries
-        least = tuning.LEAST_EFFECT * whitened.noise * len(entries.chosen) ** 1.5
+        least = LEAST_EFFECT * whitened.noise * len(entries.chosen) ** 1.5
         modes, to_modes = entries.fewest_modes(correlators, whitened.magnitude, least)
         kernel = np.asfortranarray(to_modes @ correlators.left @ correlators.right)
         blocks, first = [], 0
         for (axis, _), atoms in zip(offered, kept, strict=True):
             blocks.append(Block(axis, atoms, units[first : first + len(atoms.kind)], first))
             first += len(atoms.kind)
-        per_share, per_slice = tuning.COST_OF_SLICES
+        per_share, per_slice = _COST_OF_SLICES
         of_slices = per_share + per_slice * units[first : len(units) - n_extra]
-        fixed = np.r_[of_slices, [tuning.COST_OF_COMPONENTS] * n_extra]
+        fixed = np.r_[of_slices, [_COST_OF_COMPONENTS] * n_extra]
         basis = sparse.block_diag([to_r, sparse.eye_array(n_extra)], "csr")
         rows *= units[:, None]
         return cls(tuple(blocks), rows, basis, modes, to_modes, kernel, fixed)
@@ -125,10 +134,8 @@ def _slices(u: Array, r: Array | None) -> Any:
     """r times overlapping triangles that add up to 1, as columns. Empty ones are left out."""
     if r is None:
         return sparse.csr_array((len(u), 0))
-    place = (tuning.FEASIBLE_SLICES - 1) * (u - u[0]) / (u[-1] - u[0])
-    slices = (
-        np.maximum(1 - np.abs(place[:, None] - np.arange(tuning.FEASIBLE_SLICES)), 0) * r[:, None]
-    )
+    place = (_FEASIBLE_SLICES - 1) * (u - u[0]) / (u[-1] - u[0])
+    slices = np.maximum(1 - np.abs(place[:, None] - np.arange(_FEASIBLE_SLICES)), 0) * r[:, None]
     return sparse.csr_array(slices[:, slices.any(axis=0)])
 
 
@@ -194,5 +201,5 @@ class Samples:
         # The noise has the data's own correlations, even where the fit shrinks or ignores them. The
         # symmetric root does not depend on the order of the samples.
         values, vectors = linalg.eigh(correlation_matrix(flat))
-        root = vectors * np.sqrt(np.where(values > tuning.SINGULAR * len(values), values, 0.0))
+        root = vectors * np.sqrt(np.where(values > SINGULAR_EIGENVALUE * len(values), values, 0.0))
         return size, overstated, whitening(whitening.errors[:, None] * root) @ vectors.T

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Indices, Mask
+from cvxspm.model.misfit import EARLY_TIMES
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import Kernel
 
@@ -23,6 +23,16 @@ from .atoms import Axis
 
 _PROBES_IN_THE_BLUR = 4
 _FULL_WIDTH = np.sqrt(8 * np.log(2))
+# A draw is blurred by this much in u before its peaks are sought. No pair so close is resolved.
+_PEAK_BLUR = 0.025
+# A peak falls by this share on both sides within this distance in u, a factor of two.
+_PEAK_FALL, _PEAK_SPAN = 0.28, 0.7
+# Below this share of the highest peak, nothing shows in a figure.
+VISIBLE_HEIGHT = 0.02
+# The core of a peak reaches this share of its position to either side.
+_PEAK_CORE = 0.3
+# A clear peak changes G by this many standard deviations.
+_LEAST_SIGNIFICANCE = 5.0
 
 
 class Maximum(NamedTuple):
@@ -56,7 +66,7 @@ class PeakFinder:
 
     @classmethod
     def of(cls, whitened: WhitenedData, axis: Axis) -> "PeakFinder":
-        kernel, (low, high), size = whitened.kernel, axis.ends, tuning.PEAK_BLUR
+        kernel, (low, high), size = whitened.kernel, axis.ends, _PEAK_BLUR
         if not kernel.has_both_sides:
             lowest = (kernel.origin + whitened.resolution.first_seen) / 2
             low = np.clip(axis.u(lowest), low, (low + high) / 2)
@@ -66,7 +76,7 @@ class PeakFinder:
         blur[near] = np.exp(-(apart[near] ** 2) / 2)
         blur *= np.gradient(axis.points)
         blur = sparse.csr_array(blur / blur.sum(axis=1, keepdims=True))
-        early = 0 if axis.is_two_sided else min(tuning.EARLY_TIMES, len(kernel.rows) // 2)
+        early = 0 if axis.is_two_sided else min(EARLY_TIMES, len(kernel.rows) // 2)
         to_noise = whitened.whitening(kernel.matrix.left) / whitened.noise
         return cls(
             whitened, axis, probes, blur, height_factor(kernel), kernel.rows[early:], to_noise
@@ -77,7 +87,7 @@ class PeakFinder:
         """The probes within which a peak must fall."""
         if self.whitened.kernel.has_both_sides:
             return len(self.probes)
-        return round(tuning.PEAK_SPAN / tuning.PEAK_BLUR * _PROBES_IN_THE_BLUR)
+        return round(_PEAK_SPAN / _PEAK_BLUR * _PROBES_IN_THE_BLUR)
 
     def curve(self, reduced: Array) -> Array:
         """The blurred curve, at the `probes`."""
@@ -93,7 +103,7 @@ class PeakFinder:
             for top in maxima(curve)
             if curve[top] > 1e-12 * curve.max() * kernel.has_both_sides
             and self.axis.omega(probes[top]) <= self.whitened.resolution.reach
-            and _prominence(curve, top, span) >= tuning.PEAK_FALL
+            and _prominence(curve, top, span) >= _PEAK_FALL
         ]
         fences = [0, *tops, len(probes) - 1]
         return [
@@ -114,12 +124,12 @@ class PeakFinder:
 
         between = slice(top - down, top + up + 1)
         blurred = full_width(probes[between], curve[between], down)
-        width = np.sqrt(max(blurred**2 - (_FULL_WIDTH * tuning.PEAK_BLUR) ** 2, 0.0))
+        width = np.sqrt(max(blurred**2 - (_FULL_WIDTH * _PEAK_BLUR) ** 2, 0.0))
 
         where = slice(*np.searchsorted(kernel.omega, [start, stop]))
         weight = float((reduced[where] * kernel.cells[where]) @ kernel.to_rho[where])
         # Without its flanks, the hump of a continuum at the cutoff does not pass for a peak.
-        is_core = np.abs(kernel.omega[where] - axis.omega(u)) <= tuning.PEAK_CORE * axis.distance(u)
+        is_core = np.abs(kernel.omega[where] - axis.omega(u)) <= _PEAK_CORE * axis.distance(u)
         part = kernel.matrix.right[:, where] @ (reduced[where] * (is_core | axis.is_two_sided))
         is_alone = len(self.whitened.spectra) == 1  # if not, only its own spectrum's part counts
         whole = (
@@ -128,7 +138,7 @@ class PeakFinder:
         share = (np.abs(kernel.matrix.left @ part) / whole)[self.rows].max()
         significance = np.linalg.norm(self.to_noise @ part)
         is_seen = axis.omega(u) > self.whitened.resolution.first_seen
-        is_clear = bool(is_seen and significance >= tuning.LEAST_SIGNIFICANCE)
+        is_clear = bool(is_seen and significance >= _LEAST_SIGNIFICANCE)
         numbers = axis.omega(u), width * axis.scale(u), weight, curve[top], start, stop
         return Maximum(*numbers, is_clear, share)
 
@@ -216,6 +226,21 @@ def _half_width(omega: Array, side: Array) -> float | None:
 # found once, where the draws' peaks crowd together, and a draw gives each at most one form. So an
 # interval over the forms is always of one thing, and their number is its probability.
 
+# The full width at half height of the blur. A narrower peak has only an upper limit on its width.
+NARROWEST_SEEN = 0.06
+# It can be the first if its core makes up this share of G,
+_PEAK_SHARE = 0.05
+# or this share, if it lies so high that it could be the hump of a continuum at the cutoff.
+_HEAVY_STATE_SHARE = 0.5
+# In u: peaks so close mark the same place, and one may lie this far from it, or by its width.
+_SAME_PLACE, _LEAST_REACH = 0.05, 0.4
+# With less than this share of a feature's usual weight, a bump is not that feature.
+LEAST_WEIGHT_OF_A_FORM = 0.1
+# A feature is supported if this share of the draws have it, and beyond doubt with this share.
+SUPPORTED, WELL_SUPPORTED = 0.5, 0.9
+# Rarer features are not mentioned.
+_RAREST_PEAK = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Feature:
@@ -239,7 +264,7 @@ class Feature:
 
     @property
     def is_supported(self) -> bool:
-        return self.probability >= tuning.SUPPORTED
+        return self.probability >= SUPPORTED
 
 
 def features_of(peaks: list[list[Maximum]], axis: Axis) -> list[Feature]:
@@ -247,7 +272,7 @@ def features_of(peaks: list[list[Maximum]], axis: Axis) -> list[Feature]:
     crowd = _Crowd(peaks, axis)
     places = crowd.places()
     # Where most draws agree on two neighbours, each peak belongs to the nearer one.
-    fences = [place for place in places if place.count >= tuning.SUPPORTED * len(peaks)]
+    fences = [place for place in places if place.count >= SUPPORTED * len(peaks)]
     left, found = np.ones(len(crowd.u), dtype=bool), []
     for place in sorted(places, key=lambda place: -place.count):
         apart = np.abs(crowd.u - place.centre)
@@ -255,7 +280,7 @@ def features_of(peaks: list[list[Maximum]], axis: Axis) -> list[Feature]:
         if place in fences:
             near &= apart <= np.min([np.abs(crowd.u - one.centre) for one in fences], axis=0)
         forms, taken = crowd.forms_among(near)
-        if len(forms) >= tuning.RAREST_PEAK * len(peaks):
+        if len(forms) >= _RAREST_PEAK * len(peaks):
             found.append(Feature(forms, len(forms) / len(peaks)))
             left &= ~taken
     return sorted(found, key=lambda feature: feature.usual("position"))
@@ -279,7 +304,7 @@ def first_of(features: list[Feature], whitened: WhitenedData) -> Feature | None:
 def matters(feature: Feature, whitened: WhitenedData) -> bool:
     """Whether it makes up a fair share of G. Near the cutoff, only a heavy ground state does."""
     is_high = feature.reaches(whitened.resolution.last_peak)
-    return feature.usual("share") >= (tuning.HEAVY_STATE_SHARE if is_high else tuning.PEAK_SHARE)
+    return feature.usual("share") >= (_HEAVY_STATE_SHARE if is_high else _PEAK_SHARE)
 
 
 @dataclass(frozen=True)
@@ -299,9 +324,9 @@ class _Crowd:
         self.draws = np.array([n for n, own in enumerate(peaks) for p in own if p.is_clear], int)
         self.u = axis.u(self._each("position"))
         self.widths = self._each("width") / axis.scale(self.u)
-        self.areas = self._each("height") * np.hypot(self.widths, tuning.NARROWEST_SEEN)
+        self.areas = self._each("height") * np.hypot(self.widths, NARROWEST_SEEN)
         self.has_both_sides = axis.kernel.has_both_sides
-        self.fewest = tuning.RAREST_PEAK * len(peaks)
+        self.fewest = _RAREST_PEAK * len(peaks)
 
     def _each(self, name: str) -> Array:
         return np.array([getattr(peak, name) for peak in self.peaks])
@@ -311,10 +336,10 @@ class _Crowd:
         left, found = np.ones(len(self.u), dtype=bool), []
         while left.any():
             u, widths = self.u[left], self.widths[left]
-            closeness = np.exp(-(((u[:, None] - u) / tuning.SAME_PLACE) ** 2) / 2)
+            closeness = np.exp(-(((u[:, None] - u) / _SAME_PLACE) ** 2) / 2)
             densest = closeness.sum(axis=1).argmax()
             width = np.average(widths, weights=closeness[densest])
-            apart, reach = np.abs(self.u - u[densest]), max(tuning.LEAST_REACH, width)
+            apart, reach = np.abs(self.u - u[densest]), max(_LEAST_REACH, width)
             members = self._best_of_each_draw(left & (apart <= reach), -apart)
             if len(members) < self.fewest:
                 break
@@ -341,7 +366,7 @@ class _Crowd:
         )
         taken = near & (self._each("position") >= start) & (self._each("position") <= stop)
         taken[largest] = True
-        forms, least = {}, tuning.LEAST_WEIGHT_OF_A_FORM * weight
+        forms, least = {}, LEAST_WEIGHT_OF_A_FORM * weight
         for index in largest:
             parts = [
                 self.peaks[i] for i in np.flatnonzero(taken & (self.draws == self.draws[index]))

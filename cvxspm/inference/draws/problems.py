@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Columns, Indices
 from cvxspm.common.errors import SolverError
 from cvxspm.convex.positive.problem import Constraints, Point, PositiveProblem
@@ -25,6 +24,10 @@ _MOST_MISFIT = 1.5
 _TRIAL_DRAWS, _MOST_REDUCTIONS = 12, 4
 # The trial fits have this relative gap, and costs of this share stand for none.
 _TRIAL_GAP, _NEGLIGIBLE_COST = 0.005, 1e-3
+# The number of atoms that are spread over all the axis.
+_ATOMS = 2000
+# The share of the atoms that a draw keeps. With more, the draws are too much alike.
+_ATOMS_KEPT = 0.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,7 @@ class RandomProblems:
         """`feasible` is an r that meets the constraints, if one is known."""
         whitened, structure, pilots = expansion.whitened, expansion.structure, run_pilots(expansion)
         offered = [
-            (p.axis, all_atoms(p.axis, tuning.ATOMS, p.axis.kernel.times[-1], p.found))
-            for p in pilots
+            (p.axis, all_atoms(p.axis, _ATOMS, p.axis.kernel.times[-1], p.found)) for p in pilots
         ]
         shaping = _within_reach(expansion)
         is_shaped = shaping or any(term.constrains for term in structure.declared)
@@ -121,7 +123,7 @@ class RandomProblems:
         random, fixed = np.random.default_rng([seed, 1, index]), self.dictionary.fixed_costs
         kept, prices, count = [], [], self.dictionary.kernel.shape[1]
         for costs in self.costs:
-            own = np.flatnonzero(random.uniform(size=len(costs.block.heights)) < tuning.ATOMS_KEPT)
+            own = np.flatnonzero(random.uniform(size=len(costs.block.heights)) < _ATOMS_KEPT)
             kept.append(costs.block.first + own)
             prices.append(costs.random(own, is_tower, random))
         others = np.arange(count - len(fixed), count)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, identity_of
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress, in_order
-from cvxspm.convex.check import Certificate, Solution
+from cvxspm.convex.check import VIOLATION_TOLERANCE, Certificate, Solution
 from cvxspm.convex.positive.solver import Backend, own_backend, solve
+from cvxspm.data.correlator import CorrelatorMatrix, Data
 from cvxspm.model.expansion import Expansion
 from cvxspm.solvers import backends_for
 
@@ -30,13 +30,21 @@ from .problems import RandomProblems
 # do not ask for. Of curves that fit equally well, the simpler ones lie nearer the truth. So the
 # draws are ranked by four measures, which have no units that way, and the ranks give the weights.
 
+# From the lowest to the highest draw in each measure, the logarithm of its weight in the mean moves
+# by this much. They were fitted for a low error on 340 spectra of the tuning sets. About a third of
+# the draws then count.
+SIMPLICITY = {"maxima": -3.5, "bends": -3.5, "depth of the valleys": 2.4, "objective": -2.1}
+# Shares of the usual height: a fainter maximum is not counted, and a lower valley is no deeper.
+# Their gain is too small for the study `rules`. In `band` it is 2 % of the error, given a peak.
+_FAINT_AND_LOW = (0.01, 0.05)
+
 
 def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
     """`curves` has a row for each draw: the curve of `peaks.py`, at even steps."""
     import pandas as pd
 
     usual = max(float(np.quantile(curves.mean(axis=0), 0.9)), 1e-300)
-    faint, low = (usual * share for share in tuning.FAINT_AND_LOW)
+    faint, low = (usual * share for share in _FAINT_AND_LOW)
     measures = {
         "maxima": np.array([np.count_nonzero(curve[maxima(curve)] > faint) for curve in curves]),
         # With the root, one sharp bend counts for less than many gentle ones.
@@ -45,7 +53,7 @@ def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
         "objective": objectives,
     }
     ranks = pd.DataFrame(measures).rank(pct=True).to_numpy()
-    return np.asarray(np.exp(ranks @ [tuning.SIMPLICITY[name] for name in measures]))
+    return np.asarray(np.exp(ranks @ [SIMPLICITY[name] for name in measures]))
 
 
 # -------------------------------------------------------------------------------------------------
@@ -55,11 +63,23 @@ def weights_by_simplicity(curves: Array, objectives: Array) -> Array:
 LEVELS = ("low95", "low68", "median", "high68", "high95")
 UNMET = "Too few of the multiscale draws can meet the constraints and pass the check."
 _MOST_VALUES_AT_ONCE = 4_000_000
+# The interval of an integral also counts so many towers of lines for each draw.
+_TOWERS_FOR_A_DRAW = 0.3
+# The weights are taken to this power, on a one-sided and on a two-sided grid.
+_STRENGTH_OF_WEIGHTS = (1.0, 0.55)
+# True spectra are odder than the draws, so only this share of them is left beyond each edge of a
+# 95 % band or interval.
+TAIL_OF_95 = 0.0125
+# If fewer than one in so many meet the constraints, the rest are no fair sample.
+_TRIES_FOR_A_DRAW = 4
+# The atoms' far tails are arbitrary, so the 95 % band does not tell this share of the usual height
+# from zero.
+_FAINTEST_IN_BAND = 1e-3
 
 
 def quantiles(values: Array, tail: float | None = None) -> dict[str, Any]:
     """Along the first axis. A further draw falls beyond each end with the probability `tail`."""
-    tail = tail or tuning.TAIL_OF_95
+    tail = tail or TAIL_OF_95
     ordered, shares = np.sort(values, axis=0), np.array([tail, 0.16, 0.5, 0.84, 1 - tail])
     places = np.clip(shares * (len(values) + 1) - 1, 0, len(values) - 1)
     # Each is the value of some draw, and never lies between two groups of them.
@@ -132,7 +152,7 @@ class Draws:
         weights, omega = np.ones(len(self)), finder.axis.omega(finder.probes)
         seen = (omega > whitened.resolution.first_seen) & (omega < whitened.resolution.last_peak)
         seen |= finder.axis.is_two_sided
-        strength = tuning.STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
+        strength = _STRENGTH_OF_WEIGHTS[finder.axis.is_two_sided]
         if seen.any():
             curves = np.array([finder.curve(self.expansion.space.reduced(r, e)) for r, e in self])
             objectives = np.array([certificate.objective for certificate in self.certificates])
@@ -184,7 +204,7 @@ class Draws:
         # A constraint may want an exact zero, and an entry may be of any size beside the trace.
         is_trace = np.array_equal(self.entry, identity_of(len(self.entry)))
         if is_trace and not self.is_constrained:
-            level = tuning.FAINTEST_IN_BAND * self._pilot.level
+            level = _FAINTEST_IN_BAND * self._pilot.level
             faint = level * (axis.lift @ axis.of_unit_height)
             faint *= np.isin(np.arange(size), space.support)
             band["low95"] = np.where(band["low95"] < faint, 0.0, band["low95"])
@@ -230,7 +250,7 @@ def _attempt(
         draw = problems.draw(seed, number, is_tower)
         point, certificate, _ = solve(draw.problem, draw.first, backend)
         vector = problems.coefficients(draw, point)
-        if _non_linear_miss(expansion, problems, vector) > tuning.VIOLATION_TOLERANCE:
+        if _non_linear_miss(expansion, problems, vector) > VIOLATION_TOLERANCE:
             every, (clarabel,) = np.arange(len(draw.kept)), backends_for(None, is_nonlinear=True)
             point, certificate, _ = solve(draw.problem, every, clarabel, all_rows=True)
             vector = problems.coefficients(draw, point)
@@ -270,7 +290,7 @@ def run_draws(
         attempt = partial(_attempt, problems, expansion, seed, are_towers, backend)
 
         def goes_on() -> bool:
-            return len(passed) < wanted and tried < tuning.TRIES_FOR_A_DRAW * (len(passed) + 2)
+            return len(passed) < wanted and tried < _TRIES_FOR_A_DRAW * (len(passed) + 2)
 
         while goes_on():
             numbers = range(first + tried, first + tried + wanted - len(passed))
@@ -288,7 +308,7 @@ def run_draws(
         # Whoever constrains rho point by point has said that it is no tower of lines.
         is_smooth = any(len(rows.offset) > 1 for rows in problems.shaping)
         has_none = is_smooth or expansion.whitened.kernel.kind.two_sided
-        share = 0 if has_none else tuning.TOWERS_FOR_A_DRAW
+        share = 0 if has_none else _TOWERS_FOR_A_DRAW
         return [one.vector for one in solved(int(share * count), tried, True)[0]]
 
     passed, tried = solved(count, 0, False)
@@ -308,6 +328,12 @@ def run_draws(
 # -------------------------------------------------------------------------------------------------
 # Whether there are draws, and how many.
 
+# The usual number of draws.
+DRAWS = 200
+# A draw of a matrix costs some fifty times that of a single correlator. These are the fewest that
+# reach the edges of the 95 % band.
+_DRAWS_OF_A_MATRIX = 80
+
 
 @dataclass(frozen=True, kw_only=True)
 class DrawOptions(Options):
@@ -315,7 +341,7 @@ class DrawOptions(Options):
         None,
         int,
         "Multiscale draws, for a band that includes the method's freedom. 0: none. Default: "
-        f"{tuning.DRAWS}, wherever there are errors.",
+        f"{DRAWS}, wherever there are errors.",
         least=0,
         most=10_000,
     )
@@ -324,3 +350,7 @@ class DrawOptions(Options):
         super().__post_init__()
         if self.draws == 1:
             raise InputError("--draws is 1, which gives no band. Give more, or 0 for none.")
+
+
+def usual_count(data: Data) -> int:
+    return _DRAWS_OF_A_MATRIX if isinstance(data, CorrelatorMatrix) else DRAWS

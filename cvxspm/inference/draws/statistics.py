@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.correlated import Response
 from cvxspm.answers.estimate import ENERGY, Estimate
 from cvxspm.answers.quantities import OF_THE_DRAWS, Peak
@@ -15,18 +14,30 @@ from cvxspm.common.arrays import Array, as_matrices
 from cvxspm.data.covariance import Whitening
 from cvxspm.model.entries import Entries
 
-from .peaks import Feature, Maximum, PeakFinder, features_of, first_of, matters
+from .peaks import NARROWEST_SEEN, Feature, Maximum, PeakFinder, features_of, first_of, matters
 from .sample import Draws, quantiles
 
 # -------------------------------------------------------------------------------------------------
 # The peaks of all the draws together: how often each is there, and how much it varies.
+
+# A few draws may split or merge a peak, so its position is not calibrated in that
+# way. Its intervals are stretched by this factor. The data fix the centre of a peak, and not where
+# its top lies, so the 95 % one also gets this share of the peak's width on each side.
+_POSITION_STRETCH, _TOP_OVER_WIDTH = 1.3, 0.12
+# Between two points of the grid, a peak's position is not known better than this share of a step.
+_FINEST_POSITION = 0.05
+# A width whose interval spans this ratio is given as an upper limit, since its lower end then
+# follows the costs and not the data.
+_WIDEST_RATIO = 2.5
+# A draw's peak counts for that if it has this share of the feature's height.
+_SUPPORTING_HEIGHT = 0.3
 
 
 def calibrated_positions(feature: Feature) -> Array:
     """Those of its forms, which scatter too little, moved away from their median."""
     positions = feature.values("position")
     middle = quantiles(positions)["median"]
-    return np.asarray(middle + tuning.POSITION_STRETCH * (positions - middle))
+    return np.asarray(middle + _POSITION_STRETCH * (positions - middle))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +88,7 @@ class PeakStatistics:
     def narrowest(self, position: float) -> float:
         """A width below this cannot be told from zero."""
         axis = self.finder.axis
-        blur = tuning.NARROWEST_SEEN * axis.scale(axis.u(position))
+        blur = NARROWEST_SEEN * axis.scale(axis.u(position))
         return float(max(blur, 2 * axis.kernel.cell_at(position)))
 
     def positions(self, feature: Feature) -> dict[str, float]:
@@ -86,7 +97,7 @@ class PeakStatistics:
         found = {name: float(value) for name, value in levels.items()}
         middle, kernel = found["median"], self.finder.axis.kernel
         resolved = max(feature.usual("width") - self.narrowest(middle), 0.0)
-        play = tuning.TOP_OVER_WIDTH * resolved + tuning.FINEST_POSITION * kernel.cell_at(middle)
+        play = _TOP_OVER_WIDTH * resolved + _FINEST_POSITION * kernel.cell_at(middle)
         lowest = max(found["low95"] - play, kernel.omega[0])
         return found | {"low95": lowest, "high95": found["high95"] + play}
 
@@ -95,7 +106,7 @@ class PeakStatistics:
     ) -> Peak:
         """The feature's intervals. `responses` takes its values, and the draws that have it."""
         position, width = self.positions(feature), quantiles(feature.values("width"))
-        narrowest = max(self.narrowest(position["median"]), width["high95"] / tuning.WIDEST_RATIO)
+        narrowest = max(self.narrowest(position["median"]), width["high95"] / _WIDEST_RATIO)
         if width["low95"] < narrowest:
             width |= {"low95": 0.0, "only_upper_limit": True}
 
@@ -114,7 +125,7 @@ class PeakStatistics:
     def support(self, feature: Feature) -> float:
         """The share of the draws with a peak like this one of another spectrum, or a higher one."""
         start, stop, height = map(feature.usual, ("start", "stop", "height"))
-        least = tuning.SUPPORTING_HEIGHT * height
+        least = _SUPPORTING_HEIGHT * height
         has_one = (
             any(start <= peak.position <= stop and peak.height >= least for peak in peaks)
             for peaks in self.peaks

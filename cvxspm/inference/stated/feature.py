@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.answers.estimate import Estimate
 from cvxspm.answers.quantities import parameter_estimate, profile_assumption
@@ -16,7 +15,7 @@ from cvxspm.common.options import Options, in_lattice_units, option, require_ord
 from cvxspm.common.progress import Progress
 from cvxspm.inference.lines import UnderTerms
 from cvxspm.model.every_frequency import Range
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import POOR_FIT, TERM_REFUSED, WhitenedData
 from cvxspm.physics.features import Feature, feature_of
 from cvxspm.physics.kernels.kernel import Kernel
 
@@ -209,9 +208,7 @@ def _best_fit(found: Profile, lines: UnderTerms) -> Table:
 
 def _diagnostics(found: Profile, lines: UnderTerms, s: Table) -> list[Diagnostic]:
     whitened, cost, said = lines.whitened, s["chi2"] - s["chi2_free"], []
-    if cost > tuning.TERM_REFUSED * found.inflation or whitened.fit_test.exceeds(
-        s["chi2"], tuning.POOR
-    ):
+    if cost > TERM_REFUSED * found.inflation or whitened.fit_test.exceeds(s["chi2"], POOR_FIT):
         message = (
             f"Poor fit: the best point of the scan has chi^2 = {s['chi2']:.4g} for "
             f"{whitened.entries.count} points, and a free spectrum has {s['chi2_free']:.4g}. Widen "

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import sparse
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
+from cvxspm.convex.positive.solver import TIGHT_BOUND
 from cvxspm.inference.lines import AllLines
 from cvxspm.model.every_frequency import EVERYWHERE, Range
 from cvxspm.model.whitened_data import WhitenedData
@@ -180,7 +180,7 @@ class StatedFit:
         self,
         columns: Sequence[Column] = (),
         weight: float | None = None,
-        tolerance: float = tuning.TIGHT_BOUND,
+        tolerance: float = TIGHT_BOUND,
     ) -> Outcome:
         """The weight is free unless it is given."""
         first = np.union1d(self.spread, self._last)

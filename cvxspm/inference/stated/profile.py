@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, identity_of
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
 from cvxspm.convex.positive.problem import Point, Whitener
-from cvxspm.convex.positive.solver import solve_once
-from cvxspm.data.covariance import ScaledF
+from cvxspm.convex.positive.solver import TIGHT_BOUND, solve_once
+from cvxspm.data.covariance import FEWEST_SAMPLES, ScaledF
 from cvxspm.model.every_frequency import Design
 from cvxspm.model.whitened_data import WhitenedData
 
@@ -72,7 +71,7 @@ class Refits:
         frame = np.linalg.qr(matrix @ self._moves[:, sorted(free)])[0]
         matrix, target = (one - (1 - _LEFT) * frame @ (frame.T @ one) for one in (matrix, target))
         problem = replace(self._problem, whitener=Whitener(matrix), target=target)
-        return solve_once(problem, tuning.TIGHT_BOUND)
+        return solve_once(problem, TIGHT_BOUND)
 
     def simulated(self, most: int, seed: int) -> Iterator[Design]:
         return self._lines.simulated(self._truth, most, seed)
@@ -104,6 +103,9 @@ class Refits:
 
 # The direction in which a parameter moves the feature is taken over this share of its range.
 _NUDGE = 1e-4
+# Simulated fits that calibrate a confidence, for a single correlator and for a matrix. With the
+# first, the length of an interval scatters by 5 %. The second allows for the cost of a fit.
+SIMULATIONS = (200, 40)
 
 
 class Profile:
@@ -150,7 +152,7 @@ class Profile:
         residue = self.best.residue
         residues = np.tile(residue if residue.any() else identity_of(len(residue)), (len(moves), 1))
         refits = Refits(self.fit, self.best, columns, moves, residues)
-        most = tuning.SIMULATIONS[len(residue) > 1]
+        most = SIMULATIONS[len(residue) > 1]
         return refits.laws_of_the_rise(most, self._seed, self._progress)
 
     def _move(self, place: Place, index: int) -> Array:
@@ -181,7 +183,7 @@ def require_errors(whitened: WhitenedData) -> None:
     if not (whitened.knows_its_noise and whitened.positive):
         raise InputError(
             f"{whitened.data.name}: a profile rests on the noise and on positivity. Give "
-            f"{tuning.FEWEST_SAMPLES} samples or more, or errors; and drop any --covariance none "
+            f"{FEWEST_SAMPLES} samples or more, or errors; and drop any --covariance none "
             "or --positivity none."
         )
 

@@ -11,9 +11,9 @@ from math import isclose
 import numpy as np
 from scipy import optimize
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress
+from cvxspm.convex.check import CLOSE_ENOUGH
 
 from .fit import Outcome
 
@@ -244,7 +244,7 @@ class Scan:
         """The number of points that may lie within this rise, and whose chi^2 is not proven."""
         return sum(
             one.proven < self.least + rise
-            and not one.chi2 - one.proven <= tuning.CLOSE_ENOUGH * max(one.proven, 2.0)
+            and not one.chi2 - one.proven <= CLOSE_ENOUGH * max(one.proven, 2.0)
             for one in self.points.values()
         )
 

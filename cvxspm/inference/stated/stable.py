@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.positive.solver import least_cost, own_backend
+from cvxspm.convex.check import CLOSE_ENOUGH
+from cvxspm.convex.positive.solver import TIGHT_BOUND, least_cost, own_backend
 from cvxspm.data.covariance import ScaledF
 from cvxspm.inference.lines import LinesOfData
 from cvxspm.model.every_frequency import Range
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import MOST_GAIN, TERM_REFUSED, WhitenedData
 from cvxspm.physics.features import FEATURES
 
 from .fit import FeatureColumns, Outcome, StatedFit
@@ -33,6 +33,9 @@ from .scan import Cut, Place, Scan
 _FIRST_POSITIONS = 5
 # A frequency that only guides a search is found to this share of its rise in chi^2.
 _ROUGHLY = 0.25
+# Unless told otherwise, the rest begins this share of the way from the cold state to the highest
+# energy that the next could have. That state may well lie lower, and heat moves and widens it.
+_TOWARD_THE_NEXT_STATE = 1 / 3
 
 
 def zero_mode_end(whitened: WhitenedData) -> float | None:
@@ -63,14 +66,14 @@ class LowestLine:
         # An estimated covariance makes differences in chi^2 larger, by about this.
         self.unit = max(law.scale / law.dfn, 1.0)
         self._best = lines.whitened.best_fit
-        self.threshold = self._highest_start((), self.first, tuning.TERM_REFUSED)
+        self.threshold = self._highest_start((), self.first, TERM_REFUSED)
 
     @cached_property
     def usual_start_of_the_rest(self) -> float:
         """A share of the way to the highest frequency at which the next state could lie."""
         threshold = self.threshold
-        highest = self._highest_start([(self.first, threshold)], threshold, tuning.MOST_GAIN)
-        return threshold + tuning.TOWARD_THE_NEXT_STATE * (highest - threshold)
+        highest = self._highest_start([(self.first, threshold)], threshold, MOST_GAIN)
+        return threshold + _TOWARD_THE_NEXT_STATE * (highest - threshold)
 
     def fit(self, *ranges: Range, near: Array | None = None) -> StatedFit:
         near = self._best.places if near is None else near
@@ -80,7 +83,7 @@ class LowestLine:
         """The last from `first` on at which a rest above these ranges costs no more than this."""
 
         def chi2_at(start: float) -> float:
-            return self.fit(*ranges, (start, np.inf))(tolerance=tuning.CLOSE_ENOUGH).chi2
+            return self.fit(*ranges, (start, np.inf))(tolerance=CLOSE_ENOUGH).chi2
 
         cut = Cut(chi2_at, first, self.last, [first])
         limit = cut.at(first) + rise * self.unit
@@ -108,6 +111,15 @@ _NUDGE = 1e-6
 _WINDOW = 2.0
 # Below this over the last time, which is 4 T, the data cannot tell a state from a transport peak.
 _TRANSPORT = 2.0
+# The simulated fits that calibrate a stable state. They are part of every fit, and so are few.
+_SIMULATIONS_OF_A_STATE = 50
+# A state cannot be stable if that costs this much chi^2: three standard deviations.
+STABLE_CHI2 = 9.0
+# The range of the default gap. A state that is too faint to be seen could lie below a wider one.
+_USUAL_GAPS = (1.02, 2.0)
+# Above a further state, the gap is this share of the step up to it. In quarkonium, the second step
+# is about 0.6 of the first.
+_NEXT_STEP = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,14 +162,14 @@ class StableState:
 
     @property
     def is_allowed(self) -> bool:
-        return self.cost < tuning.STABLE_CHI2 * self.lowest.unit
+        return self.cost < STABLE_CHI2 * self.lowest.unit
 
     @cached_property
     def law(self) -> ScaledF:
         """Of the rise in chi^2 at the true energy."""
         fit, best = self._fit(self.position, self.position), self.scan.points[self.scan.best]
         refits = Refits(fit, best, (), self.d_correlator_d_energy[None], np.ones((1, 1)))
-        return refits.laws_of_the_rise(tuning.SIMULATIONS_OF_A_STATE, self.seed, silent)[0]
+        return refits.laws_of_the_rise(_SIMULATIONS_OF_A_STATE, self.seed, silent)[0]
 
     @property
     def delta_chi2_95(self) -> float:
@@ -222,7 +234,7 @@ class StableState:
 
         def least(sign: int) -> float:
             priced = family.costing(lambda at: sign * self.weights(at, high), 0, sign * self.weight)
-            return least_cost(priced, fit.spread, [own_backend], tuning.TIGHT_BOUND / 10).proven
+            return least_cost(priced, fit.spread, [own_backend], TIGHT_BOUND / 10).proven
 
         return 0.0 if self.is_only_limited(rise) else least(1), -least(-1)
 
@@ -282,12 +294,12 @@ def next_state(
     low, high = last.position + _WINDOW * (np.array(last.interval(0.95)) - last.position)
     below = [*last.lowest.below, (max(low, last.lowest.first), high)]
     lowest = LowestLine(LinesOfData(whitened), below, last.lowest.spectrum)
-    span = span or tuning.NEXT_STEP * (lowest.threshold - last.position)
+    span = span or _NEXT_STEP * (lowest.threshold - last.position)
     return replace(last, lowest=lowest, gap=gap or _gap_for(lowest, last.origin, span))
 
 
 def _gap_for(lowest: LowestLine, origin: float, span: float) -> float:
     """Rounded down to two digits of what it exceeds 1 by, so that it can be quoted and given."""
-    excess = np.clip(span / (lowest.threshold - origin), *np.subtract(tuning.USUAL_GAPS, 1))
+    excess = np.clip(span / (lowest.threshold - origin), *np.subtract(_USUAL_GAPS, 1))
     digits = 1 - int(np.floor(np.log10(excess)))
     return round(1 + int(excess * 10.0**digits + 1e-9) / 10.0**digits, digits)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import TOLERATED_CHI2, WhitenedData
 
 from .pair import Pair, Uncertain, measured, ratio_of
 
@@ -25,6 +24,8 @@ _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
 _OF_MELTING = 8.0
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
+# A constant factor that explains a change is taken for a fault if it is this far from 1.
+_LEAST_MISMATCH = 0.01
 
 
 class FirstRatio(NamedTuple):
@@ -103,7 +104,7 @@ def constant_factor(pair: Pair, chi2: float, level: float) -> float | None:
         return None
     factor = pair.best_factor()
     scaled = pair.least_chi2(factor=factor)
-    is_clear = abs(factor - 1) >= tuning.LEAST_MISMATCH and scaled <= chi2 - tuning.TOLERATED_CHI2
+    is_clear = abs(factor - 1) >= _LEAST_MISMATCH and scaled <= chi2 - TOLERATED_CHI2
     return factor if is_clear and pair.p_value(scaled) >= level else None
 
 

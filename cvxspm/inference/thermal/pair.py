@@ -16,6 +16,8 @@ from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import KernelType
 
 _LORENTZIANS = 12
+# A transport contribution lies below this multiple of T, far under any heavy state.
+TRANSPORT_OVER_T = 2.0
 
 
 def lorentzians(hot: WhitenedData, widest: float | None) -> Array:

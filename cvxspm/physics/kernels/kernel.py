@@ -36,6 +36,8 @@ _FIRST_SAMPLE = 100
 _ROUNDING = 1e-15
 # The factors are tested on this many columns, and may miss each by this share of its norm.
 _TESTED, _MOST_ERROR = 23, 1e-12
+# The paper's highest frequency, and about the end of a Wilson quark's spectrum, in lattice units.
+DEFAULT_OMEGA_MAX = 4.0
 
 
 class Skeleton(NamedTuple):

@@ -15,12 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array, Mask
 from cvxspm.common.errors import InputError
 from cvxspm.common.user_code import load_function, reference_to
 
-from .kernel import Axes, KernelType
+from .kernel import DEFAULT_OMEGA_MAX, Axes, KernelType
 
 _PROBES = np.geomspace(1e-9, 1e9, 1500)
 _MOST_IN_THE_NORM = 200
@@ -119,7 +118,7 @@ class OwnKernel:
         whole = min(turned[-1], 1.0)
         ends = np.searchsorted(turned, [whole * _FIRST_TURN, turned[-1] - whole * _LAST_TURN])
         finest, highest = omega[1:][ends]
-        step = min(tuning.DEFAULT_OMEGA_MAX / highest, 0.5 / finest)
+        step = min(DEFAULT_OMEGA_MAX / highest, 0.5 / finest)
         return np.array([0.0, step, 1 / finest])
 
 

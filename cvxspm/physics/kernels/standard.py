@@ -36,7 +36,7 @@ EXP = KernelType("exp", "not periodic", decaying, thermal=False)
 # A meson at finite temperature:  K = cosh(omega (tau - nt/2)) / sinh(omega nt/2).
 #
 # The reduced spectrum is sqrt(d) rho K(tau_r, omega), as for `exp`; at omega = 0 it goes as
-# rho / omega. The paper's K1 is K0 with the column weight omega, which `model/expansion.py` applies.
+# rho / omega. The paper's K1 is K0 with the column weight omega, which the IR basis applies.
 
 
 def _periodic(axes: Axes) -> tuple[Array, Array, Array]:

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxspm import tuning
 from cvxspm.common.arrays import Array
-from cvxspm.inference.draws.peaks import full_width
+from cvxspm.inference.draws.peaks import SUPPORTED, full_width
 from cvxspm.results.text import Summary, has_ir_curve, has_own_kernel
 from cvxspm.results.verdict import may_quote, trouble_in_a_figure
 
@@ -115,7 +114,7 @@ def bands_in(table: Any, column: str = "rho") -> tuple[Band, ...]:
 def peak_in(s: Summary) -> float | None:
     """The first peak of the draws; failing that, of the curve."""
     draws, peak = s.get("multiscale"), s.get("peak")
-    is_supported = draws and "peak" in draws and draws["peak_probability"] >= tuning.SUPPORTED
+    is_supported = draws and "peak" in draws and draws["peak_probability"] >= SUPPORTED
     of_draws = draws["peak"]["position"] if draws and is_supported else None
     return of_draws or (peak and peak["position"]) or None
 

@@ -10,6 +10,7 @@ from support import ROOT
 import cvxspm
 from cvxspm.answers.diagnostics import diagnostic
 from cvxspm.results.report import METHOD
+from cvxspm.results.result import result_from
 from cvxspm.results.verdict import judgement
 
 MARKUP = (
@@ -42,7 +43,7 @@ def marked_up(example):
     result = example("bounds")
     summary = result.summary | {"name": MARKUP, "warnings": [MARKUP], "input": {MARKUP: MARKUP}}
     table = result.tables["bounds"].replace("transport", MARKUP).assign(**{MARKUP: 1})
-    return cvxspm.Result(summary, {"bounds": table})
+    return result_from(summary, {"bounds": table})
 
 
 def test_in_a_browser_the_verdict_comes_first_and_all_is_shown(browser, example, tmp_path):
@@ -101,7 +102,7 @@ def test_the_page_needs_nothing_else_and_escapes_text(marked_up, tmp_path):
 )
 def test_a_notebook_shows_the_verdict_the_summary_and_the_figure(codes, verdict, example):
     result, changes = example("cold"), judgement(diagnostic(code, "A cause.") for code in codes)
-    cell = cvxspm.Result(result.summary | changes, result.tables)._repr_html_()
+    cell = result_from(result.summary | changes, result.tables)._repr_html_()
     is_trusted = "Do not use" not in cell
     assert ("to quote" in cell) == is_trusted
     first_line = "to quote" if is_trusted else "chi^2"

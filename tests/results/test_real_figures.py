@@ -6,6 +6,7 @@ from support import public
 
 import cvxspm
 from cvxspm.answers.diagnostics import diagnostic
+from cvxspm.results.result import result_from
 from cvxspm.results.verdict import judgement
 
 
@@ -39,7 +40,7 @@ def test_what_follows_a_sharp_state_can_be_seen_and_the_state_has_its_weight(eta
 
 
 def test_a_normalised_overlay_shows_every_curve(eta_s):
-    faint = cvxspm.Result(
+    faint = result_from(
         eta_s.summary,
         {"spectrum": eta_s.spectrum.apply(lambda c: c * (1 if c.name == "omega" else 1e-4))},
     )
@@ -61,7 +62,7 @@ def test_a_title_gives_the_chi2_that_is_poor_and_fits_the_figure(eta_s):
         | judgement([diagnostic("poor_draws", warning)])
         | {"name": "W" * 30 + "x" * 99}
     )
-    figure = cvxspm.Result(summary, eta_s.tables).plot()
+    figure = result_from(summary, eta_s.tables).plot()
     title = figure.get_suptitle()
     assert "POOR FIT OF THE DRAWS (χ² = 158.9)" in title and title.count("χ²") == 1
     figure.draw_without_rendering()

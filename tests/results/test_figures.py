@@ -13,6 +13,7 @@ from matplotlib.image import imread
 from support import FIXTURES
 
 import cvxspm
+from cvxspm.results.result import result_from
 
 pytestmark = pytest.mark.slow
 
@@ -122,7 +123,7 @@ def test_a_second_call_on_the_same_axes_keeps_their_units(example):
 
 def test_a_name_is_never_a_formula(example):
     result = example("cold")
-    odd = cvxspm.Result(result.summary | {"name": r"_a$\x$"}, result.tables)
+    odd = result_from(result.summary | {"name": r"_a$\x$"}, result.tables)
     for figure in (
         odd.plot(title="$x$"),
         odd.plot(beside=result),
@@ -134,7 +135,7 @@ def test_a_name_is_never_a_formula(example):
 
 def test_a_spectrum_alone_ends_where_the_data_do():
     result = cvxspm.load(FIXTURES / "format-1" / "result")
-    late = cvxspm.Result(result.summary | {"omega_reach": 1.0}, result.tables)
+    late = result_from(result.summary | {"omega_reach": 1.0}, result.tables)
     (axes,) = late.plot(spectrum_only=True, units="lattice", xlim=(0, 4)).axes
     assert curves_of(axes)[0].get_xdata().max() == pytest.approx(1.0, abs=0.03)
 

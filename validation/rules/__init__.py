@@ -1,1 +1,0 @@
-"""Whether each rule and fitted number earns its place."""
