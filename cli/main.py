@@ -66,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     except cvxspm.InputError as error:
         _stop(error.with_flags, BAD_INPUT)
     except cvxspm.SolverError as error:
-        _stop(f"{error}. Try another --solver.", SOLVER_FAILED)
+        _stop(f"{error.with_flags}. Try another --solver.", SOLVER_FAILED)
     except click.Abort:
         _stop("interrupted. No result folder is left half written.", INTERRUPTED)
     except MemoryError:

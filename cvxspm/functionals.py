@@ -74,6 +74,18 @@ def _awaiting_scale(make: Callable[..., list[Functional]], *frequencies: Any) ->
 def gaussian(centres: Any, width: float | str) -> list[Functional]:
     """rho smeared with a Gaussian of unit area and standard deviation `width`, at each centre.
 
+    Parameters
+    ----------
+    centres : float, str, or a list of them
+    width : float or str
+        Both are in lattice units, or text such as "3.1GeV".
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> len(cvxspm.functionals.gaussian([0.1, 0.2, 0.3], width=0.05))
     3
     """
@@ -83,6 +95,18 @@ def gaussian(centres: Any, width: float | str) -> list[Functional]:
 def lorentzian(centres: Any, width: float | str) -> list[Functional]:
     """rho smeared with a Lorentzian of unit area and half width `width`, at each centre.
 
+    Parameters
+    ----------
+    centres : float, str, or a list of them
+    width : float or str
+        Both are in lattice units, or text such as "3.1GeV".
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> near_the_jpsi = cvxspm.functionals.lorentzian("3.1GeV", width="500MeV")
     """
     return _smeared("lorentzian", lambda z: 1 / (np.pi * (1 + z * z)), centres, width)
@@ -108,6 +132,17 @@ def _smeared(
 def window(start: float | str, stop: float | str) -> list[Functional]:
     """The integral of rho from `start` to `stop`.
 
+    Parameters
+    ----------
+    start, stop : float or str
+        In lattice units, or text such as "3.1GeV".
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> both = cvxspm.functionals.window(0.1, 0.2) + cvxspm.functionals.window(0.2, 0.4)
     """
     if waiting := _awaiting_scale(window, start, stop):
@@ -125,6 +160,17 @@ def _between(low: float, high: float, omega: Array) -> Array:
 def transport_weight(stop: float | str) -> list[Functional]:
     """The integral of rho / omega from 0 to `stop`.
 
+    Parameters
+    ----------
+    stop : float or str
+        In lattice units, or text such as "3.1GeV".
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> below_2t = cvxspm.functionals.transport_weight(2 / 48)
     """
     if waiting := _awaiting_scale(transport_weight, stop):
@@ -139,6 +185,18 @@ def step(stops: Any, width: float | str, power: int = 0) -> list[Functional]:
 
     Inclusive rates are sums of these, with the powers 0, 1 and 2.
 
+    Parameters
+    ----------
+    stops, width : float or str
+        In lattice units, or text such as "3.1GeV". `stops` may be a list.
+    power : int
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> up_to_the_end = cvxspm.functionals.step(1.2, width=0.1, power=2)
     """
     if waiting := _awaiting_scale(partial(step, power=power), stops, width):
@@ -163,9 +221,21 @@ def r_ratio(centres: Any, width: float | str, charges: float = 1.0) -> list[Func
     """R = 12 pi^2 `charges` rho / omega^2, smeared as by `gaussian`.
 
     G is one spatial component of a vector current, or their mean, summed over the spatial sites.
-    `charges` is the sum of the squared charges, times the square of the current's renormalisation.
-    The result is divided by the cube of the setting `anisotropy`.
+    The result has no unit, and is divided by the cube of the setting `anisotropy`.
 
+    Parameters
+    ----------
+    centres, width : float or str
+        In lattice units, or text such as "3.1GeV". `centres` may be a list.
+    charges : float
+        The sum of the squared charges, times the square of the current's renormalisation.
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> at_the_rho = cvxspm.functionals.r_ratio("0.78GeV", width="0.4GeV", charges=5 / 9)
     """
     if waiting := _awaiting_scale(partial(r_ratio, charges=charges), centres, width):
@@ -186,10 +256,22 @@ def r_ratio(centres: Any, width: float | str, charges: float = 1.0) -> list[Func
 
 
 def a_mu(window: str = "total", charges: float = 1.0) -> list[Functional]:
-    """The muon's (g - 2) / 2 from this current, or its short, intermediate or long `window`.
+    """The contribution of this current to the muon's (g - 2) / 2.
 
-    It needs the scale, and includes an oscillating partner. G and `charges` are as for `r_ratio`.
+    G is as for `r_ratio`. The analysis needs the scale, and an oscillating partner is included.
 
+    Parameters
+    ----------
+    window : {"total", "short", "intermediate", "long"}
+    charges : float
+        The sum of the squared charges, times the square of the current's renormalisation.
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> strange = cvxspm.functionals.a_mu("intermediate", charges=1 / 9)
     """
     window = Option(str, "", choices=tuple(muon.WINDOWS)).checked("a_mu", window)
@@ -214,6 +296,19 @@ def a_mu(window: str = "total", charges: float = 1.0) -> list[Functional]:
 def custom(weight: Callable[[Array], Array], name: str = "custom") -> list[Functional]:
     """The integral of weight(omega) rho.
 
+    Parameters
+    ----------
+    weight : callable
+        It takes an array of frequencies in lattice units.
+    name : str
+        Its name in text and tables.
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> moment = cvxspm.functionals.custom(lambda omega: omega * (omega < 1), "first moment")
     """
     recipe = {"kind": "custom", "weight": {"python": reference_to(weight)}, "name": name}
@@ -229,6 +324,16 @@ def from_reference(reference: str, name: str = "custom") -> list[Functional]:
 def of_partner(functionals: list[Functional]) -> list[Functional]:
     """The same integrals of the oscillating or the backward spectrum.
 
+    Parameters
+    ----------
+    functionals : list of Functional
+
+    Returns
+    -------
+    list of Functional
+
+    Examples
+    --------
     >>> its_weight = cvxspm.functionals.of_partner(cvxspm.functionals.window(1.2, 1.8))
     """
 

@@ -107,67 +107,31 @@ class ReportOptions(Options):
 
 @dataclass(frozen=True)
 class Settings:
-    data: DataOptions
-    grid: GridOptions
+    """All keywords of one analysis, checked, and sorted by the stage that uses them.
+
+    `for_data` makes them from the user's keywords. A keyword that would have no effect is an
+    error, so that nobody believes in a setting that was ignored.
+    """
+
+    data: DataOptions  # the window of times, and the covariance
+    grid: GridOptions  # the kernel and the frequencies
     problem: ProblemOptions
     method: Method
-    scan: ScanOptions
+    scan: ScanOptions  # of lambda
     resampling: ResamplingOptions
     drawing: DrawOptions
     report: ReportOptions
     scale: ScaleOptions
-    free: FreeOptions
+    free: FreeOptions  # the free quarks' spectrum, for comparison or as a curve
     terms: tuple[Any, ...]
 
     def __post_init__(self) -> None:
-        draws, method = self.drawing.draws, self.method
-        if method.reports_draws and draws == 0:
-            raise InputError(
-                "--draws 0 does not apply with --method multiscale. Drop one of the two."
-            )
-        if self.report.low_omega and self.grid.kind.partner:
-            raise InputError("--low-omega does not apply to two spectra. Drop it.")
-        if (draws or method.reports_draws) and not self._limits_the_spectrum:
-            raise InputError(
-                f"With --positivity none, the spectrum has no band. Drop it, or {LIMIT_THE_SIZE}."
-            )
-
-    @property
-    def _limits_the_spectrum(self) -> bool:
-        return self.method.assumptions.positive or limits_from_below(self.terms)
-
-    def count_of_draws(self, data: Data, usual: int | None = None) -> int:
-        """As many as were asked for; or else the usual number, wherever there are errors."""
-        if self.drawing.draws is not None:
-            return self.drawing.draws
-        usual = usual or usual_count(data)
-        if isinstance(data, CorrelatorMatrix):
-            return usual
-        has_errors = data.errors is not None and self.data.covariance != "none"
-        suits = self._limits_the_spectrum and self.problem.preset is None
-        by_default = suits and has_errors and self.resampling.errors != "none"
-        return usual if by_default or self.method.reports_draws else 0
-
-    def refuse_those_of_the_ir_curve(self) -> None:
-        """For data that have none."""
-        values, declared = self.values(), self.declared()
-        groups = (self.problem, self.method, self.scan, self.resampling, self.report)
-        names = [item.name for group in groups for item in fields(group)]
-        for name in (name for name in names if name not in _WITHOUT_IR_CURVE):
-            if values[name] not in (declared[name].default, "multiscale"):
-                raise InputError(
-                    f"{flag(name)} does not apply with --matrix, which has no IR curve. Drop one "
-                    "of the two."
-                )
-        if label_of(values["solver"]) != "admm" and not is_backend(values["solver"]):
-            raise InputError(
-                "That solver has no semidefinite cones. For a matrix, drop --solver, or give "
-                "clarabel or scs."
-            )
+        _refuse_contradictions(self)
 
     @staticmethod
     @cache
     def declared() -> dict[str, Option]:
+        """Every keyword, with its type, its range and its help."""
         groups: tuple[type[Options], ...] = (DataOptions, GridOptions, ProblemOptions, *METHODS)
         groups += (ScanOptions, ResamplingOptions, DrawOptions, ReportOptions)
         groups += (ScaleOptions, FreeOptions)
@@ -175,7 +139,7 @@ class Settings:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
-        """From flat keywords, or a run file's table. One that would be ignored is an error."""
+        """From keywords or a run file's table, with all frequencies in lattice units."""
         for name in sorted(given.keys() & ReadOptions.declared().keys() - cls.declared().keys()):
             raise InputError(
                 f"There is no option {name!r}. It describes the data, so give it to read()."
@@ -187,40 +151,29 @@ class Settings:
         given = {name: value for name, value in given.items() if value != declared[name].default}
         defaults = {name: option.default for name, option in declared.items()}
 
-        kind = next(kind for kind in METHODS if kind.is_chosen_in(defaults | given))
-        _refuse_ignored([*given, "terms"] if terms else list(given), kind)
-
-        values = defaults | kind.own_defaults(defaults | given) | given
-        return cls(
-            DataOptions.among(values),
-            GridOptions.among(values),
-            ProblemOptions.among(values),
-            kind.among(values),
-            ScanOptions.among(values),
-            ResamplingOptions.among(values),
-            DrawOptions.among(values),
-            ReportOptions.among(values),
-            ScaleOptions.among(values),
-            FreeOptions.among(values),
-            terms,
-        )
+        method = next(kind for kind in METHODS if kind.is_chosen_in(defaults | given))
+        _refuse_ignored([*given, "terms"] if terms else list(given), method)
+        values = defaults | method.own_defaults(defaults | given) | given
+        types: Any = {item.name: item.type for item in fields(cls)[:-1]} | {"method": method}
+        return cls(**{name: group.among(values) for name, group in types.items()}, terms=terms)
 
     @classmethod
     def before_data(cls, given: Mapping[str, Any]) -> "Settings":
         """For a first check. What is in GeV is left out, since the scale may depend on Ntau."""
-        energies = [name for name, option in cls.declared().items() if option.is_energy]
-        return cls.of({k: v for k, v in given.items() if not (k in energies and has_unit(v))})
+        return cls.of({k: v for k, v in given.items() if not (_is_energy(k) and has_unit(v))})
 
     @classmethod
-    def for_period(cls, nt: float | None, given: Mapping[str, Any]) -> "Settings":
-        """With every frequency in lattice units, and every free:CHANNEL made a curve."""
+    def for_data(cls, data: Data, given: Mapping[str, Any]) -> "Settings":
+        """With every frequency converted to lattice units, and every free:CHANNEL made a curve.
+
+        Where a file names its channel, that sets the kernel, unless the user does.
+        """
+        if isinstance(data, Correlator) and data.origin.get("kernel"):
+            given = {"kernel": data.origin["kernel"], **given}
+        nt = period_of(data)
         scale = cls.before_data(given).scale.per_step(nt)
-        numbers = {
-            name: in_lattice_units(value, scale)
-            for name, value in given.items()
-            if name in cls.declared() and cls.declared()[name].is_energy
-        }
-        settings = cls.of({**given, **numbers, "inverse_spacing": scale})
+        energies = {k: in_lattice_units(v, scale) for k, v in given.items() if _is_energy(k)}
+        settings = cls.of({**given, **energies, "inverse_spacing": scale})
 
         def resolved(name: str, value: Any) -> Any:
             if name in CURVE_FIELDS and names_free_spectrum(value):
@@ -234,6 +187,69 @@ class Settings:
         terms = tuple(each_resolved(as_term(term)) for term in settings.terms)
         return replace(settings, terms=terms, method=each_resolved(settings.method))
 
+    # Other settings, and the way back to keywords.
+
+    def changed(self, **changes: Any) -> "Settings":
+        return self.of(self.keywords() | changes)
+
+    def without_errors(self, draws: int = 0) -> "Settings":
+        return self.changed(errors="none", reselect_lambda=False, draws=draws)
+
+    def with_range_of(self, kernel: Kernel) -> "Settings":
+        """With the range and the number of the frequencies in the tables."""
+        omega = kernel.fine
+        return replace(self, grid=replace(self.grid, omega_max=omega[-1], omega_points=len(omega)))
+
+    def keywords(self) -> dict[str, Any]:
+        """What `Model` takes to have these settings."""
+        return self._values() | {"terms": self.terms}
+
+    def table(self) -> dict[str, Any]:
+        """As plain data for a summary or a run file, which mean the same from any folder."""
+        values, declared = self._values(), self.declared()
+        for name, value in values.items():
+            if name in USER_CODE:
+                is_text = isinstance(value, str)
+                values[name] = anchored(value, Path.cwd()) if is_text else label_of(value)
+            if value and declared[name].is_file:
+                values[name] = plain(value)
+        return as_table(values)
+
+    def _values(self) -> dict[str, Any]:
+        """The keywords without the terms. Those of other methods have their defaults."""
+        values = {name: option.default for name, option in self.declared().items()}
+        for group in vars(self).values():
+            values |= group.values() if isinstance(group, Options) else {}
+        return values
+
+    # What follows from the settings.
+
+    def all_terms(self) -> tuple[Term, ...]:
+        sum_rule = self.problem.sum_rule
+        return (*map(as_term, self.terms), *([] if sum_rule is None else [SumRule(sum_rule)]))
+
+    def files(self) -> list[Path]:
+        """The files that a fit reads beside its data."""
+        table = self.table()
+        named = [table[name] for name, option in self.declared().items() if option.is_file]
+        named += [source_file(table[name]) for name in USER_CODE]
+        paths = [
+            name for name in named if isinstance(name, str | Path) and not names_free_spectrum(name)
+        ]
+        return [*(curve_file(Path(name)) for name in paths), *files_of(self.all_terms())]
+
+    def count_of_draws(self, data: Data, usual: int | None = None) -> int:
+        """As many as were asked for; or else the usual number, wherever there are errors."""
+        if self.drawing.draws is not None:
+            return self.drawing.draws
+        has_errors = isinstance(data, Correlator) and data.errors is not None
+        wants_errors = "none" not in (self.data.covariance, self.resampling.errors)
+        suits = _limits_the_spectrum(self) and self.problem.preset is None
+        needs_them = isinstance(data, CorrelatorMatrix) or self.method.reports_draws
+        return (usual or usual_count(data)) * (
+            needs_them or (has_errors and wants_errors and suits)
+        )
+
     def free_spectrum(self, channel: str, nt: float | None) -> FreeSpectrum:
         kind = self.grid.kind
         if kind.two_sided or kind.runs_both_ways:
@@ -243,27 +259,6 @@ class Settings:
         period = nt if kind.thermal else None
         options = replace(self.free, free=channel)
         return FreeSpectrum(options, period, self.scale.anisotropy, kind.divisor, is_named=True)
-
-    def values(self) -> dict[str, Any]:
-        """The flat settings, without the terms. Those of other methods have their defaults."""
-        values = {name: option.default for name, option in self.declared().items()}
-        for group in vars(self).values():
-            values |= group.values() if isinstance(group, Options) else {}
-        return values
-
-    def keywords(self) -> dict[str, Any]:
-        """What `Model` takes to have these settings."""
-        return self.values() | {"terms": self.terms}
-
-    def changed(self, **changes: Any) -> "Settings":
-        return self.of(self.keywords() | changes)
-
-    @classmethod
-    def for_data(cls, data: Data, given: Mapping[str, Any]) -> "Settings":
-        """Where a file names its channel, that sets the kernel, unless the user does."""
-        nt = period_of(data)
-        named = data.origin.get("kernel") if isinstance(data, Correlator) else None
-        return cls.for_period(nt, {**({"kernel": named} if named else {}), **given})
 
     def functionals(self, given: Any) -> list[Functional]:
         """One flat list, in lattice units and with the normalisation of the currents."""
@@ -285,38 +280,17 @@ class Settings:
         divisor = normalisation("current", self.scale.anisotropy, kind.divisor)
         return [replace(item, divisor=divisor) if item.is_of_a_current else item for item in items]
 
-    def with_range_of(self, kernel: Kernel) -> "Settings":
-        """With the range and the number of the frequencies in the tables."""
-        omega = kernel.fine
-        return replace(self, grid=replace(self.grid, omega_max=omega[-1], omega_points=len(omega)))
 
-    def without_errors(self, draws: int = 0) -> "Settings":
-        return self.changed(errors="none", reselect_lambda=False, draws=draws)
+def _is_energy(name: str) -> bool:
+    return name in Settings.declared() and Settings.declared()[name].is_energy
 
-    def table(self) -> dict[str, Any]:
-        """`values` as plain data, which mean the same from any folder."""
-        values, declared = self.values(), self.declared()
-        for name, value in values.items():
-            if name in USER_CODE:
-                is_text = isinstance(value, str)
-                values[name] = anchored(value, Path.cwd()) if is_text else label_of(value)
-            if value and declared[name].is_file:
-                values[name] = plain(value)
-        return as_table(values)
 
-    def files(self) -> list[Path]:
-        """The files that a fit reads beside its data."""
-        table = self.table()
-        named = [table[name] for name, option in self.declared().items() if option.is_file]
-        named += [source_file(table[name]) for name in USER_CODE]
-        paths = [
-            name for name in named if isinstance(name, str | Path) and not names_free_spectrum(name)
-        ]
-        return [*(curve_file(Path(name)) for name in paths), *files_of(self.all_terms())]
+def _limits_the_spectrum(settings: Settings) -> bool:
+    return settings.method.assumptions.positive or limits_from_below(settings.terms)
 
-    def all_terms(self) -> tuple[Term, ...]:
-        sum_rule = self.problem.sum_rule
-        return (*map(as_term, self.terms), *([] if sum_rule is None else [SumRule(sum_rule)]))
+
+# -------------------------------------------------------------------------------------------------
+# The combinations of keywords that are refused.
 
 
 def foreign_to(kind: type[Method]) -> set[str]:
@@ -338,3 +312,33 @@ def _refuse_ignored(given: list[str], kind: type[Method]) -> None:
                 owner = next(other for other in METHODS if name not in foreign_to(other))
                 reason = "{}. Drop it, or give --{} {}.".format(kind.title, *owner.chosen_by)
             raise InputError(f"{what} does not apply with {reason}")
+
+
+def _refuse_contradictions(settings: Settings) -> None:
+    draws, reports_draws = settings.drawing.draws, settings.method.reports_draws
+    if reports_draws and draws == 0:
+        raise InputError("--draws 0 does not apply with --method multiscale. Drop one of the two.")
+    if settings.report.low_omega and settings.grid.kind.partner:
+        raise InputError("--low-omega does not apply to two spectra. Drop it.")
+    if (draws or reports_draws) and not _limits_the_spectrum(settings):
+        raise InputError(
+            f"With --positivity none, the spectrum has no band. Drop it, or {LIMIT_THE_SIZE}."
+        )
+
+
+def refuse_those_of_the_ir_curve(settings: Settings) -> None:
+    """For a matrix, which has no IR curve."""
+    values, declared = settings.keywords(), settings.declared()
+    groups = settings.problem, settings.method, settings.scan, settings.resampling, settings.report
+    names = [item.name for group in groups for item in fields(group)]
+    for name in (name for name in names if name not in _WITHOUT_IR_CURVE):
+        if values[name] not in (declared[name].default, "multiscale"):
+            raise InputError(
+                f"{flag(name)} does not apply with --matrix, which has no IR curve. Drop one of "
+                "the two."
+            )
+    if label_of(values["solver"]) != "admm" and not is_backend(values["solver"]):
+        raise InputError(
+            "That solver has no semidefinite cones. For a matrix, drop --solver, or give clarabel "
+            "or scs."
+        )

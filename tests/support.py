@@ -1,6 +1,8 @@
 """Data and small problems that several test modules use."""
 
 import os
+import re
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +72,11 @@ def distance(one, other):
 def integral(result, weight=1.0):
     spectrum = result.spectrum
     return float((spectrum["rho"] * weight).sum() * (spectrum["omega"][1] - spectrum["omega"][0]))
+
+
+@contextmanager
+def refused(pattern):
+    """An InputError whose message matches, in the words that the command line would print."""
+    with pytest.raises(cvxspm.InputError) as caught:
+        yield
+    assert re.search(pattern, caught.value.with_flags), caught.value.with_flags

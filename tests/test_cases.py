@@ -4,10 +4,9 @@ import shlex
 
 import numpy as np
 import pytest
-from support import FIXTURES, integral, public
+from support import FIXTURES, integral, public, refused
 
 import cvxspm
-from cvxspm import InputError
 
 pytestmark = pytest.mark.slow
 
@@ -66,7 +65,7 @@ def test_the_samples_and_nothing_else(name, nt):
     [("gvar_brackets.txt", ["C[0,0]", "C[1,1]"]), ("gvar_numeric_keys.txt", ["000", "100"])],
 )
 def test_two_keys_are_two_channels(name, keys):
-    with pytest.raises(InputError, match="Choose with --key"):
+    with refused("Choose with --key"):
         cvxspm.read(CASES / name)
     for key, mass in zip(keys, (0.3, 0.6), strict=True):
         result = fit(name, {"key": key}, kernel="exp", errors="none")

@@ -55,7 +55,7 @@ def _real(name: str) -> dict[str, Any]:
     return {
         "Data": name,
         "Energies [95 %]": "; ".join(
-            str(cvxspm.Estimate.of(p, "position")) for p in _peaks(result)[: len(known)]
+            str(cvxspm.Estimate._of(p, "position")) for p in _peaks(result)[: len(known)]
         ),
         "Source": "; ".join(known),
         "χ² a point": f"{result.summary['chi2'] / result.summary['n_data']:.2f}",

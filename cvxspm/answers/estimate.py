@@ -88,15 +88,14 @@ class Estimate:
         if units not in _PER_GEV:
             raise InputError(f"The units are {units!r}. Give 'GeV' or 'MeV'.")
         if self.units in _PER_GEV:
-            return self.times(_PER_GEV[units] / _PER_GEV[self.units], units)
+            return self._times(_PER_GEV[units] / _PER_GEV[self.units], units)
         if self.units != ENERGY:
             raise InputError(f"This quantity is no energy, so it has no value in {units}.")
         if not self.inverse_spacing:
             raise InputError("The scale is not known. Repeat the analysis with `inverse_spacing`.")
-        return self.times(self.inverse_spacing * _PER_GEV[units], units)
+        return self._times(self.inverse_spacing * _PER_GEV[units], units)
 
-    def times(self, factor: float, units: str = "") -> Self:
-        """Multiplied by an exact, positive number."""
+    def _times(self, factor: float, units: str) -> Self:
         names = ("value", "low", "high", "low68", "high68")
         scaled: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
         return replace(
@@ -137,7 +136,7 @@ class Estimate:
             )
         return correlated_with(data, self.response, self.value, self.error)
 
-    def widened(self, low: float, high: float) -> Self:
+    def _widened(self, low: float, high: float) -> Self:
         return replace(self, low=min(self.low, low), high=max(self.high, high))
 
     def __str__(self) -> str:
@@ -164,8 +163,11 @@ class Estimate:
     def __repr__(self) -> str:
         return f"<Estimate {self} at {100 * self.confidence:g} %, {self.assumes}>"
 
-    def export(self, value: str = "median") -> dict[str, Any]:
-        """As the entries of a summary, with the `value` under this key."""
+    def _export(self, value: str = "median") -> dict[str, Any]:
+        """As entries of a summary, with the `value` under this key.
+
+        The entry "error" is half the 68 % interval, wherever there is one.
+        """
         entry = self._levels(value)
         if self.units == ENERGY and self.inverse_spacing:
             entry |= {f"{key}_gev": number for key, number in self.to("GeV")._levels(value).items()}
@@ -173,17 +175,12 @@ class Estimate:
 
     def _levels(self, value: str) -> dict[str, float]:
         inner = {} if math.isnan(self.low68) else {"low68": self.low68, "high68": self.high68}
-        return {
-            value: self.value,
-            "low95": self.low,
-            "high95": self.high,
-            **inner,
-            "error": self.error,
-        }
+        error = (self.high68 - self.low68) / 2 if inner else self.error
+        return {value: self.value, "low95": self.low, "high95": self.high, **inner, "error": error}
 
     @classmethod
-    def of(cls, entry: Mapping[str, Any], value: str = "median", **details: Any) -> Self:
-        """The inverse of `export`. The `details` are further attributes."""
+    def _of(cls, entry: Mapping[str, Any], value: str = "median", **details: Any) -> Self:
+        """The inverse of `_export`. The `details` are further attributes."""
         stored: dict[str, Any] = {
             "assumes": entry.get("assumes"),
             "has_low": not entry.get("only_upper_limit"),
@@ -192,7 +189,7 @@ class Estimate:
         return cls(entry[value], entry["low95"], entry["high95"], **stored | details)
 
     @classmethod
-    def normal(cls, value: float, error: float | None, assumes: str, **details: Any) -> Self:
+    def _normal(cls, value: float, error: float | None, assumes: str, **details: Any) -> Self:
         """With the 95 % interval of a standard error; with none, if that is unknown."""
         reach = math.nan if error is None else _deviations(0.95) * error
         return cls(value, value - reach, value + reach, assumes, **details)

@@ -46,31 +46,31 @@ class Peak:
     weight: Estimate
     probability: float = math.nan
 
-    def export(self) -> dict[str, Any]:
-        others = {"width": self.width.export(), "weight": self.weight.export()}
-        return self.position.export("position") | {"probability": self.probability} | others
+    def _export(self) -> dict[str, Any]:
+        others = {"width": self.width._export(), "weight": self.weight._export()}
+        return self.position._export("position") | {"probability": self.probability} | others
 
     @classmethod
-    def of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "Peak":
+    def _of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "Peak":
         energy: dict[str, Any] = {"units": ENERGY, "inverse_spacing": scale}
         return cls(
-            Estimate.of(entry, "position", **energy, response=responses.get("position")),
-            Estimate.of(entry["width"], **energy, response=responses.get("width")),
-            Estimate.of(entry["weight"], response=responses.get("weight")),
+            Estimate._of(entry, "position", **energy, response=responses.get("position")),
+            Estimate._of(entry["width"], **energy, response=responses.get("width")),
+            Estimate._of(entry["weight"], response=responses.get("weight")),
             entry["probability"],
         )
 
     @classmethod
-    def of_a_curve(cls, entry: Entry, scale: float | None) -> "Peak":
+    def _of_a_curve(cls, entry: Entry, scale: float | None) -> "Peak":
         """From the values and the statistical errors in the summary's `peak`."""
         energy: dict[str, Any] = {"units": ENERGY, "inverse_spacing": scale}
         return cls(
-            Estimate.normal(entry["position"], entry["error"], OF_A_CURVE, **energy),
-            Estimate.normal(entry["width"], entry["width_error"], OF_A_CURVE, **energy),
-            Estimate.normal(entry["weight"], entry["weight_error"], OF_A_CURVE),
+            Estimate._normal(entry["position"], entry["error"], OF_A_CURVE, **energy),
+            Estimate._normal(entry["width"], entry["width_error"], OF_A_CURVE, **energy),
+            Estimate._normal(entry["weight"], entry["weight_error"], OF_A_CURVE),
         )
 
-    def responses(self) -> dict[str, Response | None]:
+    def _responses(self) -> dict[str, Response | None]:
         return {name: getattr(self, name).response for name in ("position", "width", "weight")}
 
 
@@ -105,19 +105,19 @@ class State:
     purity: float = field(default=math.nan, repr=False)
     peak: Peak | None = field(default=None, repr=False, compare=False)
 
-    def export(self) -> dict[str, Any]:
-        entry = (self.peak.export() if self.peak else {}) | self.energy.export("position")
-        entry |= {"stable": self.is_stable, "weight": self.weight.export()}
+    def _export(self) -> dict[str, Any]:
+        entry = (self.peak._export() if self.peak else {}) | self.energy._export("position")
+        entry |= {"stable": self.is_stable, "weight": self.weight._export()}
         if self.is_stable:
             entry |= {"gap": self.gap, "rest_above": self.rest_above}
         if self.is_stable and (scale := self.energy.inverse_spacing):
             entry["rest_above_gev"] = scale * self.rest_above
         if self.overlaps:
-            entry |= {"overlaps": [one.export() for one in self.overlaps], "purity": self.purity}
+            entry |= {"overlaps": [one._export() for one in self.overlaps], "purity": self.purity}
         return entry
 
     @classmethod
-    def of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "State":
+    def _of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "State":
         energy: dict[str, Any] = {
             "units": ENERGY,
             "inverse_spacing": scale,
@@ -125,27 +125,27 @@ class State:
         }
         overlaps = enumerate(entry.get("overlaps", ()))
         return cls(
-            Estimate.of(entry, "position", **energy),
-            Estimate.of(entry["weight"], response=responses.get("weight")),
+            Estimate._of(entry, "position", **energy),
+            Estimate._of(entry["weight"], response=responses.get("weight")),
             entry["stable"],
             entry.get("gap", math.nan),
             entry.get("rest_above", math.nan),
-            tuple(Estimate.of(one, response=responses.get(f"Z_{a}")) for a, one in overlaps),
+            tuple(Estimate._of(one, response=responses.get(f"Z_{a}")) for a, one in overlaps),
             entry.get("purity", math.nan),
-            Peak.of(entry, scale, responses) if "width" in entry else None,
+            Peak._of(entry, scale, responses) if "width" in entry else None,
         )
 
-    def responses(self) -> dict[str, Response | None]:
+    def _responses(self) -> dict[str, Response | None]:
         overlaps = {f"Z_{a}": one.response for a, one in enumerate(self.overlaps)}
         return {"position": self.energy.response, "weight": self.weight.response} | overlaps
 
-    def row(self, labels: tuple[str, ...] = ()) -> dict[str, Any]:
+    def _row(self, labels: tuple[str, ...] = ()) -> dict[str, Any]:
         """Its row in ``states.csv``."""
-        row = {k: v for k, v in self.export().items() if not isinstance(v, dict | list | str)}
+        row = {k: v for k, v in self._export().items() if not isinstance(v, dict | list | str)}
         weight = self.weight
         row |= {"weight": weight.value, "weight_low95": weight.low, "weight_high95": weight.high}
         for label, overlap in zip(labels, self.overlaps, strict=False):
-            row |= {f"Z_{label}": overlap.value, f"Z_{label}_error": overlap.error}
+            row |= {f"Z_{label}": overlap.value, f"Z_{label}_error": overlap._export()["error"]}
         return row
 
 
@@ -166,9 +166,9 @@ class Integral(Estimate):
     width: float = field(compare=False)
 
     @classmethod
-    def of_draws(cls, row: Entry, response: Response | None = None) -> "Integral":
+    def _of_draws(cls, row: Entry, response: Response | None = None) -> "Integral":
         """From a row with the quantiles of the draws."""
-        return cls.of(row, assumes=OF_THE_DRAWS, response=response, **_place(row))
+        return cls._of(row, assumes=OF_THE_DRAWS, response=response, **_place(row))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -190,7 +190,7 @@ class Bound(Integral):
     draws: Integral | None = None
 
     @classmethod
-    def of_row(
+    def _of_row(
         cls,
         row: Entry,
         confidence: float,
@@ -199,7 +199,7 @@ class Bound(Integral):
     ) -> "Bound":
         low, high, linear = row["lower"], row["upper"], None
         if "linear" in row and math.isfinite(row["bias_low"] + row["bias_high"]):
-            noise = Estimate.normal(row["linear"], row["linear_error"], "")
+            noise = Estimate._normal(row["linear"], row["linear_error"], "")
             ends = noise.low + row["bias_low"], noise.high + row["bias_high"]
             linear = Integral(sum(ends) / 2, *ends, OF_POSITIVITY, response=response, **_place(row))
         return cls(
@@ -213,7 +213,7 @@ class Bound(Integral):
             response=response,
             status=row["status"],
             linear=linear,
-            draws=Integral.of_draws(row, of_draws) if "median" in row else None,
+            draws=Integral._of_draws(row, of_draws) if "median" in row else None,
             **_place(row),
         )
 

@@ -16,12 +16,8 @@ _CHOICES = {
 }
 
 
-class InputError(ValueError):
-    """A file, a setting or a term cannot be used. The message gives the place and the remedy.
-
-    Messages are written with the flags of the command line, which prints `with_flags`. In Python,
-    each flag is shown as its keyword.
-    """
+class _NamesOptions(Exception):
+    """A message is written with flags. Commands print `with_flags`, and Python shows keywords."""
 
     @property
     def with_flags(self) -> str:
@@ -29,6 +25,10 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return _FLAG.sub(_as_keyword, self.with_flags)
+
+
+class InputError(_NamesOptions, ValueError):
+    """A file, a setting or a term cannot be used. The message gives the place and the remedy."""
 
 
 def _as_keyword(match: re.Match[str]) -> str:
@@ -49,7 +49,7 @@ class MissingFlag(InputError):
         self.option = option
 
 
-class SolverError(RuntimeError):
+class SolverError(_NamesOptions, RuntimeError):
     """A solver returned no point at all. An unconverged point is a result, with that status."""
 
 

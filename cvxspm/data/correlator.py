@@ -40,14 +40,36 @@ class Provenance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Correlator:
-    """G(tau), with one row of `samples` for each configuration.
+    """A Euclidean correlator G(tau) with its samples.
 
-    `tau` defaults to 0, 1, ... and `nt` is the period, if known. With `resampled`, the rows are
-    jackknife or bootstrap means. A single row is a mean; its `covariance` is then a matrix, a
-    vector of variances, or unknown. `sample_count` is the number of independent configurations
-    behind a mean or bootstrap means. `notes` are warnings for whoever uses the data, and `origin`
-    records the files and the options that they were read with.
+    Parameters
+    ----------
+    samples : array_like, shape (samples, times)
+        One row for each configuration. A single row is a mean.
+    tau : array_like, optional
+        The times, in lattice units. By default 0, 1, 2, and so on.
+    nt : float, optional
+        The period Ntau, or beta for QMC data.
+    resampled : {"jackknife", "bootstrap"}, optional
+        The rows are means of that kind, and not configurations.
+    covariance : array_like, optional
+        For a mean: its covariance matrix, or a vector of variances.
+    sample_count : int, optional
+        The number of independent configurations behind a mean, or behind bootstrap means.
+    name : str
+        Its name in text and figures.
 
+    Attributes
+    ----------
+    mean, errors : ndarray
+        At each time. `errors` is None for a mean without any.
+    notes : tuple of str
+        Warnings for whoever uses the data, such as what a reader had to guess.
+    origin : dict
+        The files, and the options with which they were read.
+
+    Examples
+    --------
     >>> Correlator([[1.0, 0.5, 0.3, 0.5], [1.2, 0.6, 0.2, 0.4]], nt=4).fold().mean
     array([1.1 , 0.5 , 0.25])
     """
@@ -110,6 +132,18 @@ class Correlator:
     ) -> "Correlator":
         """A correlator without samples: a mean with errors, with a covariance, or with neither.
 
+        Parameters
+        ----------
+        mean : array_like
+        tau, nt : optional
+            The times and the period, as for `Correlator`.
+        errors, covariance : array_like, optional
+            The standard errors of the mean, or its covariance matrix.
+        sample_count : int, optional
+            The number of configurations from which those were estimated.
+
+        Examples
+        --------
         >>> Correlator.from_mean([1.0, 0.5, 0.3], errors=[0.1, 0.1, 0.2]).errors
         array([0.1, 0.1, 0.2])
         """
@@ -225,6 +259,13 @@ class Correlator:
     def window(self, tau_min: float | None = None, tau_max: float | None = None) -> "Correlator":
         """Keep tau_min <= tau <= tau_max, and the mirror images where the period is known.
 
+        Parameters
+        ----------
+        tau_min, tau_max : float, optional
+            In the units of `tau`.
+
+        Examples
+        --------
         >>> Correlator([9.0, 5.0, 3.0, 2.0, 3.0, 5.0], nt=6).window(2).tau
         array([2., 3., 4.])
         """
@@ -292,6 +333,12 @@ class Correlator:
     def bin(self, size: int) -> "Correlator":
         """Average each `size` consecutive samples. A remainder at the end is left out.
 
+        Parameters
+        ----------
+        size : int
+
+        Examples
+        --------
         >>> Correlator([[1.0], [2.0], [3.0], [4.0], [5.0]]).bin(2).samples.ravel()
         array([1.5, 3.5])
         """

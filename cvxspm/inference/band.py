@@ -118,7 +118,7 @@ class Band:
     def integrals(self, functionals: Any) -> list[Integral]:
         """The estimate of each of `cvxspm.functionals`, from its values in the draws."""
         return [
-            Integral.of_draws(self.row_of(item), self._responses(self.values_of(item)))
+            Integral._of_draws(self.row_of(item), self._responses(self.values_of(item)))
             for item in self._resolve(functionals)
         ]
 
@@ -258,8 +258,10 @@ def _holding(line: StableState, peak: Peak, feature: Feature) -> Peak:
     matters = line.weight > LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
     if not (line.is_allowed and is_inside and matters):
         return peak
-    peak = replace(peak, position=peak.position.widened(*line.scan.interval(0, line.delta_chi2_95)))
+    peak = replace(
+        peak, position=peak.position._widened(*line.scan.interval(0, line.delta_chi2_95))
+    )
     if not line.is_fixed:
         return peak
     width = replace(peak.width, low=0.0, has_low=False)
-    return replace(peak, weight=peak.weight.widened(*line.weight_interval), width=width)
+    return replace(peak, weight=peak.weight._widened(*line.weight_interval), width=width)

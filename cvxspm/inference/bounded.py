@@ -195,7 +195,7 @@ class Bounds(Sequence[Bound]):
 
     def __iter__(self) -> Iterator[Bound]:
         for row, response in zip(self.rows, self.responses, strict=True):
-            yield Bound.of_row(row, self.confidence, response)
+            yield Bound._of_row(row, self.confidence, response)
 
     def __repr__(self) -> str:
         return repr(list(self))

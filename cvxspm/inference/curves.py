@@ -115,7 +115,7 @@ class Curve:
     @property
     def peak(self) -> Peak | None:
         entry = self.peak_entry("peak")
-        return Peak.of_a_curve(entry, self.inverse_spacing) if entry else None
+        return Peak._of_a_curve(entry, self.inverse_spacing) if entry else None
 
     @cached_property
     def reduced(self) -> list[Array]:

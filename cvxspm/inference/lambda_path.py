@@ -1,7 +1,7 @@
 """The lambda path: solve for falling lambda, record chi^2(lambda), and choose one lambda by a rule.
 
-At a large lambda the spectrum vanishes, and at a small one it follows the noise. The rules, in
-`lambda_path.py`, look for the point between where chi^2 has just come down to its floor.
+At a large lambda the spectrum vanishes, and at a small one it follows the noise. The rules
+look for the point between where chi^2 has just come down to its floor.
 
 The rules need a chi^2 that grows with lambda. Under a penalty it does not, so the scan leaves the
 penalties out, and lambda does not depend on their strengths. The sum chi^2 + 2 * penalty would be

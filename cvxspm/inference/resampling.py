@@ -3,7 +3,7 @@
     error^2 = inflation * mean of (value - mean value)^2
 
 The inflation is N - 1 for a jackknife of N samples, and about 1 for a bootstrap. The covariance,
-the basis and the model stay those of the mean; `resampling.py` adds what that leaves out.
+the basis and the model stay those of the mean; the refits below add what that leaves out.
 """
 
 from collections.abc import Callable, Iterator

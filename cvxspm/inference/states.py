@@ -299,7 +299,7 @@ def _matrix_state(
     drawn, which = state_of(statistics.draws, found.feature), list(found.feature.forms)
 
     def estimate(values: Array, in_draws: Array) -> Estimate:
-        return Estimate.of(quantiles(values), assumes=assumes, response=responses(in_draws, which))
+        return Estimate._of(quantiles(values), assumes=assumes, response=responses(in_draws, which))
 
     return State(
         energy,

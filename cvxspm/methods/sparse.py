@@ -116,8 +116,6 @@ def _probe(problem: Problem) -> Solution | None:
 
 # -------------------------------------------------------------------------------------------------
 # The mean of the multiscale draws, reported as rho. The IR fit is still made, to go beside it.
-#
-# `model/multiscale/` poses the draws, and `inference/multiscale/` evaluates them.
 
 
 @dataclass(frozen=True, kw_only=True)

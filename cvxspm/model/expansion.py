@@ -176,7 +176,7 @@ class Expansion:
     reason: str = "as requested"  # why this model
 
     def in_focus(self, index: int) -> "Expansion":
-        """With another spectrum in focus."""
+        """A copy that describes spectrum 0 (main) or 1 (partner)."""
         return replace(
             self, whitened=self.whitened.in_focus(index), space=self.space.in_focus(index)
         )

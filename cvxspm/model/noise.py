@@ -1,7 +1,6 @@
 """How the times are weighted, and what had to be assumed for that.
 
 With errors, the weights are the whitening of `data/covariance.py`. Without, the noise is estimated
-from .frequency_range import LEAST_NOISE
 from the residual of the best positive fit:
 
     noise^2 = least chi^2 / (times - parameters of that fit),

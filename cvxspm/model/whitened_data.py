@@ -2,10 +2,11 @@
 
     chi^2 = (G - K f)^T C^-1 (G - K f) = |W G - W K f|^2,      with  W^T W = C^-1.
 
-G is the mean correlator, C its covariance, K the kernel, and f the reduced spectrum.
+G is the mean correlator, C its covariance, K the kernel, and f the *reduced spectrum*:
+rho divided by a factor, such as omega, that keeps the kernel finite at omega = 0.
 
-Of a matrix, G is the trace, which sets the grid and the scales. Whatever judges a fit speaks of all
-its `entries`.
+Of a matrix, G is the trace, which sets the grid and the scales. Tests of fit use all the matrix
+elements, through `entries`.
 """
 
 from collections.abc import Sequence
@@ -101,6 +102,8 @@ class Resolution:
 
 @dataclass(frozen=True, eq=False)
 class WhitenedData:
+    """The data in the window, their noise, and the kernel on one grid, under given terms."""
+
     data: Correlator  # the samples in the window
     assumed_noise: Noise
     target: Array  # W G
@@ -108,10 +111,10 @@ class WhitenedData:
     terms: tuple[Term, ...]
     components: tuple[Component, ...]
     columns: Columns  # all that a fit may add up: the spectra's unknowns, and then the components
-    floor: Floor
+    floor: Floor  # the best positive fit on the grid
     positive: bool  # whether rho >= 0 is assumed
-    # The size of the whitened noise: 1, unless the errors are unknown, or no positive spectrum
-    # comes near them, and the floor has to stand in.
+    # The scale of the whitened noise. With positivity it is at least sqrt(least chi^2 / points),
+    # so that errors which are too small or unknown do not make a fit chase the noise.
     noise: float
     shortfall: Shortfall | None = None  # the data need frequencies that the user's grid lacks
     widening: tuple[str, ...] = ()  # the note, if the range was widened for them instead
@@ -141,7 +144,7 @@ class WhitenedData:
         return self.of_matrix is None
 
     def in_focus(self, index: int) -> "WhitenedData":
-        """With another spectrum in focus."""
+        """A copy whose `kernel` and `support` are those of spectrum 0 (main) or 1 (partner)."""
         return (
             self
             if index == self.spectra.focus
@@ -246,7 +249,7 @@ class WhitenedData:
         return replace(self, **{name: getattr(new, name) for name in on_the_grid})
 
     def seen_by(self, operator: Array) -> "WhitenedData":
-        """The single correlator  operator^T G' operator,  whose spectra are positive too."""
+        """The single correlator of one combination of the mixed operators of `entries`."""
         flat = self.entries.flat
         by_time = flat.samples.reshape(len(flat.samples), len(self.target), -1)
         data = replace(self.data, samples=by_time @ as_vectors(np.outer(operator, operator)))
@@ -299,7 +302,7 @@ class FitTest:
 
     @property
     def least_chi2(self) -> float:
-        """That on the grid, where this passes the fit test; and otherwise that of the best fit."""
+        """The least chi^2 on the grid if that is acceptable, and otherwise over all frequencies."""
         return (
             self.whitened.floor.chi2 if self._fits_on_grid(NO_FIT) else self.whitened.best_fit.chi2
         )
@@ -325,15 +328,15 @@ class FitTest:
 
     @property
     def chi2_spread(self) -> float:
-        """How much chi^2 varies with the noise, which is as much as a fit may give away."""
+        """How much chi^2 varies with the noise, which is the rise allowed for regularisation."""
         return self.whitened.whitening.chi2_spread * self.whitened.noise**2 * self.independent_share
 
     @cached_property
     def independent_share(self) -> float:
         """The part of the variance that scatters from time to time, where only errors are given.
 
-        Errors without their correlations make chi^2 far too small. A fit that gave away the usual
-        amount of it would be much too smooth.
+        Errors without their correlations make chi^2 far too small. A fit that let it rise by the
+        usual amount would be much too smooth.
         """
         given = self.whitened.data.covariance
         if given is None or given.ndim == 2 or not self.whitened.has_errors:
@@ -370,7 +373,7 @@ def assembled(
     terms: Sequence[Term],
     positive: bool,
 ) -> WhitenedData:
-    """The terms speak of the first spectrum."""
+    """Build the whitened data. The terms apply only to the main spectrum."""
     whitening, (kernel, *partners) = noise.whitening, kernels
     allowed = (kernel.omega != 0) | kernel.kind.transport_peak
     supports = (

@@ -238,7 +238,7 @@ def _require_usable(data: Correlator, covariance: str) -> None:
 
 
 # -------------------------------------------------------------------------------------------------
-# From a correlator matrix as it was read to the data that are fitted; see `window.py`.
+# From a correlator matrix as it was read to the data that are fitted.
 
 _MOST_DATA = 3000
 

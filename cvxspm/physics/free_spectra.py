@@ -153,11 +153,26 @@ def free_spectrum(
     quarks: str = "wilson",
     anisotropy: float = 1.0,
 ) -> Callable[[Array], Array]:
-    """rho(omega) of two free quarks, in lattice units, for  G = integral of K rho d omega.
+    """The spectral function of two free quarks, for  G = integral of K rho d omega.
 
-    `channel` is pseudoscalar, scalar, vector, axial or axial-time, and `quarks` is wilson or
-    continuum. The threshold is twice `quark_mass`. Without `nt`, the temperature is zero.
+    Parameters
+    ----------
+    channel : {"pseudoscalar", "scalar", "vector", "axial", "axial-time"}
+    quark_mass : float
+        In lattice units. The threshold is twice that.
+    nt : float, optional
+        One over the temperature. By default the temperature is zero.
+    quarks : {"wilson", "continuum"}
+    anisotropy : float
+        a_s / a_t.
 
+    Returns
+    -------
+    callable
+        rho(omega), with both in lattice units.
+
+    Examples
+    --------
     >>> cvxspm.free_spectrum("pseudoscalar", quarks="continuum")([1.0]).round(4)  # 3 / (8 pi^2)
     array([0.038])
     """

@@ -109,7 +109,7 @@ class GridOptions(Options):
         implied = {"omega_min": omega[0], "omega_max": omega[-1], "omega_points": len(omega)}
         for name, value in implied.items():
             if getattr(self, name) not in (None, value):
-                raise InputError(f"Your own grid sets {flag(name)} to {value:g}. Drop the flag.")
+                raise InputError(f"Your own grid sets {flag(name)} to {value:g}. Drop it.")
 
     @property
     def _plain_kind(self) -> KernelType:

@@ -91,11 +91,24 @@ SPECTRA: dict[str, Callable[[Array, int], Array]] = {
 
 
 def mock_spectrum(name: str, nt: int) -> Callable[[Array], Array]:
-    """rho(omega) of a named mock spectrum, in lattice units, at the temperature 1 / `nt`.
+    """A named mock spectral function.
 
-    The names are below and above (Tc), each also with -peakless after it; two-peaks; and tower and
-    heated-tower, which have sharp states as a real lattice does.
+    Parameters
+    ----------
+    name : str
+        The paper's "below" and "above" (Tc), each also with "-peakless" after it; "two-
+        peaks"; or "tower" and "heated-tower", which have sharp states as a real lattice
+        does.
+    nt : int
+        One over the temperature.
 
+    Returns
+    -------
+    callable
+        rho(omega), with both in lattice units.
+
+    Examples
+    --------
     >>> rho = cvxspm.mock_spectrum("below", nt=96)
     >>> bool(rho(0.155) > rho(0.2))  # the J/psi stands above the threshold
     True
@@ -139,11 +152,28 @@ def mock_correlator(
     seed: int = 0,
     correlation: float = 0.0,
 ) -> Correlator:
-    """Samples of G(tau), tau = 0..nt/2, each with Gaussian noise of size `noise` * tau * G(tau).
+    """Noisy samples of the periodic correlator of a known spectrum, at tau = 0..nt/2.
 
-    `spectrum` is the name of a mock spectrum, or a function rho(omega). `correlation` is that of
-    the noise at neighbouring times.
+    Parameters
+    ----------
+    spectrum : str or callable
+        The name of a `mock_spectrum`, or a function rho(omega) in lattice units.
+    nt : int
+        The period.
+    noise : float
+        Each sample has Gaussian noise of the size ``noise * tau * G(tau)``, as in the
+        paper.
+    samples, seed : int
+        The number of configurations, and the seed of their noise.
+    correlation : float
+        Between the noise at neighbouring times. Real data have 0.9 to 0.99.
 
+    Returns
+    -------
+    Correlator
+
+    Examples
+    --------
     >>> cvxspm.mock_correlator("below", nt=64, samples=100).samples.shape
     (100, 33)
     """

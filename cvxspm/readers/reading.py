@@ -46,14 +46,31 @@ def read(
 def read(
     source: Any, /, *, matrix: bool = False, **options: Unpack[ReadKeywords]
 ) -> Correlator | CorrelatorMatrix:
-    """Read a correlator from a file, a list of files, or an object in Python.
+    """Read a correlator from files, or from an object in Python.
 
-    The object may be an array of (samples, times), a DataFrame, a `Corr` of pyerrors, an array of
-    gvars, or a dict of any of these. Whatever was inferred is in the result's `notes`.
+    Parameters
+    ----------
+    source : path, list of paths, or object
+        An object may be an array of (samples, times), a DataFrame, a pyerrors `Corr`, an
+        array of gvars, or a dict of any of these.
+    matrix : bool
+        Read all elements of a correlator matrix.
+    **options
+        The flags that describe a file, with underscores. The usual ones are `nt`, `key`,
+        `element` and `columns`; ``cvxspm inspect --help`` lists them all.
 
-    The keywords are the flags that describe a file, such as `nt`, `key`, `element` and `columns`;
-    ``cvxspm inspect --help`` lists them. With `matrix`, all elements of a matrix are read.
+    Returns
+    -------
+    Correlator, or a matrix of them
+        Its `notes` say whatever had to be guessed.
 
+    Raises
+    ------
+    InputError
+        If the data are damaged or ambiguous. The message gives the place and the remedy.
+
+    Examples
+    --------
     >>> cvxspm.read([[1.0, 0.52, 0.41], [1.1, 0.48, 0.39]], nt=4).tau
     array([0., 1., 2.])
     """

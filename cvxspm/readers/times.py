@@ -21,7 +21,8 @@ class UnknownTimes(InputError):
         super().__init__(name, count, nt)
         self._name, self.count, self.nt, self.step = name, count, nt, nt / max(count - 1, 1)
 
-    def __str__(self) -> str:
+    @property
+    def with_flags(self) -> str:
         count, nt = self.count, self.nt
         return (
             f"{self._name}: {count} times, but Ntau = {nt:g} needs {nt:g}, or {nt // 2 + 1:g} if "

@@ -44,7 +44,7 @@ def bounds_in(result: Result, table: Any) -> list[Bound]:
     """The rows of a table of bounds, with as much as the result's verdict allows."""
     s, responses = result.summary, result._responses
     found = [
-        Bound.of_row(
+        Bound._of_row(
             row, s["confidence"], responses.get(f"bound_{n}"), responses.get(f"functional_{n}")
         )
         for n, row in enumerate(table if may_bound(s) else (), start=1)

@@ -135,7 +135,7 @@ def _curve(s: Summary) -> str:
 
 
 def _height_of_the_draws(s: Summary) -> str:
-    if not (found := s["mean_height_multiscale"]):
+    if not (found := s.get("mean_height_multiscale")):
         return ""
     return f"the peak of their mean is off by {_off(found, s['true_height'])} in height"
 

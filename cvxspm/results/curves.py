@@ -13,7 +13,7 @@ from .figures.spectrum import Spectrum, spectrum_in
 from .figures.view import View
 from .fit import FitResult, part_of
 from .result import Result
-from .text import Lines, curve_peak, data_lines, labelled, name_of_curve, number
+from .text import Lines, curve_peak, data_lines, labelled, number
 from .verdict import may_quote, verdict_line
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ class ComparisonResult(Result, kind="comparison"):
         if may_quote(self.summary):
             lines = self.sparse._draw_lines(verbose=False)
             lines += [(name, _curve_of(fit)) for name, fit in self._fits.items()]
+            lines += self.sparse._recipe_lines()
             lines.append(("", "The curves' errors are statistical, and leave out their bias."))
         return labelled(*lines, *data_lines(self.sparse.summary, verbose=False))
 
@@ -92,8 +93,7 @@ def _curve_of(fit: FitResult, symbol: str = "chi^2") -> str:
     s = fit.summary
     peak = f"peak {curve_peak(s['peak'])}" if s["peak"] else "no peak"
     return (
-        f"{peak} in the {name_of_curve(s)}, " * may_quote(s)
-        + f"{symbol} {number(s['chi2'], '.3g')}"
+        f"{peak} in the {fit._curve_name}, " * may_quote(s) + f"{symbol} {number(s['chi2'], '.3g')}"
     )
 
 
@@ -104,7 +104,7 @@ class OwnResult(Result, kind="spectrum"):
     def curve_peak(self) -> Peak | None:
         """The first peak of the curve. Its errors are statistical, and leave out any bias."""
         peak = self.summary["peak"]
-        return Peak.of_a_curve(peak, self._scale) if peak and may_quote(self.summary) else None
+        return Peak._of_a_curve(peak, self._scale) if peak and may_quote(self.summary) else None
 
     def _row_counts(self) -> dict[str, int]:
         s = self.summary
@@ -117,7 +117,9 @@ class OwnResult(Result, kind="spectrum"):
 
     def _answer(self, verbose: bool) -> str:
         s = self.summary
-        peak = f"{curve_peak(s['peak'])} in the curve of your problem" if self.curve_peak else ""
+        peak = (
+            f"{curve_peak(s['peak'])} in the curve of your own problem" if self.curve_peak else ""
+        )
         errors = f"are statistical ({s['n_resamples']} resamples), and leave out the curve's bias"
         return labelled(
             ("first peak", peak),

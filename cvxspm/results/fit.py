@@ -41,7 +41,6 @@ if TYPE_CHECKING:
 
 # The default text names at most so many peaks and states of each spectrum.
 _MOST_PEAKS, _MOST_STATES = 3, 2
-_LEGEND = "[a, b] is a 95 % interval."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,14 +111,14 @@ class FitResult(Result, kind="fit"):
         if not (may_quote(self.summary) and "functionals" in self.tables):
             return []
         rows = enumerate(self.tables["functionals"].to_dict("records"), start=1)
-        return [Integral.of_draws(row, self._responses.get(f"functional_{n}")) for n, row in rows]
+        return [Integral._of_draws(row, self._responses.get(f"functional_{n}")) for n, row in rows]
 
     @property
     def components(self) -> dict[str, Estimate]:
         """The weight of each component among the terms, from the draws."""
         draws = self.summary["multiscale"] if may_quote(self.summary) else None
         entries = draws["components"] if draws else ()
-        return {one["name"]: Estimate.of(one, assumes=OF_THE_DRAWS) for one in entries}
+        return {one["name"]: Estimate._of(one, assumes=OF_THE_DRAWS) for one in entries}
 
     @property
     def ir_curve(self) -> IrCurve | None:
@@ -131,7 +130,7 @@ class FitResult(Result, kind="fit"):
         if "rho_ir" in table:  # the other columns are those of the mean of the draws
             return IrCurve(omega, table["rho_ir"].to_numpy(), None, s["lambda"], None)
         error = table["rho_error"].to_numpy() if "rho_error" in table else None
-        peak = Peak.of_a_curve(s["peak"], self._scale) if s["peak"] else None
+        peak = Peak._of_a_curve(s["peak"], self._scale) if s["peak"] else None
         return IrCurve(omega, table["rho"].to_numpy(), error, s["lambda"], peak)
 
     def _features(self, own: Summary, prefix: str = "") -> Features:
@@ -144,7 +143,7 @@ class FitResult(Result, kind="fit"):
             for index, entry in enumerate(entries, start=1):
                 start, known = f"{prefix}{name}_{index}_", self._responses.items()
                 responses = {k.removeprefix(start): v for k, v in known if k.startswith(start)}
-                found.append(kind.of(entry, self._scale, responses))
+                found.append(kind._of(entry, self._scale, responses))
             return found
 
         draws, peaks = own["multiscale"], []
@@ -196,11 +195,14 @@ class FitResult(Result, kind="fit"):
                 lines += self._peak_lines(name or "to quote", own["multiscale"], features, verbose)
             if not name:
                 lines += self._integral_lines()
-        assumed = f"that rho is made of peaks, lines and thresholds. {_LEGEND}"
+        assumed = (
+            "that rho is made of peaks, lines and thresholds. One peak may hold several states. "
+            "[a, b] is a 95 % interval."
+        )
         if verbose:
             assumed += (
                 f" It is over {draws['draws']} draws, and has the statistical and the method's "
-                "error. One peak may hold several states."
+                "error."
             )
             assumed += f" Left out, as not converged: {draws['left_out']}." * bool(
                 draws["left_out"]
@@ -224,7 +226,9 @@ class FitResult(Result, kind="fit"):
         for peak in further if verbose else further[: _MOST_PEAKS - 1]:
             lines += [("", f"a further peak at {_where(peak)}"), ("", _shape(peak) * verbose)]
         for entry in draws["lower_peaks"]:
-            lines.append(("", f"perhaps a lower peak at {_where(Peak.of(entry, self._scale, {}))}"))
+            lines.append(
+                ("", f"perhaps a lower peak at {_where(Peak._of(entry, self._scale, {}))}")
+            )
         return lines
 
     @property
@@ -238,7 +242,7 @@ class FitResult(Result, kind="fit"):
                 continue
             if not states:
                 found.append(
-                    f"{name or 'lowest state'}: no line fits with --gap {gaps[1]['gap']:g}"
+                    f"{name or 'lowest state'}: no single line fits with --gap {gaps[1]['gap']:g}"
                 )
             for index, state in enumerate(states if verbose else states[:_MOST_STATES]):
                 title = "next state" if index else name or "lowest state"
@@ -283,10 +287,13 @@ class FitResult(Result, kind="fit"):
         for one in s["components"]:
             lines.append(("component", f"{one['name']}: {with_error(one['weight'], one['error'])}"))
         lines.append(("errors", _errors(s)))
-        if s["settings"]["preset"] and not verbose:
-            lines.append(("lambda", _lambda(s)))
+        lines += [] if verbose else self._recipe_lines()
         unbiased = "that this one curve has no bias. The draws would allow for that; see --draws."
         return [*lines, ("assuming", "" if s["multiscale"] else unbiased)]
+
+    def _recipe_lines(self) -> Lines:
+        """Whoever asks for the paper's recipe wants its lambda too."""
+        return [("lambda", _lambda(self.summary))] if self.summary["settings"]["preset"] else []
 
     def _method_lines(self) -> Lines:
         s = self.summary
@@ -435,7 +442,7 @@ def _described(title: str, state: State) -> list[str]:
 
 def _with_gap(row: Summary) -> str:
     if row["allowed"]:
-        return str(Estimate.of(row, "position"))
+        return str(Estimate._of(row, "position"))
     return f"refused (chi^2 higher by {row['chi2_cost']:.3g})"
 
 

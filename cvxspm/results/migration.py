@@ -47,9 +47,7 @@ _ADDED: dict[str, Summary] = {
     "transport": {"anisotropy": 1.0, "lorentzian": None},
     "crosscheck": {"draws": None, "fixed_mu": None},
     "inspection": {"matsubara": False, "n_independent": None},
-    "closure": dict.fromkeys(
-        ("multiscale", "mean_height_multiscale", "true_height", "true_width", "true_weight")
-    ),
+    "closure": dict.fromkeys(("multiscale", "true_height", "true_width", "true_weight")),
 }
 _SETTINGS = {"convention": "plain", "anisotropy": 1.0, "grid": "even", "grid_file": None}
 _OF_THE_DRAWS: Summary = {

@@ -59,7 +59,11 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        """What may be stated: "quote", "recipe", "only_bounds" or "do_not_quote"."""
+        """What may be stated.
+
+        "quote": everything. "recipe": everything, as the result of the paper's recipe.
+        "only_bounds": bounds and p-values alone. "do_not_quote": nothing.
+        """
         return verdict_of(self.diagnostics)
 
     @property
@@ -74,7 +78,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """That of the solves. It is "optimal" only if they passed the optimality check."""
+        """The solvers' status. It is "optimal" only if they passed the optimality check."""
         return str(self.summary["status"])
 
     @property
@@ -112,7 +116,7 @@ class Result:
         truth: str | os.PathLike[str] | Callable[..., Any] | None = None,
         verbose: bool = False,
     ) -> "Figure":
-        """Draw the result. The figure belongs to no window: save it, or let a notebook show it.
+        """Draw the result. The figure is not managed by pyplot: save it, or show it in a notebook.
 
         Parameters
         ----------
@@ -242,7 +246,7 @@ def result_from(summary: dict[str, Any], tables: dict[str, Any]) -> Any:
     return Result._classes[summary["kind"]](summary, tables)
 
 
-def finished(
+def build_result(
     summary: dict[str, Any],
     tables: dict[str, Any],
     found: Iterable[Diagnostic],

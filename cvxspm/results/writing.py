@@ -191,7 +191,7 @@ def require_writable_file(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path}: it exists already. Choose another --out, or give --overwrite.")
     if path.exists() and not (path.is_file() and is_sealed(path.read_bytes())):
         raise InputError(
-            f"{path}: it was changed, or was not written by `plot` or `report` of version 1.4 or "
+            f"{path}: it was changed, or was not written by `plot` or `report` of version 2.0 or "
             "later, and would be lost. Choose another --out, or delete the file yourself."
         )
     _require_a_place_for(path.resolve())

@@ -211,7 +211,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
         document.get("fit", {}),
         document.get("terms", []),
     )
-    fitting = _without_working_grid(fitting)
+    fitting = _migrated(fitting)
     require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
     require_known(fitting, Settings.of({}).table(), f"{place}, [fit]")
     if not allow_code and (code := _code_in(document)):
@@ -246,7 +246,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
     return Run(tuple(files), reading, fitting, hashes, functionals)
 
 
-def _without_working_grid(fitting: Any) -> Any:
+def _migrated(fitting: Any) -> Any:
     """Migrate the table [fit] of releases 1.2 and 1.3, where this key marked the default grid."""
     if not (isinstance(fitting, dict) and "working_grid" in fitting):
         return fitting

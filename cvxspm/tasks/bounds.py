@@ -11,7 +11,7 @@ from cvxspm.functionals import Functional
 from cvxspm.inference.bounded import status_of
 from cvxspm.keywords import FitKeywords
 from cvxspm.results.bounds import BoundsResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.toolkit.export import record
 from cvxspm.toolkit.model import Model
 
@@ -40,17 +40,21 @@ def bounds(
     confidence : float
         The probability that all the bounds hold.
     held_out : bool
-        Give bounds that hold with fewer samples than times. Each pair then holds on its own.
+        Use held-out samples, so that the bounds are valid with fewer samples than times. The
+        confidence then applies to each interval separately.
     progress : callable, optional
     **keywords
         Those of `reconstruct`.
+
+    Returns
+    -------
+    BoundsResult
 
     Examples
     --------
     >>> data = cvxspm.mock_correlator("above", noise=1e-4)
     >>> result = cvxspm.bounds(data, cvxspm.functionals.gaussian(0.3, 0.1), draws=0)
-    >>> (row,) = result.tables["bounds"].to_dict("records")
-    >>> 0 < row["lower"] < row["reconstruction"] < row["upper"]
+    >>> 0 < result.bounds[0].low < result.bounds[0].high
     True
     """
     model = Model(correlator, **keywords)._without_errors()
@@ -83,7 +87,7 @@ def bounds(
     }
     tables = {"bounds": _with_places(rows, model._settings.scale.inverse_spacing)} | tables
     summary |= record(model._whitened, model._settings)
-    return finished(summary, tables, beside_bounds(said), responses, tau)
+    return build_result(summary, tables, beside_bounds(said), responses, tau)
 
 
 def _with_places(rows: list[dict[str, Any]], inverse_spacing: float | None) -> Any:

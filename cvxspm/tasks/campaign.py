@@ -21,7 +21,7 @@ from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
 from cvxspm.results.campaign import CampaignResult
 from cvxspm.results.figures.view import Scale
-from cvxspm.results.result import Result, finished, load
+from cvxspm.results.result import Result, build_result, load
 from cvxspm.results.text import has_ir_curve, place_of
 from cvxspm.results.writing import CannotTell, own_summary, require_writable
 from cvxspm.runs.campaign_file import (
@@ -178,13 +178,29 @@ def run_campaign(
     allow_code: bool = False,
     progress: Progress = silent,
 ) -> CampaignResult:
-    """Run a campaign file into the folder `out`, leaving alone the runs that are up to date.
+    """Run the fits of a campaign file. Those that are up to date are left alone.
 
-    `executor` is any `concurrent.futures` executor, such as a Dask client's `get_executor()`. Its
-    workers must see the input files; only this process writes. Without one, `jobs` local processes
-    are used, by default one a core. A campaign that names Python code is refused unless you give
-    `allow_code=True`.
+    Parameters
+    ----------
+    path, out : str or path
+        The campaign file, and the folder for its results.
+    executor : concurrent.futures.Executor, optional
+        Such as a Dask client's ``get_executor()``. Its workers must see the input files;
+        only this process writes.
+    jobs : int, optional
+        The number of local processes, if there is no executor. By default one for each
+        core.
+    allow_code : bool
+        Run any Python code that the file names. Otherwise such a file is refused.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
 
+    Returns
+    -------
+    CampaignResult
+
+    Examples
+    --------
     >>> import numpy as np
     >>> np.savetxt("hot.txt", cvxspm.mock_correlator("above").samples)
     >>> with open("windows.toml", "w") as file:
@@ -246,7 +262,7 @@ def run_campaign(
         "failed": len(failures),
         "versions": versions(),
     }
-    result: CampaignResult = finished(
+    result: CampaignResult = build_result(
         summary | series,
         {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
         diagnostics(

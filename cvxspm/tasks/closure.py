@@ -2,7 +2,7 @@
 
 The trial's correlator gets noise like that of the user's data, and is fitted, many times over. The
 mean of these fits, less the trial, is the method's bias; their scatter is its true error.
-`closure.py` counts how often their bands hold the trial, and compares other terms and methods.
+The test counts how often their bands hold the trial, and compares other terms and methods.
 """
 
 from collections.abc import Iterator, Mapping
@@ -31,7 +31,7 @@ from cvxspm.physics.kernels.kernel import Kernel
 from cvxspm.physics.mocks import SPECTRA, mock_spectrum
 from cvxspm.readers.reading import as_data
 from cvxspm.results.closure import ClosureResult
-from cvxspm.results.result import Result, finished
+from cvxspm.results.result import Result, build_result
 from cvxspm.settings import Settings
 from cvxspm.terms.base import Curve, evaluate, plain
 from cvxspm.toolkit.export import record
@@ -292,6 +292,10 @@ def closure(
     **keywords
         Those of `reconstruct`.
 
+    Returns
+    -------
+    ClosureResult
+
     Examples
     --------
     >>> data = cvxspm.mock_correlator("below", nt=64, noise=1e-4)
@@ -371,7 +375,7 @@ def closure(
     )
     found += diagnostics("closure", doubts) + data_diagnostics(whitened)
     tables = {"spectrum": columns | coverage.columns(), "ensembles": table} | comparison.tables()
-    return finished(summary | record(whitened, chosen), tables, found)
+    return build_result(summary | record(whitened, chosen), tables, found)
 
 
 def _truth(trial: Curve, whitened: WhitenedData) -> tuple[Array, str | None]:

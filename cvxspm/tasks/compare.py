@@ -10,7 +10,7 @@ from cvxspm.methods.entropy import MaximumEntropy
 from cvxspm.methods.sparse import SparseModeling
 from cvxspm.readers.reading import as_data
 from cvxspm.results.curves import ComparisonResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.settings import foreign_to
 from cvxspm.solvers import is_backend
 from cvxspm.toolkit.model import require_ir_curve
@@ -24,10 +24,23 @@ _NOT_SHARED = ("preset", "sv_cut", "lam", "lambda_min", "lambda_max")
 def compare(
     correlator: Correlator | Any, *, progress: Progress = silent, **settings: Unpack[FitKeywords]
 ) -> ComparisonResult:
-    """Reconstruct by both methods, beside the band of the draws.
+    """Reconstruct by sparse modeling and by maximum entropy, beside the band of the draws.
 
-    Settings of the sparse model apply to that one alone.
+    Parameters
+    ----------
+    correlator : Correlator, pyerrors.Corr or array of gvar
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+    **settings
+        Those of `reconstruct`. Terms and the settings of the IR basis apply to sparse
+        modeling alone, and `default_model` to maximum entropy.
 
+    Returns
+    -------
+    ComparisonResult
+
+    Examples
+    --------
     >>> result = cvxspm.compare(cvxspm.mock_correlator("above"), errors="none")
     >>> list(result.summary["fits"])
     ['sparse', 'mem']
@@ -64,4 +77,4 @@ def compare(
     tables = {
         f"{name}_{key}": table for name, fit in fits.items() for key, table in fit.tables.items()
     }
-    return finished(summary, tables, common + found)
+    return build_result(summary, tables, common + found)

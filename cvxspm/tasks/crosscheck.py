@@ -33,7 +33,7 @@ from cvxspm.methods.paper import paper_mu
 from cvxspm.model.expansion import Expansion
 from cvxspm.physics.spectra import table_of_spectra
 from cvxspm.results.crosscheck import FIXED_MU, CrosscheckResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.settings import Settings
 from cvxspm.solvers import (
     OWN_NAMES,
@@ -297,20 +297,37 @@ def crosscheck(
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
 ) -> CrosscheckResult:
-    """Solve the problem of `reconstruct` with each solver, within `time_limit` seconds each.
+    """Solve the problem of `reconstruct` with several solvers, and judge them all by one check.
 
-    By default that is 20.
+    If Clarabel is among the solvers, it also solves three of the draws, or as many as `draws` says.
+    A matrix has no IR curve, so there every solver gets the first draw.
 
-    A solver is a name, or one of your own. Beside `admm-plain`, the same iteration is run with the
-    penalty held at `fixed_mu` (by default the paper's), for the table of convergence alone.
+    Parameters
+    ----------
+    correlator : Correlator, matrix of them, pyerrors.Corr or array of gvar
+    solvers : list
+        Names, objects of `cvxspm.solvers`, or solvers of your own.
+    whole_path : bool
+        Compare at every lambda of the scan, and not only at the chosen one.
+    time_limit : float, optional
+        Seconds for each solve. By default 20.
+    fixed_mu : float, optional
+        Beside "admm-plain", the same iteration is run with its penalty held at this value,
+        for the table of convergence. By default it is the paper's.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+    **keywords
+        Those of `reconstruct`.
 
-    If Clarabel is among them, it also solves three multiscale draws, or as many as `draws` says. A
-    matrix has no IR curve, so there every solver gets the first draw.
+    Returns
+    -------
+    CrosscheckResult
+        Its status is "optimal" only if at least two answers are certified at every lambda,
+        and agree. Otherwise it is "disagree", "not_compared" (one certified answer, or a
+        misspelt solver) or "not_converged" (none).
 
-    The status is `optimal` only if at least two answers are certified at every lambda, and agree.
-    Otherwise it is `disagree`, `not_compared` (one certified answer, or a misspelt solver), or
-    `not_converged` (none).
-
+    Examples
+    --------
     >>> cvxspm.crosscheck(cvxspm.mock_correlator("above"), solvers=["admm", "clarabel"]).status
     'optimal'
     """
@@ -393,7 +410,7 @@ def crosscheck(
     }
     if of_draws:
         tables["draws"] = pd.DataFrame(of_draws)
-    return finished(summary | record(whitened, chosen), tables, found)
+    return build_result(summary | record(whitened, chosen), tables, found)
 
 
 def _along(

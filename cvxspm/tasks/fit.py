@@ -23,7 +23,7 @@ from cvxspm.inference.stated.stable import may_have_states
 from cvxspm.inference.states import Tower
 from cvxspm.keywords import FitKeywords
 from cvxspm.results.fit import FitResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.solvers import label_of
 from cvxspm.toolkit.export import correlator_table, peak_summary, record, spectrum_table, with_gev
 from cvxspm.toolkit.model import Model
@@ -53,7 +53,7 @@ def reconstruct(
     """Reconstruct rho(omega) from a correlator: its band, its peaks, its states and the IR curve.
 
     This is ``Model(correlator, **keywords)`` and its methods `draws`, `states` and `ir_curve`, with
-    a verdict on the whole. An unconverged solve or a poor fit is returned with that verdict.
+    a verdict on the whole. A failed fit raises no error, so check ``result.verdict``.
 
     Parameters
     ----------
@@ -65,6 +65,10 @@ def reconstruct(
     **keywords
         The flags of ``cvxspm fit``, with underscores, and `lam` for ``--lambda``. The usual ones
         are `tau_min`, `tau_max`, `kernel`, `inverse_spacing` and `terms`.
+
+    Returns
+    -------
+    FitResult
 
     Examples
     --------
@@ -124,7 +128,7 @@ def result_of(
     if varied:
         tables["systematics"] = varied
         found += variation_diagnostics(varied, fit.settings.method)
-    return finished(summary, tables, found, responses, as_matrix(fit.model.data)._first.tau)
+    return build_result(summary, tables, found, responses, as_matrix(fit.model.data)._first.tau)
 
 
 def _parts(summary: Table) -> list[Table]:
@@ -263,9 +267,9 @@ def _peaks(band: Band, spectrum: int, responses: dict[str, Response | None]) -> 
     responses |= _responses_of(f"{_PREFIXES[spectrum]}peak", [first, *further] if first else [])
     return {
         "peak_probability": first.probability if first else 0.0,
-        "peak": first and first.export(),
-        "further_peaks": [one.export() for one in further],
-        "lower_peaks": [one.export() for one in lower],
+        "peak": first and first._export(),
+        "further_peaks": [one._export() for one in further],
+        "lower_peaks": [one._export() for one in lower],
     }
 
 
@@ -273,12 +277,12 @@ def _responses_of(prefix: str, items: Iterable[Peak | State]) -> dict[str, Respo
     return {
         f"{prefix}_{number}_{name}": response
         for number, item in enumerate(items, start=1)
-        for name, response in item.responses().items()
+        for name, response in item._responses().items()
     }
 
 
 def _draw_tables(band: Band) -> Table:
-    """A row for each draw; and the first few whole."""
+    """One row for each draw, and the full spectra of the first few."""
     draws, first = band.draws, band.statistics[0].first
     peaks = [first.forms.get(index) if first else None for index in range(len(draws))]
     rows = [
@@ -314,10 +318,10 @@ def _towers(fit: Fit, progress: Progress) -> list[Tower]:
 def _add_states(tower: Tower, prefix: str, entries: Table, tables: Table, fit: Fit) -> None:
     if fit.ir and not tower.lines:  # the data do not require this spectrum
         return
-    entries["states"] = [state.export() for state in tower.states]
+    entries["states"] = [state._export() for state in tower.states]
     if tower.states:
         labels = fit.whitened.entries.matrix.labels
-        tables[f"{prefix}states"] = [state.row(labels) for state in tower.states]
+        tables[f"{prefix}states"] = [state._row(labels) for state in tower.states]
     if fit.ir:
         entries |= {"gaps": tower.gaps(), "free_below": tower.free_below}
         tables[f"{prefix}gaps"] = entries["gaps"]
@@ -334,10 +338,12 @@ def _as_matrix(summary: Table, towers: list[Tower], fit: Fit) -> list[Diagnostic
         }
     for state in towers[0].states[:1] if towers else ():
         assert state.peak is not None
-        width = state.peak.width.times(not state.is_stable)
-        peak = {"position": state.energy.value, "error": state.energy.error}
-        peak |= {"width": width.value, "width_error": np.nan_to_num(width.error)}
-        peak |= {"weight": state.weight.value, "weight_error": state.weight.error}
+        width = None if state.is_stable else state.peak.width._export()
+        energy, weight = state.energy._export(), state.weight._export()
+        peak = {"position": energy["median"], "error": energy["error"]}
+        peak |= {"width": width["median"] if width else 0.0}
+        peak |= {"width_error": width["error"] if width else 0.0}
+        peak |= {"weight": weight["median"], "weight_error": weight["error"]}
         summary["peak"] = with_gev(peak, fit.settings.scale.inverse_spacing)
     if not (gap := fit.settings.report.gap) or any(tower.lines for tower in towers):
         return []

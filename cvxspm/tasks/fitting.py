@@ -51,7 +51,7 @@ def _is_unusable(model: Model) -> bool:
 
 
 def _best_fit(model: Model) -> Curve:
-    """It stands in for a matrix that has no draws."""
+    """The best positive fit, which is reported if a matrix has no draws."""
     solution, amplitudes, chi2 = best_on_grid(expansion := model._expansion)
     observables = Observables(expansion, [None] * len(expansion.whitened.spectra))
     return Curve(observables=observables, solution=solution, amplitudes=amplitudes, chi2=chi2)
@@ -81,7 +81,7 @@ class Fit:
 
     @property
     def status(self) -> str:
-        # A best fit only stands in, and is not held to more.
+        # A matrix's best fit is only a fallback, and needs only the looser tolerance.
         is_solved = (
             self.curve.optimal if self.ir or self.band else self.curve.solution.certificate.close
         )
@@ -166,7 +166,7 @@ class Fit:
         )
         messages = (
             f"The spectrum breaks the constraint {miss.name!r} by {miss.amount:.3g}, which is "
-            f"{miss.relative:.2g} of its own terms. {remedy}"
+            f"{miss.relative:.2g} of its size. {remedy}"
             for miss in self.curve.misses
             if not miss.holds
         )

@@ -23,7 +23,7 @@ from cvxspm.readers.matrix_keys import patterns_in
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import as_data, read
 from cvxspm.results.inspection import InspectionResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.settings import Settings
 from cvxspm.toolkit.export import versions
 from cvxspm.toolkit.preparation import before_adapting
@@ -110,8 +110,23 @@ def inspect(
     tau_max: float | None = None,
     kernel: Any = None,
 ) -> InspectionResult:
-    """Shape, noise, covariance, autocorrelation and effective mass; and a first command.
+    """Describe the data before any fit, and advise a kernel and a window of times.
 
+    Parameters
+    ----------
+    correlator : Correlator or matrix of them
+    tau_min, tau_max : float, optional
+        Keep the advice within these times.
+    kernel : str or callable, optional
+        Take this kernel, in the place of a guess.
+
+    Returns
+    -------
+    InspectionResult
+        With the noise, the covariance, the autocorrelation and the effective mass.
+
+    Examples
+    --------
     >>> cvxspm.inspect(cvxspm.mock_correlator("below")).summary["advice"]["kernel"]
     'k0'
     """
@@ -178,7 +193,7 @@ def inspect(
         "effective_mass_error": mass_error,
     }
     remarks = [*advice.remarks, *matrix_remarks(correlator), *data.notes]
-    return finished(summary, {"correlator": table}, diagnostics("data", remarks))
+    return build_result(summary, {"correlator": table}, diagnostics("data", remarks))
 
 
 def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
@@ -198,7 +213,7 @@ def _effective_mass(values: Array, data: Correlator, kernel: str) -> Array:
 
 
 def _command(correlator: Correlator, advice: Advice) -> str:
-    settings = advice.settings.values() | {"kernel": advice.settings.grid.kind.name}
+    settings = advice.settings.keywords() | {"kernel": advice.settings.grid.kind.name}
     nt = advice.correlator.nt
     given, defaults = correlator.origin.get("options", {}), ReadOptions().table()
     options = {name: value for name, value in given.items() if value != defaults[name]}

@@ -15,6 +15,18 @@ def problem(correlator: Correlator | Any, **keywords: Unpack[FitKeywords]) -> Sp
     This is ``Model(correlator, **keywords).problem()``, except that rho is given at the evenly
     spaced frequencies of a fit's tables, and not only at those on which it is solved.
 
+    Parameters
+    ----------
+    correlator : Correlator, pyerrors.Corr or array of gvar
+    **keywords
+        Those of `reconstruct`.
+
+    Returns
+    -------
+    SpectralProblem
+
+    Examples
+    --------
     >>> lasso = cvxspm.problem(cvxspm.mock_correlator("above"), positivity="strict")
     >>> lasso.check(0 * lasso.y).optimal
     False

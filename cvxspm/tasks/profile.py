@@ -7,7 +7,7 @@ from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import Data
 from cvxspm.keywords import FitKeywords
 from cvxspm.results.profile import ProfileResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.toolkit.export import record
 from cvxspm.toolkit.model import Model
 
@@ -26,15 +26,29 @@ def profile(
 ) -> ProfileResult:
     """The parameters of one feature that the data allow, if the rest is free but positive.
 
-    This is ``Model(correlator, **keywords).profile(...)``, which describes the parameters.
+    This is ``Model(correlator, **keywords).profile(...)``, with a verdict and tables.
 
+    Parameters
+    ----------
+    correlator : Correlator, matrix of them, pyerrors.Corr or array of gvar
+    feature, scan, rest_above, rest_below, weight, confidence, progress
+        See `Model.profile`.
+    **keywords
+        Those of `reconstruct`.
+
+    Returns
+    -------
+    ProfileResult
+
+    Examples
+    --------
     >>> def rho(omega):  # a state at 0.3, and a continuum from 0.5 on
     ...     return 1.0 * (abs(omega - 0.3) < 1e-4) + 0.01 * omega**2 * (omega > 0.5)
     >>> data = cvxspm.mock_correlator(rho, nt=64, noise=1e-2)
     >>> scan = {"position": (0.2, 0.4, 5)}
     >>> result = cvxspm.profile(data, "line", scan, rest_above=0.5, confidence=0.99)
-    >>> found = result.summary["parameters"]["position"]
-    >>> result.verdict, found["low"] < 0.3 < found["high"]
+    >>> found = result.parameters["position"]
+    >>> result.verdict, found.low < 0.3 < found.high
     ('quote', True)
     """
     model = Model(correlator, **keywords)
@@ -48,4 +62,4 @@ def profile(
         progress=progress,
     )
     summary = {"kind": "profile"} | found.summary | record(model._whitened, model._settings)
-    return finished(summary, found.tables, found.diagnostics)
+    return build_result(summary, found.tables, found.diagnostics)

@@ -36,7 +36,7 @@ from cvxspm.keywords import FitKeywords
 from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.model.window import period_of, select_data, select_entries
 from cvxspm.readers.reading import as_data
-from cvxspm.results.result import Result, finished
+from cvxspm.results.result import Result, build_result
 from cvxspm.results.thermal import ThermalResult
 from cvxspm.settings import CONFIDENCE, Settings
 from cvxspm.toolkit.export import versions
@@ -196,15 +196,34 @@ def thermal(
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
 ) -> ThermalResult:
-    """Compare two correlators of one lattice spacing and normalisation, but of two periods.
+    """Compare two correlators of one lattice spacing and normalisation, at two temperatures.
 
-    It gives G / G_rec, the p-value that one spectrum explains both, and the change of each of
-    `cvxspm.functionals`, whose bounds hold all together with this `confidence`. The settings are
-    those of `reconstruct`, for both. `low_omega` is where a transport contribution ends (default:
-    2 T, with a periodic kernel), and `temperature` is the hot one. With `state`, it also gives the
-    allowed shift and width of the lowest cold state. `same_normalisation` overrules the refusal of
-    data that seem to differ by a wrong factor.
+    Parameters
+    ----------
+    cold, hot : Correlator, matrix of them, pyerrors.Corr or array of gvar
+    functionals : list
+        Those of `cvxspm.functionals`, whose change is wanted. By default, Gaussians around
+        the cold peak.
+    state : bool
+        Also give the allowed shift and width of the lowest cold state.
+    rest_above : float or str, optional
+        With `state`: above this frequency, rho is free but positive. Text such as "3.6GeV"
+        is taken too.
+    same_normalisation : bool
+        Overrule the refusal of data that seem to differ by a wrong factor.
+    confidence : float
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+    **keywords
+        Those of `reconstruct`, for both. `low_omega` is where a transport contribution ends
+        (by default at 2 T, with a periodic kernel), and `temperature` is the hot one.
 
+    Returns
+    -------
+    ThermalResult
+
+    Examples
+    --------
     >>> cold = cvxspm.mock_correlator("below", nt=64, noise=1e-3)
     >>> hot = cvxspm.mock_correlator("below-peakless", nt=32, noise=1e-3, seed=1)
     >>> cvxspm.thermal(cold, hot, grid="log", errors="none").summary["p_same"] < 0.05
@@ -269,7 +288,7 @@ def thermal(
         if "responses" in results[name].tables:
             tables[f"{name}_responses"] = results[name].tables["responses"]
     found += diagnostics("heated_state", state_warnings) + status_diagnostics(rows)
-    return finished(summary, tables | state_tables, beside_bounds(found))
+    return build_result(summary, tables | state_tables, beside_bounds(found))
 
 
 def _settings_for(

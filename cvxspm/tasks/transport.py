@@ -34,7 +34,7 @@ from cvxspm.model.window import period_of
 from cvxspm.physics.spectra import table_of_spectra
 from cvxspm.physics.units import normalisation
 from cvxspm.readers.reading import as_data
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.results.transport import TransportResult
 from cvxspm.settings import CONFIDENCE, Settings
 from cvxspm.terms.components import Background
@@ -156,13 +156,38 @@ def transport(
     progress: Progress = silent,
     **keywords: Unpack[FitKeywords],
 ) -> TransportResult:
-    """2 pi T D and sigma / T, each with its bounds and with the interval of the draws.
+    """Bound 2 pi T D and sigma / T from a vector correlator, or kappa from an electric one.
 
-    Both assume that up to `low_omega` (default: 2 T), rho / omega has no structure narrower than
-    `narrowest` (default: 0.1 T). The table `heights` assumes more: a Lorentzian of each width, and
-    any positive spectrum above `rest_above`. The settings are those of `bounds`; the default grid
-    is `log`.
+    The bounds assume that below `low_omega`, rho / omega has nothing narrower than `narrowest`.
 
+    Parameters
+    ----------
+    correlator : Correlator or matrix of them
+        Renormalised, and periodic.
+    susceptibility : float, optional
+        chi = Ntau G_00, normalised as the correlator is. It is needed for D.
+    charges : float
+        C_em, the sum of the squared charges.
+    components : int
+        The number of spatial components that G is a sum of.
+    narrowest : float or str, optional
+        In lattice units, or text such as "30MeV". By default 0.1 T.
+    rest_above : float or str, optional
+        For the `heights` of a Lorentzian: above this frequency, rho is free but positive.
+    electric : bool
+        G is a colour-electric correlator, which gives kappa / T^3.
+    confidence : float
+    progress : callable, optional
+        Called as ``progress(stage, done, total)``.
+    **keywords
+        Those of `reconstruct`. `low_omega` is 2 T by default, and the `grid` is "log".
+
+    Returns
+    -------
+    TransportResult
+
+    Examples
+    --------
     >>> data = cvxspm.mock_correlator("above", nt=96, noise=1e-4)
     >>> list(cvxspm.transport(data, 2e-4, draws=0).tables["transport"]["quantity"])
     ['2 pi T D', 'sigma/T', 'weight']
@@ -220,7 +245,7 @@ def transport(
     if not rows[0]["determined"]:
         message = f"The data do not determine {rows[0]['quantity']}, and give only limits."
         found.append(replace(diagnostic("undetermined", message), severity="partial"))
-    return finished(summary | record(fit.whitened, chosen), tables, beside_bounds(found))
+    return build_result(summary | record(fit.whitened, chosen), tables, beside_bounds(found))
 
 
 def _factors(given: TransportOptions, settings: Settings, nt: float) -> dict[str, float]:

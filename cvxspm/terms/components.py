@@ -24,6 +24,12 @@ class Constant(Term):
     Its weight is added to G(tau), or to the integral of rho / (i omega_n - omega) at Matsubara
     frequencies. If `negative`, it is subtracted.
 
+    Parameters
+    ----------
+    negative : bool
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Constant()
     """
 
@@ -44,6 +50,13 @@ class Constant(Term):
 class Transport(Term):
     """Lorentzians in rho / omega, one for each width. A weight is its integral over omega > 0.
 
+    Parameters
+    ----------
+    widths : list of float
+        The half widths, in lattice units.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Transport(widths=[0.006, 0.012])
     """
 
@@ -71,6 +84,16 @@ class Transport(Term):
 class Tail(Term):
     """From `start` on, rho is a free multiple of omega^power, or of the curve `shape` if given.
 
+    Parameters
+    ----------
+    start : float or str
+        In lattice units, or text such as "3.1GeV".
+    power : float
+    shape : curve, optional
+        A number, a function of omega, a file of two columns, or "free:CHANNEL".
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Tail(start="20GeV", shape="free:vector")
     """
 
@@ -102,6 +125,15 @@ class Background(Term):
 
     In a profile it is the part of the rest whose form is known.
 
+    Parameters
+    ----------
+    shape : curve
+        A number, a function of omega, a file of two columns, or "free:CHANNEL".
+    stop : float or str, optional
+        In lattice units, or text such as "3.1GeV".
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Background("free:vector", stop="8GeV")
     """
 

@@ -24,6 +24,19 @@ from .space import Space, grouped
 class SumRule(Term):
     """The integral of omega^power rho over the range is `value`, exactly or within `error`.
 
+    Parameters
+    ----------
+    value : float
+        In lattice units.
+    power : float
+    error : float, optional
+        The standard error of `value`, which then counts as a measurement.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.SumRule(1.0, error=0.01)
     """
 
@@ -54,6 +67,13 @@ class SumRule(Term):
 class ZeroBelow(Term):
     """rho vanishes below `threshold`, apart from any components.
 
+    Parameters
+    ----------
+    threshold : float or str
+        In lattice units, or text such as "3.1GeV".
+
+    Examples
+    --------
     >>> term = cvxspm.terms.ZeroBelow("2GeV")
     """
 
@@ -67,6 +87,18 @@ class ZeroBelow(Term):
 class Envelope(RangedTerm):
     """The quantity lies above the curve `lower`, below the curve `upper`, or both.
 
+    Parameters
+    ----------
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+    lower, upper : curve, optional
+        A number, a function of omega, a file of two columns, or "free:CHANNEL".
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Envelope(upper=0.2, of="rho/omega^2", start=0.4)
     """
 
@@ -88,6 +120,17 @@ class Envelope(RangedTerm):
 class Monotonic(RangedTerm):
     """The quantity never falls over the range, or with `decreasing` never rises.
 
+    Parameters
+    ----------
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+    decreasing : bool
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Monotonic(of="rho/omega", stop=0.05, decreasing=True)
     """
 
@@ -102,6 +145,17 @@ class Monotonic(RangedTerm):
 class Convex(RangedTerm):
     """The quantity curves upward over the range, or with `concave` downward.
 
+    Parameters
+    ----------
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+    concave : bool
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Convex(start=0.4, stop=1.0)
     """
 

@@ -72,6 +72,14 @@ class Spectrum:
 class Custom(Term):
     """`function` is a callable, or the text `module:function` or `path/to/file.py:function`.
 
+    Parameters
+    ----------
+    function : callable or str
+        It gets a `Spectrum`, and returns CVXPY constraints, a convex penalty, or a list of
+        both.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Custom(lambda spectrum: [spectrum.rho_over_omega[0] <= 1e-3])
     """
 

@@ -24,6 +24,19 @@ class WeightedL1(RangedTerm):
     With `of="coefficients"`, it is strength * sum of weight_l abs(x_l), and `weight` is a number
     or a function of the mode index l = 0, 1, ...
 
+    Parameters
+    ----------
+    strength : float
+        The penalty is added to chi^2 / 2.
+    of : {"rho", "rho/omega", "rho/omega^2", "coefficients"}
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+    weight : curve
+        A number, a function of omega, a file of two columns, or "free:CHANNEL".
+
+    Examples
+    --------
     >>> term = cvxspm.terms.WeightedL1(1e3, weight=lambda omega: 1.0 * (omega < 0.1))
     """
 
@@ -51,6 +64,20 @@ class WeightedL1(RangedTerm):
 class Distance(RangedTerm):
     """strength / 2 * integral of weight (q - q_reference)^2. `reference` is a curve of rho.
 
+    Parameters
+    ----------
+    strength : float
+        The penalty is added to chi^2 / 2.
+    reference, weight : curve
+        A number, a function of omega, a file of two columns, or "free:CHANNEL".
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Distance(1e3, cvxspm.mock_spectrum("below", 96), start=0.5)
     """
 
@@ -75,6 +102,18 @@ class Distance(RangedTerm):
 class Ridge(RangedTerm):
     """strength / 2 * integral of q^2.
 
+    Parameters
+    ----------
+    strength : float
+        The penalty is added to chi^2 / 2.
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Ridge(10.0, of="rho/omega^2", start=0.1)
     """
 
@@ -90,6 +129,17 @@ class Ridge(RangedTerm):
 class ElasticNet(RangedTerm):
     """l1 * integral of abs(q), plus l2 / 2 * integral of q^2.
 
+    Parameters
+    ----------
+    l1, l2 : float
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.ElasticNet(l1=1.0, l2=10.0)
     """
 
@@ -109,6 +159,19 @@ class ElasticNet(RangedTerm):
 class Smoothness(RangedTerm):
     """strength / 2 * integral of the square of q's first or second derivative.
 
+    Parameters
+    ----------
+    strength : float
+        The penalty is added to chi^2 / 2.
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+    order : {1, 2}
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Smoothness(1.0, order=2, start=0.4)
     """
 
@@ -127,6 +190,18 @@ class Smoothness(RangedTerm):
 class TotalVariation(RangedTerm):
     """strength * integral of abs(dq / d omega).
 
+    Parameters
+    ----------
+    strength : float
+        The penalty is added to chi^2 / 2.
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.TotalVariation(1.0, of="rho/omega^2", start=0.4)
     """
 
@@ -141,6 +216,20 @@ class TotalVariation(RangedTerm):
 class Entropy(RangedTerm):
     """strength * integral of q log(q / m) - q + m. `default_model` is the curve m, of q itself.
 
+    Parameters
+    ----------
+    strength : float
+        The penalty is added to chi^2 / 2.
+    default_model : curve
+        A number, a function of omega, a file of two columns, or "free:CHANNEL".
+    of : {"rho", "rho/omega", "rho/omega^2"}
+        The quantity q.
+    start, stop : float or str, optional
+        The range of omega, in lattice units or as text such as "3GeV". By default all of
+        it.
+
+    Examples
+    --------
     >>> term = cvxspm.terms.Entropy(1.0, default_model=0.1, of="rho/omega^2", start=0.1)
     """
 

@@ -35,9 +35,9 @@ from cvxspm.inference.states import Tower, tower_of_matrix, towers_of_correlator
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.model.misfit import DO_NOT_USE
-from cvxspm.model.whitened_data import NO_FIT
+from cvxspm.model.whitened_data import NO_FIT, POOR_FIT
 from cvxspm.readers.reading import as_data
-from cvxspm.settings import CONFIDENCE, Settings
+from cvxspm.settings import CONFIDENCE, Settings, refuse_those_of_the_ir_curve
 from cvxspm.solvers import backends_for, refuse_contradictions, solver_for
 
 from .preparation import data_diagnostics, prepare
@@ -47,8 +47,8 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
-# A spectrum at this share of a fit's usual lambda fits as well as the constraints let any.
-_SMALL_LAMBDA = 0.01
+# Lambda is lowered by these factors until a spectrum under the constraints fits, if any does.
+_SMALLER_LAMBDAS = (1e-2, 1e-4, 1e-6)
 
 
 class NoDraws(InputError):
@@ -93,9 +93,9 @@ class Model:
         As `cvxspm.read` returns them.
     **keywords
         Those of `reconstruct`. The usual ones are `tau_min`, `tau_max`, `kernel`, `oscillating`,
-        `covariance`, `bin_size`, `omega_min`, `omega_max` and `inverse_spacing`. Any `terms` hold
-        in every analysis, and the grid is adapted to them. Others, such as `seed` or `solver`,
-        become the defaults of the methods.
+        `covariance`, `bin_size`, `omega_min`, `omega_max` and `inverse_spacing`. Constraints among
+        the `terms` apply to `problem`, `ir_curve`, `draws`, `bounds` and `profile`, and penalties
+        only to the first two. Other keywords, such as `seed`, become the methods' defaults.
 
     Attributes
     ----------
@@ -255,6 +255,10 @@ class Model:
             Called as ``progress(stage, done, total)``.
         **keywords
             Those of `problem`; `solver` and `method`; and `errors`, `refits`, `seed` and `jobs`.
+
+        Returns
+        -------
+        IrFit
         """
         model = self._changed(keywords)
         settings, problem = model._settings, model._problem
@@ -289,11 +293,17 @@ class Model:
         seed : int, optional
         progress : callable, optional
 
+        Returns
+        -------
+        Band
+
         Raises
         ------
         InputError
             If no positive spectrum fits the data, or the draws cannot meet the constraints.
         """
+        if count == 0:
+            raise InputError("`count` is 0. Give at least 1, and 39 or more for a 95 % band.")
         given = {"draws": count, "seed": seed}
         model = self._changed({name: value for name, value in given.items() if value is not None})
         settings = model._settings
@@ -303,7 +313,7 @@ class Model:
         if (key := ("draws", count, options.seed)) in self._found:
             return self._found[key]
         self._require_a_fit()
-        # --solver speaks of the IR curve, wherever there is one.
+        # `solver` applies to the draws only for a matrix, which has no IR curve.
         backend = backends_for(None if self._whitened.has_ir_curve else settings.problem.solver)[0]
         expansion, feasible = self._expansion, self._feasible()
         draws = run_draws(expansion, feasible, count, options.seed, progress, backend, options.jobs)
@@ -321,14 +331,18 @@ class Model:
     ) -> list[State]:
         """The energies and weights of the lowest states, if those are stable.
 
-        Each is a line, below a rest that is free but positive. Terms play no part. A matrix finds
-        its states in its draws, and so makes those first.
+        Each state is modelled as a delta function. Above a gap, rho may be any positive function.
+        For a single correlator, constraints are ignored. A matrix finds its states in its draws,
+        and takes none as stable if there are constraints.
 
         Parameters
         ----------
         gap : float, optional
-            The rest begins at this multiple of a state's energy. By default it begins a third of
-            the way to the highest energy that the next state could have.
+            The rest of the spectrum begins at this multiple of a state's energy E0. The data give
+            an upper limit E1 on the next state's energy, and by default the rest begins at
+            E0 + (E1 - E0) / 3, within a ratio of 1.02 to 2. Above a further state, it begins after
+            half the last level spacing. Near or below zero energy, as in NRQCD, the ratio is
+            measured from below the range of frequencies; see each state's `rest_above`.
         partner : bool
             Give those of the oscillating or backward partner.
         progress : callable, optional
@@ -336,7 +350,8 @@ class Model:
         Returns
         -------
         list of State
-            From the lowest up, as far as the data fix them. It is empty if they reject a line.
+            From the lowest up, as far as the data fix them. It is empty if the data exclude a
+            delta function.
 
         Raises
         ------
@@ -371,7 +386,8 @@ class Model:
         confidence : float
             The probability that all the bounds hold.
         held_out : bool
-            Give bounds that hold with fewer samples than times. Each pair then holds on its own.
+            Use held-out samples, so that the bounds are valid with fewer samples than times. The
+            confidence then applies to each interval separately.
         progress : callable, optional
 
         Returns
@@ -381,9 +397,7 @@ class Model:
         """
         settings, confidence = self._settings, CONFIDENCE.checked("confidence", confidence)
         if not (wanted := settings.functionals(functionals)):
-            raise InputError(
-                "Nothing to bound. Give a functional, such as --gaussian CENTRE,WIDTH."
-            )
+            raise InputError("Nothing to bound. Give a functional, such as a gaussian or a window.")
         require_noise(settings)
         if held_out and not self._whitened.positive:
             raise InputError(
@@ -412,7 +426,7 @@ class Model:
         ----------
         feature : str or callable
             "line", "gaussian", "breit-wigner", "transport", or a function of omega and of its
-            parameters. The first three have a `position`, and the last three a `width`.
+            parameters. A line has a `position`, a transport peak a `width`, and the others both.
         scan : dict
             For each parameter: (first, last, count), an array of values, or one value to hold.
         rest_above, rest_below : float or str
@@ -421,6 +435,11 @@ class Model:
             Hold the feature's weight at this value.
         confidence : float
         progress : callable, optional
+
+        Returns
+        -------
+        FeatureProfile
+            Its `parameters` are estimates.
         """
         settings, confidence = self._settings, CONFIDENCE.checked("confidence", confidence)
         scale = settings.scale.inverse_spacing
@@ -464,7 +483,7 @@ class Model:
         return self._found["expansion"]
 
     def _expand_matrix(self, whitened: Any) -> Expansion:
-        self._settings.refuse_those_of_the_ir_curve()
+        refuse_those_of_the_ir_curve(self._settings)
         structure = (expansion := plain_expansion(whitened)).structure
         for name in names_of_penalties(structure.rows, structure.declared):
             raise InputError(
@@ -497,9 +516,11 @@ class Model:
             try:
                 if not (solution := solver.solve(problem)).optimal:
                     refuse_contradictions(free.structure)
-                chi2 = free.chi2(
-                    solver.solve(replace(problem, lam=_SMALL_LAMBDA * problem.lam), solution)
-                )
+                chi2 = free.chi2(solution)
+                for share in _SMALLER_LAMBDAS:
+                    if whitened.fit_test.exceeds(chi2, POOR_FIT):
+                        solution = solver.solve(replace(problem, lam=share * problem.lam), solution)
+                        chi2 = min(chi2, free.chi2(solution))
             except SolverError as error:
                 refuse_contradictions(free.structure)
                 raise NoDraws(f"There is no band, since a first fit failed ({error}).") from error
@@ -510,7 +531,7 @@ class Model:
             raise NoDraws(
                 f"There is no band, since no positive spectrum fits under the terms "
                 f"{listing(term._name for term in whitened.terms)}: {found}. Loosen them."
-                + " They speak of the entry --element."
+                + " They apply to the matrix element that --element chooses."
                 * (not whitened.has_ir_curve)
             )
         return solution.r
@@ -542,8 +563,8 @@ class Model:
     def _require_states(self, remedy: str) -> None:
         if not may_have_states(self._whitened):
             raise InputError(
-                f"{self._whitened.data.name}: stable states need a positive spectrum with one "
-                f"side, and errors or at least {FEWEST_SAMPLES} samples. {remedy}"
+                f"{self._whitened.data.name}: stable states need a positive, one-sided "
+                f"spectrum, and errors or at least {FEWEST_SAMPLES} samples. {remedy}"
             )
 
     def _require_a_fit(self, *codes: str) -> None:

@@ -19,7 +19,7 @@ from cvxspm.inference.curves import Curve, observables_of
 from cvxspm.inference.resampling import Resamples, Scatter
 from cvxspm.model.whitened_data import POOR_FIT
 from cvxspm.results.curves import OwnResult
-from cvxspm.results.result import finished
+from cvxspm.results.result import build_result
 from cvxspm.terms.custom import Spectrum
 from cvxspm.terms.space import QUANTITIES
 
@@ -50,9 +50,9 @@ class SpectrumVariable(Spectrum):
     coefficients : cvxpy.Expression
         The IR coefficients, whose L1 norm the paper penalises.
     positive : list of cvxpy.Constraint
-        rho >= 0; or for a matrix, that it is positive semidefinite. The last is a cone that always
-        holds. It makes CVXPY choose Clarabel, where its default, OSQP, would stop per cents short
-        of the optimum. Leave it out to use a solver that has no cones.
+        rho >= 0; or for a matrix, that it is positive semidefinite. For a single correlator, the
+        last constraint is a redundant cone. It makes CVXPY choose Clarabel, since OSQP with its
+        default settings stops far from the optimum. Drop it to use a solver that has no cones.
 
     Examples
     --------
@@ -191,7 +191,7 @@ class SpectrumVariable(Spectrum):
         }
         tables = {"spectrum": spectrum_table(model, curve), "correlator": correlator_table(curve)}
         found = [*model.diagnostics, *_diagnostics(curve, status)]
-        return finished(summary | record(whitened, model._settings), tables, found)
+        return build_result(summary | record(whitened, model._settings), tables, found)
 
     def _solution(self) -> Solution:
         unknowns = self._amplitudes.value @ self._expansion.whitened.entries.chosen

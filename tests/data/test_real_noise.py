@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal, stats
-from support import whitened_of
+from support import refused, whitened_of
 
 import cvxspm
-from cvxspm import Correlator, InputError
+from cvxspm import Correlator
 from cvxspm.data.covariance import law_of, whiten
 from cvxspm.data.independent import as_independent
 from cvxspm.functionals import window
@@ -86,7 +86,7 @@ def test_an_object_of_pyerrors_keeps_its_errors(analysis, bin_size):
     np.testing.assert_allclose(read.errors, errors)
     fitted = whitened_of(read, kernel="exp", bin_size=bin_size)
     assert np.mean(fitted.sigma / errors) == pytest.approx(1, abs=0.05)
-    assert fitted.misfit is None
+    assert fitted.fit_test.misfit is None
 
 
 def test_errors_of_pyerrors_that_miss_the_slow_mode_get_a_warning():
@@ -119,7 +119,7 @@ def test_a_covariance_without_its_count_still_gives_a_region_that_holds(count):
 
 
 def test_samples_take_no_count():
-    with pytest.raises(InputError, match="Drop --sample-count"):
+    with refused("Drop --sample-count"):
         cvxspm.read(with_slow_mode(0).samples, sample_count=50)
 
 
@@ -185,4 +185,4 @@ def test_a_time_that_the_others_fix_is_left_out(form):
     assert list(fitted.data.tau) == list(data.tau[:-1])
     assert "fix G(10) exactly" in fitted.data.notes[0]
     assert (fitted.whitening.description == "full") == (form != "few samples")
-    assert fitted.misfit is None
+    assert fitted.fit_test.misfit is None

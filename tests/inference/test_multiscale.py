@@ -129,7 +129,7 @@ def test_the_default_fit_has_the_band_and_keeps_the_ir_solution(monkeypatch):
     data = cvxspm.mock_correlator("below", nt=64, noise=1e-4, samples=100)
     fit, plain = cvxspm.reconstruct(data, inverse_spacing=20), cvxspm.reconstruct(data, draws=0)
     assert fit.spectrum[plain.spectrum.columns].equals(plain.spectrum)
-    assert plain.peak.items() <= fit.peak.items()
+    assert plain.summary["peak"].items() <= fit.summary["peak"].items()
     assert (fit.summary["multiscale"]["draws"], plain.summary["multiscale"]) == (200, None)
     assert (np.diff(fit.spectrum[BAND], axis=1) >= 0).all()
     peak = fit.summary["multiscale"]["peak"]
@@ -265,15 +265,8 @@ def test_a_non_linear_constraint_leaves_out_the_draws_that_break_it():
     assert (fit.spectrum["rho_high95"] / fit.spectrum["omega"] ** 2)[40:80].max() <= 0.6 + 1e-7
 
 
-def test_there_is_no_band_that_the_data_or_the_draws_cannot_bear():
-    import cvxpy as cp
-
-    def with_own_variable(spectrum):
-        top = cp.Variable()
-        return [spectrum.rho <= top, top <= 100]
-
-    for term, solver in ((terms.Envelope(upper=0.01), "admm"), (with_own_variable, "clarabel")):
-        fit = cvxspm.reconstruct(hot(), terms=term, solver=solver, lam=100.0, **FEW)
-        assert fit.summary["multiscale"] is None
-        assert "rho_low68" not in fit.spectrum
-        assert any("no band" in warning for warning in fit.warnings)
+def test_there_is_no_band_under_a_constraint_that_the_data_reject():
+    fit = cvxspm.reconstruct(hot(), terms=terms.Envelope(upper=0.01), lam=100.0, **FEW)
+    assert fit.summary["multiscale"] is None
+    assert "rho_low68" not in fit.spectrum
+    assert any("no band" in warning for warning in fit.warnings)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import QUICK, hot, whitened_of
+from support import QUICK, hot, refused, whitened_of
 
 import cvxspm
 from cvxspm import Correlator, InputError, functionals
@@ -98,7 +98,7 @@ def test_the_noise_can_be_stated(tmp_path, command):
         result = cvxspm.load(tmp_path / "b")
         np.testing.assert_allclose(result.tables["correlator"]["G_error"], errors)
         assert result.summary["peak"]["error"] > 0
-    with pytest.raises(InputError, match="would ignore --relative-noise"):
+    with refused("would ignore --relative-noise"):
         cvxspm.reconstruct(
             cvxspm.read(tmp_path / "g.txt", nt=64, relative_noise=0.1), covariance="none"
         )

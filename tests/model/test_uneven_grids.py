@@ -5,7 +5,7 @@ from functools import cache
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import distance, hot
+from support import distance, hot, refused
 
 import cvxspm
 from cvxspm import functionals, terms
@@ -167,7 +167,7 @@ def test_a_logarithmic_grid_from_a_positive_frequency():
     ],
 )
 def test_what_cannot_be_is_refused(settings, message):
-    with pytest.raises(cvxspm.InputError, match=message):
+    with refused(message):
         cvxspm.reconstruct(HOT, **settings)
 
 

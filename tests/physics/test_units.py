@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import QUICK, distance, hot
+from support import QUICK, distance, hot, refused
 
 import cvxspm
-from cvxspm import InputError, functionals, terms
+from cvxspm import functionals, terms
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 GAMMA = np.array([*(np.kron(_PAULI[1], sigma) for sigma in _PAULI), np.kron(_PAULI[2], np.eye(2))])
@@ -104,7 +104,7 @@ def test_frequencies_in_gev_are_those_in_lattice_units(scale):
             physical.tables["bounds"][column], plain.tables["bounds"][column], rtol=2e-3, atol=1e-9
         )
     assert physical.summary["scale"]["temperature_mev"] == pytest.approx(164.44, rel=1e-3)
-    assert "T = 164.4 MeV" in str(physical)
+    assert "T = 164.4 MeV" in physical.details()
 
 
 @pytest.mark.parametrize(("convention", "factor"), [("pi", np.pi), ("2pi", 2 * np.pi)])
@@ -130,5 +130,5 @@ def test_a_convention_scales_rho_and_what_speaks_of_it(convention, factor):
     ],
 )
 def test_what_has_no_meaning_is_refused(settings, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         cvxspm.reconstruct(hot(), **QUICK | settings)

@@ -4,6 +4,7 @@ import numpy as np
 import pyerrors
 import pytest
 import rdata
+from support import refused
 
 import cvxspm
 from cvxspm import InputError
@@ -29,7 +30,7 @@ def write_milc(path, samples, sources, jobs):
 def test_milc_sources_that_move_are_not_averaged_by_guess(tmp_path, count, step):
     samples = periodic(0.4, 16, count, 0.02, 1)
     path = write_milc(tmp_path / "corr", samples, step * np.arange(count) % 16, [7] * count)
-    with pytest.raises(InputError, match="--resampled raw"):
+    with refused("--resampled raw"):
         cvxspm.read(path)
     np.testing.assert_array_equal(cvxspm.read(path, resampled="raw").samples, samples)
 
@@ -71,7 +72,7 @@ def test_the_numbered_entries_of_a_matrix_of_hadron(tmp_path, size):
     entries = np.hstack([factor * samples for factor in np.outer(overlaps, overlaps).flat])
     cf = {"cf": entries, "Time": np.array([16.0]), "nrObs": np.array([size**2.0])}
     rdata.write_rda(path := tmp_path / "a.RData", {"pion": cf})
-    with pytest.raises(InputError, match=r"--matrix --key 'pion/\*'"):
+    with refused(r"--matrix --key 'pion/\*'"):
         cvxspm.read(path)
     matrix = cvxspm.read(path, matrix=True, key="pion/*")
     np.testing.assert_allclose(matrix.entries[1, size - 1].samples, 2 * size * samples)

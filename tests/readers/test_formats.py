@@ -7,6 +7,7 @@ import pandas as pd
 import pyerrors
 import pytest
 from scipy import stats
+from support import refused
 
 import cvxspm
 from cvxspm import InputError
@@ -75,7 +76,7 @@ def test_one_file_for_each_configuration(tmp_path):
     paths = sorted(tmp_path.iterdir())
     assert_reads(paths, where=["pz=0", "mumu=1"])
     assert_reads(paths, (VALUES + OTHER) / 2, where=["PZ=0", "mumu=1", "mumu=2"])
-    with pytest.raises(InputError, match=r"several channels \(mumu takes 1, 2\).*--where"):
+    with refused(r"several channels \(mumu takes 1, 2\).*--where"):
         cvxspm.read(paths, where={"pz": 0})
 
 
@@ -123,7 +124,7 @@ def test_jackknife_means_are_never_taken_for_samples(tmp_path):
             assert_reads(tmp_path / name, means, **options).errors, stats.sem(VALUES)
         )
     for name in ("bare.txt", "rows.txt"):
-        with pytest.raises(InputError, match="--resampled jackknife"):
+        with refused("--resampled jackknife"):
             cvxspm.read(tmp_path / name, nt=8)
 
 
@@ -188,7 +189,7 @@ def test_pyerrors(tmp_path, replicas):
     assert_reads(written(tmp_path, [pyerrors.Corr(other), np.array(one)]), key="1")
     matrix = pyerrors.Corr([np.array([[b, a], [b, b]]) for a, b in zip(one, other, strict=True)])
     assert_reads(written(tmp_path, matrix), element=(0, 1))
-    with pytest.raises(InputError, match=r"2 x 2 array.*--element 0,0"):
+    with refused(r"2 x 2 array.*--element 0,0"):
         cvxspm.read(written(tmp_path, matrix))
 
 

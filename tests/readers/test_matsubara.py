@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import FIXTURES, public
+from support import FIXTURES, public, refused
 
 import cvxspm
 from cvxspm import InputError, functionals
@@ -183,7 +183,7 @@ def test_public_files_agree_within_their_bands(in_time, in_frequency):
     ],
 )
 def test_contradictions_are_refused(reading, settings, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         cvxspm.reconstruct(
             cvxspm.read(FIXTURES / "cases/matsubara.dat", matsubara=True, **reading), **settings
         )

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import openpyxl
 import pytest
-from support import FIXTURES, public
+from support import FIXTURES, public, refused
 
 import cvxspm
 from cvxspm import InputError
@@ -94,7 +94,7 @@ def test_a_title_may_hold_a_number(tmp_path):
 )
 def test_other_codes_are_named_with_the_way_out(name, content, words, tmp_path):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(InputError, match=words):
+    with refused(words):
         cvxspm.read(tmp_path / name)
 
 
@@ -151,5 +151,5 @@ def test_the_empty_cells_of_a_workbook_count_toward_the_limit(tmp_path, monkeypa
 def test_times_can_be_read_backward():
     data = cvxspm.read([[9.0, 5, 3, 2, 4, 7], [9.1, 5.1, 3.1, 2.1, 4.1, 7.1]], nt=6, backward=True)
     assert (list(data.tau), list(data.samples[0])) == ([1, 2, 3, 4, 5], [7, 4, 2, 3, 5])
-    with pytest.raises(InputError, match="--backward needs the period"):
+    with refused("--backward needs the period"):
         cvxspm.read([9.0, 5, 3, 2], backward=True)

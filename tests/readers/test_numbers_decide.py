@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
+from support import refused
 
 import cvxspm
 from cvxspm import InputError
@@ -202,7 +203,7 @@ def test_keys_as_gvar_reads_them(tmp_path, keys, form):
     (tmp_path / "set.data").write_text("\n".join(["# a remark", *lines, ""]))
     theirs = gvar.dataset.Dataset(str(tmp_path / "set.data"))
     if len(keys) > 1:
-        with pytest.raises(InputError, match="Choose with --key"):
+        with refused("Choose with --key"):
             cvxspm.read(tmp_path / "set.data")
     for key in keys:
         ours = cvxspm.read(tmp_path / "set.data", key=key if len(keys) > 1 else ())

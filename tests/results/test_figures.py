@@ -51,7 +51,9 @@ def texts_of(figure):
 
 @pytest.mark.parametrize("name", KINDS)
 def test_no_text_collides_or_leaves_the_figure(name, example):
-    for view in [{}] + [{"spectrum_only": True}] * bool(example(name)._content().spectra()):
+    for view in [{"verbose": True}] + [{}, {"spectrum_only": True}] * bool(
+        example(name)._spectra()
+    ):
         figure = example(name).plot(**view)
         texts, page = texts_of(figure), figure.bbox.padded(1)
         assert len(texts) > 8
@@ -181,7 +183,7 @@ def test_bounds_name_a_window_by_its_ends_and_speak_gev(example):
         "transport 0..1 GeV",
     ]
     assert band.child_axes[0].get_xlabel() == "ω (GeV)"
-    assert re.search(r"window +0\.1\.\.0\.2 +2\.\.4 ", str(result))
+    assert "window 0.1..0.2 (2..4 GeV)" in str(result)
     row = result.tables["bounds"].iloc[5]
     assert list(row[["start", "stop", "start_gev", "stop_gev"]]) == pytest.approx([0.1, 0.2, 2, 4])
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import FIXTURES, QUICK, distance, hot
+from support import FIXTURES, QUICK, distance, hot, refused
 
 import cvxspm
 from cvxspm import InputError
@@ -36,7 +36,7 @@ def test_a_folder_loads_back_exactly(result, tmp_path):
 def test_nothing_is_replaced_unasked(result, tmp_path):
     out = tmp_path / "out"
     result.save(out)
-    with pytest.raises(InputError, match="--overwrite"):
+    with refused("--overwrite"):
         result.save(out)
     result.save(out, overwrite=True)
     (out / "notes.txt").write_text("mine")

@@ -22,7 +22,9 @@ def test_decorrelated_residuals_add_up_to_chi2_and_show_no_waves(eta_s):
     summary = eta_s.summary
     assert (drawn**2).mean() == pytest.approx(summary["chi2"] / summary["chi2_expected"])
     assert abs(drawn.autocorr()) < 0.3 < 0.6 < plain.autocorr()
-    (axes,) = (one for one in eta_s.plot().axes if one.get_ylabel() == "decorrelated residual")
+    (axes,) = (
+        one for one in eta_s.plot(verbose=True).axes if one.get_ylabel() == "decorrelated residual"
+    )
     assert axes.lines[0].get_ydata() == pytest.approx(drawn.to_numpy())
 
 

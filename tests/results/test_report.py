@@ -105,7 +105,7 @@ def test_a_notebook_shows_the_verdict_the_summary_and_the_figure(codes, verdict,
     cell = result_from(result.summary | changes, result.tables)._repr_html_()
     is_trusted = "Do not use" not in cell
     assert ("to quote" in cell) == is_trusted
-    first_line = "to quote" if is_trusted else "chi^2"
+    first_line = "to quote" if is_trusted else "DO NOT USE"
     assert cell.index(verdict) < cell.index(first_line) < cell.index("data:image/png")
 
 

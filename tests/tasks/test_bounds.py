@@ -92,7 +92,7 @@ def test_the_fit_test_and_the_bounds_do_not_depend_on_the_grid():
     data, energies, _ = lines_between_grid_points(0, 1e-6)
     coarse, fine = (whitened_of(data, omega_points=points) for points in (101, 8001))
     assert coarse.floor.chi2 > 1e4
-    assert coarse.misfit is None
+    assert coarse.fit_test.misfit is None
     assert coarse.best_fit.chi2 == pytest.approx(fine.best_fit.proven, rel=1e-4)
     [window] = functionals.window(0.6 * energies[0], 1.3 * energies[0])
     one, other = (Region(whitened, 0.95).bounds(window) for whitened in (coarse, fine))

@@ -18,7 +18,7 @@ def cold(**recipe):
 
 
 def legend_of(result):
-    figure = result.plot()
+    figure = result.plot(verbose=True)
     legend = figure.axes[0].get_legend() or figure.legends[0]
     return {text.get_text() for text in legend.get_texts()}
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import QUICK, distance, hot, public
+from support import QUICK, distance, hot, public, refused
 from threadpoolctl import threadpool_limits
 
 import cvxspm
-from cvxspm import Correlator, InputError
+from cvxspm import Correlator
 
 MOCKS = st.builds(
     cvxspm.mock_correlator,
@@ -260,5 +260,5 @@ def test_closure_shows_the_bias_that_real_ensembles_have():
     ],
 )
 def test_impossible_settings(keywords, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         cvxspm.reconstruct(hot(), **{"omega_points": 101} | keywords)

@@ -3,10 +3,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import whitened_of
+from support import refused, whitened_of
 
 import cvxspm
-from cvxspm import InputError, terms
+from cvxspm import terms
 from cvxspm.inference.thermal.heated import HeatedState
 from cvxspm.inference.thermal.pair import Pair
 
@@ -152,5 +152,5 @@ def test_chi2_is_that_of_a_direct_transcription(shift, width, solver):
     ],
 )
 def test_contradictions_are_refused(cold, given, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         cvxspm.thermal(cold, data_of(16), **SMALL | given)

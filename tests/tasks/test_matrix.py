@@ -3,10 +3,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import public
+from support import public, refused
 
 import cvxspm
-from cvxspm import InputError, functionals, terms
+from cvxspm import functionals, terms
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.covariance import ScaledF, whiten_entries
 
@@ -310,12 +310,12 @@ def test_the_j_psi():
     ],
 )
 def test_contradictions_are_refused(samples, settings, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         cvxspm.reconstruct(cvxspm.read(samples, matrix=True), **SMALL | settings)
 
 
 def test_a_lopsided_matrix_gets_a_warning_and_maximum_entropy_refuses_a_matrix():
     matrix = cvxspm.read(samples_of() * [[1, 1.2], [0.8, 1]], matrix=True)
     assert "not symmetric" in matrix.entries[0, 0].notes[0]
-    with pytest.raises(InputError, match="--element"):
+    with refused("--element"):
         cvxspm.compare(matrix)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import integrate
-from support import public
+from support import public, refused
 
 import cvxspm
-from cvxspm import InputError, functionals
+from cvxspm import functionals
 
 SMALL = {"omega_points": 801, "lambda_points": 10, "draws": 0}
 TAU = np.arange(1, 25)
@@ -58,7 +58,7 @@ def test_a_mu_of_a_narrow_state_is_the_dispersion_integral():
 
 
 def test_a_mu_needs_the_scale():
-    with pytest.raises(InputError, match="--inverse-spacing"):
+    with refused("--inverse-spacing"):
         rows_for(np.exp(-0.4 * TAU), functionals.a_mu())
 
 

@@ -151,7 +151,7 @@ def test_objects_of_one_class_get_a_row_each():
         (lambda problem: 1 / 0, {}, SolverError, "raised ZeroDivisionError"),
         ("absent:solver", {}, InputError, "cannot be loaded"),
         ("math:pi", {}, InputError, "a function of the problem"),
-        (3, {}, InputError, "--solver is 3"),
+        (3, {}, InputError, "`solver` is 3"),
         (from_arrays_alone, {"method": "mem"}, InputError, "Maximum entropy takes"),
         (from_arrays_alone, {"terms": lambda s: cp.norm2(s.rho)}, InputError, "in CVXPY only"),
     ],

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-from support import public, whitened_of
+from support import public, refused, whitened_of
 
 import cvxspm
-from cvxspm import InputError, terms
+from cvxspm import terms
 from cvxspm.inference.stated.fit import FeatureColumns
 from cvxspm.physics.features import FEATURES
 
@@ -290,7 +290,7 @@ def test_other_units_change_nothing():
     ],
 )
 def test_bad_input_is_refused(wrong, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         cvxspm.profile(tower(), **LINE | wrong)
 
 

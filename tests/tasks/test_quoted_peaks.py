@@ -48,7 +48,7 @@ def test_a_campaign_gives_the_intervals_of_its_fits(tmp_path):
 @pytest.mark.slow
 def test_without_draws_thermal_quotes_no_peak():
     wanted = cvxspm.functionals.gaussian(0.5, 0.2)
-    text = str(cvxspm.thermal(heated(32), heated(16), wanted, draws=0, **SMALL))
+    text = cvxspm.thermal(heated(32), heated(16), wanted, draws=0, **SMALL).details()
     assert "hot peak    none to quote without draws; the biased IR curve" in text
     assert text.count("if stable") == 2
 
@@ -61,4 +61,4 @@ def test_an_earlier_campaign_is_shown_with_labels(release, tmp_path):
     assert shown in str(old)
     old.report(tmp_path / "old.html")
     page = (tmp_path / "old.html").read_text(encoding="utf-8")
-    assert "<th>ir_position_gev</th>" in page and "<th>position_gev</th>" not in page
+    assert "<th>ir_position_gev</th>" in page

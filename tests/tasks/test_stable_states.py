@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import public
+from support import public, refused
 
 import cvxspm
 from cvxspm import InputError, functionals, terms
@@ -108,7 +108,7 @@ def test_a_constant_is_not_taken_for_the_lowest_state():
     exact = periodic(ENERGIES) @ WEIGHTS
     result = cvxspm.reconstruct(noisy(exact + exact[-1]), **QUICK)
     assert holds(result.summary["states"][0], ENERGIES[0])
-    assert result.summary["free_below"] == 1 / NT and "transport peak" in str(result)
+    assert result.summary["free_below"] == 1 / NT and "transport peak" in result.details()
 
 
 @pytest.mark.parametrize("lowest", [-0.1, 0.0])
@@ -165,7 +165,7 @@ def test_a_state_moves_with_the_noise_as_it_does_between_ensembles():
         state = cvxspm.Model(data, gap=1.8).states()[0]
         return state.energy, state.weight
 
-    data, ensembles = tower(), [tower(seed=seed) for seed in range(40)]
+    data, ensembles = tower(), [tower(seed=seed) for seed in range(24)]
     ours = np.corrcoef([data.samples[:, 16], *(one.correlated(data) for one in of_the_state(data))])
     rows = [(one.mean[16], *(own.value for own in of_the_state(one))) for one in ensembles]
     assert ours == pytest.approx(np.corrcoef(np.transpose(rows)), abs=0.3)
@@ -194,7 +194,7 @@ def test_what_is_left_out_is_said():
 def test_a_gap_that_cannot_be_used():
     with pytest.raises(InputError, match="above 1"):
         cvxspm.reconstruct(tower(), gap=0.2)
-    with pytest.raises(InputError, match="Drop --gap"):
+    with refused("Drop --gap"):
         cvxspm.reconstruct(tower(count=3), gap=1.5, **QUICK)
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import whitened_of
+from support import refused, whitened_of
 
 import cvxspm
-from cvxspm import InputError, functionals, terms
+from cvxspm import functionals, terms
 from cvxspm.data.covariance import ScaledF, chance_of_sum
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.physics.mocks import exact_correlator, transport_peak
@@ -72,7 +72,7 @@ def test_a_melted_peak():
         < change.sum()
         < result.summary["peak_weight"]["upper"]
     )
-    assert "not by a transport contribution" in " ".join(str(result).split())
+    assert "not by transport alone" in " ".join(str(result).split())
 
 
 def test_a_zero_mode_drops_out_of_two_ratios_and_of_one_p_value():
@@ -169,7 +169,7 @@ def test_the_command_and_a_series(command, tmp_path):
     ],
 )
 def test_contradictions_are_refused(hot, settings, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         cvxspm.thermal(COLD, hot, **SMALL | settings)
 
 

@@ -32,7 +32,7 @@ def test_a_narrow_peak_gives_only_a_limit():
         assert row["lower"] < row["low95"] < truth < row["high95"] < row["upper"]
         assert not row["determined"]
     assert f"not determined by these data. It is below {rows.loc['2 pi T D', 'upper']:.3g}" in text
-    assert "narrower than 0.00313 (0.1 T)" in text
+    assert "narrower than 0.00313 (0.1 T;" in text
 
 
 @pytest.mark.slow
@@ -91,7 +91,7 @@ def test_a_known_continuum_fixes_the_height_at_each_width():
     assert 0.4 < rows["low"][2] < 0.5 < rows["high"][2] < 0.6
     assert rows["low"][1] > 0.6
     assert result.summary["lorentzian"]["rest_above"] == 16 / NT
-    assert "half width 2 T: sigma/T 0." in str(result)
+    assert "half width 2 T: sigma/T 0." in result.details()
     refused = _with_known_continuum(rho, np.sqrt, 16, components=1)
     assert "heights" not in refused.tables and "nothing fits" in " ".join(str(refused).split())
 

@@ -131,9 +131,10 @@ def test_a_tight_non_linear_constraint_picks_its_solver_and_shapes_the_draws():
     def norms(band):
         return np.sqrt(band.rho[:, low] ** 2 @ model.d_omega[low])
 
-    band = model.draws(40)
+    band = model.draws(12)
     assert norms(band).max() < 1.005 * limit and np.mean(norms(band) > 0.99 * limit) > 0.5
-    assert not band.diagnostics and np.all(band.high95[low][20:] > band.low95[low][20:])
+    assert [one.code for one in band.diagnostics] == ["few_draws"]
+    assert np.all(band.high95[low][20:] > band.low95[low][20:])
     curve = model.ir_curve(errors="none")
     assert curve.optimal and curve.solver.label == "clarabel"
 

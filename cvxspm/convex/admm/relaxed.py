@@ -167,7 +167,7 @@ class GridSystem:
 #     f(z) = chi^2(V^T r, e) / 2 + gamma (|r|^2 - |V^T r|^2) / 2 + squared terms
 #     rows:  V^T r,  r,  e,  and those of the terms
 #
-# `relaxed.py` solves its linear step.
+# `GridSystem` solves its linear step.
 
 
 class GridSplitting:

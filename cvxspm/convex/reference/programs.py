@@ -8,10 +8,12 @@ or more, and the data fix the first coefficients to as many digits. So the back 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from cvxspm.common.arrays import Array
 from cvxspm.convex.check import Certificate, Solution, judge, judge_with_zeros
@@ -182,7 +184,6 @@ class ScaledProgram:
         self.structure, scale = structure, structure.scale
         self._evaluators = [Evaluator(term, structure) for term in structure.declared]
         self._per_unit = cp.Parameter(nonneg=True, name="per_unit")
-        self._least = _lower_limits(structure)
 
         # Up to the terms, x, r and e are in units of the scale.
         x, e = cp.Variable(len(structure.s)), None
@@ -265,7 +266,9 @@ class ScaledProgram:
         nu = tuple(self._multipliers_of(rows, r, e) for rows in structure.rows)
         if structure.positivity == "relaxed":
             projection, positive = map(self._multipliers, self._constraints)
-            return Point(np.maximum(r, self._least), positive / self._lengths, e, nu, -projection)
+            return Point(
+                _within_limits(structure, r, e), positive / self._lengths, e, nu, -projection
+            )
         mu = np.zeros(len(r))
         if structure.positivity == "strict":
             mu = self._multipliers(self._constraints[0]) / self._lengths
@@ -282,18 +285,22 @@ class ScaledProgram:
         return np.asarray(constraint.dual_value * (self._unit / self.structure.scale))
 
 
-def _lower_limits(structure: Structure) -> Array:
-    """Zero, or what a term asks of a single r. That can be far below the back end's tolerance."""
-    least = np.zeros(len(structure.v))
+def _within_limits(structure: Structure, r: Array, e: Array) -> Array:
+    """r, moved to meet r >= 0 and each pointwise inequality, from the low frequencies up.
+
+    At late times r can be far below the back end's tolerance where rho is not, so a tiny miss in r
+    is a large one in rho. The moves are as tiny, and the check judges the outcome.
+    """
+    r = np.maximum(r, 0.0)
     for rows in structure.rows:
-        if rows.kind == "nonnegative":
-            entries = rows.matrix.tocoo()
-            is_alone = np.bincount(entries.row)[entries.row] == 1
-            own = is_alone & (entries.data > 0) & (entries.col < len(least))
-            np.maximum.at(
-                least, entries.col[own], rows.offset[entries.row[own]] / entries.data[own]
-            )
-    return least
+        if rows.kind != "nonnegative" or not sparse.issparse(rows.grid):
+            continue
+        grid, rest = sparse.csr_array(rows.grid).sorted_indices(), rows.residual(0 * r, e)
+        for row, (start, stop) in enumerate(pairwise(grid.indptr)):
+            points, factors = grid.indices[start:stop], grid.data[start:stop]
+            if len(points) and factors[-1] and (miss := factors @ r[points] + rest[row]) < 0:
+                r[points[-1]] = max(r[points[-1]] - miss / factors[-1], 0.0)
+    return r
 
 
 class EntropyProgram:

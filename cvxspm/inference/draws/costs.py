@@ -21,7 +21,7 @@ from .atoms import BUMP, BUMP_WIDTHS, TRANSPORT, Axis, Found, all_atoms, lines_o
 from .dictionary import Block, Dictionary, Samples
 
 # -------------------------------------------------------------------------------------------------
-# The numbers behind the costs of the atoms. `costs.py` has the formula.
+# The numbers behind the costs of the atoms.
 #
 # They were tuned for a low error and true coverage on some 500 spectra of `validation/families.py`,
 # and on the paper's mocks with seeds below 100. `validation/refit.py` fits them again, and

@@ -118,9 +118,8 @@ class PeakFinder:
         down, up = (int(np.argmax(side <= side.min() + 1e-3 * curve[top])) for side in sides)
         start, stop = axis.omega(probes[[top - down, top + up]])
         before, at, after = np.log(curve[top - 1 : top + 2].clip(1e-300))
-        u = probes[top] + (probes[1] - probes[0]) * (after - before) / (
-            4 * at - 2 * (after + before)
-        )
+        bend = 4 * at - 2 * (after + before) or np.inf  # a flat top stays where it is
+        u = probes[top] + (probes[1] - probes[0]) * (after - before) / bend
 
         between = slice(top - down, top + up + 1)
         blurred = full_width(probes[between], curve[between], down)

@@ -108,7 +108,7 @@ class Draws:
     whole: "Draws | None" = None
 
     def in_focus(self, index: int) -> "Draws":
-        """With another spectrum in focus. The mean is that of the `whole`."""
+        """A copy that describes spectrum 0 (main) or 1 (partner), with the same mean."""
         return replace(self, expansion=self.expansion.in_focus(index), whole=self)
 
     def of_entry(self, entry: Array) -> "Draws":

@@ -112,7 +112,7 @@ class PeakStatistics:
 
         def estimate(name: str, levels: dict[str, Any], **details: Any) -> Estimate:
             response = responses(feature.values(name), list(feature.forms))
-            return Estimate.of(levels, assumes=OF_THE_DRAWS, response=response, **details)
+            return Estimate._of(levels, assumes=OF_THE_DRAWS, response=response, **details)
 
         energy = {"units": ENERGY, "inverse_spacing": scale}
         return Peak(

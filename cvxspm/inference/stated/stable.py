@@ -33,8 +33,8 @@ from .scan import Cut, Place, Scan
 _FIRST_POSITIONS = 5
 # A frequency that only guides a search is found to this share of its rise in chi^2.
 _ROUGHLY = 0.25
-# Unless told otherwise, the rest begins this share of the way from the cold state to the highest
-# energy that the next could have. That state may well lie lower, and heat moves and widens it.
+# Unless told otherwise, the rest begins this share of the way from the lowest state to the highest
+# energy that the next could have. The next state may well lie below that limit.
 _TOWARD_THE_NEXT_STATE = 1 / 3
 
 
@@ -51,9 +51,10 @@ def zero_mode_end(whitened: WhitenedData) -> float | None:
 
 
 class LowestLine:
-    """Of one `spectrum`, apart from anything in the ranges `below`, or else from a zero mode.
+    """Locates the lowest state of one spectrum, taken as a delta function.
 
-    It lies between `first` and `threshold`, and the range of frequencies ends at `last`.
+    rho is free in the ranges `below`, which by default leave room for a zero mode. The state lies
+    between `first` and `threshold`, and the range of frequencies ends at `last`.
     """
 
     def __init__(self, lines: LinesOfData, below: Sequence[Range] = (), spectrum: int = 0) -> None:
@@ -80,7 +81,7 @@ class LowestLine:
         return StatedFit(self.lines, [*self.below, *ranges], near, self.spectrum)
 
     def _highest_start(self, ranges: Sequence[Range], first: float, rise: float) -> float:
-        """The last from `first` on at which a rest above these ranges costs no more than this."""
+        """The highest start of the rest (beside `ranges`) that costs at most `rise`."""
 
         def chi2_at(start: float) -> float:
             return self.fit(*ranges, (start, np.inf))(tolerance=CLOSE_ENOUGH).chi2
@@ -94,7 +95,7 @@ class LowestLine:
         return cut.end(limit, 1, _ROUGHLY * rise)
 
     def profile(self, rest_above: float, seed: int, progress: Progress) -> Profile:
-        """Of its position, if there is nothing else below `rest_above`."""
+        """The profile of its position, if there is nothing else below `rest_above`."""
         room = rest_above - self.threshold
         first = max(self.threshold - room, self.first)
         positions = np.linspace(first, self.threshold + room / 2, _FIRST_POSITIONS)
@@ -109,7 +110,7 @@ class LowestLine:
 _NUDGE = 1e-6
 # Beside a further state, the spectrum is free over this multiple of a lower one's 95 % interval.
 _WINDOW = 2.0
-# Below this over the last time, which is 4 T, the data cannot tell a state from a transport peak.
+# Below this over tau_max (4 T, if that is Ntau / 2), a state cannot be told from a transport peak.
 _TRANSPORT = 2.0
 # The simulated fits that calibrate a stable state. They are part of every fit, and so are few.
 _SIMULATIONS_OF_A_STATE = 50
@@ -140,7 +141,10 @@ class StableState:
 
     @cached_property
     def scan(self) -> Scan:
-        """A line of no weight fits a whole gap below the threshold, so it begins half way there."""
+        """chi^2 against the energy, from threshold / sqrt(gap) up to the threshold.
+
+        At threshold / gap, a state of zero weight would fit trivially.
+        """
         threshold, near = self.lowest.threshold, None
         first = self.origin + (threshold - self.origin) / np.sqrt(self.gap)
 
@@ -166,7 +170,7 @@ class StableState:
 
     @cached_property
     def law(self) -> ScaledF:
-        """Of the rise in chi^2 at the true energy."""
+        """The simulated distribution of the rise in chi^2 at the true energy."""
         fit, best = self._fit(self.position, self.position), self.scan.points[self.scan.best]
         refits = Refits(fit, best, (), self.d_correlator_d_energy[None], np.ones((1, 1)))
         return refits.laws_of_the_rise(_SIMULATIONS_OF_A_STATE, self.seed, silent)[0]
@@ -184,7 +188,7 @@ class StableState:
 
     @cached_property
     def responses(self) -> Array:
-        """Two rows on G: to first order, the fitted energy and weight rise with their products."""
+        """The gradients of the fitted energy and weight with respect to G(tau), up to factors."""
         whitened, places = self.lowest.lines.whitened, self.scan.points[self.scan.best].places
         every, whitening = whitened.every_frequency, whitened.whitening
         columns = whitening(
@@ -200,7 +204,7 @@ class StableState:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether it is allowed, and limited on both sides. No law is narrower than the first."""
+        """Whether it is allowed, and limited on both sides. The textbook rise is tried first."""
         if self.is_only_limited(ScaledF.exact(1).limit(0.95)) or not self.is_allowed:
             return False
         return not self.is_only_limited(self.delta_chi2_95)
@@ -299,7 +303,7 @@ def next_state(
 
 
 def _gap_for(lowest: LowestLine, origin: float, span: float) -> float:
-    """Rounded down to two digits of what it exceeds 1 by, so that it can be quoted and given."""
+    """gap - 1 is rounded down to two digits, so that it can be quoted and given again."""
     excess = np.clip(span / (lowest.threshold - origin), *np.subtract(_USUAL_GAPS, 1))
     digits = 1 - int(np.floor(np.log10(excess)))
     return round(1 + int(excess * 10.0**digits + 1e-9) / 10.0**digits, digits)
