@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from cvxspm.answers.quantities import Peak
+from cvxspm.results.fit import errors_of_the_curve
 
 from .figures import panels
 from .figures.frame import frames_in
@@ -58,7 +59,7 @@ class ComparisonResult(Result, kind="comparison"):
             lines = self.sparse._draw_lines(verbose=False)
             lines += [(name, _curve_of(fit)) for name, fit in self._fits.items()]
             lines += self.sparse._recipe_lines()
-            lines.append(("", "The curves' errors are statistical, and leave out their bias."))
+            lines.append(("errors", errors_of_the_curve(self.sparse.summary)))
         return labelled(*lines, *data_lines(self.sparse.summary, verbose=False))
 
     def _spectra(self) -> list[Spectrum]:

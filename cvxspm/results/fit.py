@@ -286,7 +286,7 @@ class FitResult(Result, kind="fit"):
             lines += [(label, f"{curve_peak(peak)} in the {self._curve_name}"), ("", shape)]
         for one in s["components"]:
             lines.append(("component", f"{one['name']}: {with_error(one['weight'], one['error'])}"))
-        lines.append(("errors", _errors(s)))
+        lines.append(("errors", errors_of_the_curve(s)))
         lines += [] if verbose else self._recipe_lines()
         unbiased = "that this one curve has no bias. The draws would allow for that; see --draws."
         return [*lines, ("assuming", "" if s["multiscale"] else unbiased)]
@@ -465,7 +465,7 @@ def _lambda(s: Summary) -> str:
     return f"{with_error(s['lambda'], s['lambda_error'])}, the strength of {whose} penalty ({rule})"
 
 
-def _errors(s: Summary) -> str:
+def errors_of_the_curve(s: Summary) -> str:
     if s["method"] == "multiscale":
         return "the standard deviation of the draws"
     text = (

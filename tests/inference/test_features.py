@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from cvxspm.output.band import interval
 from support import holds, hot, public, whitened_of
 
 import cvxspm
@@ -97,4 +96,4 @@ def test_a_range_below_zero_does_not_hide_the_eta_b():
     ],
 )
 def test_limits_have_the_digits_that_another_seed_would_keep(numbers, text):
-    assert interval(dict(zip(("median", "low95", "high95"), numbers, strict=True))) == text
+    assert str(cvxspm.Estimate(*numbers, "if so")) == text

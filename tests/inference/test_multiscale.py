@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from cvxspm.output import band
 from support import QUICK, distance, holds, hot, public, whitened_of
 
 import cvxspm
@@ -197,7 +196,7 @@ def test_two_lines_get_an_upper_limit_to_their_width(kernel):
     assert holds(peak["weight"], 0.05)
     assert peak["high95"] - peak["low95"] < 1e-3
     assert peak["width"]["only_upper_limit"]
-    assert "only an upper limit" in band.width(peak)
+    assert "only an upper limit" in str(fit.first_peak.width)
     assert holds(fit.summary["multiscale"]["further_peaks"][0], 0.9)
 
 
