@@ -4,6 +4,7 @@ A trial has three correlators with towers of their own. Two are from one ensembl
 their noise. The third is from another ensemble.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import gvar
@@ -20,21 +21,27 @@ TRIALS = 200
 _PAIRS = {"One ensemble": 1, "Independent ensembles": 2}
 
 
-def _estimates(samples: Any, nt: int, tau_min: int, energies: Any, weights: Any) -> dict[str, Any]:
-    """Each quantity's estimate and its true value."""
-    model = cvxspm.Model(cvxspm.Correlator(samples, nt=nt), tau_min=tau_min)
-    [smeared] = cvxspm.functionals.gaussian(energies[0], (energies[1] - energies[0]) / 2)
-    truth, (bound,) = smeared.weight(energies) @ weights, model.bounds(smeared)
-    found = {
-        "Smeared value, from the draws": (model.draws().integrals(smeared)[0], truth),
-        "Smeared value, linear": (bound.linear, truth),
-    }
+# Of each quantity: its estimate, and its true value.
+Found = dict[str, tuple[Any, float]]
+
+
+def _of_states(model: cvxspm.Model, energies: Any, weights: Any) -> Found:
+    found: Found = {}
     for state in model.states()[:1]:
-        found |= {"Mass": (state.energy, energies[0]), "Weight": (state.weight, weights[0])}
-    return {name: pair for name, pair in found.items() if pair[0] and not pair[0].is_limit}
+        found = {"Mass": (state.energy, energies[0]), "Weight": (state.weight, weights[0])}
+    return found
 
 
-def trial(seed: int) -> list[dict[str, Any]]:
+def _of_smearing(model: cvxspm.Model, energies: Any, weights: Any) -> Found:
+    [smeared] = cvxspm.functionals.gaussian(energies[0], (energies[1] - energies[0]) / 2)
+    truth = smeared.weight(energies) @ weights
+    return {
+        "Smeared value, from the draws": (model.draws().integrals(smeared)[0], truth),
+        "Smeared value, linear": (model.bounds(smeared)[0].linear, truth),
+    }
+
+
+def trial(analysis: Callable[..., Found], seed: int) -> list[dict[str, Any]]:
     random = np.random.default_rng([7, seed])
     nt, count = int(random.choice([48, 64, 96])), int(between(random, 100, 600))
     towers, tau = [tower(random, nt) for _ in range(3)], np.arange(nt // 2 + 1)
@@ -52,11 +59,16 @@ def trial(seed: int) -> list[dict[str, Any]]:
     tau_min, found = int(random.integers(1, 8)), []
     for own, given, (energies, weights, _) in zip(samples, variables, towers, strict=True):
         try:
-            estimates = _estimates(own, nt, tau_min, energies, weights)
+            model = cvxspm.Model(cvxspm.Correlator(own, nt=nt), tau_min=tau_min)
+            estimates = analysis(model, energies, weights)
         except cvxspm.InputError:  # the fit test failed by chance
             estimates = {}
         found.append(
-            {name: (one.correlated(given), true) for name, (one, true) in estimates.items()}
+            {
+                name: (one.correlated(given), true)
+                for name, (one, true) in estimates.items()
+                if one and not one.is_limit
+            }
         )
     rows = []
     for pair, other in _PAIRS.items():
@@ -71,11 +83,19 @@ def trial(seed: int) -> list[dict[str, Any]]:
     return rows
 
 
+def rows_of(analysis: Callable[..., Found], seeds: int) -> list[dict[str, str]]:
+    trials = each(trial, [(analysis, seed) for seed in range(FRESH, FRESH + seeds)])
+    keys = ["Quantity", "column"]
+    counted = pd.DataFrame([row for rows in trials for row in rows]).groupby(keys).head(TRIALS)
+    cells = counted.groupby(keys)["holds"].agg(
+        lambda own: f"{100 * own.mean():.1f} % of {len(own)}"
+    )
+    return list(cells.unstack().iloc[:, ::-1].reset_index().to_dict("records"))
+
+
 def main() -> None:
-    trials = each(trial, [(seed,) for seed in range(FRESH, FRESH + TRIALS)])
-    groups = pd.DataFrame([row for rows in trials for row in rows]).groupby(["Quantity", "column"])
-    cells = groups["holds"].agg(lambda holds: f"{100 * holds.mean():.1f} % of {len(holds)}")
-    publish("correlated", table(cells.unstack().iloc[:, ::-1].reset_index().to_dict("records")))
+    # A third of the pairs of states have only a limit, so those take more trials.
+    publish("correlated", table(rows_of(_of_states, 310) + rows_of(_of_smearing, TRIALS)))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvxspm.answers.quantities import Bound, Integral
+from cvxspm.results.text import has_ir_curve
 
 from .figures import panels
 from .figures.frame import Frame
@@ -99,12 +100,10 @@ class BoundsResult(Result, kind="bounds"):
             linear=[with_error(row["linear"], row["linear_error"]) for row in rows],
             bias=[f"{row['bias_low']:+.2g} to {row['bias_high']:+.2g}" for row in rows],
             together=[str(one.linear or "-") for one in self.bounds],
-            IR_curve=table["reconstruction"],
         )
         yield labelled(("linear", meaning))
-        yield tabulated(
-            shown.rename(columns={"IR_curve": name_of_curve(s)}), **{name_of_curve(s): ".5g"}
-        )
+        curve = {_curve_name(s): [f"{value:.5g}" for value in table["reconstruction"]]}
+        yield tabulated(shown.assign(**curve))
 
     def _spectra(self) -> list[Spectrum]:
         s, found = self.summary, []
@@ -114,7 +113,7 @@ class BoundsResult(Result, kind="bounds"):
             allowed = Band(allowed_at(s), rows["lower"].to_numpy(), rows["upper"].to_numpy())
             one = Spectrum(
                 name=f"{name}, width {size}",
-                meaning=f"{name_of_curve(s)}, smeared ({name}, {size})",
+                meaning=f"{_curve_name(s)}, smeared ({name}, {size})",
                 omega=centre,
                 rho=rows["reconstruction"].to_numpy(),
                 scale=Scale.of(s),
@@ -175,7 +174,7 @@ class BoundsResult(Result, kind="bounds"):
         axes.hlines(
             places, rows["lower"].clip(left, right), rows["upper"].clip(left, right), **look
         )
-        axes.plot(rows["reconstruction"], places, "D", color=COLOURS[1], label=name_of_curve(s))
+        axes.plot(rows["reconstruction"], places, "D", color=COLOURS[1], label=_curve_name(s))
         for place, drawn in enumerate(self._draws_of(rows)):
             panels.draw_estimate(axes, drawn, place, label=None if place else _DRAWS)
         units = view.units or physical_units([scale])
@@ -185,6 +184,13 @@ class BoundsResult(Result, kind="bounds"):
         axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6), xlabel=xlabel)
         axes.locator_params("x", nbins=5)
         panels.legend_above(axes)
+
+
+def _curve_name(s: Summary) -> str:
+    """That of the single spectrum whose values are listed beside the bounds."""
+    return (
+        name_of_curve(s) if has_ir_curve(s) and s["settings"]["method"] != "multiscale" else "fit"
+    )
 
 
 def _bands_and_rest(table: Any) -> tuple[list[Any], Any]:

@@ -264,9 +264,9 @@ class ThermalResult(Result, kind="thermal"):
         frames = frames_in(figure, grid[0, :], view, every)
         for frame in frames:
             draw_several(frame, every)
-        panels.legend_below(
-            figure, frames[0].axes, f"spectra, {band_heading(every) or 'as fitted'}"
-        )
+        curves = "means of the draws" if self.hot.summary["multiscale"] else "IR curves"
+        heading = ", ".join(filter(None, [curves, band_heading(every)]))
+        panels.legend_below(figure, frames[0].axes, heading)
         _draw_ratios(figure.add_subplot(grid[1, -2]), self.tables["ratios"])
         if not may_bound(s):
             panels.title(figure, s, "no verdict on a change")

@@ -141,7 +141,7 @@ class TransportResult(Result, kind="transport"):
             frame.curve(one, one.ir_curve, color=COLOURS[1], label="IR curve")
         if not may_quote(s):
             first.text(0.97, 0.95, _NO_ESTIMATE, ha="right", va="top", transform=first.transAxes)
-        panels.legend_above(first)
+        panels.legend_below(figure, first)
         for axes, bound in zip(others, shown, strict=True):
             axes.vlines(0, bound.low, bound.high, color=COLOURS[0], alpha=0.3, linewidth=40)
             if bound.draws:
