@@ -49,10 +49,10 @@ def estimates(fit, bounded):
 @pytest.mark.parametrize(
     ("details", "text"),
     [
-        ({}, "0.416 [0.412, 0.421]"),
+        ({}, "0.4162 [0.4121, 0.4209]"),
         (
             {"units": "1/a", "inverse_spacing": 2.0},
-            "0.416 [0.412, 0.421] = 0.832 [0.824, 0.842] GeV",
+            "0.4162 [0.4121, 0.4209] = 0.832 [0.824, 0.842] GeV",
         ),
         ({"has_low": False}, "below 0.421 (only an upper limit)"),
         ({"has_high": False}, "above 0.412 (only a lower limit)"),

@@ -13,7 +13,7 @@ from .correlated import Response, correlated_with
 ENERGY = "1/a"
 _PER_GEV = {"GeV": 1.0, "MeV": 1000.0}
 # An interval is printed with the last digit that cuts it into at least so many steps.
-_STEPS = 5
+_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Estimate:
         length = self.high - self.low
         if self.is_limit or not math.isfinite(length):  # about three digits
             end = self.low if self.has_low else self.high
-            length = abs(end if math.isfinite(end) else self.value) / 20
+            length = abs(end if math.isfinite(end) else self.value) / 10
         value, low, high = rounded([self.value, self.low, self.high], length, _STEPS)
         text = (low if self.has_low else high) if self.is_limit else f"{value} [{low}, {high}]"
         text = value if math.isnan(self.low) and math.isnan(self.high) else text

@@ -90,10 +90,10 @@ def test_a_range_below_zero_does_not_hide_the_eta_b():
     ("numbers", "text"),
     [
         ((0.155321, 0.14872, 0.16119), "0.155 [0.149, 0.161]"),
-        ((0.94, 0.6813, 1.3177), "0.9 [0.7, 1.3]"),
+        ((0.94, 0.6813, 1.3177), "0.94 [0.68, 1.32]"),
         ((-0.079812, -0.080234, -0.079031), "-0.0798 [-0.0802, -0.0790]"),
-        ((6.412e-4, 2.36e-4, 9.72e-4), "0.0006 [0.0002, 0.0010]"),
+        ((6.412e-4, 2.36e-4, 9.72e-4), "0.00064 [0.00024, 0.00097]"),
     ],
 )
-def test_limits_have_the_digits_that_another_seed_would_keep(numbers, text):
+def test_the_last_digit_is_a_tenth_of_the_interval_or_less(numbers, text):
     assert str(cvxspm.Estimate(*numbers, "if so")) == text
