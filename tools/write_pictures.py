@@ -12,7 +12,7 @@ from .pages import ROOT, run_page
 _PICTURES = {
     "tutorial.md": {
         "look/overview.png": "inspect.png",
-        "result/overview.png": "fit.png",
+        "checks.png": "fit.png",
         "heated/overview.png": "thermal.png",
         "smeared/overview.png": "bounds.png",
         "spectrum.png": "spectrum.png",

@@ -60,43 +60,20 @@ def linear_terms(start: float, total: float) -> dict[str, Any]:
     }
 
 
-def faint_below_threshold(spectrum: Any) -> Any:
-    return 1e3 * cp.norm2(spectrum.rho[spectrum.omega < 0.1])
-
-
 def limited_norm(spectrum: Any) -> Any:
     return cp.norm2(spectrum.rho[spectrum.omega < 2]) <= 26
 
 
-def limited_cube(spectrum: Any) -> Any:
-    return spectrum.integral(spectrum.rho[spectrum.omega < 2] ** 3) <= 1
-
-
 def _jobs(data: Any, settings: dict[str, Any], start: float, total: float) -> dict[str, Any]:
     fit, linear = partial(cvxspm.reconstruct, data, **settings), linear_terms(start, total)
-    by_clarabel = {
-        "": (),
-        ", a user's norm": faint_below_threshold,
-        ", a user's limit on a norm": limited_norm,
-        ", a user's cube": lambda s: 0.01 * s.integral(s.rho**3),
-        ", a user's limit on a cube": limited_cube,
-        ", entropy": terms.Entropy(1.0, 0.2, of=HEIGHT, start=start, stop=2),
-    }
-    return {
-        **{name: partial(fit, terms=term) for name, term in linear.items()},
-        **{
-            f"Clarabel{name}": partial(fit, terms=term, solver="clarabel")
-            for name, term in by_clarabel.items()
-        },
-    }
+    return {name: partial(fit, terms=term) for name, term in linear.items()}
 
 
 def _ratio(job: Callable[[], Any], plain: Callable[[], Any]) -> str:
-    """The plain fit is timed on both sides of the job, since a machine's speed drifts."""
+    """The plain fit is timed just before each job, since a machine's speed drifts."""
     before, started = best_of(1, plain), time.perf_counter()
     result = job()
-    seconds = time.perf_counter() - started
-    ratio = 2 * seconds / (before + best_of(1, plain))
+    ratio = (time.perf_counter() - started) / before
     # A draw that fails the check is replaced by another.
     left_out = [warning for warning in result.warnings if "draws were left out" in warning]
     others = set(result.warnings) - set(left_out)

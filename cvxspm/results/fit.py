@@ -196,8 +196,8 @@ class FitResult(Result, kind="fit"):
             if not name:
                 lines += self._integral_lines()
         assumed = (
-            "that rho is made of peaks, lines and thresholds. One peak may hold several states. "
-            "[a, b] is a 95 % interval."
+            "that rho is made of peaks, lines and thresholds. [a, b] is a 95 % interval. One peak "
+            "may hold several states."
         )
         if verbose:
             assumed += (
@@ -381,7 +381,8 @@ class FitResult(Result, kind="fit"):
         """The first peak's interval, the ripples of the IR curve, and what the data do not see."""
         axes, (left, right), draws = frame.axes, frame.axes.get_xlim(), self.summary["multiscale"]
         if peak := self.first_peak:
-            frame.position(one, peak.position, f"peak {peak.position}")
+            shown = peak.position.to("GeV") if self._scale else peak.position
+            frame.position(one, peak.position, f"peak {shown}")
         places = [ripple["position"] for ripple in draws["ripples"]]
         places = [place for place in places if left < frame.x(one, place) < right]
         if places and one.ir_curve is not None:
