@@ -23,6 +23,7 @@ def launch() -> None:
     from .main import main
 
     signal.signal(signal.SIGINT, usual)
+    gc.freeze()  # the modules will never be garbage
     try:
         main()
     finally:

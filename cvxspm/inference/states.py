@@ -213,9 +213,10 @@ class Tower:
     def gaps(self) -> list[dict[str, Any]]:
         """How the lowest state's interval moves with the gap. All share its own calibration."""
         lowest, rows = self.lines[0], []
+        expected = (lowest.position, *lowest.scan.interval(0, lowest.delta_chi2_95))
         for factor in _OTHER_GAPS:
             gap = round(1 + factor * (lowest.gap - 1), 6)
-            line = lowest if factor == 1 else replace(lowest, gap=gap)
+            line = lowest if factor == 1 else replace(lowest, gap=gap, expected=expected)
             low, high = line.within(lowest.delta_chi2_95) if line.is_allowed else (np.nan, np.nan)
             rows.append(
                 {"gap": gap, "chi2_cost": line.cost, "allowed": line.is_allowed}

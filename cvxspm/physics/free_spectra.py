@@ -27,6 +27,7 @@ from .units import normalisation
 # and what is left is a smooth double integral, free of the noise of a histogram.
 
 COLOURS = 3
+_OUTER_POINTS = 128
 
 
 def free_wilson(omega: Array, b1: float, b2: float, mass: float, anisotropy: float = 1.0) -> Array:
@@ -55,16 +56,19 @@ def _surface(omega: float, m: float, xi: float) -> tuple[float, float]:
     c = np.cosh(omega / 2)
     alpha, level = 1 + xi * (1 + m - c), xi**2 * ((1 + m) * (c - 1) - m * m / 2)
     k1_max = np.arccos(1 - min(2.0, level / alpha)) if alpha > 0 else np.pi
-    u1 = (1 - np.cos(k1_max * _midpoints(128)))[:, None, None]
+    u1 = (1 - np.cos(k1_max * _midpoints(_OUTER_POINTS)))[:, None]
 
     # u3 = p / (p + q) * 2 lies in [0, 2] where p q > 0; p and q are linear in u2.
     p0, p1 = level - alpha * u1, -(alpha + u1)
     q0, q1 = 2 * (alpha + u1) - p0, 2 - p1
-    edges = np.concatenate([0 * u1, 0 * u1 + 2, -p0 / p1, -q0 / q1], axis=1)
-    edges = np.sort(np.clip(edges, 0.0, 2.0), axis=1)
+    edges = np.sort(np.clip(np.hstack([0 * u1, 0 * u1 + 2, -p0 / p1, -q0 / q1]), 0.0, 2.0))
+    half = np.diff(edges) / 2
+    middle = edges[:, :-1] + half
+    rows, intervals = np.nonzero((half > 0) & ((p0 + p1 * middle) * (q0 + q1 * middle) > 0))
+    u1, p0, p1, q0, q1 = (one[rows] for one in (u1, p0, p1, q0, q1))
     # The cosine map takes out the inverse square roots at both ends of each interval.
-    angle, half = np.pi * _midpoints(24), np.diff(edges, axis=1) / 2
-    u2 = edges[:, :-1] + half * (1 - np.cos(angle))
+    angle, half = np.pi * _midpoints(24), half[rows, intervals, None]
+    u2 = middle[rows, intervals, None] - half * np.cos(angle)
     p, q = p0 + p1 * u2, q0 + q1 * u2
     radicand = u2 * (2 - u2) * p * q
     valid = radicand > 0
@@ -72,7 +76,7 @@ def _surface(omega: float, m: float, xi: float) -> tuple[float, float]:
     measure = np.where(valid, half * np.sin(angle) / np.sqrt(np.where(valid, radicand, 1.0)), 0.0)
     weight = xi**2 * measure / (1 + m + (u1 + u2 + u3) / xi)
     sines = u1 * (2 - u1) + u2 * (2 - u2) + u3 * (2 - u3)
-    factor = np.sinh(omega / 2) / 2 * (k1_max / u1.size) * (np.pi / angle.size) / np.pi**3
+    factor = np.sinh(omega / 2) / 2 * (k1_max / _OUTER_POINTS) * (np.pi / angle.size) / np.pi**3
     return factor * weight.sum(), factor * (weight * sines).sum() / (xi**2 * (c * c - 1))
 
 

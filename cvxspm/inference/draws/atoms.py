@@ -127,6 +127,8 @@ _EDGE_WIDTHS, _CUTOFF_WIDTHS = (0.03, 0.5), (0.04, 0.16)
 # The shares of Gaussians, Lorentzians and domes, and of the edges that rise like a root.
 _BUMP_FORMS = ((0.5, 0.3, 0.2), (0.55, 0.25, 0.2))
 _ROOT_EDGES = 0.4
+# So many widths from its centre, a bump of each of those forms has fallen below `_FAINTEST`.
+_BUMP_REACHES = (5.3, 24.0, 1.8)
 # The two sides of a bump differ from its width by about this share. Data fix the centre of a peak
 # far better than its top, and with even sides the top's interval would be too short.
 _SKEW = 0.2
@@ -207,7 +209,11 @@ def all_atoms(axis: Axis, count: int, tau_max: float, found: Found | None = None
 
 
 def _finished(axis: Axis, heights: Array) -> Array:
-    return np.maximum(heights - _FAINTEST, 0.0) * axis.of_unit_height
+    """It overwrites the `heights`, which are large."""
+    heights -= _FAINTEST
+    np.maximum(heights, 0.0, out=heights)
+    heights *= axis.of_unit_height
+    return heights
 
 
 def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> Atoms:
@@ -220,11 +226,17 @@ def _bumps(axis: Axis, centre: Array, width: Array, lot: Array, skew: float) -> 
     else:
         apart = axis.points - centre[:, None]
     lean = np.tanh(skew * special.ndtri(_spread(len(centre))[6]))[:, None]
-    squares = (apart / (width[:, None] * (1 + lean * np.sign(apart)))) ** 2
+    # A bump covers little of the axis, and is evaluated only where it exceeds `_FAINTEST`.
+    reach = width[:, None] * (1 + np.abs(lean)) * np.array(_BUMP_REACHES)[form, None]
+    rows, columns = np.nonzero(np.abs(apart) < reach)
+    near, own = apart[rows, columns], form[rows]
+    squares = (near / (width[rows] * (1 + lean[rows, 0] * np.sign(near)))) ** 2
     # A Lorentzian's tails must end, or they would rule the first and the last times.
-    heights = np.exp(-np.minimum(squares / np.where(form == 1, 72.0, 2.0)[:, None], 200.0))
-    heights[form == 1] /= 1 + squares[form == 1] / 1.4
-    heights[form == 2] = np.sqrt(np.maximum(1 - squares[form == 2] / 3, 0.0))
+    values = np.exp(-squares / np.where(own == 1, 72.0, 2.0))
+    values[own == 1] /= 1 + squares[own == 1] / 1.4
+    values[own == 2] = np.sqrt(np.maximum(1 - squares[own == 2] / 3, 0.0))
+    heights = np.zeros(apart.shape)
+    heights[rows, columns] = values
     none = np.zeros(len(centre))
     return Atoms(none + BUMP, centre, width, form, none, none, _finished(axis, heights))
 
@@ -277,11 +289,18 @@ def _plateaus(axis: Axis, start: Array) -> Atoms:
         end = np.maximum(axis.cutoff - below, start + 0.3)
         end_width = _between(_CUTOFF_WIDTHS, fading)[:, None]
     above = (u - start[:, None]) / width[:, None]
-    heights = special.ndtr(above)
+    heights = _smooth_step(above)
     heights[form == 1] = np.sqrt(-np.expm1(-np.maximum(above[form == 1] + 0.5, 0.0) / 2))
-    heights *= special.ndtr((end[:, None] - u) / end_width)
+    heights *= _smooth_step((end[:, None] - u) / end_width)
     heights *= np.exp(slope[:, None] * np.maximum(u - start[:, None], -1.0))
     return Atoms(np.full(count, PLATEAU), start, width, form, slope, end, _finished(axis, heights))
+
+
+def _smooth_step(x: Array) -> Array:
+    """The normal distribution function, which is slow and is needed only near zero."""
+    steps, is_near = (x > 0).astype(float), np.abs(x) < 7
+    steps[is_near] = special.ndtr(x[is_near])
+    return steps
 
 
 def _transport(axis: Axis, count: int, tau_max: float) -> Atoms:

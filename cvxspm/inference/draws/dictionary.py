@@ -127,7 +127,8 @@ def _within(support: Indices, axis: Axis, atoms: Atoms) -> Atoms:
     """Of an atom that lies where the terms allow nothing, only a spike would be left."""
     is_free = np.isin(np.arange(len(axis.kernel.omega)), support)
     allowed = np.interp(axis.omega(axis.points), axis.kernel.omega, is_free) > 0.5
-    return atoms.take(atoms.controls @ allowed > 0.02 * atoms.controls.sum(axis=1))
+    is_kept = atoms.controls @ allowed > 0.02 * atoms.controls.sum(axis=1)
+    return atoms if is_kept.all() else atoms.take(is_kept)
 
 
 def _slices(u: Array, r: Array | None) -> Any:

@@ -131,6 +131,7 @@ class StableState:
     origin: float
     gap: float
     seed: int
+    expected: tuple[float, ...] = ()  # energies near the best one, with which the scan begins
 
     def rest_above(self, position: float) -> float:
         return self.origin + self.gap * (position - self.origin)
@@ -153,7 +154,9 @@ class StableState:
             near = (found := self._fit(place[0], place[0], near)()).places
             return found
 
-        return Scan(fit_at, [np.array([max(first, self.lowest.first), threshold])], silent)
+        first = max(first, self.lowest.first)
+        expected = np.clip(self.expected, first, threshold)
+        return Scan(fit_at, [np.union1d([first, threshold], expected)], silent)
 
     @property
     def position(self) -> float:
