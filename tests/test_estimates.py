@@ -176,3 +176,20 @@ def test_the_truth_can_be_drawn(fit):
     axes = fit.plot(truth=lambda omega: omega**2, spectrum_only=True).axes[0]
     (truth,) = (line for line in axes.lines if line.get_label() == "truth")
     assert truth.get_ydata()[1:] == pytest.approx(1.0)
+
+
+def test_a_profiles_parameter_follows_its_interval_in_subsamples(tmp_path):
+    def rho(omega):
+        return 1.0 * (abs(omega - 0.3) < 1e-4) + 0.01 * omega**2 * (omega > 0.5)
+
+    data = cvxspm.mock_correlator(rho, nt=48, noise=1e-3, correlation=0.8, samples=600)
+    given = {"feature": "line", "scan": {"position": (0.25, 0.35, 5)}, "rest_above": 0.45}
+    cvxspm.profile(data, **given).save(tmp_path / "saved")
+    each = cvxspm.load(tmp_path / "saved").parameters["position"].correlated(data)
+    expected, found = [], []
+    for half in np.random.default_rng(0).random((10, 600)) < 0.5:
+        model = cvxspm.Model(cvxspm.Correlator(data.samples[half], nt=48))
+        expected.append(each[half].mean())
+        position = model.profile(**given).parameters["position"]
+        found.append((position.low + position.high) / 2)
+    assert np.corrcoef(expected, found)[0, 1] > 0.7

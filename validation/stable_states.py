@@ -121,7 +121,7 @@ def _row(name: str, trials: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _of_file(case: Real) -> dict[str, Any]:
     model = cvxspm.Model(data := case.correlator(), **case.fitting)
-    state, kind = model.states()[0], model._settings.grid.kind
+    state, kind = model.states()[0], model.settings.grid.kind
     # It gets our window, and our covariance, which allows for autocorrelation.
     period, partner = int(data.nt) if kind.thermal else None, model.partner_kernel is not None
     theirs = exponentials(model._whitened.data, state.energy.value, period, partner)[0][0]

@@ -1,11 +1,13 @@
 """What is wrong or doubtful about a result, and the verdict that follows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
 
 Severity = Literal["warning", "partial", "error"]
 Verdict = Literal["quote", "recipe", "only_bounds", "do_not_quote"]
+
+_WORST_FIRST = ("error", "partial", "warning")
 
 # The errors, with their names in a figure or a heading.
 ERRORS = {
@@ -75,3 +77,17 @@ def verdict_of(found: Iterable[Diagnostic]) -> Verdict:
     if "partial" in severities:
         return "only_bounds"
     return "recipe" if any(one.code == "paper_recipe" for one in found) else "quote"
+
+
+def judgement(found: Iterable[Diagnostic]) -> dict[str, Any]:
+    """The entries of a summary that follow from these diagnostics, with the worst first."""
+    ranks = {code: rank for rank, code in enumerate(ERRORS)}
+    ordered = sorted(
+        dict.fromkeys(found),
+        key=lambda one: (_WORST_FIRST.index(one.severity), ranks.get(one.code, len(ranks))),
+    )
+    return {
+        "verdict": verdict_of(ordered),
+        "warnings": [one.message for one in ordered],
+        "diagnostics": list(map(asdict, ordered)),
+    }

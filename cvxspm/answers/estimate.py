@@ -131,8 +131,8 @@ class Estimate:
             )
         if self.response is None:
             raise InputError(
-                "This estimate does not know how it moves with the data. Those of states, peaks "
-                "and functionals do, if the result may be quoted and is from version 2.0 or later."
+                "This estimate does not know how it moves with the data. Those of states, peaks, "
+                "profiles and functionals do, if their result has the table `responses`."
             )
         return correlated_with(data, self.response, self.value, self.error)
 

@@ -228,7 +228,12 @@ def _place(row: Entry) -> dict[str, Any]:
 
 
 def parameter_estimate(
-    name: str, entry: Entry, confidence: float, scale: float | None, assumes: str
+    name: str,
+    entry: Entry,
+    confidence: float,
+    scale: float | None,
+    assumes: str,
+    response: Response | None = None,
 ) -> Estimate:
     """From the entry of a scanned parameter. An interval that reaches the scan's end is a limit."""
     return Estimate(
@@ -241,4 +246,5 @@ def parameter_estimate(
         has_low=entry["low"] > entry["scanned"][0],
         has_high=not entry["high_is_open"],
         inverse_spacing=scale if "low_gev" in entry else None,
+        response=response,
     )

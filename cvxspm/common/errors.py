@@ -7,7 +7,9 @@ from difflib import get_close_matches
 from cvxspm.keywords import FitKeywords, ReadKeywords
 
 # A flag and the word after it; or a command in backquotes, which stays as it is.
-_FLAG = re.compile(r"`cvxspm [^`]*`|(?<![^\s(])--([a-z][a-z-]*[a-z])(?![\w=/])(?: (-?[\w.+-]*\w))?")
+_FLAG = re.compile(
+    r"`cvxspm [^`]*`|(?<![^\s(])--([a-z][a-z-]*[a-z])(?![\w=/])(?: (?!--)(-?[\w.+:=-]*\w))?"
+)
 _RENAMED = {"lambda": "lam", "term": "terms", "nt_cold": "nt", "nt_hot": "nt"}
 _CHOICES = {
     name: re.findall(r"'(\w+)'", str(kind))
@@ -36,6 +38,8 @@ def _as_keyword(match: re.Match[str]) -> str:
         return match[0]
     name, word = match[1].replace("-", "_"), match[2] or ""
     name = _RENAMED.get(name, name)
+    if name == "terms" and word:
+        return f"`terms=[{word!r}]`"
     if word in _CHOICES.get(name, ()):
         return f"`{name}={word!r}`"
     return f"`{name}={word}`" if re.match(r"-?\d", word) else f"`{name}` {word}".rstrip()

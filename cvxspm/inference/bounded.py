@@ -17,7 +17,6 @@ from cvxspm.physics.grid import LOG_BEND
 
 from . import low_end
 from .bounds import HeldOutRegion, Region, Unlimited, region_of_any_sign, row_of
-from .draws.statistics import response_of
 from .integrals import NEEDS_A_THRESHOLD, Cost, column_names, cost_of, named, weight_on
 
 # -------------------------------------------------------------------------------------------------
@@ -172,7 +171,7 @@ class Bounds(Sequence[Bound]):
             self._coefficients.append(g)
             progress("bounds", len(self.rows), len(functionals))
         self._of_input = data._of_input
-        self.responses = [response_of(entries, g, entries.chosen) for g in self._coefficients]
+        self.responses = [entries.response(np.outer(g, entries.chosen)) for g in self._coefficients]
         self.diagnostics = diagnostics("guarantee", region.warnings)
         if whole.no_fit is not None:
             message = (

@@ -17,7 +17,7 @@ from cvxspm.model.whitened_data import WhitenedData
 
 from .draws.peaks import Feature
 from .draws.sample import Draws, quantiles
-from .draws.statistics import DrawResponses, PeakStatistics, response_of
+from .draws.statistics import DrawResponses, PeakStatistics
 from .lines import LinesOfData
 from .stated.fit import StatedFit
 from .stated.profile import SIMULATIONS, Refits
@@ -193,16 +193,21 @@ _OTHER_GAPS = (0.5, 1.0, 2.0)
 PURE_STATE = 0.8
 
 
-@dataclass(frozen=True, eq=False)
-class Tower:
-    """The `states` of one spectrum from the lowest up, and the fitted `lines` behind them.
+class States(list[State]):
+    """The states of one spectrum, from the lowest up.
 
-    A line that the data do not allow is no state.
+    Attributes
+    ----------
+    diagnostics : list of Diagnostic
+    lines : list
+        The fitted lines behind the states. A line that the data do not allow is no state.
     """
 
-    states: list[State]
-    lines: list[StableState]
-    diagnostics: list[Diagnostic]
+    def __init__(
+        self, states: list[State], lines: list[StableState], diagnostics: list[Diagnostic]
+    ) -> None:
+        super().__init__(states)
+        self.lines, self.diagnostics = lines, diagnostics
 
     @property
     def free_below(self) -> float | None:
@@ -229,9 +234,9 @@ class Tower:
 
 def towers_of_correlator(
     whitened: WhitenedData, gap: float | None, seed: int, scale: float | None, progress: Progress
-) -> list[Tower]:
+) -> list[States]:
     return [
-        Tower(
+        States(
             [_state(line, whitened.entries, scale) for line in lines if line.is_allowed],
             lines,
             _unsettled(lines),
@@ -242,7 +247,7 @@ def towers_of_correlator(
 
 def _state(line: StableState, entries: Entries, scale: float | None) -> State:
     energy = _energy(line, entries, np.ones(1), scale)
-    response = response_of(entries, line.responses[1], np.ones(1)) if line.is_fixed else None
+    response = entries.response(line.responses[1][:, None]) if line.is_fixed else None
     weight = Estimate(
         line.weight, *line.weight_interval, energy.assumes, has_low=line.is_fixed, response=response
     )
@@ -261,7 +266,7 @@ def _energy(line: StableState, entries: Entries, entry: Array, scale: float | No
         low68=low68,
         high68=high68,
         inverse_spacing=scale,
-        response=response_of(entries, line.responses[0], entry) if line.is_fixed else None,
+        response=entries.response(np.outer(line.responses[0], entry)) if line.is_fixed else None,
     )
 
 
@@ -282,12 +287,12 @@ def tower_of_matrix(
     jobs: int,
     scale: float | None,
     progress: Progress,
-) -> Tower:
+) -> States:
     """A state is a peak of the draws, and is taken as a line if the data allow that."""
     found = states_of(statistics, gap, seed, jobs, progress)
     lines, responses = [one.line for one in found if one.line], DrawResponses(statistics.draws)
     states = [_matrix_state(one, statistics, responses, scale) for one in found]
-    return Tower(states, lines, _unsettled(lines) + diagnostics("mixed_states", _mixed(found)))
+    return States(states, lines, _unsettled(lines) + diagnostics("mixed_states", _mixed(found)))
 
 
 def _matrix_state(

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from cvxspm.answers.correlated import Response
 from cvxspm.common.arrays import Array, Columns, as_matrices, as_vectors, identity_of
 from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.problem import Whitener
@@ -140,6 +141,25 @@ class Entries:
     def chosen(self) -> Array:
         """That of the entry which is reported as rho, and of which terms and functionals speak."""
         return self.entry(*self.matrix.element)
+
+    def response(self, on_mixed: Array) -> Response:
+        """Of a sum with a coefficient for each time and entry of G', on the data as given."""
+        matrices = self.mixing @ as_matrices(on_mixed) @ self.mixing.T
+        rows, mean = [], 0.0
+        for (a, b), data in self.matrix.entries.items():
+            row = matrices[:, a, b] * (1 if a == b else 2)
+            rows.append(data._of_input @ row)
+            mean += float(row @ data.mean)
+        return Response(np.array(rows), tuple(self.matrix.entries), mean)
+
+    def response_along(self, direction: Array) -> Response:
+        """Of  `direction` . W G'."""
+        on_mixed = (
+            self.whitening.transposed(direction)
+            if isinstance(self.whitening, Whitening)
+            else direction @ self.whitening(np.eye(self.count))
+        )
+        return self.response(on_mixed.reshape(-1, len(self.chosen)))
 
     def with_samples(self, flat: Correlator) -> Data:
         """Data of the same kind and times, from other samples of G'."""

@@ -30,7 +30,7 @@ from .text import (
     tabulated,
     with_error,
 )
-from .verdict import may_bound, may_quote, trouble_in_a_figure, verdict_line
+from .verdict import may_bound, may_quote, trouble_with, verdict_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,7 +120,7 @@ class BoundsResult(Result, kind="bounds"):
                 seen=(centre[0], centre[-1]),
                 quantity="rho",
                 bands=(allowed,),
-                trouble=trouble_in_a_figure(s),
+                trouble=trouble_with(s),
                 is_smeared=True,
             )
             found.append(one)

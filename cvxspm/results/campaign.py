@@ -22,7 +22,7 @@ from .figures.view import Scale, View, physical_units, with_units
 from .result import Result
 from .text import Summary, counted, labelled, p_value, percent, tabulated, with_error
 from .thermal import WEIGHTS
-from .verdict import may_bound, may_quote, trouble_in_a_figure, trouble_with
+from .verdict import may_bound, may_quote, trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -243,7 +243,7 @@ def _spectrum_of(row: Summary, table: Any) -> Spectrum:
         quantity="rho" if omega[0] < 0 else "rho/omega^2",
         bands=bands,
         peak=None if np.isnan(peak) else peak,
-        trouble=trouble_in_a_figure(_summary_of(row)),
+        trouble=trouble_with(_summary_of(row)),
     )
 
 

@@ -28,7 +28,14 @@ class ProfileResult(Result, kind="profile"):
         s = self.summary
         assumes = profile_assumption(s["assumptions"])
         return {
-            name: parameter_estimate(name, entry, s["confidence"], self._scale, assumes)
+            name: parameter_estimate(
+                name,
+                entry,
+                s["confidence"],
+                self._scale,
+                assumes,
+                self._responses.get(f"parameter_{name}"),
+            )
             for name, entry in s["parameters"].items()
             if may_quote(s)
         }

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from cvxspm.answers.correlated import Response
-from cvxspm.answers.diagnostics import Diagnostic, verdict_of
+from cvxspm.answers.diagnostics import Diagnostic, judgement, verdict_of
 from cvxspm.common.errors import InputError
+from cvxspm.runs.migration import migrated
 
 from . import folder
 from .figures.page import draw
 from .figures.spectrum import Spectrum
 from .figures.view import View
-from .migration import migrated
 from .report import for_a_notebook, report_of
 from .text import labelled
-from .verdict import diagnostics_in, judgement
+from .verdict import diagnostics_in
 from .writing import write_whole_file
 
 if TYPE_CHECKING:

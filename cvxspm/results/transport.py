@@ -17,7 +17,7 @@ from .figures.panels import COLOURS
 from .figures.spectrum import Spectrum, spectrum_in
 from .figures.view import View
 from .result import Result
-from .text import Lines, Summary, Tables, data_lines, labelled, name_of_curve, number
+from .text import Lines, Summary, data_lines, labelled, name_of_curve, number
 from .verdict import may_bound, may_quote, verdict_line
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ class TransportResult(Result, kind="transport"):
         ratios = [4, *[1] * len(shown), *[3] * bool(self.heights)]
         first, *others = figure.subplots(1, len(ratios), width_ratios=ratios, squeeze=False)[0]
         if self.heights:
-            _draw_heights(others.pop(), s, self.tables, shown[0].name, _SYMBOLS[shown[0].name])
+            _draw_heights(others.pop(), self, shown[0].name)
         frame = Frame(first, view, [one], units="T")
         frame.whole(one)
         if one.ir_curve is not None:
@@ -179,14 +179,17 @@ def _normalisation(s: Summary) -> str:
     )
 
 
-def _draw_heights(axes: Any, s: Summary, tables: Tables, quantity: str, symbol: str) -> None:
+def _draw_heights(axes: Any, result: TransportResult, quantity: str) -> None:
+    s, tables, symbol = result.summary, result.tables, _SYMBOLS[quantity]
     rows = tables["heights"][tables["heights"]["quantity"] == quantity]
     widths, low, high = rows["width_over_t"], rows["low"], rows["high"].where(rows["allowed"])
     floor = max(low[rows["allowed"]].min() / 2, high.min() / 30)
     low = np.maximum(low, floor)
     axes.fill_between(widths, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
-    axes.vlines(widths, low, high, color=COLOURS[0], linewidth=3)
     panels.logarithmic(axes, "xy")
+    for width, own in result.heights.items():
+        shown = replace(own[quantity], low=max(own[quantity].low, 1.2 * floor))
+        panels.draw_estimate(axes, shown, width, vertical=True, color=COLOURS[0])
     axes.set(xlabel="half width / T", ylabel=symbol)
     axes.set(xlim=(widths.min() / 1.3, widths.max() * 1.3), ylim=(floor, 2 * high.max()))
     axes.set_title(f"a Lorentzian, at {100 * s['confidence']:g} %")

@@ -1,34 +1,15 @@
 """The verdict on a result: how it is stored, and how it is worded."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import asdict
-
-from cvxspm.answers.diagnostics import ERRORS, Diagnostic, verdict_of
+from cvxspm.answers.diagnostics import ERRORS, Diagnostic
 
 from .text import Summary
 
 QUOTE, RECIPE, ONLY_BOUNDS, DO_NOT_QUOTE = "quote", "recipe", "only_bounds", "do_not_quote"
-_WORST_FIRST = ("error", "partial", "warning")
 _FAILURES = ("not_converged", "solvers_disagree", "not_compared", "run_failed")
 _OF_THE_RECIPE = (
     "The paper's recipe (--preset paper) stops its iteration early, so its curve is not a checked "
     "optimum. Quote its numbers only as those of the recipe."
 )
-
-
-def judgement(found: Iterable[Diagnostic]) -> Summary:
-    """The entries of a summary that follow from these diagnostics, with the worst first."""
-    ranks = {code: rank for rank, code in enumerate(ERRORS)}
-    ordered = sorted(
-        dict.fromkeys(found),
-        key=lambda one: (_WORST_FIRST.index(one.severity), ranks.get(one.code, len(ranks))),
-    )
-    return {
-        "verdict": verdict_of(ordered),
-        "warnings": [one.message for one in ordered],
-        "diagnostics": list(map(asdict, ordered)),
-    }
 
 
 def diagnostics_in(s: Summary) -> list[Diagnostic]:
@@ -75,14 +56,6 @@ def trouble_with(s: Summary) -> str:
     if s["verdict"] == RECIPE:
         return "the paper's recipe"
     return next((ERRORS[one.code] for one in _errors(s)), "")
-
-
-def trouble_in_a_figure(s: Summary) -> str:
-    """With the chi^2 that is poor, which need not be that of the curve that is drawn."""
-    errors = _errors(s)
-    if not (errors and (chi2 := re.search(r"chi\^2 = (\S*\d)", errors[0].message))):
-        return trouble_with(s)
-    return f"{trouble_with(s)} (χ² = {chi2[1]})"
 
 
 def _errors(s: Summary) -> list[Diagnostic]:

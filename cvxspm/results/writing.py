@@ -129,9 +129,8 @@ def _require_as_written(folder: Path, names: list[str], summary: dict[str, Any])
         )
     if unknown := [name for name in names if name not in stored]:
         raise CannotTell(
-            f"{folder}: there is no checksum of {listing(unknown)}, as in folders of version 1.3 "
-            "or earlier, so any change of yours would be lost. Choose another --out, or delete "
-            "the folder yourself."
+            f"{folder}: there is no checksum of {listing(unknown)}, so a change of yours would "
+            "be lost unnoticed. Choose another --out, or delete the folder yourself."
         )
 
 

@@ -28,6 +28,8 @@ from cvxspm.settings import USER_CODE, Settings
 from cvxspm.terms.base import names_file
 from cvxspm.terms.catalogue import term_from_table
 
+from .migration import migrated_settings
+
 # -------------------------------------------------------------------------------------------------
 # Paths in a saved run file are relative to it, so that a project can be moved or shared.
 
@@ -151,7 +153,7 @@ class Run:
             return replace(found, notes=(*found.notes, spread_note(unknown.count, unknown.nt)))
 
     def _checked(self, correlator: Correlator) -> Correlator:
-        # Earlier run files hold no hashes of linked files.
+        # The hashes of linked files are optional.
         named, linked = ({f["sha256"] for f in correlator.origin.get(k, [])} for k in _HASHED)
         if self.hashes and set(self.hashes) not in (named, named | linked):
             note = "The input differs from the one that the run file was written for."
@@ -211,7 +213,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
         document.get("fit", {}),
         document.get("terms", []),
     )
-    fitting = _migrated(fitting)
+    fitting = migrated_settings(fitting)
     require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
     require_known(fitting, Settings.of({}).table(), f"{place}, [fit]")
     if not allow_code and (code := _code_in(document)):
@@ -244,16 +246,6 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
     files = [path for pattern in named for path in files_like(pattern, folder)]
     hashes = tuple(hashes) if isinstance(hashes, list) else (hashes,)
     return Run(tuple(files), reading, fitting, hashes, functionals)
-
-
-def _migrated(fitting: Any) -> Any:
-    """Migrate the table [fit] of releases 1.2 and 1.3, where this key marked the default grid."""
-    if not (isinstance(fitting, dict) and "working_grid" in fitting):
-        return fitting
-    fitting = dict(fitting)
-    is_even = fitting.get("grid", "even") == "even" and "grid_file" not in fitting
-    was_default = fitting.pop("working_grid") == "adapted" and "preset" not in fitting
-    return fitting | ({"grid": "auto" if was_default else "even"} if is_even else {})
 
 
 def _code_in(document: Mapping[str, Any]) -> list[str]:

@@ -10,9 +10,10 @@ from cvxspm.data.correlator import Data, as_matrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.bounded import status_of
 from cvxspm.keywords import FitKeywords
+from cvxspm.readers.reading import as_data
 from cvxspm.results.bounds import BoundsResult
 from cvxspm.results.result import build_result
-from cvxspm.toolkit.export import record
+from cvxspm.settings import Settings
 from cvxspm.toolkit.model import Model
 
 from .fitting import run_fit
@@ -57,7 +58,9 @@ def bounds(
     >>> 0 < result.bounds[0].low < result.bounds[0].high
     True
     """
-    model = Model(correlator, **keywords)._without_errors()
+    asked = Settings.for_data(correlator := as_data(correlator), keywords)
+    # The IR curve is listed beside the bounds without errors, so it is not resampled.
+    model = Model(correlator, **asked.without_errors(asked.count_of_draws(correlator)).keywords())
     found = model.bounds(functionals, confidence=confidence, held_out=held_out, progress=progress)
     tau, wanted = as_matrix(model.data)._first.tau, found.functionals
     responses: dict[str, Any] = {
@@ -85,8 +88,8 @@ def bounds(
         "chi2_limit": found.chi2_limit,
         "held_out": bool(held_out),
     }
-    tables = {"bounds": _with_places(rows, model._settings.scale.inverse_spacing)} | tables
-    summary |= record(model._whitened, model._settings)
+    tables = {"bounds": _with_places(rows, model.settings.scale.inverse_spacing)} | tables
+    summary |= model.record()
     return build_result(summary, tables, beside_bounds(said), responses, tau)
 
 

@@ -164,7 +164,7 @@ def ordered(peaks: Any, labels: list[str]) -> Any:
 
 _MARKER = "cvxspm-campaign.txt"
 _MOVED = (
-    "Results of an earlier version lack the checksums that would show a change of yours, so they "
+    "Some results lack the checksums that would show a change of yours, so they "
     "were moved to earlier-runs or earlier-comparison. Delete those if you do not need them."
 )
 

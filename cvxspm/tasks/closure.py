@@ -249,8 +249,7 @@ def _of_a_method(name: str, answer: Any, model: Model) -> dict[str, Array]:
             f"The candidate {name!r} must return rho at each of model.omega, a tuple (rho, low, "
             "high), or a result. If it is a term, put it in a list."
         )
-    to_fine = model._whitened.kernel.to_fine
-    return dict(zip(("rho", "low95", "high95"), (to_fine @ curves.T).T, strict=False))
+    return dict(zip(("rho", "low95", "high95"), model.on_table_grid(curves), strict=False))
 
 
 # -------------------------------------------------------------------------------------------------

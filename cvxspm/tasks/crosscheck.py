@@ -18,8 +18,8 @@ from cvxspm.convex.check import Certificate, Checkpoint, Solution
 from cvxspm.convex.positive.solver import solve
 from cvxspm.convex.problem import Problem
 from cvxspm.convex.solver import Solver
-from cvxspm.data.correlator import Data
-from cvxspm.inference.curves import at_chosen_lambda, best_on_grid
+from cvxspm.data.correlator import CorrelatorMatrix, Data
+from cvxspm.inference.curves import at_chosen_lambda
 from cvxspm.inference.draws.problems import Draw, RandomProblems
 from cvxspm.inference.draws.sample import unknowns_of
 from cvxspm.inference.spectral_problem import (
@@ -46,7 +46,6 @@ from cvxspm.solvers import (
     refuse_contradictions,
     solver_named,
 )
-from cvxspm.toolkit.export import record
 from cvxspm.toolkit.model import Model
 
 # -------------------------------------------------------------------------------------------------
@@ -334,9 +333,8 @@ def crosscheck(
     import pandas as pd
 
     choices, model = _by_name(solvers), Model(correlator, **keywords)
-    chosen = model._settings
+    chosen = model.settings
     time_limit = _SECONDS if time_limit is None else _POSITIVE.checked("time_limit", time_limit)
-    limits = dict.fromkeys(choices, time_limit)
     if chosen.method.unconverged or not choices:
         raise InputError(
             "A cross-check needs converging solvers. Name some, and drop any --preset."
@@ -349,29 +347,31 @@ def crosscheck(
         else _POSITIVE.checked("fixed_mu", fixed_mu)
     )
 
+    seed, lambdas, shown = chosen.resampling.seed, np.array([np.nan]), 0
+    is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
+    count = chosen.count_of_draws(model.data, DRAWS) if is_wanted else 0
     with single_thread():
-        expansion = model._expansion
-        whitened = expansion.whitened
-        seed, lambdas, shown = chosen.resampling.seed, np.array([np.nan]), 0
-        is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
-        count = chosen.count_of_draws(model.data, DRAWS) if is_wanted else 0
-        if whitened.has_ir_curve:
-            lambdas, shown = _lambdas(model._problem, chosen, whole_path, progress)
-            by_lambda = _along(lambdas, choices, model._problem, limits, progress)
+        if isinstance(model.data, CorrelatorMatrix):  # all solvers get the first draw
+            if whole_path or fixed_mu:
+                raise InputError("A matrix has no lambda and no ADMM. Drop --path and --fixed-mu.")
+            expansion = (best := model.best_fit()).expansion
+            problems: RandomProblems | None = RandomProblems.of(expansion, best.solution.r)
+            assert problems is not None
+            given, traced = (expansion, problems, problems.draw(seed, 0)), {}
+            by_lambda: ByLambda = [
+                [answer_to_draw(name, one, *given, time_limit) for name, one in choices.items()]
+            ]
+        else:
+            expansion = (problem := model.problem()).expansion
+            lambdas, shown = _lambdas(problem, chosen, whole_path, progress)
+            by_lambda = _along(lambdas, choices, problem, time_limit, progress)
             traced = _traced(
                 by_lambda[shown], expansion, lambdas[shown], whole_path, mu, time_limit
             )
             feasible = next((one.r for one in certified(by_lambda[shown]).values()), None)
             problems = RandomProblems.of(expansion, feasible) if count else None
-        else:  # the first draw is the problem that all solvers get
-            if whole_path or fixed_mu:
-                raise InputError("A matrix has no lambda and no ADMM. Drop --path and --fixed-mu.")
-            problems = RandomProblems.of(expansion, best_on_grid(expansion)[0].r)
-            given, traced = (expansion, problems, problems.draw(seed, 0)), {}
-            by_lambda = [
-                [answer_to_draw(name, one, *given, limits[name]) for name, one in choices.items()]
-            ]
         of_draws = check_draws(expansion, problems, count, seed, progress) if problems else []
+    whitened = expansion.whitened
     if not any(map(certified, by_lambda)):
         refuse_contradictions(expansion.structure)
 
@@ -389,7 +389,7 @@ def crosscheck(
         "lambda": lambdas[shown],
         "solvers": list(choices),
         "time_limit": time_limit,
-        "time_limits": limits,
+        "time_limits": dict.fromkeys(choices, time_limit),
         "fixed_mu": mu if FIXED_MU in traced else None,
         "draws": counts if of_draws else None,
     }
@@ -410,14 +410,14 @@ def crosscheck(
     }
     if of_draws:
         tables["draws"] = pd.DataFrame(of_draws)
-    return build_result(summary | record(whitened, chosen), tables, found)
+    return build_result(summary | model.record(), tables, found)
 
 
 def _along(
     lambdas: Array,
     choices: dict[str, Any],
     problem: SpectralProblem,
-    limits: dict[str, float],
+    time_limit: float,
     progress: Progress,
 ) -> list[Sequence[Answer]]:
     """For each lambda, the answer of each solver."""
@@ -425,7 +425,7 @@ def _along(
     problems = [problem.at(lam) for lam in lambdas]
     for name, choice in choices.items():
         by_solver.append([])
-        for found in answer_each(name, choice, problems, limits[name]):
+        for found in answer_each(name, choice, problems, time_limit):
             by_solver[-1].append(found)
             progress(name, len(by_solver[-1]), len(lambdas))
     return list(zip(*by_solver, strict=True))
@@ -466,9 +466,9 @@ def _lambdas(
     problem: SpectralProblem, settings: Settings, whole_path: bool, progress: Progress
 ) -> tuple[Array, int]:
     """The lambdas to check, and which of them a fit would choose."""
+    if not whole_path:
+        return np.array([problem.lam]), 0
     if settings.scan.lam is not None:
-        if whole_path:
-            raise InputError("--lambda does not apply with --path. Drop one of the two.")
-        return np.array([settings.scan.lam]), 0
+        raise InputError("--lambda does not apply with --path. Drop one of the two.")
     path = at_chosen_lambda(problem.without_penalties(), progress=progress)[1]
-    return (path.lam, path.chosen) if whole_path else (path.lam[[path.chosen]], 0)
+    return path.lam, path.chosen

@@ -13,20 +13,19 @@ from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
-from cvxspm.data.correlator import Data, as_matrix
+from cvxspm.data.correlator import CorrelatorMatrix, Data, as_matrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.band import Band
 from cvxspm.inference.curves import IrFit
 from cvxspm.inference.draws.peaks import SUPPORTED, VISIBLE_HEIGHT, features_in
 from cvxspm.inference.draws.sample import quantiles
-from cvxspm.inference.stated.stable import may_have_states
-from cvxspm.inference.states import Tower
+from cvxspm.inference.states import States
 from cvxspm.keywords import FitKeywords
 from cvxspm.results.fit import FitResult
 from cvxspm.results.result import build_result
 from cvxspm.solvers import label_of
-from cvxspm.toolkit.export import correlator_table, peak_summary, record, spectrum_table, with_gev
-from cvxspm.toolkit.model import Model
+from cvxspm.toolkit.export import correlator_table, peak_summary, spectrum_table, with_gev
+from cvxspm.toolkit.model import Model, require_states
 
 from .fitting import Fit, run_fit
 from .variations import (
@@ -79,16 +78,16 @@ def reconstruct(
     True
     """
     model = Model(correlator, **keywords)
-    settings = model._settings
+    settings = model.settings
     wanted, count = settings.functionals(functionals), settings.count_of_draws(model.data)
     if wanted and not count:
         raise InputError("The interval of a functional comes from the draws. Give --draws 200.")
-    if not model._whitened.has_ir_curve:
+    if isinstance(model.data, CorrelatorMatrix):
         if not count:
             raise InputError("The spectrum of a matrix is the mean of its draws. Drop --draws 0.")
         model.draws(count, progress=progress)  # there is no result without them
     elif settings.report.gap:
-        model._require_states("Drop --gap.")
+        require_states(model, "Drop --gap.")
     with single_thread():
         fit = run_fit(model, progress)
         return result_of(fit, wanted, variations(fit, progress), progress)
@@ -102,7 +101,7 @@ def result_of(
         "term_effects": list(map(asdict, effects)),
         "functionals": [item.recipe for item in functionals],
     }
-    spectrum = spectrum_table(fit.model, fit.curve, _other_spectra(fit))
+    spectrum = spectrum_table(fit.model.settings, fit.curve, _other_spectra(fit))
     tables: Table = {"spectrum": spectrum, "correlator": correlator_table(fit.curve)}
     found = fit.diagnostics() + effect_diagnostics(fit, effects)
     responses: dict[str, Response | None] = {}
@@ -121,7 +120,7 @@ def result_of(
             own["multiscale"] = (own["multiscale"] or {}) | _peaks(band, spectrum_index, responses)
     for prefix, own, tower in zip(_PREFIXES, _parts(summary), towers, strict=False):
         _add_states(tower, prefix, own, tables, fit)
-        responses |= _responses_of(f"{prefix}state", tower.states)
+        responses |= _responses_of(f"{prefix}state", tower)
         found += tower.diagnostics
     if fit.ir is None:
         found += _as_matrix(summary, towers, fit)
@@ -165,7 +164,7 @@ def _summary(fit: Fit, varied: Varied) -> Table:
         "errors": curve.resamples.kind if curve.resamples else "none",
         "n_resamples": len(curve.resamples.means) if curve.resamples else 0,
     }
-    return summary | record(fit.whitened, settings)
+    return summary | fit.model.record()
 
 
 def _partner(fit: Fit) -> Table | None:
@@ -304,30 +303,33 @@ def _draw_tables(band: Band) -> Table:
     return {"draws": rows, "single_draws": {"omega": omega[shown]} | singles}
 
 
-def _towers(fit: Fit, progress: Progress) -> list[Tower]:
-    settings = fit.settings
-    if fit.ir is None:
-        return fit.model._towers(len(fit.band), progress) if fit.band else []
-    by_default = settings.resampling.errors != "none" and not settings.problem.preset
-    is_wanted = (settings.report.gap or by_default or fit.band) and fit.usable
-    return (
-        fit.model._towers(progress=progress) if is_wanted and may_have_states(fit.whitened) else []
-    )
+def _towers(fit: Fit, progress: Progress) -> list[States]:
+    """The states of each spectrum, if they are wanted and the data can give them."""
+    model, settings = fit.model, fit.settings
+    is_wanted = bool(fit.band)
+    if fit.ir:
+        by_default = settings.resampling.errors != "none" and not settings.problem.preset
+        is_wanted = bool(settings.report.gap or by_default or fit.band)
+        is_wanted &= fit.usable and model.may_have_states
+    if not is_wanted or fit.whitened.shortfall:
+        return []
+    each = (False, True)[: len(fit.whitened.spectra)]
+    return [model.states(partner=partner, progress=progress) for partner in each]
 
 
-def _add_states(tower: Tower, prefix: str, entries: Table, tables: Table, fit: Fit) -> None:
+def _add_states(tower: States, prefix: str, entries: Table, tables: Table, fit: Fit) -> None:
     if fit.ir and not tower.lines:  # the data do not require this spectrum
         return
-    entries["states"] = [state._export() for state in tower.states]
-    if tower.states:
+    entries["states"] = [state._export() for state in tower]
+    if tower:
         labels = fit.whitened.entries.matrix.labels
-        tables[f"{prefix}states"] = [state._row(labels) for state in tower.states]
+        tables[f"{prefix}states"] = [state._row(labels) for state in tower]
     if fit.ir:
         entries |= {"gaps": tower.gaps(), "free_below": tower.free_below}
         tables[f"{prefix}gaps"] = entries["gaps"]
 
 
-def _as_matrix(summary: Table, towers: list[Tower], fit: Fit) -> list[Diagnostic]:
+def _as_matrix(summary: Table, towers: list[States], fit: Fit) -> list[Diagnostic]:
     """The states take the place of the peaks."""
     states = summary.setdefault("states", [])
     summary |= {"kind": "matrix", "peak": None}
@@ -336,7 +338,7 @@ def _as_matrix(summary: Table, towers: list[Tower], fit: Fit) -> list[Diagnostic
             "peak": states[0] if states else None,
             "further_peaks": states[1:],
         }
-    for state in towers[0].states[:1] if towers else ():
+    for state in towers[0][:1] if towers else ():
         assert state.peak is not None
         width = None if state.is_stable else state.peak.width._export()
         energy, weight = state.energy._export(), state.weight._export()

@@ -9,9 +9,10 @@ from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.common.errors import SolverError
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
+from cvxspm.data.correlator import CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.inference.band import Band
-from cvxspm.inference.curves import Curve, IrFit, Observables, best_on_grid
+from cvxspm.inference.curves import Curve, IrFit
 from cvxspm.inference.integrals import row_of_integral
 from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.settings import Settings
@@ -26,7 +27,7 @@ _NOT_FALLEN_OFF = 0.5
 
 def run_fit(model: Model, progress: Progress = silent) -> "Fit":
     """The draws, and the IR curve beside them. A matrix has no IR curve."""
-    settings, whitened = model._settings, model._whitened
+    settings, has_ir_curve = model.settings, not isinstance(model.data, CorrelatorMatrix)
     solver_named(settings.problem.solver)  # refuse a wrong name before any work
     band, why_none = None, None
     if (count := settings.count_of_draws(model.data)) and not _is_unusable(model):
@@ -34,27 +35,20 @@ def run_fit(model: Model, progress: Progress = silent) -> "Fit":
             band = model.draws(count, progress=progress)
         except NoDraws as error:
             why_none = error.with_flags
-    reports_draws = settings.method.reports_draws or not whitened.has_ir_curve
+    reports_draws = settings.method.reports_draws or not has_ir_curve
     if settings.method.reports_draws and why_none:
         raise SolverError(f"{why_none} Use --method sparse, or loosen the constraints.")
     ir = None
-    if whitened.has_ir_curve:
+    if has_ir_curve:
         without_errors = {"errors": "none"} if reports_draws else {}
         ir = model.ir_curve(band=band, progress=progress, **without_errors)  # type: ignore[arg-type]
     if band and reports_draws:
         return Fit(model, band.as_curve(settings.report.low_omega), ir, band)
-    return Fit(model, ir or _best_fit(model), ir, band, why_none)
+    return Fit(model, ir or model.best_fit(), ir, band, why_none)
 
 
 def _is_unusable(model: Model) -> bool:
     return any(found.code == "unusable_data" for found in model.diagnostics)
-
-
-def _best_fit(model: Model) -> Curve:
-    """The best positive fit, which is reported if a matrix has no draws."""
-    solution, amplitudes, chi2 = best_on_grid(expansion := model._expansion)
-    observables = Observables(expansion, [None] * len(expansion.whitened.spectra))
-    return Curve(observables=observables, solution=solution, amplitudes=amplitudes, chi2=chi2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +63,11 @@ class Fit:
 
     @property
     def settings(self) -> Settings:
-        return self.model._settings
+        return self.model.settings
 
     @property
     def whitened(self) -> WhitenedData:
-        return self.model._whitened
+        return self.curve.expansion.whitened
 
     @property
     def is_mean_of_draws(self) -> bool:

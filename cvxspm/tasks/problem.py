@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, Unpack
 
+from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator
 from cvxspm.inference.spectral_problem import SpectralProblem
 from cvxspm.keywords import FitKeywords
@@ -31,4 +32,8 @@ def problem(correlator: Correlator | Any, **keywords: Unpack[FitKeywords]) -> Sp
     >>> lasso.check(0 * lasso.y).optimal
     False
     """
-    return replace(Model(correlator, **keywords).problem(), on_table_grid=True)
+    model = Model(correlator, **keywords)
+    if not (found := model.problem()).structure.is_lasso:
+        title = model.settings.method.title
+        raise InputError(f"The problem of {title} is no LASSO. Drop `method`.")
+    return replace(found, on_table_grid=True)

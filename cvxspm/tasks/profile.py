@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Unpack
 
 from cvxspm.common.progress import Progress, silent
-from cvxspm.data.correlator import Data
+from cvxspm.data.correlator import Data, as_matrix
 from cvxspm.keywords import FitKeywords
 from cvxspm.results.profile import ProfileResult
 from cvxspm.results.result import build_result
-from cvxspm.toolkit.export import record
 from cvxspm.toolkit.model import Model
 
 
@@ -61,5 +60,7 @@ def profile(
         confidence=confidence,
         progress=progress,
     )
-    summary = {"kind": "profile"} | found.summary | record(model._whitened, model._settings)
-    return build_result(summary, found.tables, found.diagnostics)
+    summary = {"kind": "profile"} | found.summary | model.record()
+    responses = {f"parameter_{name}": one for name, one in found.responses.items()}
+    tau = as_matrix(model.data)._first.tau
+    return build_result(summary, found.tables, found.diagnostics, responses, tau)

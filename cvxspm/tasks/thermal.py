@@ -238,7 +238,7 @@ def thermal(
     asked = ThermalOptions(state=state, rest_above=above, same_normalisation=same_normalisation)
     with single_thread():
         models = _on_one_grid(cold, hot, of_cold, of_hot)
-        pair, of_hot = Pair(models[0]._whitened, models[1]._whitened), models[1]._settings
+        pair, of_hot = models[0].beside(models[1]), models[1].settings
         of_state, state_tables, state_warnings = None, dict[str, Any](), list[str]()
         if asked.state:  # first, since it may refuse the data
             of_state, state_tables, state_warnings = heated_state(
@@ -333,15 +333,14 @@ def _settings_for(
 def _on_one_grid(cold: Data, hot: Data, of_cold: Settings, of_hot: Settings) -> list[Model]:
     """With the range that either of the data need. Data that nothing fits are refused."""
     models = [Model(cold, **of_cold.keywords()), Model(hot, **of_hot.keywords())]
-    for model in models:
-        model._require_a_fit()
-    kernels = [model._whitened.kernel for model in models]
+    pair = models[0].beside(models[1])
+    kernels = [pair.cold.kernel, pair.hot.kernel]
     if np.array_equal(kernels[0].fine, kernels[1].fine):
         return models
     wider = max(kernels, key=lambda kernel: kernel.omega[-1])
     is_even = wider.is_even or wider.is_subset
     grid = {"omega_max": wider.omega[-1]} if is_even else {"grid": wider.omega}
-    return [Model(model.data, **model._settings.keywords() | grid) for model in models]
+    return [Model(model.data, **model.settings.keywords() | grid) for model in models]
 
 
 def _about_the_normalisation(

@@ -3,7 +3,7 @@
 import hashlib
 import platform
 from importlib.metadata import PackageNotFoundError, version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,6 @@ from cvxspm.physics.spectra import table_of_spectra
 from cvxspm.settings import Settings
 from cvxspm.terms.catalogue import as_term
 from cvxspm.version import __version__
-
-if TYPE_CHECKING:
-    from .model import Model
-
 
 # -------------------------------------------------------------------------------------------------
 # A curve as the tables and the entries that a result folder holds.
@@ -39,9 +35,9 @@ def with_gev(peak: Table, scale: float | None) -> Table:
     return peak | {f"{name}_gev": peak[name] and scale * peak[name] for name in names}
 
 
-def spectrum_table(model: "Model", curve: Curve, more: dict[str, Array] | None = None) -> Table:
+def spectrum_table(settings: Settings, curve: Curve, more: dict[str, Array] | None = None) -> Table:
     """``spectrum.csv``, with `more` columns that are given on the model's grid."""
-    whitened, settings = curve.expansion.whitened, model._settings
+    whitened = curve.expansion.whitened
     kernel, errors, held = whitened.kernel, curve.errors(), curve.errors(held=True)
     factors = {"rho": kernel.to_rho, "rho_over_omega": kernel.to_slope}
     if kernel.kind.thermal:

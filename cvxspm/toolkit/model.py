@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Self, TypeVar, Unp
 import numpy as np
 
 from cvxspm.answers.diagnostics import Diagnostic
-from cvxspm.answers.quantities import State
 from cvxspm.common.arrays import Array, as_vectors, single_thread
 from cvxspm.common.errors import InputError, SolverError, listing
 from cvxspm.common.options import in_lattice_units
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
-from cvxspm.data.correlator import CorrelatorMatrix, Data
+from cvxspm.data.correlator import CorrelatorMatrix, Data, as_matrix
 from cvxspm.data.covariance import FEWEST_SAMPLES
 from cvxspm.inference.band import Band
 from cvxspm.inference.bounded import Bounds
 from cvxspm.inference.curves import (
+    Curve,
     IrFit,
+    Observables,
     at_chosen_lambda,
     best_on_grid,
     observables_of,
@@ -31,7 +32,8 @@ from cvxspm.inference.lambda_path import lambdas_of
 from cvxspm.inference.spectral_problem import SpectralProblem
 from cvxspm.inference.stated.feature import FeatureProfile, ProfileOptions
 from cvxspm.inference.stated.stable import StableState, may_have_states
-from cvxspm.inference.states import Tower, tower_of_matrix, towers_of_correlator
+from cvxspm.inference.states import States, tower_of_matrix, towers_of_correlator
+from cvxspm.inference.thermal.pair import Pair
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.model.misfit import DO_NOT_USE
@@ -40,6 +42,7 @@ from cvxspm.readers.reading import as_data
 from cvxspm.settings import CONFIDENCE, Settings, refuse_those_of_the_ir_curve
 from cvxspm.solvers import backends_for, refuse_contradictions, solver_for
 
+from .export import record
 from .preparation import data_diagnostics, prepare
 
 if TYPE_CHECKING:
@@ -113,6 +116,8 @@ class Model:
         W, with W.T @ W the inverse covariance. Of a matrix, it acts on the raveled residuals.
     diagnostics : list of Diagnostic
         What is wrong or doubtful about the data.
+    settings : Settings
+        The keywords, checked and in lattice units. ``settings.keywords()`` lists them all.
 
     Examples
     --------
@@ -128,14 +133,14 @@ class Model:
     def __init__(self, data: Data | Any, **keywords: Unpack[FitKeywords]) -> None:
         self.data: Data = as_data(data)
         self._keywords: dict[str, Any] = dict(keywords)
-        self._settings = Settings.for_data(self.data, keywords)
-        self._whitened = prepare(self.data._traced(), self._settings)
+        self.settings = Settings.for_data(self.data, keywords)
+        self._whitened = prepare(self.data._traced(), self.settings)
         self._found: dict[Any, Any] = {}  # the analyses that others build on
 
     def __repr__(self) -> str:
         return (
             f"<cvxspm model of {self._whitened.data.name}: {len(self.tau)} times, "
-            f"{len(self.omega)} frequencies, kernel {self._settings.grid.kind.name}>"
+            f"{len(self.omega)} frequencies, kernel {self.settings.grid.kind.name}>"
         )
 
     @property
@@ -178,6 +183,41 @@ class Model:
     def diagnostics(self) -> list[Diagnostic]:
         return data_diagnostics(self._whitened)
 
+    @property
+    def may_have_states(self) -> bool:
+        """Whether `states` applies: the noise is known, and the spectrum has a lowest state."""
+        return may_have_states(self._whitened)
+
+    def record(self) -> dict[str, Any]:
+        """The data, the settings and the software versions, as a result's summary lists them."""
+        return record(self._whitened, self.settings)
+
+    def on_table_grid(self, rho: Array) -> Array:
+        """Interpolate rho from `omega` (its last axis) to the frequencies of a result's tables."""
+        return np.asarray((self._whitened.kernel.to_fine @ rho.T).T)
+
+    def beside(self, hot: "Model") -> Pair:
+        """This cold model and a hot one, on which `thermal` makes its comparisons.
+
+        Raises
+        ------
+        InputError
+            If no positive spectrum fits the data of either.
+        """
+        for model in (self, hot):
+            model._require_a_fit()
+        return Pair(self._whitened, hot._whitened)
+
+    @_on_one_thread
+    def best_fit(self) -> Curve:
+        """The positive spectrum on the grid with the least chi^2, under the constraints.
+
+        It has no regulariser, so it is a few spikes. Use it for its `chi2`.
+        """
+        solution, amplitudes, chi2 = best_on_grid(expansion := self._expansion)
+        observables = Observables(expansion, [None] * len(expansion.whitened.spectra))
+        return Curve(observables=observables, solution=solution, amplitudes=amplitudes, chi2=chi2)
+
     @_on_one_thread
     def ir_basis(self, **keywords: Unpack[FitKeywords]) -> IrBasis:
         """The intermediate representation in which `problem` is stated.
@@ -219,11 +259,8 @@ class Model:
         """
         model = self._changed(keywords)
         problem = model._problem
-        if not problem.structure.is_lasso:
-            title = model._settings.method.title
-            raise InputError(f"The problem of {title} is no LASSO. Drop `method`.")
         lam = (
-            model._settings.scan.lam or at_chosen_lambda(problem.without_penalties())[0].problem.lam
+            model.settings.scan.lam or at_chosen_lambda(problem.without_penalties())[0].problem.lam
         )
         return replace(problem, lam=lam, warnings=[one.message for one in model.diagnostics])
 
@@ -261,7 +298,7 @@ class Model:
         IrFit
         """
         model = self._changed(keywords)
-        settings, problem = model._settings, model._problem
+        settings, problem = model.settings, model._problem
         choice = settings.method.solver(settings.problem.solver)
         solution, path = at_chosen_lambda(problem, choice, progress)
         draws, low_omega = band.statistics if band else [], settings.report.low_omega
@@ -306,7 +343,7 @@ class Model:
             raise InputError("`count` is 0. Give at least 1, and 39 or more for a 95 % band.")
         given = {"draws": count, "seed": seed}
         model = self._changed({name: value for name, value in given.items() if value is not None})
-        settings = model._settings
+        settings = model.settings
         usual = usual_count(self.data)
         settings = settings.changed(draws=settings.drawing.draws or usual)  # this checks the sign
         options, count = settings.resampling, settings.drawing.draws or usual
@@ -328,7 +365,7 @@ class Model:
     @_on_one_thread
     def states(
         self, *, gap: float | None = None, partner: bool = False, progress: Progress = silent
-    ) -> list[State]:
+    ) -> States:
         """The energies and weights of the lowest states, if those are stable.
 
         Each state is modelled as a delta function. Above a gap, rho may be any positive function.
@@ -349,9 +386,9 @@ class Model:
 
         Returns
         -------
-        list of State
-            From the lowest up, as far as the data fix them. It is empty if the data exclude a
-            delta function.
+        States
+            A list of `State` from the lowest up, as far as the data fix them. It is empty if the
+            data exclude a delta function.
 
         Raises
         ------
@@ -362,9 +399,9 @@ class Model:
         if partner and len(whitened.spectra) == 1:
             raise InputError("There is a partner only with `oscillating`, or the kernel 'baryon'.")
         if whitened.has_ir_curve:
-            self._require_states("Use `draws` or `profile`.")
+            require_states(self, "Use `draws` or `profile`.")
         self._require_a_fit("short_range")
-        return list(model._towers(progress=progress)[partner].states)
+        return model._towers(progress=progress)[partner]
 
     @_on_one_thread
     def bounds(
@@ -395,7 +432,7 @@ class Model:
         Bounds
             A list of `Bound`, which are estimates. They are NaN if no spectrum fits.
         """
-        settings, confidence = self._settings, CONFIDENCE.checked("confidence", confidence)
+        settings, confidence = self.settings, CONFIDENCE.checked("confidence", confidence)
         if not (wanted := settings.functionals(functionals)):
             raise InputError("Nothing to bound. Give a functional, such as a gaussian or a window.")
         require_noise(settings)
@@ -441,7 +478,7 @@ class Model:
         FeatureProfile
             Its `parameters` are estimates.
         """
-        settings, confidence = self._settings, CONFIDENCE.checked("confidence", confidence)
+        settings, confidence = self.settings, CONFIDENCE.checked("confidence", confidence)
         scale = settings.scale.inverse_spacing
         above, below = (in_lattice_units(value, scale) for value in (rest_above, rest_below))
         given = ProfileOptions(rest_above=above, rest_below=below, weight=weight)
@@ -456,9 +493,9 @@ class Model:
         """The same data and grid under other settings."""
         if not keywords:
             return self
-        other, old = copy(self), self._settings
+        other, old = copy(self), self.settings
         other._keywords = self._keywords | dict(keywords)
-        new = other._settings = Settings.for_data(self.data, other._keywords)
+        new = other.settings = Settings.for_data(self.data, other._keywords)
         for name in sorted(keywords.keys() & (old.data.declared() | old.grid.declared()).keys()):
             raise InputError(f"`{name}` describes the data or the grid, so give it to Model().")
         positive = new.method.assumptions.positive
@@ -468,22 +505,17 @@ class Model:
             other._found = {}
         return other
 
-    def _without_errors(self) -> Self:
-        """With the same draws, and an IR curve that is not resampled."""
-        count = self._settings.count_of_draws(self.data)
-        return self._changed({"errors": "none", "reselect_lambda": False, "draws": count})
-
     @property
     def _expansion(self) -> Expansion:
         """The unknowns and the terms, in the IR basis of the method."""
         if "expansion" not in self._found:
-            whitened, settings = self._whitened, self._settings
+            whitened, settings = self._whitened, self.settings
             expand = settings.method.expand if whitened.has_ir_curve else self._expand_matrix
             self._found["expansion"] = expand(whitened)
         return self._found["expansion"]
 
     def _expand_matrix(self, whitened: Any) -> Expansion:
-        refuse_those_of_the_ir_curve(self._settings)
+        refuse_those_of_the_ir_curve(self.settings)
         structure = (expansion := plain_expansion(whitened)).structure
         for name in names_of_penalties(structure.rows, structure.declared):
             raise InputError(
@@ -501,7 +533,7 @@ class Model:
     def _problem(self) -> SpectralProblem:
         """At the first lambda of its scan."""
         require_ir_curve(self.data, "The paper's problem")
-        expansion, settings = self._expansion, self._settings
+        expansion, settings = self._expansion, self.settings
         rule = settings.scan.lambda_rule or settings.method.lambda_rule(expansion)
         return SpectralProblem.of(expansion, lambdas_of(expansion, settings.scan), rule)
 
@@ -536,9 +568,9 @@ class Model:
             )
         return solution.r
 
-    def _towers(self, count: int | None = None, progress: Progress = silent) -> list[Tower]:
+    def _towers(self, count: int | None = None, progress: Progress = silent) -> list[States]:
         """One for each spectrum. `count` is that of a matrix's draws."""
-        settings, whitened = self._settings, self._whitened
+        settings, whitened = self.settings, self._whitened
         gap, options, scale = (
             settings.report.gap,
             settings.resampling,
@@ -560,18 +592,19 @@ class Model:
     def _lines(self, count: int, spectrum: int) -> list[StableState]:
         return self._towers(count)[spectrum].lines if may_have_states(self._whitened) else []
 
-    def _require_states(self, remedy: str) -> None:
-        if not may_have_states(self._whitened):
-            raise InputError(
-                f"{self._whitened.data.name}: stable states need a positive, one-sided "
-                f"spectrum, and errors or at least {FEWEST_SAMPLES} samples. {remedy}"
-            )
-
     def _require_a_fit(self, *codes: str) -> None:
         for found in self.diagnostics:
             if found.code in ("unusable_data", *codes):
                 reason = found.message.replace(DO_NOT_USE + " ", "")
                 raise InputError(f"{self._whitened.data.name}: {reason}")
+
+
+def require_states(model: Model, remedy: str) -> None:
+    if not model.may_have_states:
+        raise InputError(
+            f"{as_matrix(model.data)._first.name}: stable states need a positive, one-sided "
+            f"spectrum, and errors or at least {FEWEST_SAMPLES} samples. {remedy}"
+        )
 
 
 def require_ir_curve(data: Data, what: str) -> None:

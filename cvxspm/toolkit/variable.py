@@ -163,7 +163,7 @@ class SpectrumVariable(Spectrum):
             )
         model, whitened, status = self._model, self._expansion.whitened, problem.status
         amplitudes, solution = self._amplitudes.value, self._solution()
-        low_omega, scale = model._settings.report.low_omega, model._settings.scale.inverse_spacing
+        low_omega, scale = model.settings.report.low_omega, model.settings.scale.inverse_spacing
         observables, _ = observables_of(self._expansion, solution, [], low_omega)
         chi2 = float(np.sum(self.residual.value**2))
         curve = Curve(
@@ -189,9 +189,12 @@ class SpectrumVariable(Spectrum):
             "errors": curve.resamples.kind if curve.resamples else "none",
             "n_resamples": resamples if curve.resamples else 0,
         }
-        tables = {"spectrum": spectrum_table(model, curve), "correlator": correlator_table(curve)}
+        tables = {
+            "spectrum": spectrum_table(model.settings, curve),
+            "correlator": correlator_table(curve),
+        }
         found = [*model.diagnostics, *_diagnostics(curve, status)]
-        return build_result(summary | record(whitened, model._settings), tables, found)
+        return build_result(summary | record(whitened, model.settings), tables, found)
 
     def _solution(self) -> Solution:
         unknowns = self._amplitudes.value @ self._expansion.whitened.entries.chosen
@@ -255,7 +258,7 @@ def _bootstrap(models: list["Model"], count: int, same_ensemble: bool) -> list[A
         )
     found = {}
     for number, model in enumerate(distinct):
-        entries, seed = model._whitened.entries, distinct[0]._settings.resampling.seed
+        entries, seed = model._whitened.entries, distinct[0].settings.resampling.seed
         flat, random = entries.flat, np.random.default_rng([seed, 0 if same_ensemble else number])
         if (size := len(flat.samples)) == 1:
             noise = draw_noise(flat, count, random)

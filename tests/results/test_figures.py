@@ -144,7 +144,7 @@ def test_a_spectrum_alone_ends_where_the_data_do():
 
 def test_a_fit_that_must_not_be_used_says_so_in_any_figure(example):
     bad = example("unusable")
-    label = f"DO NOT USE (χ² = {bad.summary['chi2_floor']:.4g})"
+    label = "DO NOT USE"
     assert bad.plot(spectrum_only=True, title="Fine").axes[0].get_title("right") == label
     assert "DO NOT USE" in bad.plot(title="Fine").get_suptitle()
     assert legend_of(example("cold").plot(beside=bad, label=["a", "b"])) == ["a", f"b, {label}"]

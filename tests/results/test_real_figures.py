@@ -5,9 +5,8 @@ import pytest
 from support import public
 
 import cvxspm
-from cvxspm.answers.diagnostics import diagnostic
+from cvxspm.answers.diagnostics import diagnostic, judgement
 from cvxspm.results.result import result_from
-from cvxspm.results.verdict import judgement
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +65,7 @@ def test_a_title_gives_the_chi2_that_is_poor_and_fits_the_figure(eta_s):
     )
     figure = result_from(summary, eta_s.tables).plot()
     title = figure.get_suptitle()
-    assert "POOR FIT OF THE DRAWS (χ² = 158.9)" in title and title.count("χ²") == 1
+    assert "POOR FIT OF THE DRAWS" in title and "χ²" not in title
     figure.draw_without_rendering()
     assert figure.texts[0].get_window_extent().x0 > 0
 

@@ -8,10 +8,9 @@ import pytest
 from support import ROOT
 
 import cvxspm
-from cvxspm.answers.diagnostics import diagnostic
+from cvxspm.answers.diagnostics import diagnostic, judgement
 from cvxspm.results.report import METHOD
 from cvxspm.results.result import result_from
-from cvxspm.results.verdict import judgement
 
 MARKUP = (
     "<img src=x onerror=\"document.title='ran'\"><script>document.title='ran'<\\script> & $\\x$"

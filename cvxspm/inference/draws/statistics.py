@@ -10,9 +10,7 @@ import numpy as np
 from cvxspm.answers.correlated import Response
 from cvxspm.answers.estimate import ENERGY, Estimate
 from cvxspm.answers.quantities import OF_THE_DRAWS, Peak
-from cvxspm.common.arrays import Array, as_matrices
-from cvxspm.data.covariance import Whitening
-from cvxspm.model.entries import Entries
+from cvxspm.common.arrays import Array
 
 from .peaks import NARROWEST_SEEN, Feature, Maximum, PeakFinder, features_of, first_of, matters
 from .sample import Draws, quantiles
@@ -134,23 +132,7 @@ class PeakStatistics:
 
 
 # -------------------------------------------------------------------------------------------------
-# How an estimate moves with the data, traced back to the data as they were given.
-
-
-def response_of(entries: Entries, row: Array, entry: Array) -> Response:
-    """Of  `row` . G,  for the correlator G in the window that is this `entry` of the matrix."""
-    return _traced_back(entries, np.outer(row, entry))
-
-
-def _traced_back(entries: Entries, on_mixed: Array) -> Response:
-    """`on_mixed` has a coefficient for each time and each entry of the mixed matrix G'."""
-    matrices = entries.mixing @ as_matrices(on_mixed) @ entries.mixing.T
-    rows, mean = [], 0.0
-    for (a, b), data in entries.matrix.entries.items():
-        row = matrices[:, a, b] * (1 if a == b else 2)
-        rows.append(data._of_input @ row)
-        mean += float(row @ data.mean)
-    return Response(np.array(rows), tuple(entries.matrix.entries), mean)
+# How an estimate from the draws moves with the data.
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,10 +163,4 @@ class DrawResponses:
         direction = values @ fitted
         along = fitted @ direction
         direction *= (along @ values) / (along.var() * len(along) or 1.0)
-        whitening = entries.whitening
-        on_mixed = (
-            whitening.transposed(direction)
-            if isinstance(whitening, Whitening)
-            else direction @ whitening(np.eye(entries.count))
-        )
-        return _traced_back(entries, on_mixed.reshape(-1, len(entries.chosen)))
+        return entries.response_along(direction)

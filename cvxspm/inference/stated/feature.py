@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cvxspm.answers.correlated import Response
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic, diagnostics
 from cvxspm.answers.estimate import Estimate
 from cvxspm.answers.quantities import parameter_estimate, profile_assumption
@@ -168,6 +169,10 @@ class FeatureProfile:
         self.summary: Table = {"assumptions": assumed} | summary | _best_fit(found, lines)
         self.chi2 = float(found.best.chi2)
         self.diagnostics = _diagnostics(found, lines, self.summary)
+        self.responses = {
+            name: _response(found, whitened, index, entry["low"], entry["high"])
+            for index, (name, entry) in enumerate(summary["parameters"].items())
+        }
 
     @property
     def parameters(self) -> dict[str, Estimate]:
@@ -176,9 +181,23 @@ class FeatureProfile:
             raise InputError(f"This profile must not be used. {found.message}")
         assumes = profile_assumption(s["assumptions"])
         return {
-            name: parameter_estimate(name, entry, s["confidence"], self._scale, assumes)
+            name: parameter_estimate(
+                name, entry, s["confidence"], self._scale, assumes, self.responses[name]
+            )
             for name, entry in s["parameters"].items()
         }
+
+
+def _response(
+    found: Profile, whitened: WhitenedData, index: int, low: float, high: float
+) -> Response:
+    """How one parameter moves with the whitened data b:  (high - low) u . b / |u|^2.
+
+    u is the difference of the whitened fits at the two ends of its interval.
+    """
+    change = found.fitted_at(index, high) - found.fitted_at(index, low)
+    u = whitened.entries.whitening((whitened.every_frequency.left @ change).ravel())
+    return whitened.entries.response_along((high - low) * u / (u @ u or 1.0))
 
 
 def _ranges(given: ProfileOptions, whitened: WhitenedData) -> list[Range]:

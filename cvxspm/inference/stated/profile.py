@@ -167,6 +167,15 @@ class Profile:
         below, above = (place[index] + _NUDGE * (high - low) * np.array([-1, 1])).clip(low, high)
         return vector(above) - vector(below)
 
+    def fitted_at(self, index: int, value: float) -> Array:
+        """The vectors of the best fit with this value of one parameter, a column for each entry."""
+        points = self.scan.points
+        place = min(points, key=lambda at: (abs(at[index] - value), points[at].chi2))
+        found = points[place]
+        own = [column.vector for column in self._columns_at(place)][: len(found.of_feature)]
+        vectors = np.column_stack([self.fit.lines.every.vectors(found.places), *own])
+        return np.asarray(vectors @ np.vstack([found.amplitudes, found.of_feature]))
+
     @property
     def inflation(self) -> float:
         """A poor covariance makes every difference in chi^2 larger by this, as it does the rise."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from cvxspm.answers.estimate import Estimate
 from cvxspm.results.text import Summary, counted, has_own_kernel
-from cvxspm.results.verdict import trouble_in_a_figure
+from cvxspm.results.verdict import may_quote, trouble_with
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ def thin() -> float:
 
 
 def title(figure: Figure, summary: Summary, *findings: str) -> None:
-    trouble, count = trouble_in_a_figure(summary), len(summary["warnings"])
+    trouble, count = trouble_with(summary), len(summary["warnings"])
     warned = f"{counted(count, 'warning')} in the summary" if count else ""
     name = PurePath(summary["name"]).name
     name = name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
@@ -67,9 +67,10 @@ def size_of_title(figure: Figure, text: str) -> float:
 
 
 def chi2_of(s: Summary) -> str:
-    """Empty if the title names a poor one, which a second would only obscure."""
-    is_named = "χ²" in trouble_in_a_figure(s)
-    return "" if is_named else f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points"
+    """Empty beside an error, since the chi^2 that is poor need not be that of the curve."""
+    if trouble_with(s) and not may_quote(s):
+        return ""
+    return f"χ² = {s['chi2'] or 0:.3g} for {s['n_data']} points"
 
 
 def legend_below(figure: Figure, axes: Axes, heading: str | None = None) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.inference.draws.peaks import SUPPORTED, full_width
 from cvxspm.results.text import Summary, has_ir_curve, has_own_kernel
-from cvxspm.results.verdict import may_quote, trouble_in_a_figure
+from cvxspm.results.verdict import may_quote, trouble_with
 
 from .view import Scale
 
@@ -92,7 +92,7 @@ def spectrum_in(s: Summary, table: Any, column: str = "rho", meaning: str = "fit
         peak=peak_in(s),
         ir_curve=None if ir_curve is None else ir_curve.to_numpy(float),
         known={label: table[key].to_numpy(float) for key, label in _KNOWN.items() if key in table},
-        trouble=trouble_in_a_figure(s),
+        trouble=trouble_with(s),
         lines=lines_in(s) if column == "rho" and "states" in s and may_quote(s) else (),
     )
 

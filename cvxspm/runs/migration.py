@@ -1,6 +1,7 @@
-"""Brings a result that an earlier release wrote to today's form. No other code knows of those.
+"""Brings the results and run files of earlier releases to today's form, as they are loaded.
 
-The migration only adds keys and columns, so all that was written can still be read.
+No other code knows of those releases. The migration of a result only adds keys and columns, so all
+that was written can still be read.
 """
 
 from dataclasses import replace
@@ -8,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic
+from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic, judgement
 from cvxspm.answers.quantities import OF_THE_DRAWS, if_stable
-from cvxspm.runs.campaign_file import ENERGIES
 
-from .text import Summary, Tables
-from .verdict import judgement
+Summary = dict[str, Any]
+Tables = dict[str, Any]
 
 # Up to version 1.3, the kind of a warning was told by these words in its text.
 _CODE_OF_WORDS = {
@@ -56,7 +56,18 @@ _OF_THE_DRAWS: Summary = {
     "components": [],
     "ignored_penalties": [],
 }
+_ENERGIES = "^((cold_|seen_)?peak_median|stable_position|((cold_|seen_)?peak|stable)_(low|high)95)$"
 _UNLABELLED = "^(position|error|width|weight|systematic_(up|down))(_error|_gev)?$"
+
+
+def migrated_settings(fitting: Any) -> Any:
+    """The table [fit] of a run file. In releases 1.2 and 1.3, this key marked the default grid."""
+    if not (isinstance(fitting, dict) and "working_grid" in fitting):
+        return fitting
+    fitting = dict(fitting)
+    is_even = fitting.get("grid", "even") == "even" and "grid_file" not in fitting
+    was_default = fitting.pop("working_grid") == "adapted" and "preset" not in fitting
+    return fitting | ({"grid": "auto" if was_default else "even"} if is_even else {})
 
 
 def migrated(summary: Summary, tables: Tables) -> tuple[Summary, Tables]:
@@ -138,7 +149,7 @@ def _campaign_tables(tables: Tables, have_bounds: bool) -> Tables:
         spectra = spectra.assign(omega_gev=factors * spectra["omega"])
     last = spectra.groupby("name").last()
     scale = peaks["name"].map(last["omega_gev"] / last["omega"])
-    in_gev = [name for name in ENERGIES if name in peaks and scale.notna().any()]
+    in_gev = peaks.filter(regex=_ENERGIES).columns if scale.notna().any() else []
     added = {f"{name}_gev": scale * peaks[name] for name in in_gev}
     if "stable_low95" in peaks:
         is_limit = (peaks["stable_low95"] <= 0).astype(float)
