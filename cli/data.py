@@ -39,11 +39,13 @@ def demo(out: Path, overwrite: bool, verbose: bool) -> None:
     "--correlation", default=0.0, show_default=True, help="Of the noise at neighbouring times."
 )
 @click.option("--seed", default=0, show_default=True, help="Seed of the noise.")
+@click.option("--smeared", is_flag=True, help="Add a smeared operator, and write the 2 x 2 matrix.")
 @flags.output()
 def mock(spectrum: str, out: Path, overwrite: bool, **recipe: Any) -> None:
     """Write a noisy correlator of a known spectrum (default: above)."""
     write_mock(out, overwrite, spectrum, **recipe)
-    say(f"Wrote {out / 'correlator.txt'}, and the true spectrum in {out / 'truth.csv'}.")
+    name = "correlator.npy" if recipe["smeared"] else "correlator.txt"
+    say(f"Wrote {out / name}, and the true spectrum in {out / 'truth.csv'}.")
 
 
 @command("correlator.txt")

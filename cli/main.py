@@ -10,7 +10,7 @@ import click
 import cvxspm
 from cvxspm.results.writing import exit_on_signal
 
-from . import analysis, bounds, data, plot, profile, thermal
+from . import analysis, bounds, data, plot, profile, states, thermal
 from .help import InOrderOfUse
 from .launch import INTERRUPTED
 from .terminal import BAD_INPUT, SOLVER_FAILED, WRITE_FAILED, say
@@ -22,6 +22,7 @@ from .terminal import BAD_INPUT, SOLVER_FAILED, WRITE_FAILED, say
         data.demo,
         data.inspect,
         analysis.fit,
+        states.states,
         plot.plot,
         analysis.crosscheck,
         analysis.compare,

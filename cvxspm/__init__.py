@@ -7,9 +7,11 @@ public API. Every other module is internal.
 from . import functionals, solvers, terms
 from .answers.diagnostics import Diagnostic
 from .answers.estimate import Estimate
-from .answers.quantities import Bound, Integral, Peak, State
+from .answers.quantities import Bound, Integral, Peak
+from .answers.states import GapFree, State
 from .common.errors import InputError, SolverError
 from .data.correlator import Correlator
+from .data.joint import JointCorrelators
 from .physics.free_spectra import free_spectrum
 from .physics.mocks import mock_correlator, mock_spectrum
 from .readers.reading import read
@@ -23,6 +25,7 @@ from .results.inspection import InspectionResult
 from .results.matrix import MatrixResult
 from .results.profile import ProfileResult
 from .results.result import Result, load
+from .results.states import StatesResult
 from .results.thermal import ThermalResult
 from .results.transport import TransportResult
 from .tasks.bounds import bounds
@@ -34,6 +37,7 @@ from .tasks.fit import reconstruct
 from .tasks.inspection import inspect
 from .tasks.problem import problem
 from .tasks.profile import profile
+from .tasks.states import states
 from .tasks.thermal import thermal
 from .tasks.transport import transport
 from .toolkit.model import Model
@@ -50,10 +54,12 @@ __all__ = [
     "Diagnostic",
     "Estimate",
     "FitResult",
+    "GapFree",
     "InputError",
     "InspectionResult",
     "Integral",
     "IrCurve",
+    "JointCorrelators",
     "MatrixResult",
     "Model",
     "OwnResult",
@@ -62,6 +68,7 @@ __all__ = [
     "Result",
     "SolverError",
     "State",
+    "StatesResult",
     "ThermalResult",
     "TransportResult",
     "__version__",
@@ -81,6 +88,7 @@ __all__ = [
     "reconstruct",
     "run_campaign",
     "solvers",
+    "states",
     "terms",
     "thermal",
     "transport",

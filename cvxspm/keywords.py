@@ -30,7 +30,7 @@ class ReadKeywords(TypedDict, total=False):
     columns: str | Sequence[str] | None
     layout: Literal["rows", "transposed", "long"] | None
     resampled: Literal["raw", "jackknife", "bootstrap"] | None
-    combine: Literal["average", "concatenate"]
+    combine: Literal["average", "concatenate", "joint"]
     covariance_file: File | None
     sample_count: int | None
     noise_file: File | None

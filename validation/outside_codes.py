@@ -232,3 +232,43 @@ def exponentials(data: cvxspm.Correlator, mass: float, period: int | None, partn
         fit = corrfitter.CorrFitter(models).lsqfit(data=given, prior=prior, p0=start, svdcut=cut)
         start = fit.pmean
     return np.cumsum(fit.p["dE"]), scale * fit.p["a"] ** 2
+
+
+def joint_exponentials(model: cvxspm.Model, mass: float) -> Any:
+    """corrfitter's energies for all parts of a model, with the same windows and an SVD cut.
+
+    Amplitudes have wide priors of either sign, and are positive where ours are.
+    """
+    import corrfitter
+    import gvar
+
+    gvar.ranseed(0)
+    parts = {name: part._whitened for name, part in model.parts.items()}
+    has_partner, samples, models, reach = len(next(iter(parts.values())).spectra) > 1, {}, [], {}
+    for name, part in parts.items():
+        data, times = part.data, part.data.tau.astype(int).tolist()
+        amplitudes = part.magnitude * np.exp(mass * data.tau)
+        scale = np.median(amplitudes) * np.sign(np.median(data.mean))
+        samples[name], reach[name] = data.samples / scale, 2 * amplitudes.max() / abs(scale)
+        keys: dict[str, Any] = {"a": "one", "b": name, "dE": "dE"}
+        if has_partner:
+            keys = {key: (one, one + "o") for key, one in keys.items()} | {"s": (1, -1)}
+        period = int(data.nt) if part.kernel.kind.thermal else None
+        models.append(corrfitter.Corr2(name, tp=period, tdata=times, tfit=times, **keys))
+    cut = gvar.dataset.svd_diagnosis(samples, nbstrap=15).svdcut
+    given, start = gvar.dataset.avg_data(samples), None
+    for count in range(1, _EXPONENTIALS + 1):
+        prior = gvar.BufferDict()
+        for end in ("", "o")[: 1 + has_partner]:
+            steps = gvar.gvar([mass * (1.2 if end else 1), *[0.5] * (count - 1)], [0.5] * count)
+            prior[f"log(dE{end})"] = gvar.log(steps)
+            prior[f"one{end}"] = gvar.gvar([1.0] * count, [1e-9] * count)
+            for name, part in parts.items():
+                widths = [1.0] + [reach[name]] * (count - 1)
+                if part.positive:
+                    prior[f"log({name}{end})"] = gvar.log(gvar.gvar([1.0] * count, [2.0] * count))
+                else:
+                    prior[name + end] = gvar.gvar([1.0] + [0.0] * (count - 1), widths)
+        fit = corrfitter.CorrFitter(models).lsqfit(data=given, prior=prior, p0=start, svdcut=cut)
+        start = fit.pmean
+    return np.cumsum(fit.p["dE"])

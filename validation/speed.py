@@ -55,10 +55,10 @@ def best_of(count: int, work: Callable[[], Any]) -> float:
     return min(seconds)
 
 
-def process(*arguments: Any, environment: Any = None) -> tuple[float, float]:
+def process(*arguments: Any, environment: Any = None, writes: bool = True) -> tuple[float, float]:
     """Seconds and peak megabytes of a whole command, with imports and figure."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [*_COMMAND, *map(str, arguments), "--out", f"{folder}/out"]
+        command = [*_COMMAND, *map(str, arguments), *["--out", f"{folder}/out"] * writes]
         run = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], env=environment)
     seconds, megabytes = map(float, run.split())
     return seconds, megabytes

@@ -8,6 +8,7 @@ up to that of the estimate's interval, which also allows for its bias.
 """
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -18,7 +19,8 @@ import numpy as np
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix, variance_factor
-from cvxspm.readers.objects import is_corr
+from cvxspm.data.joint import JointCorrelators
+from cvxspm.readers.objects import has_own_errors, is_corr
 
 _REMEDY = "Give the data that were analysed, with the same times and normalisation."
 # All estimates from one mean must be made of the same gvars, or they would be independent.
@@ -50,7 +52,7 @@ class Response:
 def correlated_with(data: Any, response: Response, value: float, error: float) -> Any:
     moved = _product(data, response)
     if isinstance(moved, np.ndarray):
-        first = data._first if isinstance(data, CorrelatorMatrix) else data
+        first = next(iter(_parts_of(data)), getattr(data, "_first", data))
         factor = variance_factor(len(moved), getattr(first, "resampled", None))
         mean, noise = moved.mean(), np.sqrt(factor * moved.var() * len(moved))
         unit = _unit_samples(moved - mean, response.name) / np.sqrt(factor)
@@ -94,6 +96,10 @@ def _product(data: Any, response: Response) -> Any:
 def _by_time(data: Any, element: tuple[int, int]) -> Any:
     """One element of the data, as an array whose last axis is time."""
     a, b = element
+    if parts := _parts_of(data):
+        return np.concatenate([_by_time(part, element) for part in parts], axis=-1)
+    if isinstance(data, JointCorrelators):
+        data = data._whole
     if isinstance(data, CorrelatorMatrix):
         data = data.entries[a, b]
     if isinstance(data, Correlator):
@@ -103,6 +109,16 @@ def _by_time(data: Any, element: tuple[int, int]) -> Any:
         return np.array([None if entry is None else entry[0] for entry in data.real.content])
     array = np.asarray(data)
     return (array[..., a, b] + array[..., b, a]) / 2 if array.ndim > 2 else array
+
+
+def _parts_of(data: Any) -> list[Any]:
+    """The correlators of a joint fit, if they are given as a dict or a list."""
+    if isinstance(data, Mapping):
+        return list(data.values())
+    is_list = isinstance(data, list | tuple) and len(data) > 0
+    if is_list and (isinstance(data[0], Correlator) or has_own_errors(data[0])):
+        return list(data)
+    return []
 
 
 def _gvars_of(mean: Correlator) -> Any:

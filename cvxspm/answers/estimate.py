@@ -171,6 +171,7 @@ class Estimate:
         entry = self._levels(value)
         if self.units == ENERGY and self.inverse_spacing:
             entry |= {f"{key}_gev": number for key, number in self.to("GeV")._levels(value).items()}
+        entry |= {} if self.has_high else {"only_lower_limit": True}
         return entry | {"only_upper_limit": not self.has_low, "assumes": self.assumes}
 
     def _levels(self, value: str) -> dict[str, float]:
@@ -184,6 +185,7 @@ class Estimate:
         stored: dict[str, Any] = {
             "assumes": entry.get("assumes"),
             "has_low": not entry.get("only_upper_limit"),
+            "has_high": not entry.get("only_lower_limit"),
         }
         stored |= {name: entry.get(name, math.nan) for name in ("low68", "high68")}
         return cls(entry[value], entry["low95"], entry["high95"], **stored | details)

@@ -1,4 +1,4 @@
-"""Peaks, states and integrals: groups of estimates, and their entries in a summary or a table."""
+"""Peaks and integrals: groups of estimates, and their entries in a summary or a table."""
 
 import math
 from collections.abc import Mapping
@@ -13,10 +13,6 @@ Entry = Mapping[str, Any]
 OF_THE_DRAWS = "if rho is made of peaks, lines and thresholds"
 OF_POSITIVITY = "for any positive spectrum that fits the data and obeys the constraints"
 OF_A_CURVE = "with the statistical error only, and without the curve's bias, which is often larger"
-
-
-def if_stable(rest_above: float, gap: float) -> str:
-    return f"if it is stable and the rest begins above {rest_above:.3g} (gap {gap:g})"
 
 
 def profile_assumption(given: Entry) -> str:
@@ -72,81 +68,6 @@ class Peak:
 
     def _responses(self) -> dict[str, Response | None]:
         return {name: getattr(self, name).response for name in ("position", "width", "weight")}
-
-
-@dataclass(frozen=True)
-class State:
-    """A state of the spectrum.
-
-    Attributes
-    ----------
-    energy : Estimate
-        In lattice units. It is only an upper limit if a fainter state could lie anywhere below.
-    weight : Estimate
-        The integral of rho over the state; of a matrix, in the chosen element.
-    is_stable : bool
-        Whether it is taken as a line. If not, it is a peak of a matrix's draws.
-    gap, rest_above : float
-        A line assumes that the rest of the spectrum begins at `gap` times its energy.
-    overlaps : tuple of Estimate
-        Of a matrix: Z for each operator, so that the weight in the element a,b is Z_a Z_b.
-    purity : float
-        Of a matrix: the share of the weight that those overlaps account for.
-    peak : Peak or None
-        Of a matrix: the peak of the draws that holds the state.
-    """
-
-    energy: Estimate
-    weight: Estimate
-    is_stable: bool = True
-    gap: float = math.nan
-    rest_above: float = math.nan
-    overlaps: tuple[Estimate, ...] = field(default=(), repr=False)
-    purity: float = field(default=math.nan, repr=False)
-    peak: Peak | None = field(default=None, repr=False, compare=False)
-
-    def _export(self) -> dict[str, Any]:
-        entry = (self.peak._export() if self.peak else {}) | self.energy._export("position")
-        entry |= {"stable": self.is_stable, "weight": self.weight._export()}
-        if self.is_stable:
-            entry |= {"gap": self.gap, "rest_above": self.rest_above}
-        if self.is_stable and (scale := self.energy.inverse_spacing):
-            entry["rest_above_gev"] = scale * self.rest_above
-        if self.overlaps:
-            entry |= {"overlaps": [one._export() for one in self.overlaps], "purity": self.purity}
-        return entry
-
-    @classmethod
-    def _of(cls, entry: Entry, scale: float | None, responses: Mapping[str, Response]) -> "State":
-        energy: dict[str, Any] = {
-            "units": ENERGY,
-            "inverse_spacing": scale,
-            "response": responses.get("position"),
-        }
-        overlaps = enumerate(entry.get("overlaps", ()))
-        return cls(
-            Estimate._of(entry, "position", **energy),
-            Estimate._of(entry["weight"], response=responses.get("weight")),
-            entry["stable"],
-            entry.get("gap", math.nan),
-            entry.get("rest_above", math.nan),
-            tuple(Estimate._of(one, response=responses.get(f"Z_{a}")) for a, one in overlaps),
-            entry.get("purity", math.nan),
-            Peak._of(entry, scale, responses) if "width" in entry else None,
-        )
-
-    def _responses(self) -> dict[str, Response | None]:
-        overlaps = {f"Z_{a}": one.response for a, one in enumerate(self.overlaps)}
-        return {"position": self.energy.response, "weight": self.weight.response} | overlaps
-
-    def _row(self, labels: tuple[str, ...] = ()) -> dict[str, Any]:
-        """Its row in ``states.csv``."""
-        row = {k: v for k, v in self._export().items() if not isinstance(v, dict | list | str)}
-        weight = self.weight
-        row |= {"weight": weight.value, "weight_low95": weight.low, "weight_high95": weight.high}
-        for label, overlap in zip(labels, self.overlaps, strict=False):
-            row |= {f"Z_{label}": overlap.value, f"Z_{label}_error": overlap._export()["error"]}
-        return row
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

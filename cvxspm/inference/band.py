@@ -19,9 +19,9 @@ from .draws.peaks import LEAST_WEIGHT_OF_A_FORM, SUPPORTED, Feature
 from .draws.sample import Draws, quantiles
 from .draws.statistics import DrawResponses, PeakStatistics, calibrated_positions
 from .integrals import NEEDS_A_THRESHOLD, column_names, named, row_of_integral
+from .matrix_states import state_of
 from .resampling import Resamples, Scatter
 from .stated.stable import StableState
-from .states import state_of
 
 # With so many, the outermost draws hold 95 % of all others. With fewer, no interval does.
 FEWEST_DRAWS = 39
@@ -255,7 +255,7 @@ def _holding(line: StableState, peak: Peak, feature: Feature) -> Peak:
     Those of the weight and the width do so only if the data tell that state from the rest.
     """
     is_inside = feature.usual("start") < line.position < feature.usual("stop")
-    matters = line.weight > LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
+    matters = line.weight(0) > LEAST_WEIGHT_OF_A_FORM * feature.usual("weight")
     if not (line.is_allowed and is_inside and matters):
         return peak
     peak = replace(
@@ -264,4 +264,4 @@ def _holding(line: StableState, peak: Peak, feature: Feature) -> Peak:
     if not line.is_fixed:
         return peak
     width = replace(peak.width, low=0.0, has_low=False)
-    return replace(peak, weight=peak.weight._widened(*line.weight_interval), width=width)
+    return replace(peak, weight=peak.weight._widened(*line.weight_interval(0)), width=width)

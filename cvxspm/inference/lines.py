@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -76,14 +76,53 @@ class AllLines(ABC):
         return best if is_met else best._replace(chi2=np.inf)
 
 
+class Block(NamedTuple):
+    """The lines of one `spectrum` (0, or 1 for the partner) in one correlator, with one sign."""
+
+    part: int
+    spectrum: int
+    sign: int = 1
+
+
 class LinesOfData(AllLines):
-    """At all the frequencies of these data, unless `every` has others."""
+    """At all the frequencies of these data, unless `every` has others.
+
+    `parts` has each correlator. The number of a block is that of its spectrum in `frequencies`.
+    """
+
+    size_limit: float | None = None
 
     def __init__(
         self, whitened: WhitenedData, solver: Any = "admm", every: EveryFrequency | None = None
     ) -> None:
         super().__init__(every or whitened.every_frequency, whitened.law.dfd, solver)
-        self.whitened = whitened
+        self.whitened, self.parts, self.entries = whitened, [whitened], whitened.entries
+        self.blocks = [Block(0, spectrum) for spectrum in range(len(whitened.spectra))]
+
+    @property
+    def free_fit(self) -> BestFit:
+        """The best fit without constraints."""
+        return self.whitened.best_fit
+
+    def weights(self, places: Array, part: int, spectrum: int) -> Array:
+        """The weight in one correlator's spectrum of a unit amplitude at each place."""
+
+        def of_block(number: int, omega: Array) -> Array:
+            if (block := self.blocks[number])[:2] != (part, spectrum):
+                return np.zeros(len(omega))
+            lines = self.parts[part].spectra.kernels[spectrum].lines
+            return np.asarray(block.sign * lines.factors(omega)[0] * lines.axes.step)
+
+        return self.frequencies.gather(places, of_block, np.zeros(self.frequencies.components))
+
+    def whitened_columns(self, vectors: Array) -> Array:
+        """Of a single correlator's vectors. Any limits on the size follow the data."""
+        return self.entries.whitening(self.every.left @ vectors)
+
+    def whitened_fit(self, places: Array, amplitudes: Array) -> Array:
+        """W G of these lines."""
+        fitted = self.every.left @ self.every.vectors(places) @ amplitudes
+        return self.entries.whitening(fitted.ravel())
 
     @cached_property
     def intervals(self) -> Array:
@@ -92,7 +131,7 @@ class LinesOfData(AllLines):
         return self.frequencies.intervals(1 if self.constraints else DEGREE, fine)
 
     def simulated(self, truth: Array, count: int, seed: int) -> Iterator[Design]:
-        return simulated_designs(self.whitened.entries, self.every, truth, count, seed)
+        return simulated_designs(self.entries, self.every, truth, count, seed)
 
 
 # -------------------------------------------------------------------------------------------------

@@ -1,196 +1,24 @@
-"""The states of a correlator or of a matrix, as estimates."""
+"""The states of one or several correlators as estimates, and how they depend on our choices."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise, zip_longest
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.answers.estimate import ENERGY, Estimate
-from cvxspm.answers.quantities import OF_THE_DRAWS, State, if_stable
-from cvxspm.common.arrays import Array, as_matrices, as_vectors
-from cvxspm.common.progress import Progress, in_order
-from cvxspm.model.entries import Entries
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.answers.states import GapFree, State, if_stable, without_a_gap
+from cvxspm.common.arrays import single_thread
 
-from .draws.peaks import Feature
-from .draws.sample import Draws, quantiles
-from .draws.statistics import DrawResponses, PeakStatistics
+from .joint import JointLines
 from .lines import LinesOfData
-from .stated.fit import StatedFit
-from .stated.profile import SIMULATIONS, Refits
-from .stated.stable import (
-    STABLE_CHI2,
-    StableState,
-    lowest_state,
-    may_have_states,
-    next_state,
-    towers_in,
-)
+from .stated.gap_free import Proofs
+from .stated.stable import LowestLine, StableState, tower_in
 
-# -------------------------------------------------------------------------------------------------
-# The states of a correlator matrix, and their overlaps with its operators.
-#
-# A state is a peak of the trace. The integral of rho_ab over it is its *residue*. For a single
-# state that is Z_a Z_b, so the overlaps Z are its leading eigenvector. As many of the lowest states
-# as the data fix are taken to be stable. Each gets its energy as that of a single correlator does,
-# from the combination of operators that sees it best. The residues come from one fit of all
-# entries.
-
-# Two neighbours whose residues have this cosine are not told apart by the operators.
-_SAME_OVERLAPS = 0.99
-
-
-@dataclass(frozen=True, eq=False)
-class MatrixState:
-    """A feature of the trace.
-
-    `residues` has a row for each of its forms; or for each simulated fit, if it is a `line`.
-    """
-
-    entries: Entries
-    feature: Feature
-    residues: Array
-    line: StableState | None = None
-
-    @property
-    def position(self) -> float:
-        return self.line.position if self.line else self.feature.usual("position")
-
-    @property
-    def operator(self) -> Array:
-        """The combination in which it has the largest share of the first time, where G' is 1."""
-        return np.asarray(np.linalg.eigh(as_matrices(self.residues.mean(axis=0)))[1][:, -1])
-
-    @property
-    def entry(self) -> Array:
-        """The correlator of that operator, as an entry of G'."""
-        return as_vectors(np.outer(self.operator, self.operator))
-
-    @cached_property
-    def _spectral(self) -> tuple[Array, Array]:
-        matrices = as_matrices(self.residues)
-        # A boson's rho is negative below zero.
-        values, vectors = np.linalg.eigh(matrices * np.sign(matrices.trace(0, 1, 2))[:, None, None])
-        return values, vectors
-
-    @property
-    def purity(self) -> Array:
-        """The share of the residue that Z accounts for."""
-        values = self._spectral[0]
-        return np.asarray(values[:, -1] / values.sum(axis=1).clip(1e-300))
-
-    @property
-    def overlaps(self) -> Array:
-        """Z and -Z are the same state. All rows get one sign, which makes the first Z positive."""
-        values, vectors = self._spectral
-        leading = vectors[:, :, -1] * np.sqrt(values[:, -1:])
-        common = np.linalg.svd(leading, full_matrices=False)[2][0]
-        overlaps = (
-            np.where(leading @ common < 0, -1, 1)[:, None] * leading @ self.entries.unmixing.T
-        )
-        return np.asarray(overlaps * np.where(np.median(overlaps[:, 0]) < 0, -1, 1))
-
-    @property
-    def weights(self) -> Array:
-        """In the matrix's chosen element."""
-        return self.residues @ self.entries.chosen
-
-    def is_like(self, other: "MatrixState") -> bool:
-        """Whether all operators see the two alike, as they would two parts of one broad peak."""
-        ours, theirs = self.residues.mean(axis=0), other.residues.mean(axis=0)
-        return bool(ours @ theirs > _SAME_OVERLAPS * np.linalg.norm(ours) * np.linalg.norm(theirs))
-
-
-def states_of(
-    statistics: PeakStatistics, gap: float | None, seed: int, jobs: int, progress: Progress
-) -> list[MatrixState]:
-    """Those that most draws have, from the first peak on."""
-    draws, whitened = statistics.draws, statistics.draws.expansion.whitened
-    found = [one for one in statistics.features if one in (statistics.first, *statistics.further)]
-    states = [state_of(draws, one) for one in found if one.is_supported]
-    # A line has no values on the grid for a constraint to speak of.
-    if draws.expansion.structure.rows or not may_have_states(whitened):
-        return states
-    # A few lines fit any broad peak, so only their overlaps can show that they are states.
-    alike = [n for n, (lower, upper) in enumerate(pairwise(states)) if lower.is_like(upper)]
-    lines = _lines_of(states, whitened, gap, seed, min(alike, default=len(states)))
-    for count in range(len(lines), 0, -1):
-        if stable := _with_residues(states[:count], lines[:count], draws, jobs, progress):
-            return stable + states[count:]
-    return states
-
-
-def state_of(draws: Draws, feature: Feature) -> MatrixState:
-    whitened = draws.expansion.whitened
-    omega, to_rho = whitened.kernel.omega, whitened.kernel.to_rho
-    residues = [
-        draws.on_coefficients(to_rho * ((omega >= peak.start) & (omega < peak.stop)))
-        @ draws.vectors[index]
-        for index, peak in feature.forms.items()
-    ]
-    return MatrixState(whitened.entries, feature, np.array(residues))
-
-
-def _lines_of(
-    states: list[MatrixState], whitened: WhitenedData, gap: float | None, seed: int, most: int
-) -> list[StableState]:
-    """As far as the data fix them. Its own operator hardly sees the state above each."""
-    found: list[StableState] = []
-    for state, above in zip_longest(states[:most], states[1 : most + 1]):
-        own = whitened.seen_by(state.operator)
-        room = above.position - state.position if above else None
-        if found:
-            line = next_state(found[-1], own, gap, room)
-        else:
-            line = lowest_state(own, whitened.spectra.focus, gap, seed, room or np.inf)
-        start, stop = map(state.feature.usual, ("start", "stop"))
-        if not (line.is_fixed and start < line.position < stop):
-            break
-        found.append(line)
-    return found
-
-
-def _with_residues(
-    states: list[MatrixState], lines: list[StableState], draws: Draws, jobs: int, progress: Progress
-) -> list[MatrixState]:
-    """Empty unless these lines and a rest fit all entries about as well as the draws do."""
-    whitened, last = draws.expansion.whitened, lines[-1]
-    every = whitened.every_frequency.in_first_modes(len(draws.dictionary.kernel))
-    of_data, spectrum = LinesOfData(whitened, every=every), last.lowest.spectrum
-    own = [(line.position, line.position) for line in lines]
-    ranges = [*lines[0].lowest.below, *own, (last.rest_above(last.position), np.inf)]
-    best = (fit := StatedFit(of_data, ranges, spectrum=spectrum))()
-
-    def residues(places: Array, amplitudes: Array) -> Array:
-        return np.array([line.weights(places, line.position) @ amplitudes for line in lines])
-
-    moves = np.array([line.d_correlator_d_energy for line in lines])
-    refits = Refits(fit, best, (), moves, truth := residues(best.places, best.amplitudes))
-    central = refits(design := of_data.every.design)
-    if not central.g @ central.g + design.unreached < draws.chi2 + STABLE_CHI2:
-        return []
-    found, most = [], SIMULATIONS[1]
-    for point in in_order(refits, refits.simulated(most, last.seed), jobs):
-        found.append(residues(refits.places, point.x))
-        progress("states", len(found), most)
-    progress("states", most, most)
-    each = (found - truth + residues(refits.places, central.x)).transpose(1, 0, 2)
-    return [
-        replace(state, residues=own, line=line)
-        for state, own, line in zip(states, each, lines, strict=True)
-    ]
-
-
-# -------------------------------------------------------------------------------------------------
-# The states of each spectrum, as estimates.
-
-# The lowest state is also given for these multiples of what its gap exceeds 1 by.
-_OTHER_GAPS = (0.5, 1.0, 2.0)
-# If the leading eigenvector holds less than this share of a residue, the peak is several states.
-PURE_STATE = 0.8
+Row = dict[str, Any]
+# The lowest state is also given for these multiples of what the gap, or a size limit, exceeds 1 by.
+_FACTORS = (0.5, 1.0, 2.0)
 
 
 class States(list[State]):
@@ -198,79 +26,169 @@ class States(list[State]):
 
     Attributes
     ----------
+    gap_free : GapFree or None
+        What holds of the lowest state whatever the gap, even if no single line fits.
     diagnostics : list of Diagnostic
     lines : list
         The fitted lines behind the states. A line that the data do not allow is no state.
     """
 
     def __init__(
-        self, states: list[State], lines: list[StableState], diagnostics: list[Diagnostic]
+        self,
+        states: Iterable[State],
+        lines: list[StableState],
+        diagnostics: list[Diagnostic],
+        gap_free: GapFree | None,
     ) -> None:
         super().__init__(states)
-        self.lines, self.diagnostics = lines, diagnostics
+        self.lines, self.diagnostics, self.gap_free = lines, diagnostics, gap_free
 
     @property
     def free_below(self) -> float | None:
         """Where the room for a zero mode or a transport peak ends."""
-        below = self.lines[0].lowest.below
+        below = self.lines[0].lowest.below if self.lines else ()
         return below[0][1] if below else None
 
-    def gaps(self) -> list[dict[str, Any]]:
-        """How the lowest state's interval moves with the gap. All share its own calibration."""
-        lowest, rows = self.lines[0], []
-        expected = (lowest.position, *lowest.scan.interval(0, lowest.delta_chi2_95))
-        for factor in _OTHER_GAPS:
-            gap = round(1 + factor * (lowest.gap - 1), 6)
-            line = lowest if factor == 1 else replace(lowest, gap=gap, expected=expected)
-            low, high = line.within(lowest.delta_chi2_95) if line.is_allowed else (np.nan, np.nan)
-            rows.append(
-                {"gap": gap, "chi2_cost": line.cost, "allowed": line.is_allowed}
-                | {"position": line.position if line.is_allowed else np.nan}
-                | {"low95": low, "high95": high}
-                | {"only_upper_limit": line.is_only_limited(lowest.delta_chi2_95)}
-            )
+    @property
+    def chi2(self) -> float:
+        """That of the best spectrum with no gap."""
+        return self.lines[0].lowest.lines.free_fit.chi2
+
+    @property
+    def size_limit(self) -> float | None:
+        """None if all spectra are positive."""
+        return self.lines[0].lowest.lines.size_limit
+
+    def gaps(self) -> list[Row]:
+        """The lowest state's interval for half the gap's span, the same, and twice that."""
+        lowest = self.lines[0]
+        gaps = (round(1 + factor * (lowest.gap - 1), 6) for factor in _FACTORS)
+        return [{"gap": gap} | self.with_gap(gap) for gap in gaps]
+
+    def with_gap(self, gap: float) -> Row:
+        """The lowest state's interval for this gap, and its cost in chi^2."""
+        return self._varied(gap=gap)
+
+    def size_limits(self) -> list[Row]:
+        """Likewise for the limit on the size of a signed spectrum. Empty if all are positive."""
+        old = self.lines[0].lowest
+        if old.lines.size_limit is None:
+            return []
+        rows = []
+        for factor in _FACTORS:
+            limit, lowest = 1 + factor * (old.lines.size_limit - 1), old
+            if factor != 1:
+                with single_thread():
+                    lines = JointLines(old.lines.parts, old.lines.entries, limit)
+                    lowest = LowestLine(lines, old.below, old.spectrum)
+            rows.append({"size_limit": limit} | self._varied(lowest=lowest))
         return rows
 
+    def in_other_data(self, lines: LinesOfData) -> Row:
+        """The lowest state's interval from other times of the same data, with the same gap."""
+        line, old = self.lines[0], self.lines[0].lowest
+        with single_thread():
+            lowest = LowestLine(lines, old.below, old.spectrum)
+            other = replace(line, lowest=lowest, expected=line.landmarks)
+            return _row(other, other.delta_chi2_95)
 
-def towers_of_correlator(
-    whitened: WhitenedData, gap: float | None, seed: int, scale: float | None, progress: Progress
-) -> list[States]:
-    return [
-        States(
-            [_state(line, whitened.entries, scale) for line in lines if line.is_allowed],
-            lines,
-            _unsettled(lines),
+    def _varied(self, **changes: Any) -> Row:
+        """With the calibration of the lowest state itself."""
+        line, rise = self.lines[0], self.lines[0].delta_chi2_95
+        with single_thread():
+            if any(getattr(line, name) != value for name, value in changes.items()):
+                line = replace(line, **changes, expected=line.landmarks)
+            return _row(line, rise)
+
+
+def _row(line: StableState, rise: float) -> Row:
+    low, high = line.within(rise) if line.is_allowed else (np.nan, np.nan)
+    return {
+        "chi2_cost": line.cost,
+        "allowed": line.is_allowed,
+        "position": line.position if line.is_allowed else np.nan,
+        "low95": low,
+        "high95": high,
+        "only_upper_limit": line.is_only_limited(rise),
+    }
+
+
+def states_in(
+    of_data: LinesOfData,
+    names: list[str],
+    gap: float | None,
+    seed: int,
+    scale: float | None,
+    main: States | None = None,
+) -> States:
+    """Those of the main spectrum; or of the partner, if the `main` ones are given.
+
+    `names` are those of joint correlators.
+    """
+    # The data see less of a partner, so they would suggest too wide a gap for it.
+    spans = [line.rest_above(line.position) - line.position for line in getattr(main, "lines", ())]
+    lines = tower_in(of_data, int(main is not None), gap, seed, next(iter(spans), np.inf))
+    proven = [gap_free_of(line, scale, line is lines[0]) for line in lines]
+    each = zip(lines, proven, strict=True)
+    states = (_state(line, names, own, scale) for line, own in each if line.is_allowed)
+    return States(states, lines, unsettled(lines), next(iter(proven), None))
+
+
+def _state(line: StableState, names: list[str], proven: GapFree, scale: float | None) -> State:
+    energy, entries, weights = energy_of(line, scale), line.lowest.lines.entries, {}
+    if line.is_fixed:
+        energy = replace(
+            energy, response=entries.response_along(line.energy_gradient(energy.error))
         )
-        for lines in towers_in(whitened, gap, seed, progress)
-    ]
-
-
-def _state(line: StableState, entries: Entries, scale: float | None) -> State:
-    energy = _energy(line, entries, np.ones(1), scale)
-    response = entries.response(line.responses[1][:, None]) if line.is_fixed else None
-    weight = Estimate(
-        line.weight, *line.weight_interval, energy.assumes, has_low=line.is_fixed, response=response
+    for part in line.lowest.parts:
+        low, high = line.weight_interval(part)
+        weights[part] = Estimate(
+            line.weight(part),
+            low,
+            high,
+            energy.assumes,
+            has_low=line.is_fixed or low < 0,
+            has_high=line.is_fixed or high > 0,
+            response=entries.response_along(line.weight_gradient(part)) if line.is_fixed else None,
+        )
+    return State(
+        energy,
+        weights[line.lowest.parts[0]],
+        gap=line.gap,
+        rest_above=line.rest_above(line.position),
+        gap_free=proven,
+        weights={names[part]: one for part, one in weights.items()} if names else {},
     )
-    return State(energy, weight, True, line.gap, line.rest_above(line.position))
 
 
-def _energy(line: StableState, entries: Entries, entry: Array, scale: float | None) -> Estimate:
-    """`line` was fitted to this `entry` of the matrix."""
+def energy_of(line: StableState, scale: float | None) -> Estimate:
     low68, high68 = line.interval(0.68)
     return Estimate(
         line.position,
         *line.interval(0.95),
-        if_stable(line.rest_above(line.position), line.gap),
+        if_stable(line.rest_above(line.position), line.gap, line.lowest.lines.size_limit),
         units=ENERGY,
         has_low=line.is_fixed,
         low68=low68,
         high68=high68,
         inverse_spacing=scale,
-        response=entries.response(np.outer(line.responses[0], entry)) if line.is_fixed else None,
     )
 
 
-def _unsettled(lines: list[StableState]) -> list[Diagnostic]:
+def gap_free_of(line: StableState, scale: float | None, is_lowest: bool) -> GapFree:
+    proofs, lowest = Proofs(line), line.lowest
+    low, high = proofs.window or (np.nan, np.nan)
+    entry: Row = {"window_low": low, "window_high": high}
+    if is_lowest:
+        entry["upper_limit"] = proofs.upper_limit
+        entry["fainter"] = [
+            {"below": float(at), "weight": most} for at, most in proofs.fainter().items()
+        ]
+    entry["window_assumes"] = without_a_gap(lowest.lines.size_limit)
+    return GapFree._of(entry, scale)
+
+
+def unsettled(lines: list[StableState]) -> list[Diagnostic]:
     messages = (
         f"The search for the stable state at {line.position:.4g} did not converge, so its "
         "interval may be too short. Check it with `cvxspm profile --feature line`."
@@ -278,57 +196,3 @@ def _unsettled(lines: list[StableState]) -> list[Diagnostic]:
         if not line.is_settled
     )
     return diagnostics("state_search", messages)
-
-
-def tower_of_matrix(
-    statistics: PeakStatistics,
-    gap: float | None,
-    seed: int,
-    jobs: int,
-    scale: float | None,
-    progress: Progress,
-) -> States:
-    """A state is a peak of the draws, and is taken as a line if the data allow that."""
-    found = states_of(statistics, gap, seed, jobs, progress)
-    lines, responses = [one.line for one in found if one.line], DrawResponses(statistics.draws)
-    states = [_matrix_state(one, statistics, responses, scale) for one in found]
-    return States(states, lines, _unsettled(lines) + diagnostics("mixed_states", _mixed(found)))
-
-
-def _matrix_state(
-    found: MatrixState, statistics: PeakStatistics, responses: DrawResponses, scale: float | None
-) -> State:
-    peak, line = statistics.peak(found.feature, scale, responses), found.line
-    energy = _energy(line, found.entries, found.entry, scale) if line else peak.position
-    assumes = energy.assumes if line else OF_THE_DRAWS
-    # The simulated fits of a line keep no noise to regress on, but its peak in the draws does.
-    drawn, which = state_of(statistics.draws, found.feature), list(found.feature.forms)
-
-    def estimate(values: Array, in_draws: Array) -> Estimate:
-        return Estimate._of(quantiles(values), assumes=assumes, response=responses(in_draws, which))
-
-    return State(
-        energy,
-        estimate(found.weights, drawn.weights),
-        line is not None,
-        line.gap if line else np.nan,
-        line.rest_above(line.position) if line else np.nan,
-        tuple(map(estimate, found.overlaps.T, drawn.overlaps.T)),
-        float(np.median(found.purity)),
-        peak,
-    )
-
-
-def _mixed(states: list[MatrixState]) -> list[str]:
-    found = [
-        f"The peak at {state.position:.3g} holds more than one state: its overlaps account for "
-        f"only {100 * purity:.0f} % of it."
-        for state in states
-        if (purity := np.median(state.purity)) < PURE_STATE
-    ]
-    return found + [
-        f"The peaks at {lower.position:.3g} and {upper.position:.3g} have the same overlaps, so "
-        "they may be parts of one broad peak."
-        for lower, upper in pairwise(states)
-        if upper.line is None and lower.is_like(upper)
-    ]

@@ -3,7 +3,7 @@
 A line's amplitude is a reduced spectrum, in a cell of the grid's mean width.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -120,12 +120,12 @@ class Frequencies:
             found.append(np.column_stack([edges[:-1], edges[1:]]))
         return np.vstack(found)
 
-    def within(self, ranges: Sequence[Range], spectrum: int) -> Array:
-        """The first and last places of these ranges of one spectrum, and of all of the others."""
+    def within(self, ranges: Mapping[int, Sequence[Range]]) -> Array:
+        """The first and last places of each spectrum's ranges. One that has none is free."""
         found = [
             (max(low, stretch.start) + offset, min(high, stretch.stop) + offset)
             for stretch, offset in self._each()
-            for low, high in (ranges if stretch.spectrum == spectrum else [EVERYWHERE])
+            for low, high in ranges.get(stretch.spectrum, [EVERYWHERE])
             if max(low, stretch.start) <= min(high, stretch.stop)
         ]
         return np.reshape(found, (-1, 2))
@@ -137,11 +137,11 @@ class Frequencies:
         stops = np.array([stretch.stop for stretch in self.stretches])
         return np.asarray(np.minimum(omega, stops[number]) + self._offsets[number])
 
-    def omega_at(self, places: Array, spectrum: int) -> Array:
-        """Of those that belong to this spectrum. The others get NaN."""
+    def omega_at(self, places: Array, *spectra: int) -> Array:
+        """Of those that belong to these spectra. The others get NaN."""
         return self.gather(
             places,
-            lambda index, omega: np.where(index == spectrum, omega, np.nan),
+            lambda index, omega: np.where(index in spectra, omega, np.nan),
             np.full(self.components, np.nan),
         )
 
@@ -152,7 +152,7 @@ class Frequencies:
         self, places: Array, of_spectrum: Callable[[int, Array], Array], of_components: Array
     ) -> Array:
         """Values along the last axis: `of_spectrum(index, omega)`, or those `of_components`."""
-        values = np.empty((*of_components.shape[:-1], len(places)))
+        values = np.empty((*of_components.shape[:-1], len(places)), order="F")
         owners = self._stretch_of(places)
         for number, (stretch, offset) in enumerate(self._each()):
             if (own := owners == number).any():
@@ -362,7 +362,7 @@ class EveryFrequency:
     def tolerance(self) -> float:
         return _tolerance(self.design.entry)
 
-    @property
+    @cached_property
     def intervals(self) -> Array:
         return self.frequencies.intervals(max(len(self.frequencies.of_grid) // _INTERVALS, 1))
 

@@ -14,7 +14,7 @@ from cvxspm.physics.grid import LOG_BEND, GridOptions, logarithmic
 from cvxspm.physics.kernels.kernel import DEFAULT_OMEGA_MAX, LARGEST_EXPONENT, KernelType
 from cvxspm.terms import Constant
 
-from .negative_amplitude import HIGHEST_FREQUENCY
+from .effective_mass import HIGHEST_FREQUENCY
 
 # -------------------------------------------------------------------------------------------------
 # The best positive fit over all frequencies that the times could see, before a grid is chosen.

@@ -110,7 +110,7 @@ def _cause(whitened: WhitenedData) -> str:
     if kind.matsubara:
         return "The cause may be errors that are too small, or an off-diagonal element."
     return (
-        "The cause may be an off-diagonal correlator (fit its --matrix), errors that are too "
-        "small, a wrong --nt, --kernel or --resampled, or too early a --tau-min or too late a "
-        "--tau-max. `cvxspm inspect` looks for a window."
+        "The cause may be different operators at source and sink (use `cvxspm states --positivity "
+        "none`, or --matrix), errors that are too small, a wrong --nt, --kernel or --resampled, or "
+        "too early a --tau-min or too late a --tau-max. `cvxspm inspect` looks for a window."
     )

@@ -8,10 +8,11 @@ the shortfall of the effective mass dies away, and what is left of it in the win
 
 import numpy as np
 
-from cvxspm.common.arrays import Array
 from cvxspm.data.correlator import Correlator
 from cvxspm.data.diagnostics import CLEAR_DIFFERENCE
 from cvxspm.physics.kernels.kernel import KernelType
+
+from .effective_mass import EffectiveMass
 
 # A shortfall at fewer times than this is taken for a contact term, which has no tail.
 _FEWEST_TIMES = 3
@@ -20,9 +21,6 @@ _CLEAR_SIGNAL = 10.0
 # A shortfall is harmless at the first time of a window if it is below this share of the error of
 # the window's mass.
 _HARMLESS = 0.2
-_MASSES = 2000
-# Beyond this over the step in tau, a frequency is seen by a single time, like all higher ones.
-HIGHEST_FREQUENCY = 10.0
 
 
 def negative_amplitude(data: Correlator, kind: KernelType, tau_min: float) -> str | None:
@@ -38,7 +36,7 @@ def negative_amplitude(data: Correlator, kind: KernelType, tau_min: float) -> st
     tau = data.tau[usable]
     if len(usable) < 2 * _FEWEST_TIMES or tau_min > tau[-2]:
         return None
-    mass, last = _EffectiveMass(data, kind), usable[-1]
+    mass, last = EffectiveMass(data, kind), usable[-1]
     start = usable[np.searchsorted(tau, tau_min)]
     late = max(start, usable[2 * len(usable) // 3])
 
@@ -64,27 +62,6 @@ def negative_amplitude(data: Correlator, kind: KernelType, tau_min: float) -> st
         f"The effective mass rises from below, from {plateau - shortfalls[deepest]:.4g} at tau = "
         f"{tau[deepest]:g} to {plateau:.4g}, which no positive spectrum can do. An excited state "
         "has a negative amplitude, as is usual if source and sink differ. A late window hides "
-        "that from chi^2, but its mass is still too low. Fit a correlator with the same operator "
-        "at both ends, or the whole --matrix."
+        "that from chi^2, but its mass is still too low. `cvxspm states --positivity none` allows "
+        "for that. A spectrum needs the same operator at both ends, or the whole --matrix."
     )
-
-
-class _EffectiveMass:
-    """The energy of the one state that has the same ratio of G at two times."""
-
-    def __init__(self, data: Correlator, kind: KernelType) -> None:
-        self._data = data
-        highest = HIGHEST_FREQUENCY / np.diff(data.tau).min()
-        omega = np.linspace(0 if kind.thermal else -highest, highest, _MASSES + 1)[1:]
-        self._omega, self._logs = omega, -np.outer(data.tau, omega)
-        if kind.thermal:
-            backward = np.exp(-np.outer((data.nt or 0) - 2 * data.tau, omega))
-            self._logs += np.log1p(-backward if kind.antisymmetric else backward)
-
-    def between(self, first: int, second: int) -> tuple[float, Array]:
-        """Its value, and its derivative with respect to G."""
-        mean, falls = self._data.mean, self._logs[first] - self._logs[second]
-        fall, derivative = np.log(mean[first] / mean[second]), np.zeros(len(mean))
-        per_fall = np.interp(fall, falls, np.gradient(self._omega) / np.gradient(falls))
-        derivative[[first, second]] = per_fall / mean[first], -per_fall / mean[second]
-        return float(np.interp(fall, falls, self._omega)), derivative

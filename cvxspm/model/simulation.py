@@ -57,7 +57,7 @@ def _whitening_like(entries: Entries, rows: Array) -> Callable[[Array], Array]:
     """By the recipe of the real one, for the covariance of these centred rows."""
     real, count = entries.whitening, len(rows)
     if isinstance(real, ModelledWhitening):
-        deviations = rows.reshape(count, -1, len(entries.chosen)) / np.sqrt(count - 1)
+        deviations = rows.reshape(count, -1, real.per_time.shape[1]) / np.sqrt(count - 1)
         return replace(ModelledWhitening.of(deviations), calibration=real.calibration)
     return whiten(Correlator(rows * np.sqrt(count)), real.kind, shrink=bool(real.shrinkage))
 

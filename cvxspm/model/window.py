@@ -12,6 +12,7 @@ from cvxspm.data.correlator import Correlator, CorrelatorMatrix, Data, Matsubara
 from cvxspm.data.covariance import fixed_by_the_others
 from cvxspm.data.diagnostics import lopsidedness, mirrored, noise_floor, sample_warnings
 from cvxspm.data.independent import FEWEST_BINS, allow_for_rounding, as_independent
+from cvxspm.data.joint import ONLY_STATES, JointCorrelators
 from cvxspm.physics.kernels.kernel import KernelType
 from cvxspm.readers.options import NOISE_OPTIONS
 
@@ -42,6 +43,8 @@ class DataOptions(Options):
 
 def period_of(correlator: Data) -> float | None:
     """Every task begins with this, so it also refuses what is no correlator."""
+    if isinstance(correlator, JointCorrelators):
+        raise InputError(f"{ONLY_STATES} Use `cvxspm states`, or drop --combine joint.")
     if not isinstance(correlator, Correlator | CorrelatorMatrix):
         raise InputError("Expected a Correlator. Pass files, arrays and DataFrames through read().")
     return correlator.nt

@@ -1,12 +1,15 @@
 """Mock spectral functions, and noisy correlators of known spectra."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError, suggest
-from cvxspm.data.correlator import MOST_SAMPLES, Correlator
+from cvxspm.data.correlator import MOST_SAMPLES, Correlator, CorrelatorMatrix
 
 from .free_spectra import free_wilson
 
@@ -151,7 +154,8 @@ def mock_correlator(
     samples: int = 300,
     seed: int = 0,
     correlation: float = 0.0,
-) -> Correlator:
+    smeared: bool = False,
+) -> Any:
     """Noisy samples of the periodic correlator of a known spectrum, at tau = 0..nt/2.
 
     Parameters
@@ -167,10 +171,13 @@ def mock_correlator(
         The number of configurations, and the seed of their noise.
     correlation : float
         Between the noise at neighbouring times. Real data have 0.9 to 0.99.
+    smeared : bool
+        Add a smeared operator, and return the 2 x 2 matrix. Its overlap is that of the local one
+        times a factor that falls with omega, and changes sign near 0.6.
 
     Returns
     -------
-    Correlator
+    Correlator, or a matrix of them
 
     Examples
     --------
@@ -186,12 +193,31 @@ def mock_correlator(
     if not 0 <= correlation < 1:
         raise InputError(f"correlation is {correlation}. Give at least 0, and less than 1.")
     rho = mock_spectrum(spectrum, nt) if isinstance(spectrum, str) else spectrum
-    exact, tau = exact_correlator(rho, nt), np.arange(nt // 2 + 1.0)
-    draws = np.random.default_rng(seed).standard_normal((samples, len(tau)))
-    draws = draws @ np.linalg.cholesky(correlation ** np.abs(tau[:, None] - tau)).T
+    tau, random = np.arange(nt // 2 + 1.0), np.random.default_rng(seed)
+    in_time = np.linalg.cholesky(correlation ** np.abs(tau[:, None] - tau)).T
     name = spectrum if isinstance(spectrum, str) else "custom"
     recipe = {"spectrum": name, "nt": nt, "noise": noise, "samples": samples, "seed": seed}
-    recipe["correlation"] = correlation
-    return Correlator(
-        exact * (1 + noise * tau * draws), tau, nt, name=f"mock {name}", origin={"mock": recipe}
+    origin = {"mock": recipe | {"correlation": correlation}}
+    exact, draws = exact_correlator(rho, nt), random.standard_normal((samples, len(tau))) @ in_time
+    local = Correlator(
+        exact * (1 + noise * tau * draws), tau, nt, name=f"mock {name}", origin=origin
     )
+    if not smeared:
+        return local
+    mixed = exact_correlator(lambda omega: _smearing(omega) * rho(omega), nt)
+    # The second term stands for the continuum's other states, which keep the matrix regular.
+    both = exact_correlator(lambda omega: (_smearing(omega) ** 2 + _spread(omega)) * rho(omega), nt)
+    entries = {(0, 0): local}
+    for place, mean, size in (((0, 1), mixed, np.sqrt(exact * both)), ((1, 1), both, both)):
+        own = 0.8 * draws + 0.6 * random.standard_normal(draws.shape) @ in_time
+        entries[place] = replace(local, samples=mean + noise * tau * size * own)
+    return CorrelatorMatrix(entries, ("local", "smeared"))
+
+
+def _smearing(omega: Array) -> Array:
+    """It is 1 over the lowest state of the towers, so that heat leaves its overlaps alone."""
+    return 1 - (1 + 0.3 * np.exp(-omega)) * special.expit((omega - 0.6) / 0.006)
+
+
+def _spread(omega: Array) -> Array:
+    return 0.05 * special.expit((omega - 0.7) / 0.01) * np.exp(-4 * (omega - 0.7))

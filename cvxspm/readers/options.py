@@ -77,8 +77,9 @@ class ReadOptions(Options):
     combine: str = option(
         "average",
         str,
-        "What to do with several files of many samples.",
-        choices=("average", "concatenate"),
+        "What to do with several files of many samples. joint keeps files, keys and the elements "
+        "of an array apart, as correlators with common energies for `cvxspm states`.",
+        choices=("average", "concatenate", "joint"),
     )
     covariance_file: str | None = option(
         None, str, "The covariance matrix of a single mean.", metavar="FILE"
@@ -117,6 +118,11 @@ class ReadOptions(Options):
                     raise InputError(
                         f"{flag(other)} does not apply with {flag(kind)}. Drop one of the two."
                     )
+        if self.matrix and self.combine == "joint":
+            raise InputError(
+                "--combine joint takes the elements of a matrix as separate correlators. Drop it, "
+                "or --matrix."
+            )
         by_number = self.absolute_noise or self.relative_noise
         if sum(map(bool, (self.covariance_file, self.noise_file, by_number))) > 1:
             raise InputError(

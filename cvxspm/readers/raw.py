@@ -60,6 +60,14 @@ class Format:
     read: Callable[[str, bytes, ReadOptions], Raw]
 
 
+class SeveralElements(InputError):
+    """Each time holds an array of this `shape`, and no single element of it was chosen."""
+
+    def __init__(self, message: str, shape: tuple[int, ...]) -> None:
+        super().__init__(message, shape)
+        self.shape = shape
+
+
 def find_gaps(values: Any, place: Callable[[int, int], str]) -> dict[int, str]:
     """For each column with a value that is not finite, where the first one stands."""
     bad = ~np.isfinite(values)
@@ -179,6 +187,8 @@ def chosen_keys(
         raise InputError(f"{name}: it holds no numerical data. Check that it is the right file.")
     if options.matrix and len(options.key) <= 1:
         return keys_like(name, keys, options.key[0] if options.key else "*")
+    if options.combine == "joint" and not options.key:
+        return [next(iter(keys))]
     if not options.key and len(keys) > 1:
         whole = "".join(
             f"; or, if they are one channel with several operators, --matrix --key '{pattern}'"
@@ -221,6 +231,8 @@ def pick_element(name: str, values: Any, options: ReadOptions) -> Any:
             f"{name}: each time holds a {' x '.join(map(str, shape))} array. Choose an entry, "
             f"counting from 0, as in --element {','.join('0' * len(shape))}"
         )
+        if options.combine == "joint":
+            raise SeveralElements(f"{message}.", shape)
         if len(shape) == 2 and shape[0] == shape[1] and not index:
             raise MissingFlag(f"{message}; or give --matrix for all of them.", "matrix")
         raise InputError(f"{message}.")

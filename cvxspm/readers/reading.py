@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,14 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import flag
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix
+from cvxspm.data.joint import JointCorrelators
 from cvxspm.keywords import ReadKeywords
 
 from . import hdf5
 from .curves import read_errors, read_matrix
 from .files import head_of
 from .formats import read_file
+from .joint import read_joint
 from .matrix import matrix_of
 from .matsubara import matsubara_data
 from .objects import has_own_errors, read_object
@@ -57,12 +59,13 @@ def read(
         Read all elements of a correlator matrix.
     **options
         The flags that describe a file, with underscores. The usual ones are `nt`, `key`,
-        `element` and `columns`; ``cvxspm inspect --help`` lists them all.
+        `element` and `columns`; ``cvxspm inspect --help`` lists them all. With
+        ``combine="joint"``, several files, keys or elements of an array are kept apart.
 
     Returns
     -------
-    Correlator, or a matrix of them
-        Its `notes` say whatever had to be guessed.
+    Correlator, a matrix of them, or JointCorrelators
+        The `notes` of a correlator say whatever had to be guessed.
 
     Raises
     ------
@@ -75,6 +78,12 @@ def read(
     array([0., 1., 2.])
     """
     settings = ReadOptions.of({**options, "matrix": matrix})
+    if settings.combine == "joint":
+        return read_joint(source, settings, _read)  # type: ignore[return-value]
+    return _read(source, settings)  # type: ignore[no-any-return]
+
+
+def _read(source: Any, settings: ReadOptions) -> Any:
     sources = source if isinstance(source, list | tuple) else [source]
     paths = []
     if sources and all(isinstance(item, str | os.PathLike) for item in sources):
@@ -113,8 +122,18 @@ def read(
 
 
 def as_data(source: Any) -> Any:
-    """What a task was given. An object of pyerrors or gvar is read, and a matrix of it whole."""
-    return read(source, matrix=getattr(source, "N", 1) > 1) if has_own_errors(source) else source
+    """What a task was given. An object of pyerrors or gvar is read, and a matrix of it whole.
+
+    A list or a dict of correlators, or of such objects, is to be fitted jointly.
+    """
+    if has_own_errors(source):
+        return read(source, matrix=getattr(source, "N", 1) > 1)
+    if not isinstance(source, Mapping | list | tuple) or not len(source):
+        return source
+    named = source if isinstance(source, Mapping) else dict(enumerate(source))
+    if all(isinstance(one, Correlator) for one in named.values()):
+        return JointCorrelators({str(name): one for name, one in named.items()})
+    return read(source, combine="joint") if all(map(has_own_errors, named.values())) else source
 
 
 def _backward(data: Correlator) -> Correlator:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cvxspm.answers.estimate import Estimate
-from cvxspm.answers.quantities import OF_THE_DRAWS, Integral, Peak, State
+from cvxspm.answers.quantities import OF_THE_DRAWS, Integral, Peak
+from cvxspm.answers.states import GapFree, State
 from cvxspm.common.arrays import Array
 from cvxspm.inference.draws.peaks import SUPPORTED, WELL_SUPPORTED
 from cvxspm.methods import METHODS
@@ -18,6 +19,7 @@ from .figures.panels import COLOURS
 from .figures.spectrum import Spectrum, lines_in, peak_in, spectrum_in
 from .figures.view import View, with_units
 from .result import Result, result_from
+from .states import gap_free_in, state_lines, with_responses
 from .text import (
     Lines,
     Summary,
@@ -39,8 +41,8 @@ from .verdict import RECIPE, may_quote, verdict_line
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The default text names at most so many peaks and states of each spectrum.
-_MOST_PEAKS, _MOST_STATES = 3, 2
+# The default text names at most so many peaks of each spectrum.
+_MOST_PEAKS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,8 +98,13 @@ class FitResult(Result, kind="fit"):
 
     @property
     def states(self) -> list[State]:
-        """The energies and weights of the lowest states, if those are stable."""
+        """The energies and weights of the lowest states, if each is isolated."""
         return self._features(self.summary).states
+
+    @property
+    def gap_free(self) -> GapFree | None:
+        """What is proven of the lowest state with no gap assumed."""
+        return gap_free_in(self.summary, self._scale) if may_quote(self.summary) else None
 
     @property
     def partner(self) -> Features | None:
@@ -139,12 +146,7 @@ class FitResult(Result, kind="fit"):
             return Features(None, [], [])
 
         def each(kind: Any, name: str, entries: list[Summary]) -> list[Any]:
-            found = []
-            for index, entry in enumerate(entries, start=1):
-                start, known = f"{prefix}{name}_{index}_", self._responses.items()
-                responses = {k.removeprefix(start): v for k, v in known if k.startswith(start)}
-                found.append(kind._of(entry, self._scale, responses))
-            return found
+            return with_responses(kind, entries, prefix + name, self._scale, self._responses)
 
         draws, peaks = own["multiscale"], []
         if draws and draws["peak"] and draws["peak_probability"] >= SUPPORTED:
@@ -235,30 +237,9 @@ class FitResult(Result, kind="fit"):
     def _has_two_sides(self) -> bool:
         return bool(is_two_sided(self.summary) and self.spectrum["omega"].iloc[0] < 0)
 
-    def _state_lines(self, verbose: bool, label: str = "if stable") -> Lines:
-        s, found = self.summary, []
-        for name, own, (_, _, states) in self._each_spectrum():
-            if not (gaps := own.get("gaps")):
-                continue
-            if not states:
-                found.append(
-                    f"{name or 'lowest state'}: no single line fits with --gap {gaps[1]['gap']:g}"
-                )
-            for index, state in enumerate(states if verbose else states[:_MOST_STATES]):
-                title = "next state" if index else name or "lowest state"
-                found += _described(title, state)
-            if verbose:
-                others = (f"{row['gap']:g}: {_with_gap(row)}" for row in (gaps[0], gaps[2]))
-                found.append(f"the lowest with --gap {'; '.join(others)}")
-            if verbose and (end := own["free_below"]):
-                found.append(
-                    f"Below {end:.2g} rho is left free, for a zero mode or transport peak."
-                )
-        if self.states and s["covariance"] == "diagonal":
-            found.append("This takes the errors of different times as independent.")
-        if self.states and s["constraints"]:
-            found.append("The constraints play no part in this.")
-        return [("" if index else label, text) for index, text in enumerate(found)]
+    def _state_lines(self, verbose: bool) -> Lines:
+        spectra = [(own, features.states) for _, own, features in self._each_spectrum()]
+        return state_lines(self.summary, spectra, verbose)
 
     @property
     def _curve_name(self) -> str:
@@ -431,20 +412,6 @@ def _where(peak: Peak) -> str:
 
 def _shape(peak: Peak) -> str:
     return f"weight {peak.weight}, width {peak.width}"
-
-
-def _described(title: str, state: State) -> list[str]:
-    if state.energy.is_limit:
-        note = f"  with --gap {state.gap:g}; a faint state could lie at any lower energy"
-        return [f"{title} {state.energy}", note]
-    rest = f"if the rest begins above {state.rest_above:.3g} (--gap {state.gap:g})"
-    return [f"{title} at {state.energy}", f"  weight {state.weight}, {rest}"]
-
-
-def _with_gap(row: Summary) -> str:
-    if row["allowed"]:
-        return str(Estimate._of(row, "position"))
-    return f"refused (chi^2 higher by {row['chi2_cost']:.3g})"
 
 
 def _factor_of(partner: Summary) -> str:

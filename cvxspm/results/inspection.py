@@ -130,6 +130,7 @@ def _advice(advice: Summary, matsubara: bool, inflation: float) -> str:
     partner = " with an oscillating partner" if advice.get("oscillating") else ""
     text = f"kernel {advice['kernel']}{partner}, {'omega_n' if matsubara else 'tau'} "
     text += "{tau_min:g}..{tau_max:g}".format(**advice)
+    text += ", with amplitudes of either sign" * advice.get("either_sign", False)
     if advice["chi2_floor"] is not None:
         quality = "chi^2 = {chi2_floor:.4g} for {n_data} points".format(**advice)
         text += f"; the best positive spectrum has {quality}"

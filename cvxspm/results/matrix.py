@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.answers.quantities import State
+from cvxspm.answers.states import State
 
 from .figures import panels
 from .figures.frame import Frame, frames_in
 from .figures.spectrum import Spectrum, spectrum_in
 from .figures.view import View
 from .fit import FitResult
+from .states import state_lines
 from .text import Lines, data_lines, labelled, number, percent, with_error
 from .verdict import may_quote
 
@@ -26,6 +27,7 @@ class MatrixResult(FitResult, kind="matrix"):
     def _answer(self, verbose: bool) -> str:
         s, lines = self.summary, Lines()
         if may_quote(s):
+            lines += state_lines(s, [({"gap_free": s.get("gap_free")}, [])], verbose=False)
             for name, _, features in self._each_spectrum():
                 for index, state in enumerate(features.states):
                     lines += self._lines_of(f"{name or 'state'} {index}", state, verbose)

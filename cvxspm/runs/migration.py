@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic, judgement
-from cvxspm.answers.quantities import OF_THE_DRAWS, if_stable
+from cvxspm.answers.quantities import OF_THE_DRAWS
+from cvxspm.answers.states import if_stable
 
 Summary = dict[str, Any]
 Tables = dict[str, Any]
@@ -99,7 +100,8 @@ def _with_assumptions(own: Summary) -> Summary:
         draws["peak"] = draws["peak"] and _feature(draws["peak"])
         draws |= {key: list(map(_feature, draws[key])) for key in ("further_peaks", "lower_peaks")}
     states = {"states": list(map(_feature, own["states"]))} if "states" in own else {}
-    return own | states | {"multiscale": draws}
+    gap = {"assumed_gap": own["gaps"][1]["gap"]} if own.get("gaps") else {}
+    return own | states | gap | {"multiscale": draws}
 
 
 def _feature(entry: Summary) -> Summary:

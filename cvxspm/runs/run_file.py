@@ -130,10 +130,10 @@ class Run:
     functionals: tuple[Functional, ...] = ()
 
     def correlator(self) -> Any:
-        """Or a matrix of them."""
+        """Or a matrix of them, or several for a joint fit."""
         found = self._read()
         if not isinstance(found, CorrelatorMatrix):
-            return self._checked(found)
+            return self._checked(found) if isinstance(found, Correlator) else found
         return replace(found, entries={k: self._checked(v) for k, v in found.entries.items()})
 
     def other_files(self) -> list[Path]:

@@ -1,5 +1,6 @@
 """The settings to start from: a kernel, and the earliest window in which it fits."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -252,6 +253,10 @@ class Advice:
     fits: bool
     remarks: tuple[str, ...]
 
+    @property
+    def is_signed(self) -> bool:
+        return not self.settings.method.assumptions.positive
+
 
 def advise(
     correlator: Correlator, guesses: list[Guess], tau_min: float | None, tau_max: float | None
@@ -314,12 +319,32 @@ def _advice_for(
         remarks.append("The data oscillate as (-1)^tau, as staggered correlators do.")
     if noiseless:
         remarks += whole.assumed_noise.notes
+    if cause := _cause_of_either_sign(whole):
+        signed = settings.changed(positivity="none")
+        with suppress(InputError):  # if that does not fit either, a later window may
+            Model(correlator, **signed.keywords()).states()
+            remark = (
+                f"{cause}, so some amplitudes are negative, as is usual if source and sink differ. "
+                "`cvxspm states` gives the energies, but there is no positive spectrum to fit."
+            )
+            return Advice(correlator, usable, signed, whole, True, (*remarks, remark))
     if (best := best_window(correlator, settings, whole)) is None:
         verdict = "No window was found that fits well. " + " ".join(reasons_to_reject(whole))
         return Advice(correlator, usable, settings, whole, False, (verdict.strip(), *remarks))
     if best.settings is not settings:
         remarks.append(_why_shorter(whole, best.whitened))
     return Advice(correlator, usable, best.settings, best.whitened, True, tuple(remarks))
+
+
+def _cause_of_either_sign(whole: WhitenedData) -> str | None:
+    kind, data = whole.kernel.kind, whole.data
+    if whole.negative_amplitude:
+        return "The effective mass rises from below"
+    if kind.two_sided or kind.own or kind.partner or not whole.knows_its_noise:
+        return None
+    # A contact term may be negative too, but only at the first time.
+    is_negative = (data.mean < -CLEAR_DIFFERENCE * whole.sigma)[: len(data.tau) // 2]
+    return "G changes its sign" if is_negative[1:].any() else None
 
 
 def _why_shorter(whole: WhitenedData, part: WhitenedData) -> str:

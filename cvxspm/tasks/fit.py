@@ -8,7 +8,6 @@ import numpy as np
 
 from cvxspm.answers.correlated import Response
 from cvxspm.answers.diagnostics import Diagnostic, diagnostic
-from cvxspm.answers.quantities import Peak, State
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress, silent
@@ -28,6 +27,7 @@ from cvxspm.toolkit.export import correlator_table, peak_summary, spectrum_table
 from cvxspm.toolkit.model import Model, require_states
 
 from .fitting import Fit, run_fit
+from .states import PREFIXES, exported, responses_of
 from .variations import (
     Varied,
     effect_diagnostics,
@@ -39,7 +39,6 @@ from .variations import (
 
 Table = dict[str, Any]
 _SINGLE_DRAWS = 4
-_PREFIXES = ("", "partner_")
 
 
 def reconstruct(
@@ -88,6 +87,10 @@ def reconstruct(
         model.draws(count, progress=progress)  # there is no result without them
     elif settings.report.gap:
         require_states(model, "Drop --gap.")
+        if not settings.method.assumptions.positive:
+            raise InputError(
+                "A fit has states only if rho is positive. Drop --gap, or use `cvxspm states`."
+            )
     with single_thread():
         fit = run_fit(model, progress)
         return result_of(fit, wanted, variations(fit, progress), progress)
@@ -118,9 +121,11 @@ def result_of(
             found += band.threshold_diagnostics(functionals)
         for spectrum_index, own in enumerate(_parts(summary) if fit.usable else ()):
             own["multiscale"] = (own["multiscale"] or {}) | _peaks(band, spectrum_index, responses)
-    for prefix, own, tower in zip(_PREFIXES, _parts(summary), towers, strict=False):
-        _add_states(tower, prefix, own, tables, fit)
-        responses |= _responses_of(f"{prefix}state", tower)
+    for prefix, own, tower in zip(PREFIXES, _parts(summary), towers, strict=False):
+        if tower.lines or fit.ir is None:  # otherwise the data do not require this spectrum
+            entries, of_states, more = exported(tower, prefix, fit.model, fit.ir is not None)
+            own |= entries
+            tables, responses = tables | of_states, responses | more
         found += tower.diagnostics
     if fit.ir is None:
         found += _as_matrix(summary, towers, fit)
@@ -263,20 +268,12 @@ def _ripples(ir: IrFit, band: Band) -> list[Table]:
 
 def _peaks(band: Band, spectrum: int, responses: dict[str, Response | None]) -> Table:
     first, further, lower = band.peaks(spectrum)
-    responses |= _responses_of(f"{_PREFIXES[spectrum]}peak", [first, *further] if first else [])
+    responses |= responses_of(f"{PREFIXES[spectrum]}peak", [first, *further] if first else [])
     return {
         "peak_probability": first.probability if first else 0.0,
         "peak": first and first._export(),
         "further_peaks": [one._export() for one in further],
         "lower_peaks": [one._export() for one in lower],
-    }
-
-
-def _responses_of(prefix: str, items: Iterable[Peak | State]) -> dict[str, Response | None]:
-    return {
-        f"{prefix}_{number}_{name}": response
-        for number, item in enumerate(items, start=1)
-        for name, response in item._responses().items()
     }
 
 
@@ -310,23 +307,11 @@ def _towers(fit: Fit, progress: Progress) -> list[States]:
     if fit.ir:
         by_default = settings.resampling.errors != "none" and not settings.problem.preset
         is_wanted = bool(settings.report.gap or by_default or fit.band)
-        is_wanted &= fit.usable and model.may_have_states
+        is_wanted &= fit.usable and fit.whitened.positive and model.may_have_states
     if not is_wanted or fit.whitened.shortfall:
         return []
     each = (False, True)[: len(fit.whitened.spectra)]
     return [model.states(partner=partner, progress=progress) for partner in each]
-
-
-def _add_states(tower: States, prefix: str, entries: Table, tables: Table, fit: Fit) -> None:
-    if fit.ir and not tower.lines:  # the data do not require this spectrum
-        return
-    entries["states"] = [state._export() for state in tower]
-    if tower:
-        labels = fit.whitened.entries.matrix.labels
-        tables[f"{prefix}states"] = [state._row(labels) for state in tower]
-    if fit.ir:
-        entries |= {"gaps": tower.gaps(), "free_below": tower.free_below}
-        tables[f"{prefix}gaps"] = entries["gaps"]
 
 
 def _as_matrix(summary: Table, towers: list[States], fit: Fit) -> list[Diagnostic]:

@@ -9,6 +9,7 @@ from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Options, option
 from cvxspm.common.progress import Progress
 from cvxspm.inference.lines import LinesOfData, UnderTerms
+from cvxspm.inference.matrix_states import PURE_STATE
 from cvxspm.inference.stated.profile import (
     Profile,
     allowed_by,
@@ -17,7 +18,6 @@ from cvxspm.inference.stated.profile import (
     require_errors,
 )
 from cvxspm.inference.stated.stable import LowestLine
-from cvxspm.inference.states import PURE_STATE
 from cvxspm.inference.thermal.heated import HeatedState
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.model.whitened_data import TERM_REFUSED

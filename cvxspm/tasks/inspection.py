@@ -39,6 +39,7 @@ def advise_matrix(
 ) -> Advice:
     """That for its first entry, with the first time at which the whole matrix fits."""
     advice = advise(matrix._first, guesses, tau_min, tau_max)
+    advice = replace(advice, settings=advice.settings.changed(positivity="auto"))
     entries = {p: replace(one, nt=advice.correlator.nt) for p, one in matrix.entries.items()}
     matrix, size = replace(matrix, entries=entries), len(matrix.labels)
     times = np.unique(places_of(advice.whitened.data, advice.whitened.kernel.kind))
@@ -96,6 +97,7 @@ def _as_matrix(entry: Correlator, **changes: Any) -> CorrelatorMatrix | None:
 # What was understood of a file, before any fit.
 
 _ADVISED = ("kernel", "oscillating", "tau_min", "tau_max", "covariance", "omega_min", "omega_max")
+_ADVISED += ("positivity",)
 KERNEL = replace(
     Settings.declared()["kernel"],
     default=None,
@@ -178,8 +180,11 @@ def inspect(
             "tau_min": places_of(fitted.data, fitted.kernel.kind).min(),
             "tau_max": places_of(fitted.data, fitted.kernel.kind).max(),
             "n_data": fitted.entries.count,
-            "chi2_floor": None if data.errors is None else fitted.fit_test.least_chi2,
+            "chi2_floor": None
+            if data.errors is None or advice.is_signed
+            else fitted.fit_test.least_chi2,
             "fits": advice.fits,
+            "either_sign": advice.is_signed,
         },
         "command": _command(correlator, advice),
         "versions": versions(),
@@ -227,7 +232,11 @@ def _command(correlator: Correlator, advice: Advice) -> str:
         )
     options["term"] = list(advice.settings.terms)
     names = correlator.origin.get("named") or ["FILE"]
-    words = ["cvxspm", "fit", *(f"./{name}" if name.startswith("-") else name for name in names)]
+    words = [
+        "cvxspm",
+        "states" if advice.is_signed else "fit",
+        *(f"./{name}" if name.startswith("-") else name for name in names),
+    ]
     for name, value in options.items():
         for item in value if isinstance(value, list) else [] if value is None else [value]:
             words += [flag(name)] if item is True else [flag(name), _in_full(item)]

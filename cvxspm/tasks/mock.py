@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvxspm.common.progress import Progress
+from cvxspm.data.correlator import as_matrix
 from cvxspm.physics.mocks import mock_correlator, mock_spectrum
 from cvxspm.results.folder import write_summary
 from cvxspm.results.result import Result
@@ -17,16 +18,19 @@ from .fit import reconstruct
 
 
 def write_mock(folder: Path, overwrite: bool, spectrum: str, **recipe: Any) -> None:
-    """correlator.txt, with the true spectrum beside it in truth.csv."""
+    """correlator.txt, with the true spectrum beside it in truth.csv. A matrix is correlator.npy."""
     correlator, omega = mock_correlator(spectrum, **recipe), np.linspace(0, 4, 8001)
-    made = correlator.origin["mock"]
+    made = as_matrix(correlator)._first.origin["mock"]
     title = (
         f"mock {spectrum}, Ntau={made['nt']}, noise {made['noise']:g}, seed {made['seed']}; one "
         "configuration a row, from tau 0"
     )
     truth = np.column_stack([omega, mock_spectrum(spectrum, made["nt"])(omega)])
     with whole_folder(folder, overwrite) as draft:
-        np.savetxt(draft / "correlator.txt", correlator.samples, fmt="%.16e", header=title)
+        if recipe.get("smeared"):
+            np.save(draft / "correlator.npy", correlator._samples())
+        else:
+            np.savetxt(draft / "correlator.txt", correlator.samples, fmt="%.16e", header=title)
         np.savetxt(
             draft / "truth.csv", truth, fmt="%.12g", delimiter=",", header="omega,rho", comments=""
         )

@@ -1,6 +1,7 @@
 """`Model`: the data, their covariance, the kernel and the grid, where every analysis starts."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial, wraps
@@ -14,8 +15,9 @@ from cvxspm.common.errors import InputError, SolverError, listing
 from cvxspm.common.options import in_lattice_units
 from cvxspm.common.progress import Progress, silent
 from cvxspm.convex.problem import names_of_penalties
-from cvxspm.data.correlator import CorrelatorMatrix, Data, as_matrix
+from cvxspm.data.correlator import CorrelatorMatrix, Data
 from cvxspm.data.covariance import FEWEST_SAMPLES
+from cvxspm.data.joint import ONLY_STATES, JointCorrelators
 from cvxspm.inference.band import Band
 from cvxspm.inference.bounded import Bounds
 from cvxspm.inference.curves import (
@@ -29,20 +31,23 @@ from cvxspm.inference.curves import (
 )
 from cvxspm.inference.draws.sample import UNMET, run_draws, usual_count
 from cvxspm.inference.lambda_path import lambdas_of
+from cvxspm.inference.matrix_states import tower_of_matrix
 from cvxspm.inference.spectral_problem import SpectralProblem
 from cvxspm.inference.stated.feature import FeatureProfile, ProfileOptions
 from cvxspm.inference.stated.stable import StableState, may_have_states
-from cvxspm.inference.states import States, tower_of_matrix, towers_of_correlator
+from cvxspm.inference.states import States, states_in
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.keywords import FitKeywords
+from cvxspm.model.effective_mass import effective_masses
 from cvxspm.model.expansion import Expansion, plain_expansion
 from cvxspm.model.misfit import DO_NOT_USE
-from cvxspm.model.whitened_data import NO_FIT, POOR_FIT
+from cvxspm.model.whitened_data import NO_FIT, POOR_FIT, WhitenedData
 from cvxspm.readers.reading import as_data
 from cvxspm.settings import CONFIDENCE, Settings, refuse_those_of_the_ir_curve
 from cvxspm.solvers import backends_for, refuse_contradictions, solver_for
 
 from .export import record
+from .joint import SIZE, Joint, NoFit, keywords_of_parts, with_a_quick_grid
 from .preparation import data_diagnostics, prepare
 
 if TYPE_CHECKING:
@@ -93,7 +98,11 @@ class Model:
     Parameters
     ----------
     data : Correlator, matrix of them, pyerrors.Corr or array of gvar
-        As `cvxspm.read` returns them.
+        As `cvxspm.read` returns them. A list or a dict of correlators of one ensemble, or what
+        ``read(..., combine="joint")`` gives, has only `states` and `parts`.
+    each : dict, optional
+        For such joint correlators: by name, the keywords in which one differs from the others, as
+        in ``{"SL": {"positivity": "none", "tau_min": 3}}``.
     **keywords
         Those of `reconstruct`. The usual ones are `tau_min`, `tau_max`, `kernel`, `oscillating`,
         `covariance`, `bin_size`, `omega_min`, `omega_max` and `inverse_spacing`. Constraints among
@@ -116,6 +125,8 @@ class Model:
         W, with W.T @ W the inverse covariance. Of a matrix, it acts on the raveled residuals.
     diagnostics : list of Diagnostic
         What is wrong or doubtful about the data.
+    parts : dict of Model
+        Of joint correlators: the model of each alone. Otherwise it is empty.
     settings : Settings
         The keywords, checked and in lattice units. ``settings.keywords()`` lists them all.
 
@@ -130,18 +141,52 @@ class Model:
     """
 
     @_on_one_thread
-    def __init__(self, data: Data | Any, **keywords: Unpack[FitKeywords]) -> None:
-        self.data: Data = as_data(data)
+    def __init__(
+        self,
+        data: Data | JointCorrelators | Any,
+        *,
+        each: Mapping[str, Mapping[str, Any]] | None = None,
+        **keywords: Unpack[FitKeywords],
+    ) -> None:
+        self.data: Any = as_data(data)
         self._keywords: dict[str, Any] = dict(keywords)
-        self.settings = Settings.for_data(self.data, keywords)
-        self._whitened = prepare(self.data._traced(), self.settings)
         self._found: dict[Any, Any] = {}  # the analyses that others build on
+        self._each = each or {}
+        own = keywords_of_parts(self.data, keywords, self._each)
+        self.parts: dict[str, Model] = {
+            name: Model(self.data.parts[name], **one) for name, one in own.items()
+        }
+        self.settings: Settings = Settings.for_data(self._single_data, keywords)
+        self._prepared = None if self.parts else prepare(self.data._traced(), self.settings)
 
     def __repr__(self) -> str:
+        if self.parts:
+            return f"<cvxspm model of the joint correlators {listing(self.parts)}>"
         return (
             f"<cvxspm model of {self._whitened.data.name}: {len(self.tau)} times, "
             f"{len(self.omega)} frequencies, kernel {self.settings.grid.kind.name}>"
         )
+
+    @property
+    def _single_data(self) -> Data:
+        data: Data = self.data._first if self.parts else self.data
+        return data
+
+    @property
+    def _whitened(self) -> WhitenedData:
+        if self._prepared is None:
+            raise InputError(f"{ONLY_STATES} Use `states`, or one of the model's `parts`.")
+        return self._prepared
+
+    @property
+    def _joint(self) -> Joint:
+        """The correlators as `states` takes them. A single one is the only part."""
+        if "joint" not in self._found:
+            parts = {name: part._whitened for name, part in self.parts.items()}
+            whole = self.data._whole if parts else self.data
+            self._found["joint"] = Joint(parts or {"": self._whitened}, whole, self.settings.data)
+        joint: Joint = self._found["joint"]
+        return joint
 
     @property
     def tau(self) -> Array:
@@ -181,16 +226,27 @@ class Model:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        return data_diagnostics(self._whitened)
+        return self._joint.diagnostics() if self.parts else data_diagnostics(self._whitened)
 
     @property
     def may_have_states(self) -> bool:
         """Whether `states` applies: the noise is known, and the spectrum has a lowest state."""
-        return may_have_states(self._whitened)
+        return all(map(may_have_states, self._joint.parts.values()))
 
     def record(self) -> dict[str, Any]:
         """The data, the settings and the software versions, as a result's summary lists them."""
-        return record(self._whitened, self.settings)
+        if not self.parts:
+            return record(self._whitened, self.settings)
+        each = {name: part.record() for name, part in self.parts.items()}
+        return next(iter(each.values())) | self._joint.record() | {"correlators": each}
+
+    def effective_masses(self) -> list[dict[str, Any]]:
+        """Rows of `tau`, `mass` and `error`, and of joint correlators the `correlator`."""
+        return [
+            ({"correlator": name} if name else {}) | row
+            for name, part in self._joint.parts.items()
+            for row in effective_masses(part.entries.matrix._chosen, part.kernel.kind)
+        ]
 
     def on_table_grid(self, rho: Array) -> Array:
         """Interpolate rho from `omega` (its last axis) to the frequencies of a result's tables."""
@@ -343,7 +399,7 @@ class Model:
             raise InputError("`count` is 0. Give at least 1, and 39 or more for a 95 % band.")
         given = {"draws": count, "seed": seed}
         model = self._changed({name: value for name, value in given.items() if value is not None})
-        settings = model.settings
+        settings, whitened = model.settings, self._whitened
         usual = usual_count(self.data)
         settings = settings.changed(draws=settings.drawing.draws or usual)  # this checks the sign
         options, count = settings.resampling, settings.drawing.draws or usual
@@ -351,7 +407,7 @@ class Model:
             return self._found[key]
         self._require_a_fit()
         # `solver` applies to the draws only for a matrix, which has no IR curve.
-        backend = backends_for(None if self._whitened.has_ir_curve else settings.problem.solver)[0]
+        backend = backends_for(None if whitened.has_ir_curve else settings.problem.solver)[0]
         expansion, feasible = self._expansion, self._feasible()
         draws = run_draws(expansion, feasible, count, options.seed, progress, backend, options.jobs)
         if not draws.are_enough:
@@ -364,13 +420,19 @@ class Model:
 
     @_on_one_thread
     def states(
-        self, *, gap: float | None = None, partner: bool = False, progress: Progress = silent
+        self,
+        *,
+        gap: float | None = None,
+        size_limit: float | None = None,
+        partner: bool = False,
+        progress: Progress = silent,
     ) -> States:
-        """The energies and weights of the lowest states, if those are stable.
+        """The energies and weights of the lowest states.
 
-        Each state is modelled as a delta function. Above a gap, rho may be any positive function.
-        For a single correlator, constraints are ignored. A matrix finds its states in its draws,
-        and takes none as stable if there are constraints.
+        Each state has a `window` that is proven to hold one, and a sharp `energy`. For the energy,
+        it is modelled as one isolated delta function, and above a gap rho may be anything.
+        Constraints are ignored. A matrix finds its states in its draws, and takes none as isolated
+        if there are constraints.
 
         Parameters
         ----------
@@ -380,6 +442,9 @@ class Model:
             E0 + (E1 - E0) / 3, within a ratio of 1.02 to 2. Above a further state, it begins after
             half the last level spacing. Near or below zero energy, as in NRQCD, the ratio is
             measured from below the range of frequencies; see each state's `rest_above`.
+        size_limit : float, optional
+            With ``positivity="none"``: how far amplitudes may cancel. Each counts with its largest
+            share of |G|, and their sum may be this multiple of the least that fits. By default 2.
         partner : bool
             Give those of the oscillating or backward partner.
         progress : callable, optional
@@ -388,20 +453,55 @@ class Model:
         -------
         States
             A list of `State` from the lowest up, as far as the data fix them. It is empty if the
-            data exclude a delta function.
+            data exclude a delta function; its `gap_free` holds even then.
 
         Raises
         ------
         InputError
-            If no positive spectrum fits the data, or its range of frequencies is too short.
+            If no spectrum fits the data, or its range of frequencies is too short.
+
+        Examples
+        --------
+        >>> data = cvxspm.mock_correlator("tower", nt=64, noise=1e-4)
+        >>> lowest = cvxspm.Model(data).states()[0]
+        >>> lowest.window.low < lowest.energy.low < 3.1 / 6 < lowest.energy.high
+        True
         """
-        model, whitened = self._changed({} if gap is None else {"gap": gap}), self._whitened
-        if partner and len(whitened.spectra) == 1:
+        model, each = self._changed({} if gap is None else {"gap": gap}), self._joint.parts.values()
+        if partner and all(len(one.spectra) == 1 for one in each):
             raise InputError("There is a partner only with `oscillating`, or the kernel 'baryon'.")
-        if whitened.has_ir_curve:
+        if size_limit is not None and all(one.positive for one in each):
+            raise InputError(
+                "--size-limit is for amplitudes of either sign. Give --positivity none, or drop it."
+            )
+        if not isinstance(self.data, CorrelatorMatrix):
             require_states(self, "Use `draws` or `profile`.")
         self._require_a_fit("short_range")
-        return model._towers(progress=progress)[partner]
+        limit = None if size_limit is None else SIZE.checked("size_limit", size_limit)
+        return model._states(int(partner), size_limit=limit, progress=progress)
+
+    def energy_against_first_time(self, states: States, count: int = 3) -> list[dict[str, Any]]:
+        """The lowest of this model's `states`, and the same from `count` later first times.
+
+        The gap stays the same. The later times are spread over the first half of the window.
+
+        Returns
+        -------
+        list of dict
+            With `tau_min`, which is that of the first correlator, and the columns of ``gaps.csv``.
+        """
+        each = [part.kernel.times for part in self._joint.parts.values()]
+        steps = np.unique(np.linspace(0, min(map(len, each)) // 2, count + 1).round().astype(int))
+        keywords: Any = with_a_quick_grid(self._keywords)
+        rows = [{"tau_min": each[0][0]} | states.with_gap(states.lines[0].gap)]
+        for step in steps[1:]:
+            own = zip(self.parts, each, strict=False)
+            later = {name: {**self._each.get(name, {}), "tau_min": at[step]} for name, at in own}
+            with suppress(InputError):  # too few times are left
+                model = Model(self.data, each=later, **keywords | {"tau_min": each[0][step]})
+                lines = model._joint.lines(states.size_limit)
+                rows.append({"tau_min": each[0][step]} | states.in_other_data(lines))
+        return rows
 
     @_on_one_thread
     def bounds(
@@ -495,13 +595,13 @@ class Model:
             return self
         other, old = copy(self), self.settings
         other._keywords = self._keywords | dict(keywords)
-        new = other.settings = Settings.for_data(self.data, other._keywords)
+        new = other.settings = Settings.for_data(self._single_data, other._keywords)
         for name in sorted(keywords.keys() & (old.data.declared() | old.grid.declared()).keys()):
             raise InputError(f"`{name}` describes the data or the grid, so give it to Model().")
         positive = new.method.assumptions.positive
-        if keywords.keys() & {"terms", "sum_rule"} or positive != self._whitened.positive:
-            other._whitened = self._whitened.with_terms(new.all_terms(), positive)
-        if other._whitened is not self._whitened or new.method != old.method:
+        if keywords.keys() & {"terms", "sum_rule"} or positive != old.method.assumptions.positive:
+            other._prepared = self._whitened.with_terms(new.all_terms(), positive)
+        if other._prepared is not self._prepared or new.method != old.method:
             other._found = {}
         return other
 
@@ -568,41 +668,52 @@ class Model:
             )
         return solution.r
 
-    def _towers(self, count: int | None = None, progress: Progress = silent) -> list[States]:
-        """One for each spectrum. `count` is that of a matrix's draws."""
-        settings, whitened = self.settings, self._whitened
-        gap, options, scale = (
-            settings.report.gap,
-            settings.resampling,
-            settings.scale.inverse_spacing,
-        )
-        band = None if whitened.has_ir_curve else self.draws(count, progress=progress)
-        if (key := ("states", gap, options.seed, band and len(band))) not in self._found:
-            self._found[key] = (
-                [
-                    tower_of_matrix(one, gap, options.seed, options.jobs, scale, progress)
-                    for one in band.statistics
-                ]
-                if band
-                else towers_of_correlator(whitened, gap, options.seed, scale, progress)
+    def _states(
+        self,
+        spectrum: int,
+        count: int | None = None,
+        size_limit: float | None = None,
+        progress: Progress = silent,
+    ) -> States:
+        """Of the main spectrum (0) or the partner (1). `count` is that of a matrix's draws."""
+        gap, options = self.settings.report.gap, self.settings.resampling
+        scale, seed = self.settings.scale.inverse_spacing, options.seed
+        is_matrix = isinstance(self.data, CorrelatorMatrix)
+        band = self.draws(count, progress=progress) if is_matrix else None
+        if (key := ("states", spectrum, gap, size_limit, seed, band and len(band))) in self._found:
+            return self._found[key]
+        if band:
+            statistics = band.statistics[spectrum]
+            found = tower_of_matrix(statistics, gap, seed, options.jobs, scale, progress)
+        else:
+            main = self._states(0, size_limit=size_limit) if spectrum else None
+            progress("states", 0, 1)
+            found = states_in(
+                self._joint.lines(size_limit), list(self.parts), gap, seed, scale, main
             )
-        return self._found[key]
+            progress("states", 1, 1)
+        self._found[key] = found
+        return found
 
     @_on_one_thread
     def _lines(self, count: int, spectrum: int) -> list[StableState]:
-        return self._towers(count)[spectrum].lines if may_have_states(self._whitened) else []
+        return (
+            self._states(spectrum, count).lines
+            if self._whitened.positive and self.may_have_states
+            else []
+        )
 
     def _require_a_fit(self, *codes: str) -> None:
         for found in self.diagnostics:
             if found.code in ("unusable_data", *codes):
                 reason = found.message.replace(DO_NOT_USE + " ", "")
-                raise InputError(f"{self._whitened.data.name}: {reason}")
+                raise NoFit(f"{self._joint.name}: {reason}")
 
 
 def require_states(model: Model, remedy: str) -> None:
     if not model.may_have_states:
         raise InputError(
-            f"{as_matrix(model.data)._first.name}: stable states need a positive, one-sided "
+            f"{model._joint.name}: stable states need a one-sided "
             f"spectrum, and errors or at least {FEWEST_SAMPLES} samples. {remedy}"
         )
 

@@ -60,7 +60,9 @@ def _about_the_range(whitened: WhitenedData) -> list[Diagnostic]:
 
 def _about_the_partner(whitened: WhitenedData) -> list[Diagnostic]:
     evidence = whitened.evidence
-    if evidence is None or whitened.fit_test.misfit or evidence.other_sign >= TERM_REFUSED:
+    if evidence is None or not whitened.positive:
+        return []
+    if whitened.fit_test.misfit or evidence.other_sign >= TERM_REFUSED:
         return []
     message = (
         "The data do not require the partner, and do not tell its sign: the other one fits as well "

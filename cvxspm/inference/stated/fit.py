@@ -5,7 +5,7 @@ any positive sum of a few. Any partner and any components are free. Each solve b
 of the last.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
-from cvxspm.convex.positive.solver import TIGHT_BOUND
+from cvxspm.convex.positive.solver import TIGHT_BOUND, Bound, least_cost, own_backend
 from cvxspm.inference.lines import AllLines
 from cvxspm.model.every_frequency import EVERYWHERE, Range
 from cvxspm.model.whitened_data import WhitenedData
@@ -151,7 +151,7 @@ class Outcome(NamedTuple):
 
 
 class StatedFit:
-    """The rest of one `spectrum` lies within the rising `ranges`.
+    """The rest lies within the rising `ranges`: of the first spectrum, or of each by its number.
 
     `near` has the places of lines that it is likely to need.
     """
@@ -159,12 +159,11 @@ class StatedFit:
     def __init__(
         self,
         lines: AllLines,
-        ranges: Sequence[Range] = (EVERYWHERE,),
+        ranges: Sequence[Range] | Mapping[int, Sequence[Range]] = (EVERYWHERE,),
         near: Array = _NOWHERE,
-        spectrum: int = 0,
     ) -> None:
         self.lines, frequencies = lines, lines.frequencies
-        allowed = frequencies.within(ranges, spectrum)
+        allowed = frequencies.within(ranges if isinstance(ranges, Mapping) else {0: ranges})
         whole = lines.intervals if lines.constraints else lines.every.intervals
         pieces = np.vstack([whole.clip(*ends) for ends in allowed])
         isolated = np.append(allowed[np.ptp(allowed, axis=1) == 0, 0], frequencies.of_components)
@@ -196,6 +195,15 @@ class StatedFit:
             self._last = point.used[is_used]
         places, amplitudes = point.used[is_used], point.x[is_used]
         return Outcome(best.chi2, best.proven, places, amplitudes, point.x[is_feature])
+
+    def least(self, cost_at: Callable[[Array], Array], chi2: float, at_best_fit: float) -> Bound:
+        """The least sum of  cost_at(place) * amplitude  over all fits within this chi^2."""
+        radius = np.sqrt(chi2 - self.lines.every.design.unreached)
+        family = replace(
+            self.rest, columns_at=lambda at: replace(self.lines.problem(at), radius=radius)
+        )
+        priced = family.costing(cost_at, 0, at_best_fit)
+        return least_cost(priced, self.spread, [own_backend], TIGHT_BOUND / 10)
 
 
 @dataclass(frozen=True, eq=False)
