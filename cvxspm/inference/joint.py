@@ -111,7 +111,11 @@ class JointLines(LinesOfData):
             n: least_size(part) for n, part in enumerate(parts) if not part.positive
         }
         self.size_limit = size_limit if self.least_sizes else None
-        self._to_shares = {number: _to_shares(parts[number]) for number in self.least_sizes}
+        # For each signed part, the matrix that takes a vector to its shares, over the limit.
+        self._to_shares = {
+            number: _to_shares(parts[number]) / (size_limit * least)
+            for number, least in self.least_sizes.items()
+        }
         self._ends = np.cumsum([0, *(len(part.every_frequency.of_components) for part in parts)])
         self._of_data = self._without_limits()
         design = self._with_limits(self._of_data.design)
@@ -158,10 +162,7 @@ class JointLines(LinesOfData):
         vectors = np.zeros((self._ends[-1] + len(signed), len(omega)))
         vectors[self._ends[index] : self._ends[index + 1]] = sign * own
         if index in signed:
-            limit = self.size_limit * self.least_sizes[index]
-            vectors[self._ends[-1] + signed.index(index)] = (
-                _sizes(self._to_shares[index] @ own) / limit
-            )
+            vectors[self._ends[-1] + signed.index(index)] = _sizes(self._to_shares[index] @ own)
         return vectors
 
     def _with_limits(self, design: Design) -> Design:

@@ -64,7 +64,7 @@ class Entries:
     whitening: Whitening | ModelledWhitening
 
     @classmethod
-    def of_one(cls, data: Correlator, whitening: Whitening) -> "Entries":
+    def of_one(cls, data: Correlator, whitening: Whitening | ModelledWhitening) -> "Entries":
         return cls(as_matrix(data), np.eye(1), data, whitening)
 
     @classmethod

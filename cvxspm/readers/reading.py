@@ -80,7 +80,7 @@ def read(
     settings = ReadOptions.of({**options, "matrix": matrix})
     if settings.combine == "joint":
         return read_joint(source, settings, _read)  # type: ignore[return-value]
-    return _read(source, settings)  # type: ignore[no-any-return]
+    return _read(source, settings)
 
 
 def _read(source: Any, settings: ReadOptions) -> Any:

@@ -138,7 +138,7 @@ class StatesResult(Result, kind="states"):
             is_ours = index == (0 if name == "first_times" else 1)
             if row["allowed"]:
                 low = min(floor, row["position"]) if row["only_upper_limit"] else row["low95"]
-                look = {"color": "k" if is_ours else COLOURS[0], "vertical": True}
+                look: Any = {"color": "k" if is_ours else COLOURS[0], "vertical": True}
                 panels.draw_estimate(
                     axes, _energy_in(row | {"low95": low}), row[column], factor, **look
                 )
@@ -219,14 +219,13 @@ def _numbers(energy: Estimate, form: str) -> str:
 def _described(title: str, state: State, s: Summary) -> list[str]:
     if not state.is_stable:
         return [f"{title} at {state.energy}, as the top of a peak"]
-    whose = "your" if s["settings"]["gap"] else "our"
-    gap = f"--gap {state.gap:g}, {whose} assumption"
+    gap = f"{'you' if s['settings']['gap'] else 'we'} assume --gap {state.gap:g}"
     if state.energy.is_limit:
-        return [f"{title} {state.energy}", f"  with {gap}; a faint state could lie anywhere below"]
+        return [f"{title} {state.energy}", f"  a faint state could lie anywhere below ({gap})"]
     weights = [f"  weight in {name}: {one}" for name, one in state.weights.items()]
     overlaps = zip(s.get("operators", ()), state.overlaps, strict=False)
     weights += [f"  Z of {name}: {with_error(z.value, z.error)}" for name, z in overlaps]
-    rest = f"if nothing else lies below {state.rest_above:.3g} ({gap})"
+    rest = f"if it is alone up to {state.rest_above:.3g} ({gap})"
     if weights:
         return [f"{title} at {state.energy}", f"  {rest}", *weights]
     return [f"{title} at {state.energy}", f"  weight {state.weight}, {rest}"]

@@ -96,8 +96,16 @@ def _as_matrix(entry: Correlator, **changes: Any) -> CorrelatorMatrix | None:
 # -------------------------------------------------------------------------------------------------
 # What was understood of a file, before any fit.
 
-_ADVISED = ("kernel", "oscillating", "tau_min", "tau_max", "covariance", "omega_min", "omega_max")
-_ADVISED += ("positivity",)
+_ADVISED = (
+    "kernel",
+    "oscillating",
+    "tau_min",
+    "tau_max",
+    "covariance",
+    "omega_min",
+    "omega_max",
+    "positivity",
+)
 KERNEL = replace(
     Settings.declared()["kernel"],
     default=None,

@@ -142,7 +142,7 @@ def _on_the_curve(fit: Fit, ir: IrFit, index: int) -> Effect | None:
         solution = own if own.problem.lam < ir.lam else solution
     if not solution.optimal:
         return None
-    cost = ir.chi2 - free.chi2(solution)
+    cost = ir.chi2 - free.chi2(solution) if is_active else 0.0  # or it would be rounding
     is_component = len(solution.e) < len(ir.solution.e)
     change = spectrum_distance(whitened, free.reduced(solution), ir.reduced[0])
     return Effect(terms[index]._name, is_active, cost if is_component else max(cost, 0.0), change)

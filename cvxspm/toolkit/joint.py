@@ -8,7 +8,6 @@ from typing import Any
 from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.common.errors import InputError, listing, suggest
 from cvxspm.common.options import Option, flag
-from cvxspm.data.correlator import Data
 from cvxspm.data.joint import JointCorrelators
 from cvxspm.inference.joint import SIZE_LIMIT, JointLines, joint_entries
 from cvxspm.inference.lines import LinesOfData
@@ -62,7 +61,7 @@ class Joint:
     """The `parts` by name. `whole` has all their times as given, with the correlations."""
 
     parts: dict[str, WhitenedData]
-    whole: Data | Any
+    whole: Any
     options: DataOptions
 
     @property

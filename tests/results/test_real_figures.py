@@ -73,7 +73,7 @@ def test_a_title_gives_the_chi2_that_is_poor_and_fits_the_figure(eta_s):
 def test_the_summary_is_short_and_has_one_answer_for_each_assumption(eta_s):
     brief, details = str(eta_s), eta_s.details()
     labels = [line[:12].strip() for line in brief.splitlines() if line[0] != " "]
-    assert labels == ["verdict", "to quote", "assuming", "if stable", "data"]
+    assert labels == ["verdict", "to quote", "assuming", "with no gap", "if isolated", "data"]
     assert len(brief.splitlines()) <= 12 and "IR curve" not in brief
     assert "in the IR curve" in details and "duality gap" in details
 

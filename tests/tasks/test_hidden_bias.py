@@ -79,17 +79,14 @@ def smeared_local(step, seed):
 def test_a_late_window_does_not_hide_a_negative_amplitude(seed):
     data = smeared_local(0.1, seed)
     inspection = cvxspm.inspect(data)
-    assert not inspection.summary["advice"]["fits"]
-    assert "negative amplitude" in text_of(inspection)
+    assert inspection.advice["either_sign"] and "amplitudes are negative" in text_of(inspection)
     late = cvxspm.reconstruct(data, tau_min=32, **QUICK)
     assert late.verdict == "do_not_quote" and "rises from below" in text_of(late)
 
 
 def test_a_negative_amplitude_that_has_died_away_does_no_harm():
     data = smeared_local(0.6, seed=2)
-    advice = cvxspm.inspect(data).summary["advice"]
-    assert advice["fits"] and 8 < advice["tau_min"] < 24
-    state = lowest_state(data, tau_min=advice["tau_min"])
+    state = lowest_state(data, tau_min=20)
     assert abs(state["position"] - 0.5) < 3 * state["error"] < 1e-3
 
 

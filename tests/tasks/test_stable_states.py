@@ -62,7 +62,7 @@ def test_energy_and_weight_hold_the_truth(unit, first, count):
     assert state["weight"]["high95"] - state["weight"]["low95"] < 0.05 * unit
     assert state["rest_above"] < ENERGIES[1]
     assert (row["low95_gev"], row["weight_low95"]) == (2 * row["low95"], state["weight"]["low95"])
-    assert f"(--gap {state['gap']:g})" in " ".join(str(result).split())
+    assert f"assume --gap {state['gap']:g})" in " ".join(str(result).split())
 
 
 def test_precise_data_fix_a_second_state():
@@ -77,7 +77,7 @@ def test_a_wider_gap_gives_a_shorter_interval_until_it_is_refused():
     assert gaps["low95"][0] < gaps["low95"][1] < ENERGIES[0]
     refused = cvxspm.reconstruct(tower(), gap=2.6, **QUICK)
     assert refused.summary["states"] == [] and "states" not in refused.tables
-    assert "no single line fits with --gap 2.6" in str(refused)
+    assert "no single state fits with --gap 2.6" in str(refused)
 
 
 def test_the_rest_may_begin_beyond_the_range():

@@ -70,8 +70,8 @@ def test_a_fit_prints_the_same_and_never_calls_the_gap_a_finding():
     assert fit.states == alone.states and fit.gap_free == alone.gap_free
     shared = str(alone).splitlines()[1:-1]
     assert shared[0].startswith("with no gap") and set(shared) <= set(str(fit).splitlines())
-    assert "our assumption" in str(alone) and "a fainter state could have" in str(alone)
-    assert "your assumption" in str(cvxspm.states(data, gap=1.1, stability=False))
+    assert "we assume --gap" in str(alone) and "a fainter state could have" in str(alone)
+    assert "you assume --gap 1.1" in str(cvxspm.states(data, gap=1.1, stability=False))
 
 
 def test_the_window_is_given_even_if_no_single_line_fits():

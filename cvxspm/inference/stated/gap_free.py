@@ -64,7 +64,8 @@ class Proofs:
             half := self._half_length(centre, np.sqrt(4 * shift / lowest.lines.every.last_time))
         ) is None:
             return None
-        centre, half = np.mean(self._ends(centre, half)), np.ptp(self._ends(centre, half)) / 2
+        low, high = self._ends(centre, half)
+        centre, half = (low + high) / 2, (high - low) / 2
         for move in _MOVES:
             while self._chi2_without(centre + move * half, _SHORTER * half) > self._limit:
                 centre += move * half
