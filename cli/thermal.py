@@ -62,10 +62,12 @@ def thermal(confidence: float, out: Path, overwrite: bool, verbose: bool, **valu
     Both must have the same lattice spacing and normalisation. Either may be a quoted pattern of
     files. --gaussian and the like give the change of an integral of rho. --low-omega is where a
     transport contribution ends (default: 2 T, for k0 and k1), and --temperature is the hot one.
+
+    For a scan of several temperatures, give `cvxspm batch` a campaign file with a [reference].
     """
     wanted = functionals_from(values)
-    state, rest_above = bool(values.pop("state")), values.pop("rest_above")
-    same_normalisation = bool(values.pop("same_normalisation"))
+    given = {name: values.pop(name) for name in ThermalOptions.declared()}
+    options = {name: value for name, value in given.items() if value is not None}
     own = [
         {
             "files": files_like(str(values.pop(side)), Path()),
@@ -81,11 +83,9 @@ def thermal(confidence: float, out: Path, overwrite: bool, verbose: bool, **valu
             cold.correlator(),
             hot.correlator(),
             wanted,
-            state=state,
-            rest_above=rest_above,
-            same_normalisation=same_normalisation,
             confidence=confidence,
             progress=progress,
+            **options,
             **hot.fitting,
         ),
         out,

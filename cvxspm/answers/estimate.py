@@ -157,6 +157,7 @@ class Estimate:
             length = abs(end if math.isfinite(end) else self.value) / 10
         value, low, high = rounded([self.value, self.low, self.high], length, _STEPS)
         text = (low if self.has_low else high) if self.is_limit else f"{value} [{low}, {high}]"
+        text = text.removeprefix("nan ")  # only the interval is known
         text = value if math.isnan(self.low) and math.isnan(self.high) else text
         return f"{text} {self.units}" if self.units in _PER_GEV else text
 

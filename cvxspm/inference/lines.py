@@ -63,10 +63,12 @@ class AllLines(ABC):
     def first_columns(self, near: Array) -> Array:
         return np.union1d(self.frequencies.of_grid[self._unknowns], near)
 
-    def best_of(self, family: Family, first: Array, tolerance: float) -> BestFit:
+    def best_of(
+        self, family: Family, first: Array, tolerance: float, path: Sequence[Any] = ()
+    ) -> BestFit:
         """Its chi^2 is infinite if it could not meet the constraints."""
         try:
-            answer = solve(family, first, self._backends[0], tolerance, all_rows=True)
+            answer = solve(family, first, self._backends[0], tolerance, all_rows=True, path=path)
         except SolverError as error:  # a back end's word is all that we have for its own terms
             nothing = np.zeros((len(first), len(self.every.design.entry)))
             proven = np.inf if "infeasible" in str(error) else 0.0

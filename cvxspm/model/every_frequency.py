@@ -368,11 +368,14 @@ class EveryFrequency:
 
     def spread(self, count: int = _FIRST_LINES) -> Indices:
         """Up to so many unknowns of each spectrum, about even in ln(omega); and the components."""
-        found = []
-        for stretch in self.frequencies.stretches:
-            u = np.arcsinh(stretch.omega * self.last_time / LOG_BEND)
-            some = np.searchsorted(u, np.linspace(u[0], u[-1], count)).clip(0, len(u) - 1)
-            found.append(np.isin(np.arange(len(u)), some) | (len(u) <= count))
+        each = [
+            np.arcsinh(one.omega * self.last_time / LOG_BEND) for one in self.frequencies.stretches
+        ]
+        longest, found = max(map(np.ptp, each)) or 1.0, []
+        for u in each:
+            own = max(round(count * np.ptp(u) / longest), 3)
+            some = np.searchsorted(u, np.linspace(u[0], u[-1], own)).clip(0, len(u) - 1)
+            found.append(np.isin(np.arange(len(u)), some) | (len(u) <= own))
         return np.flatnonzero(np.concatenate([*found, np.ones(self.frequencies.components)]))
 
     def best_fit(self, near: Array, scale: float = 1.0) -> BestFit:

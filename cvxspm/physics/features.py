@@ -18,6 +18,8 @@ Values = Mapping[str, float]
 
 # In widths from its centre: between two of these, a feature is smooth.
 _LADDER = np.r_[0:5, 6, 8, 16 * 4.0 ** np.arange(13)]
+# A cut Lorentzian ends so many full widths from its centre. It must be a step of the ladder.
+_CUT = 2
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,13 @@ def _breit_wigner(omega: Array, position: float, width: float) -> Array:
     return width / (2 * np.pi) / ((omega - position) ** 2 + width**2 / 4)
 
 
+def _cut_lorentzian(omega: Array, position: float, width: float) -> Array:
+    is_kept = np.abs(omega - position) < _CUT * width
+    return np.asarray(
+        is_kept * _breit_wigner(omega, position, width) * np.pi / 2 / np.arctan(2 * _CUT)
+    )
+
+
 def _transport(omega: Array, width: float) -> Array:
     return 2 / np.pi * width * omega / (omega**2 + width**2)
 
@@ -78,8 +87,15 @@ FEATURES = {
             "breit-wigner",
             "a Breit-Wigner peak with both of its tails, whose width is the full one at half "
             f"height. {_OF_A_PEAK} Its far low tail, and not its core, may be what limits the "
-            "width; the term zero_below cuts that off.",
+            "width; the feature cut-lorentzian has no such tail.",
             _breit_wigner,
+            ("position", "width"),
+        ),
+        Feature(
+            "cut-lorentzian",
+            "a Lorentzian whose width is the full one at half height, cut off at two widths from "
+            f"its centre. {_OF_A_PEAK}",
+            _cut_lorentzian,
             ("position", "width"),
         ),
         Feature(
@@ -99,7 +115,8 @@ def feature_of(given: str | Callable[..., Array]) -> Feature:
         return FEATURES[given]
     if not (callable(given) or (isinstance(given, str) and ":" in given)):
         raise InputError(
-            f"--feature is {given!r}. Choose from {listing(FEATURES)}, or give MODULE:FUNCTION."
+            f"There is no feature {given!r}. Choose from {listing(FEATURES)}, or give "
+            "MODULE:FUNCTION."
         )
     name = given if isinstance(given, str) else reference_to(given)
     function = load_function(given) if isinstance(given, str) else given
@@ -131,6 +148,31 @@ def feature_of(given: str | Callable[..., Array]) -> Feature:
     may_have = tuple(one.name for one in named if one.name not in needs)
     meaning = f"the function {name}. Its weight is the factor on that."
     return Feature(name, meaning, checked, needs, may_have, is_users=True)
+
+
+def shape_of(given: str | Callable[..., Array]) -> Feature:
+    """A feature as the line shape of a state: with a position, perhaps a width, and unit weight."""
+    feature = feature_of(given)
+    if feature.is_peak:
+        return feature
+    if not feature.is_users or set(feature.needs) != {"position", "width"}:
+        peaks = listing(name for name, one in FEATURES.items() if one.is_peak)
+        raise InputError(
+            f"--shape is {feature.name}. Choose from {peaks}, or give a function of omega, "
+            "position and width."
+        )
+    steps = np.sinh(np.linspace(-10, 10, 4001))
+
+    def rho(omega: Array, position: float, width: float) -> Array:
+        around = position + width * steps
+        near, values = (feature.rho(at, position=position, width=width) for at in (around, omega))
+        if not (values.min(initial=0.0) >= 0 and (weight := np.trapezoid(near, around)) > 0):
+            raise InputError(
+                f"{feature.name} must be positive around its position, and nowhere negative."
+            )
+        return np.asarray(values / weight)
+
+    return Feature(feature.name, feature.meaning, rho, ("position", "width"))
 
 
 def at_values(values: Values) -> str:

@@ -20,8 +20,8 @@ from .figures.panels import COLOURS
 from .figures.spectrum import Spectrum, bands_in
 from .figures.view import Scale, View, physical_units, with_units
 from .result import Result
+from .scan import Scan, Temperature
 from .text import Summary, counted, labelled, p_value, percent, tabulated, with_error
-from .thermal import WEIGHTS
 from .verdict import may_bound, may_quote, trouble_with
 
 if TYPE_CHECKING:
@@ -58,6 +58,21 @@ class CampaignResult(Result, kind="campaign"):
         """The energy of the lowest state if it is stable, for each run that has one to quote."""
         return {row["name"]: one for row in self._rows if (one := _lowest_state(row))}
 
+    @property
+    def temperatures(self) -> list[Temperature]:
+        """With ``state = true`` in the reference: the heated state at each, the coldest first."""
+        return self._scan.temperatures if self._scan else []
+
+    @property
+    def melting(self) -> Estimate | None:
+        """The range of temperatures in which the state melts, if the data show one."""
+        return self._scan.melting if self._scan else None
+
+    @cached_property
+    def _scan(self) -> Scan | None:
+        has_state = "state_assumes" in self.runs
+        return Scan(self._rows, self.tables.get("surfaces")) if has_state else None
+
     @cached_property
     def _rows(self) -> list[Summary]:
         return list(_as_shown(self.runs).to_dict("records"))
@@ -87,6 +102,16 @@ class CampaignResult(Result, kind="campaign"):
         return f"{super()._text(verbose, with_warnings=False)}\n{labelled(*shown)}".strip()
 
     def _answer(self, verbose: bool) -> str:
+        if not (scan := self._scan):
+            return self._table_of_runs(verbose)
+        has_survival = any(one.survival for one in scan.temperatures)
+        parts = [labelled(("finding", scan.finding() * has_survival)), scan.text()]
+        warned = ", ".join(row["name"] for row in self._rows if row["warnings"])
+        hint = ("warnings", f"{warned}. Read them with --verbose." * bool(warned))
+        parts.append(self._table_of_runs(verbose) if verbose else labelled(hint))
+        return "\n".join(filter(None, parts))
+
+    def _table_of_runs(self, verbose: bool) -> str:
         peaks, rows = _as_shown(self.runs), self._rows
         shown = peaks[["name", "kernel", "status"] if verbose else ["name"]].copy()
         columns = [
@@ -109,7 +134,7 @@ class CampaignResult(Result, kind="campaign"):
         for title, cells, (label, meaning) in columns:
             if any(cells):
                 shown[title], meanings[label] = [cell or "-" for cell in cells], meaning
-        if "change" in self.summary:
+        if "p_same" in peaks:
             for title, name in (("p, same", "p_same"), ("with transport", "p_same_with_transport")):
                 shown[title] = [
                     "-" if math.isnan(p) else p_value(p).lstrip("= ") for p in peaks[name]
@@ -129,16 +154,16 @@ class CampaignResult(Result, kind="campaign"):
         return [_spectrum_of(row, curves[row["name"]]) for row in rows if row["name"] in curves]
 
     def _draw(self, figure: "Figure", view: View) -> None:
+        if self._scan and not (view.verbose and "change" in self.summary):
+            self._scan.draw(figure)
+            return
         s, peaks, every = self.summary, _as_shown(self.runs), self._spectra()
         scales = {one.scale.name: one.scale.completed_by(view) for one in every}
         units = view.units or physical_units(list(scales.values()))
         if "change" in s:
-            has_state = "tied_shift_lower" in peaks
-            figure.set_size_inches(12, 12.5 if has_state else 8.5)
-            *others, of_spectra = figure.subplots(3 if has_state else 2, 2).ravel()
-            _draw_series(others[-3:], s, peaks)
-            if has_state:
-                _draw_heated_states(others[:2], peaks)
+            figure.set_size_inches(12, 8.5)
+            *others, of_spectra = figure.subplots(2, 2).ravel()
+            _draw_series(others, s, peaks)
             finding = f"{counted(s['runs'], 'temperature')} against one reference"
         else:
             figure.set_size_inches(12, min(max(5, 0.3 * len(peaks)), 40))
@@ -242,6 +267,7 @@ def _spectrum_of(row: Summary, table: Any) -> Spectrum:
         seen=(omega[0] if omega[0] < 0 else np.nan_to_num(peak / 2, nan=omega[-1] / 20), omega[-1]),
         quantity="rho" if omega[0] < 0 else "rho/omega^2",
         bands=bands,
+        reference=table["rho_reference"].to_numpy() if "rho_reference" in table else None,
         peak=None if np.isnan(peak) else peak,
         trouble=trouble_with(_summary_of(row)),
     )
@@ -315,7 +341,7 @@ def _draw_series(every: Any, s: Summary, peaks: Any) -> None:
     scale, unit = (1.0, "lattice units") if to_gev is None else (to_gev, "GeV")
     of_peak, of_change, of_weight = every
     _draw_cold_peak(of_peak, rows, scale)
-    wide = {"color": COLOURS[2], "elinewidth": 9, "alpha": 0.5, "capsize": 0, "fmt": "_"}
+    wide = {"color": COLOURS[2], "linewidth": 9, "alpha": 0.5, "solid_capstyle": "butt"}
     _intervals(of_peak, where, rows, "seen_peak", scale, wide | {"label": "cold, as seen"})
     _intervals(of_peak, where, rows, "peak", scale, {"color": COLOURS[1], "label": "hot"})
     of_peak.set_ylabel(f"first peak ({unit}), at 95 %")
@@ -346,28 +372,10 @@ def _draw_cold_peak(axes: Any, rows: Any, scale: Any) -> None:
 
 
 def _intervals(axes: Any, where: Any, rows: Any, prefix: str, scale: Any, look: Any) -> None:
-    if f"{prefix}_median" not in rows:
-        return
-    low, middle, high = (scale * rows[f"{prefix}_{end}"] for end in ("low95", "median", "high95"))
-    middle = middle.where(rows.get(f"{prefix}_probability", 1.0 + 0 * middle) >= SUPPORTED)
-    axes.errorbar(where, middle, [middle - low, high - middle], **{"fmt": "o", "capsize": 3} | look)
-
-
-def _draw_heated_states(every: Any, peaks: Any) -> None:
-    """The shift and the width against the temperature. An arrow marks an end that is not known."""
-    rows = peaks.dropna(subset="p_same")
-    where, to_gev, xlabel = _temperatures_of(rows)
-    factor, unit = (1.0, "lattice units") if to_gev is None else (1000 * to_gev, "MeV")
-    for axes, parameter in zip(every, ("shift", "width"), strict=True):
-        axes.axhline(0, color="0.7", linewidth=0.8)
-        for (name, (_, colour)), thickness in zip(WEIGHTS.items(), (16, 7), strict=True):
-            column = f"{name}_{parameter}"
-            ends = factor * rows[f"{column}_lower"], factor * rows[f"{column}_upper"]
-            look = {"color": colour, "alpha": 0.6, "linewidth": thickness}
-            axes.vlines(where, *ends, label=f"weight {name}", **look)
-            for end, side, marker in zip(ends, ("lower", "upper"), "v^", strict=True):
-                open_ends = np.where(rows[f"{column}_{side}_is_open"] == 1, end, np.nan)
-                axes.plot(where, open_ends, marker, color=colour, markersize=thickness)
-        axes.set(xlabel=xlabel, ylabel=f"{parameter} ({unit})")
-        axes.margins(x=0.12)
-        panels.legend_above(axes)
+    columns = [f"{prefix}_{end}" for end in ("median", "low95", "high95")]
+    each = zip(where, np.broadcast_to(scale, len(rows)), rows.to_dict("records"), strict=True)
+    for place, factor, row in each:
+        estimate = _energy(row, columns, OF_THE_DRAWS)
+        if estimate and row.get(f"{prefix}_probability", 1.0) >= SUPPORTED:
+            panels.draw_estimate(axes, estimate, place, factor, vertical=True, **look)
+            look = look | {"label": None}

@@ -3,12 +3,11 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxspm.answers.estimate import Estimate
-from cvxspm.answers.quantities import Bound, parameter_estimate
+from cvxspm.answers.quantities import Bound
 
 from .bounds import bounds_in
 from .figures import panels
@@ -18,11 +17,21 @@ from .figures.panels import COLOURS
 from .figures.spectrum import Spectrum, peak_in, spectrum_in
 from .figures.view import Scale, View, physical_units, with_units
 from .fit import FitResult, part_of
+from .heated import (
+    HeatedState,
+    assumption_of,
+    draw_regions,
+    draw_survival,
+    fate_in_words,
+    fate_of,
+    heated_state_in,
+    state_lines,
+    what_would_help,
+)
 from .result import Result
 from .text import (
     Lines,
     Summary,
-    Tables,
     bounds_table,
     data_lines,
     has_ir_curve,
@@ -34,7 +43,7 @@ from .text import (
     place_of,
     with_error,
 )
-from .verdict import may_bound, may_quote, verdict_line
+from .verdict import may_bound, may_quote, on_warnings, verdict_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,40 +54,6 @@ _SOURCES = {
     "summed": "from the cold data themselves",
     "fitted": "from the cold fit, with bounds in ratios.csv",
 }
-# The suffix of each one's tables, and its colour.
-WEIGHTS = {"free": ("_free", COLOURS[1]), "tied": ("", COLOURS[0])}
-_IN_BRIEF = {
-    "rejected": "no shift and width fit",
-    "not_required": "the hot data do not require the state",
-    "not_converged": "the search did not converge",
-}
-
-
-class Heated(NamedTuple):
-    """What the hot data allow of the lowest cold state, under one assumption on its weight.
-
-    Attributes
-    ----------
-    finding : str
-        "allowed", "rejected", "not_required" or "not_converged". Only the first has estimates.
-    shift, width : Estimate or None
-        In lattice units. The width is the Gaussian's standard deviation.
-    p_unchanged : float
-        The p-value of a shift and a width of zero.
-    """
-
-    finding: str
-    shift: Estimate | None
-    width: Estimate | None
-    p_unchanged: float
-
-
-class HeatedState(NamedTuple):
-    """The `cold` state's energy, and its change with a weight that is `tied` or `free`."""
-
-    cold: Estimate
-    tied: Heated
-    free: Heated
 
 
 class ThermalResult(Result, kind="thermal"):
@@ -112,7 +87,8 @@ class ThermalResult(Result, kind="thermal"):
     @cached_property
     def changes(self) -> list[Bound]:
         """For each functional, the bounds on its value when hot less that when cold."""
-        return bounds_in(self, self.tables["bounds"].to_dict("records"))
+        table = self.tables.get("bounds")
+        return [] if table is None else bounds_in(self, table.to_dict("records"))
 
     @property
     def weight_change(self) -> Bound | None:
@@ -125,29 +101,11 @@ class ThermalResult(Result, kind="thermal"):
         )
         return next(iter(bounds_in(self, rows)), None)
 
-    @property
+    @cached_property
     def state(self) -> HeatedState | None:
-        """With ``state=True``: the shift and the width of the lowest cold state."""
+        """With ``state=True``: the shift, the width and the survival of the lowest cold state."""
         s = self.summary
-        if not (may_bound(s) and (state := s["state"])):
-            return None
-        rest = f"and the rest begins above {state['rest_above']:.3g}"
-
-        def estimate(name: str, entry: Summary, assumes: str) -> Estimate:
-            return parameter_estimate(name, entry, s["confidence"], self._scale, assumes)
-
-        def heated(own: Summary, weight: str) -> Heated:
-            assumes = f"if a cold line becomes a Gaussian of {weight} weight, {rest}"
-            shift, width = (
-                estimate(name, own["parameters"][name], assumes)
-                if own["finding"] == "allowed"
-                else None
-                for name in ("shift", "width")
-            )
-            return Heated(own["finding"], shift, width, own["p_unchanged"])
-
-        cold = estimate("position", state["cold"]["position"], f"if it is stable, {rest}")
-        return HeatedState(cold, heated(state["tied"], "the same"), heated(state["free"], "any"))
+        return heated_state_in(s, self.tables, self._scale) if may_bound(s) and s["state"] else None
 
     @property
     def _scale(self) -> float | None:
@@ -155,13 +113,20 @@ class ThermalResult(Result, kind="thermal"):
 
     def _row_counts(self) -> dict[str, int]:
         hot = self.hot.summary
-        counts = {"spectrum": hot["settings"]["omega_points"], "ratios": hot["n_data"]}
+        counts = {"spectrum": hot["settings"]["omega_points"]}
+        counts |= {} if "operators" in hot else {"ratios": hot["n_data"]}
         if state := self.summary["state"]:
             counts |= {"profile": state["tied"]["points"], "profile_free": state["free"]["points"]}
         return counts
 
     def _verdict_line(self) -> tuple[str, str]:
-        return verdict_line(self.summary, "each correlator fits on its own")
+        s = self.summary
+        if not (self.state and (survival := self.state.survival)):
+            return verdict_line(s, "each correlator fits on its own")
+        text = f"{fate_in_words(survival)} (at {100 * s['confidence']:g} %), {survival.assumes}."
+        if fate_of(survival) == "cannot tell":
+            text += f" {what_would_help(self.hot.summary['kind'] == 'matrix')}"
+        return "verdict", f"{text} {on_warnings(s)}".strip()
 
     def _answer(self, verbose: bool) -> str:
         s = self.summary
@@ -171,14 +136,23 @@ class ThermalResult(Result, kind="thermal"):
         if not may_bound(s):
             refusal = ("change", "no verdict, and no p-value")
             return labelled(refusal, self._ratio_line(), *data)
-        lines = [("to quote", _finding(s)), *self._state_lines(verbose)]
+        lines, assumed = [("to quote", _finding(s))], "one lattice spacing and one normalisation"
+        if self.state:
+            lines = [*state_lines(self.state, s["state"], verbose), ("change", _finding(s))]
+            if s["low_omega"]:
+                assumed += f", and any hot spectrum below {s['low_omega']:.3g}"
+            assumed += (
+                ". The shift and the width allow no continuum below the rest"
+                if self.state.survival
+                else f". The intervals hold {assumption_of(s['state'], self._scale)}"
+            )
         if verbose or not self.state:
             lines += self._peak_lines(verbose)
-            lines.append(("assuming", "one lattice spacing and one normalisation for both."))
+        lines.append(("assuming", f"{assumed}."))
         if verbose:
             lines += [*self._test_lines(), self._ratio_line()]
         parts = [labelled(*lines, *data)]
-        if verbose or s["functionals"]:
+        if self.changes and (verbose or s["functionals"]):
             meaning = (
                 f"of rho, hot - cold. At {100 * s['confidence']:g} %, `lower` and `upper` hold all "
                 "together." + " The draws assume more." * bool(self.changes[0].draws)
@@ -189,28 +163,6 @@ class ThermalResult(Result, kind="thermal"):
                 bounds_table(self.changes, self._scale, cold=cold),
             ]
         return "\n".join(parts)
-
-    def _state_lines(self, verbose: bool) -> Lines:
-        if not (state := self.state):
-            return []
-        s, entries = self.summary, self.summary["state"]
-        lines = [("cold state", f"{state.cold}, of weight {entries['cold']['weight']:.4g}")]
-        for name, one in (("tied", state.tied), ("free", state.free)):
-            if one.finding == "allowed":
-                unchanged = f"a shift and a width of zero have p {p_value(one.p_unchanged)}"
-                lines += [(f"weight {name}", f"shift {one.shift}"), ("", f"width {one.width}")]
-                lines.append(("", unchanged * verbose))
-                continue
-            cost = entries[name]["chi2"] - entries[name]["chi2_free"]
-            more = f": the best costs {cost:.3g} in chi^2" * (one.finding == "rejected")
-            lines.append((f"weight {name}", _IN_BRIEF[one.finding] + more))
-        transport = f" and a hot one below {s['low_omega']:.3g}" if s["low_omega"] else ""
-        assumed = (
-            "that a cold line becomes a Gaussian, beside any positive spectrum above "
-            f"{entries['rest_above']:.4g}{transport}. Intervals are at "
-            f"{100 * s['confidence']:g} %. A tied weight is a strong assumption, so quote both."
-        )
-        return [*lines, ("assuming", assumed)]
 
     def _peak_lines(self, verbose: bool) -> Lines:
         if not may_quote(self.summary):
@@ -258,25 +210,40 @@ class ThermalResult(Result, kind="thermal"):
         return found
 
     def _draw(self, figure: "Figure", view: View) -> None:
-        s, every = self.summary, [replace(one, ir_curve=None) for one in self._spectra()]
-        figure.set_size_inches(12, 9)
-        grid = figure.add_gridspec(2, 2 + bool(self.state), height_ratios=[5, 4])
-        frames = frames_in(figure, grid[0, :], view, every)
+        s, state = self.summary, self.state
+        scale = Scale.of(self.hot.summary).completed_by(view)
+        units = view.units or physical_units([scale])
+        survival = state.survival if state else None
+        has_changes = may_bound(s) and bool(self.changes)
+        widths = [1] * bool(survival) + [4] * (bool(state) + 1 + has_changes)
+        # Beside a state, curves without a band would only distract.
+        has_spectra = not state or bool(self.hot.summary["multiscale"])
+        figure.set_size_inches(12, 9 if has_spectra else 5)
+        heights = [5] * has_spectra + [4]
+        grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+        if has_spectra:
+            self._draw_spectra(figure, grid[0], view)
+        row = grid[-1].subgridspec(1, len(widths), width_ratios=widths)
+        each = (figure.add_subplot(row[index]) for index in range(len(widths)))
+        if survival:
+            draw_survival(next(each), survival)
+        if state:
+            in_mev = view.units or units.replace("GeV", "MeV")
+            draw_regions(next(each), s["state"], self.tables, scale, in_mev)
+        _draw_ratios(next(each), self.tables["ratios"])
+        if has_changes:
+            self._draw_changes(next(each), scale, units)
+        finding = _finding(s, in_a_title=True) if may_bound(s) else "no verdict on a change"
+        panels.title(figure, s, fate_in_words(survival) if survival else finding)
+
+    def _draw_spectra(self, figure: "Figure", place: Any, view: View) -> None:
+        every = [replace(one, ir_curve=None) for one in self._spectra()]
+        frames = frames_in(figure, place, view, every)
         for frame in frames:
             draw_several(frame, every)
         curves = "means of the draws" if self.hot.summary["multiscale"] else "IR curves"
         heading = ", ".join(filter(None, [curves, band_heading(every)]))
         panels.legend_below(figure, frames[0].axes, heading)
-        _draw_ratios(figure.add_subplot(grid[1, -2]), self.tables["ratios"])
-        if not may_bound(s):
-            panels.title(figure, s, "no verdict on a change")
-            return
-        scale = Scale.of(self.hot.summary).completed_by(view)
-        units = view.units or physical_units([scale])
-        if self.state:
-            _draw_regions(figure.add_subplot(grid[1, 0]), s, self.tables, scale, units)
-        self._draw_changes(figure.add_subplot(grid[1, -1]), scale, units)
-        panels.title(figure, s, _finding(s, in_a_title=True))
 
     def _draw_changes(self, axes: Any, scale: Scale, units: str) -> None:
         table = self.tables["bounds"].replace([np.inf, -np.inf], np.nan)
@@ -337,20 +304,4 @@ def _draw_ratios(axes: Any, table: Any) -> None:
     low, high = min(1.0, *values), max(1.0, *values)
     margin = 0.3 * (high - low) or 0.01
     axes.set(xlabel="τ", ylabel="hot / reconstructed", ylim=(low - margin, high + margin))
-    panels.legend_above(axes)
-
-
-def _draw_regions(axes: Any, s: Summary, tables: Tables, scale: Scale, units: str) -> None:
-    """The allowed shifts and widths."""
-    for name, (suffix, colour) in WEIGHTS.items():
-        if (finding := s["state"][name]["finding"]) != "allowed":
-            axes.plot([], [], " ", label=f"{name}: {finding.replace('_', ' ')}")
-            continue
-        region = scale.factor(units) * tables["region" + suffix]
-        look = {"facecolor": (colour, 0.4), "edgecolor": colour, "label": f"weight {name}"}
-        axes.fill_betweenx(region["width"], region["shift_low"], region["shift_high"], **look)
-    axes.plot(0, 0, "kx", markersize=9, clip_on=False, zorder=4)
-    axes.set(xlabel=with_units("shift", units, [scale]), ylabel=with_units("width", units, [scale]))
-    axes.set_ylim(bottom=0)
-    axes.locator_params(nbins=4)
     panels.legend_above(axes)

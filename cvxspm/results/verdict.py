@@ -36,19 +36,19 @@ def verdict_line(s: Summary, evidence: str) -> tuple[str, str]:
     if s["verdict"] == RECIPE:
         return "RECIPE", _OF_THE_RECIPE
     if s["verdict"] == QUOTE:
-        return "verdict", f"may be quoted: {evidence}. {_on_warnings(s)}".strip()
+        return "verdict", f"may be quoted: {evidence}. {on_warnings(s)}".strip()
     return "ONLY BOUNDS" if may_bound(s) else "DO NOT USE", diagnostics_in(s)[0].message
 
 
 def verdict_on(s: Summary) -> str:
     """The verdict as a sentence, for a report or a notebook."""
     if s["verdict"] == RECIPE:
-        return f"{_OF_THE_RECIPE} {_on_warnings(s)}".strip()
+        return f"{_OF_THE_RECIPE} {on_warnings(s)}".strip()
     if trouble := trouble_with(s).lower():
         return f"{'Quote only the bounds' if may_bound(s) else 'Do not use this'}: {trouble}."
     checked = "" if s["kind"] == "inspection" else "It has passed its checks. "
     limits = "" if may_quote(s) else "The data give only limits. "
-    return checked + limits + (_on_warnings(s) or "There are no warnings.")
+    return checked + limits + (on_warnings(s) or "There are no warnings.")
 
 
 def trouble_with(s: Summary) -> str:
@@ -62,6 +62,6 @@ def _errors(s: Summary) -> list[Diagnostic]:
     return [one for one in diagnostics_in(s) if one.severity != "warning" and one.code in ERRORS]
 
 
-def _on_warnings(s: Summary) -> str:
+def on_warnings(s: Summary) -> str:
     count = len(s["warnings"])
     return f"Read the {'warning' if count == 1 else f'{count} warnings'}." if count else ""

@@ -10,13 +10,23 @@ from typing import Any
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import smearing_in
+from cvxspm.common.user_code import anchored
 from cvxspm.readers.options import ReadOptions
 from cvxspm.settings import Settings
 
-from .run_file import SECTIONS, Run, load_toml, require_known, run_of
+from .run_file import SECTIONS, Run, load_toml, require_consent, require_known, run_of
 
 _MOST_ITEMS = 100_000
-_OF_THE_STATE = ("state", "rest_above")
+_OF_THE_STATE = (
+    "state",
+    "rest_above",
+    "shape",
+    "max_shift",
+    "max_width",
+    "same_normalisation",
+    "confidence",
+)
+_OF_A_HEATED_STATE = [f"{w}_{p}" for w in ("tied", "free") for p in ("shift", "width")]
 # The prefix of the columns for the peak of a run's single curve, and the name of that curve.
 CURVES = {"ir": "IR curve", "mem": "maximum entropy curve", "mean": "mean of the draws"}
 # The energies that have a second column in GeV.
@@ -27,6 +37,7 @@ ENERGIES = (
         for name in ("median", "low95", "high95")
     ),
     *(f"stable_{name}" for name in ("position", "low95", "high95")),
+    *(f"{name}_{end}" for name in _OF_A_HEATED_STATE for end in ("best", "lower", "upper")),
 )
 PEAK_COLUMNS = (
     "position",
@@ -42,10 +53,9 @@ PEAK_COLUMNS = (
 )
 DRAW_COLUMNS = ("peak_probability", "peak_median", "peak_low95", "peak_high95")
 STATE_COLUMNS = tuple(
-    f"{weight}_{parameter}_{name}"
-    for weight in ("tied", "free")
-    for parameter in ("shift", "width")
-    for name in ("lower", "upper", "lower_is_open", "upper_is_open")
+    f"{name}_{end}"
+    for name in ("survival", *_OF_A_HEATED_STATE)
+    for end in ("best", "lower", "upper", "lower_is_open", "upper_is_open")
 )
 SERIES_COLUMNS = (
     "nt",
@@ -59,6 +69,10 @@ SERIES_COLUMNS = (
         for name in ("lower", "upper", "median", "low95", "high95")
     ),
     *STATE_COLUMNS,
+    "inverse_spacing",
+    "operators",
+    "confidence",
+    "state_assumes",
 )
 RESULT_COLUMNS = (
     "kernel",
@@ -80,7 +94,7 @@ class Item:
     """One fit. `labels` describe it in the table of peaks.
 
     With a `reference`, it is the comparison of that cold run with this one, and `of_state` has
-    the further keywords of that.
+    the further keywords of that. `cold_state` is the reference's lowest state, once it is known.
     """
 
     name: str
@@ -89,6 +103,7 @@ class Item:
     reference: Run | None = None
     smearings: tuple[str, ...] = ()
     of_state: dict[str, Any] = field(default_factory=dict)
+    cold_state: Any = None
 
     @property
     def folder(self) -> str:
@@ -111,10 +126,12 @@ def load_campaign(path: Path, allow_code: bool) -> list[Item]:
         if item.name in seen:
             raise InputError(f"{path}: two runs are called {item.name!r}. Give each its own name.")
         seen.add(item.name)
-    return _with_reference(items, document, path) if "reference" in document else items
+    return _with_reference(items, document, path, allow_code) if "reference" in document else items
 
 
-def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> list[Item]:
+def _with_reference(
+    items: list[Item], document: dict[str, Any], path: Path, allow_code: bool
+) -> list[Item]:
     place, table = f"{path}, [reference]", document["reference"]
     require_known(table, ("input", "gaussian", *_OF_THE_STATE), place)
     require_known(table.get("input", {}), ["files", *ReadOptions().table()], f"{place}, input")
@@ -128,6 +145,10 @@ def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> 
         list(map(smearing_in, smearings))
     except InputError as error:
         raise InputError(f"{place}, gaussian: {error.with_flags}") from error
+    of_state = {name: table[name] for name in _OF_THE_STATE if name in table}
+    if isinstance(shape := of_state.get("shape"), str) and ":" in shape:
+        require_consent([shape], place, allow_code)
+        of_state["shape"] = anchored(shape, path.resolve().parent)
     # The table has the period and the temperature as numbers anyway.
     return [
         Item(
@@ -136,7 +157,7 @@ def _with_reference(items: list[Item], document: dict[str, Any], path: Path) -> 
             item.run,
             reference,
             smearings,
-            {name: table[name] for name in _OF_THE_STATE if name in table},
+            of_state,
         )
         for item in items
     ]

@@ -57,6 +57,7 @@ _OF_THE_DRAWS: Summary = {
     "components": [],
     "ignored_penalties": [],
 }
+_OF_A_HEATED_STATE = "if a cold line becomes a Gaussian, beside the rest that its run names"
 _ENERGIES = "^((cold_|seen_)?peak_median|stable_position|((cold_|seen_)?peak|stable)_(low|high)95)$"
 _UNLABELLED = "^(position|error|width|weight|systematic_(up|down))(_error|_gev)?$"
 
@@ -86,11 +87,24 @@ def _summary(s: Summary, tables: Tables) -> Summary:
     if "settings" in s:
         reach = 8 / max(s["tau_min"], 1e-9)
         s = _OF_ANY_DATA | {"omega_reach": reach} | s | {"settings": _SETTINGS | s["settings"]}
+    if s["kind"] == "thermal" and s["state"]:
+        s["state"] = _heated_state(s["state"])
     if s["kind"] == "transport":
         s["assumptions"] = {"electric": False} | s["assumptions"]
     if s["kind"] in ("fit", "matrix"):
         s = _with_assumptions(s) | {"partner": s["partner"] and _with_assumptions(s["partner"])}
     return s | judgement(_diagnostics(s, tables)) | {"warnings": s["warnings"]}
+
+
+def _heated_state(state: Summary) -> Summary:
+    """It was a Gaussian, and its survival was not sought."""
+    shift, width = (state["tied"]["parameters"][name]["scanned"][1] for name in ("shift", "width"))
+    added = {"shape": "gaussian", "max_shift": shift, "max_width": width, "survival": None}
+    # The rise of two parameters has this confidence in the textbook law.
+    for name in ("tied", "free"):
+        usual = -2 * np.log(1 - state[name]["confidence"])
+        added[name] = state[name] | {"inflation": state[name]["rise"] / usual}
+    return state | added
 
 
 def _with_assumptions(own: Summary) -> Summary:
@@ -143,6 +157,10 @@ def _campaign_tables(tables: Tables, have_bounds: bool) -> Tables:
     peaks, spectra = _with_verdicts(tables["peaks"], have_bounds), tables.get("spectra")
     if "temperature_mev" in peaks:  # it was stored as text where it was empty
         peaks["temperature_mev"] = peaks["temperature_mev"].replace("", np.nan).astype(float)
+    if "tied_shift_lower" in peaks:
+        scale = peaks.get("temperature_mev", np.nan) * peaks["nt"] / 1000
+        peaks = peaks.assign(inverse_spacing=scale, confidence=0.95)
+        peaks["state_assumes"] = np.where(peaks["p_same"].notna(), _OF_A_HEATED_STATE, "")
     if "position" not in peaks or spectra is None:
         return tables | {"peaks": peaks}
     if "omega_gev" not in spectra:

@@ -216,11 +216,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
     fitting = migrated_settings(fitting)
     require_known(reading, ["files", "sha256", *ReadOptions().table()], f"{place}, [input]")
     require_known(fitting, Settings.of({}).table(), f"{place}, [fit]")
-    if not allow_code and (code := _code_in(document)):
-        raise InputError(
-            f"{place}: it names the Python code {listing(code)}, which would run with your rights. "
-            "If you trust that code, give --allow-code (in Python, allow_code=True)."
-        )
+    require_consent(_code_in(document), place, allow_code)
     reading, fitting = dict(reading), {"lam" if k == "lambda" else k: v for k, v in fitting.items()}
     patterns, hashes = reading.pop("files", []), reading.pop("sha256", [])
     for table, declared in ((reading, ReadOptions.declared()), (fitting, Settings.declared())):
@@ -246,6 +242,14 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
     files = [path for pattern in named for path in files_like(pattern, folder)]
     hashes = tuple(hashes) if isinstance(hashes, list) else (hashes,)
     return Run(tuple(files), reading, fitting, hashes, functionals)
+
+
+def require_consent(code: list[str], place: str, allow_code: bool) -> None:
+    if code and not allow_code:
+        raise InputError(
+            f"{place}: it names the Python code {listing(code)}, which would run with your rights. "
+            "If you trust that code, give --allow-code (in Python, allow_code=True)."
+        )
 
 
 def _code_in(document: Mapping[str, Any]) -> list[str]:

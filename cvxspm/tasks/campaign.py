@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
@@ -16,11 +17,13 @@ from cvxspm.answers.diagnostics import diagnostics
 from cvxspm.common.errors import InputError, SolverError
 from cvxspm.common.options import Option, has_unit, smearing_in
 from cvxspm.common.progress import Progress, silent
+from cvxspm.common.user_code import source_file
 from cvxspm.functionals import gaussian
 from cvxspm.readers.options import ReadOptions
 from cvxspm.readers.reading import file_record, linked_files
 from cvxspm.results.campaign import CampaignResult
 from cvxspm.results.figures.view import Scale
+from cvxspm.results.heated import WEIGHTS, assumption_of, surface_points
 from cvxspm.results.result import Result, build_result, load
 from cvxspm.results.text import has_ir_curve, place_of
 from cvxspm.results.writing import CannotTell, own_summary, require_writable
@@ -39,7 +42,8 @@ from cvxspm.toolkit.export import versions
 from cvxspm.version import __version__
 
 from .fit import reconstruct
-from .thermal import thermal
+from .heated_state import ColdState
+from .thermal import Comparison
 
 # -------------------------------------------------------------------------------------------------
 # What a campaign gathers from each of its results: a row of the table of peaks, and a curve.
@@ -50,6 +54,7 @@ _CURVES = (
     "omega",
     "rho",
     "rho_multiscale",
+    "rho_reference",
     "rho_low68",
     "rho_high68",
     "rho_low95",
@@ -104,7 +109,7 @@ def _of_two_temperatures(result: Result) -> Row:
     if scale := fits["hot"]["scale"]:
         row["temperature_mev"] = scale["temperature_mev"]
     changes = {
-        "change": dict(result.tables["bounds"].iloc[0]),
+        "change": dict(result.tables["bounds"].iloc[0]) if "bounds" in result.tables else {},
         "weight_change": s["peak_weight"] or {},
     }
     for prefix, change in changes.items():
@@ -112,21 +117,32 @@ def _of_two_temperatures(result: Result) -> Row:
             f"{prefix}_{key}": change[key] for key in _OF_A_CHANGE if change.get(key) is not None
         }
     if s["state"]:
-        row |= _of_the_state(s["state"])
+        scale = fits["hot"]["settings"]["inverse_spacing"]
+        row |= _of_the_state(s["state"]) | {"state_assumes": assumption_of(s["state"], scale)}
+        row |= {"inverse_spacing": scale, "confidence": s["confidence"]}
+        row["operators"] = len(fits["hot"].get("operators") or [0])
     return row | _of_the_draws(fits["cold"], "cold_") | _of_the_draws(fits["seen"], "seen_")
 
 
 def _of_the_state(state: Row) -> Row:
     """Its columns are empty where the data allow no shift and width, or any."""
     row = dict.fromkeys(STATE_COLUMNS, np.nan)
+    intervals = {"survival": state["survival"] | {"low_is_open": False}}
     for weight in ("tied", "free"):
-        if state[weight]["finding"] != "allowed":
-            continue
-        for parameter, one in state[weight]["parameters"].items():
-            for column, end in (("lower", "low"), ("upper", "high")):
-                row[f"{weight}_{parameter}_{column}"] = one[end]
-                row[f"{weight}_{parameter}_{column}_is_open"] = float(one[f"{end}_is_open"])
+        if state[weight]["finding"] == "allowed":
+            intervals |= {f"{weight}_{k}": v for k, v in state[weight]["parameters"].items()}
+    for name, one in intervals.items():
+        row[f"{name}_best"] = one["best"]
+        for column, end in (("lower", "low"), ("upper", "high")):
+            row[f"{name}_{column}"] = one[end]
+            row[f"{name}_{column}_is_open"] = float(one[f"{end}_is_open"])
     return row
+
+
+def surfaces_of(result: Result) -> list[Any]:
+    if not (state := result.summary.get("state")):
+        return []
+    return [surface_points(state, result.tables, name).assign(weight=name) for name in WEIGHTS]
 
 
 def change_in(result: Result) -> str:
@@ -140,6 +156,9 @@ def change_in(result: Result) -> str:
 
 def curve_of(result: Result) -> Any:
     spectrum = result.spectrum.rename(columns=lambda name: name.replace("rho_hot", "rho"))
+    if "rho_seen" in spectrum:
+        of_cold = spectrum.get("rho_seen_multiscale", spectrum["rho_seen"])
+        spectrum = spectrum.assign(rho_reference=of_cold)
     fit = _own_fit(result)
     if nt := Scale.of(fit).nt:
         spectrum = spectrum.assign(omega_over_t=nt * spectrum["omega"])
@@ -225,6 +244,7 @@ def run_campaign(
                 pending.append(item)
         except InputError as error:
             failures[item.name] = str(error)
+    pending = list(_with_cold_states(pending, progress))
     for done, (item, outcome) in enumerate(_outcomes(pending, executor, jobs), start=1):
         if isinstance(outcome, Result):
             marked = replace(outcome, summary=outcome.summary | {"fingerprint": prints[item.name]})
@@ -233,7 +253,7 @@ def run_campaign(
             failures[item.name] = outcome
         progress("runs", done, len(pending))
 
-    rows, curves, series, found = [], [], dict[str, str](), []
+    rows, curves, surfaces, series, found = [], [], [], dict[str, str](), []
     for item in items:
         row: dict[str, Any] = {"name": item.name}
         row |= {key: str(value) for key, value in item.labels.items()}
@@ -245,7 +265,9 @@ def run_campaign(
         rows.append(row | row_of(done_run) | {"folder": f"runs/{item.folder}"})
         found += [one.about(item.name) for one in done_run.diagnostics]
         curves.append(curve_of(done_run).assign(name=item.name))
-        series = series or (item.reference and {"change": change_in(done_run)}) or {}
+        surfaces += [table.assign(name=item.name) for table in surfaces_of(done_run)]
+        if item.reference and "bounds" in done_run.tables:
+            series = series or {"change": change_in(done_run)}
     labels = list(dict.fromkeys(key for item in items for key in item.labels))
     peaks = ordered(pd.DataFrame(rows), labels)
     summary = {
@@ -262,9 +284,10 @@ def run_campaign(
         "failed": len(failures),
         "versions": versions(),
     }
+    parts = {"spectra": curves, "surfaces": surfaces}
     result: CampaignResult = build_result(
         summary | series,
-        {"peaks": peaks} | ({"spectra": pd.concat(curves, ignore_index=True)} if curves else {}),
+        {"peaks": peaks} | {k: pd.concat(v, ignore_index=True) for k, v in parts.items() if v},
         diagnostics(
             "run_failed", (f"{name} failed: {why}" for name, why in sorted(failures.items()))
         )
@@ -325,6 +348,9 @@ def _fingerprint(item: Item) -> str:
     if item.reference:
         content += [_fingerprint(Item(item.name, {}, item.reference)), item.smearings]
         content += item.of_state.items()
+        content += [
+            file_record(code) for code in [source_file(str(item.of_state.get("shape")))] if code
+        ]
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -345,10 +371,32 @@ def _fit(item: Item) -> Result | str:
         if item.reference is None:
             return reconstruct(item.run.correlator(), **item.run.fitting)
         smearings = [one for text in item.smearings for one in gaussian(*smearing_in(text))]
-        cold, hot = item.reference.correlator(), item.run.correlator()
-        return thermal(cold, hot, smearings, **item.of_state, **item.run.fitting)
+        return _comparison(item).result(smearings, cold_state=item.cold_state)
     except Exception as error:  # one run must not end the others
         return str(error) if isinstance(error, InputError | SolverError) else repr(error)
+
+
+def _comparison(item: Item) -> Comparison:
+    assert item.reference
+    options, data = dict(item.of_state), (item.reference.correlator(), item.run.correlator())
+    confidence = options.pop("confidence", 0.95)
+    return Comparison(*data, options, confidence, item.run.fitting)
+
+
+def _with_cold_states(items: list[Item], progress: Progress) -> Iterator[Item]:
+    """The cold state is found once, for all runs that have the same settings."""
+    found: dict[str, ColdState] = {}
+    for item in items:
+        if not item.of_state.get("state"):
+            yield item
+            continue
+        # The hot temperature sets the scale, if nothing else does.
+        if (
+            key := repr([item.run.fitting, "temperature" in item.run.fitting and item.name])
+        ) not in found:
+            with suppress(Exception):  # the run itself will fail, and say why
+                found[key] = _comparison(item).cold_state(progress)
+        yield replace(item, cold_state=found.get(key))
 
 
 def _outcomes(

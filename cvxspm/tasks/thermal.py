@@ -1,15 +1,15 @@
 """Whether the spectrum has changed between two temperatures, and how."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any, Unpack
 
 import numpy as np
 
 from cvxspm import functionals
-from cvxspm import functionals as integrals
 from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
@@ -44,7 +44,7 @@ from cvxspm.toolkit.model import Model, require_noise_and_positivity
 
 from .fit import result_of
 from .fitting import Fit, run_fit
-from .heated_state import StateOptions, beside_the_peak, heated_state
+from .heated_state import ColdState, StateOptions, beside_the_peak, heated_state
 
 # -------------------------------------------------------------------------------------------------
 # Integrals of rho_hot - rho_cold, with bounds and with the intervals of the draws.
@@ -191,6 +191,9 @@ def thermal(
     *,
     state: bool = False,
     rest_above: float | str | None = None,
+    shape: str | Callable[..., Any] = "gaussian",
+    max_shift: float | str | None = None,
+    max_width: float | str | None = None,
     same_normalisation: bool = False,
     confidence: float = 0.95,
     progress: Progress = silent,
@@ -203,12 +206,18 @@ def thermal(
     cold, hot : Correlator, matrix of them, pyerrors.Corr or array of gvar
     functionals : list
         Those of `cvxspm.functionals`, whose change is wanted. By default, Gaussians around
-        the cold peak.
+        the cold peak, if there are draws.
     state : bool
-        Also give the allowed shift and width of the lowest cold state.
+        Give the shift, the width and the surviving weight of the lowest cold state. The draws are
+        then made only if `draws` is given.
     rest_above : float or str, optional
         With `state`: above this frequency, rho is free but positive. Text such as "3.6GeV"
         is taken too.
+    shape : str or callable
+        With `state`: the hot state's line shape. It is "gaussian", "breit-wigner",
+        "cut-lorentzian", "line", or a function of omega, position and width.
+    max_shift, max_width : float or str, optional
+        With `state`: their ranges. By default, the distance from the cold state to `rest_above`.
     same_normalisation : bool
         Overrule the refusal of data that seem to differ by a wrong factor.
     confidence : float
@@ -229,66 +238,111 @@ def thermal(
     >>> cvxspm.thermal(cold, hot, grid="log", errors="none").summary["p_same"] < 0.05
     True
     """
-    confidence = CONFIDENCE.checked("confidence", confidence)
-    cold, hot = as_data(cold), as_data(hot)
-    of_cold, of_hot, low_omega = _settings_for(cold, hot, dict(keywords))
-    wanted = of_hot.functionals(functionals)
-    asked_for = [item.recipe for item in wanted]
-    above = in_lattice_units(rest_above, of_hot.scale.inverse_spacing)
-    asked = ThermalOptions(state=state, rest_above=above, same_normalisation=same_normalisation)
-    with single_thread():
-        models = _on_one_grid(cold, hot, of_cold, of_hot)
-        pair, of_hot = models[0].beside(models[1]), models[1].settings
-        of_state, state_tables, state_warnings = None, dict[str, Any](), list[str]()
-        if asked.state:  # first, since it may refuse the data
-            of_state, state_tables, state_warnings = heated_state(
-                pair, of_hot, asked.rest_above, low_omega, confidence, progress
+    options = {"state": state, "rest_above": rest_above, "shape": shape, "max_shift": max_shift}
+    options |= {"max_width": max_width, "same_normalisation": same_normalisation}
+    return Comparison(cold, hot, options, confidence, dict(keywords)).result(functionals, progress)
+
+
+class Comparison:
+    """Two temperatures on one grid. `options` has those of `ThermalOptions`."""
+
+    def __init__(
+        self, cold: Any, hot: Any, options: Table, confidence: float, keywords: Table
+    ) -> None:
+        self.confidence = CONFIDENCE.checked("confidence", confidence)
+        # With the state, the spectra serve only to show that the two data are comparable.
+        self.is_brief = bool(options.get("state") and not keywords.get("draws"))
+        keywords = ({"draws": 0, "errors": "none"} if self.is_brief else {}) | keywords
+        cold, hot = as_data(cold), as_data(hot)
+        of_cold, of_hot, self.low_omega = _settings_for(cold, hot, keywords)
+        scale = of_hot.scale.inverse_spacing
+        self.options = ThermalOptions.of(
+            {k: in_lattice_units(v, scale) for k, v in options.items()}
+        )
+        models = [Model(cold, **of_cold.keywords()), Model(hot, **of_hot.keywords())]
+        self._on_own_grids = models[0].beside(models[1])
+        self.cold, self.hot = _on_one_grid(models, self._on_own_grids)
+        self.pair = self.cold.beside(self.hot)
+
+    def cold_state(self, progress: Progress = silent) -> ColdState:
+        given = self.hot.settings, self.options.rest_above, self.confidence, progress
+        with single_thread():
+            return ColdState.of(self._on_own_grids.cold, *given)
+
+    def result(
+        self,
+        functionals: Iterable[Functional] = (),
+        progress: Progress = silent,
+        cold_state: ColdState | None = None,
+    ) -> ThermalResult:
+        """The `cold_state` of another comparison with the same cold data saves finding it again."""
+        pair, wanted = self.pair, self.hot.settings.functionals(functionals)
+        state, tables, warnings = None, Table(), list[str]()
+        with single_thread():
+            if self.options.state:  # first, since it may refuse the data
+                cold_state = cold_state or self.cold_state(progress)
+                given = self.options, self.hot.settings, self.low_omega, self.confidence, progress
+                state, tables, warnings = heated_state(pair, cold_state, *given)
+            fits = {"cold": run_fit(self.cold, progress), "hot": run_fit(self.hot, progress)}
+            mean, reconstructed = reconstructed_by(pair, fits["cold"])
+            seen = Model(pair.as_hot_data(mean), **self.hot.settings.keywords() | {"bin_size": 1})
+            fits["seen"] = run_fit(seen, progress)
+            results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
+            rows, of_peak, regions = self._changes(wanted, fits, progress)
+            exact = summed_from(self.cold.data, self.cold.settings, pair)
+            region = None if exact or self.is_brief else regions[0]
+            tables["ratios"] = ratio_table(pair, exact or reconstructed, region, progress)
+            same = pair.least_chi2()
+            chi2 = same, pair.least_chi2(self.low_omega) if self.low_omega else same
+            found = _about_the_normalisation(
+                pair, chi2, 1 - self.confidence, self.options.same_normalisation
             )
-        fits = {"cold": run_fit(models[0], progress), "hot": run_fit(models[1], progress)}
-        mean, reconstructed = reconstructed_by(pair, fits["cold"])
-        seen = Model(pair.as_hot_data(mean), **of_hot.keywords() | {"bin_size": 1})
-        fits["seen"] = run_fit(seen, progress)
-        solver = of_hot.problem.solver
-        regions = [Region(one, np.sqrt(confidence), solver) for one in (pair.cold, pair.hot)]
-        wanted, peak = wanted or usual_smearing(fits["cold"]), peak_of(fits["cold"])
-        rows = []
-        for item in wanted + (integrals.window(*peak[1:]) if peak else []):
+            found += _about_each(results, pair, regions)
+        if state and of_peak:
+            warnings += beside_the_peak(state, of_peak["cold"])
+        every = [*rows, of_peak] if of_peak else rows
+        converged = all(fit.status == "optimal" for fit in fits.values())
+        summary = {
+            "kind": "thermal",
+            "status": status_of(every) if converged else "not_converged",
+            "name": pair.hot.data.name,
+            "p_same": pair.p_value(chi2[0]),
+            "p_same_with_transport": pair.p_value(min(chi2)),
+            "chi2_same": chi2[0],
+            "chi2_same_with_transport": min(chi2),
+            "low_omega": self.low_omega,
+            "same_normalisation": self.options.same_normalisation,
+            "confidence": self.confidence,
+            "functionals": [item.recipe for item in wanted],
+            "reconstructed": "summed" if exact else "fitted",
+            "peak_weight": of_peak,
+            "state": state,
+            "fits": {name: result.summary for name, result in results.items()},
+            "versions": versions(),
+        }
+        tables |= {"spectrum": spectrum_table(results)} | ({"bounds": rows} if rows else {})
+        for name in ("cold", "hot"):
+            if "responses" in results[name].tables:
+                tables[f"{name}_responses"] = results[name].tables["responses"]
+        found += diagnostics("heated_state", warnings) + status_diagnostics(every)
+        result: ThermalResult = build_result(summary, tables, beside_bounds(found))
+        return result
+
+    def _changes(
+        self, wanted: list[Functional], fits: dict[str, Fit], progress: Progress
+    ) -> tuple[list[Table], Table | None, list[Region]]:
+        """Of the functionals, and of the cold peak's weight; and the two regions behind them."""
+        if self.is_brief and not wanted:
+            return [], None, []
+        solver, confidence = self.hot.settings.problem.solver, np.sqrt(self.confidence)
+        regions = [Region(one, confidence, solver) for one in (self.pair.cold, self.pair.hot)]
+        wanted = wanted or usual_smearing(fits["cold"])
+        peak = None if self.is_brief else peak_of(fits["cold"])
+        rows, items = [], wanted + (functionals.window(*peak[1:]) if peak else [])
+        for item in items:
             rows.append(change_of(item, fits, regions))
-            progress("bounds", len(rows), len(wanted) + bool(peak))
-        exact = summed_from(cold, of_cold, pair)
-        ratios = ratio_table(pair, exact or reconstructed, None if exact else regions[0], progress)
-        results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
-        same = pair.least_chi2()
-        chi2 = same, pair.least_chi2(low_omega) if low_omega else same
-        found = _about_the_normalisation(pair, chi2, 1 - confidence, same_normalisation)
-        found += _about_each(results, regions)
-    if of_state and peak:
-        state_warnings += beside_the_peak(of_state, rows[-1]["cold"])
-    converged = all(fit.status == "optimal" for fit in fits.values())
-    summary = {
-        "kind": "thermal",
-        "status": status_of(rows) if converged else "not_converged",
-        "name": pair.hot.data.name,
-        "p_same": pair.p_value(chi2[0]),
-        "p_same_with_transport": pair.p_value(min(chi2)),
-        "chi2_same": chi2[0],
-        "chi2_same_with_transport": min(chi2),
-        "low_omega": low_omega,
-        "same_normalisation": asked.same_normalisation,
-        "confidence": confidence,
-        "functionals": asked_for,
-        "reconstructed": "summed" if exact else "fitted",
-        "peak_weight": rows[-1] if peak else None,
-        "state": of_state,
-        "fits": {name: result.summary for name, result in results.items()},
-        "versions": versions(),
-    }
-    tables = {"ratios": ratios, "bounds": rows[: len(wanted)], "spectrum": spectrum_table(results)}
-    for name in ("cold", "hot"):
-        if "responses" in results[name].tables:
-            tables[f"{name}_responses"] = results[name].tables["responses"]
-    found += diagnostics("heated_state", state_warnings) + status_diagnostics(rows)
-    return build_result(summary, tables | state_tables, beside_bounds(found))
+            progress("bounds", len(rows), len(items))
+        return rows[: len(wanted)], rows[-1] if peak else None, regions
 
 
 def _settings_for(
@@ -330,10 +384,8 @@ def _settings_for(
     return of_cold.changed(low_omega=None), of_hot.changed(low_omega=None, seed=seed), low_omega
 
 
-def _on_one_grid(cold: Data, hot: Data, of_cold: Settings, of_hot: Settings) -> list[Model]:
-    """With the range that either of the data need. Data that nothing fits are refused."""
-    models = [Model(cold, **of_cold.keywords()), Model(hot, **of_hot.keywords())]
-    pair = models[0].beside(models[1])
+def _on_one_grid(models: list[Model], pair: Pair) -> list[Model]:
+    """With the range that either of the data need."""
     kernels = [pair.cold.kernel, pair.hot.kernel]
     if np.array_equal(kernels[0].fine, kernels[1].fine):
         return models
@@ -382,10 +434,12 @@ def _about_the_normalisation(
     return [diagnostic(code, f"{evidence} {conclusion}")]
 
 
-def _about_each(results: Mapping[str, Result], regions: list[Region]) -> list[Diagnostic]:
+def _about_each(
+    results: Mapping[str, Result], pair: Pair, regions: list[Region]
+) -> list[Diagnostic]:
     found = []
-    for name, region in zip(("cold", "hot"), regions, strict=True):
-        if (whitened := region.whitened).fit_test.rejects(POOR_FIT):
+    for name, whitened, region in zip_longest(("cold", "hot"), (pair.cold, pair.hot), regions):
+        if whitened.fit_test.rejects(POOR_FIT):
             message = (
                 f"No spectrum fits the {name} data well on their own (chi^2 = "
                 f"{whitened.best_fit.chi2:.4g} for {whitened.entries.count} points), so a small p "
@@ -393,12 +447,15 @@ def _about_each(results: Mapping[str, Result], regions: list[Region]) -> list[Di
                 "fault."
             )
             found.append(diagnostic("poor_data_fit", message))
-        own = [*results[name].diagnostics, *diagnostics("guarantee", region.warnings)]
+        own = [
+            *results[name].diagnostics,
+            *diagnostics("guarantee", region.warnings if region else ()),
+        ]
         found += [one.about(name) for one in own]
     if results["seen"].status != "optimal":
         message = "The fit of the cold spectrum under the hot kernel did not converge."
         found.append(diagnostic("not_converged", message))
-    return found + diagnostics("fermi_factor", _about_the_fermi_factor(regions[1].whitened))
+    return found + diagnostics("fermi_factor", _about_the_fermi_factor(pair.hot))
 
 
 def _about_the_fermi_factor(hot: WhitenedData) -> list[str]:

@@ -562,8 +562,9 @@ class Model:
         Parameters
         ----------
         feature : str or callable
-            "line", "gaussian", "breit-wigner", "transport", or a function of omega and of its
-            parameters. A line has a `position`, a transport peak a `width`, and the others both.
+            "line", "gaussian", "breit-wigner", "cut-lorentzian", "transport", or a function of
+            omega and of its parameters. A line has a `position`, a transport peak a `width`, and
+            the others both.
         scan : dict
             For each parameter: (first, last, count), an array of values, or one value to hold.
         rest_above, rest_below : float or str

@@ -358,8 +358,11 @@ def by_interior_point(
     problem: PositiveProblem, limits: Limits, start: Point, tolerance: float
 ) -> Point:
     with np.errstate(all="ignore"):
-        iterate = _Iterate(problem, limits, tolerance)
-        path = iterate.join([dual for dual in start.path if len(dual.nu) == len(limits.offset)])
+        iterate, sizes = (
+            _Iterate(problem, limits, tolerance),
+            (len(problem.target), len(limits.offset)),
+        )
+        path = iterate.join([one for one in start.path if (len(one.g), len(one.nu)) == sizes])
         with suppress(np.linalg.LinAlgError):  # the certificate will judge the last point
             while len(path) < _MOST_STEPS and not iterate.is_done():
                 iterate.step()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg, optimize
@@ -149,12 +149,14 @@ def solve(
     backend: Backend = own_backend,
     tolerance: float = GAP_TOLERANCE,
     all_rows: bool = False,
+    path: Sequence[Any] = (),
 ) -> Answer:
     """It begins with the columns `first`. The last answer is returned, whether it passes or not.
 
-    With `all_rows` none is generated, and those columns must be able to meet them.
+    With `all_rows` none is generated, and those columns must be able to meet them. The `path` of a
+    similar problem's answer is a warm start.
     """
-    point, stiffness = Point(first, np.zeros(0), np.zeros(0)), _STIFFNESS
+    point, stiffness = Point(first, np.zeros(0), np.zeros(0), path=path), _STIFFNESS
     for _ in range(_MOST_ROUNDS):
         few = family.take(point.used)
         if all_rows and few.constraints and few.constraints.limits_anything:

@@ -8,7 +8,7 @@ of the last.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -16,6 +16,7 @@ from scipy import sparse
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError
+from cvxspm.convex.check import CLOSE_ENOUGH
 from cvxspm.convex.positive.continuum import Continuum
 from cvxspm.convex.positive.problem import Point, PositiveProblem
 from cvxspm.convex.positive.solver import TIGHT_BOUND, Bound, least_cost, own_backend
@@ -129,6 +130,11 @@ _FEATURE = 1e100
 # A given weight counts as a measurement, this many times finer than any that the data could make.
 _STIFFNESS = 100.0
 _NOWHERE = np.zeros(0)
+# Each further digit of a matrix's chi^2 costs another round of the interior-point method.
+_GAP_OF_A_MATRIX = 4e-3
+# A fit of a matrix passes on so many of its lines, which are those with the least slack. It also
+# passes on its central path, as far as the products of x and z leave room for another chi^2.
+_KEPT, _LEAST_MU = 40, 0.05
 
 
 class Outcome(NamedTuple):
@@ -173,26 +179,42 @@ class StatedFit:
         first = lines.first_columns(near)
         is_allowed = ((first >= allowed[:, :1]) & (first <= allowed[:, 1:])).any(axis=0)
         self.spread = np.unique(np.r_[first[is_allowed], allowed.ravel(), isolated])
-        self._last = _NOWHERE
+        self._last, self._path = _NOWHERE, cast(Sequence[Any], ())
+
+    @property
+    def is_of_a_matrix(self) -> bool:
+        return len(self.lines.every.design.entry) > 1
+
+    @property
+    def tolerance(self) -> float:
+        """The usual relative gap."""
+        return _GAP_OF_A_MATRIX if self.is_of_a_matrix else TIGHT_BOUND
 
     def __call__(
         self,
         columns: Sequence[Column] = (),
         weight: float | None = None,
-        tolerance: float = TIGHT_BOUND,
+        tolerance: float | None = None,
     ) -> Outcome:
         """The weight is free unless it is given."""
+        tolerance = tolerance or self.tolerance
         first = np.union1d(self.spread, self._last)
+        family: Continuum | _WithFeature = self.rest
         if columns:
-            both = _WithFeature(self.lines, self.rest, columns, weight)
-            best = self.lines.best_of(both, np.append(first, both.places), tolerance)
-        else:
-            best = self.lines.best_of(self.rest, first, tolerance)
+            family = _WithFeature(self.lines, self.rest, columns, weight)
+            first = np.append(first, family.places)
+        best = self.lines.best_of(family, first, tolerance, self._path)
+        if self._path and not best.chi2 - best.proven < CLOSE_ENOUGH * max(best.proven, 2.0):
+            best = self.lines.best_of(family, first, tolerance)  # the last fit was too far away
         point = best.point
         is_feature = point.used >= _FEATURE
         is_used = ~is_feature & (point.traces > 1e-9 * point.traces[~is_feature].max())
         if np.isfinite(best.chi2):
             self._last = point.used[is_used]
+            if point.path and not self.lines.constraints:  # an interior point uses every line
+                dips = family.take(point.used).dips(point)[is_used]
+                early = [one for one in point.path if one.mu > _LEAST_MU]
+                self._last, self._path = self._last[np.argsort(-dips)[:_KEPT]], early
         places, amplitudes = point.used[is_used], point.x[is_used]
         return Outcome(best.chi2, best.proven, places, amplitudes, point.x[is_feature])
 

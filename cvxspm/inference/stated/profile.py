@@ -11,7 +11,7 @@ from cvxspm.common.arrays import Array, identity_of
 from cvxspm.common.errors import InputError
 from cvxspm.common.progress import Progress
 from cvxspm.convex.positive.problem import Point, Whitener
-from cvxspm.convex.positive.solver import TIGHT_BOUND, solve_once
+from cvxspm.convex.positive.solver import solve_once
 from cvxspm.data.covariance import FEWEST_SAMPLES, ScaledF
 from cvxspm.model.every_frequency import Design
 from cvxspm.model.whitened_data import WhitenedData
@@ -49,7 +49,7 @@ class Refits:
         moves: Array,
         residues: Array,
     ) -> None:
-        self._lines, every = fit.lines, fit.lines.every
+        self._lines, every, self._tolerance = fit.lines, fit.lines.every, fit.tolerance
         some = fit.spread[:: 1 + len(fit.spread) // _MOST_LINES]
         self.places = np.union1d(best.places, some)
         vectors = every.vectors(self.places)
@@ -71,7 +71,7 @@ class Refits:
         frame = np.linalg.qr(matrix @ self._moves[:, sorted(free)])[0]
         matrix, target = (one - (1 - _LEFT) * frame @ (frame.T @ one) for one in (matrix, target))
         problem = replace(self._problem, whitener=Whitener(matrix), target=target)
-        return solve_once(problem, TIGHT_BOUND)
+        return solve_once(problem, self._tolerance)
 
     def simulated(self, most: int, seed: int) -> Iterator[Design]:
         return self._lines.simulated(self._truth, most, seed)
@@ -111,7 +111,7 @@ SIMULATIONS = (200, 40)
 class Profile:
     """`axes` has the values of each parameter. Those with more than one are `scanned`.
 
-    The weight may be one of them, and is otherwise free.
+    The weight may be one of them, and is otherwise free. `hopeless` is as for a `Scan`.
     """
 
     def __init__(
@@ -121,11 +121,13 @@ class Profile:
         axes: Mapping[str, Array],
         seed: int,
         progress: Progress,
+        hopeless: float = np.inf,
     ) -> None:
         self.fit, self.axes, self._columns = fit, axes, columns
         self._seed, self._progress = seed, progress
         self.scanned = [name for name, values in axes.items() if len(values) > 1]
-        self.scan = Scan(self._fit_at, [axes[name] for name in self.scanned], progress)
+        scanned = [axes[name] for name in self.scanned]
+        self.scan = Scan(self._fit_at, scanned, progress, fit.is_of_a_matrix, hopeless)
 
     def values(self, place: Place) -> dict[str, float]:
         """Of all parameters, the held ones too."""

@@ -38,9 +38,14 @@ class Cut:
     """It begins with the values `first`, and stays between `low` and `high`."""
 
     def __init__(
-        self, chi2_at: Callable[[float], float], low: float, high: float, first: Iterable[float]
+        self,
+        chi2_at: Callable[[float], float],
+        low: float,
+        high: float,
+        first: Iterable[float],
+        accuracy: float = SETTLED,
     ) -> None:
-        self._chi2_at, self._ends = chi2_at, (low, high)
+        self._chi2_at, self._ends, self._accuracy = chi2_at, (low, high), accuracy
         self._seen: dict[float, float] = {}
         for value in first:
             self.at(value)
@@ -94,11 +99,12 @@ class Cut:
             vertex, curvature = _parabola(values[three], chi2[three])
             if (
                 before < vertex < after
-                and curvature * (vertex - middle) ** 2 > SETTLED + excess / 20
+                and curvature * (vertex - middle) ** 2 > self._accuracy + excess / 20
             ):
                 found.append(vertex)
+        near_rise = _NEAR * np.sqrt(self._accuracy / SETTLED)
         for other in sorted(values[near], key=self.at, reverse=True):
-            if (rise := self.at(other) - chi2[best]) > _NEAR + excess / 2:
+            if (rise := self.at(other) - chi2[best]) > near_rise + excess / 2:
                 share = np.sqrt((1 + excess / 8) / rise) if rise < HUGE / 2 else 0.5
                 found.append(middle + share * (other - middle))
         return found
@@ -109,8 +115,9 @@ class Cut:
         step = max(np.ptp(values[-2:]), _LEAST_STEP * np.ptp(self._ends))
         return float(values[-1] + 2 * side * step)
 
-    def end(self, limit: float, side: int, accuracy: float = SETTLED) -> float:
+    def end(self, limit: float, side: int, accuracy: float | None = None) -> float:
         """The last value on this side (-1 or 1) at which chi^2 is within the limit."""
+        accuracy = accuracy or self._accuracy
         while True:
             values, chi2 = self.curve[:, ::side]
             last = np.flatnonzero(chi2 <= max(limit, chi2.min()))[-1]
@@ -152,17 +159,28 @@ Held = dict[int, float]
 # No point that lies this far above the best is likely to be allowed.
 _OF_INTEREST = 30.0
 _SLICES = 15
+# The accuracy and the slices where fits are costly. A length is then still right to 2 %.
+_ROUGH = (0.2, 7)
 # Two searches may disagree by this multiple of their accuracy.
 _CONSISTENT = 10
 
 
 class Scan:
-    """`axes` has the rising values of each parameter. `points` has all that were tried."""
+    """`axes` has the rising values of each parameter. `points` has all that were tried.
+
+    A least chi^2 far above `hopeless` is found only roughly.
+    """
 
     def __init__(
-        self, fit_at: Callable[[Place], Outcome], axes: Sequence[Array], progress: Progress
+        self,
+        fit_at: Callable[[Place], Outcome],
+        axes: Sequence[Array],
+        progress: Progress,
+        is_rough: bool = False,
+        hopeless: float = np.inf,
     ) -> None:
-        self._fit_at, self.axes = fit_at, axes
+        self._fit_at, self.axes, self._hopeless = fit_at, axes, hopeless
+        self.accuracy, self._slices = _ROUGH if is_rough else (SETTLED, _SLICES)
         self.points: dict[Place, Outcome] = {}
         self._cuts: dict[tuple[int, ...], dict[Place, Cut]] = {}
         self._least, grid = np.inf, list(itertools.product(*axes))
@@ -171,7 +189,7 @@ class Scan:
             progress("scan", done + 1, len(grid))
         # The second parameter comes first, since the region is traced at fixed values of that.
         for index in reversed(range(len(axes))):
-            self.cut(index, {}).least(self._least + _OF_INTEREST)
+            self.cut(index, {}).least(self._of_interest)
 
     @property
     def best(self) -> Place:
@@ -181,10 +199,14 @@ class Scan:
     def least(self) -> float:
         return self._least
 
+    @property
+    def _of_interest(self) -> float:
+        return min(self._least, self._hopeless) + _OF_INTEREST
+
     def _chi2(self, held: Held) -> float:
         """The least over all parameters that are not held."""
         if free := [index for index in range(len(self.axes)) if index not in held]:
-            return self.cut(free[0], held).least(self._least + _OF_INTEREST)
+            return self.cut(free[0], held).least(self._of_interest)
         if (place := tuple(float(held[index]) for index in sorted(held))) not in self.points:
             self.points[place] = self._fit_at(place)
             self._least = min(self._least, self.points[place].chi2)
@@ -202,6 +224,7 @@ class Scan:
                 axis[0],
                 axis[-1],
                 [*self._best_value(index, held), *first],
+                self.accuracy,
             )
         return parallel[where]
 
@@ -223,7 +246,7 @@ class Scan:
     def interval(self, index: int, rise: float) -> tuple[float, float]:
         """The extent of all points within this rise of the least chi^2."""
         cut, least = self.cut(index, {}), np.inf
-        while self._least < least - SETTLED:  # the search may come upon a better point
+        while self._least < least - self.accuracy:  # the search may come upon a better point
             least = self._least
             allowed = [at[index] for at, one in self.points.items() if one.chi2 <= least + rise]
             for value in (min(allowed), max(allowed)):
@@ -233,7 +256,10 @@ class Scan:
 
     def is_settled(self, index: int, rise: float) -> bool:
         """Whether the search along this parameter agrees with all other points."""
-        (low, high), slack = self.interval(index, rise), _CONSISTENT * SETTLED
+        (low, high), slack = (
+            self.interval(index, rise),
+            _CONSISTENT * np.sqrt(SETTLED * self.accuracy),
+        )
         limit = self._least + rise - slack
         are_inside = all(
             low <= at[index] <= high for at, one in self.points.items() if one.chi2 < limit
@@ -253,11 +279,11 @@ class Scan:
         low, high = self.interval(1, rise)
         limit, rows = self._least + rise, []
         # They lie closer at the tips, where the outline turns.
-        for value in np.interp(np.cos(np.linspace(np.pi, 0, _SLICES)), [-1, 1], [low, high]):
+        for value in np.interp(np.cos(np.linspace(np.pi, 0, self._slices)), [-1, 1], [low, high]):
             cut = self.cut(0, {1: value})
-            if cut.least(limit) <= limit + 2 * SETTLED:
+            if cut.least(limit) <= limit + 2 * self.accuracy:
                 rows.append((value, cut.end(limit, -1), cut.end(limit, 1)))
             else:
                 rows.append((value, np.nan, np.nan))
-            progress("region", len(rows), _SLICES)
+            progress("region", len(rows), self._slices)
         return np.array(rows)

@@ -102,8 +102,9 @@ def constant_factor(pair: Pair, chi2: float, level: float) -> float | None:
     """A factor that explains the whole difference, if there is one at this `level` of `chi2`."""
     if pair.p_value(chi2) >= level:
         return None
-    factor = pair.best_factor()
-    scaled = pair.least_chi2(factor=factor)
+    factor, scaled = pair.best_factor(
+        sum(one.law.limit(1 - level) for one in (pair.cold, pair.hot))
+    )
     is_clear = abs(factor - 1) >= _LEAST_MISMATCH and scaled <= chi2 - TOLERATED_CHI2
     return factor if is_clear and pair.p_value(scaled) >= level else None
 

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from cvxspm.common.arrays import Array, congruence
 from cvxspm.data.correlator import Correlator, Data
 from cvxspm.data.covariance import chance_of_sum, correlation_matrix
+from cvxspm.inference.stated.scan import Cut
 from cvxspm.model.every_frequency import Frequencies, Stretch
 from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.physics.kernels.kernel import KernelType
@@ -132,12 +132,14 @@ class Pair:
         )
         return max(both.best_fit(near=np.zeros(0)).proven, 0.0)
 
-    def best_factor(self) -> float:
-        """By which the hot data would be too high, if one spectrum explained both."""
-        found = optimize.minimize_scalar(
-            lambda power: self.least_chi2(factor=10**power), bounds=(-1, 1), options={"xatol": 1e-6}
-        )
-        return float(10**found.x)
+    def best_factor(self, of_interest: float) -> tuple[float, float]:
+        """By which the hot data would be too high if one spectrum explained both; and its chi^2.
+
+        Far above the chi^2 that is `of_interest`, both are found only roughly.
+        """
+        cut = Cut(lambda factor: self.least_chi2(factor=factor), 0.1, 10.0, [0.9, 1.0, 1.1], 0.2)
+        least = cut.least(of_interest)
+        return float(cut.bracket[1]), least
 
     def p_value(self, chi2: float) -> float:
         """The best common spectrum fits no worse than a true one, so this errs on the high side."""

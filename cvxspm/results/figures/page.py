@@ -39,7 +39,8 @@ def draw_alone(axes: Any, view: View, spectra: Sequence[Spectrum], owns_figure: 
     frame = (
         _frame_beside(earlier[0], axes, view, spectra) if earlier else _frame(axes, view, spectra)
     )
-    if len(spectra) > 1 or earlier:
+    are_several = len(spectra) > 1 or spectra[0].reference is not None
+    if are_several or earlier:
         draw_several(frame, spectra, first=len(earlier))
     else:
         _draw_one(frame, spectra[0], is_named=bool(view.label) or not owns_figure)
@@ -47,7 +48,7 @@ def draw_alone(axes: Any, view: View, spectra: Sequence[Spectrum], owns_figure: 
         axes.set_title(view.title, parse_math=True)
     if not axes.get_legend_handles_labels()[1]:
         return
-    heading = band_heading(spectra) if len(spectra) > 1 else None
+    heading = band_heading(spectra) if are_several else None
     if owns_figure:  # where it can cover nothing
         legend = panels.legend_below(axes.figure, axes, heading)
     else:
@@ -101,9 +102,13 @@ def _draw_one(frame: Frame, one: Spectrum, is_named: bool) -> None:
 def draw_several(frame: Frame, spectra: Sequence[Spectrum], first: int = 0) -> None:
     """Each with its narrowest band alone, or they would hide each other."""
     for index, one in enumerate(spectra, start=first):
-        look = panels.style(index)
+        look = panels.style(index) | ({} if one.reference is None else {"linestyle": "-"})
         frame.curve(one, label=_in_a_legend(one), gid=_mark(frame, index), **look)
         frame.bands(one, look["color"], most=1, labelled=False)
+        if one.reference is not None:
+            frame.curve(
+                one, one.reference, color=look["color"], linewidth=panels.thin(), linestyle=":"
+            )
         if one.ir_curve is not None:
             frame.curve(one, one.ir_curve, color=look["color"], linewidth=panels.thin() / 2)
 
@@ -116,7 +121,10 @@ def _in_a_legend(one: Spectrum) -> str:
 
 def band_heading(spectra: Sequence[Spectrum]) -> str | None:
     kinds = dict.fromkeys(one.bands[0].label for one in spectra if one.bands)
-    return "shaded: " + "; ".join(kinds) if kinds else None
+    parts = ["shaded: " + "; ".join(kinds)] if kinds else []
+    if any(one.reference is not None for one in spectra):
+        parts.append("dotted: the cold spectrum as that lattice would see it")
+    return "\n".join(parts) or None
 
 
 def _named(spectra: Sequence[Spectrum], view: View) -> list[Spectrum]:
@@ -143,6 +151,7 @@ def _as_far_as_seen(one: Spectrum, view: View) -> Spectrum:
         rho=one.rho[part],
         bands=tuple(Band(band.label, band.low[part], band.high[part]) for band in one.bands),
         ir_curve=one.ir_curve[part] if view.ir_curve and one.ir_curve is not None else None,
+        reference=None if one.reference is None else one.reference[part],
         known={label: rho[part] for label, rho in one.known.items()},
     )
 
@@ -166,7 +175,7 @@ _OVERVIEW = _PLAIN_TEXT | {
     "legend.title_fontsize": 11,
     "lines.linewidth": 1.8,
 }
-_IN_PRINT = _PLAIN_TEXT | {
+IN_PRINT = _PLAIN_TEXT | {
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
@@ -177,7 +186,7 @@ _IN_PRINT = _PLAIN_TEXT | {
     "xtick.top": True,
     "ytick.right": True,
 }
-_MM_PER_INCH = 25.4
+MM_PER_INCH = 25.4
 _OF_A_SPECTRUM = ("quantity", "xlim", "ylim", "log", "xlabel", "ylabel", "normalise")
 
 
@@ -195,7 +204,7 @@ def draw(results: Sequence["Result"], view: View, axes: Any = None) -> "Figure":
             draw_alone(axes, view, _spectra_of(results), owns_figure=False)
         return axes.figure
     if len(results) > 1 or view.spectrum_only or view.width:
-        with matplotlib.rc_context(_IN_PRINT):
+        with matplotlib.rc_context(IN_PRINT):
             return _for_a_paper(results, view)
     with matplotlib.rc_context(_OVERVIEW):
         return _overview(results[0], view)
@@ -221,7 +230,7 @@ def _overview(result: "Result", view: View) -> "Figure":
 def _for_a_paper(results: Sequence["Result"], view: View) -> "Figure":
     from matplotlib.figure import Figure
 
-    width = (view.width or (COLUMN_MM if view.spectrum_only else PAGE_MM)) / _MM_PER_INCH
+    width = (view.width or (COLUMN_MM if view.spectrum_only else PAGE_MM)) / MM_PER_INCH
     figure = Figure(figsize=(width, 0.45 * width + 1.0), layout="constrained")
     draw_alone(figure.subplots(), view, _spectra_of(results), owns_figure=True)
     return figure

@@ -30,7 +30,8 @@ class Spectrum:
     `name` tells it from other spectra, and `meaning` says what its curve `rho` is. `bands` go from
     the narrowest to the widest. The data constrain it over the range `seen`. `quantity` is what
     is drawn unless the user says otherwise, and `end` is how far, if not as usual. `lines` has
-    the position and the weight of each state, if it is stable.
+    the position and the weight of each state, if it is stable. A hot spectrum's `reference` is the
+    cold one, as the hot lattice would see it.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Spectrum:
     bands: tuple[Band, ...] = ()
     peak: float | None = None
     ir_curve: Array | None = None
+    reference: Array | None = None
     known: dict[str, Array] = field(default_factory=dict)
     trouble: str = ""
     is_smeared: bool = False

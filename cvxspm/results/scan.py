@@ -1,0 +1,212 @@
+"""A heated state against the temperature: the table, the range of melting, and the figure."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cvxspm.answers.estimate import ENERGY, Estimate
+
+from .figures import panels
+from .figures.page import IN_PRINT, MM_PER_INCH
+from .figures.view import PAGE_MM
+from .heated import (
+    LABELS,
+    WEIGHTS,
+    Chi2Surface,
+    fate_of,
+    in_mev,
+    loss_of,
+    survival_estimate,
+    what_would_help,
+)
+from .text import Summary, labelled, percent, tabulated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A state counts as melting where no more than this share of its weight can be left.
+_MELTING = 0.9
+
+
+class Temperature(NamedTuple):
+    """One run of a scan. What its data or its verdict do not allow is None.
+
+    Attributes
+    ----------
+    name : str
+    temperature : float
+        In MeV; without a scale, 1 / Ntau.
+    survival : Estimate or None
+        The hot state's weight over the cold one's.
+    shift, width : Estimate or None
+        If the state keeps its weight. They are in lattice units, and ``.to("MeV")`` converts them.
+    free_shift, free_width : Estimate or None
+        The same with any weight.
+    surface, free_surface : Chi2Surface or None
+        chi^2 over the shift and the width, for a law in T of your own.
+    """
+
+    name: str
+    temperature: float
+    survival: Estimate | None
+    shift: Estimate | None
+    width: Estimate | None
+    free_shift: Estimate | None
+    free_width: Estimate | None
+    surface: Chi2Surface | None
+    free_surface: Chi2Surface | None
+
+
+class Scan:
+    """From the `rows` of a campaign's table, and its table of `surfaces` if it has one."""
+
+    def __init__(self, rows: Sequence[Summary], surfaces: Any) -> None:
+        rows = [
+            row for row in rows if isinstance(row["state_assumes"], str) and row["state_assumes"]
+        ]
+        self._rows, self._surfaces = rows, surfaces
+        self._has_scale = all(row.get("temperature_mev", 0) > 0 for row in rows)
+        self._unit = "MeV" if self._has_scale else "lattice units"
+        self.temperatures = sorted(map(self._of, rows), key=lambda one: one.temperature)
+
+    def _of(self, row: Summary) -> Temperature:
+        assumes, confidence = row["state_assumes"], row["confidence"]
+        scale = row["inverse_spacing"] if self._has_scale else None
+
+        def energy(weight: str, name: str) -> Estimate | None:
+            value, low, high, is_low_open, is_high_open = (
+                row.get(f"{weight}_{name}_{end}", math.nan)
+                for end in ("best", "lower", "upper", "lower_is_open", "upper_is_open")
+            )
+            if math.isnan(low):
+                return None
+            details: Summary = {"units": ENERGY, "confidence": confidence, "inverse_spacing": scale}
+            details["has_low"] = not is_low_open and (name, low) != ("width", 0)
+            stated = f"{assumes}; {LABELS[weight]}"
+            return Estimate(value, low, high, stated, has_high=not is_high_open, **details)
+
+        def surface(weight: str) -> Chi2Surface | None:
+            if (table := self._surfaces) is None or not energy(weight, "shift"):
+                return None
+            own = table[(table["name"] == row["name"]) & (table["weight"] == weight)]
+            return Chi2Surface(own[["shift", "width", "delta_chi2"]].to_numpy(float))
+
+        ends = {"low": "lower", "best": "best", "high": "upper", "high_is_open": "upper_is_open"}
+        entry = {key: row.get(f"survival_{end}", math.nan) for key, end in ends.items()}
+        return Temperature(
+            row["name"],
+            row["temperature_mev"] if self._has_scale else 1 / row["nt"],
+            None if math.isnan(entry["low"]) else survival_estimate(entry, assumes, confidence),
+            energy("tied", "shift"),
+            energy("tied", "width"),
+            energy("free", "shift"),
+            energy("free", "width"),
+            surface("tied"),
+            surface("free"),
+        )
+
+    def _around_the_melting(self) -> tuple[Any, Any]:
+        """The last temperature at which the state survives, and the first at which it melts."""
+        last, first = None, None
+        for one in self.temperatures:
+            if one.survival and fate_of(one.survival) == "survives":
+                last, first = one, None
+            elif one.survival and one.survival.high < _MELTING:
+                first = first or one
+        return last, first
+
+    @property
+    def melting(self) -> Estimate | None:
+        last, first = self._around_the_melting()
+        if not first:
+            return None
+        details: Summary = {"units": "MeV" if self._has_scale else ENERGY, "has_low": bool(last)}
+        low, survival = last.temperature if last else 0.0, first.survival
+        details["confidence"] = survival.confidence
+        return Estimate(math.nan, low, first.temperature, survival.assumes, **details)
+
+    def finding(self) -> str:
+        last, first = self._around_the_melting()
+
+        def at(one: Temperature) -> str:
+            return f"T = {one.temperature:.3g}{' MeV' * self._has_scale}"
+
+        kept = (
+            last and f"at {at(last)} it keeps at least {percent(last.survival.low)} of its weight"
+        )
+        if first and last:
+            lost = f"at {at(first)} at most {percent(first.survival.high)}"
+            return f"the state melts between two of these temperatures: {kept}, and {lost}."
+        if first:
+            return (
+                f"at {at(first)} the state {loss_of(first.survival)}. No colder run shows it whole."
+            )
+        if last:
+            return f"the data show no melting of the state: {kept}."
+        help = what_would_help(all(row.get("operators", 1) > 1 for row in self._rows))
+        return f"these data cannot tell whether the state survives. {help}"
+
+    def text(self) -> str:
+        import pandas as pd
+
+        def cell(one: Estimate | None) -> str:
+            return " " + str(in_mev(one) or "-").partition(" (only")[0].removesuffix(
+                " MeV"
+            ).replace("not determined", "any")
+
+        titles = {
+            "shift": "shift",
+            "width": "width",
+            "free_shift": "shift*",
+            "free_width": "width*",
+        }
+        table = pd.DataFrame(
+            {"name": one.name, "T": one.temperature}
+            | {title: cell(getattr(one, name)) for name, title in titles.items()}
+            | {"survival": cell(one.survival)}
+            | {"state": f" {fate_of(one.survival)}" if one.survival else "-"}
+            for one in self.temperatures
+        )
+        assumed = list(dict.fromkeys(row["state_assumes"] for row in self._rows))
+        meaning = (
+            f"are in {self._unit}, at {100 * self._rows[0]['confidence']:g} %. The shift and the "
+            "width hold if the state keeps its weight, and those with * for any weight. The "
+            "survival is the hot weight over the cold one. A dash means that nothing can be quoted."
+        )
+        others = " Other runs have other ranges: see peaks.csv." * (len(assumed) > 1)
+        notes = ("energies", meaning), ("assuming", f"{assumed[0].removeprefix('if ')}.{others}")
+        return f"{tabulated(table, T='.3g')}\n{labelled(*notes)}"
+
+    def draw(self, figure: "Figure") -> None:
+        """As wide as a journal's page."""
+        import matplotlib
+
+        figure.set_size_inches(PAGE_MM / MM_PER_INCH, 2.6)
+        with matplotlib.rc_context(IN_PRINT):
+            of_shift, of_width, of_survival = every = figure.subplots(1, 3, sharex=True)
+            where = np.array([one.temperature for one in self.temperatures])
+            apart = 0.02 * (np.ptp(where) or where.max())
+            for name, axes in (("shift", of_shift), ("width", of_width)):
+                axes.axhline(0, color="0.7", linewidth=0.6)
+                for weight, prefix, offset in (("tied", "", -apart), ("free", "free_", apart)):
+                    look = {"color": WEIGHTS[weight][1]}
+                    self._draw_each(axes, prefix + name, where + offset, LABELS[weight], look)
+                axes.set_ylabel(f"{name} ({self._unit})")
+            of_survival.axhline(1, color="0.7", linewidth=0.6)
+            self._draw_each(of_survival, "survival", where, None, {})
+            of_survival.set(ylabel="hot weight / cold weight", ylim=(0, None))
+            if (melting := self.melting) and melting.has_low:
+                of_survival.axvspan(melting.low, melting.high, color="0.9", label="melting")
+            for axes in every:
+                axes.set_xlabel(f"T ({self._unit})")
+                axes.margins(x=0.08)
+                panels.legend_above(axes)
+
+    def _draw_each(self, axes: Any, name: str, where: Any, label: str | None, look: Any) -> None:
+        look |= {"linewidth": 1.0, "markersize": 4, "clip_on": False}
+        for place, one in zip(where, self.temperatures, strict=True):
+            if (estimate := getattr(one, name)) and (estimate.has_low or estimate.has_high):
+                panels.draw_estimate(axes, in_mev(estimate), place, 1.0, True, label, **look)
+                label = None
