@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := agreement certified warm_starts scoreboard band band_physics band_masses claims paper_figures errors noise bounds smeared comparison profiles stable_states joint_states correlated heated_state heated_regions transport transport_heights refit constrained constrained_bounds speed heavy_jobs thermal several matsubara plots
+STUDIES := agreement certified warm_starts scoreboard band band_physics band_masses claims paper_figures errors noise bounds smeared comparison profiles stable_states joint_states correlated heated_state transport transport_heights constrained constrained_bounds speed heavy_jobs thermal several matsubara plots
 
 .PHONY: demo test test-slow lint docs pictures package lowest validate
 

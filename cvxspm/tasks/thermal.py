@@ -401,7 +401,7 @@ def _about_the_normalisation(
     """A warning if it seems to differ. `chi2` is without and with a transport contribution."""
     if pair.p_value(chi2[0]) >= level:
         return []
-    if beyond := list(normalisation.ratios_beyond_heat(pair)):
+    if beyond := normalisation.ratios_beyond_heat(pair):
         first, labels = (
             min(beyond, key=lambda one: one.may_be_melting),
             pair.hot.entries.matrix.labels,

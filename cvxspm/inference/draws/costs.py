@@ -24,8 +24,8 @@ from .dictionary import Block, Dictionary, Samples
 # The numbers behind the costs of the atoms.
 #
 # They were tuned for a low error and true coverage on some 500 spectra of `validation/families.py`,
-# and on the paper's mocks with seeds below 100. `validation/refit.py` fits them again, and
-# `validation/band.py` measures on other spectra.
+# and on the paper's mocks with seeds below 100. Moving them all down the slope of that loss gave
+# no clear gain. `validation/band.py` measures on other spectra.
 #
 # A *price* is a term in the logarithm of a cost. A *spread* is the standard deviation of a price
 # from draw to draw. A width is a standard deviation on the axis u.

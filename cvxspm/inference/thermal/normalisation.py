@@ -6,7 +6,6 @@ all frequencies and times. A smeared operator sees only the low part, so its cor
 only a large factor.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,8 @@ _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
 # A melting state lowers a correlator at all times, and most at the last. So the low part may also
 # fall by as much as the ratio goes on falling, up to this factor in all.
 _OF_MELTING = 8.0
+# If another operator of a matrix has passed the strict test, a fall by this factor is sign enough.
+_LEAST_FALL = 1.05
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
 # A constant factor that explains a change is taken for a fault if it is this far from 1.
@@ -54,11 +55,12 @@ def _above_the_state(pair: Pair, multiple: float) -> float:
     return origin + multiple * (effective_mass(pair.cold) - origin + np.pi / period)
 
 
-def ratios_beyond_heat(pair: Pair) -> Iterator[FirstRatio]:
+def ratios_beyond_heat(pair: Pair) -> list[FirstRatio]:
     """For each operator whose short times differ from G_rec by more than heat usually causes."""
     cold, point = pair.cold, pair.cold.best_fit.point
     frequencies, lines = cold.every_frequency.frequencies, pair.reconstructed(point.used)
     is_high = frequencies.omega_at(point.used, 0) > _above_the_state(pair, 2)
+    found, has_passed = [], False
     for operator in range(cold.entries.size):
         amplitudes = point.x @ cold.entries.entry(operator, operator)
         hot, of_cold = (
@@ -67,14 +69,25 @@ def ratios_beyond_heat(pair: Pair) -> Iterator[FirstRatio]:
         mean = lines @ amplitudes
         high = np.clip(lines[0] @ (amplitudes * is_high) / mean[0], 0, 1)
         cold_errors = mean * np.interp(hot.tau, of_cold.tau, of_cold.errors / of_cold.mean)
-        rows = _short_times(hot.tau)
-        ratios, errors = ratio_of(rows, measured(hot), Uncertain(mean, cold_errors[None]))
-        limit, if_melting = (
+        both = measured(hot), Uncertain(mean, cold_errors[None])
+        ratios, errors = ratio_of(_short_times(hot.tau), *both)
+        limit, if_melting, at_most = (
             _OF_THE_HIGH_PART**high * of_low ** (1 - high)
-            for of_low in (_OF_THE_LOW_PART, _limit_if_melting(ratios, errors))
+            for of_low in (_OF_THE_LOW_PART, _limit_if_melting(ratios, errors), _OF_MELTING)
         )
-        if _is_beyond(ratios, errors, limit):
-            yield FirstRatio(operator, ratios[0], limit, not _is_beyond(ratios, errors, if_melting))
+        if not _is_beyond(ratios, errors, limit):
+            has_passed = has_passed or high > 0.5
+            continue
+        lowest = np.add(*ratio_of(np.eye(len(mean)), *both)).min()
+        is_falling = _LEAST_FALL * lowest < ratios[0] < 1 and not _is_beyond(
+            ratios, errors, at_most
+        )
+        first = FirstRatio(operator, ratios[0], limit, not _is_beyond(ratios, errors, if_melting))
+        found.append((first, is_falling))
+    return [
+        one._replace(may_be_melting=one.may_be_melting or (has_passed and is_falling))
+        for one, is_falling in found
+    ]
 
 
 def _short_times(tau: Array) -> Array:
