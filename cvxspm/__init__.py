@@ -21,10 +21,12 @@ from .results.closure import ClosureResult
 from .results.crosscheck import CrosscheckResult
 from .results.curves import ComparisonResult, OwnResult
 from .results.fit import FitResult, IrCurve
+from .results.heated import Chi2Surface, Heated, HeatedState
 from .results.inspection import InspectionResult
 from .results.matrix import MatrixResult
 from .results.profile import ProfileResult
 from .results.result import Result, load
+from .results.scan import Temperature
 from .results.states import StatesResult
 from .results.thermal import ThermalResult
 from .results.transport import TransportResult
@@ -47,6 +49,7 @@ __all__ = [
     "Bound",
     "BoundsResult",
     "CampaignResult",
+    "Chi2Surface",
     "ClosureResult",
     "ComparisonResult",
     "Correlator",
@@ -55,6 +58,8 @@ __all__ = [
     "Estimate",
     "FitResult",
     "GapFree",
+    "Heated",
+    "HeatedState",
     "InputError",
     "InspectionResult",
     "Integral",
@@ -69,6 +74,7 @@ __all__ = [
     "SolverError",
     "State",
     "StatesResult",
+    "Temperature",
     "ThermalResult",
     "TransportResult",
     "__version__",

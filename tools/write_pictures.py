@@ -17,6 +17,7 @@ _PICTURES = {
         "smeared/overview.png": "bounds.png",
         "spectrum.png": "spectrum.png",
     },
+    "thermal.md": {"scan.png": "scan.png"},
     "figures.md": {"overlay.png": "overlay.png"},
     "profile.md": {"state/overview.png": "profile.png"},
 }

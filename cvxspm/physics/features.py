@@ -7,8 +7,10 @@ image. Its tail would otherwise not vanish at omega = 0, and G would be infinite
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from cvxspm.common.arrays import Array
 from cvxspm.common.errors import InputError, listing
@@ -20,6 +22,8 @@ Values = Mapping[str, float]
 _LADDER = np.r_[0:5, 6, 8, 16 * 4.0 ** np.arange(13)]
 # A cut Lorentzian ends so many full widths from its centre. It must be a step of the ladder.
 _CUT = 2
+# Two rules on those steps must give the weight of a line shape to this accuracy.
+_SMOOTH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -161,14 +165,21 @@ def shape_of(given: str | Callable[..., Array]) -> Feature:
             f"--shape is {feature.name}. Choose from {peaks}, or give a function of omega, "
             "position and width."
         )
-    steps = np.sinh(np.linspace(-10, 10, 4001))
+    edges = np.unique(np.r_[-_LADDER, _LADDER])
+    halves = np.diff(edges)[:, None] / 2
+    rules = [(edges[:-1, None] + halves * (1 + x), halves * w) for x, w in map(leggauss, (8, 11))]
 
     def rho(omega: Array, position: float, width: float) -> Array:
-        around = position + width * steps
-        near, values = (feature.rho(at, position=position, width=width) for at in (around, omega))
-        if not (values.min(initial=0.0) >= 0 and (weight := np.trapezoid(near, around)) > 0):
+        own = partial(feature.rho, position=position, width=width)
+        weight, finer = (width * own(position + width * x.ravel()) @ w.ravel() for x, w in rules)
+        if not ((values := own(omega)).min(initial=0.0) >= 0 and weight > 0):
             raise InputError(
                 f"{feature.name} must be positive around its position, and nowhere negative."
+            )
+        if abs(finer / weight - 1) > _SMOOTH:
+            raise InputError(
+                f"{feature.name} cannot be integrated precisely. Make it smooth, apart from any "
+                "edges at one, two, three or four widths from its position."
             )
         return np.asarray(values / weight)
 

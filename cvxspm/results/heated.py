@@ -1,5 +1,6 @@
 """What becomes of a heated state: its estimates, and how they are worded and drawn."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,10 +75,16 @@ class Chi2Surface:
 
 
 def surface_points(state: Summary, tables: Tables, weight: str) -> Any:
-    """The table of a `Chi2Surface`."""
+    """The table of a `Chi2Surface`. It is empty if no shift and width fit."""
     points = tables["profile" + WEIGHTS[weight][0]].replace(np.inf, np.nan).dropna(subset="chi2")
     rise = (points["chi2"] - points["chi2"].min()) / state[weight]["inflation"]
-    return points[["shift", "width"]].assign(delta_chi2=rise)
+    has_surface = state[weight]["finding"] in ("allowed", "not_required")
+    return points[["shift", "width"]].assign(delta_chi2=rise).iloc[: None if has_surface else 0]
+
+
+def surface_of(points: Any) -> Chi2Surface | None:
+    columns = points[["shift", "width", "delta_chi2"]]
+    return Chi2Surface(columns.to_numpy(float)) if len(points) else None
 
 
 class Heated(NamedTuple):
@@ -137,14 +144,13 @@ def heated_state_in(s: Summary, tables: Tables, scale: float | None) -> HeatedSt
     assumes = assumption_of(state, scale)
 
     def heated(weight: str) -> Heated:
-        own = state[weight]
+        own, surface = state[weight], surface_of(surface_points(state, tables, weight))
         if own["finding"] != "allowed":
-            return Heated(own["finding"], None, None, own["p_unchanged"], None)
+            return Heated(own["finding"], None, None, own["p_unchanged"], surface)
         found = {
             name: parameter_estimate(name, entry, confidence, scale, f"{assumes}; {LABELS[weight]}")
             for name, entry in own["parameters"].items()
         }
-        surface = Chi2Surface(surface_points(state, tables, weight).to_numpy(float))
         return Heated("allowed", found["shift"], found.get("width"), own["p_unchanged"], surface)
 
     stable = f"if it is stable, and the rest begins above {state['rest_above']:.3g}"
@@ -165,13 +171,17 @@ def fate_of(survival: Estimate) -> str:
     return "lost" if survival.high < 1 else "survives" if survival.has_low else "cannot tell"
 
 
+def at_least(share: float) -> str:
+    return f"at least {percent(math.floor(100 * share) / 100 or share)}"
+
+
 def loss_of(survival: Estimate) -> str:
-    return f"has lost at least {percent(1 - survival.high)} of its weight"
+    return f"has lost {at_least(1 - survival.high)} of its weight"
 
 
 def fate_in_words(survival: Estimate) -> str:
     return {
-        "survives": f"the state survives with at least {percent(survival.low)} of its weight",
+        "survives": f"the state survives with {at_least(survival.low)} of its weight",
         "lost": f"the state {loss_of(survival)}",
         "cannot tell": "these data cannot tell whether the state survives",
     }[fate_of(survival)]

@@ -15,13 +15,15 @@ from .heated import (
     LABELS,
     WEIGHTS,
     Chi2Surface,
+    at_least,
     fate_of,
     in_mev,
     loss_of,
+    surface_of,
     survival_estimate,
     what_would_help,
 )
-from .text import Summary, labelled, percent, tabulated
+from .text import Summary, labelled, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +39,7 @@ class Temperature(NamedTuple):
     ----------
     name : str
     temperature : float
-        In MeV; without a scale, 1 / Ntau.
+        In MeV; without a scale, 1 / Ntau. It is NaN if Ntau was not given.
     survival : Estimate or None
         The hot state's weight over the cold one's.
     shift, width : Estimate or None
@@ -67,7 +69,7 @@ class Scan:
             row for row in rows if isinstance(row["state_assumes"], str) and row["state_assumes"]
         ]
         self._rows, self._surfaces = rows, surfaces
-        self._has_scale = all(row.get("temperature_mev", 0) > 0 for row in rows)
+        self._has_scale = all((row["inverse_spacing"] or 0) > 0 for row in rows)
         self._unit = "MeV" if self._has_scale else "lattice units"
         self.temperatures = sorted(map(self._of, rows), key=lambda one: one.temperature)
 
@@ -88,16 +90,15 @@ class Scan:
             return Estimate(value, low, high, stated, has_high=not is_high_open, **details)
 
         def surface(weight: str) -> Chi2Surface | None:
-            if (table := self._surfaces) is None or not energy(weight, "shift"):
+            if (table := self._surfaces) is None or math.isnan(row["p_same"]):
                 return None
-            own = table[(table["name"] == row["name"]) & (table["weight"] == weight)]
-            return Chi2Surface(own[["shift", "width", "delta_chi2"]].to_numpy(float))
+            return surface_of(table[(table["name"] == row["name"]) & (table["weight"] == weight)])
 
         ends = {"low": "lower", "best": "best", "high": "upper", "high_is_open": "upper_is_open"}
         entry = {key: row.get(f"survival_{end}", math.nan) for key, end in ends.items()}
         return Temperature(
             row["name"],
-            row["temperature_mev"] if self._has_scale else 1 / row["nt"],
+            (1000 * scale if scale else 1) / (row["nt"] or math.nan),
             None if math.isnan(entry["low"]) else survival_estimate(entry, assumes, confidence),
             energy("tied", "shift"),
             energy("tied", "width"),
@@ -120,7 +121,7 @@ class Scan:
     @property
     def melting(self) -> Estimate | None:
         last, first = self._around_the_melting()
-        if not first:
+        if not first or math.isnan(first.temperature):
             return None
         details: Summary = {"units": "MeV" if self._has_scale else ENERGY, "has_low": bool(last)}
         low, survival = last.temperature if last else 0.0, first.survival
@@ -131,13 +132,13 @@ class Scan:
         last, first = self._around_the_melting()
 
         def at(one: Temperature) -> str:
+            if math.isnan(one.temperature):
+                return one.name
             return f"T = {one.temperature:.3g}{' MeV' * self._has_scale}"
 
-        kept = (
-            last and f"at {at(last)} it keeps at least {percent(last.survival.low)} of its weight"
-        )
+        kept = last and f"at {at(last)} it keeps {at_least(last.survival.low)} of its weight"
         if first and last:
-            lost = f"at {at(first)} at most {percent(first.survival.high)}"
+            lost = f"at {at(first)} it {loss_of(first.survival)}"
             return f"the state melts between two of these temperatures: {kept}, and {lost}."
         if first:
             return (
@@ -187,6 +188,8 @@ class Scan:
         with matplotlib.rc_context(IN_PRINT):
             of_shift, of_width, of_survival = every = figure.subplots(1, 3, sharex=True)
             where = np.array([one.temperature for one in self.temperatures])
+            has_t = not np.isnan(where).any()
+            where = where if has_t else np.arange(1.0, 1 + len(where))
             apart = 0.02 * (np.ptp(where) or where.max())
             for name, axes in (("shift", of_shift), ("width", of_width)):
                 axes.axhline(0, color="0.7", linewidth=0.6)
@@ -200,7 +203,7 @@ class Scan:
             if (melting := self.melting) and melting.has_low:
                 of_survival.axvspan(melting.low, melting.high, color="0.9", label="melting")
             for axes in every:
-                axes.set_xlabel(f"T ({self._unit})")
+                axes.set_xlabel(f"T ({self._unit})" if has_t else "run")
                 axes.margins(x=0.08)
                 panels.legend_above(axes)
 

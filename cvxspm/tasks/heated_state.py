@@ -18,7 +18,7 @@ from cvxspm.inference.stated.profile import (
     require_errors,
 )
 from cvxspm.inference.stated.stable import LowestLine
-from cvxspm.inference.thermal.heated import IMITATED, MOST_SURVIVAL, HeatedState
+from cvxspm.inference.thermal.heated import IMITATED, MOST_SURVIVAL, HeatedLine
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.model.whitened_data import TERM_REFUSED, WhitenedData
 from cvxspm.physics.features import FEATURES, shape_of
@@ -144,7 +144,7 @@ def heated_state(
     max_width = (options.max_width or room) if "width" in shape.needs else 0.0
     limits = {"max_shift": options.max_shift or room, "max_width": max_width}
     solver, seed = settings.problem.solver, settings.resampling.seed
-    state = HeatedState(pair, cold.ends, cold.rest_above, low_omega, shape, **limits, solver=solver)
+    state = HeatedLine(pair, cold.ends, cold.rest_above, low_omega, shape, **limits, solver=solver)
     summary: Table = {
         "rest_above": cold.rest_above,
         "shape": shape.name,
@@ -168,7 +168,7 @@ def heated_state(
 
 
 def _survival(
-    state: HeatedState,
+    state: HeatedLine,
     s: Table,
     profiles: dict[str, Profile],
     confidence: float,

@@ -16,7 +16,7 @@ from cvxspm.common.errors import InputError
 from cvxspm.common.options import in_lattice_units, option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import CorrelatorMatrix, Data, MatsubaraData, as_matrix
-from cvxspm.functionals import Functional
+from cvxspm.functionals import Functional, window
 from cvxspm.inference.bounded import bounds_of, status_diagnostics, status_of
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.draws.sample import quantiles
@@ -85,10 +85,10 @@ def peak_of(fit: Fit) -> tuple[float, float, float] | None:
         if not ((first := fit.band.statistics[0].first) and first.is_supported):
             return None
         position, start, stop = map(first.usual, ("position", "start", "stop"))
-    elif window := fit.curve.observables.windows[0]:
+    elif part := fit.curve.observables.windows[0]:
         position, (start, stop) = (
             fit.curve.values["peak"][0],
-            window.kernel.omega[window.where][[0, -1]],
+            part.kernel.omega[part.where][[0, -1]],
         )
     else:
         return None
@@ -298,8 +298,8 @@ class Comparison:
                 pair, chi2, 1 - self.confidence, self.options.same_normalisation
             )
             found += _about_each(results, pair, regions)
-        if state and of_peak:
-            warnings += beside_the_peak(state, of_peak["cold"])
+        if state and (peak := peak_of(fits["cold"])):
+            warnings += beside_the_peak(state, fits["cold"].value_of(*window(*peak[1:])))
         every = [*rows, of_peak] if of_peak else rows
         converged = all(fit.status == "optimal" for fit in fits.values())
         summary = {
@@ -338,7 +338,7 @@ class Comparison:
         regions = [Region(one, confidence, solver) for one in (self.pair.cold, self.pair.hot)]
         wanted = wanted or usual_smearing(fits["cold"])
         peak = None if self.is_brief else peak_of(fits["cold"])
-        rows, items = [], wanted + (functionals.window(*peak[1:]) if peak else [])
+        rows, items = [], wanted + (window(*peak[1:]) if peak else [])
         for item in items:
             rows.append(change_of(item, fits, regions))
             progress("bounds", len(rows), len(items))

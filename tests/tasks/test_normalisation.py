@@ -81,6 +81,21 @@ def test_one_operator_of_a_matrix():
     assert result.verdict == "do_not_quote" and "of the operator 1 is" in result.warnings[0]
 
 
+def test_a_smeared_operator_may_melt_beside_a_local_one_that_stays():
+    def matrix(nt, energy, weight):
+        tau, energies = np.arange(nt // 2 + 1)[:, None], np.array([energy, 1.0, 2.5])
+        lines = np.cosh(energies * (tau - nt / 2)) / np.sinh(energies * nt / 2) * [weight, 1, 1]
+        overlaps = np.array([[1, 1], [1, -0.2], [12, 0.1]])
+        exact = np.einsum("tn,na,nb->tab", lines, overlaps, overlaps)
+        sizes = np.sqrt(np.einsum("tii->ti", exact))
+        noise = np.random.default_rng(nt).normal(size=(300, *exact.shape))
+        noise = (noise + noise.swapaxes(2, 3)) * sizes[:, None] * sizes[:, :, None]
+        return cvxspm.read(exact + 0.005 * noise, matrix=True, nt=nt)
+
+    result = cvxspm.thermal(matrix(32, 0.5, 1), matrix(16, 0.52, 0.35), GAUSSIAN, draws=0)
+    assert [one.code for one in result.diagnostics] == ["assumed_normalisation"]
+
+
 def test_the_user_can_overrule_it(command, tmp_path):
     np.savetxt(tmp_path / "cold", samples_of(state(), 64))
     np.savetxt(tmp_path / "hot", samples_of(0.4 * state(), 32))

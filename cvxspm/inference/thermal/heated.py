@@ -45,7 +45,7 @@ _THRESHOLDS, _LOWEST_THRESHOLD, _FASTEST_FALL = 11, -4.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class HeatedState:
+class HeatedLine:
     """The cold state lies between the two `ends`, and both rests begin at `rest_above`.
 
     The hot state has this `shape`, with a shift of up to `max_shift` either way, and a width of up
