@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUDIES := agreement certified warm_starts scoreboard band band_physics band_masses claims paper_figures errors noise bounds smeared comparison profiles stable_states joint_states correlated heated_state transport transport_heights constrained constrained_bounds speed heavy_jobs thermal several matsubara plots
 
-.PHONY: demo test test-slow lint docs pictures package lowest validate
+.PHONY: demo paper test test-slow lint docs pictures package lowest validate
 
 demo: .venv/.run
 	$(BIN)/cvxspm demo --out demo-result --overwrite
+
+paper: .venv/.run
+	$(BIN)/python -m validation.paper_figures
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 -m "not slow"

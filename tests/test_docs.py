@@ -94,3 +94,8 @@ def test_the_version_is_the_same_everywhere():
     assert f"version: {cvxspm.__version__}\n" in (ROOT / "CITATION.cff").read_text()
     latest = re.search(r"^## (.*)", (ROOT / "docs" / "changelog.md").read_text(), re.MULTILINE)[1]
     assert cvxspm.__version__.startswith(latest)
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r":: cvxspm\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(set(cvxspm.__all__) - {"__version__"})

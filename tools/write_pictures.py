@@ -18,6 +18,7 @@ _PICTURES = {
         "spectrum.png": "spectrum.png",
     },
     "thermal.md": {"scan.png": "scan.png"},
+    "toolkit.md": {"toolkit.png": "toolkit.png"},
     "figures.md": {"overlay.png": "overlay.png"},
     "profile.md": {"state/overview.png": "profile.png"},
 }

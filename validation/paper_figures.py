@@ -1,4 +1,4 @@
-"""The paper's mock figures, redrawn with its own recipe into validation/output/figures."""
+"""The paper's mock figures, redrawn with its own recipe into paper-figures/: `make paper`."""
 
 from collections.abc import Sequence
 
@@ -11,27 +11,27 @@ from cvxspm.results.figures.panels import style
 
 from .cases import FRESH_SEEDS, NOISES, NTS, PEAKLESS, TWO_PEAKS, Mock
 from .paper_runs import paper_run
-from .report import OUTPUT, each
+from .report import ROOT, each
 
-_SEED, _FOLDER = FRESH_SEEDS[0], OUTPUT / "figures"
+_SEED, _FOLDER = FRESH_SEEDS[0], ROOT / "paper-figures"
 _OMEGA = np.linspace(0, 4, 8001)[1:]
 
 
 def _figure(count: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(6 * count, 4.2), layout="constrained")
+    figure = Figure(figsize=(4.5 * count, 3.4), layout="constrained")
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
 def _spectra(axes: Axes, cases: Sequence[Mock], stop: float = 1.0) -> None:
     truth = cases[-1].rho(_OMEGA) / _OMEGA**2
     axes.plot(_OMEGA, truth, "k", label="truth")
-    for i, case in enumerate(cases):
-        axes.plot(
-            _OMEGA, paper_run(case, _SEED)["rho"][1:] / _OMEGA**2, label=str(case), **style(i + 1)
-        )
+    for i, run in enumerate(each(paper_run, [(case, _SEED) for case in cases])):
+        label = f"Nτ = {cases[i].nt}, noise {cases[i].noise:g}"
+        axes.plot(_OMEGA, run["rho"][1:] / _OMEGA**2, label=label, **style(i + 1))
     top = truth[(_OMEGA > 0.08) & (stop > _OMEGA)].max()
     axes.set(xlim=(0, stop), ylim=(-0.1 * top, 1.5 * top), xlabel="ω", ylabel="ρ / ω²")
-    axes.legend()
+    axes.set_title(f"mock {cases[0].spectrum}, kernel {cases[0].kernel}")
+    axes.legend(loc="upper right", fontsize=9)
 
 
 def _dependence() -> None:
@@ -89,7 +89,19 @@ def _kink() -> None:
     path = _preset(Mock("above", "k0", 64, 1e-5), None).tables["lambda_path"]
     lam, chi2 = path["lambda"], path["chi2_modes"]
     chord = np.geomspace(chi2.iloc[0], chi2.iloc[-1], len(lam))
-    left.loglog(lam, chi2, ".", lam, chord, "k")
+    left.loglog(
+        lam,
+        chi2,
+        ".",
+        lam,
+        chord,
+        "k",
+        lam[path["chosen"]],
+        chi2[path["chosen"]],
+        "r+",
+        markersize=8,
+    )
+    left.legend(["scan", "chord", "chosen λ"])
     right.semilogx(
         lam,
         chord / chi2,
@@ -128,6 +140,7 @@ def main() -> None:
         figure.savefig(_FOLDER / f"{name}.png")
     for draw in (_dependence, _transport, _singular_values, _kink, _mu):
         draw()
+    print(f"The figures are in {_FOLDER}.")
 
 
 if __name__ == "__main__":

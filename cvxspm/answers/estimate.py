@@ -84,7 +84,16 @@ class Estimate:
         return math.nan if self.is_limit else reach / _deviations(self.confidence)
 
     def to(self, units: str) -> Self:
-        """An energy in "GeV" or "MeV". This needs the scale, such as `inverse_spacing`."""
+        """An energy in "GeV" or "MeV". This needs the scale, such as `inverse_spacing`.
+
+        Parameters
+        ----------
+        units : {"GeV", "MeV"}
+
+        Returns
+        -------
+        Estimate
+        """
         if units not in _PER_GEV:
             raise InputError(f"The units are {units!r}. Give 'GeV' or 'MeV'.")
         if self.units in _PER_GEV:

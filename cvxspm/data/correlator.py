@@ -264,6 +264,10 @@ class Correlator:
         tau_min, tau_max : float, optional
             In the units of `tau`.
 
+        Returns
+        -------
+        Correlator
+
         Examples
         --------
         >>> Correlator([9.0, 5.0, 3.0, 2.0, 3.0, 5.0], nt=6).window(2).tau
@@ -283,6 +287,12 @@ class Correlator:
     def fold(self) -> "Correlator":
         """Average G(tau) with G(nt - tau), and keep tau <= nt / 2.
 
+        Returns
+        -------
+        Correlator
+
+        Examples
+        --------
         >>> Correlator([9.0, 5.0, 3.0, 4.0], nt=4).fold().mean
         array([9. , 4.5, 3. ])
         """
@@ -336,6 +346,10 @@ class Correlator:
         Parameters
         ----------
         size : int
+
+        Returns
+        -------
+        Correlator
 
         Examples
         --------

@@ -145,6 +145,10 @@ class Result:
         verbose : bool
             Add the panels that check a fit: its residuals, lambda scan and singular values.
 
+        Returns
+        -------
+        matplotlib.figure.Figure
+
         Examples
         --------
         >>> result = cvxspm.reconstruct(cvxspm.mock_correlator("above"), inverse_spacing=20)

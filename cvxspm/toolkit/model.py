@@ -249,11 +249,24 @@ class Model:
         ]
 
     def on_table_grid(self, rho: Array) -> Array:
-        """Interpolate rho from `omega` (its last axis) to the frequencies of a result's tables."""
+        """Interpolate rho from `omega` (its last axis) to the frequencies of a result's tables.
+
+        Parameters
+        ----------
+        rho : ndarray
+
+        Returns
+        -------
+        ndarray
+        """
         return np.asarray((self._whitened.kernel.to_fine @ rho.T).T)
 
     def beside(self, hot: "Model") -> Pair:
         """This cold model and a hot one, on which `thermal` makes its comparisons.
+
+        Parameters
+        ----------
+        hot : Model
 
         Raises
         ------
@@ -282,6 +295,11 @@ class Model:
         ----------
         **keywords
             Those of `problem`, such as `positivity`, `weights` and `sv_cut`.
+
+        Returns
+        -------
+        IrBasis
+            With `u`, `s`, `v` and `weights`.
         """
         expansion = self._changed(keywords)._expansion
         basis, spaces = expansion.basis, expansion.space.each()
@@ -324,6 +342,11 @@ class Model:
         """The spectrum as CVXPY expressions, from which to state any convex problem of one's own.
 
         Each call gives new unknowns. The model's constraints and penalties are not imposed.
+
+        Returns
+        -------
+        SpectrumVariable
+            Its expressions are in lattice units.
         """
         from .variable import SpectrumVariable
 
@@ -484,6 +507,12 @@ class Model:
         """The lowest of this model's `states`, and the same from `count` later first times.
 
         The gap stays the same. The later times are spread over the first half of the window.
+
+        Parameters
+        ----------
+        states : list of State
+            As `states` returns them.
+        count : int
 
         Returns
         -------

@@ -8,9 +8,11 @@ import pytest
 import cvxspm
 from cvxspm import InputError, functionals
 from cvxspm.common.progress import silent
+from cvxspm.inference.thermal.heated import HeatedLine
 from cvxspm.inference.thermal.pair import Pair
+from cvxspm.physics.features import FEATURES
 from cvxspm.settings import Settings
-from cvxspm.tasks.heated_state import cold_state
+from cvxspm.tasks.heated_state import ColdState
 from cvxspm.toolkit.preparation import prepare
 
 pytestmark = pytest.mark.slow
@@ -163,11 +165,12 @@ def heated_state(kind):
     # Room for a zero mode would absorb most of the difference.
     settings = Settings.of(given | ({"kernel": "k1"} if given.get("kernel", "k0") == "k0" else {}))
     pair = Pair(prepare(kind.data(32), settings), prepare(kind.data(16, -0.03), settings))
-    state = cold_state(pair, settings, None, None, silent)[1]
+    cold = ColdState.of(pair.cold, settings, None, 0.95, silent)
+    state = HeatedLine(pair, cold.ends, cold.rest_above, None, FEATURES["line"], 0.1, 0.0)
     assert kind.mass - 0.05 < state.ends[0] < kind.mass < state.ends[1] < state.rest_above
     assert state.rest_above < kind.mass + np.ptp(MASSES)
     free = pair.cold.best_fit.chi2 + pair.hot.best_fit.chi2
-    fit, columns = state.problem(is_tied=True, solver="admm")
+    fit, columns = state.problem(is_tied=True)
     true, unchanged = (fit(columns({"shift": shift, "width": 0.0})) for shift in (-0.03, 0.0))
     assert true.chi2 - free < 30 < 300 < unchanged.proven - free
     assert true.residue @ pair.cold.entries.chosen == pytest.approx(1, abs=0.02)
