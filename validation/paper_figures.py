@@ -29,7 +29,7 @@ def _spectra(axes: Axes, cases: Sequence[Mock], stop: float = 1.0) -> None:
         label = f"Nτ = {cases[i].nt}, noise {cases[i].noise:g}"
         axes.plot(_OMEGA, run["rho"][1:] / _OMEGA**2, label=label, **style(i + 1))
     top = truth[(_OMEGA > 0.08) & (stop > _OMEGA)].max()
-    axes.set(xlim=(0, stop), ylim=(-0.1 * top, 1.5 * top), xlabel="ω", ylabel="ρ / ω²")
+    axes.set(xlim=(0, stop), ylim=(-0.1 * top, 1.9 * top), xlabel="ω", ylabel="ρ / ω²")
     axes.set_title(f"mock {cases[0].spectrum}, kernel {cases[0].kernel}")
     axes.legend(loc="upper right", fontsize=9)
 
@@ -127,7 +127,7 @@ def _mu() -> None:
                 _OMEGA, result.spectrum["rho"][1:] / _OMEGA**2, label=f"μ = {mu:g}", **style(i)
             )
         axes.set(xlim=(0, stop), ylim=limits, xlabel="ω", ylabel="ρ / ω²")
-    panels[1].legend()
+    figure.legend(*panels[1].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     figure.savefig(_FOLDER / "mu.png")
 
 

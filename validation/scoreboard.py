@@ -45,8 +45,7 @@ def _errors(case: Mock, seed: int) -> dict[str, Any]:
         result = cvxspm.reconstruct(correlator, kernel=case.kernel, errors="none", **settings)
         row[name] = case.error(paper["omega"], result.spectrum["rho"].to_numpy())
         row["unconverged"] += result.status != "optimal"
-    doubted = any("do not require" in warning for warning in result.warnings)
-    return row | {"peaks": result.summary["peak"] is not None and not doubted, "doubted": doubted}
+    return row | {"peaks": result.summary["peak"] is not None}
 
 
 def _mass(case: Real) -> dict[str, Any]:
@@ -69,7 +68,7 @@ def main() -> None:
     cases = [case for group in _GROUPS.values() for case in group]
     frame = pd.DataFrame(each(_errors, [(case, seed) for seed in FRESH_SEEDS for case in cases]))
     grouped = frame.groupby("case", sort=False)
-    medians, counts = grouped[["paper", *METHODS]].median(), grouped[["peaks", "doubted"]].sum()
+    medians, counts = grouped[["paper", *METHODS]].median(), grouped["peaks"].sum()
     ratios = medians[list(METHODS)].div(medians["paper"], axis=0)
     totals = []
     for name, group in (_GROUPS | {"all": cases}).items():
@@ -80,9 +79,7 @@ def main() -> None:
             {"Cases": f"{name} ({len(group)})"} | means | {"Default's worst ratio": worst}
         )
     rows = [
-        {"Spectrum, kernel, Ntau, noise": case}
-        | dict(row)
-        | {"Default's peaks": "{} + {} doubted".format(*counts.loc[case])}
+        {"Spectrum, kernel, Ntau, noise": case} | dict(row) | {"Default's peaks": counts[case]}
         for case, row in medians.iterrows()
     ]
     publish(

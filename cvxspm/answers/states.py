@@ -40,7 +40,8 @@ class GapFree:
     upper_limit : Estimate or None
         On the lowest energy, apart from a zero mode or a transport peak.
     fainter : dict
-        For a few energies, the most weight that can lie below each.
+        For a few energies, the most weight that can lie below each. In a matrix, its ratio to the
+        state's weight holds for the combination of operators that sees the state best.
     """
 
     window: Estimate | None

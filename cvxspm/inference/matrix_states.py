@@ -219,16 +219,21 @@ def _matrix_state(
     def estimate(values: Array, in_draws: Array) -> Estimate:
         return Estimate._of(quantiles(values), assumes=assumes, response=responses(in_draws, which))
 
+    weight = estimate(found.weights, drawn.weights)
+    if proven := gap_free_of(line, scale, is_lowest) if line else None:
+        # These are weights in that combination, so only their shares of the line's carry over.
+        factor = abs(weight.value / line.weight(0)) if line and line.weight(0) else np.inf
+        proven = replace(proven, fainter={at: factor * most for at, most in proven.fainter.items()})
     return State(
         energy,
-        estimate(found.weights, drawn.weights),
+        weight,
         line is not None,
         line.gap if line else np.nan,
         line.rest_above(line.position) if line else np.nan,
         tuple(map(estimate, found.overlaps.T, drawn.overlaps.T)),
         float(np.median(found.purity)),
         peak,
-        gap_free_of(line, scale, is_lowest) if line else None,
+        proven,
     )
 
 

@@ -205,6 +205,7 @@ class Scan:
             for axes in every:
                 axes.set_xlabel(f"T ({self._unit})" if has_t else "run")
                 axes.margins(x=0.08)
+                axes.locator_params("x", nbins=5)
                 panels.legend_above(axes)
 
     def _draw_each(self, axes: Any, name: str, where: Any, label: str | None, look: Any) -> None:

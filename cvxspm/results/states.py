@@ -199,6 +199,7 @@ def _fainter(state: State) -> list[str]:
         return []
     each = [(percent(most / weight), at) for at, most in state.gap_free.fainter.items()]
     others = "".join(f", or {share} below {at:.3g}" for share, at in each[1:])
+    others += ", in the best combination of operators" * bool(state.overlaps)
     return [
         f"  a fainter state could have {share} of that weight below {at:.3g}{others}"
         for share, at in each[:1]

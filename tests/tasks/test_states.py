@@ -124,3 +124,17 @@ def test_data_that_nothing_fits_give_no_states_and_status_4(command, tmp_path):
 def test_a_size_limit_needs_amplitudes_of_either_sign():
     with refused("--size-limit is for amplitudes of either sign"):
         cvxspm.states(ensemble(*HIDDEN["isolated"], seed=0), size_limit=3)
+
+
+@pytest.mark.slow
+def test_the_share_of_a_fainter_state_in_a_matrix_does_not_depend_on_the_normalisation():
+    matrix = cvxspm.mock_correlator("tower", nt=48, noise=1e-3, samples=200, smeared=True)
+    samples = np.array(
+        [[matrix.entries[min(a, b), max(a, b)].samples for b in (0, 1)] for a in (0, 1)]
+    )
+    shares = []
+    for factor in (1, 1e-4):
+        data = cvxspm.read(factor * samples.transpose(2, 3, 0, 1), matrix=True, nt=48)
+        state = cvxspm.states(data, tau_min=2, draws=12).states[0]
+        shares.append(min(state.gap_free.fainter.values()) / state.weight.value)
+    assert shares[0] == pytest.approx(shares[1], rel=0.1) and shares[0] < 0.05
