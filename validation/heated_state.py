@@ -88,7 +88,7 @@ def case_of(random: np.random.Generator, is_vector: bool, kept: float, nt: int) 
 
 
 def _samples(random: np.random.Generator, exact: Array, count: int, noise: float) -> Array:
-    """The error of the mean doubles over the times, and neighbours are correlated by 0.9 or more."""
+    """The error of the mean doubles over the times, and neighbours are strongly correlated."""
     tau, sizes = np.arange(len(exact)), np.sqrt(np.einsum("tii->ti", exact))
     root = np.linalg.cholesky(random.uniform(0.9, 0.98) ** np.abs(tau[:, None] - tau))
     draws = np.einsum("ts,nse->nte", root, random.standard_normal((count, len(tau), 4)))
