@@ -42,8 +42,9 @@ def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -
     results = [_loaded(folder, name) for folder, name in zip(folders, names, strict=True)]
     export(out, results, view, overwrite)
     for result in results:
-        if trouble_with(s := result.summary) or s["warnings"]:
-            say(labelled(("WARNING", f"{result._label}: {verdict_on(s)}")))
+        verdicts = [verdict_on(result.summary)] if trouble_with(result.summary) else []
+        for text in [*verdicts, *result.warnings]:
+            say(labelled(("WARNING", f"{result._label}: {text}")))
     say(f"{'written':12}{out}")
 
 

@@ -42,11 +42,11 @@ class OpenRows(NamedTuple):
 class SpectralProblem(Problem):
     """The LASSO in the whitened IR basis, with positivity and any terms::
 
-        minimise  |y - s x - extra e|^2 / 2 + |y_beyond - beyond e|^2 / 2 + lam ``|x|_1`` + rows
+        minimise  |y - s x - extra e|^2 / 2 + |y_beyond - beyond e|^2 / 2 + lam |x|_1 + rows
 
     If `positivity` is "strict", r = v x >= 0, and if it is "none", r = v x. A *point* is then x.
-    If it is "relaxed", x = v^T r with r >= 0, gamma |r - v x|^2 / 2 is added, and a point is r.
-    With components, their weights e >= 0 follow at the end of the point.
+    If it is "relaxed", x = v^T r with r >= 0, ``gamma |r - v x|^2 / 2`` is added, and a point is
+    r. With components, their weights e >= 0 follow at the end of the point.
 
     Attributes
     ----------

@@ -123,6 +123,7 @@ class OwnResult(Result, kind="spectrum"):
         )
         errors = f"are statistical ({s['n_resamples']} resamples), and leave out the curve's bias"
         return labelled(
+            ("objective", f"{s['objective']:.6g}"),
             ("first peak", peak),
             ("errors", errors if s["n_resamples"] else "none"),
             *data_lines(s, verbose),

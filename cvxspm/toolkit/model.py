@@ -467,7 +467,7 @@ class Model:
             measured from below the range of frequencies; see each state's `rest_above`.
         size_limit : float, optional
             With ``positivity="none"``: how far amplitudes may cancel. Each counts with its largest
-            share of ``|G|``, and their sum may be this multiple of the least that fits. By default 2.
+            share of G, and their sum may be this multiple of the least that fits. By default 2.
         partner : bool
             Give those of the oscillating or backward partner.
         progress : callable, optional

@@ -162,7 +162,7 @@ class SpectrumVariable(Spectrum):
                 "Call problem.solve() first, on a problem that holds this spectrum."
             )
         model, whitened, status = self._model, self._expansion.whitened, problem.status
-        amplitudes, solution = self._amplitudes.value, self._solution()
+        amplitudes, solution, objective = self._amplitudes.value, self._solution(), problem.value
         low_omega, scale = model.settings.report.low_omega, model.settings.scale.inverse_spacing
         observables, _ = observables_of(self._expansion, solution, [], low_omega)
         chi2 = float(np.sum(self.residual.value**2))
@@ -184,6 +184,7 @@ class SpectrumVariable(Spectrum):
             else "not_converged",
             "solver": problem.solver_stats.solver_name.lower(),
             "solver_status": status,
+            "objective": objective,
             "chi2": chi2,
             "peak": peak_summary(curve, "peak") if whitened.has_ir_curve else None,
             "errors": curve.resamples.kind if curve.resamples else "none",
@@ -283,6 +284,6 @@ def _diagnostics(curve: Curve, status: str) -> list[Diagnostic]:
         )
         found.append(diagnostic("poor_fit", message))
     if curve.scatter and curve.scatter.unconverged:
-        message = f"{curve.scatter.unconverged} resamples have no answer, and were left out."
+        message = f"{curve.scatter.unconverged} resamples were infeasible or not solved, and were left out."
         found.append(diagnostic("resamples", message))
     return found
