@@ -139,7 +139,7 @@ def _draws(s: Summary, tables: Tables) -> str:
         return ""
     same, apart = counts["compared"] - counts["disputed"], tables["draws"]["distance"].max()
     return (
-        f"our solver and clarabel find the same optimum in {same} of {counts['tried']} multiscale "
+        f"our solver and clarabel find the same optimum in {same} of {counts['tried']} "
         f"draws; their spectra differ by {number(apart, '.0e')} at most"
     )
 

@@ -284,6 +284,7 @@ def _diagnostics(curve: Curve, status: str) -> list[Diagnostic]:
         )
         found.append(diagnostic("poor_fit", message))
     if curve.scatter and curve.scatter.unconverged:
-        message = f"{curve.scatter.unconverged} resamples were infeasible or not solved, and were left out."
+        failed = curve.scatter.unconverged
+        message = f"{failed} resamples were infeasible or not solved, and are left out."
         found.append(diagnostic("resamples", message))
     return found

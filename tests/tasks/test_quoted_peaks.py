@@ -50,7 +50,7 @@ def test_without_draws_thermal_quotes_no_peak():
     wanted = cvxspm.functionals.gaussian(0.5, 0.2)
     text = cvxspm.thermal(heated(32), heated(16), wanted, draws=0, **SMALL).details()
     assert "hot peak    none to quote without draws; the biased IR curve" in text
-    assert text.count("if stable") == 2
+    assert text.count("if isolated") == 2
 
 
 @pytest.mark.parametrize("release", ["format-1", "release-2"])

@@ -326,5 +326,5 @@ def certify(problem: PositiveProblem, point: Point, worst_dip: float) -> Answer:
         violation = max(violation, (excess / sizes).max(initial=0.0))
         # A point that breaks a row must not hide behind an objective that is too low.
         price = np.abs(point.nu) @ excess[point.rows]
-    gap = (abs(objective - proven) + price) / problem.size_of(objective)
+    gap = float(abs(objective - proven) + price) / problem.size_of(objective)
     return Answer(point, Certificate(objective, float(gap), float(violation)), float(proven))

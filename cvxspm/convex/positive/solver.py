@@ -97,6 +97,8 @@ def _within_radius(
         gap = norm(g) * (radius - misfit)
         if misfit < radius * (1 + 1e-8) and gap < tolerance * problem.size_of(cost @ x):
             break
+        if misfit > radius and norm(fit.bought) < 1e-12 * misfit:
+            break  # these columns cannot reach the limit at any cost
         inside, outside = (t, outside) if misfit < radius else (inside, t)
         room = np.sqrt(np.maximum(radius**2 - fit.beyond @ fit.beyond, 0.0))
         t *= float(np.clip(room / (norm(fit.bought) + 1e-100), 0.1, _LARGEST_STRIDE))

@@ -102,9 +102,9 @@ class Proofs:
         a_gap_below = state.origin + (state.position - state.origin) / state.gap
         edges = sorted({self.window[0], min(a_gap_below, self.window[0])}, reverse=True)
         apart = _APART * (lowest.last - lowest.first)
-        return {
-            edge: self._most_below(edge, apart) for edge in edges if edge > lowest.first + apart
-        }
+        found = {at: self._most_below(at, apart) for at in edges if at > lowest.first + apart}
+        # A negative limit proves only that the data need weight at the very end of the range.
+        return {at: most for at, most in found.items() if most >= 0}
 
     def _most_below(self, edge: float, apart: float) -> float:
         state, lowest = self.state, self.state.lowest
