@@ -69,13 +69,13 @@ class Scan:
             row for row in rows if isinstance(row["state_assumes"], str) and row["state_assumes"]
         ]
         self._rows, self._surfaces = rows, surfaces
-        self._has_scale = all((row["inverse_spacing"] or 0) > 0 for row in rows)
+        self._has_scale = all((row["inverse_spacing_gev"] or 0) > 0 for row in rows)
         self._unit = "MeV" if self._has_scale else "lattice units"
         self.temperatures = sorted(map(self._of, rows), key=lambda one: one.temperature)
 
     def _of(self, row: Summary) -> Temperature:
-        assumes, confidence = row["state_assumes"], row["confidence"]
-        scale = row["inverse_spacing"] if self._has_scale else None
+        assumes, confidence = row["state_assumes"], row["state_confidence"]
+        scale = row["inverse_spacing_gev"] if self._has_scale else None
 
         def energy(weight: str, name: str) -> Estimate | None:
             value, low, high, is_low_open, is_high_open = (
@@ -146,7 +146,7 @@ class Scan:
             )
         if last:
             return f"the data show no melting of the state: {kept}."
-        help = what_would_help(all(row.get("operators", 1) > 1 for row in self._rows))
+        help = what_would_help(all(row.get("n_operators", 1) > 1 for row in self._rows))
         return f"these data cannot tell whether the state survives. {help}"
 
     def text(self) -> str:
@@ -172,7 +172,7 @@ class Scan:
         )
         assumed = list(dict.fromkeys(row["state_assumes"] for row in self._rows))
         meaning = (
-            f"are in {self._unit}, at {100 * self._rows[0]['confidence']:g} %. The shift and the "
+            f"are in {self._unit}, at {100 * self._rows[0]['state_confidence']:g} %. The shift and the "
             "width hold if the state keeps its weight, and those with * for any weight. The "
             "survival is the hot weight over the cold one. A dash means that nothing can be quoted."
         )

@@ -69,9 +69,9 @@ SERIES_COLUMNS = (
         for name in ("lower", "upper", "median", "low95", "high95")
     ),
     *STATE_COLUMNS,
-    "inverse_spacing",
-    "operators",
-    "confidence",
+    "inverse_spacing_gev",
+    "n_operators",
+    "state_confidence",
     "state_assumes",
 )
 RESULT_COLUMNS = (

@@ -159,7 +159,7 @@ def _campaign_tables(tables: Tables, have_bounds: bool) -> Tables:
         peaks["temperature_mev"] = peaks["temperature_mev"].replace("", np.nan).astype(float)
     if "tied_shift_lower" in peaks:
         scale = peaks.get("temperature_mev", np.nan) * peaks["nt"] / 1000
-        peaks = peaks.assign(inverse_spacing=scale, confidence=0.95)
+        peaks = peaks.assign(inverse_spacing_gev=scale, state_confidence=0.95)
         peaks["state_assumes"] = np.where(peaks["p_same"].notna(), _OF_A_HEATED_STATE, "")
     if "position" not in peaks or spectra is None:
         return tables | {"peaks": peaks}

@@ -119,8 +119,8 @@ def _of_two_temperatures(result: Result) -> Row:
     if s["state"]:
         scale = fits["hot"]["settings"]["inverse_spacing"]
         row |= _of_the_state(s["state"]) | {"state_assumes": assumption_of(s["state"], scale)}
-        row |= {"inverse_spacing": scale, "confidence": s["confidence"]}
-        row["operators"] = len(fits["hot"].get("operators") or [0])
+        row |= {"inverse_spacing_gev": scale, "state_confidence": s["confidence"]}
+        row["n_operators"] = len(fits["hot"].get("operators") or [0])
     return row | _of_the_draws(fits["cold"], "cold_") | _of_the_draws(fits["seen"], "seen_")
 
 
