@@ -129,7 +129,8 @@ class HeatedState(NamedTuple):
 
 def assumption_of(state: Summary, scale: float | None) -> str:
     def energy(name: str, factor: float, unit: str) -> str:
-        return f"{factor * scale * state[name]:.3g} {unit}" if scale else f"{state[name]:.3g}"
+        value = float(f"{(factor * scale if scale else 1) * state[name]:.3g}")
+        return f"{value:g} {unit}" if scale else f"{value:g}"
 
     shape = _SHAPES.get(state["shape"], f"a peak of the shape {state['shape']}")
     width = f" and a width of up to {energy('max_width', 1e3, 'MeV')}" * bool(state["max_width"])

@@ -171,8 +171,9 @@ class Scan:
             for one in self.temperatures
         )
         assumed = list(dict.fromkeys(row["state_assumes"] for row in self._rows))
+        level = 100 * self._rows[0]["state_confidence"]
         meaning = (
-            f"are in {self._unit}, at {100 * self._rows[0]['state_confidence']:g} %. The shift and the "
+            f"are in {self._unit}, at {level:g} %. The shift and the "
             "width hold if the state keeps its weight, and those with * for any weight. The "
             "survival is the hot weight over the cold one. A dash means that nothing can be quoted."
         )
