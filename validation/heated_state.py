@@ -21,13 +21,14 @@ from .stated_cases import between, periodic
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _COLD = 128
-# The operators, the share of its weight that the state keeps, and the number of cases.
+# The operators, the share of its weight that the state keeps, the number of cases, and the
+# stream of their random numbers.
 CLASSES = {
-    "One operator, intact": (1, 1.0, 200),
-    "One operator, half of the weight": (1, 0.5, 50),
-    "One operator, melted": (1, 0.0, 50),
-    "2 x 2, intact": (2, 1.0, 50),
-    "2 x 2, melted": (2, 0.0, 50),
+    "One operator, intact": (1, 1.0, 200, 0),
+    "One operator, half of the weight": (1, 0.5, 50, 1),
+    "One operator, melted": (1, 0.0, 50, 2),
+    "2 x 2, intact": (2, 1.0, 50, 3),
+    "2 x 2, melted": (2, 0.0, 50, 5),
 }
 
 
@@ -106,8 +107,8 @@ def _read(samples: Array, nt: int, element: int | None) -> Any:
 
 
 def trial(name: str, seed: int) -> dict[str, Any]:
-    operators, kept, _ = CLASSES[name]
-    random, is_vector = np.random.default_rng([list(CLASSES).index(name), seed]), bool(seed % 2)
+    operators, kept, _, stream = CLASSES[name]
+    random, is_vector = np.random.default_rng([stream, seed]), bool(seed % 2)
     nt = 32 if operators == 2 and not kept else int(random.choice([24, 32, 48]))
     case, element = case_of(random, is_vector, kept, nt), seed // 2 % 2 if operators == 1 else None
     row: dict[str, Any] = {"Channel": "vector" if is_vector else "pseudoscalar"}

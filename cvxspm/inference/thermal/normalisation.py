@@ -21,8 +21,8 @@ _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
 # A melting state lowers a correlator at all times, and most at the last. So the low part may also
 # fall by as much as the ratio goes on falling, up to this factor in all.
 _OF_MELTING = 8.0
-# If another operator of a matrix has passed the strict test, a fall by this factor is sign enough.
-_LEAST_FALL = 1.05
+# In a matrix, one operator may pass the test. It is then sign enough that any falls by this factor.
+_LEAST_FALL = 1.1
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
 # A constant factor that explains a change is taken for a fault if it is this far from 1.
@@ -60,7 +60,7 @@ def ratios_beyond_heat(pair: Pair) -> list[FirstRatio]:
     cold, point = pair.cold, pair.cold.best_fit.point
     frequencies, lines = cold.every_frequency.frequencies, pair.reconstructed(point.used)
     is_high = frequencies.omega_at(point.used, 0) > _above_the_state(pair, 2)
-    found, has_passed = [], False
+    found, falls = [], []
     for operator in range(cold.entries.size):
         amplitudes = point.x @ cold.entries.entry(operator, operator)
         hot, of_cold = (
@@ -75,18 +75,16 @@ def ratios_beyond_heat(pair: Pair) -> list[FirstRatio]:
             _OF_THE_HIGH_PART**high * of_low ** (1 - high)
             for of_low in (_OF_THE_LOW_PART, _limit_if_melting(ratios, errors), _OF_MELTING)
         )
-        if not _is_beyond(ratios, errors, limit):
-            has_passed = has_passed or high > 0.5
-            continue
-        lowest = np.add(*ratio_of(np.eye(len(mean)), *both)).min()
-        is_falling = _LEAST_FALL * lowest < ratios[0] < 1 and not _is_beyond(
-            ratios, errors, at_most
-        )
-        first = FirstRatio(operator, ratios[0], limit, not _is_beyond(ratios, errors, if_melting))
-        found.append((first, is_falling))
+        falls.append(min(ratios[0], 1) / np.add(*ratio_of(np.eye(len(mean)), *both)).min())
+        if _is_beyond(ratios, errors, limit):
+            first = FirstRatio(
+                operator, ratios[0], limit, not _is_beyond(ratios, errors, if_melting)
+            )
+            found.append((first, ratios[0] < 1 and not _is_beyond(ratios, errors, at_most)))
+    shows_a_loss = len(found) < len(falls) and max(falls) > _LEAST_FALL
     return [
-        one._replace(may_be_melting=one.may_be_melting or (has_passed and is_falling))
-        for one, is_falling in found
+        one._replace(may_be_melting=one.may_be_melting or (shows_a_loss and is_low))
+        for one, is_low in found
     ]
 
 
