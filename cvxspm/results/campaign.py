@@ -21,7 +21,7 @@ from .figures.spectrum import Spectrum, bands_in
 from .figures.view import Scale, View, physical_units, with_units
 from .result import Result
 from .scan import Scan, Temperature
-from .text import Summary, counted, labelled, p_value, percent, tabulated, with_error
+from .text import Summary, counted, in_a_cell, labelled, p_value, percent, tabulated, with_error
 from .verdict import may_bound, may_quote, trouble_with
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ class CampaignResult(Result, kind="campaign"):
             ("first peak [95 %]", list(map(_of_the_draws, rows)), ("to quote", _OF_THE_DRAWS)),
             (
                 "if stable",
-                [_in_a_cell(_lowest_state(row)) for row in rows],
+                [_energy_cell(_lowest_state(row)) for row in rows],
                 ("if stable", _IF_STABLE),
             ),
             *(
@@ -229,16 +229,18 @@ def _lowest_state(row: Summary) -> Estimate | None:
     return _energy(row, columns, assumes, has_low=not row.get("stable_only_upper_limit"))
 
 
-def _in_a_cell(energy: Estimate | None) -> str:
+def _energy_cell(energy: Estimate | None) -> str:
     if energy is None:
         return ""
-    return str(energy.to("GeV") if energy.inverse_spacing else energy).partition(" (only")[0]
+    return in_a_cell(energy.to("GeV") if energy.inverse_spacing else energy)
 
 
 def _of_the_draws(row: Summary) -> str:
     if not _has_draws(row):
         return ""
-    return f"{_in_a_cell(_position(row, 'peak')) or 'none'}, in {percent(row['peak_probability'])}"
+    return (
+        f"{_energy_cell(_position(row, 'peak')) or 'none'}, in {percent(row['peak_probability'])}"
+    )
 
 
 def _of_a_curve(row: Summary, curve: str) -> str:

@@ -23,7 +23,7 @@ from .heated import (
     survival_estimate,
     what_would_help,
 )
-from .text import Summary, labelled, tabulated
+from .text import Summary, in_a_cell, labelled, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -146,16 +146,15 @@ class Scan:
             )
         if last:
             return f"the data show no melting of the state: {kept}."
-        help = what_would_help(all(row.get("n_operators", 1) > 1 for row in self._rows))
-        return f"these data cannot tell whether the state survives. {help}"
+        advice = what_would_help(all(row.get("n_operators", 1) > 1 for row in self._rows))
+        return f"these data cannot tell whether the state survives. {advice}"
 
     def text(self) -> str:
         import pandas as pd
 
         def cell(one: Estimate | None) -> str:
-            return " " + str(in_mev(one) or "-").partition(" (only")[0].removesuffix(
-                " MeV"
-            ).replace("not determined", "any")
+            text = in_a_cell(in_mev(one) or "-").removesuffix(" MeV")
+            return " " + text.replace("not determined", "any")
 
         titles = {
             "shift": "shift",

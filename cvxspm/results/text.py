@@ -198,3 +198,8 @@ def model_line(s: Summary) -> tuple[str, str]:
 
 def allowed_at(s: Summary) -> str:
     return f"allowed at {100 * s['confidence']:g} %"
+
+
+def in_a_cell(estimate: object) -> str:
+    """An estimate in a table, where "below" or "above" says enough of a limit."""
+    return str(estimate).partition(" (only")[0]

@@ -358,10 +358,8 @@ def by_interior_point(
     problem: PositiveProblem, limits: Limits, start: Point, tolerance: float
 ) -> Point:
     with np.errstate(all="ignore"):
-        iterate, sizes = (
-            _Iterate(problem, limits, tolerance),
-            (len(problem.target), len(limits.offset)),
-        )
+        iterate = _Iterate(problem, limits, tolerance)
+        sizes = len(problem.target), len(limits.offset)
         path = iterate.join([one for one in start.path if (len(one.g), len(one.nu)) == sizes])
         with suppress(np.linalg.LinAlgError):  # the certificate will judge the last point
             while len(path) < _MOST_STEPS and not iterate.is_done():

@@ -327,4 +327,4 @@ def certify(problem: PositiveProblem, point: Point, worst_dip: float) -> Answer:
         # A point that breaks a row must not hide behind an objective that is too low.
         price = np.abs(point.nu) @ excess[point.rows]
     gap = float(abs(objective - proven) + price) / problem.size_of(objective)
-    return Answer(point, Certificate(objective, float(gap), float(violation)), float(proven))
+    return Answer(point, Certificate(objective, gap, float(violation)), float(proven))

@@ -21,7 +21,8 @@ _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
 # A melting state lowers a correlator at all times, and most at the last. So the low part may also
 # fall by as much as the ratio goes on falling, up to this factor in all.
 _OF_MELTING = 8.0
-# In a matrix, one operator may pass the test. It is then sign enough that any falls by this factor.
+# If one operator of a matrix passes the test, a low ratio of another may be melting. The sign of
+# that is that the ratio of any operator falls by this factor over the times.
 _LEAST_FALL = 1.1
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
