@@ -12,11 +12,11 @@ import click
 import cvxspm
 from cvxspm.physics.mocks import SPECTRA
 from cvxspm.results.writing import exit_on_signal
-from cvxspm.settings import PRESET, RESAMPLING
 from cvxspm.tasks.crosscheck import SOLVERS
 from cvxspm.terms.catalogue import term_from_text
 
 from . import flags
+from .flags import PRESET, RESAMPLING
 from .functionals import functional_flags, functionals_from
 from .help import command
 from .terminal import deliver, exit_with_status_of, inputs, progress_bars, say

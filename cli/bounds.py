@@ -5,11 +5,11 @@ from typing import Any
 import click
 
 import cvxspm
-from cvxspm.settings import PRESET, RESAMPLING
 from cvxspm.tasks.transport import TransportOptions
 
 from . import flags
 from .analysis import run_task
+from .flags import PRESET, RESAMPLING
 from .functionals import functional_flags, functionals_from
 from .help import command
 

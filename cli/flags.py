@@ -9,6 +9,8 @@ import click
 
 from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option, Options, flag, has_unit, number_or_energy
+from cvxspm.inference.resampling import ResamplingOptions
+from cvxspm.methods import PaperRecipe, SparseModeling
 from cvxspm.readers.options import ReadOptions
 from cvxspm.runs.run_file import Run, load_run
 from cvxspm.settings import Settings
@@ -18,6 +20,9 @@ from .terminal import inputs
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path)
+# The flags that several commands have no use for.
+PRESET = ("preset", *(PaperRecipe.declared().keys() - SparseModeling.declared().keys()))
+RESAMPLING = (*(ResamplingOptions.declared().keys() - {"seed"}), "systematics", "low_omega", "gap")
 
 
 class Numbers(click.ParamType):
@@ -163,7 +168,7 @@ def run_from(values: dict[str, Any]) -> Run:
     if given.keys() & {"omega_points", "grid_file"} and run.fitting.get("grid") == "auto":
         given = {"grid": None} | given  # a grid that is named is solved on
     fitting = run.fitting | given | ({"terms": terms} if terms else {})
-    Settings.before_data(fitting)  # refuse an impossible option before reading a large file
+    Settings.of(fitting)  # refuse an impossible option before reading a large file
     run = replace(run, reading=run.reading | for_reading, fitting=fitting)
     inputs().extend(filter(None, [run_file, *run.files, *run.other_files()]))
     return run

@@ -13,7 +13,9 @@ from cvxspm.physics.free_spectra import FreeOptions
 from cvxspm.physics.grid import GridOptions
 from cvxspm.physics.units import ScaleOptions
 from cvxspm.readers.options import NOISE_OPTIONS, ReadOptions
-from cvxspm.settings import PRESET, ReportOptions, Settings
+from cvxspm.settings import ReportOptions, Settings
+
+from .flags import PRESET
 
 _FIRST = "Start here"
 _MOST_USED = ("nt", "tau_min", "key", "kernel", "inverse_spacing", "out", "overwrite")

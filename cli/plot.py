@@ -10,7 +10,7 @@ import cvxspm
 from cvxspm.results.figures.view import View
 from cvxspm.results.report import export
 from cvxspm.results.text import labelled
-from cvxspm.results.verdict import trouble_with, verdict_on
+from cvxspm.results.verdict import trouble_with
 
 from . import flags
 from .help import command
@@ -42,9 +42,11 @@ def plot(folders: tuple[Path, ...], out: Path, overwrite: bool, **values: Any) -
     results = [_loaded(folder, name) for folder, name in zip(folders, names, strict=True)]
     export(out, results, view, overwrite)
     for result in results:
-        verdicts = [verdict_on(result.summary)] if trouble_with(result.summary) else []
-        for text in [*verdicts, *result.warnings]:
-            say(labelled(("WARNING", f"{result._label}: {text}")))
+        label, verdict = result._verdict_line()
+        lines = [(label, verdict)] if trouble_with(result.summary) else []
+        lines += [("WARNING", text) for text in result.warnings if (label, text) not in lines]
+        for label, text in lines:
+            say(labelled((label, f"{result._label}: {text}")))
     say(f"{'written':12}{out}")
 
 

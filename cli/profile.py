@@ -9,10 +9,10 @@ from cvxspm.inference.lambda_path import ScanOptions
 from cvxspm.inference.stated.feature import ProfileOptions
 from cvxspm.methods import METHODS
 from cvxspm.physics.features import FEATURES
-from cvxspm.settings import PRESET, RESAMPLING
 
 from . import flags
 from .analysis import run_task
+from .flags import PRESET, RESAMPLING
 from .help import command
 
 # A profile has no IR curve and no draws.

@@ -7,10 +7,10 @@ import click
 
 import cvxspm
 from cvxspm.runs.run_file import files_like
-from cvxspm.settings import PRESET
 from cvxspm.tasks.thermal import ThermalOptions
 
 from . import flags
+from .flags import PRESET
 from .functionals import functional_flags, functionals_from
 from .help import command
 from .terminal import deliver

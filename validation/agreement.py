@@ -1,15 +1,14 @@
 """Both ADMM solvers against the CVXPY reference, over the paper's grid and the real files."""
 
-from itertools import combinations
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import cvxspm
-from cvxspm.inference.spectral_problem import difference
+from cvxspm.inference.agreement import Answer, Answers, answers_along
 from cvxspm.solvers import Admm
-from cvxspm.tasks.crosscheck import answer, answer_each, certified
 
 from .cases import PAPER_GRID, REAL, Mock, Real
 from .report import OUTPUT, each, publish, table
@@ -27,15 +26,16 @@ def _rows(case: Mock | Real, model: str) -> list[dict[str, Any]]:
     expansion, lambdas = problem.expansion, problem.lambdas
     problems = [problem.at(lam) for lam in lambdas]
     by_solver = [
-        list(answer_each("admm", "admm", problems, TIME_LIMIT)),
-        [answer("admm-plain", Admm(polish=False), one) for one in problems],  # each from cold
+        list(answers_along("admm", "admm", problems, TIME_LIMIT)),
+        # Each from a cold start.
+        [Answer.of("admm-plain", partial(Admm(polish=False).solve, one)) for one in problems],
     ]
     if model != "auto":
-        by_solver.append(list(answer_each("clarabel", "clarabel", problems, TIME_LIMIT)))
+        by_solver.append(list(answers_along("clarabel", "clarabel", problems, TIME_LIMIT)))
     rows = []
     for lam, answers in zip(lambdas, zip(*by_solver, strict=True), strict=True):
-        passed = certified(answers)
-        pairs = [difference(expansion, lam, *pair) for pair in combinations(passed.values(), 2)]
+        together = Answers(expansion, lam, answers)
+        passed, pairs = together.certified, together.differences.values()
         y, ours = expansion.problem(lam).y, answers[0].solution
         vanishes = ours is not None and ours.objective > (1 - 1e-6) * (y @ y) / 2
         row = {

@@ -155,9 +155,7 @@ def main() -> None:
     trials = {name: each(window_trial, [(name, seed) for seed in seeds]) for name in HIDDEN}
     publish("windows", table([_row(name, own, half=half) for name, own in trials.items()]))
     titles = {"ratio": ("Length / its", ".2f"), "known": ("With a known gap", ".2f")}
-    cases = {
-        name: [(name, s) for s in seeds[: 60 if "partners" in name else None]] for name in JOINT
-    }
+    cases = {name: [(name, seed) for seed in seeds] for name in JOINT}
     rows = [_row(name, each(joint_trial, own), **titles) for name, own in cases.items()]
     publish("joint-states", table(rows))
 

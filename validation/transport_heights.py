@@ -10,10 +10,11 @@ import cvxspm
 from cvxspm import terms
 from cvxspm.common.arrays import Array
 from cvxspm.common.progress import silent
+from cvxspm.inference.lines import UnderTerms
+from cvxspm.inference.transport import Lorentzian
 from cvxspm.physics.mocks import smooth_step
 from cvxspm.settings import Settings
-from cvxspm.tasks.transport import heights_against_width
-from cvxspm.terms.constraints import SmoothAtZero
+from cvxspm.tasks.transport import half_widths
 from cvxspm.toolkit.preparation import prepare
 
 from .families import FRESH
@@ -36,9 +37,13 @@ def _heights(data: Any, shape: Any, narrowest: float, factor: float) -> Any:
     """As in `cvxspm.transport`, without its bounds. `factor` makes a coefficient of rho / omega."""
     known = terms.Background(partial(shape, nt=data.nt), stop=_KNOWN / data.nt)
     settings = Settings.of({"terms": known, "grid": "log"})
-    smooth, whitened = SmoothAtZero(narrowest / data.nt, 2 / data.nt), prepare(data, settings)
-    rows = heights_against_width(whitened, settings, smooth, None, {"": factor}, 0.95, silent)[1]
-    return pd.DataFrame(rows) if rows else None
+    lines = UnderTerms(prepare(data, settings), terms=settings.all_terms())
+    widths = half_widths(narrowest / data.nt, data.nt)
+    rows = pd.DataFrame(Lorentzian.fitted(lines, known.stop, widths, 0.95, 0, silent).heights)
+    if rows.empty:
+        return None
+    rows[["best", "low", "high"]] *= factor
+    return rows
 
 
 def _score(truth: float, low: float, high: float, best: float) -> dict[str, float]:
@@ -66,7 +71,7 @@ def electric(seed: int) -> dict[str, float]:
     case = spectrum_of("Colour-electric", seed)
     if (rows := _heights(case.data, ultraviolet, 2, 2 * np.pi * case.data.nt**2)) is None:
         return {}
-    rows = rows[rows["allowed"]]
+    rows = rows[rows["is_allowed"]]
     return _score(
         case.kappa, rows["low"].min(), rows["high"].max(), rows["best"][rows["chi2"].idxmin()]
     )

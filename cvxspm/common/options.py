@@ -81,6 +81,9 @@ class Option:
         return number
 
 
+CONFIDENCE = Option(float, "", positive=True, most=1 - 1e-12)
+
+
 def option(default: Any, kind: type, help: str, **details: Any) -> Any:
     return field(
         default=default, metadata={"option": Option(kind, help, default=default, **details)}

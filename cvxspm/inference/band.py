@@ -56,13 +56,17 @@ class Band:
     def __init__(
         self,
         draws: Draws,
+        statistics: list[PeakStatistics],
         inverse_spacing: float | None,
         lines: Callable[[int], list[StableState]],
         resolve: Callable[[Any], list[Functional]],
     ) -> None:
-        """`lines` gives the stable states of a spectrum, and `resolve` the user's functionals."""
+        """Each spectrum has its `statistics` and its stable `lines`.
+
+        `resolve` brings the user's functionals to lattice units.
+        """
         self._whitened, self._scale = draws.expansion.whitened, inverse_spacing
-        self._lines, self._resolve = lines, resolve
+        self.statistics, self._lines, self._resolve = statistics, lines, resolve
         # Peaks are those of a matrix's trace, and all else speaks of its reported entry.
         self.of_trace, self.draws = draws, draws.of_entry(self._whitened.entries.chosen)
         self._responses = DrawResponses(draws)
@@ -121,11 +125,6 @@ class Band:
             Integral._of_draws(self.row_of(item), self._responses(self.values_of(item)))
             for item in self._resolve(functionals)
         ]
-
-    @cached_property
-    def statistics(self) -> list[PeakStatistics]:
-        """For each spectrum."""
-        return PeakStatistics.of_each(self.of_trace)
 
     def values_of(self, functional: Functional, with_towers: bool = False) -> Array:
         row = row_of_integral(functional, self.draws.expansion.space)

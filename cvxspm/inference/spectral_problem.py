@@ -270,5 +270,5 @@ def difference(expansion: Expansion, lam: float, one: Solution, other: Solution)
     return Difference(
         abs(one.objective / other.objective - 1),
         spectrum_distance(expansion.whitened, expansion.reduced(one), expansion.reduced(other)),
-        float(np.linalg.norm(np.concatenate(parts)) / allowed),
+        0.0 if np.isnan(lam) else float(np.linalg.norm(np.concatenate(parts)) / allowed),
     )

@@ -10,6 +10,7 @@ from cvxspm.answers.diagnostics import Diagnostic, diagnostics
 from cvxspm.answers.estimate import ENERGY, Estimate
 from cvxspm.answers.states import GapFree, State, if_stable, without_a_gap
 from cvxspm.common.arrays import single_thread
+from cvxspm.data.correlator import Correlator
 
 from .joint import JointLines
 from .lines import LinesOfData
@@ -85,19 +86,24 @@ class States(list[State]):
         return rows
 
     def in_other_data(self, lines: LinesOfData) -> Row:
-        """The lowest state's interval from other times of the same data, with the same gap."""
-        line, old = self.lines[0], self.lines[0].lowest
+        """Likewise from other times of the same data, with the same gap."""
+        old = self.lines[0].lowest
         with single_thread():
             lowest = LowestLine(lines, old.below, old.spectrum)
-            other = replace(line, lowest=lowest, expected=line.landmarks)
-            return _row(other, other.delta_chi2_95)
+        return self._varied(lowest=lowest)
+
+    @property
+    def correlator(self) -> Correlator:
+        """Of a matrix: the combination of operators from which the lowest energy is taken."""
+        return self.lines[0].lowest.lines.whitened.data
 
     def _varied(self, **changes: Any) -> Row:
         """With the calibration of the lowest state itself."""
         line, rise = self.lines[0], self.lines[0].delta_chi2_95
         with single_thread():
             if any(getattr(line, name) != value for name, value in changes.items()):
-                line = replace(line, **changes, expected=line.landmarks)
+                # A search that began at the quoted energy would often stay there.
+                line = replace(line, **changes, expected=line.scan.interval(0, rise))
             return _row(line, rise)
 
 

@@ -55,8 +55,9 @@ def adapted_frequencies(
 def _spacing_for_pilot(pilot: Expansion, count: int) -> Array:
     """The wanted distance between points, in steps of the even grid, for about `count` of them."""
     problem, solver = pilot.trial_problem(), Admm()
-    lambdas = problem.lam, _SHARP_PILOT * problem.lam
-    spectra = [solver.solve(Problem(problem.structure, problem.y, lam)).r for lam in lambdas]
+    usual = solver.solve(Problem(problem.structure, problem.y, problem.lam))
+    sharp = solver.solve(Problem(problem.structure, problem.y, _SHARP_PILOT * problem.lam), usual)
+    spectra = usual.r, sharp.r
     # The sum of the squared modes is the density of their zeros. Straight lines follow a curve
     # best, in the mean square, with a density that goes as its second derivative to the power 2/5.
     bends = sum(_normalised(_second_differences(r) ** 0.4) for r in spectra)

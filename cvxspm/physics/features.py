@@ -6,7 +6,7 @@ image. Its tail would otherwise not vanish at omega = 0, and G would be infinite
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,8 @@ _LADDER = np.r_[0:5, 6, 8, 16 * 4.0 ** np.arange(13)]
 _CUT = 2
 # Two rules on those steps must give the weight of a line shape to this accuracy.
 _SMOOTH = 1e-5
+# A shape has long tails if this share of its weight lies beyond so many widths.
+_LONG, _FAR = 0.01, 8
 
 
 @dataclass(frozen=True)
@@ -165,13 +167,35 @@ def shape_of(given: str | Callable[..., Array]) -> Feature:
             f"--shape is {feature.name}. Choose from {peaks}, or give a function of omega, "
             "position and width."
         )
-    edges = np.unique(np.r_[-_LADDER, _LADDER])
+    return _normalised(feature)
+
+
+def core_of(shape: Feature, position: float, width: float) -> Feature | None:
+    """A line shape without its tails, if those are long at these values. A width of 0 has none."""
+    nodes, weights = _rule(8)
+    far = weights * (np.abs(nodes) > _FAR)
+    if not width or width * shape.rho(position + width * nodes, position, width) @ far < _LONG:
+        return None
+
+    def rho(omega: Array, position: float, width: float) -> Array:
+        return (np.abs(omega - position) < _CUT * width) * shape.rho(omega, position, width)
+
+    return _normalised(replace(shape, rho=rho))
+
+
+def _rule(count: int) -> tuple[Array, Array]:
+    """The nodes and weights of an integral over a line shape of unit width, at zero."""
+    edges, (nodes, weights) = np.unique(np.r_[-_LADDER, _LADDER]), leggauss(count)
     halves = np.diff(edges)[:, None] / 2
-    rules = [(edges[:-1, None] + halves * (1 + x), halves * w) for x, w in map(leggauss, (8, 11))]
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+
+def _normalised(feature: Feature) -> Feature:
+    rules = _rule(8), _rule(11)
 
     def rho(omega: Array, position: float, width: float) -> Array:
         own = partial(feature.rho, position=position, width=width)
-        weight, finer = (width * own(position + width * x.ravel()) @ w.ravel() for x, w in rules)
+        weight, finer = (width * own(position + width * x) @ w for x, w in rules)
         if not ((values := own(omega)).min(initial=0.0) >= 0 and weight > 0):
             raise InputError(
                 f"{feature.name} must be positive around its position, and nowhere negative."

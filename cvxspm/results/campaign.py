@@ -89,17 +89,14 @@ class CampaignResult(Result, kind="campaign"):
             f"{s['runs']} may be quoted"
         )
 
-    def _text(self, verbose: bool, with_warnings: bool = True) -> str:
+    def _warnings(self, verbose: bool) -> list[str]:
         """The table says which runs have warnings, so only their errors are spelt out."""
-        if verbose or not with_warnings:
-            return super()._text(verbose, with_warnings)
         of_runs = tuple(f"{name}: " for name in self.runs["name"])
-        shown = (
-            ("WARNING", one.message)
+        return [
+            one.message
             for one in self.diagnostics
-            if one.severity != "warning" or not one.message.startswith(of_runs)
-        )
-        return f"{super()._text(verbose, with_warnings=False)}\n{labelled(*shown)}".strip()
+            if verbose or one.severity != "warning" or not one.message.startswith(of_runs)
+        ]
 
     def _answer(self, verbose: bool) -> str:
         if not (scan := self._scan):

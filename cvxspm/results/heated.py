@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxspm.answers.estimate import Estimate
+from cvxspm.answers.estimate import ENERGY, Estimate
 from cvxspm.answers.quantities import parameter_estimate
 from cvxspm.common.arrays import Array
 
@@ -149,7 +149,7 @@ def heated_state_in(s: Summary, tables: Tables, scale: float | None) -> HeatedSt
         if own["finding"] != "allowed":
             return Heated(own["finding"], None, None, own["p_unchanged"], surface)
         found = {
-            name: parameter_estimate(name, entry, confidence, scale, f"{assumes}; {LABELS[weight]}")
+            name: shift_or_width(name, entry, weight, assumes, confidence, scale)
             for name, entry in own["parameters"].items()
         }
         return Heated("allowed", found["shift"], found.get("width"), own["p_unchanged"], surface)
@@ -158,6 +158,23 @@ def heated_state_in(s: Summary, tables: Tables, scale: float | None) -> HeatedSt
     cold = parameter_estimate("position", state["cold"]["position"], confidence, scale, stable)
     survival = state["survival"] and survival_estimate(state["survival"], assumes, confidence)
     return HeatedState(cold, heated("tied"), heated("free"), survival)
+
+
+def shift_or_width(
+    name: str, entry: Summary, weight: str, assumes: str, confidence: float, scale: float | None
+) -> Estimate:
+    """An interval that reaches the end of its range, or a width of zero, is a limit."""
+    return Estimate(
+        entry["best"],
+        entry["low"],
+        entry["high"],
+        f"{assumes}; {LABELS[weight]}",
+        units=ENERGY,
+        confidence=confidence,
+        has_low=not entry["low_is_open"] and (name, entry["low"]) != ("width", 0),
+        has_high=not entry["high_is_open"],
+        inverse_spacing=scale,
+    )
 
 
 def survival_estimate(entry: Summary, assumes: str, confidence: float) -> Estimate:

@@ -29,10 +29,8 @@ class InspectionResult(Result, kind="inspection"):
     def _row_counts(self) -> dict[str, int]:
         return {"correlator": self.summary["times_used"][0]}
 
-    def _text(self, verbose: bool, with_warnings: bool = True) -> str:
-        """The command comes last, where it is easily copied."""
-        text = super()._text(verbose, with_warnings)
-        return f"{text}\nStart from:\n{self.command}" if self.command else text
+    def _next_step(self) -> str:
+        return f"Start from:\n{self.command}" if self.command else ""
 
     def _verdict_line(self) -> tuple[str, str]:
         s = self.summary

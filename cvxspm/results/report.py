@@ -20,7 +20,7 @@ from cvxspm.version import __version__
 from .figures.page import FORMATS, draw, image_of
 from .figures.view import COLUMN_MM, View
 from .text import Summary
-from .verdict import may_quote, trouble_with, verdict_on
+from .verdict import may_quote, trouble_with
 from .writing import require_writable_file, write_whole_file
 
 if TYPE_CHECKING:
@@ -111,19 +111,20 @@ def _name(result: "Result") -> str:
 
 
 def _verdict(result: "Result") -> Iterator[Element]:
-    s = result.summary
+    s, (label, verdict) = result.summary, result._verdict_line()
     colour = _BAD if trouble_with(s) and not may_quote(s) else _WARNED if s["warnings"] else _GOOD
+    warnings = [_tag("li", text) for text in s["warnings"] if text != verdict]
     yield _tag(
         "div",
-        _tag("strong", verdict_on(s)),
-        *([_tag("ul", *(_tag("li", text) for text in s["warnings"]))] if s["warnings"] else []),
+        _tag("strong", f"{label.capitalize()}: {verdict}"),
+        *([_tag("ul", *warnings)] if warnings else []),
         role="status",
         style=f"background: {colour}; color: #111; padding: 0.7em 1em; border-radius: 4px",
     )
 
 
 def _text(result: "Result", verbose: bool = True) -> Iterator[Element]:
-    text = result._text(verbose, with_warnings=False)  # the verdict has those
+    text = f"{result._answer(verbose)}\n{result._next_step()}".rstrip()
     yield _tag("pre", text, style="font-size: 13px; overflow-x: auto")
 
 

@@ -200,15 +200,14 @@ class Result:
     def _repr_html_(self) -> str:
         return for_a_notebook(self)
 
-    def _text(self, verbose: bool, with_warnings: bool = True) -> str:
+    def _text(self, verbose: bool) -> str:
         first = self._verdict_line()
-        warnings = [text for text in self.warnings if with_warnings and text != first[1]]
-        parts = (
-            labelled(first),
-            self._answer(verbose),
-            labelled(*(("WARNING", w) for w in warnings)),
-        )
+        warnings = (("WARNING", text) for text in self._warnings(verbose) if text != first[1])
+        parts = labelled(first), self._answer(verbose), labelled(*warnings), self._next_step()
         return "\n".join(filter(None, parts))
+
+    def _warnings(self, verbose: bool) -> list[str]:
+        return self.warnings
 
     # What each kind of result provides.
 
@@ -217,6 +216,10 @@ class Result:
 
     def _answer(self, verbose: bool) -> str:
         raise NotImplementedError
+
+    def _next_step(self) -> str:
+        """It comes last, where it is easily copied."""
+        return ""
 
     def _draw(self, figure: "Figure", view: View) -> None:
         raise NotImplementedError

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cvxspm.answers.estimate import ENERGY, Estimate
+from cvxspm.runs.campaign_file import INTERVAL_COLUMNS
 
 from .figures import panels
 from .figures.page import IN_PRINT, MM_PER_INCH
@@ -19,6 +20,7 @@ from .heated import (
     fate_of,
     in_mev,
     loss_of,
+    shift_or_width,
     surface_of,
     survival_estimate,
     what_would_help,
@@ -77,29 +79,26 @@ class Scan:
         assumes, confidence = row["state_assumes"], row["state_confidence"]
         scale = row["inverse_spacing_gev"] if self._has_scale else None
 
+        def entry_of(prefix: str) -> Summary | None:
+            found = {k: row.get(f"{prefix}_{end}", math.nan) for k, end in INTERVAL_COLUMNS.items()}
+            return None if math.isnan(found["low"]) else found
+
         def energy(weight: str, name: str) -> Estimate | None:
-            value, low, high, is_low_open, is_high_open = (
-                row.get(f"{weight}_{name}_{end}", math.nan)
-                for end in ("best", "lower", "upper", "lower_is_open", "upper_is_open")
+            entry = entry_of(f"{weight}_{name}")
+            return (
+                shift_or_width(name, entry, weight, assumes, confidence, scale) if entry else None
             )
-            if math.isnan(low):
-                return None
-            details: Summary = {"units": ENERGY, "confidence": confidence, "inverse_spacing": scale}
-            details["has_low"] = not is_low_open and (name, low) != ("width", 0)
-            stated = f"{assumes}; {LABELS[weight]}"
-            return Estimate(value, low, high, stated, has_high=not is_high_open, **details)
 
         def surface(weight: str) -> Chi2Surface | None:
             if (table := self._surfaces) is None or math.isnan(row["p_same"]):
                 return None
             return surface_of(table[(table["name"] == row["name"]) & (table["weight"] == weight)])
 
-        ends = {"low": "lower", "best": "best", "high": "upper", "high_is_open": "upper_is_open"}
-        entry = {key: row.get(f"survival_{end}", math.nan) for key, end in ends.items()}
+        survival = entry_of("survival")
         return Temperature(
             row["name"],
             (1000 * scale if scale else 1) / (row["nt"] or math.nan),
-            None if math.isnan(entry["low"]) else survival_estimate(entry, assumes, confidence),
+            survival_estimate(survival, assumes, confidence) if survival else None,
             energy("tied", "shift"),
             energy("tied", "width"),
             energy("free", "shift"),

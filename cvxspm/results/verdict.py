@@ -32,23 +32,12 @@ def may_bound(s: Summary) -> bool:
 
 
 def verdict_line(s: Summary, evidence: str) -> tuple[str, str]:
-    """The first line of a result. `evidence` says why it may be quoted, if it may."""
+    """The first line of a text or a report. `evidence` says why it may be quoted, if it may."""
     if s["verdict"] == RECIPE:
         return "RECIPE", _OF_THE_RECIPE
     if s["verdict"] == QUOTE:
         return "verdict", f"may be quoted: {evidence}. {on_warnings(s)}".strip()
     return "ONLY BOUNDS" if may_bound(s) else "DO NOT USE", diagnostics_in(s)[0].message
-
-
-def verdict_on(s: Summary) -> str:
-    """The verdict as a sentence, for a report or a notebook."""
-    if s["verdict"] == RECIPE:
-        return f"{_OF_THE_RECIPE} {on_warnings(s)}".strip()
-    if trouble := trouble_with(s).lower():
-        return f"{'Quote only the bounds' if may_bound(s) else 'Do not use this'}: {trouble}."
-    checked = "" if s["kind"] == "inspection" else "It has passed its checks. "
-    limits = "" if may_quote(s) else "The data give only limits. "
-    return checked + limits + (on_warnings(s) or "There are no warnings.")
 
 
 def trouble_with(s: Summary) -> str:

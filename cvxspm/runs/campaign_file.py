@@ -52,10 +52,18 @@ PEAK_COLUMNS = (
     "error_gev",
 )
 DRAW_COLUMNS = ("peak_probability", "peak_median", "peak_low95", "peak_high95")
+# The keys of an interval in a summary, and the endings of its columns.
+INTERVAL_COLUMNS = {
+    "best": "best",
+    "low": "lower",
+    "high": "upper",
+    "low_is_open": "lower_is_open",
+    "high_is_open": "upper_is_open",
+}
 STATE_COLUMNS = tuple(
     f"{name}_{end}"
     for name in ("survival", *_OF_A_HEATED_STATE)
-    for end in ("best", "lower", "upper", "lower_is_open", "upper_is_open")
+    for end in INTERVAL_COLUMNS.values()
 )
 SERIES_COLUMNS = (
     "nt",
@@ -94,7 +102,7 @@ class Item:
     """One fit. `labels` describe it in the table of peaks.
 
     With a `reference`, it is the comparison of that cold run with this one, and `of_state` has
-    the further keywords of that. `cold_state` is the reference's lowest state, once it is known.
+    the further keywords of that.
     """
 
     name: str
@@ -103,7 +111,6 @@ class Item:
     reference: Run | None = None
     smearings: tuple[str, ...] = ()
     of_state: dict[str, Any] = field(default_factory=dict)
-    cold_state: Any = None
 
     @property
     def folder(self) -> str:

@@ -16,17 +16,18 @@ import tomli_w
 
 from cvxspm import functionals
 from cvxspm.common.errors import InputError, listing, suggest
-from cvxspm.common.user_code import anchored
+from cvxspm.common.user_code import anchored, source_file
 from cvxspm.data.correlator import Correlator, CorrelatorMatrix
 from cvxspm.functionals import Functional
 from cvxspm.physics.free_spectra import names_free_spectrum
+from cvxspm.readers.curves import curve_file
 from cvxspm.readers.files import content_of, decode
 from cvxspm.readers.options import FILE_OPTIONS, ReadOptions
 from cvxspm.readers.reading import read
 from cvxspm.readers.times import UnknownTimes, spread_note
 from cvxspm.settings import USER_CODE, Settings
 from cvxspm.terms.base import names_file
-from cvxspm.terms.catalogue import term_from_table
+from cvxspm.terms.catalogue import files_of, term_from_table
 
 from .migration import migrated_settings
 
@@ -139,15 +140,13 @@ class Run:
     def other_files(self) -> list[Path]:
         """The files that the run reads beside `files`."""
         named = [Path(path) for path in map(self.reading.get, FILE_OPTIONS) if path]
-        return [*named, *Settings.before_data(self.fitting).files()]
+        return [*named, *_files_named_in(Settings.of(self.fitting))]
 
     def _read(self) -> Any:
         try:
             return read(list(self.files), **self.reading)
         except UnknownTimes as unknown:
-            if not Settings.before_data(self.fitting).grid.kind.two_sided or self.reading.get(
-                "matrix"
-            ):
+            if not Settings.of(self.fitting).grid.kind.two_sided or self.reading.get("matrix"):
                 raise
             found = read(list(self.files), **self.reading | {"tau_step": unknown.step})
             return replace(found, notes=(*found.notes, spread_note(unknown.count, unknown.nt)))
@@ -232,7 +231,7 @@ def run_of(document: Mapping[str, Any], folder: Path, place: str, allow_code: bo
         fitting["terms"] = tuple(term_from_table(term, folder) for term in terms)
         functionals = functionals_of(document.get("functionals", []), folder)
         ReadOptions.of(reading)
-        Settings.before_data(fitting)
+        Settings.of(fitting)
     except InputError as error:
         raise InputError(f"{place}: {error.with_flags}") from error
     named = list(map(str, patterns if isinstance(patterns, list) else [patterns]))
@@ -291,3 +290,12 @@ def run_file_text(summary: Mapping[str, Any], folder: Path) -> str:
 
 def _given(table: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in table.items() if value not in (None, [])}
+
+
+def _files_named_in(settings: Settings) -> list[Path]:
+    """The grids, curves and Python code that a fit reads beside its data."""
+    table = settings.table()
+    named = [table[name] for name, option in settings.declared().items() if option.is_file]
+    named += [source_file(table[name]) for name in USER_CODE]
+    paths = [one for one in named if isinstance(one, str | Path) and not names_free_spectrum(one)]
+    return [*(curve_file(Path(one)) for one in paths), *files_of(settings.all_terms())]

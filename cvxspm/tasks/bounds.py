@@ -58,7 +58,7 @@ def bounds(
     >>> 0 < result.bounds[0].low < result.bounds[0].high
     True
     """
-    asked = Settings.for_data(correlator := as_data(correlator), keywords)
+    asked = Settings.of(keywords, correlator := as_data(correlator))
     # The IR curve is listed beside the bounds without errors, so it is not resampled.
     model = Model(correlator, **asked.without_errors(asked.count_of_draws(correlator)).keywords())
     found = model.bounds(functionals, confidence=confidence, held_out=held_out, progress=progress)

@@ -305,7 +305,7 @@ def closure(
     import pandas as pd
 
     correlator, ensembles = as_data(correlator), _ENSEMBLES.checked("ensembles", ensembles)
-    chosen = Settings.for_data(correlator, keywords)
+    chosen = Settings.of(keywords, correlator)
     with single_thread():
         # The data's own adapted grid need not resolve the trial. Each mock ensemble adapts its own.
         whitened = (before_adapting if chosen.grid.grid == "auto" else prepare)(correlator, chosen)

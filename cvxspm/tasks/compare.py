@@ -11,7 +11,7 @@ from cvxspm.methods.sparse import SparseModeling
 from cvxspm.readers.reading import as_data
 from cvxspm.results.curves import ComparisonResult
 from cvxspm.results.result import build_result
-from cvxspm.settings import foreign_to
+from cvxspm.settings import ignored_by
 from cvxspm.solvers import is_backend
 from cvxspm.toolkit.model import require_ir_curve
 
@@ -48,7 +48,7 @@ def compare(
     correlator = as_data(correlator)
     require_ir_curve(correlator, "Maximum entropy")
     of_entropy = MaximumEntropy.declared().keys() - SparseModeling.declared().keys()
-    of_sparse = {*foreign_to(MaximumEntropy), *_NOT_SHARED}
+    of_sparse = {*ignored_by(MaximumEntropy), *_NOT_SHARED}
     if not is_backend(settings.get("solver", "admm")):
         of_sparse.add("solver")
     fits = {}

@@ -1,289 +1,52 @@
-"""The cross-check: one problem, solved by several solvers and judged by one check."""
+"""The cross-check: the problem of a fit, solved by several solvers and judged by one check."""
 
-import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from difflib import get_close_matches
-from itertools import combinations
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from cvxspm.answers.diagnostics import diagnostic, diagnostics
-from cvxspm.common.arrays import Array, single_thread
-from cvxspm.common.errors import InputError, SolverError
+from cvxspm.answers.diagnostics import Diagnostic, diagnostic
+from cvxspm.common.arrays import single_thread
+from cvxspm.common.errors import InputError
 from cvxspm.common.options import Option
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.check import Certificate, Checkpoint, Solution
-from cvxspm.convex.positive.solver import solve
-from cvxspm.convex.problem import Problem
-from cvxspm.convex.solver import Solver
+from cvxspm.convex.check import Checkpoint
 from cvxspm.data.correlator import CorrelatorMatrix, Data
-from cvxspm.inference.curves import at_chosen_lambda
-from cvxspm.inference.draws.problems import Draw, RandomProblems
-from cvxspm.inference.draws.sample import unknowns_of
-from cvxspm.inference.spectral_problem import (
-    OBJECTIVE_AGREEMENT,
-    SpectralProblem,
-    difference,
-    spectrum_distance,
+from cvxspm.inference.agreement import (
+    NOT_INSTALLED,
+    Answer,
+    Answers,
+    answers_along,
+    answers_to_a_draw,
 )
+from cvxspm.inference.curves import at_chosen_lambda
+from cvxspm.inference.draws.problems import RandomProblems
 from cvxspm.keywords import FitKeywords
 from cvxspm.methods.paper import paper_mu
-from cvxspm.model.expansion import Expansion
 from cvxspm.physics.spectra import table_of_spectra
 from cvxspm.results.crosscheck import FIXED_MU, CrosscheckResult
 from cvxspm.results.result import build_result
-from cvxspm.settings import Settings
-from cvxspm.solvers import (
-    OWN_NAMES,
-    Admm,
-    UserSolver,
-    backends_for,
-    is_backend,
-    is_users,
-    label_of,
-    refuse_contradictions,
-    solver_named,
-)
+from cvxspm.solvers import OWN_NAMES, Admm, UserSolver, is_users, label_of, refuse_contradictions
 from cvxspm.toolkit.model import Model
 
-# -------------------------------------------------------------------------------------------------
-# One solver along a list of lambdas. Whatever goes wrong with it is an answer, too.
-
-NOT_INSTALLED = "not installed"
-
-
-@dataclass(frozen=True)
-class Answer:
-    """`solution` is None where the solver gave no point; `claim` then says why."""
-
-    solver: str
-    claim: str
-    seconds: float = 0.0
-    solution: Solution | None = None
-
-
-def certified(answers: Sequence[Answer]) -> dict[str, Solution]:
-    return {a.solver: a.solution for a in answers if a.solution and a.solution.optimal}
-
-
-def answer_each(
-    name: str, choice: Any, problems: Sequence[Problem], time_limit: float
-) -> Iterator[Answer]:
-    try:
-        solver, start = solver_named(choice, time_limit), None
-    except InputError as error:
-        yield from [Answer(name, NOT_INSTALLED if is_backend(choice) else str(error))] * len(
-            problems
-        )
-        return
-    for problem in problems:
-        yield (found := answer(name, solver, problem, start))
-        start = found.solution or start
-
-
-def answer(name: str, solver: Solver, problem: Problem, start: Solution | None = None) -> Answer:
-    started = time.perf_counter()
-    try:
-        solution = solver.solve(problem, start)
-    except Exception as error:  # a foreign back end may raise anything
-        claim = str(error) if isinstance(error, InputError | SolverError) else repr(error)[:200]
-        return Answer(name, claim, time.perf_counter() - started)
-    return Answer(name, solution.claim, time.perf_counter() - started, solution)
-
-
-# -------------------------------------------------------------------------------------------------
-# What the answers amount to: a status, and the warnings that explain it.
-
-ByLambda = Sequence[Sequence[Answer]]
-
-
-def conclusion(expansion: Expansion, lambdas: Array, by_lambda: ByLambda) -> tuple[str, list[str]]:
-    disputes, allowed = [], []
-    for lam, answers in zip(lambdas, by_lambda, strict=True):
-        for (name, one), (other_name, other) in combinations(certified(answers).items(), 2):
-            apart = difference(expansion, lam, one, other)
-            if apart.is_dispute:
-                where = "In the draw" if np.isnan(lam) else f"At lambda = {lam:.4g}"
-                disputes.append(
-                    f"{where}, {name} and {other_name} are both certified, but "
-                    f"differ by {apart.objective:.1e} in the objective and {apart.spectrum:.1e} "
-                    "in the spectrum."
-                )
-            elif apart.is_visible:
-                allowed.append(apart.spectrum)
-    warnings, counts = list(disputes), [len(certified(answers)) for answers in by_lambda]
-    for count, text in (
-        (0, "No answer is certified"),
-        (1, "Only one answer is certified, so nothing is compared,"),
-    ):
-        if count in counts:
-            warnings.append(f"{text} at {counts.count(count)} of {len(counts)} lambdas.")
-    if allowed:
-        warnings.append(
-            f"Certified spectra differ by up to {max(allowed):.1e}, which their gaps allow: the "
-            "optimum is that flat. The answer with the smallest gap is the nearest to it."
-        )
-    missing = {a.solver: _meant(a.solver) for a in by_lambda[0] if a.claim == NOT_INSTALLED}
-    warnings += [
-        f"The solver {name!r} is not installed." + (f" Did you mean {meant!r}?" if meant else "")
-        for name, meant in missing.items()
-    ]
-    warnings += _about_own_solvers(by_lambda)
-    if disputes:
-        return "disagree", warnings
-    if 0 in counts:
-        return "not_converged", warnings
-    return "not_compared" if 1 in counts or any(missing.values()) else "optimal", warnings
-
-
-def _about_own_solvers(by_lambda: ByLambda) -> list[str]:
-    """The others may agree though the user's own solver, which the run is about, has failed."""
-    warnings = []
-    for answers in zip(*by_lambda, strict=True):
-        failed = [answer for answer in answers if not certified([answer])]
-        if failed and is_users(name := answers[0].solver):
-            why = "." if failed[0].solution else f": {failed[0].claim}"
-            warnings.append(
-                f"Your solver {name} is not certified at {len(failed)} of {len(answers)} "
-                f"lambdas{why}"
-            )
-    return warnings
-
-
-def _meant(name: str) -> str | None:
-    """The solver of which `name` seems to be a misspelling."""
-    import cvxpy as cp
-
-    known = [*OWN_NAMES, *(solver.lower() for solver in cp.settings.SOLVERS)]
-    return None if name in known else next(iter(get_close_matches(name, known, n=1)), None)
-
-
-# -------------------------------------------------------------------------------------------------
-# The first few multiscale draws, solved by our solver and through their CVXPY statement.
-
-DRAWS = 3
-REFERENCE = "clarabel"
-
-
-def answer_to_draw(
-    name: str, choice: Any, expansion: Expansion, problems: RandomProblems, draw: Draw, limit: float
-) -> Answer:
-    """Its solution is that of the reported entry. `limit` is in seconds."""
-    if name != "admm" and not is_backend(choice):
-        return Answer(name, "it takes only the paper's problem")
-    try:
-        backend, started = backends_for(choice, time_limit=limit)[0], time.perf_counter()
-    except InputError:
-        return Answer(name, NOT_INSTALLED)
-    try:
-        point, certificate, _ = solve(draw.problem, draw.first, backend)
-    except (InputError, SolverError) as error:
-        return Answer(name, str(error), time.perf_counter() - started)
-    row = problems.coefficients(draw, point) @ draw.problem.entry
-    r, e = unknowns_of(expansion, problems.dictionary, row)
-    solution = expansion.as_solution(r, e, certificate, "solved")
-    return Answer(name, "solved", time.perf_counter() - started, solution)
-
-
-def check_draws(
-    expansion: Expansion, problems: RandomProblems, count: int, seed: int, progress: Progress
-) -> list[dict[str, Any]]:
-    """A row for each draw. `distance` is that of the two spectra; NaN if either is missing."""
-    rows = []
-    for number in range(count):
-        draw, spectra = problems.draw(seed, number), []
-        row: dict[str, Any] = {"draw": number}
-        for column, name in (("ours", "admm"), (REFERENCE, REFERENCE)):
-            row |= {column: "failed", f"{column}_objective": np.nan, f"{column}_gap": np.nan}
-            if solution := answer_to_draw(name, name, expansion, problems, draw, np.inf).solution:
-                certificate = solution.certificate
-                row |= {column: certificate.status, f"{column}_objective": certificate.objective}
-                row[f"{column}_gap"] = certificate.gap
-                spectra.append(expansion.reduced(solution))
-        both = len(spectra) == 2
-        rows.append(
-            row | {"distance": spectrum_distance(expansion.whitened, *spectra) if both else np.nan}
-        )
-        progress("draws", len(rows), count)
-    return rows
-
-
-def conclusion_of_draws(rows: list[dict[str, Any]]) -> tuple[dict[str, int], list[str]]:
-    """How many draws both solvers have certified, on how many they disagree, and any warnings."""
-    compared = [row for row in rows if row["ours"] == row[REFERENCE] == "optimal"]
-    disputed = sum(
-        abs(row["ours_objective"] / row[f"{REFERENCE}_objective"] - 1) > OBJECTIVE_AGREEMENT
-        for row in compared
-    )
-    warnings = []
-    if disputed:
-        warnings.append(f"On {disputed} of the draws, two certified objectives differ.")
-    if missing := len(rows) - len(compared):
-        warnings.append(
-            f"{missing} of the {len(rows)} draws lack two certified answers to compare."
-        )
-    return {"tried": len(rows), "compared": len(compared), "disputed": disputed}, warnings
-
-
-# -------------------------------------------------------------------------------------------------
-# The rows of a cross-check's tables.
-
-CONVERGENCE_COLUMNS = (
+Table = dict[str, Any]
+SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
+_PLAIN, _REFERENCE = "admm-plain", "clarabel"
+_SECONDS, _DRAWS = 20.0, 3
+_POSITIVE = Option(float, "", positive=True)
+# The status that each error gives, the worst first.
+_STATUSES = {
+    "solvers_disagree": "disagree",
+    "not_converged": "not_converged",
+    "not_compared": "not_compared",
+}
+_OF_A_CHECKPOINT = (
     *("solver", "step", "seconds", "objective", "gap", "violation"),
     *("primal_residual", "dual_residual"),
 )
-
-
-def verdict_rows(
-    expansion: Expansion, lam: float, answers: Sequence[Answer]
-) -> Iterator[dict[str, Any]]:
-    """One row for each solver. `distance` is that of rho from the answer with the best check."""
-    solutions = [answer.solution for answer in answers if answer.solution]
-    best = min(solutions, key=lambda solution: solution.certificate.distance, default=None)
-    for answer in answers:
-        solution = answer.solution
-        certificate = solution.certificate if solution else Certificate(np.nan, np.nan, np.nan)
-        apart = difference(expansion, lam, solution, best) if solution and best else None
-        yield {
-            "lambda": lam,
-            "solver": answer.solver,
-            "solver_status": answer.claim,
-            "verdict": certificate.status if solution else "failed",
-            **asdict(certificate),
-            "distance": apart.spectrum if apart else np.nan,
-            "iterations": solution.iterations if solution else 0,
-            "seconds": answer.seconds,
-        }
-
-
-def convergence_rows(answers: Iterable[Answer]) -> Iterator[dict[str, Any]]:
-    """Every checkpoint of the solvers that keep them, and the end point of the others."""
-    for answer in answers:
-        if (solution := answer.solution) is None:
-            continue
-        end = Checkpoint(solution.iterations, answer.seconds, solution.certificate)
-        for checkpoint in solution.history or [end]:
-            yield {
-                "solver": answer.solver,
-                **checkpoint._asdict(),
-                **asdict(checkpoint.certificate),
-            }
-
-
-# -------------------------------------------------------------------------------------------------
-# The cross-check itself.
-
-SOLVERS = ("admm", "admm-plain", "clarabel", "osqp", "scs")
-_OF_A_STATUS = {
-    "disagree": ("solvers_disagree", "The solvers disagree."),
-    "not_compared": ("not_compared", "The solvers could not be compared."),
-    "not_converged": ("not_converged", "No solver converged."),
-}
-_PLAIN = "admm-plain"
-_POSITIVE = Option(float, "", positive=True)
-_SECONDS = 20.0
 
 
 def crosscheck(
@@ -333,120 +96,59 @@ def crosscheck(
     import pandas as pd
 
     choices, model = _by_name(solvers), Model(correlator, **keywords)
-    chosen = model.settings
-    time_limit = _SECONDS if time_limit is None else _POSITIVE.checked("time_limit", time_limit)
-    if chosen.method.unconverged or not choices:
+    if model.settings.method.unconverged or not choices:
         raise InputError(
             "A cross-check needs converging solvers. Name some, and drop any --preset."
         )
     if fixed_mu is not None and _PLAIN not in choices:
         raise InputError("--fixed-mu goes with the solver admm-plain. Add that, or drop the flag.")
-    mu = (
-        paper_mu(chosen.grid.kernel)
-        if fixed_mu is None
-        else _POSITIVE.checked("fixed_mu", fixed_mu)
-    )
+    if (is_matrix := isinstance(model.data, CorrelatorMatrix)) and (whole_path or fixed_mu):
+        raise InputError("A matrix has no lambda and no ADMM. Drop --path and --fixed-mu.")
+    time_limit = _POSITIVE.checked("time_limit", _SECONDS if time_limit is None else time_limit)
+    mu = paper_mu(model.settings.grid.kernel) if fixed_mu is None else fixed_mu
+    mu = _POSITIVE.checked("fixed_mu", mu)
 
-    seed, lambdas, shown = chosen.resampling.seed, np.array([np.nan]), 0
-    is_wanted = chosen.drawing.draws is not None or REFERENCE in choices
-    count = chosen.count_of_draws(model.data, DRAWS) if is_wanted else 0
+    check = _Check(model, choices, time_limit, progress)
     with single_thread():
-        if isinstance(model.data, CorrelatorMatrix):  # all solvers get the first draw
-            if whole_path or fixed_mu:
-                raise InputError("A matrix has no lambda and no ADMM. Drop --path and --fixed-mu.")
-            expansion = (best := model.best_fit()).expansion
-            problems: RandomProblems | None = RandomProblems.of(expansion, best.solution.r)
-            assert problems is not None
-            given, traced = (expansion, problems, problems.draw(seed, 0)), {}
-            by_lambda: ByLambda = [
-                [answer_to_draw(name, one, *given, time_limit) for name, one in choices.items()]
-            ]
+        if is_matrix:
+            shown, problems = check.of_a_matrix()
+            path, traced = [shown], []
         else:
-            expansion = (problem := model.problem()).expansion
-            lambdas, shown = _lambdas(problem, chosen, whole_path, progress)
-            by_lambda = _along(lambdas, choices, problem, time_limit, progress)
-            traced = _traced(
-                by_lambda[shown], expansion, lambdas[shown], whole_path, mu, time_limit
-            )
-            feasible = next((one.r for one in certified(by_lambda[shown]).values()), None)
-            problems = RandomProblems.of(expansion, feasible) if count else None
-        of_draws = check_draws(expansion, problems, count, seed, progress) if problems else []
-    whitened = expansion.whitened
-    if not any(map(certified, by_lambda)):
+            path, shown = check.along_the_path(whole_path)
+            problems, traced = None, check.traced(shown, mu, whole_path)
+        draws = check.of_the_draws(shown, problems)
+    expansion, kernel = shown.expansion, shown.expansion.whitened.kernel
+    if not any(answers.certified for answers in path):
         refuse_contradictions(expansion.structure)
 
-    status, warnings = conclusion(expansion, lambdas, by_lambda)
-    counts, about_draws = conclusion_of_draws(of_draws)
-    status = "disagree" if counts["disputed"] else status
-    found = diagnostics("crosscheck", warnings + about_draws) + model.diagnostics
-    found += [diagnostic(*_OF_A_STATUS[status])] if status in _OF_A_STATUS else []
+    found = [*_about_agreement(path), *_about_solvers(path), *_about_draws(draws)]
+    codes = {one.code for one in found}
     summary = {
         "kind": "crosscheck",
-        "status": status,
-        "positivity": expansion.structure.positivity if whitened.has_ir_curve else "semidefinite",
+        "status": next((status for code, status in _STATUSES.items() if code in codes), "optimal"),
+        "positivity": "semidefinite" if is_matrix else expansion.structure.positivity,
         "positivity_reason": expansion.reason,
         "modes": len(expansion.structure.s),
-        "lambda": lambdas[shown],
+        "lambda": shown.lam,
         "solvers": list(choices),
         "time_limit": time_limit,
         "time_limits": dict.fromkeys(choices, time_limit),
-        "fixed_mu": mu if FIXED_MU in traced else None,
-        "draws": counts if of_draws else None,
+        "fixed_mu": mu if any(one.solver == FIXED_MU for one in traced) else None,
+        "draws": _counts(draws) if draws else None,
     }
-    certificates = [
-        row
-        for lam, answers in zip(lambdas, by_lambda, strict=True)
-        for row in verdict_rows(expansion, lam, answers)
-    ]
     spectra = {
-        found.solver: whitened.kernel.to_rho * expansion.reduced(found.solution)
-        for found in by_lambda[shown]
-        if found.solution
+        answer.solver: kernel.to_rho * expansion.reduced(answer.solution)
+        for answer in shown.each
+        if answer.solution
     }
     tables = {
-        "crosscheck": pd.DataFrame(certificates),
-        "spectra": pd.DataFrame(table_of_spectra(whitened.kernel, spectra)),
-        "convergence": pd.DataFrame(convergence_rows(traced.values()), columns=CONVERGENCE_COLUMNS),
+        "crosscheck": [row for answers in path for row in answers.rows()],
+        "spectra": table_of_spectra(kernel, spectra),
+        "convergence": pd.DataFrame(_checkpoints(traced), columns=_OF_A_CHECKPOINT),
     }
-    if of_draws:
-        tables["draws"] = pd.DataFrame(of_draws)
-    return build_result(summary | model.record(), tables, found)
-
-
-def _along(
-    lambdas: Array,
-    choices: dict[str, Any],
-    problem: SpectralProblem,
-    time_limit: float,
-    progress: Progress,
-) -> list[Sequence[Answer]]:
-    """For each lambda, the answer of each solver."""
-    by_solver: list[list[Answer]] = []
-    problems = [problem.at(lam) for lam in lambdas]
-    for name, choice in choices.items():
-        by_solver.append([])
-        for found in answer_each(name, choice, problems, time_limit):
-            by_solver[-1].append(found)
-            progress(name, len(by_solver[-1]), len(lambdas))
-    return list(zip(*by_solver, strict=True))
-
-
-def _traced(
-    answers: Sequence[Answer],
-    expansion: Expansion,
-    lam: float,
-    is_warm: bool,
-    mu: float,
-    time_limit: float,
-) -> dict[str, Answer]:
-    """For the table of convergence: ADMM from a cold start, and also with its penalty fixed."""
-    traced = {found.solver: found for found in answers}
-    if (plain := traced.get(_PLAIN)) and plain.solution:
-        problem, solver = expansion.problem(lam), Admm(polish=False, time_limit=time_limit)
-        if is_warm:
-            traced[_PLAIN] = answer(_PLAIN, solver, problem)
-        traced[FIXED_MU] = answer(FIXED_MU, replace(solver, mu=mu), problem)
-    return traced
+    if draws:
+        tables["draws"] = [{"draw": number} | _row_of(one) for number, one in enumerate(draws)]
+    return build_result(summary | model.record(), tables, found + model.diagnostics)
 
 
 def _by_name(solvers: Any) -> dict[str, Any]:
@@ -462,13 +164,150 @@ def _by_name(solvers: Any) -> dict[str, Any]:
     return choices
 
 
-def _lambdas(
-    problem: SpectralProblem, settings: Settings, whole_path: bool, progress: Progress
-) -> tuple[Array, int]:
-    """The lambdas to check, and which of them a fit would choose."""
-    if not whole_path:
-        return np.array([problem.lam]), 0
-    if settings.scan.lam is not None:
-        raise InputError("--lambda does not apply with --path. Drop one of the two.")
-    path = at_chosen_lambda(problem.without_penalties(), progress=progress)[1]
-    return path.lam, path.chosen
+@dataclass(frozen=True)
+class _Check:
+    """Hands the problems of one model to the solvers that are the `choices`, by their names."""
+
+    model: Model
+    choices: dict[str, Any]
+    time_limit: float
+    progress: Progress
+
+    def along_the_path(self, is_whole: bool) -> tuple[list[Answers], Answers]:
+        """The answers at each lambda that is checked, and at the one that a fit would choose."""
+        problem = self.model.problem()
+        lambdas, chosen = np.array([problem.lam]), 0
+        if is_whole:
+            if self.model.settings.scan.lam is not None:
+                raise InputError("--lambda does not apply with --path. Drop one of the two.")
+            scan = at_chosen_lambda(problem.without_penalties(), progress=self.progress)[1]
+            lambdas, chosen = scan.lam, scan.chosen
+        problems = [problem.at(lam) for lam in lambdas]
+        columns: list[list[Answer]] = [[] for _ in lambdas]
+        for name, choice in self.choices.items():
+            for index, answer in enumerate(answers_along(name, choice, problems, self.time_limit)):
+                columns[index].append(answer)
+                self.progress(name, index + 1, len(lambdas))
+        path = [Answers(problem.expansion, *at) for at in zip(lambdas, columns, strict=True)]
+        return path, path[chosen]
+
+    def traced(self, shown: Answers, mu: float, is_warm: bool) -> list[Answer]:
+        """For the table of convergence: plain ADMM starts cold, and also runs with a fixed mu."""
+        traced = {answer.solver: answer for answer in shown.each}
+        if _PLAIN in traced and traced[_PLAIN].solution:
+            plain = Admm(polish=False, time_limit=self.time_limit)
+            again = ({_PLAIN: plain} if is_warm else {}) | {FIXED_MU: replace(plain, mu=mu)}
+            problem = shown.expansion.problem(shown.lam)
+            traced |= {k: Answer.of(k, partial(one.solve, problem)) for k, one in again.items()}
+        return list(traced.values())
+
+    def of_a_matrix(self) -> tuple[Answers, RandomProblems]:
+        """It has no IR curve, so all solvers get the first of these random problems."""
+        best = self.model.best_fit()
+        problems = RandomProblems.of(best.expansion, best.solution.r)
+        draw = problems.draw(self.model.settings.resampling.seed, 0)
+        given = best.expansion, problems, draw, self.choices, self.time_limit
+        return answers_to_a_draw(*given), problems
+
+    def of_the_draws(self, shown: Answers, problems: RandomProblems | None) -> list[Answers]:
+        """The first few draws, by our solver and through their statement in CVXPY."""
+        settings, both = self.model.settings, {name: name for name in ("admm", _REFERENCE)}
+        are_wanted = settings.drawing.draws is not None or _REFERENCE in self.choices
+        if not (are_wanted and (count := settings.count_of_draws(self.model.data, _DRAWS))):
+            return []
+        feasible = next((solution.r for solution in shown.certified.values()), None)
+        problems, found = problems or RandomProblems.of(shown.expansion, feasible), []
+        for number in range(count):
+            draw = problems.draw(settings.resampling.seed, number)
+            found.append(answers_to_a_draw(shown.expansion, problems, draw, both, np.inf))
+            self.progress("draws", number + 1, count)
+        return found
+
+
+def _about_agreement(path: list[Answers]) -> Iterator[Diagnostic]:
+    harmless = []
+    for answers in path:
+        where = "In the draw" if np.isnan(answers.lam) else f"At lambda = {answers.lam:.4g}"
+        for (one, other), apart in answers.differences.items():
+            if apart.is_dispute:
+                yield diagnostic(
+                    "solvers_disagree",
+                    f"{where}, {one} and {other} are both certified, but differ by "
+                    f"{apart.objective:.1e} in the objective and {apart.spectrum:.1e} in the "
+                    "spectrum.",
+                )
+            elif apart.is_visible:
+                harmless.append(apart.spectrum)
+    counts = [len(answers.certified) for answers in path]
+    for count, code, text in (
+        (0, "not_converged", "No answer is certified"),
+        (1, "not_compared", "Only one answer is certified, so nothing is compared,"),
+    ):
+        if count in counts:
+            yield diagnostic(code, f"{text} at {counts.count(count)} of {len(path)} lambdas.")
+    if harmless:
+        yield diagnostic(
+            "crosscheck",
+            f"Certified spectra differ by up to {max(harmless):.1e}, which their gaps allow: the "
+            "optimum is that flat. The answer with the smallest gap is the nearest to it.",
+        )
+
+
+def _about_solvers(path: list[Answers]) -> Iterator[Diagnostic]:
+    """The others may agree, although the solver that the user cares about is absent or fails."""
+    for own in zip(*(answers.each for answers in path), strict=True):
+        name, failed = own[0].solver, [answer for answer in own if answer.verdict != "optimal"]
+        if own[0].claim == NOT_INSTALLED:
+            message = f"The solver {name!r} is not installed."
+            if meant := _meant_by(name):
+                yield diagnostic("not_compared", f"{message} Did you mean {meant!r}?")
+            else:
+                yield diagnostic("crosscheck", message)
+        elif failed and is_users(name):
+            why = "." if failed[0].solution else f": {failed[0].claim}"
+            yield diagnostic(
+                "crosscheck",
+                f"Your solver {name} is not certified at {len(failed)} of {len(own)} lambdas{why}",
+            )
+
+
+def _meant_by(name: str) -> str | None:
+    """The solver of which `name` seems to be a misspelling."""
+    import cvxpy as cp
+
+    known = [*OWN_NAMES, *(solver.lower() for solver in cp.settings.SOLVERS)]
+    return None if name in known else next(iter(get_close_matches(name, known, n=1)), None)
+
+
+def _counts(draws: list[Answers]) -> dict[str, int]:
+    compared = sum(len(answers.certified) == 2 for answers in draws)
+    disputed = sum(answers.is_disputed for answers in draws)
+    return {"tried": len(draws), "compared": compared, "disputed": disputed}
+
+
+def _about_draws(draws: list[Answers]) -> Iterator[Diagnostic]:
+    counts = _counts(draws)
+    if counts["disputed"]:
+        message = f"On {counts['disputed']} of the draws, two certified objectives differ."
+        yield diagnostic("solvers_disagree", message)
+    if missing := len(draws) - counts["compared"]:
+        message = f"{missing} of the {len(draws)} draws lack two certified answers to compare."
+        yield diagnostic("crosscheck", message)
+
+
+def _row_of(draw: Answers) -> Table:
+    """`distance` is that of the two spectra, and NaN if either is missing."""
+    row, both = Table(), list(draw.rows())
+    for name, own in zip(("ours", _REFERENCE), both, strict=True):
+        row[name] = own["verdict"]
+        row |= {f"{name}_{key}": own[key] for key in ("objective", "gap")}
+    return row | {"distance": np.max([own["distance"] for own in both])}
+
+
+def _checkpoints(answers: list[Answer]) -> Iterator[Table]:
+    """All that a solver has kept, or else its end point."""
+    for answer in answers:
+        if solution := answer.solution:
+            end = Checkpoint(solution.iterations, answer.seconds, solution.certificate)
+            for one in solution.history or [end]:
+                yield {"solver": answer.solver, **one._asdict(), **asdict(one.certificate)}

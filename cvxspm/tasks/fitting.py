@@ -17,7 +17,8 @@ from cvxspm.inference.integrals import row_of_integral
 from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.settings import Settings
 from cvxspm.solvers import solver_named
-from cvxspm.toolkit.model import Model, NoDraws
+from cvxspm.toolkit.model import Model
+from cvxspm.toolkit.preparation import NoDraws
 
 # Where the noise is only estimated, a fit is poor if it misses by this multiple of it.
 _POOR_WITHOUT_ERRORS = 2.0

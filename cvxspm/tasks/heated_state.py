@@ -1,6 +1,6 @@
 """The cold state when it is heated: its shift and width, and how much of its weight survives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,12 @@ from cvxspm.inference.stated.stable import LowestLine
 from cvxspm.inference.thermal.heated import IMITATED, MOST_SURVIVAL, HeatedLine
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.model.whitened_data import TERM_REFUSED, WhitenedData
-from cvxspm.physics.features import FEATURES, shape_of
+from cvxspm.physics.features import FEATURES, core_of, shape_of
 from cvxspm.settings import Settings
 
 Table = dict[str, Any]
-# No calibration brings a fit back that costs this much in chi^2.
-_HOPELESS = 1000.0
+# The tails of a shape are said to limit its width if its core alone could be this much wider.
+_WIDER_CORE = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,20 +151,38 @@ def heated_state(
         "cold": cold.entry,
     } | limits
     tables, profiles, scale = Table(), dict[str, Profile](), settings.scale.inverse_spacing
-    for name, suffix, of_cold in (("free", "_free", 0.0), ("tied", "", cold.chi2)):
-        free = of_cold + pair.hot.best_fit.chi2
-        found = profiles[name] = state.profile(name == "tied", seed, progress, free + _HOPELESS)
-        if found.scan.least > free + _HOPELESS:  # simulating such a fit would mean nothing
-            found.laws = profiles["free"].laws
-        is_rejected = found.scan.least - free > TERM_REFUSED * found.inflation
-        # A rejected fit has no region to trace.
-        allowed, own = allowed_by(found, 0.0 if is_rejected else confidence, scale, progress)
-        summary[name] = allowed | _fit_of(found, free, allowed, is_rejected)
-        summary[name]["confidence"] = confidence
+    for name, suffix in (("free", "_free"), ("tied", "")):
+        found = state.profile(name == "tied", cold.chi2, seed, progress, profiles.get("free"))
+        allowed, own = allowed_by(found, confidence, scale, progress)
+        profiles[name], summary[name] = found, allowed | _fit_of(found, allowed)
         tables |= {table + suffix: rows for table, rows in own.items()}
     survival, tables["survival"] = _survival(state, summary, profiles, confidence, progress)
     summary["survival"] = survival
-    return summary, tables, _warnings(summary, pair)
+    warnings = _warnings(summary, pair)
+    if core := core_of(shape, cold.ends[1], max_width / 10):
+        without_tails = replace(state, shape=core)
+        for name in ("tied", "free"):
+            found = without_tails.profile(name == "tied", cold.chi2, seed, progress, profiles[name])
+            if not found.is_rejected:
+                warnings[:0] = _about_the_tails(summary[name], found, name, scale)
+                break
+    return summary, tables, warnings
+
+
+def _about_the_tails(whole: Table, core: Profile, weight: str, scale: float | None) -> list[str]:
+    """A warning if a shape with long tails allows far less width than its `core` alone does."""
+    low, high = core.scan.interval(1, core.laws[1][1].limit(whole["confidence"]))
+    if whole["finding"] != "rejected" and high < _WIDER_CORE * whole["parameters"]["width"]["high"]:
+        return []
+    factor, unit = (1000 * scale, " MeV") if scale else (1.0, "")
+    low, high = (float(f"{factor * end:.2g}") for end in (low, high))
+    ends = f"from {low:g} to {high:g}" if low else f"up to {high:g}"
+    return [
+        "These results are set by the far low tail of this line shape, and not by its core. Cut "
+        f"off at two widths, as in --shape cut-lorentzian, it may have a width {ends}"
+        f"{unit} with {'the same' if weight == 'tied' else 'any'} weight. Quote "
+        "these results only if the state really has such a tail."
+    ]
 
 
 def _survival(
@@ -205,8 +223,9 @@ def _weight(found: Profile) -> float:
     return float(found.best.residue @ found.fit.lines.every.design.entry)
 
 
-def _fit_of(found: Profile, free: float, allowed: Table, is_rejected: bool) -> Table:
-    """The best fit, and what follows from it. `free` is chi^2 with any hot spectrum."""
+def _fit_of(found: Profile, allowed: Table) -> Table:
+    """The best fit, and what follows from it."""
+    free, is_rejected = found.chi2_free, found.is_rejected
     chi2, unchanged = found.scan.least, found.scan.points[(0.0,) * len(found.scanned)].chi2
     if is_rejected and np.isfinite(found.best.proven) and found.best.proven > (free + chi2) / 2:
         finding = "rejected"

@@ -76,13 +76,13 @@ def states(
         towers = []
         if all(one.severity == "warning" for one in found):
             found.append(diagnostic("unusable_data", error.with_flags))
-    is_matrix = isinstance(model.data, CorrelatorMatrix)
     for prefix, tower in zip(PREFIXES, towers, strict=False):
-        entries, own, more = exported(tower, prefix, model, stability and not is_matrix)
+        entries, own, more = exported(tower, prefix, model, stability)
         summary |= {"partner": entries} if prefix else entries
         tables, responses, found = tables | own, responses | more, found + tower.diagnostics
-    if towers and (lowest := towers[0]).lines and not is_matrix:
-        summary |= {"chi2": lowest.chi2, "size_limit": lowest.size_limit}
+    if towers and (lowest := towers[0]).lines:
+        if not isinstance(model.data, CorrelatorMatrix):
+            summary |= {"chi2": lowest.chi2, "size_limit": lowest.size_limit}
         if not lowest and lowest.gap_free:  # the window holds all the same
             tables["states"] = [scalars(lowest.gap_free._export())]
         if stability:

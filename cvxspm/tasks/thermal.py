@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cvxspm import functionals
 from cvxspm.answers.diagnostics import Diagnostic, beside_bounds, diagnostic, diagnostics
 from cvxspm.common.arrays import Array, single_thread
 from cvxspm.common.errors import InputError
-from cvxspm.common.options import in_lattice_units, option
+from cvxspm.common.options import CONFIDENCE, in_lattice_units, option
 from cvxspm.common.progress import Progress, silent
 from cvxspm.data.correlator import CorrelatorMatrix, Data, MatsubaraData, as_matrix
 from cvxspm.functionals import Functional, window
@@ -38,7 +38,7 @@ from cvxspm.model.window import period_of, select_data, select_entries
 from cvxspm.readers.reading import as_data
 from cvxspm.results.result import Result, build_result
 from cvxspm.results.thermal import ThermalResult
-from cvxspm.settings import CONFIDENCE, Settings
+from cvxspm.settings import Settings
 from cvxspm.toolkit.export import versions
 from cvxspm.toolkit.model import Model, require_noise_and_positivity
 
@@ -243,8 +243,20 @@ def thermal(
     return Comparison(cold, hot, options, confidence, dict(keywords)).result(functionals, progress)
 
 
+class ColdAnalysis(NamedTuple):
+    """All that is found from the cold data alone, and so serves every hot temperature."""
+
+    model: Model  # on the grid that the cold data would have by themselves
+    state: ColdState | None
+    fit: Fit
+    result: Result
+
+
 class Comparison:
-    """Two temperatures on one grid. `options` has those of `ThermalOptions`."""
+    """Two temperatures on one grid. `options` has those of `ThermalOptions`.
+
+    `cold` is the data, or their `ColdAnalysis` from another comparison with the same settings.
+    """
 
     def __init__(
         self, cold: Any, hot: Any, options: Table, confidence: float, keywords: Table
@@ -253,41 +265,47 @@ class Comparison:
         # With the state, the spectra serve only to show that the two data are comparable.
         self.is_brief = bool(options.get("state") and not keywords.get("draws"))
         keywords = ({"draws": 0, "errors": "none"} if self.is_brief else {}) | keywords
-        cold, hot = as_data(cold), as_data(hot)
+        self._known = known = cold if isinstance(cold, ColdAnalysis) else None
+        cold, hot = known.model.data if known else as_data(cold), as_data(hot)
         of_cold, of_hot, self.low_omega = _settings_for(cold, hot, keywords)
         scale = of_hot.scale.inverse_spacing
         self.options = ThermalOptions.of(
             {k: in_lattice_units(v, scale) for k, v in options.items()}
         )
-        models = [Model(cold, **of_cold.keywords()), Model(hot, **of_hot.keywords())]
+        self._cold_alone = known.model if known else Model(cold, **of_cold.keywords())
+        models = [self._cold_alone, Model(hot, **of_hot.keywords())]
         self._on_own_grids = models[0].beside(models[1])
         self.cold, self.hot = _on_one_grid(models, self._on_own_grids)
         self.pair = self.cold.beside(self.hot)
 
-    def cold_state(self, progress: Progress = silent) -> ColdState:
-        given = self.hot.settings, self.options.rest_above, self.confidence, progress
+    def cold_analysis(self, progress: Progress = silent) -> ColdAnalysis:
+        known, state = self._known, None
+        if known and known.fit.settings.grid == self.cold.settings.grid:
+            return known
         with single_thread():
-            return ColdState.of(self._on_own_grids.cold, *given)
+            if known:  # these hot data need a wider range, on which only the fit depends
+                state = known.state
+            elif self.options.state:  # first, since it may refuse the data
+                given = self.hot.settings, self.options.rest_above, self.confidence, progress
+                state = ColdState.of(self._on_own_grids.cold, *given)
+            fit = run_fit(self.cold, progress)
+            return ColdAnalysis(self._cold_alone, state, fit, result_of(fit, [], [], progress))
 
     def result(
-        self,
-        functionals: Iterable[Functional] = (),
-        progress: Progress = silent,
-        cold_state: ColdState | None = None,
+        self, functionals: Iterable[Functional] = (), progress: Progress = silent
     ) -> ThermalResult:
-        """The `cold_state` of another comparison with the same cold data saves finding it again."""
         pair, wanted = self.pair, self.hot.settings.functionals(functionals)
-        state, tables, warnings = None, Table(), list[str]()
+        cold, state, tables, warnings = self.cold_analysis(progress), None, Table(), list[str]()
         with single_thread():
-            if self.options.state:  # first, since it may refuse the data
-                cold_state = cold_state or self.cold_state(progress)
+            if cold.state:
                 given = self.options, self.hot.settings, self.low_omega, self.confidence, progress
-                state, tables, warnings = heated_state(pair, cold_state, *given)
-            fits = {"cold": run_fit(self.cold, progress), "hot": run_fit(self.hot, progress)}
+                state, tables, warnings = heated_state(pair, cold.state, *given)
+            fits = {"cold": cold.fit, "hot": run_fit(self.hot, progress)}
             mean, reconstructed = reconstructed_by(pair, fits["cold"])
             seen = Model(pair.as_hot_data(mean), **self.hot.settings.keywords() | {"bin_size": 1})
             fits["seen"] = run_fit(seen, progress)
-            results = {name: result_of(fit, [], [], progress) for name, fit in fits.items()}
+            results = {"cold": cold.result}
+            results |= {name: result_of(fits[name], [], [], progress) for name in ("hot", "seen")}
             rows, of_peak, regions = self._changes(wanted, fits, progress)
             exact = summed_from(self.cold.data, self.cold.settings, pair)
             region = None if exact or self.is_brief else regions[0]
@@ -350,7 +368,7 @@ def _settings_for(
 ) -> tuple[Settings, Settings, float | None]:
     """Those of the cold fit and of the hot one, and where a transport contribution ends."""
     nt_cold, nt_hot = period_of(cold), period_of(hot)
-    of_hot, (first, second) = Settings.for_data(hot, given), map(as_matrix, (cold, hot))
+    of_hot, (first, second) = Settings.of(given, hot), map(as_matrix, (cold, hot))
     kind, scale = of_hot.grid.kind, of_hot.scale.inverse_spacing
     for matrix, which in ((first, "cold"), (second, "hot")):
         if kind.thermal and not matrix.nt:
@@ -373,7 +391,7 @@ def _settings_for(
     require_noise_and_positivity(of_hot)
     if of_hot.report.systematics:
         raise InputError("--systematics does not apply to two temperatures. Drop it.")
-    of_cold = Settings.for_data(cold, given | {"temperature": None, "inverse_spacing": scale})
+    of_cold = Settings.of(given | {"temperature": None, "inverse_spacing": scale}, cold)
     low_omega = of_hot.report.low_omega
     if kind.symmetric and not kind.antisymmetric and nt_hot:
         low_omega = low_omega or TRANSPORT_OVER_T / nt_hot

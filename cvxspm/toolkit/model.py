@@ -11,10 +11,9 @@ import numpy as np
 
 from cvxspm.answers.diagnostics import Diagnostic
 from cvxspm.common.arrays import Array, as_vectors, single_thread
-from cvxspm.common.errors import InputError, SolverError, listing
-from cvxspm.common.options import in_lattice_units
+from cvxspm.common.errors import InputError, listing
+from cvxspm.common.options import CONFIDENCE, in_lattice_units
 from cvxspm.common.progress import Progress, silent
-from cvxspm.convex.problem import names_of_penalties
 from cvxspm.data.correlator import CorrelatorMatrix, Data
 from cvxspm.data.covariance import FEWEST_SAMPLES
 from cvxspm.data.joint import ONLY_STATES, JointCorrelators
@@ -30,6 +29,7 @@ from cvxspm.inference.curves import (
     with_errors,
 )
 from cvxspm.inference.draws.sample import UNMET, run_draws, usual_count
+from cvxspm.inference.draws.statistics import PeakStatistics
 from cvxspm.inference.lambda_path import lambdas_of
 from cvxspm.inference.matrix_states import tower_of_matrix
 from cvxspm.inference.spectral_problem import SpectralProblem
@@ -39,28 +39,22 @@ from cvxspm.inference.states import States, states_in
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.effective_mass import effective_masses
-from cvxspm.model.expansion import Expansion, plain_expansion
+from cvxspm.model.expansion import Expansion
 from cvxspm.model.misfit import DO_NOT_USE
-from cvxspm.model.whitened_data import NO_FIT, POOR_FIT, WhitenedData
+from cvxspm.model.whitened_data import WhitenedData
 from cvxspm.readers.reading import as_data
-from cvxspm.settings import CONFIDENCE, Settings, refuse_those_of_the_ir_curve
-from cvxspm.solvers import backends_for, refuse_contradictions, solver_for
+from cvxspm.settings import Settings
+from cvxspm.solvers import backends_for, solver_for
 
 from .export import record
 from .joint import SIZE, Joint, NoFit, keywords_of_parts, with_a_quick_grid
-from .preparation import data_diagnostics, prepare
+from .preparation import NoDraws, data_diagnostics, expansion_of, feasible_spectrum, prepare
 
 if TYPE_CHECKING:
     from .variable import SpectrumVariable
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
-# Lambda is lowered by these factors until a spectrum under the constraints fits, if any does.
-_SMALLER_LAMBDAS = (1e-2, 1e-4, 1e-6)
-
-
-class NoDraws(InputError):
-    """The data reject the constraints, or the draws cannot meet them. A fit goes on without."""
 
 
 class IrBasis(NamedTuple):
@@ -156,7 +150,7 @@ class Model:
         self.parts: dict[str, Model] = {
             name: Model(self.data.parts[name], **one) for name, one in own.items()
         }
-        self.settings: Settings = Settings.for_data(self._single_data, keywords)
+        self.settings: Settings = Settings.of(keywords, self._single_data)
         self._prepared = None if self.parts else prepare(self.data._traced(), self.settings)
 
     def __repr__(self) -> str:
@@ -426,20 +420,21 @@ class Model:
         usual = usual_count(self.data)
         settings = settings.changed(draws=settings.drawing.draws or usual)  # this checks the sign
         options, count = settings.resampling, settings.drawing.draws or usual
-        if (key := ("draws", count, options.seed)) in self._found:
-            return self._found[key]
-        self._require_a_fit()
-        # `solver` applies to the draws only for a matrix, which has no IR curve.
-        backend = backends_for(None if whitened.has_ir_curve else settings.problem.solver)[0]
-        expansion, feasible = self._expansion, self._feasible()
-        draws = run_draws(expansion, feasible, count, options.seed, progress, backend, options.jobs)
-        if not draws.are_enough:
-            raise NoDraws(
-                f"{UNMET} So there is no band: only {len(draws)} of {draws.n_attempted} did."
-            )
-        lines = partial(model._lines, count)
-        self._found[key] = Band(draws, settings.scale.inverse_spacing, lines, settings.functionals)
-        return self._found[key]
+        if (key := ("draws", count, options.seed)) not in self._found:
+            self._require_a_fit()
+            # `solver` applies to the draws only for a matrix, which has no IR curve.
+            backend = backends_for(None if whitened.has_ir_curve else settings.problem.solver)[0]
+            start = self._expansion, feasible_spectrum(self._expansion)
+            draws = run_draws(*start, count, options.seed, progress, backend, options.jobs)
+            if not draws.are_enough:
+                raise NoDraws(
+                    f"{UNMET} So there is no band: only {len(draws)} of {draws.n_attempted} did."
+                )
+            self._found[key] = draws, PeakStatistics.of_each(draws)
+        # The band refers to the model. If the model kept the band, neither would be freed in time.
+        lines, scale = partial(model._lines, count), settings.scale.inverse_spacing
+        draws, statistics = self._found[key]
+        return Band(draws, statistics, scale, lines, settings.functionals)
 
     @_on_one_thread
     def states(
@@ -506,7 +501,8 @@ class Model:
     def energy_against_first_time(self, states: States, count: int = 3) -> list[dict[str, Any]]:
         """The lowest of this model's `states`, and the same from `count` later first times.
 
-        The gap stays the same. The later times are spread over the first half of the window.
+        The gap and the calibration stay the same, and so does a matrix's combination of operators.
+        The later times are spread over the first half of the window.
 
         Parameters
         ----------
@@ -521,13 +517,15 @@ class Model:
         """
         each = [part.kernel.times for part in self._joint.parts.values()]
         steps = np.unique(np.linspace(0, min(map(len, each)) // 2, count + 1).round().astype(int))
-        keywords: Any = with_a_quick_grid(self._keywords)
+        data, keywords = self.data, with_a_quick_grid(self._keywords)
+        if isinstance(data, CorrelatorMatrix):
+            data, keywords = states.correlator, keywords | {"bin_size": 1}
         rows = [{"tau_min": each[0][0]} | states.with_gap(states.lines[0].gap)]
         for step in steps[1:]:
             own = zip(self.parts, each, strict=False)
             later = {name: {**self._each.get(name, {}), "tau_min": at[step]} for name, at in own}
             with suppress(InputError):  # too few times are left
-                model = Model(self.data, each=later, **keywords | {"tau_min": each[0][step]})
+                model = Model(data, each=later, **keywords | {"tau_min": each[0][step]})
                 lines = model._joint.lines(states.size_limit)
                 rows.append({"tau_min": each[0][step]} | states.in_other_data(lines))
         return rows
@@ -625,7 +623,7 @@ class Model:
             return self
         other, old = copy(self), self.settings
         other._keywords = self._keywords | dict(keywords)
-        new = other.settings = Settings.for_data(self._single_data, other._keywords)
+        new = other.settings = Settings.of(other._keywords, self._single_data)
         for name in sorted(keywords.keys() & (old.data.declared() | old.grid.declared()).keys()):
             raise InputError(f"`{name}` describes the data or the grid, so give it to Model().")
         positive = new.method.assumptions.positive
@@ -639,25 +637,8 @@ class Model:
     def _expansion(self) -> Expansion:
         """The unknowns and the terms, in the IR basis of the method."""
         if "expansion" not in self._found:
-            whitened, settings = self._whitened, self.settings
-            expand = settings.method.expand if whitened.has_ir_curve else self._expand_matrix
-            self._found["expansion"] = expand(whitened)
+            self._found["expansion"] = expansion_of(self._whitened, self.settings)
         return self._found["expansion"]
-
-    def _expand_matrix(self, whitened: Any) -> Expansion:
-        refuse_those_of_the_ir_curve(self.settings)
-        structure = (expansion := plain_expansion(whitened)).structure
-        for name in names_of_penalties(structure.rows, structure.declared):
-            raise InputError(
-                f"The term {name!r} is a penalty. Those shape only the IR curve, and a matrix has "
-                "none. Drop it, or state it as a constraint."
-            )
-        for term in structure.declared:
-            raise InputError(
-                f"The term {term.name!r} is not linear, and --matrix takes only linear "
-                "constraints. Restate it, or drop --matrix to fit the entry --element alone."
-            )
-        return expansion
 
     @property
     def _problem(self) -> SpectralProblem:
@@ -666,37 +647,6 @@ class Model:
         expansion, settings = self._expansion, self.settings
         rule = settings.scan.lambda_rule or settings.method.lambda_rule(expansion)
         return SpectralProblem.of(expansion, lambdas_of(expansion, settings.scan), rule)
-
-    def _feasible(self) -> Array | None:
-        """A spectrum that meets the constraints, if there are any, as a start for the draws."""
-        expansion, whitened = self._expansion, self._whitened
-        if not expansion.structure.is_constrained:
-            return None
-        if whitened.has_ir_curve:
-            free = replace(expansion, structure=expansion.structure.without_penalties)
-            problem, solver = free.trial_problem(), solver_for(free.structure)
-            try:
-                if not (solution := solver.solve(problem)).optimal:
-                    refuse_contradictions(free.structure)
-                chi2 = free.chi2(solution)
-                for share in _SMALLER_LAMBDAS:
-                    if whitened.fit_test.exceeds(chi2, POOR_FIT):
-                        solution = solver.solve(replace(problem, lam=share * problem.lam), solution)
-                        chi2 = min(chi2, free.chi2(solution))
-            except SolverError as error:
-                refuse_contradictions(free.structure)
-                raise NoDraws(f"There is no band, since a first fit failed ({error}).") from error
-        else:
-            solution, _, chi2 = best_on_grid(expansion)
-        if whitened.fit_test.exceeds(chi2, NO_FIT):
-            found = f"the best has chi^2 = {chi2:.4g}" if np.isfinite(chi2) else "none meets them"
-            raise NoDraws(
-                f"There is no band, since no positive spectrum fits under the terms "
-                f"{listing(term._name for term in whitened.terms)}: {found}. Loosen them."
-                + " They apply to the matrix element that --element chooses."
-                * (not whitened.has_ir_curve)
-            )
-        return solution.r
 
     def _states(
         self,

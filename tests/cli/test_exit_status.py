@@ -95,7 +95,7 @@ def test_the_recipe_gives_its_lambda_peak_and_errors(command, task):
     assert "(jackknife, 40 samples)" in words(out)
     assert "the paper's recipe" in result.plot().get_suptitle()
     result.report("report.html")
-    assert "<strong>The paper's recipe" in (report := Path("report.html").read_text())
+    assert "<strong>Recipe: The paper's recipe" in (report := Path("report.html").read_text())
     assert "do not use" not in (out + report).lower()
 
 

@@ -146,7 +146,9 @@ def test_the_verdict_of_a_campaign_is_that_of_its_worst_run(tmp_path):
     result = cvxspm.run_campaign(tmp_path / "c.toml", tmp_path / "out", jobs=1)
     assert result.verdict == "do_not_quote"
     assert list(result.tables["peaks"]["verdict"]) == ["quote", "do_not_quote"]
-    assert re.search(r"<strong>Do not use.*<li>[^<]*lambda=1[^<]*Poor fit", result._repr_html_())
+    assert re.search(
+        r"1 of 2 may be quoted</strong>.*<li>[^<]*lambda=1[^<]*Poor fit", result._repr_html_()
+    )
 
 
 def test_the_name_of_a_file_does_not_change_the_verdict(tmp_path):

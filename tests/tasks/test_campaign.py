@@ -114,9 +114,9 @@ def test_a_cancelled_future_fails_only_its_own_run(campaign, tmp_path):
     with local_cluster() as cluster, Client(cluster) as client:
         submit, never = client.submit, Event()
 
-        def cancel_the_run_called_other(function, item, **keywords):
-            if item.name != "other":
-                return submit(function, item, **keywords)
+        def cancel_the_run_called_other(job, **keywords):
+            if job.args[0].name != "other":
+                return submit(job, **keywords)
             future = submit(never.wait, pure=False)
             future.cancel()
             never.set()

@@ -154,7 +154,7 @@ def test_crosscheck_solves_them_twice_and_notices_a_difference(monkeypatch):
             problem.priced(problem.capacity * (1 + (backend is own_backend))), first, backend
         )
 
-    monkeypatch.setattr("cvxspm.tasks.crosscheck.solve", of_another_problem)
+    monkeypatch.setattr("cvxspm.inference.agreement.solve", of_another_problem)
     assert cvxspm.crosscheck(hot(), **settings).status == "disagree"
 
 

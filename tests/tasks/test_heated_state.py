@@ -1,5 +1,8 @@
 """The shift and the width of a state that is heated."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -93,12 +96,15 @@ def scan_of(
 
 
 def test_a_scan_finds_the_cold_state_once_and_the_range_of_melting(tmp_path, monkeypatch):
-    calls, original = [], ColdState.of
+    calls, original, fitted, fit = [], ColdState.of, [], cvxspm.Model.ir_curve
     monkeypatch.setattr(ColdState, "of", lambda *given: calls.append(1) or original(*given))
+    monkeypatch.setattr(
+        cvxspm.Model, "ir_curve", lambda self, **k: fitted.append(self.data.nt) or fit(self, **k)
+    )
     scan_of(tmp_path, {12: {"weight": 0.7}, 14: {}})
     scan = cvxspm.load(tmp_path / "scan" / "comparison")
     same, lighter = scan.temperatures
-    assert len(calls) == 1
+    assert len(calls) == fitted.count(32) == 1
     assert [same.temperature, lighter.temperature] == pytest.approx([5000 / 14, 5000 / 12])
     assert -50 < same.shift.to("MeV").low < 0 < same.shift.to("MeV").high < 50
     assert same.width.is_limit and same.width.high < 0.04
@@ -114,6 +120,16 @@ def test_a_scan_finds_the_cold_state_once_and_the_range_of_melting(tmp_path, mon
     assert "v" in [line.get_marker() for line in figure.axes[1].lines]
     overlay = scan.plot(spectrum_only=True)
     assert [line.get_linestyle() for line in overlay.axes[0].lines].count(":") == 2
+
+
+def test_workers_get_the_cold_analysis_and_find_the_same(tmp_path, monkeypatch):
+    monkeypatch.undo()  # a worker would not have the fewer simulations
+    runs, tables = {12: {"weight": 0.7}, 14: {}}, []
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        for name, executor in (("here", None), ("there", pool)):
+            (tmp_path / name).mkdir()
+            tables.append(scan_of(tmp_path / name, runs, executor=executor).runs)
+    assert tables[0]["survival_upper"].notna().all() and tables[0].equals(tables[1])
 
 
 def test_the_surfaces_of_a_scan_fit_a_law_in_t(tmp_path):
@@ -156,6 +172,23 @@ def test_another_shape_gives_the_width_of_the_same_variance(shape, variance):
     state = cvxspm.thermal(data_of(32), data_of(16, SHIFT, WIDTH), state=True, **given).state
     assert state.tied.width.value * np.sqrt(variance) == pytest.approx(WIDTH, rel=0.1)
     assert "Gaussian" not in state.survival.assumes
+
+
+def breit_wigner(omega, position, width):
+    return 1 / ((omega - position) ** 2 + width**2 / 4)
+
+
+@pytest.mark.parametrize("shape", ["breit-wigner", breit_wigner, "cut-lorentzian"])
+def test_a_width_that_only_a_long_tail_limits_is_reported(shape):
+    cold, hot = (
+        cvxspm.read(public(f"../cases/release-3/scan_{nt}.npy"), nt=nt, element="1,1")
+        for nt in (128, 32)
+    )
+    result = cvxspm.thermal(cold, hot, state=True, tau_min=2, shape=shape)
+    has_tails = shape != "cut-lorentzian"
+    # The truth is a Gaussian with a standard deviation of 0.004.
+    assert (result.state.tied.width.high < 0.001) == has_tails
+    assert ("set by the far low tail" in " ".join(str(result).split())) == has_tails
 
 
 def test_a_line_has_a_shift_and_no_width():

@@ -103,7 +103,7 @@ def test_the_command_writes_a_folder_that_loads_as_the_same_states(command, tmp_
     assert later["tau_min"].is_monotonic_increasing and len(later) == 4
     assert ((later["low95"] < 0.4162) & (later["high95"] > 0.4162)).all()
     lengths = list(later["high95"] - later["low95"])
-    assert lengths[0] < min(lengths[1:])
+    assert lengths[0] < min(lengths[1:]) and later["position"].is_unique
     masses = result.tables["effective_mass"].query("tau > 12")
     assert ((masses["mass"] - 0.4162).abs() < 4 * masses["error"]).all()
     labels = [axes.get_xlabel() for axes in result.plot().axes]
@@ -138,3 +138,17 @@ def test_the_share_of_a_fainter_state_in_a_matrix_does_not_depend_on_the_normali
         state = cvxspm.states(data, tau_min=2, draws=12).states[0]
         shares.append(min(state.gap_free.fainter.values()) / state.weight.value)
     assert shares[0] == pytest.approx(shares[1], rel=0.1) and shares[0] < 0.05
+
+
+@pytest.mark.slow
+def test_a_matrix_has_the_checks_against_the_first_time_and_the_gap():
+    matrix = cvxspm.mock_correlator("tower", nt=48, noise=1e-3, samples=200, smeared=True)
+    result = cvxspm.states(matrix, tau_min=2, draws=40)
+    later, gaps = result.tables["first_times"], result.tables["gaps"]
+    quoted = result.states[0].energy
+    assert list(later["tau_min"]) == [2, 6, 9, 13]
+    assert (later["low95"][0], gaps["low95"][1]) == (quoted.low, quoted.low)
+    assert ((later["low95"] < 3.1 / 6) & (later["high95"] > 3.1 / 6)).all()
+    assert later["position"].is_unique and gaps["low95"].is_monotonic_increasing
+    labels = [axes.get_xlabel() for axes in result.plot().axes]
+    assert labels == ["τ", "first time τ", "assumed gap"]

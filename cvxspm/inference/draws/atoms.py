@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import interpolate, sparse, special
+from scipy import sparse, special
 
 from cvxspm.common.arrays import Array, Indices, Mask
 from cvxspm.convex.positive.solver import find_floor
@@ -100,6 +100,8 @@ class Axis:
 
         They are values of rho / omega; or of rho, where that is two-sided and has no zero at zero.
         """
+        from scipy import interpolate  # slow to import, and of no use without peaks
+
         kernel = self.kernel
         of_rho = self.is_two_sided and not kernel.kind.odd
         to_slope = kernel.to_slope

@@ -71,11 +71,13 @@ class PeakFinder:
             lowest = (kernel.origin + whitened.resolution.first_seen) / 2
             low = np.clip(axis.u(lowest), low, (low + high) / 2)
         probes = np.arange(low, high, size / _PROBES_IN_THE_BLUR)
-        apart = (probes[:, None] - axis.points) / size
-        near, blur = np.abs(apart) < 5, np.zeros(apart.shape)
-        blur[near] = np.exp(-(apart[near] ** 2) / 2)
-        blur *= np.gradient(axis.points)
-        blur = sparse.csr_array(blur / blur.sum(axis=1, keepdims=True))
+        rows, columns = np.nonzero(
+            (axis.points > probes[:, None] - 5 * size) & (axis.points < probes[:, None] + 5 * size)
+        )
+        weights = np.exp(-(((probes[rows] - axis.points[columns]) / size) ** 2) / 2)
+        weights *= np.gradient(axis.points)[columns]
+        weights /= np.bincount(rows, weights)[rows]
+        blur = sparse.csr_array((weights, (rows, columns)), (len(probes), len(axis.points)))
         early = 0 if axis.is_two_sided else min(EARLY_TIMES, len(kernel.rows) // 2)
         to_noise = whitened.whitening(kernel.matrix.left) / whitened.noise
         return cls(

@@ -14,7 +14,7 @@ from cvxspm.convex.positive.problem import Point, Whitener
 from cvxspm.convex.positive.solver import solve_once
 from cvxspm.data.covariance import FEWEST_SAMPLES, ScaledF
 from cvxspm.model.every_frequency import Design
-from cvxspm.model.whitened_data import WhitenedData
+from cvxspm.model.whitened_data import TERM_REFUSED, WhitenedData
 
 from .fit import Column, Columns, Outcome, StatedFit
 from .scan import HUGE, Place, Scan
@@ -106,12 +106,16 @@ _NUDGE = 1e-4
 # Simulated fits that calibrate a confidence, for a single correlator and for a matrix. With the
 # first, the length of an interval scatters by 5 %. The second allows for the cost of a fit.
 SIMULATIONS = (200, 40)
+# No calibration brings a fit back that costs this much in chi^2.
+_HOPELESS = 1000.0
 
 
 class Profile:
     """`axes` has the values of each parameter. Those with more than one are `scanned`.
 
-    The weight may be one of them, and is otherwise free. `hopeless` is as for a `Scan`.
+    The weight may be one of them, and is otherwise free. If `chi2_free` is the least chi^2 of any
+    spectrum, the data may reject the feature. Simulating a hopeless fit would mean nothing, so that
+    takes the calibration of a `similar` profile, if there is one.
     """
 
     def __init__(
@@ -121,13 +125,15 @@ class Profile:
         axes: Mapping[str, Array],
         seed: int,
         progress: Progress,
-        hopeless: float = np.inf,
+        chi2_free: float = np.inf,
+        similar: "Profile | None" = None,
     ) -> None:
         self.fit, self.axes, self._columns = fit, axes, columns
         self._seed, self._progress = seed, progress
+        self.chi2_free, self._similar = float(chi2_free), similar
         self.scanned = [name for name, values in axes.items() if len(values) > 1]
         scanned = [axes[name] for name in self.scanned]
-        self.scan = Scan(self._fit_at, scanned, progress, fit.is_of_a_matrix, hopeless)
+        self.scan = Scan(self._fit_at, scanned, progress, fit.is_of_a_matrix, chi2_free + _HOPELESS)
 
     def values(self, place: Place) -> dict[str, float]:
         """Of all parameters, the held ones too."""
@@ -148,6 +154,8 @@ class Profile:
     @cached_property
     def laws(self) -> tuple[ScaledF, list[ScaledF]]:
         """Of the rise in chi^2 at the truth: for all scanned parameters, and for each alone."""
+        if self._similar and self.scan.least > self.chi2_free + _HOPELESS:
+            return self._similar.laws
         place = self.scan.best
         moves = np.array([self._move(place, index) for index in range(len(place))])
         columns = [] if "weight" in self.axes else self._columns_at(place)
@@ -182,6 +190,11 @@ class Profile:
     def inflation(self) -> float:
         """A poor covariance makes every difference in chi^2 larger by this, as it does the rise."""
         return self.laws[0].scale / len(self.scanned)
+
+    @property
+    def is_rejected(self) -> bool:
+        cost = float(self.scan.least) - self.chi2_free
+        return cost == np.inf or cost > TERM_REFUSED * self.inflation
 
 
 # -------------------------------------------------------------------------------------------------
@@ -233,7 +246,9 @@ def allowed_by(
 ) -> tuple[Table, Table]:
     scan, (together, alone), tables = found.scan, found.laws, Table()
     rise, rises = together.limit(confidence), [law.limit(confidence) for law in alone]
-    if len(found.scanned) > 1:
+    if found.is_rejected:  # it has a best point, and no region
+        rise, rises = 0.0, [0.0] * len(rises)
+    elif len(found.scanned) > 1:
         first, second = found.scanned[:2]
         names = second, f"{first}_low", f"{first}_high"
         tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))

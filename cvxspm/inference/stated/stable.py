@@ -208,11 +208,6 @@ class StableState:
     def best(self) -> Outcome:
         return self.scan.points[self.scan.best]
 
-    @property
-    def landmarks(self) -> tuple[float, ...]:
-        """The best energy and the ends of its interval, as `expected` takes them."""
-        return self.position, *self.scan.interval(0, self.delta_chi2_95)
-
     @cached_property
     def cost(self) -> float:
         """In chi^2, over any positive spectrum that begins where the scan does."""

@@ -78,14 +78,21 @@ class HeatedLine:
         return StatedFit(_BothRests(cold, hot, self.pair.to_hot, self.solver))
 
     def profile(
-        self, is_tied: bool, seed: int, progress: Progress, hopeless: float = np.inf
+        self,
+        is_tied: bool,
+        chi2_cold: float,
+        seed: int,
+        progress: Progress,
+        similar: Profile | None = None,
     ) -> Profile:
+        """`chi2_cold` is that of the cold line alone. `similar` is as for a `Profile`."""
+        free = is_tied * chi2_cold + self.pair.hot.best_fit.chi2
         axes = {
             "shift": [self._least_shift, 0, self.max_shift],
             "width": [0, self.max_width / 2, self.max_width],
         }
         unique = {name: np.unique(np.array(values, float)) for name, values in axes.items()}
-        return Profile(*self.problem(is_tied), unique, seed, progress, hopeless)
+        return Profile(*self.problem(is_tied), unique, seed, progress, free, similar)
 
     def survival_cuts(self, likely: Sequence[Values]) -> tuple[Cut, Cut]:
         """chi^2 against the survival: for its lower limit, and for its upper one.

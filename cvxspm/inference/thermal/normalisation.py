@@ -19,11 +19,9 @@ from .pair import Pair, Uncertain, measured, ratio_of
 # second is halfway between no change and the smallest common mistake, a factor of 2.
 _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
 # A melting state lowers a correlator at all times, and most at the last. So the low part may also
-# fall by as much as the ratio goes on falling, up to this factor in all.
-_OF_MELTING = 8.0
-# If one operator of a matrix passes the test, a low ratio of another may be melting. The sign of
-# that is that the ratio of any operator falls by this factor over the times.
-_LEAST_FALL = 1.1
+# fall by as much as the ratio goes on falling, up to this factor in all. It may always fall that
+# far if another operator vouches for the normalisation, and some ratio falls by the second factor.
+_OF_MELTING, _LEAST_FALL = 8.0, 1.1
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
 # A constant factor that explains a change is taken for a fault if it is this far from 1.
@@ -56,58 +54,67 @@ def _above_the_state(pair: Pair, multiple: float) -> float:
     return origin + multiple * (effective_mass(pair.cold) - origin + np.pi / period)
 
 
+class _Ratios(NamedTuple):
+    """G / G_rec of one operator, in the rows of `_short_times`.
+
+    The high part of the spectrum makes up the share `high` of the first time. Over all times, the
+    ratio falls below both its first value and 1 by the factor `fall`.
+    """
+
+    values: Array
+    errors: Array
+    high: float
+    fall: float
+
+    def limit(self, of_the_low_part: float = _OF_THE_LOW_PART) -> float:
+        return float(_OF_THE_HIGH_PART**self.high * of_the_low_part ** (1 - self.high))
+
+    def exceeds(self, limit: float) -> bool:
+        """A wrong factor is still there when extrapolated to tau = 0, and without any zero mode."""
+        (first, later, of_difference, _), errors = self.values, self.errors
+        at_zero = first**2 / later
+        least = min(first - _ERRORS * errors[0], at_zero, of_difference + errors[2])
+        most = max(first + _ERRORS * errors[0], at_zero, of_difference - errors[2])
+        return bool(least > limit or most < 1 / limit)
+
+    def may_be_melting(self, is_vouched_for: bool) -> bool:
+        first, last = self.values[0], self.values[-1] + self.errors[-1]
+        further = np.inf if is_vouched_for else first / last if 0 < last < first else 1.0
+        return first < 1 and not self.exceeds(
+            self.limit(min(_OF_THE_LOW_PART * further, _OF_MELTING))
+        )
+
+
 def ratios_beyond_heat(pair: Pair) -> list[FirstRatio]:
     """For each operator whose short times differ from G_rec by more than heat usually causes."""
-    cold, point = pair.cold, pair.cold.best_fit.point
-    frequencies, lines = cold.every_frequency.frequencies, pair.reconstructed(point.used)
-    is_high = frequencies.omega_at(point.used, 0) > _above_the_state(pair, 2)
-    found, falls = [], []
-    for operator in range(cold.entries.size):
-        amplitudes = point.x @ cold.entries.entry(operator, operator)
-        hot, of_cold = (
-            one.entries.matrix.entries[operator, operator] for one in (pair.hot, pair.cold)
-        )
-        mean = lines @ amplitudes
-        high = np.clip(lines[0] @ (amplitudes * is_high) / mean[0], 0, 1)
-        cold_errors = mean * np.interp(hot.tau, of_cold.tau, of_cold.errors / of_cold.mean)
-        both = measured(hot), Uncertain(mean, cold_errors[None])
-        ratios, errors = ratio_of(_short_times(hot.tau), *both)
-        limit, if_melting, at_most = (
-            _OF_THE_HIGH_PART**high * of_low ** (1 - high)
-            for of_low in (_OF_THE_LOW_PART, _limit_if_melting(ratios, errors), _OF_MELTING)
-        )
-        falls.append(min(ratios[0], 1) / np.add(*ratio_of(np.eye(len(mean)), *both)).min())
-        if _is_beyond(ratios, errors, limit):
-            first = FirstRatio(
-                operator, ratios[0], limit, not _is_beyond(ratios, errors, if_melting)
-            )
-            found.append((first, ratios[0] < 1 and not _is_beyond(ratios, errors, at_most)))
-    shows_a_loss = len(found) < len(falls) and max(falls) > _LEAST_FALL
+    each = [_ratios_of(pair, operator) for operator in range(pair.cold.entries.size)]
+    beyond = {operator: one for operator, one in enumerate(each) if one.exceeds(one.limit())}
+    is_vouched_for = len(beyond) < len(each) and max(one.fall for one in each) > _LEAST_FALL
     return [
-        one._replace(may_be_melting=one.may_be_melting or (shows_a_loss and is_low))
-        for one, is_low in found
+        FirstRatio(operator, one.values[0], one.limit(), one.may_be_melting(is_vouched_for))
+        for operator, one in beyond.items()
     ]
+
+
+def _ratios_of(pair: Pair, operator: int) -> _Ratios:
+    point, frequencies = pair.cold.best_fit.point, pair.cold.every_frequency.frequencies
+    lines = pair.reconstructed(point.used)
+    amplitudes = point.x @ pair.cold.entries.entry(operator, operator)
+    is_high = frequencies.omega_at(point.used, 0) > _above_the_state(pair, 2)
+    hot, cold = (one.entries.matrix.entries[operator, operator] for one in (pair.hot, pair.cold))
+    mean = lines @ amplitudes
+    cold_errors = mean * np.interp(hot.tau, cold.tau, cold.errors / cold.mean)
+    both = measured(hot), Uncertain(mean, cold_errors[None])
+    values, errors = ratio_of(_short_times(hot.tau), *both)
+    high = np.clip(lines[0] @ (amplitudes * is_high) / mean[0], 0, 1)
+    fall = min(values[0], 1) / np.add(*ratio_of(np.eye(len(mean)), *both)).min()
+    return _Ratios(values, errors, high, fall)
 
 
 def _short_times(tau: Array) -> Array:
     """Rows on G: the first time, the one nearest to twice that, a difference, and the last."""
     each, twice = np.eye(len(tau)), np.abs(tau - 2 * tau[0]).argmin()
     return np.array([each[0], each[twice], each[0] - each[max(twice, 1)], each[-1]])
-
-
-def _limit_if_melting(ratios: Array, errors: Array) -> float:
-    first, last = ratios[0], ratios[-1] + errors[-1]
-    fall = first / last if 0 < last < first < 1 else 1.0
-    return float(min(_OF_THE_LOW_PART * fall, _OF_MELTING))
-
-
-def _is_beyond(ratios: Array, errors: Array, limit: float) -> bool:
-    """A wrong factor is still there when extrapolated to tau = 0, and without any zero mode."""
-    first, later, of_difference, _ = ratios
-    at_zero = first**2 / later
-    least = min(first - _ERRORS * errors[0], at_zero, of_difference + errors[2])
-    most = max(first + _ERRORS * errors[0], at_zero, of_difference - errors[2])
-    return bool(least > limit or most < 1 / limit)
 
 
 def constant_factor(pair: Pair, chi2: float, level: float) -> float | None:
