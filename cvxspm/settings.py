@@ -82,8 +82,8 @@ class ReportOptions(Options):
     gap: float | None = option(
         None,
         float,
-        "For the stable states: nothing else lies below this multiple of each. Default: a third "
-        "of the way to where the next could lie, and 2 at most.",
+        "Assume that no other state lies between a state's energy E and RATIO times E. Default: a "
+        "third of the way to where the next could lie, and 2 at most.",
         metavar="RATIO",
     )
     low_omega: float | None = option(
@@ -207,10 +207,10 @@ class Settings:
         return as_table(values)
 
     def changed(self, **changes: Any) -> "Settings":
-        return self._grouped(self.keywords() | changes)
+        return self._grouped(self.keywords() | _by_known_name(changes))
 
     def without_errors(self, draws: int = 0) -> "Settings":
-        """With no resampling of the IR curve, and with so many draws."""
+        """Turn off the resampling of the IR curve, and set the number of draws."""
         return self.changed(errors="none", reselect_lambda=False, draws=draws)
 
     def with_range_of(self, kernel: Kernel) -> "Settings":

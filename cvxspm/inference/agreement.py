@@ -58,7 +58,7 @@ class Answer:
 
 @dataclass(frozen=True, eq=False)
 class Answers:
-    """Those of all solvers to the paper's problem at `lam`; or to a draw, if that is NaN."""
+    """The answers of all solvers to one problem. `lam` is NaN if the problem is a draw."""
 
     expansion: Expansion
     lam: float

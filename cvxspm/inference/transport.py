@@ -101,7 +101,7 @@ class Lorentzian:
             axes = {"width": np.array([width]), "weight": np.array([0.0, most])}
             profiles.append(Profile(fit, columns, axes, seed, silent, free))
             progress("widths", len(profiles), len(widths))
-        # The law of the rise hardly depends on the width, so it is simulated at the best alone.
+        # The distribution of delta chi^2 hardly depends on the width, so only one is simulated.
         best = min(profiles, key=lambda one: one.scan.least)
         both = (chi2 := best.scan.least), min(free, chi2)
         if best.is_rejected:

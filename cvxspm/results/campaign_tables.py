@@ -131,7 +131,7 @@ def _of_two_temperatures(result: Result) -> Row:
 
 
 def _of_the_state(state: Summary) -> Row:
-    """The columns of a shift and a width are empty unless the data allow some, and not all."""
+    """The shift and the width are NaN unless their finding is "allowed"."""
     entries = {"survival": state["survival"] | {"low_is_open": False}}
     for weight in (name for name in WEIGHTS if state[name]["finding"] == "allowed"):
         entries |= {f"{weight}_{name}": one for name, one in state[weight]["parameters"].items()}
@@ -143,7 +143,7 @@ def _of_the_state(state: Summary) -> Row:
 
 
 def _curve(spectrum: Any, fit: Summary) -> Any:
-    """As far as the data reach. Of two temperatures it is the hot one, beside the cold as seen."""
+    """As far as the data reach. In a scan: the hot spectrum, and the cold one at the hot times."""
     spectrum = spectrum.rename(columns=lambda name: name.replace("rho_hot", "rho"))
     if "rho_seen" in spectrum:
         spectrum["rho_reference"] = spectrum.get("rho_seen_multiscale", spectrum["rho_seen"])

@@ -65,7 +65,7 @@ class CrosscheckResult(Result, kind="crosscheck"):
         return "verdict", {
             "optimal": f"the certified answers agree: {listing(certified)}",
             "disagree": "certified answers disagree",
-            "not_compared": "not compared: fewer than two of these solvers' answers are certified",
+            "not_compared": "not compared: a solver is misspelt, or only one answer is certified",
             "not_converged": "not compared: nothing is certified at some lambda",
         }[self.status]
 

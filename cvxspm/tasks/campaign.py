@@ -33,8 +33,8 @@ from .thermal import ColdAnalysis, Comparison
 
 _MARKER = "cvxspm-campaign.txt"
 _MOVED = (
-    "Some results lack the checksums that would show a change of yours, so they "
-    "were moved to earlier-runs or earlier-comparison. Delete those if you do not need them."
+    "Some results come from an older version, so it is not known whether you have edited them. "
+    "They were moved to earlier-runs or earlier-comparison. Delete those if you do not need them."
 )
 
 
@@ -128,35 +128,38 @@ def run_campaign(
 
 
 def _jobs_for(items: list[Item], progress: Progress) -> dict[str, Callable[[], Result | str]]:
-    """In a scan, the cold data are analysed here: once for all runs with the same settings."""
-    jobs: dict[str, Callable[[], Result | str]] = {}
-    colds: dict[str, ColdAnalysis] = {}
+    """In a scan, the cold data are analysed here, once for all runs that have the same settings."""
+    groups: dict[str, list[Item]] = {}
     for item in items:
         # If the hot temperature sets the scale, the cold settings differ from run to run.
         key = repr([item.run.fitting, "temperature" in item.run.fitting and item.name])
-        if item.reference and key not in colds:
+        groups.setdefault(key, []).append(item)
+    jobs: dict[str, Callable[[], Result | str]] = {}
+    for group in groups.values():
+        shared = None
+        for item in group[:-1] if group[0].reference else ():
             with suppress(Exception):  # the run itself will fail, and say why
-                colds[key] = _comparison(item).cold_analysis(progress)
-        jobs[item.name] = partial(_run, item, colds.get(key))
+                shared = shared or _comparison(item).cold_analysis(progress)
+        jobs |= {item.name: partial(_run, item, shared) for item in group}
     return jobs
 
 
-def _run(item: Item, cold: ColdAnalysis | None) -> Result | str:
+def _run(item: Item, shared: ColdAnalysis | None) -> Result | str:
     """A result, or why there is none. This runs on a worker."""
     try:
         if item.reference is None:
             return reconstruct(item.run.correlator(), **item.run.fitting)
         smearings = [one for text in item.smearings for one in gaussian(*smearing_in(text))]
-        return _comparison(item, cold).result(smearings)
+        return _comparison(item).result(smearings, shared=shared)
     except Exception as error:  # one run must not end the others
         return str(error) if isinstance(error, InputError | SolverError) else repr(error)
 
 
-def _comparison(item: Item, cold: ColdAnalysis | None = None) -> Comparison:
+def _comparison(item: Item) -> Comparison:
     assert item.reference
     options = dict(item.of_state)
     confidence = options.pop("confidence", 0.95)
-    data = cold or item.reference.correlator(), item.run.correlator()
+    data = item.reference.correlator(), item.run.correlator()
     return Comparison(*data, options, confidence, item.run.fitting)
 
 

@@ -111,13 +111,13 @@ def crosscheck(
     check = _Check(model, choices, time_limit, progress)
     with single_thread():
         if is_matrix:
-            shown, problems = check.of_a_matrix()
-            path, traced = [shown], []
+            at_chosen, problems = check.of_a_matrix()
+            path, histories = [at_chosen], []
         else:
-            path, shown = check.along_the_path(whole_path)
-            problems, traced = None, check.traced(shown, mu, whole_path)
-        draws = check.of_the_draws(shown, problems)
-    expansion, kernel = shown.expansion, shown.expansion.whitened.kernel
+            path, at_chosen = check.along_the_path(whole_path)
+            problems, histories = None, check.histories(at_chosen, mu, whole_path)
+        draws = check.of_the_draws(at_chosen, problems)
+    expansion, kernel = at_chosen.expansion, at_chosen.expansion.whitened.kernel
     if not any(answers.certified for answers in path):
         refuse_contradictions(expansion.structure)
 
@@ -129,22 +129,22 @@ def crosscheck(
         "positivity": "semidefinite" if is_matrix else expansion.structure.positivity,
         "positivity_reason": expansion.reason,
         "modes": len(expansion.structure.s),
-        "lambda": shown.lam,
+        "lambda": at_chosen.lam,
         "solvers": list(choices),
         "time_limit": time_limit,
         "time_limits": dict.fromkeys(choices, time_limit),
-        "fixed_mu": mu if any(one.solver == FIXED_MU for one in traced) else None,
+        "fixed_mu": mu if any(one.solver == FIXED_MU for one in histories) else None,
         "draws": _counts(draws) if draws else None,
     }
     spectra = {
         answer.solver: kernel.to_rho * expansion.reduced(answer.solution)
-        for answer in shown.each
+        for answer in at_chosen.each
         if answer.solution
     }
     tables = {
         "crosscheck": [row for answers in path for row in answers.rows()],
         "spectra": table_of_spectra(kernel, spectra),
-        "convergence": pd.DataFrame(_checkpoints(traced), columns=_OF_A_CHECKPOINT),
+        "convergence": pd.DataFrame(_checkpoints(histories), columns=_OF_A_CHECKPOINT),
     }
     if draws:
         tables["draws"] = [{"draw": number} | _row_of(one) for number, one in enumerate(draws)]
@@ -191,15 +191,15 @@ class _Check:
         path = [Answers(problem.expansion, *at) for at in zip(lambdas, columns, strict=True)]
         return path, path[chosen]
 
-    def traced(self, shown: Answers, mu: float, is_warm: bool) -> list[Answer]:
+    def histories(self, at_chosen: Answers, mu: float, began_warm: bool) -> list[Answer]:
         """For the table of convergence: plain ADMM starts cold, and also runs with a fixed mu."""
-        traced = {answer.solver: answer for answer in shown.each}
-        if _PLAIN in traced and traced[_PLAIN].solution:
+        histories = {answer.solver: answer for answer in at_chosen.each}
+        if _PLAIN in histories and histories[_PLAIN].solution:
             plain = Admm(polish=False, time_limit=self.time_limit)
-            again = ({_PLAIN: plain} if is_warm else {}) | {FIXED_MU: replace(plain, mu=mu)}
-            problem = shown.expansion.problem(shown.lam)
-            traced |= {k: Answer.of(k, partial(one.solve, problem)) for k, one in again.items()}
-        return list(traced.values())
+            again = ({_PLAIN: plain} if began_warm else {}) | {FIXED_MU: replace(plain, mu=mu)}
+            problem = at_chosen.expansion.problem(at_chosen.lam)
+            histories |= {k: Answer.of(k, partial(one.solve, problem)) for k, one in again.items()}
+        return list(histories.values())
 
     def of_a_matrix(self) -> tuple[Answers, RandomProblems]:
         """It has no IR curve, so all solvers get the first of these random problems."""
@@ -209,17 +209,17 @@ class _Check:
         given = best.expansion, problems, draw, self.choices, self.time_limit
         return answers_to_a_draw(*given), problems
 
-    def of_the_draws(self, shown: Answers, problems: RandomProblems | None) -> list[Answers]:
+    def of_the_draws(self, at_chosen: Answers, problems: RandomProblems | None) -> list[Answers]:
         """The first few draws, by our solver and through their statement in CVXPY."""
         settings, both = self.model.settings, {name: name for name in ("admm", _REFERENCE)}
         are_wanted = settings.drawing.draws is not None or _REFERENCE in self.choices
         if not (are_wanted and (count := settings.count_of_draws(self.model.data, _DRAWS))):
             return []
-        feasible = next((solution.r for solution in shown.certified.values()), None)
-        problems, found = problems or RandomProblems.of(shown.expansion, feasible), []
+        feasible = next((solution.r for solution in at_chosen.certified.values()), None)
+        problems, found = problems or RandomProblems.of(at_chosen.expansion, feasible), []
         for number in range(count):
             draw = problems.draw(settings.resampling.seed, number)
-            found.append(answers_to_a_draw(shown.expansion, problems, draw, both, np.inf))
+            found.append(answers_to_a_draw(at_chosen.expansion, problems, draw, both, np.inf))
             self.progress("draws", number + 1, count)
         return found
 
@@ -248,8 +248,9 @@ def _about_agreement(path: list[Answers]) -> Iterator[Diagnostic]:
     if harmless:
         yield diagnostic(
             "crosscheck",
-            f"Certified spectra differ by up to {max(harmless):.1e}, which their gaps allow: the "
-            "optimum is that flat. The answer with the smallest gap is the nearest to it.",
+            f"Certified spectra differ by up to {max(harmless):.1e}, which their duality gaps "
+            "allow, since the objective is nearly flat at the optimum. The answer with the "
+            "smallest gap is the nearest to it.",
         )
 
 
@@ -291,7 +292,9 @@ def _about_draws(draws: list[Answers]) -> Iterator[Diagnostic]:
         message = f"On {counts['disputed']} of the draws, two certified objectives differ."
         yield diagnostic("solvers_disagree", message)
     if missing := len(draws) - counts["compared"]:
-        message = f"{missing} of the {len(draws)} draws lack two certified answers to compare."
+        failures = (one for answers in draws for one in answers.each if not one.solution)
+        why = next((f" {one.solver} says: {one.claim}" for one in failures), "")
+        message = f"{missing} of the {len(draws)} draws lack two certified answers to compare.{why}"
         yield diagnostic("crosscheck", message)
 
 

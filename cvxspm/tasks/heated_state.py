@@ -22,6 +22,7 @@ from cvxspm.inference.thermal.heated import IMITATED, MOST_SURVIVAL, HeatedLine
 from cvxspm.inference.thermal.pair import Pair
 from cvxspm.model.whitened_data import TERM_REFUSED, WhitenedData
 from cvxspm.physics.features import FEATURES, core_of, shape_of
+from cvxspm.results.heated import LABELS
 from cvxspm.settings import Settings
 
 Table = dict[str, Any]
@@ -61,7 +62,7 @@ class StateOptions(Options):
     max_width: float | None = option(
         None,
         float,
-        "With --state: the largest width. Default: the same.",
+        "With --state: the largest width. Default: from the cold state to the rest.",
         positive=True,
         is_energy=True,
     )
@@ -79,12 +80,13 @@ class StateOptions(Options):
 class ColdState:
     """All that the cold data say of their lowest state, which serves every hot temperature.
 
-    It may lie between the `ends`. `entry` is its part of a summary, and `chi2` that of its fit.
+    Its energy may lie anywhere between the two `ends`. `summary` has its interval and its weight,
+    as a result exports them, and `chi2` is that of its fit.
     """
 
     ends: tuple[float, float]
     rest_above: float
-    entry: Table
+    summary: Table
     chi2: float
 
     @classmethod
@@ -148,7 +150,7 @@ def heated_state(
     summary: Table = {
         "rest_above": cold.rest_above,
         "shape": shape.name,
-        "cold": cold.entry,
+        "cold": cold.summary,
     } | limits
     tables, profiles, scale = Table(), dict[str, Profile](), settings.scale.inverse_spacing
     for name, suffix in (("free", "_free"), ("tied", "")):
@@ -172,16 +174,17 @@ def heated_state(
 def _about_the_tails(whole: Table, core: Profile, weight: str, scale: float | None) -> list[str]:
     """A warning if a shape with long tails allows far less width than its `core` alone does."""
     low, high = core.scan.interval(1, core.laws[1][1].limit(whole["confidence"]))
+    more = " or more" * int(high == core.axes["width"][-1])
     if whole["finding"] != "rejected" and high < _WIDER_CORE * whole["parameters"]["width"]["high"]:
         return []
     factor, unit = (1000 * scale, " MeV") if scale else (1.0, "")
     low, high = (float(f"{factor * end:.2g}") for end in (low, high))
-    ends = f"from {low:g} to {high:g}" if low else f"up to {high:g}"
+    ends = f"{low:g} to {high:g}" if low else f"up to {high:g}"
     return [
-        "These results are set by the far low tail of this line shape, and not by its core. Cut "
-        f"off at two widths, as in --shape cut-lorentzian, it may have a width {ends}"
-        f"{unit} with {'the same' if weight == 'tied' else 'any'} weight. Quote "
-        "these results only if the state really has such a tail."
+        "These results are set by the far tails of this line shape, and not by its core. With the "
+        "tails removed beyond two widths, as in --shape cut-lorentzian, the data allow a width of "
+        f"{ends}{unit}{more} ({LABELS[weight]}). Quote these results only if the state really has "
+        "such tails."
     ]
 
 
@@ -281,6 +284,6 @@ def beside_the_peak(state: Table, of_peak: float) -> list[str]:
     if not of_peak or (share := state["cold"]["weight"] / of_peak) >= PURE_STATE:
         return []
     return [
-        f"The cold line has only {100 * share:.0f} % of the weight of the cold peak. Either that "
-        "holds further states, or it has a width and the line is only its lower part."
+        f"The cold line has only {100 * share:.0f} % of the weight of the cold peak. Either the "
+        "peak contains several states, or the state has a width and the line is its lower part."
     ]

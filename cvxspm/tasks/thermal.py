@@ -20,7 +20,7 @@ from cvxspm.functionals import Functional, window
 from cvxspm.inference.bounded import bounds_of, status_diagnostics, status_of
 from cvxspm.inference.bounds import Region
 from cvxspm.inference.draws.sample import quantiles
-from cvxspm.inference.integrals import named
+from cvxspm.inference.integrals import named, row_of_integral
 from cvxspm.inference.thermal import normalisation
 from cvxspm.inference.thermal.normalisation import effective_mass
 from cvxspm.inference.thermal.pair import (
@@ -35,10 +35,12 @@ from cvxspm.inference.thermal.pair import (
 from cvxspm.keywords import FitKeywords
 from cvxspm.model.whitened_data import POOR_FIT, WhitenedData
 from cvxspm.model.window import period_of, select_data, select_entries
+from cvxspm.physics.grid import GridOptions
 from cvxspm.readers.reading import as_data
 from cvxspm.results.result import Result, build_result
 from cvxspm.results.thermal import ThermalResult
 from cvxspm.settings import Settings
+from cvxspm.terms.space import Space
 from cvxspm.toolkit.export import versions
 from cvxspm.toolkit.model import Model, require_noise_and_positivity
 
@@ -56,8 +58,53 @@ _STATUSES = ("infeasible", "unbounded", "needs_threshold", "loose", "grid_limite
 _CENTRES, _WIDTH = (1.0, 0.5, 0.75, 1.25, 1.5, 1.75, 2.0), 1 / 3
 
 
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """What a comparison needs of one fit. It is small enough to send to another process.
+
+    Attributes
+    ----------
+    result : Result
+    space : Space
+        It gives the unknowns their meaning.
+    unknowns, drawn : ndarray
+        Those of the reported curve, and a row of them for each draw. Without draws there is no row.
+    lines : ndarray, shape (draws, places, matrix entries)
+        The amplitudes of each draw; without draws, of the curve alone.
+    peak : tuple or None
+        The first peak's position, and the valleys on either side.
+    """
+
+    result: Result
+    space: Space
+    unknowns: Array
+    drawn: Array
+    lines: Array
+    peak: tuple[float, float, float] | None
+
+    @classmethod
+    def of(cls, model: Model, progress: Progress) -> "Fitted":
+        fit = run_fit(model, progress)
+        curve, unknowns = fit.curve, np.r_[fit.curve.solution.r, fit.curve.solution.e]
+        drawn, amplitudes = np.zeros((0, len(unknowns))), curve.amplitudes[None]
+        if fit.band:
+            draws = fit.band.draws
+            amplitudes = np.array([draws.dictionary.basis @ vector for vector in draws.vectors])
+            drawn = amplitudes @ draws.entry
+        lines = amplitudes * curve.expansion.line_units[:, None]
+        result = result_of(fit, [], [], progress)
+        return cls(result, curve.expansion.space, unknowns, drawn, lines, _peak_of(fit))
+
+    def value_of(self, functional: Functional) -> float:
+        return float(self.unknowns @ row_of_integral(functional, self.space))
+
+    def values_of(self, functional: Functional) -> Array:
+        """In each draw."""
+        return np.asarray(self.drawn @ row_of_integral(functional, self.space))
+
+
 def change_of(
-    functional: Functional, fits: dict[str, Fit], regions: list[Region]
+    functional: Functional, fits: dict[str, Fitted], regions: list[Region]
 ) -> dict[str, Any]:
     """The two regions are independent, so the change ranges over all their differences."""
     before, after = (bounds_of(functional, region)[0] for region in regions)
@@ -70,7 +117,7 @@ def change_of(
         "reconstruction": hot - cold,
         "cold": cold,
     }
-    drawn = {name: fit.band.values_of(functional) for name, fit in fits.items() if fit.band}
+    drawn = {name: fit.values_of(functional) for name, fit in fits.items() if len(fit.drawn)}
     if len(drawn) < len(fits):
         return row
     # Against the cold draws alone, a peak that the hot times only blur would seem to lose weight.
@@ -79,8 +126,7 @@ def change_of(
     )
 
 
-def peak_of(fit: Fit) -> tuple[float, float, float] | None:
-    """The first peak's position, and the valleys on either side."""
+def _peak_of(fit: Fit) -> tuple[float, float, float] | None:
     if fit.band:
         if not ((first := fit.band.statistics[0].first) and first.is_supported):
             return None
@@ -95,9 +141,9 @@ def peak_of(fit: Fit) -> tuple[float, float, float] | None:
     return position, start, stop
 
 
-def usual_smearing(cold: Fit) -> list[Functional]:
+def usual_smearing(whitened: WhitenedData, cold: Fitted) -> list[Functional]:
     """Around the cold peak; without one, around the effective mass in the middle of the times."""
-    whitened, kernel, peak = cold.whitened, cold.whitened.kernel, peak_of(cold)
+    kernel, peak = whitened.kernel, cold.peak
     position = float(f"{peak[0] if peak else effective_mass(whitened):.3g}")
     distance = max(abs(position - kernel.origin), 1 / whitened.resolution.last_time)
     centres = [float(f"{position + (c - 1) * distance:.6g}") for c in _CENTRES]
@@ -111,18 +157,16 @@ def usual_smearing(cold: Fit) -> list[Functional]:
 Table = dict[str, Any]
 
 
-def reconstructed_by(pair: Pair, cold: Fit) -> tuple[Array, Uncertain]:
+def reconstructed_by(pair: Pair, cold: Fitted) -> tuple[Array, Uncertain]:
     """G_rec of all entries, and of the reported one with its errors.
 
     It is that of the cold draws. Without any it is that of the fit, and has no errors.
     """
-    places, chosen = cold.whitened.every_frequency.frequencies.of_grid, cold.whitened.entries.chosen
-    matrix = pair.reconstructed(places) * cold.curve.expansion.line_units
-    if cold.band is None:
-        mean = matrix @ cold.curve.amplitudes
-        return mean, Uncertain(mean @ chosen, np.full((1, len(mean)), np.nan))
-    each = matrix @ cold.band.draws.dictionary.basis @ cold.band.draws.vectors
+    places, chosen = pair.cold.every_frequency.frequencies.of_grid, pair.cold.entries.chosen
+    each = pair.reconstructed(places) @ cold.lines
     mean = each.mean(axis=0)
+    if not len(cold.drawn):
+        return mean, Uncertain(mean @ chosen, np.full((1, len(mean)), np.nan))
     return mean, Uncertain(mean @ chosen, (each - mean) @ chosen / np.sqrt(len(each) - 1))
 
 
@@ -244,71 +288,73 @@ def thermal(
 
 
 class ColdAnalysis(NamedTuple):
-    """All that is found from the cold data alone, and so serves every hot temperature."""
+    """What a scan finds from its cold data once, for all its temperatures.
 
-    model: Model  # on the grid that the cold data would have by themselves
+    The `state` holds beside any hot data. The `fit` was made on this `grid`, and is made again
+    where the hot data need a wider range.
+    """
+
     state: ColdState | None
-    fit: Fit
-    result: Result
+    fit: Fitted
+    grid: GridOptions
 
 
 class Comparison:
-    """Two temperatures on one grid. `options` has those of `ThermalOptions`.
-
-    `cold` is the data, or their `ColdAnalysis` from another comparison with the same settings.
-    """
+    """Two temperatures on one grid. `options` has those of `ThermalOptions`."""
 
     def __init__(
         self, cold: Any, hot: Any, options: Table, confidence: float, keywords: Table
     ) -> None:
         self.confidence = CONFIDENCE.checked("confidence", confidence)
         # With the state, the spectra serve only to show that the two data are comparable.
-        self.is_brief = bool(options.get("state") and not keywords.get("draws"))
-        keywords = ({"draws": 0, "errors": "none"} if self.is_brief else {}) | keywords
-        self._known = known = cold if isinstance(cold, ColdAnalysis) else None
-        cold, hot = known.model.data if known else as_data(cold), as_data(hot)
+        self.skips_draws = bool(options.get("state") and not keywords.get("draws"))
+        keywords = ({"draws": 0, "errors": "none"} if self.skips_draws else {}) | keywords
+        cold, hot = as_data(cold), as_data(hot)
         of_cold, of_hot, self.low_omega = _settings_for(cold, hot, keywords)
         scale = of_hot.scale.inverse_spacing
         self.options = ThermalOptions.of(
             {k: in_lattice_units(v, scale) for k, v in options.items()}
         )
-        self._cold_alone = known.model if known else Model(cold, **of_cold.keywords())
+        self._cold_alone = Model(cold, **of_cold.keywords())
         models = [self._cold_alone, Model(hot, **of_hot.keywords())]
         self._on_own_grids = models[0].beside(models[1])
         self.cold, self.hot = _on_one_grid(models, self._on_own_grids)
         self.pair = self.cold.beside(self.hot)
 
     def cold_analysis(self, progress: Progress = silent) -> ColdAnalysis:
-        known, state = self._known, None
-        if known and known.fit.settings.grid == self.cold.settings.grid:
-            return known
         with single_thread():
-            if known:  # these hot data need a wider range, on which only the fit depends
-                state = known.state
-            elif self.options.state:  # first, since it may refuse the data
-                given = self.hot.settings, self.options.rest_above, self.confidence, progress
-                state = ColdState.of(self._on_own_grids.cold, *given)
-            fit = run_fit(self.cold, progress)
-            return ColdAnalysis(self._cold_alone, state, fit, result_of(fit, [], [], progress))
+            state, model = self._cold_state(progress), self._cold_alone
+            return ColdAnalysis(state, Fitted.of(model, progress), model.settings.grid)
+
+    def _cold_state(self, progress: Progress) -> ColdState | None:
+        given = self.hot.settings, self.options.rest_above, self.confidence, progress
+        return ColdState.of(self._on_own_grids.cold, *given) if self.options.state else None
 
     def result(
-        self, functionals: Iterable[Functional] = (), progress: Progress = silent
+        self,
+        functionals: Iterable[Functional] = (),
+        progress: Progress = silent,
+        shared: ColdAnalysis | None = None,
     ) -> ThermalResult:
+        """`shared` comes from another comparison with the same cold data and settings."""
         pair, wanted = self.pair, self.hot.settings.functionals(functionals)
-        cold, state, tables, warnings = self.cold_analysis(progress), None, Table(), list[str]()
+        state, tables, warnings = None, Table(), list[str]()
         with single_thread():
-            if cold.state:
+            # The state comes first, since it may refuse the data.
+            if cold_state := shared.state if shared else self._cold_state(progress):
                 given = self.options, self.hot.settings, self.low_omega, self.confidence, progress
-                state, tables, warnings = heated_state(pair, cold.state, *given)
-            fits = {"cold": cold.fit, "hot": run_fit(self.hot, progress)}
+                state, tables, warnings = heated_state(pair, cold_state, *given)
+            is_known = shared and shared.grid == self.cold.settings.grid
+            fits = {"cold": shared.fit if shared and is_known else Fitted.of(self.cold, progress)}
+            fits["hot"] = Fitted.of(self.hot, progress)
+            # The cold spectrum as it is seen at the hot times, with the hot errors.
             mean, reconstructed = reconstructed_by(pair, fits["cold"])
             seen = Model(pair.as_hot_data(mean), **self.hot.settings.keywords() | {"bin_size": 1})
-            fits["seen"] = run_fit(seen, progress)
-            results = {"cold": cold.result}
-            results |= {name: result_of(fits[name], [], [], progress) for name in ("hot", "seen")}
+            fits["seen"] = Fitted.of(seen, progress)
+            results = {name: fit.result for name, fit in fits.items()}
             rows, of_peak, regions = self._changes(wanted, fits, progress)
             exact = summed_from(self.cold.data, self.cold.settings, pair)
-            region = None if exact or self.is_brief else regions[0]
+            region = None if exact or self.skips_draws else regions[0]
             tables["ratios"] = ratio_table(pair, exact or reconstructed, region, progress)
             same = pair.least_chi2()
             chi2 = same, pair.least_chi2(self.low_omega) if self.low_omega else same
@@ -316,10 +362,10 @@ class Comparison:
                 pair, chi2, 1 - self.confidence, self.options.same_normalisation
             )
             found += _about_each(results, pair, regions)
-        if state and (peak := peak_of(fits["cold"])):
+        if state and (peak := fits["cold"].peak):
             warnings += beside_the_peak(state, fits["cold"].value_of(*window(*peak[1:])))
         every = [*rows, of_peak] if of_peak else rows
-        converged = all(fit.status == "optimal" for fit in fits.values())
+        converged = all(one.status == "optimal" for one in results.values())
         summary = {
             "kind": "thermal",
             "status": status_of(every) if converged else "not_converged",
@@ -347,15 +393,15 @@ class Comparison:
         return result
 
     def _changes(
-        self, wanted: list[Functional], fits: dict[str, Fit], progress: Progress
+        self, wanted: list[Functional], fits: dict[str, Fitted], progress: Progress
     ) -> tuple[list[Table], Table | None, list[Region]]:
         """Of the functionals, and of the cold peak's weight; and the two regions behind them."""
-        if self.is_brief and not wanted:
+        if self.skips_draws and not wanted:
             return [], None, []
         solver, confidence = self.hot.settings.problem.solver, np.sqrt(self.confidence)
         regions = [Region(one, confidence, solver) for one in (self.pair.cold, self.pair.hot)]
-        wanted = wanted or usual_smearing(fits["cold"])
-        peak = None if self.is_brief else peak_of(fits["cold"])
+        wanted = wanted or usual_smearing(self.pair.cold, fits["cold"])
+        peak = None if self.skips_draws else fits["cold"].peak
         rows, items = [], wanted + (window(*peak[1:]) if peak else [])
         for item in items:
             rows.append(change_of(item, fits, regions))

@@ -72,7 +72,7 @@ class TransportOptions(Options):
     rest_above: float | None = option(
         None,
         float,
-        "For the height against the width: above this frequency, rho is free but positive. "
+        "For the Lorentzian fit: above this frequency, rho is free but positive. "
         "Default: the stop of a term `background`, or else twice --low-omega.",
         positive=True,
         is_energy=True,
@@ -88,7 +88,7 @@ class TransportOptions(Options):
             )
 
     def factors(self, settings: Settings, nt: float) -> dict[str, float]:
-        """Each coefficient over the height of rho / omega at zero."""
+        """The factors that convert the limit of rho / omega at zero to each coefficient."""
         anisotropy, convention = settings.scale.anisotropy, settings.grid.kind.divisor
         if self.electric:
             excess = normalisation("electric", anisotropy, convention)

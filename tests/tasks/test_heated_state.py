@@ -124,12 +124,17 @@ def test_a_scan_finds_the_cold_state_once_and_the_range_of_melting(tmp_path, mon
 
 def test_workers_get_the_cold_analysis_and_find_the_same(tmp_path, monkeypatch):
     monkeypatch.undo()  # a worker would not have the fewer simulations
+    monkeypatch.setitem(SMALL, "draws", 40)
     runs, tables = {12: {"weight": 0.7}, 14: {}}, []
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         for name, executor in (("here", None), ("there", pool)):
             (tmp_path / name).mkdir()
             tables.append(scan_of(tmp_path / name, runs, executor=executor).runs)
-    assert tables[0]["survival_upper"].notna().all() and tables[0].equals(tables[1])
+    assert tables[0][["survival_upper", "change_median"]].notna().all(axis=None)
+    assert tables[0].equals(tables[1])
+    cold, hot = (cvxspm.read(tmp_path / "here" / f"{name}.npy") for name in ("cold", "14"))
+    alone = cvxspm.thermal(cold, hot, tau_min=2, **SMALL).tables["bounds"]
+    assert tables[0]["change_median"][1] == pytest.approx(alone["median"][0], rel=1e-6)
 
 
 def test_the_surfaces_of_a_scan_fit_a_law_in_t(tmp_path):
@@ -188,7 +193,7 @@ def test_a_width_that_only_a_long_tail_limits_is_reported(shape):
     has_tails = shape != "cut-lorentzian"
     # The truth is a Gaussian with a standard deviation of 0.004.
     assert (result.state.tied.width.high < 0.001) == has_tails
-    assert ("set by the far low tail" in " ".join(str(result).split())) == has_tails
+    assert ("set by the far tails" in " ".join(str(result).split())) == has_tails
 
 
 def test_a_line_has_a_shift_and_no_width():

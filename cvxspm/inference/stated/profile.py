@@ -248,10 +248,11 @@ def allowed_by(
     rise, rises = together.limit(confidence), [law.limit(confidence) for law in alone]
     if found.is_rejected:  # it has a best point, and no region
         rise, rises = 0.0, [0.0] * len(rises)
-    elif len(found.scanned) > 1:
+    if len(found.scanned) > 1:
         first, second = found.scanned[:2]
+        outline = np.zeros((0, 3)) if found.is_rejected else scan.outline(rise, progress)
         names = second, f"{first}_low", f"{first}_high"
-        tables["region"] = dict(zip(names, scan.outline(rise, progress).T, strict=True))
+        tables["region"] = dict(zip(names, outline.T, strict=True))
     parameters = intervals_of(found, rises, scale, more)
     is_settled = all(scan.is_settled(index, own) for index, own in enumerate(rises))
     tables["curves"] = [

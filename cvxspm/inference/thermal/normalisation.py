@@ -18,10 +18,10 @@ from .pair import Pair, Uncertain, measured, ratio_of
 # The factors by which heat may change the high and the low part of the spectrum at short times. The
 # second is halfway between no change and the smallest common mistake, a factor of 2.
 _OF_THE_HIGH_PART, _OF_THE_LOW_PART = 1.15, np.sqrt(2)
-# A melting state lowers a correlator at all times, and most at the last. So the low part may also
-# fall by as much as the ratio goes on falling, up to this factor in all. It may always fall that
-# far if another operator vouches for the normalisation, and some ratio falls by the second factor.
-_OF_MELTING, _LEAST_FALL = 8.0, 1.1
+# Melting lowers the low part further, and by this factor at most.
+_OF_MELTING = 8.0
+# G / G_rec must decline by this factor over the times to be a sign of melting.
+_LEAST_DECLINE = 1.1
 # A ratio is beyond such a limit only if it is so by this many errors.
 _ERRORS = 3.0
 # A constant factor that explains a change is taken for a fault if it is this far from 1.
@@ -57,29 +57,36 @@ def _above_the_state(pair: Pair, multiple: float) -> float:
 class _Ratios(NamedTuple):
     """G / G_rec of one operator, in the rows of `_short_times`.
 
-    The high part of the spectrum makes up the share `high` of the first time. Over all times, the
-    ratio falls below both its first value and 1 by the factor `fall`.
+    `high_share` is the share of G at the first time that comes from the high part of the spectrum.
+    `decline` is the factor by which the ratio drops, at any time, below both its first value and 1.
     """
 
     values: Array
     errors: Array
-    high: float
-    fall: float
+    high_share: float
+    decline: float
 
     def limit(self, of_the_low_part: float = _OF_THE_LOW_PART) -> float:
-        return float(_OF_THE_HIGH_PART**self.high * of_the_low_part ** (1 - self.high))
+        return float(_OF_THE_HIGH_PART**self.high_share * of_the_low_part ** (1 - self.high_share))
 
     def exceeds(self, limit: float) -> bool:
-        """A wrong factor is still there when extrapolated to tau = 0, and without any zero mode."""
+        """Whether the ratio lies beyond this factor of 1, as it would for a wrong normalisation.
+
+        It must do so at the first time, extrapolated to tau = 0, and with a constant subtracted.
+        """
         (first, later, of_difference, _), errors = self.values, self.errors
         at_zero = first**2 / later
         least = min(first - _ERRORS * errors[0], at_zero, of_difference + errors[2])
         most = max(first + _ERRORS * errors[0], at_zero, of_difference - errors[2])
         return bool(least > limit or most < 1 / limit)
 
-    def may_be_melting(self, is_vouched_for: bool) -> bool:
+    def may_be_melting(self, others_show_melting: bool) -> bool:
+        """Melting lowers G most at the last time, so the limit widens by the ratio's own decline.
+
+        It widens fully if another operator has the right normalisation, and some ratio declines.
+        """
         first, last = self.values[0], self.values[-1] + self.errors[-1]
-        further = np.inf if is_vouched_for else first / last if 0 < last < first else 1.0
+        further = np.inf if others_show_melting else first / last if 0 < last < first else 1.0
         return first < 1 and not self.exceeds(
             self.limit(min(_OF_THE_LOW_PART * further, _OF_MELTING))
         )
@@ -89,9 +96,11 @@ def ratios_beyond_heat(pair: Pair) -> list[FirstRatio]:
     """For each operator whose short times differ from G_rec by more than heat usually causes."""
     each = [_ratios_of(pair, operator) for operator in range(pair.cold.entries.size)]
     beyond = {operator: one for operator, one in enumerate(each) if one.exceeds(one.limit())}
-    is_vouched_for = len(beyond) < len(each) and max(one.fall for one in each) > _LEAST_FALL
+    others_show_melting = (
+        len(beyond) < len(each) and max(one.decline for one in each) > _LEAST_DECLINE
+    )
     return [
-        FirstRatio(operator, one.values[0], one.limit(), one.may_be_melting(is_vouched_for))
+        FirstRatio(operator, one.values[0], one.limit(), one.may_be_melting(others_show_melting))
         for operator, one in beyond.items()
     ]
 
@@ -107,12 +116,12 @@ def _ratios_of(pair: Pair, operator: int) -> _Ratios:
     both = measured(hot), Uncertain(mean, cold_errors[None])
     values, errors = ratio_of(_short_times(hot.tau), *both)
     high = np.clip(lines[0] @ (amplitudes * is_high) / mean[0], 0, 1)
-    fall = min(values[0], 1) / np.add(*ratio_of(np.eye(len(mean)), *both)).min()
-    return _Ratios(values, errors, high, fall)
+    decline = min(values[0], 1) / np.add(*ratio_of(np.eye(len(mean)), *both)).min()
+    return _Ratios(values, errors, high, decline)
 
 
 def _short_times(tau: Array) -> Array:
-    """Rows on G: the first time, the one nearest to twice that, a difference, and the last."""
+    """Rows that select G(t), G(2 t), G(t) - G(2 t) and the last value, for the first time t."""
     each, twice = np.eye(len(tau)), np.abs(tau - 2 * tau[0]).argmin()
     return np.array([each[0], each[twice], each[0] - each[max(twice, 1)], each[-1]])
 
