@@ -100,11 +100,11 @@ def _long_file(file: str, flags: str) -> dict[str, Any]:
     from cvxspm_cli.flags import run_from
     from cvxspm_cli.functionals import functionals_from
 
-    values = fit.make_context("fit", [str(DATA / file), *flags.split(), "--out", "-"]).params
-    functionals_from(values)  # takes their flags out
-    run = run_from(
-        {name: v for name, v in values.items() if name not in ("out", "overwrite", "verbose")}
-    )
+    with fit.make_context("fit", [str(DATA / file), *flags.split(), "--out", "-"]) as context:
+        functionals_from(values := context.params)  # takes their flags out
+        run = run_from(
+            {k: v for k, v in values.items() if k not in ("out", "overwrite", "verbose")}
+        )
     job = partial(cvxspm.reconstruct, data := run.correlator(), **run.fitting)
     seconds, megabytes = process("fit", DATA / file, *flags.split())
     return {
