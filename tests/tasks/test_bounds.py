@@ -281,3 +281,14 @@ def test_limits_of_the_guarantee_are_stated():
         "Penalties (ridge)"
         in cvxspm.bounds(hot(), GAUSSIAN, terms=terms.Ridge(1.0), **SMALL).warnings[0]
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("spectrum", "nt", "noise"), [("below", 96, 1e-5), ("above", 48, 1e-3)])
+def test_bounds_under_a_limit_on_a_norm_are_tight_on_precise_data(spectrum, nt, noise):
+    data = cvxspm.mock_correlator(spectrum, nt=nt, noise=noise, seed=3)
+    wanted, limit = cvxspm.functionals.gaussian([0.3, 0.6], 0.1), 26
+    model = cvxspm.Model(data, terms=lambda s: cp.norm2(s.rho[s.omega < 2]) <= limit)
+    for limited, free in zip(model.bounds(wanted), cvxspm.Model(data).bounds(wanted), strict=True):
+        assert limited.status == "optimal"
+        assert 0.995 * free.low < limited.low < limited.high < 1.005 * free.high

@@ -76,6 +76,7 @@ class Backend:
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
     first_order: Callable[[dict[str, Any]], tuple[LinearRows, Steps]] | None = None
     with_cones: dict[str, Any] = field(default_factory=dict)  # options for non-linear cones
+    with_copy: dict[str, Any] = field(default_factory=dict)  # those for `positive.py` under a term
 
     def answers(
         self, problem: Any, time_limit: float = np.inf, start: Iterate | None = None
@@ -221,6 +222,8 @@ _BACKENDS = {
         lambda raw: (raw.x, raw.s, raw.z),
         # With a cone at each frequency it stalls, unless it keeps well inside them.
         with_cones={"static_regularization_constant": 1e-9, "max_step_fraction": 0.9},
+        # A line may be far higher than a non-linear limit allows, which takes more regularisation.
+        with_copy={"static_regularization_constant": 1e-8},
     ),
     "osqp": Backend(cp.OSQP, conic_point=lambda raw: (raw.x, None, raw.y), first_order=_osqp),
     "scs": Backend(

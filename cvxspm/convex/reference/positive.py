@@ -5,6 +5,7 @@ each mode's equation is divided by its singular value, and the residual is a var
 """
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -36,8 +37,11 @@ class CvxpyBackend:
             self._require_semidefinite_cones()
         stated, answers, failure = _Stated(problem, limits), [], "no answer"
         left = max(self._deadline - time.perf_counter(), 1e-3)
+        backend = self._backend
+        if stated.copy is not None:
+            backend = replace(backend, with_cones=backend.with_cones | backend.with_copy)
         try:
-            for found in self._backend.answers(stated.problem, left):
+            for found in backend.answers(stated.problem, left):
                 point = stated.point(start)
                 if stated.copy is not None:
                     with np.errstate(all="ignore"):

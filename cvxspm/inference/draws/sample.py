@@ -244,13 +244,16 @@ def _attempt(
     """Nothing, unless it passes the check.
 
     Our own solver leaves out any non-linear constraint. If its answer obeys that all the same, it
-    is the optimum. Otherwise Clarabel solves the draw again, under the constraint.
+    is the optimum. Otherwise Clarabel solves the draw again, under the constraint. A tower of lines
+    that breaks it is left out, since the user has then ruled out such a spectrum.
     """
     try:
         draw = problems.draw(seed, number, is_tower)
         point, certificate, _ = solve(draw.problem, draw.first, backend)
         vector = problems.coefficients(draw, point)
         if _non_linear_miss(expansion, problems, vector) > VIOLATION_TOLERANCE:
+            if is_tower:
+                return None
             every, (clarabel,) = np.arange(len(draw.kept)), backends_for(None, is_nonlinear=True)
             point, certificate, _ = solve(draw.problem, every, clarabel, all_rows=True)
             vector = problems.coefficients(draw, point)
