@@ -3,7 +3,6 @@
 Run it on an idle machine. Everything uses one thread.
 """
 
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -34,15 +33,15 @@ _LAUNCHER = (
     "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
 )
 _COMMAND = [sys.executable, "-P", "-c", "from cvxspm_cli.launch import launch; launch()"]
-# The paper's job: 100 lambdas and 300 jackknife samples on 8001 points, without the imports.
+# The paper's job on 8001 points, without the imports: 100 lambdas alone, and with all that follows.
 _ON_8001_POINTS = """
 import sys, time, cvxspm, pandas
 data, settings = cvxspm.read(sys.argv[1]), {"kernel": sys.argv[2], "positivity": sys.argv[3]}
-def job():
+def job(errors):
     started = time.perf_counter()
-    cvxspm.reconstruct(data, **settings, omega_points=8001, draws=0, refits=0)
+    cvxspm.reconstruct(data, **settings, omega_points=8001, draws=0, refits=0, errors=errors)
     return time.perf_counter() - started
-print(min(job() for _ in range(3)))
+print(*(min(job(errors) for _ in range(3)) for errors in ("none", "jackknife")))
 """
 
 
@@ -62,6 +61,10 @@ def process(*arguments: Any, environment: Any = None, writes: bool = True) -> tu
         run = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], env=environment)
     seconds, megabytes = map(float, run.split())
     return seconds, megabytes
+
+
+def _numbers_from(command: list[Any], environment: Any) -> list[float]:
+    return list(map(float, subprocess.check_output(command, env=environment).split()))
 
 
 def _against_the_release() -> list[dict[str, Any]]:
@@ -84,12 +87,14 @@ def _against_the_release() -> list[dict[str, Any]]:
                 REFERENCE / f"{file}.txt",
                 *problem,
             ]
-            times = [
-                [float(subprocess.check_output(command, env=one)) for one in both] for _ in range(3)
-            ]
-            name = f"The IR curve on 8001 points: {file}, {problem[1]}"
-            ratio = statistics.median(now / before for now, before in times)
-            rows.append({"Job": name, "Time / 1.3's": ratio, "Memory / 1.3's": ""})
+            times = [[_numbers_from(command, one) for one in both] for _ in range(3)]
+            now, before = np.transpose(times, (1, 2, 0))
+            names = (
+                f"The λ path on 8001 points: {file}, {problem[1]}",
+                "The same with errors and states",
+            )
+            for name, ratio in zip(names, np.median(now / before, axis=1), strict=True):
+                rows.append({"Job": name, "Time / 1.3's": ratio, "Memory / 1.3's": ""})
     return rows
 
 

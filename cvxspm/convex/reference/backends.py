@@ -221,7 +221,7 @@ _BACKENDS = {
         "time_limit",
         lambda raw: (raw.x, raw.s, raw.z),
         # With a cone at each frequency it stalls, unless it keeps well inside them.
-        with_cones={"static_regularization_constant": 1e-9, "max_step_fraction": 0.9},
+        with_cones={"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
         # A line may be far higher than a non-linear limit allows, which takes more regularisation.
         with_copy={"static_regularization_constant": 1e-8},
     ),
