@@ -5,7 +5,7 @@ import re
 import numpy as np
 from matplotlib.figure import Figure
 
-from cvxspm.results.figures.panels import COLOURS, logarithmic
+from cvxspm.results.figures.panels import COLOURS
 
 from .report import ROOT, TABLES
 
@@ -50,7 +50,10 @@ def _scoreboard(figure: Figure) -> None:
     ends = [paper.min(), paper.max()]
     axes.plot(ends, ends, color="0.5", linewidth=0.8, label="as good as the paper's recipe")
     axes.set(xlabel="error of the paper's recipe", ylabel="error")
-    logarithmic(axes, "xy")
+    axes.loglog()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks([0.02, 0.05, 0.1, 0.2, 0.5], ["0.02", "0.05", "0.1", "0.2", "0.5"])
+        axis.set_minor_formatter("")
     axes.legend(frameon=False)
 
 

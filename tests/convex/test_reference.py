@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import cvxpy as cp
 import pytest
-from support import expansion_of, hot
+from support import expansion_of, hot, public
 
 import cvxspm
 from cvxspm.convex.reference.backends import backend_named, judge_conic
@@ -59,3 +59,11 @@ def test_terms_with_non_linear_cones_are_certified_along_a_path(term):
     solver, typical = solver_named("clarabel"), expansion.trial_problem().lam
     for factor in (1.0, 0.3, 0.1, 0.03, 0.01):
         assert solver.solve(expansion.problem(factor * typical)).certificate.optimal
+
+
+def test_a_limit_on_a_norm_is_certified_beside_a_sharp_state():
+    data = cvxspm.read(public("hpqcd/etas.data"), nt=64)
+    problem = cvxspm.problem(
+        data, tau_min=5, lam=1.0, terms=lambda s: cp.norm2(s.rho[s.omega < 2]) <= 26
+    )
+    assert problem.path([3.0, 1.0, 0.3]).optimal.all()

@@ -34,6 +34,8 @@ _RISE, _FALL, _LEAST_PENALTY, _MOST_PENALTY = 2.0, 0.7, 1e-4, 1e6
 _PROXIMAL_WEIGHT = 1e-12
 # It switches off the libraries' own tests for convergence and infeasibility.
 _NEVER = 1e-30
+# A norm is one cone, whereas a power has one or more for each frequency.
+_FEW_CONES = 20
 
 
 class Iterate(NamedTuple):
@@ -75,8 +77,10 @@ class Backend:
     time_option: str | None = None
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
     first_order: Callable[[dict[str, Any]], tuple[LinearRows, Steps]] | None = None
-    with_cones: dict[str, Any] = field(default_factory=dict)  # options for non-linear cones
-    with_copy: dict[str, Any] = field(default_factory=dict)  # those for `positive.py` under a term
+    # Further options with non-linear cones: always, if there are many, and for `positive.py`.
+    with_cones: dict[str, Any] = field(default_factory=dict)
+    with_many_cones: dict[str, Any] = field(default_factory=dict)
+    with_copy: dict[str, Any] = field(default_factory=dict)
 
     def answers(
         self, problem: Any, time_limit: float = np.inf, start: Iterate | None = None
@@ -110,7 +114,10 @@ class Backend:
                 for found in _with_rescaled_rows(*self.first_order(data), time_limit, start):
                     yield unpacked(*found)
             else:
-                options |= self.with_cones if self.with_cones and _has_cones(data) else {}
+                if self.with_cones and _has_cones(data):
+                    dims = data["dims"]
+                    are_many = len(dims.soc) + len(dims.p3d) + dims.exp > _FEW_CONES
+                    options |= self.with_cones | (self.with_many_cones if are_many else {})
                 yield unpacked(chain.solve_via_data(problem, data, False, False, options))
         except (cp.SolverError, ArithmeticError, ValueError) as error:
             raise SolverError("numerical failure") from error
@@ -220,8 +227,9 @@ _BACKENDS = {
         },
         "time_limit",
         lambda raw: (raw.x, raw.s, raw.z),
-        # With a cone at each frequency it stalls, unless it keeps well inside them.
         with_cones={"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
+        # With a cone at each frequency it stalls, unless it keeps well inside them.
+        with_many_cones={"static_regularization_constant": 1e-9},
         # A line may be far higher than a non-linear limit allows, which takes more regularisation.
         with_copy={"static_regularization_constant": 1e-8},
     ),

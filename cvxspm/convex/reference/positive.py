@@ -39,7 +39,8 @@ class CvxpyBackend:
         left = max(self._deadline - time.perf_counter(), 1e-3)
         backend = self._backend
         if stated.copy is not None:
-            backend = replace(backend, with_cones=backend.with_cones | backend.with_copy)
+            cones = backend.with_cones | backend.with_copy
+            backend = replace(backend, with_cones=cones, with_many_cones={})
         try:
             for found in backend.answers(stated.problem, left):
                 point = stated.point(start)
