@@ -67,3 +67,16 @@ def test_a_limit_on_a_norm_is_certified_beside_a_sharp_state():
         data, tau_min=5, lam=1.0, terms=lambda s: cp.norm2(s.rho[s.omega < 2]) <= 26
     )
     assert problem.path([3.0, 1.0, 0.3]).optimal.all()
+
+
+@pytest.mark.parametrize("power", [1.5, 3])
+def test_a_penalty_on_a_power_is_certified_beside_a_sharp_state(power):
+    data, strength = cvxspm.read(public("hpqcd/etas.data"), nt=64), 0.1
+    model = cvxspm.Model(data, tau_min=5, lam=1.0, positivity="relaxed")
+    problem = model.problem(terms=lambda s: strength * s.integral(cp.power(s.rho, power)))
+    penalised = cvxspm.solvers.Cvxpy("clarabel").solve(problem)
+    assert penalised.optimal
+    # Our ADMM's answer without the penalty limits the optimum from both sides.
+    plain = cvxspm.solvers.Admm().solve(model.problem())
+    most = plain.objective + strength * model.d_omega @ plain.rho.clip(0) ** power
+    assert plain.objective < penalised.objective < most

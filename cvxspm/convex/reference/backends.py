@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -34,8 +35,6 @@ _RISE, _FALL, _LEAST_PENALTY, _MOST_PENALTY = 2.0, 0.7, 1e-4, 1e6
 _PROXIMAL_WEIGHT = 1e-12
 # It switches off the libraries' own tests for convergence and infeasibility.
 _NEVER = 1e-30
-# A norm is one cone, whereas a power has one or more for each frequency.
-_FEW_CONES = 20
 
 
 class Iterate(NamedTuple):
@@ -77,9 +76,10 @@ class Backend:
     time_option: str | None = None
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
     first_order: Callable[[dict[str, Any]], tuple[LinearRows, Steps]] | None = None
-    # Further options with non-linear cones: always, if there are many, and for `positive.py`.
+    # With non-linear cones: further options, and the factor of `_with_longer_linear_rows`.
     with_cones: dict[str, Any] = field(default_factory=dict)
-    with_many_cones: dict[str, Any] = field(default_factory=dict)
+    linear_rows: float = 1.0
+    # Further options for the problems of `positive.py` that have a copy.
     with_copy: dict[str, Any] = field(default_factory=dict)
 
     def answers(
@@ -99,6 +99,9 @@ class Backend:
                 f"The solver {self.solver.lower()!r} cannot take this problem. Use 'clarabel'."
             ) from error
 
+        def solve(compiled: dict[str, Any]) -> Any:
+            return chain.solve_via_data(problem, compiled, False, False, options)
+
         def unpacked(raw: Any, steps: int = 0, iterate: Iterate | None = None) -> Answer:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # "may be inaccurate": our check says how much
@@ -113,18 +116,35 @@ class Backend:
             if self.first_order and not _has_cones(data):
                 for found in _with_rescaled_rows(*self.first_order(data), time_limit, start):
                     yield unpacked(*found)
+            elif self.with_cones and _has_cones(data):
+                options |= self.with_cones
+                yield unpacked(_with_longer_linear_rows(solve, data, self.linear_rows))
             else:
-                if self.with_cones and _has_cones(data):
-                    dims = data["dims"]
-                    are_many = len(dims.soc) + len(dims.p3d) + dims.exp > _FEW_CONES
-                    options |= self.with_cones | (self.with_many_cones if are_many else {})
-                yield unpacked(chain.solve_via_data(problem, data, False, False, options))
+                yield unpacked(solve(data))
         except (cp.SolverError, ArithmeticError, ValueError) as error:
             raise SolverError("numerical failure") from error
 
 
 def _has_cones(data: dict[str, Any]) -> bool:
     return bool(data["A"].shape[0] > data["dims"].zero + data["dims"].nonneg)
+
+
+def _with_longer_linear_rows(
+    solve: Callable[[dict[str, Any]], Any], data: dict[str, Any], factor: float
+) -> Any:
+    """Clarabel's raw answer, which is found with the linear rows multiplied by `factor`.
+
+    Non-linear cones need a regularised Newton system, which lets each row give way in proportion to
+    its multiplier. Those of the LASSO's linear rows are huge on precise data. The factor divides
+    their regularisation by its square, and leaves that of the cones alone.
+    """
+    scale = np.ones(len(data["b"]))
+    scale[: data["dims"].zero + data["dims"].nonneg] = factor
+    matrix = sparse.csc_array(sparse.diags_array(scale) @ data["A"])
+    raw = solve(data | {"A": matrix, "b": scale * data["b"]})
+    # Its fields cannot be assigned to.
+    fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
+    return SimpleNamespace(**fields | {"s": raw.s / scale, "z": raw.z * scale})
 
 
 def _with_rescaled_rows(
@@ -227,9 +247,8 @@ _BACKENDS = {
         },
         "time_limit",
         lambda raw: (raw.x, raw.s, raw.z),
-        with_cones={"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
-        # With a cone at each frequency it stalls, unless it keeps well inside them.
-        with_many_cones={"static_regularization_constant": 1e-9},
+        with_cones={"static_regularization_constant": 1e-9, "max_step_fraction": 0.9},
+        linear_rows=300.0,
         # A line may be far higher than a non-linear limit allows, which takes more regularisation.
         with_copy={"static_regularization_constant": 1e-8},
     ),

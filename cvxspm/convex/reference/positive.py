@@ -37,10 +37,9 @@ class CvxpyBackend:
             self._require_semidefinite_cones()
         stated, answers, failure = _Stated(problem, limits), [], "no answer"
         left = max(self._deadline - time.perf_counter(), 1e-3)
-        backend = self._backend
+        backend = replace(self._backend, linear_rows=1.0)  # the multipliers here are of order one
         if stated.copy is not None:
-            cones = backend.with_cones | backend.with_copy
-            backend = replace(backend, with_cones=cones, with_many_cones={})
+            backend = replace(backend, with_cones=backend.with_cones | backend.with_copy)
         try:
             for found in backend.answers(stated.problem, left):
                 point = stated.point(start)
