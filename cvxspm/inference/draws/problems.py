@@ -1,12 +1,12 @@
 """The random problems: noise on the data, a part of the dictionary, and random costs."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cvxspm.common.arrays import Array, Columns, Indices
 from cvxspm.common.errors import SolverError
+from cvxspm.common.progress import in_order
 from cvxspm.convex.positive.problem import Constraints, Point, PositiveProblem
 from cvxspm.convex.positive.solver import find_floor, rough_fit, solve_once
 from cvxspm.convex.problem import Rows
@@ -54,7 +54,7 @@ class RandomProblems:
     cost_factor: float = 1.0
 
     @classmethod
-    def of(cls, expansion: Expansion, feasible: Array | None) -> "RandomProblems":
+    def of(cls, expansion: Expansion, feasible: Array | None, jobs: int = 1) -> "RandomProblems":
         """`feasible` is an r that meets the constraints, if one is known."""
         whitened, structure, pilots = expansion.whitened, expansion.structure, run_pilots(expansion)
         offered = [
@@ -71,9 +71,11 @@ class RandomProblems:
         constraints = Constraints.of(structure.rows, dictionary.basis, ordinary, structure.declared)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
         costs = tuple(map(Costs, dictionary.blocks, pilots))
-        return cls(dictionary, costs, Samples(whitened), constraints, shaping)._yielding_to_data()
+        return cls(dictionary, costs, Samples(whitened), constraints, shaping)._yielding_to_data(
+            jobs
+        )
 
-    def _yielding_to_data(self) -> "RandomProblems":
+    def _yielding_to_data(self, jobs: int) -> "RandomProblems":
         """With the costs lowered, if they would keep the draws from fitting the data.
 
         Narrow atoms are expensive. Where precise data demand several lines, a draw would give up
@@ -81,23 +83,27 @@ class RandomProblems:
         """
         problems, limit = self, _MOST_MISFIT * np.sqrt(2 * self.samples.whitened.entries.count)
         for _ in range(_MOST_REDUCTIONS):
-            if (misfit := problems._misfit_due_to_costs()) <= limit:
+            if (misfit := problems._misfit_due_to_costs(jobs)) <= limit:
                 break
             # The square takes a large misfit well below the limit, and leaves a marginal one alone.
             problems = replace(problems, cost_factor=problems.cost_factor * (limit / misfit) ** 2)
         return problems
 
-    def _misfit_due_to_costs(self) -> float:
+    def _misfit_due_to_costs(self, jobs: int) -> float:
         """The typical rise in a draw's chi^2 over that of the same draw without costs."""
-        rises = []
-        for index in range(_TRIAL_DRAWS):
-            with suppress(SolverError):
-                priced = self.draw(0, index).problem
-                free = priced.priced(_NEGLIGIBLE_COST * priced.capacity)
-                with_costs, without = (solve_once(one, _TRIAL_GAP).g for one in (priced, free))
-                rises.append(max(with_costs @ with_costs - without @ without, 0.0))
+        trials = in_order(self._rise_in_trial, range(_TRIAL_DRAWS), jobs)
+        rises = [rise for rise in trials if rise is not None]
         # Averaging the residuals' lengths keeps one odd draw from deciding.
         return float(np.mean(np.sqrt(rises)) ** 2) if rises else 0.0
+
+    def _rise_in_trial(self, index: int) -> float | None:
+        try:
+            priced = self.draw(0, index).problem
+            free = priced.priced(_NEGLIGIBLE_COST * priced.capacity)
+            with_costs, without = (solve_once(one, _TRIAL_GAP).g for one in (priced, free))
+        except SolverError:
+            return None
+        return max(float(with_costs @ with_costs - without @ without), 0.0)
 
     def draw(self, seed: int, index: int, is_tower: bool = False) -> Draw:
         """It depends on no other. In a tower, only lines are cheap."""

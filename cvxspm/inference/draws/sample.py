@@ -285,7 +285,7 @@ def run_draws(
     jobs: int = 1,
 ) -> Draws:
     """`count` draws; fewer if hardly any meet the constraints, as the r `feasible` does."""
-    problems = RandomProblems.of(expansion, feasible)
+    problems = RandomProblems.of(expansion, feasible, jobs)
 
     def solved(wanted: int, first: int, are_towers: bool) -> tuple[list[_Solved], int]:
         """Those that passed, from the number `first` on; and how many were tried."""
