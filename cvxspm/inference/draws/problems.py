@@ -71,9 +71,8 @@ class RandomProblems:
         constraints = Constraints.of(structure.rows, dictionary.basis, ordinary, structure.declared)
         constraints = constraints and constraints.on(np.asfortranarray(dictionary.rows))
         costs = tuple(map(Costs, dictionary.blocks, pilots))
-        return cls(dictionary, costs, Samples(whitened), constraints, shaping)._yielding_to_data(
-            jobs
-        )
+        problems = cls(dictionary, costs, Samples(whitened), constraints, shaping)
+        return problems._yielding_to_data(jobs)
 
     def _yielding_to_data(self, jobs: int) -> "RandomProblems":
         """With the costs lowered, if they would keep the draws from fitting the data.
