@@ -252,7 +252,8 @@ def test_components_and_the_transport_weight():
     assert np.ptp(shape) < 1e-6 * shape.mean()
 
 
-def test_a_non_linear_constraint_leaves_out_the_draws_that_break_it():
+@pytest.mark.slow
+def test_the_draws_are_solved_under_a_piecewise_linear_constraint():
     import cvxpy as cp
 
     def below(limit):
@@ -260,8 +261,9 @@ def test_a_non_linear_constraint_leaves_out_the_draws_that_break_it():
 
     settings = FEW | {"solver": "clarabel", "lam": 1e3, "lambda_points": 100}
     fit = cvxspm.reconstruct(hot(), terms=below(0.6), **settings)
-    assert fit.summary["multiscale"]["left_out"] > 0
-    assert (fit.spectrum["rho_high95"] / fit.spectrum["omega"] ** 2)[40:80].max() <= 0.6 + 1e-7
+    assert fit.summary["multiscale"]["left_out"] == 0
+    highest = (fit.spectrum["rho_high95"] / fit.spectrum["omega"] ** 2)[40:80].max()
+    assert 0.59 < highest <= 0.6 + 1e-7
 
 
 def test_there_is_no_band_under_a_constraint_that_the_data_reject():

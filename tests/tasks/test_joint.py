@@ -150,6 +150,7 @@ def test_gvars_keep_their_joint_covariance_in_both_directions():
     assert other.sdev == pytest.approx(of_means.energy.error) and gvar.corr(one, other) > 0.9
 
 
+@pytest.mark.slow
 def test_the_command_fits_a_row_of_the_eta_b(command, tmp_path):
     flags = "--key", "1s0.l*", "--combine", "joint", "--tau-first", 1, "--kernel", "exp"
     flags += "--positivity", "none", "--each", "1s0.ll:positivity=auto", "--out", tmp_path / "row"

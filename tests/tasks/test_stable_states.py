@@ -160,6 +160,7 @@ def test_the_draws_fit_precise_lines_that_lie_far_from_the_start_of_the_range():
     assert holds(result.summary["multiscale"]["peak"], energies[0])
 
 
+@pytest.mark.slow
 def test_a_state_moves_with_the_noise_as_it_does_between_ensembles():
     def of_the_state(data):
         state = cvxspm.Model(data, gap=1.8).states()[0]

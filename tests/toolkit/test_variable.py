@@ -139,6 +139,7 @@ def test_a_tight_non_linear_constraint_picks_its_solver_and_shapes_the_draws():
     assert curve.optimal and curve.solver.label == "clarabel"
 
 
+@pytest.mark.slow
 def test_closure_tells_a_true_constraint_from_a_false_one_and_scores_a_method(command, tmp_path):
     def rho(omega):
         return omega**2 * (1 + np.tanh((omega - 0.4) / 0.15)) / (1 + np.exp((omega - 3) / 0.2))

@@ -39,7 +39,10 @@ class CvxpyBackend:
         left = max(self._deadline - time.perf_counter(), 1e-3)
         backend = replace(self._backend, linear_rows=1.0)  # the multipliers here are of order one
         if stated.copy is not None:
-            backend = replace(backend, with_cones=backend.with_cones | backend.with_copy)
+            more = backend.with_copy  # with or without cones, of which an L1 norm has none
+            backend = replace(
+                backend, options=backend.options | more, with_cones=backend.with_cones | more
+            )
         try:
             for found in backend.answers(stated.problem, left):
                 point = stated.point(start)
