@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -76,10 +76,10 @@ class Backend:
     time_option: str | None = None
     conic_point: Callable[[Any], tuple[Any, Any, Any] | None] = lambda raw: None
     first_order: Callable[[dict[str, Any]], tuple[LinearRows, Steps]] | None = None
-    # With non-linear cones: further options, and the factor of `_with_longer_linear_rows`.
+    # For a problem with non-linear cones: further options, and a factor on its linear rows.
     with_cones: dict[str, Any] = field(default_factory=dict)
-    linear_rows: float = 1.0
-    # Further options for the problems of `positive.py` that have a copy.
+    linear_row_scale: float = 1.0
+    # Further options for a draw or a bound under a non-linear constraint; see `positive.py`.
     with_copy: dict[str, Any] = field(default_factory=dict)
 
     def answers(
@@ -99,8 +99,8 @@ class Backend:
                 f"The solver {self.solver.lower()!r} cannot take this problem. Use 'clarabel'."
             ) from error
 
-        def solve(compiled: dict[str, Any]) -> Any:
-            return chain.solve_via_data(problem, compiled, False, False, options)
+        def solve(compiled: dict[str, Any], **more: Any) -> Any:
+            return chain.solve_via_data(problem, compiled, False, False, options | more)
 
         def unpacked(raw: Any, steps: int = 0, iterate: Iterate | None = None) -> Answer:
             with warnings.catch_warnings():
@@ -117,8 +117,8 @@ class Backend:
                 for found in _with_rescaled_rows(*self.first_order(data), time_limit, start):
                     yield unpacked(*found)
             elif self.with_cones and _has_cones(data):
-                options |= self.with_cones
-                yield unpacked(_with_longer_linear_rows(solve, data, self.linear_rows))
+                regularised = partial(solve, **self.with_cones)
+                yield unpacked(_with_scaled_linear_rows(regularised, data, self.linear_row_scale))
             else:
                 yield unpacked(solve(data))
         except (cp.SolverError, ArithmeticError, ValueError) as error:
@@ -129,20 +129,20 @@ def _has_cones(data: dict[str, Any]) -> bool:
     return bool(data["A"].shape[0] > data["dims"].zero + data["dims"].nonneg)
 
 
-def _with_longer_linear_rows(
+def _with_scaled_linear_rows(
     solve: Callable[[dict[str, Any]], Any], data: dict[str, Any], factor: float
 ) -> Any:
     """Clarabel's raw answer, which is found with the linear rows multiplied by `factor`.
 
-    Non-linear cones need a regularised Newton system, which lets each row give way in proportion to
-    its multiplier. Those of the LASSO's linear rows are huge on precise data. The factor divides
-    their regularisation by its square, and leaves that of the cones alone.
+    Non-linear cones need a regularised Newton system. That violates each row in proportion to its
+    multiplier, and on precise data the LASSO's linear rows have multipliers of up to 1e8. Scaling
+    those rows divides their regularisation by `factor` squared, and does not affect the cones.
     """
     scale = np.ones(len(data["b"]))
     scale[: data["dims"].zero + data["dims"].nonneg] = factor
     matrix = sparse.csc_array(sparse.diags_array(scale) @ data["A"])
     raw = solve(data | {"A": matrix, "b": scale * data["b"]})
-    # Its fields cannot be assigned to.
+    # Clarabel's answer is read-only, so the slacks and multipliers are scaled back in a copy.
     fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
     return SimpleNamespace(**fields | {"s": raw.s / scale, "z": raw.z * scale})
 
@@ -248,7 +248,7 @@ _BACKENDS = {
         "time_limit",
         lambda raw: (raw.x, raw.s, raw.z),
         with_cones={"static_regularization_constant": 1e-9, "max_step_fraction": 0.9},
-        linear_rows=300.0,
+        linear_row_scale=300.0,
         # A line may be far higher than a non-linear limit allows, which takes more regularisation.
         with_copy={"static_regularization_constant": 1e-8},
     ),

@@ -37,9 +37,11 @@ class CvxpyBackend:
             self._require_semidefinite_cones()
         stated, answers, failure = _Stated(problem, limits), [], "no answer"
         left = max(self._deadline - time.perf_counter(), 1e-3)
-        backend = replace(self._backend, linear_rows=1.0)  # the multipliers here are of order one
+        # Unlike the LASSO's, these rows have multipliers of order one, and need no scaling.
+        backend = replace(self._backend, linear_row_scale=1.0)
         if stated.copy is not None:
-            more = backend.with_copy  # with or without cones, of which an L1 norm has none
+            # A limit on an L1 norm compiles to no cones, but needs these options too.
+            more = backend.with_copy
             backend = replace(
                 backend, options=backend.options | more, with_cones=backend.with_cones | more
             )

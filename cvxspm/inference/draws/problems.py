@@ -96,6 +96,7 @@ class RandomProblems:
         return float(np.mean(np.sqrt(rises)) ** 2) if rises else 0.0
 
     def _rise_in_trial(self, index: int) -> float | None:
+        """The rise in chi^2 that its costs cause in one trial draw. None if a solve fails."""
         try:
             priced = self.draw(0, index).problem
             free = priced.priced(_NEGLIGIBLE_COST * priced.capacity)
