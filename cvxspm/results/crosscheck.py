@@ -101,7 +101,9 @@ class CrosscheckResult(Result, kind="crosscheck"):
         )
         looks = {name: panels.style(i) for i, name in enumerate([*s["solvers"], FIXED_MU])}
         looks[FIXED_MU] = {"color": "k", "linestyle": "-"}
-        has_convergence = len(tables.get("convergence", ())) > 0
+        # The solvers' end points alone would only repeat the printed table.
+        steps = tables.get("convergence", ())
+        has_convergence = len(steps) > 0 and steps["solver"].duplicated().any()
         figure.set_size_inches(13 if has_convergence else 11, 7.5)
         grid: Any = figure.subplots(2, 3 if has_convergence else 1, sharex="col", squeeze=False)
         if every := self._spectra():

@@ -39,7 +39,8 @@ def texts_of(figure):
         found += [axes.get_legend(), axes.title]
         for axis in filter(lambda axis: axis.get_visible(), (axes.xaxis, axes.yaxis)):
             low, high = sorted(axis.get_view_interval())
-            ticks = [tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
+            every = (*axis.get_major_ticks(), *axis.get_minor_ticks())
+            ticks = [tick for tick in every if low <= tick.get_loc() <= high]
             found += [
                 axis.label,
                 *(label for tick in ticks for label in (tick.label1, tick.label2)),
@@ -60,6 +61,15 @@ def test_no_text_collides_or_leaves_the_figure(name, example):
         assert [t for t, box in texts if not all(page.contains(*c) for c in box.corners())] == []
         pairs = itertools.combinations(texts, 2)
         assert [(a, b) for (a, one), (b, other) in pairs if one.padded(-1).overlaps(other)] == []
+
+
+@pytest.mark.parametrize("ends", [(0.04, 0.35), (0.12, 0.19)])
+def test_a_short_logarithmic_axis_has_true_labels(ends, example):
+    figure = example("cold").plot(spectrum_only=True, units="lattice", log="x", xlim=ends)
+    figure.draw_without_rendering()
+    labels = [one for one in figure.axes[0].get_xticklabels(minor=True) if one.get_text()]
+    values = [float(one.get_text()) for one in labels]
+    assert len(values) > 2 and values == pytest.approx([one.get_position()[0] for one in labels])
 
 
 @pytest.mark.parametrize(

@@ -116,3 +116,8 @@ def test_convergence_is_recorded_from_a_cold_start(whole_path, tmp_path):
     assert fixed["step"].iloc[-1] > 10 * plain["step"].iloc[-1]
     labels = [text.get_text() for text in result.plot().legends[0].get_texts()]
     assert labels == [*solvers, "fixed μ = 10000", "tolerance"]
+
+
+def test_solvers_without_a_history_get_no_panels_of_convergence():
+    figure = cvxspm.crosscheck(hot(), solvers=["admm", "clarabel"], omega_points=201).plot()
+    assert len(figure.axes) == 2 and len(figure.axes[0].get_legend().get_texts()) == 2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,8 @@ COLOURS = (
 LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 ALARM = "#b00020"
 _MOST_TICKS = {"x": 4, "y": 6}
+# A logarithmic axis that spans less than this factor also labels the ticks with these first digits.
+_MINOR_DIGITS = {3: "123456789", 10: "235", 100: "3"}
 _LONGEST_NAME, _TITLE_SIZE = 40, 13.0
 
 
@@ -100,14 +103,21 @@ def legend_above(axes: Axes, markerscale: float = 1.0) -> None:
 
 def logarithmic(axes: Axes, which: str) -> None:
     """With labels in plain text, since typeset ones would double the time of a whole figure."""
-    from matplotlib.ticker import LogFormatter, LogLocator
+    from matplotlib.ticker import LogLocator
 
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")
         axis.set_major_locator(LogLocator(numticks=_MOST_TICKS[name]))
-        axis.set_minor_formatter(LogFormatter())  # it labels them only on a short axis
+        axis.set_minor_formatter(partial(_minor_label, axis))
         axis.set_major_formatter("{x:g}")
+
+
+def _minor_label(axis: Any, value: float, _: Any) -> str:
+    """Matplotlib's plain labels have one digit, so they would show 0.16 as 2e-01."""
+    low, high = sorted(axis.get_view_interval())
+    digits = next((one for span, one in _MINOR_DIGITS.items() if high < span * low), "")
+    return f"{value:g}" if f"{value:e}"[0] in digits else ""
 
 
 def axis_in_gev(axes: Axes, inverse_spacing: float | None) -> None:
