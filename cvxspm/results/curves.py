@@ -114,17 +114,19 @@ class OwnResult(Result, kind="spectrum"):
     def _verdict_line(self) -> tuple[str, str]:
         s = self.summary
         fits = f"chi^2 = {s['chi2']:.4g} for {s['n_data']} points"
-        return verdict_line(s, f"{fits}, and {s['solver']} calls its answer {s['solver_status']}")
+        fits += f", and {s['solver']} calls its answer {s['solver_status']}"
+        return verdict_line(s, fits, "quote it only as the output of your own method")
 
     def _answer(self, verbose: bool) -> str:
         s = self.summary
-        peak = (
-            f"{curve_peak(s['peak'])} in the curve of your own problem" if self.curve_peak else ""
+        peak = f"{curve_peak(s['peak'])}, which is not a measurement" if self.curve_peak else ""
+        errors = (
+            f"are statistical ({s['n_resamples']} resamples), and leave out the curve's bias, "
+            "which can be far larger"
         )
-        errors = f"are statistical ({s['n_resamples']} resamples), and leave out the curve's bias"
         return labelled(
             ("objective", f"{s['objective']:.6g}"),
-            ("first peak", peak),
+            ("curve peak", peak),
             ("errors", errors if s["n_resamples"] else "none"),
             *data_lines(s, verbose),
         )

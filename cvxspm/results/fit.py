@@ -179,7 +179,9 @@ class FitResult(Result, kind="fit"):
     def _answer(self, verbose: bool) -> str:
         s, lines = self.summary, Lines()
         if may_quote(s):
-            lines += [*self._draw_lines(verbose), *self._state_lines(verbose)]
+            has_mass = bool(self.states) and not self.states[0].energy.is_limit
+            advice = ' For a stable hadron, quote "if isolated" with its gap.' * has_mass
+            lines += [*self._draw_lines(verbose, advice), *self._state_lines(verbose)]
             # The single curve is a second answer for the same peak, so it waits to be asked for.
             is_asked_for = s["method"] == "mem" or s["settings"]["systematics"]
             if verbose or is_asked_for or s["settings"]["preset"] or not s["multiscale"]:
@@ -188,7 +190,7 @@ class FitResult(Result, kind="fit"):
         lines += data_lines(s, verbose)
         return labelled(*lines, *(self._method_lines() if verbose else ()))
 
-    def _draw_lines(self, verbose: bool) -> Lines:
+    def _draw_lines(self, verbose: bool, advice: str = "") -> Lines:
         if not (draws := self.summary["multiscale"]):
             return []
         lines = Lines()
@@ -211,7 +213,7 @@ class FitResult(Result, kind="fit"):
             )
         if ignored := ", ".join(draws["ignored_penalties"]):
             assumed += f" Penalties ({ignored}) shape the IR curve alone."
-        return [*lines, ("assuming", assumed)]
+        return [*lines, ("assuming", assumed + advice)]
 
     def _integral_lines(self) -> Lines:
         found = [(integral_name(one, self._scale), one) for one in self.functionals]

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .model import Model
 
 _UNCHECKED = Certificate(np.nan, np.nan, np.nan)
+_ON_A_LIMIT = "If you limit chi^2, loosen that limit: a resample has about twice the data's chi^2."
 
 
 class SpectrumVariable(Spectrum):
@@ -236,7 +237,7 @@ class SpectrumVariable(Spectrum):
             for leaf, value in kept:
                 leaf.project_and_assign(value) if value is not None else None
         if failed > count - 2:
-            raise SolverError(f"{failed} of the {count} resamples have no answer.")
+            raise SolverError(f"{failed} of the {count} resamples have no answer. {_ON_A_LIMIT}")
         scatter.unconverged = failed
         resamples = Resamples("bootstrap", targets[0], count / (count - 1))
         return replace(curve, resamples=resamples, scatter=scatter)
@@ -285,6 +286,9 @@ def _diagnostics(curve: Curve, status: str) -> list[Diagnostic]:
         found.append(diagnostic("poor_fit", message))
     if curve.scatter and curve.scatter.unconverged:
         failed = curve.scatter.unconverged
-        message = f"{failed} resamples were infeasible or not solved, and are left out."
+        message = (
+            f"{failed} resamples were infeasible or not solved, and are left out, so the errors "
+            f"may be too small. {_ON_A_LIMIT}"
+        )
         found.append(diagnostic("resamples", message))
     return found

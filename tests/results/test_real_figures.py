@@ -75,6 +75,7 @@ def test_the_summary_is_short_and_has_one_answer_for_each_assumption(eta_s):
     labels = [line[:12].strip() for line in brief.splitlines() if line[0] != " "]
     assert labels == ["verdict", "to quote", "assuming", "with no gap", "if isolated", "data"]
     assert len(brief.splitlines()) <= 12 and "IR curve" not in brief
+    assert 'For a stable hadron, quote "if isolated"' in brief
     assert "in the IR curve" in details and "duality gap" in details
 
 

@@ -87,6 +87,18 @@ def test_a_poor_or_missing_answer_is_not_quoted():
     assert spectrum.result(problem, resamples=0).verdict == "do_not_quote"
 
 
+def test_an_own_curve_is_not_offered_as_a_measurement():
+    data = hot(noise=1e-2)
+    spectrum = cvxspm.Model(data, grid="log", omega_points=100).variable()
+    least = least_squares(spectrum).solve()
+    limit = cp.sum_squares(spectrum.residual) <= least + len(spectrum.tau)
+    ridge = spectrum.integral(cp.square(spectrum.rho_over_omega))
+    (problem := cp.Problem(cp.Minimize(ridge), [*spectrum.positive, limit])).solve()
+    text = " ".join(str(spectrum.result(problem, resamples=20)).split())
+    assert "may be quoted" not in text and "which is not a measurement" in text
+    assert "left out, so the errors may be too small" in text
+
+
 def test_two_models_are_resampled_together_or_apart():
     data = hot(noise=1e-2)
     first, second = (cvxspm.Model(data, omega_points=51).variable() for _ in range(2))
