@@ -1,6 +1,5 @@
 """The commands that take longest, as multiples of the whole `demo`. Run it on an idle machine."""
 
-import compileall
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from cvxspm.common.arrays import Array
 
 from .cases import DATA
-from .report import ROOT, machine, publish, table
+from .report import machine, publish, table
 from .speed import process
 
 
@@ -86,8 +85,6 @@ def _row(name: str, command: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    for package in ("cvxspm", "cli"):  # as pip does on installing; an editable install may not
-        compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         rows = [_row(*item) for item in _commands(Path(folder)).items()]
     publish("heavy-jobs", f"{table(rows)}\n\nMeasured on {machine()}.")

@@ -3,6 +3,7 @@
 Run it on an idle machine. Everything uses one thread.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ from cvxspm.solvers import Admm, Cvxpy
 
 from .cases import DATA, REFERENCE
 from .releases import environments
-from .report import machine, publish, table
+from .report import ROOT, machine, publish, table
 
 _PAIRS = 7
 _PATHS = [
@@ -56,6 +57,8 @@ def best_of(count: int, work: Callable[[], Any]) -> float:
 
 def process(*arguments: Any, environment: Any = None, writes: bool = True) -> tuple[float, float]:
     """Seconds and peak megabytes of a whole command, with imports and figure."""
+    for package in ("cvxspm", "cli"):  # as pip does on installing; an editable install may not
+        compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         command = [*_COMMAND, *map(str, arguments), *["--out", f"{folder}/out"] * writes]
         run = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], env=environment)
