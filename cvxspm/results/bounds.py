@@ -150,6 +150,9 @@ class BoundsResult(Result, kind="bounds"):
 
     def _draw_bands(self, axes: Any, tables: list[Any], view: View) -> None:
         frame = Frame(axes, view, smeared := self._spectra())
+        if not (view.xlim or view.is_log("x")):  # room for the error bars at both ends
+            left, right = axes.get_xlim()
+            axes.set_xlim(left - 0.02 * (right - left), right + 0.02 * (right - left))
         frame.second_axis()
         for index, (one, rows) in enumerate(zip(smeared, tables, strict=True)):
             look = panels.style(index)

@@ -33,7 +33,7 @@ _OF_THE_DRAWS = (
     "the first peak of the draws with its 95 % interval, and the share of the draws that have it. "
     "One peak may hold several states."
 )
-_IF_STABLE = "the lowest state at 95 %, if it has no width. peaks.csv has the gap that is assumed."
+_IF_ISOLATED = "the lowest state at 95 %, if it has no width. peaks.csv has the assumed gap."
 _OF_A_CURVE = (
     "a run has only the peak of its single curve. The error is statistical, and the curve's bias "
     "is often many times larger. For an interval to quote, give `draws`."
@@ -114,9 +114,9 @@ class CampaignResult(Result, kind="campaign"):
         columns = [
             ("first peak [95 %]", list(map(_of_the_draws, rows)), ("to quote", _OF_THE_DRAWS)),
             (
-                "if stable",
+                "if isolated",
                 [_energy_cell(_lowest_state(row)) for row in rows],
-                ("if stable", _IF_STABLE),
+                ("if isolated", _IF_ISOLATED),
             ),
             *(
                 (

@@ -91,7 +91,7 @@ class Frame:
         for index, (position, weight) in enumerate(one.lines):
             if not left < (x := float(self.x(one, position))) < right:
                 continue
-            tip, label = 0.84 - 0.1 * (index % 4), None if index else "if stable, with ∫ρ"
+            tip, label = 0.84 - 0.1 * (index % 4), None if index else "if isolated, with ∫ρ"
             look = {"color": "k", "linewidth": panels.thin(), "markevery": [1], "markersize": 4}
             self.axes.plot(
                 [x, x], [0, tip], "-^", label=label, transform=up_the_frame, zorder=6, **look
