@@ -191,6 +191,7 @@ class FitResult(Result, kind="fit"):
         return labelled(*lines, *(self._method_lines() if verbose else ()))
 
     def _draw_lines(self, verbose: bool, advice: str = "") -> Lines:
+        """The peaks and integrals of the draws, then their assumption and any `advice`."""
         if not (draws := self.summary["multiscale"]):
             return []
         lines = Lines()

@@ -31,12 +31,15 @@ def may_bound(s: Summary) -> bool:
     return bool(s["verdict"] != DO_NOT_QUOTE)
 
 
-def verdict_line(s: Summary, evidence: str, use: str = "may be quoted") -> tuple[str, str]:
-    """The first line of a text or a report. `evidence` says why it may be quoted, if it may."""
+def verdict_line(s: Summary, evidence: str, permission: str = "may be quoted") -> tuple[str, str]:
+    """The first line of a text or a report.
+
+    If the result may be quoted, `permission` says how, and `evidence` says why.
+    """
     if s["verdict"] == RECIPE:
         return "RECIPE", _OF_THE_RECIPE
     if s["verdict"] == QUOTE:
-        return "verdict", f"{use}: {evidence}. {on_warnings(s)}".strip()
+        return "verdict", f"{permission}: {evidence}. {on_warnings(s)}".strip()
     return "ONLY BOUNDS" if may_bound(s) else "DO NOT USE", diagnostics_in(s)[0].message
 
 

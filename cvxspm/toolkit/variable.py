@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from .model import Model
 
 _UNCHECKED = Certificate(np.nan, np.nan, np.nan)
-_ON_A_LIMIT = "If you limit chi^2, loosen that limit: a resample has about twice the data's chi^2."
+_CHI2_LIMIT_HINT = (
+    "If you limit chi^2, loosen that limit: a resample has about twice the data's chi^2."
+)
 
 
 class SpectrumVariable(Spectrum):
@@ -237,7 +239,9 @@ class SpectrumVariable(Spectrum):
             for leaf, value in kept:
                 leaf.project_and_assign(value) if value is not None else None
         if failed > count - 2:
-            raise SolverError(f"{failed} of the {count} resamples have no answer. {_ON_A_LIMIT}")
+            raise SolverError(
+                f"{failed} of the {count} resamples have no answer. {_CHI2_LIMIT_HINT}"
+            )
         scatter.unconverged = failed
         resamples = Resamples("bootstrap", targets[0], count / (count - 1))
         return replace(curve, resamples=resamples, scatter=scatter)
@@ -288,7 +292,7 @@ def _diagnostics(curve: Curve, status: str) -> list[Diagnostic]:
         failed = curve.scatter.unconverged
         message = (
             f"{failed} resamples were infeasible or not solved, and are left out, so the errors "
-            f"may be too small. {_ON_A_LIMIT}"
+            f"may be too small. {_CHI2_LIMIT_HINT}"
         )
         found.append(diagnostic("resamples", message))
     return found
